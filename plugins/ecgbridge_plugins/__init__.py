@@ -1,0 +1,1 @@
+"""The built-in plugins: one folder a stage, one file a method."""

@@ -1,0 +1,1 @@
+"""Ink into traces, and traces into samples."""

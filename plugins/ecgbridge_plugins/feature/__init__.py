@@ -1,0 +1,1 @@
+"""Beats, wave boundaries, measurements and printed values."""

@@ -1,0 +1,54 @@
+"""The page resampled onto flat paper."""
+
+import math
+
+import cv2
+import numpy as np
+
+from ecgbridge.sdk import Box, Page, PaperMap, Pixels
+
+MAX_UNDERSAMPLING = 1.4  # an original finer than this against the copy is reduced first, or the grid would alias
+BAND_ROWS = 256  # the coordinates of one band stay in the cache
+
+
+def flatten(page: Page, paper: PaperMap, px_per_mm: float, box_mm: Box | None = None) -> Pixels:
+    """The sheet, or a box of it, with the page's channels. Cell (i, j) is centred on (j + 0.5, i + 0.5) / px_per_mm.
+
+    The original is sampled once, with a cubic kernel. Beyond its edge, the edge is repeated.
+    """
+    box = box_mm or Box(0, 0, paper.width_mm, paper.height_mm)
+    width, height = max(1, round(box.width * px_per_mm)), max(1, round(box.height * px_per_mm))
+    columns = (box.left + (np.arange(width) + 0.5) / px_per_mm) / paper.step_mm
+    rows = (box.top + (np.arange(height) + 0.5) / px_per_mm) / paper.step_mm
+    first = int(np.clip(rows[0], 0, len(paper.nodes_px) - 2))
+    nodes = paper.nodes_px[first : max(first + 2, math.ceil(rows[-1]) + 1)]
+    along = _between(nodes.astype(np.float32).swapaxes(0, 1), columns).swapaxes(0, 1)
+    source, along = _source(page.pixels, np.ascontiguousarray(along), paper.px_per_mm / px_per_mm)
+    flat = np.empty((height, width, *source.shape[2:]), dtype=np.uint8)
+    for top in range(0, height, BAND_ROWS):
+        places = _between(along, rows[top : top + BAND_ROWS] - first)
+        flat[top : top + BAND_ROWS] = cv2.remap(source, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+    return flat
+
+
+def _between(nodes: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Linear interpolation along the first axis of (nodes, n, 2)."""
+    cell = np.clip(places.astype(np.intp), 0, len(nodes) - 2)
+    between: np.ndarray = np.diff(nodes, axis=0)[cell]
+    between *= (places - cell).astype(np.float32)[:, None, None]
+    between += nodes[cell]
+    return between
+
+
+def _source(pixels: Pixels, places: np.ndarray, undersampling: float) -> tuple[np.ndarray, np.ndarray]:
+    """The part of the original that is needed, reduced by a whole factor if it is too fine, and the places in it."""
+    size = np.array(pixels.shape[1::-1])
+    factor = max(1, min(math.ceil(undersampling / MAX_UNDERSAMPLING), int(size.min())))
+    xy = [places[..., 0], places[..., 1]]
+    low = np.clip(np.array([axis.min() for axis in xy]) - 4 * factor, 0, size - factor).astype(int)
+    high = np.clip(np.array([axis.max() for axis in xy]) + 4 * factor, low + factor, size).astype(int)
+    high -= (high - low) % factor
+    part: np.ndarray = pixels[low[1] : high[1], low[0] : high[0]]
+    if factor > 1:
+        part = cv2.resize(part, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA)
+    return part, (places - low.astype(np.float32) + np.float32(0.5)) / np.float32(factor) - np.float32(0.5)

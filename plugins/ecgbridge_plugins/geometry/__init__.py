@@ -1,0 +1,1 @@
+"""Maps from paper to pixels."""

@@ -1,0 +1,1 @@
+"""Which lead is printed where, and at what scale."""

@@ -1,0 +1,1 @@
+"""Ink apart from grid and paper."""

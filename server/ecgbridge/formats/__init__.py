@@ -1,0 +1,1 @@
+"""Formats: a result into bytes. Pure functions, with no database or socket."""

@@ -1,0 +1,65 @@
+"""Who and what a document is about, exactly as its sender said it."""
+
+from datetime import date, datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+
+class _Value(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class PersonName(_Value):
+    family: str = ""
+    given: str = ""
+    middle: str = ""
+    prefix: str = ""
+    suffix: str = ""
+    other_scripts: str = ""
+    """DICOM's ideographic and phonetic groups, as written after the first `=`."""
+
+
+class Patient(_Value):
+    id: str = ""
+    issuer: str = ""
+    name: PersonName = PersonName()
+    birth_date: date | None = None
+    sex: Literal["F", "M", "O", ""] = ""
+
+
+class Study(_Value):
+    """DICOM's General Study attributes. Dates and times stay text, so that they go back exactly as they came."""
+
+    uid: str = ""
+    id: str = ""
+    date: str = ""
+    time: str = ""
+    accession_number: str = ""
+    referring_physician: str = ""
+    description: str = ""
+    placer_order: str = ""
+    filler_order: str = ""
+
+
+class SourceObject(_Value):
+    """The DICOM object that a result points back at."""
+
+    sop_class_uid: str
+    sop_instance_uid: str
+    series_uid: str
+
+
+class Identity(_Value):
+    patient: Patient = Patient()
+    study: Study = Study()
+    source: SourceObject | None = None
+    recorded_at: datetime | None = None
+    """When the ECG was taken, if the sender said. Naive where the sender gave no zone."""
+
+    def age_years(self, today: date) -> float | None:
+        """The patient's age when the ECG was taken, or else on the given day."""
+        if self.patient.birth_date is None:
+            return None
+        day = self.recorded_at.date() if self.recorded_at else today
+        return (day - self.patient.birth_date).days / 365.25

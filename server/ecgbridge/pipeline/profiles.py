@@ -1,0 +1,66 @@
+"""From a profile's name to a profile with every stage filled in."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ecgbridge.sdk import STAGES, ConfigurationError, Profile
+
+ENTRY_POINT_GROUP = "ecgbridge.profiles"
+
+
+def installed_names() -> list[str]:
+    return sorted(entry_points(group=ENTRY_POINT_GROUP).names)
+
+
+def resolve_profile(name: str, configured: Mapping[str, Profile] | None = None) -> Profile:
+    """`name` is a configured profile, an installed one, or the path of a TOML file."""
+    chain: list[str] = []
+    stages: dict[str, object] = {}
+    parent: str | None = name
+    while parent is not None:
+        if parent in chain:
+            raise ConfigurationError(f"The profile '{parent}' extends itself: {' -> '.join([*chain, parent])}.")
+        chain.append(parent)
+        profile = _find(parent, configured or {})
+        stages.setdefault("description", profile.description)
+        stages = {stage: named for stage in STAGES if (named := getattr(profile, stage)) is not None} | stages
+        parent = profile.extends
+    if missing := [stage for stage in STAGES if stage not in stages]:
+        raise ConfigurationError(f"The profile '{name}' names no plugin for: {', '.join(missing)}.")
+    return Profile.model_validate({"extends": None, **stages})
+
+
+def describe_invalid(error: ValidationError) -> str:
+    """Pydantic's complaints on one line, each with its key and without the value."""
+    faults = (
+        (".".join(map(str, fault["loc"])), "unknown key" if fault["type"] == "extra_forbidden" else fault["msg"])
+        for fault in error.errors()
+    )
+    return "; ".join(f"{key}: {complaint}" for key, complaint in faults)
+
+
+def _find(name: str, configured: Mapping[str, Profile]) -> Profile:
+    if name in configured:
+        return configured[name]
+    for point in entry_points(group=ENTRY_POINT_GROUP, name=name):
+        try:
+            return Profile.model_validate(point.load())
+        except Exception as error:
+            raise ConfigurationError(f"The profile '{name}' cannot be loaded: {error}") from error
+    if name.lower().endswith(".toml"):
+        return _read(Path(name))
+    known = ", ".join(sorted({*configured, *installed_names()}))
+    raise ConfigurationError(f"There is no profile named '{name}'. Known profiles: {known}.")
+
+
+def _read(path: Path) -> Profile:
+    try:
+        return Profile.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+    except ValidationError as error:
+        raise ConfigurationError(f"The profile {path} is wrong: {describe_invalid(error)}.") from error
+    except (OSError, ValueError) as error:
+        raise ConfigurationError(f"The profile {path} cannot be read: {error}.") from error

@@ -1,0 +1,60 @@
+"""All that a plugin may import from the host: the hook marker, the value types and the errors."""
+
+from ecgbridge.sdk.arrays import Floats, Pixels
+from ecgbridge.sdk.context import Context, Sex
+from ecgbridge.sdk.errors import ConfigurationError, EcgBridgeError, PluginError, UnreadableInputError
+from ecgbridge.sdk.features import Beat, Features, Measurement
+from ecgbridge.sdk.findings import Finding
+from ecgbridge.sdk.hookspecs import hookimpl
+from ecgbridge.sdk.layout import Layout, Region, ScaleSource
+from ecgbridge.sdk.measurements import MEASUREMENTS, MeasurementKind
+from ecgbridge.sdk.page import Box, Page, Stroke, TextLine
+from ecgbridge.sdk.paper import Ink, Mark, MarkKind, PaperMap
+from ecgbridge.sdk.profile import STAGES, PluginOptions, Profile, Stage, Step
+from ecgbridge.sdk.quality import LeadQuality, Quality, Reading
+from ecgbridge.sdk.reasons import Reason
+from ecgbridge.sdk.waveform import CHEST_LEADS, LIMB_LEADS, SAMPLE_RATE_HZ, STANDARD_LEADS, Segment, Waveform
+
+__all__ = [
+    "CHEST_LEADS",
+    "LIMB_LEADS",
+    "MEASUREMENTS",
+    "SAMPLE_RATE_HZ",
+    "STAGES",
+    "STANDARD_LEADS",
+    "Beat",
+    "Box",
+    "ConfigurationError",
+    "Context",
+    "EcgBridgeError",
+    "Features",
+    "Finding",
+    "Floats",
+    "Ink",
+    "Layout",
+    "LeadQuality",
+    "Mark",
+    "MarkKind",
+    "Measurement",
+    "MeasurementKind",
+    "Page",
+    "PaperMap",
+    "Pixels",
+    "PluginError",
+    "PluginOptions",
+    "Profile",
+    "Quality",
+    "Reading",
+    "Reason",
+    "Region",
+    "ScaleSource",
+    "Segment",
+    "Sex",
+    "Stage",
+    "Step",
+    "Stroke",
+    "TextLine",
+    "UnreadableInputError",
+    "Waveform",
+    "hookimpl",
+]

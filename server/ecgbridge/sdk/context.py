@@ -1,0 +1,29 @@
+"""What the host offers to every hook. It never says who the patient is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from ecgbridge.sdk.arrays import Pixels
+from ecgbridge.sdk.page import Box, TextLine
+
+Sex = Literal["female", "male"]
+
+
+@dataclass(frozen=True)
+class Context:
+    """`Context()` serves for calling a hook in a test. The host passes the two callables."""
+
+    age_years: float | None = None
+    sex: Sex | None = None
+    on_picture: Callable[[str, Pixels], None] | None = None
+    text_reader: Callable[[Box | None], tuple[TextLine, ...]] | None = None
+
+    def explain(self, title: str, picture: Callable[[], Pixels]) -> None:
+        """Offer an RGB or grey picture of this stage's work. It is drawn only if somebody asked for it."""
+        if self.on_picture:
+            self.on_picture(title, picture())
+
+    def read_text(self, box_mm: Box | None = None) -> tuple[TextLine, ...]:
+        """The lines of text in a box of the paper, or on all of it. Cached. Empty before `layout`, or with no page."""
+        return self.text_reader(box_mm) if self.text_reader else ()

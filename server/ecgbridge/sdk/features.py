@@ -1,0 +1,61 @@
+"""What is measured on a waveform, and what the cardiograph printed beside it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from ecgbridge.sdk.waveform import Segment
+
+
+@dataclass(frozen=True)
+class Beat:
+    """One heartbeat, in seconds on the waveform's axis. None where a point was not found."""
+
+    r_s: float
+    kind: Literal["dominant", "premature", "paced"] = "dominant"
+    p_on_s: float | None = None
+    p_peak_s: float | None = None
+    p_off_s: float | None = None
+    qrs_on_s: float | None = None
+    qrs_off_s: float | None = None
+    t_on_s: float | None = None
+    t_peak_s: float | None = None
+    t_off_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Measurement:
+    key: str
+    """With its unit, such as `qt_ms`. `MEASUREMENTS` has the codes of the known ones."""
+    value: float | None
+    lead: str | None = None
+    """None for a global measurement."""
+    reason: str | None = None
+    """Why there is no value."""
+    method: str | None = None
+    """Where there is a choice, such as the QTc formula."""
+
+
+@dataclass(frozen=True)
+class Features:
+    beats: tuple[Beat, ...] = ()
+    measurements: tuple[Measurement, ...] = ()
+    """From the recovered signal, never from the page's text."""
+    printed: tuple[Measurement, ...] = ()
+    """What the cardiograph wrote on the page."""
+    representative_beats: tuple[Segment, ...] = field(default=(), repr=False)
+    """One typical beat for each lead, on a time axis of their own."""
+
+    def value(self, key: str, lead: str | None = None) -> float | None:
+        return next((m.value for m in self.measurements if (m.key, m.lead) == (key, lead)), None)
+
+    def printed_value(self, key: str) -> float | None:
+        return next((m.value for m in self.printed if m.key == key), None)
+
+    def updated(self, later: "Features") -> "Features":
+        """These features with a later plugin's added. Where both have a value, the later one stands."""
+        return Features(
+            later.beats or self.beats,
+            tuple({(m.key, m.lead): m for m in self.measurements + later.measurements}.values()),
+            tuple({m.key: m for m in self.printed + later.printed}.values()),
+            later.representative_beats or self.representative_beats,
+        )

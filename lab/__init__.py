@@ -1,0 +1,1 @@
+"""Benchmarks and model training. Run each as a module from the checkout: `python -m lab.NAME`."""

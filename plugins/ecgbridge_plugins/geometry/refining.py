@@ -1,0 +1,118 @@
+"""From a tracked grid to an exact one: each cell's lines are matched against the sheet's own mean cell."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ecgbridge.sdk import Floats, Pixels
+from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh
+from ecgbridge_plugins.geometry.picture import Reduced, darkness, paper_level
+
+MOST_SAMPLES_PER_CELL = 32  # 6.4 px/mm carries the second harmonic of the 1 mm lines
+HIGHEST_HARMONIC = 10
+SEARCH_MM = 1.0
+SEARCH_STEPS = 41
+WIDEST_INK_MM = 1.4
+MODEL_CELLS = 250  # enough for a median cell that shows no ink
+BEST_PRECISION_MM = 0.004  # no line is printed better than this, however clean it looks
+
+
+@dataclass(frozen=True, eq=False)
+class Offsets:
+    """Where the lines lie against a mesh. All arrays are (rows, columns, 2), for x and y."""
+
+    cells: Floats
+    precision: Floats
+    """1 / variance, in cells; 0 where no grid is seen."""
+    harmonics: Floats
+    """(2, harmonics): the amplitudes in the mean cell."""
+
+
+def source_for(grey: Pixels, working: Reduced, mesh: Mesh) -> Reduced:
+    """The coarsest copy that has all the detail that is used."""
+    factor = max(1, int(mesh.cell_px.min() / (0.8 * MOST_SAMPLES_PER_CELL)))
+    return working if factor == working.factor else Reduced.of(grey, factor)
+
+
+def measure(source: Reduced, mesh: Mesh, held: np.ndarray, slack_mm: float) -> Offsets:
+    """`held` marks cells that surely show grid; `slack_mm` is how far off the mesh may be."""
+    native = mesh.cell_px / source.factor
+    per_cell = int(np.clip(2 * np.ceil(0.6 * native.max()), 16, MOST_SAMPLES_PER_CELL))
+    flat = mesh.sample(source, source.grey, per_cell)
+    dark = darkness(flat, paper_level(flat, round(WIDEST_INK_MM / CELL_MM * per_cell)))
+    bare, ink, model = _without_ink(dark, held, round(slack_mm / CELL_MM * per_cell))
+    inside = source.holds(mesh.nodes_px)
+    results = []
+    for axis in (0, 1):
+        orders = np.arange(1, 1 + int(np.clip(0.48 * min(native[axis], per_cell), 2, HIGHEST_HARMONIC)))
+        slope = np.gradient(model.mean(axis=axis)) ** 2 + 1e-9
+        seen = 1 - _profiles(ink, per_cell, axis) @ (slope / slope.sum()) / 255
+        results.append(_match(_profiles(bare, per_cell, axis), seen * inside, held, orders))
+    cells, precision, harmonics = zip(*results, strict=True)
+    padded = [np.pad(amplitudes, (0, HIGHEST_HARMONIC - len(amplitudes))) for amplitudes in harmonics]
+    return Offsets(np.stack(cells, axis=-1), np.stack(precision, axis=-1), np.array(padded))
+
+
+def _without_ink(dark: Pixels, held: np.ndarray, slack_px: int) -> tuple[Pixels, Pixels, Floats]:
+    """The picture with the median cell in place of its ink; the ink, as 255; and that cell."""
+    rows, columns = held.shape
+    per_cell = dark.shape[0] // rows
+    cells = dark.reshape(rows, per_cell, columns, per_cell).swapaxes(1, 2)
+    chosen = np.argwhere(held)
+    chosen = chosen[:: 1 + len(chosen) // MODEL_CELLS]
+    ranked = np.sort(cells[chosen[:, 0], chosen[:, 1]], axis=0, kind="stable")
+    model, darkest = ranked[len(ranked) // 2], ranked[len(ranked) * 4 // 5]
+    reach = np.ones((2 * slack_px + 1,) * 2, np.uint8)
+    limit = cv2.convertScaleAbs(cv2.dilate(darkest, reach), alpha=1.25, beta=25)
+    ink = cv2.dilate(cv2.compare(dark, np.tile(limit, held.shape), cv2.CMP_GT), np.ones((3, 3), np.uint8))
+    return cv2.copyTo(np.tile(model, held.shape), ink, dark), ink, model.astype(np.float32)
+
+
+def _profiles(picture: Pixels, per_cell: int, axis: int) -> Floats:
+    """(rows, columns, per_cell): each cell's mean along its lines, against x (axis 0) or y (axis 1)."""
+    rows, columns = picture.shape[0] // per_cell, picture.shape[1] // per_cell
+    bands = (cv2.transpose(picture) if axis else picture).reshape(columns if axis else rows, per_cell, -1, per_cell)
+    means = bands.sum(axis=1, dtype=np.uint16).astype(np.float32) / per_cell
+    return np.asarray(means.swapaxes(0, 1) if axis else means)
+
+
+def _match(profiles: Floats, seen: Floats, held: np.ndarray, orders: np.ndarray) -> tuple[Floats, Floats, Floats]:
+    """Each profile's offset from the mean one, its precision, and the mean one's harmonics.
+
+    `seen` is the share of each cell's evidence that no ink hid. Each harmonic counts by its own signal to noise.
+    """
+    per_cell = profiles.shape[2]
+    turn = 2 * np.pi * orders
+    waves = profiles @ np.exp(-1j * np.outer((np.arange(per_cell) + 0.5) / per_cell - 0.5, turn)) / per_cell
+    offset = np.zeros(held.shape)
+    aligned = waves
+    for _ in range(2):
+        model = aligned[held].mean(axis=0)
+        noise = np.median((aligned[held] * np.exp(-1j * np.angle(model))).imag ** 2, axis=0) / 0.455
+        noise = np.maximum(noise, 0.3 * np.median(noise)) + 1e-4  # aligning on a harmonic hides its noise
+        products = waves * model.conj() / noise
+        offset = _best_offsets(products, turn)
+        aligned = waves * np.exp(1j * offset[..., None] * turn)
+    power = np.abs(model) ** 2 / noise
+    gain = np.maximum((aligned * model.conj() / noise).real.sum(axis=2) / power.sum(), 0)
+    misfit = (np.abs(aligned - gain[..., None] * model) ** 2 / noise).mean(axis=2)
+    misfit = misfit + 0.5 * np.median(misfit[held]) + 1e-3
+    likeness = gain**2 * power.sum() / (gain**2 * power.sum() + len(orders) * misfit)
+    is_grid = (gain > 0.25) & (likeness > 0.4 * np.median(likeness[held])) & (seen > 0.3)
+    variance = misfit / (2 * np.maximum(gain * seen, 1e-3) ** 2 * (power @ turn**2))
+    precision = is_grid / (variance + (BEST_PRECISION_MM / CELL_MM) ** 2)
+    centre = _best_offsets((np.abs(model) * model)[None, None], turn)  # puts the bold line on the crossing
+    return offset / np.maximum(seen, 0.5) + centre, precision, np.abs(model)
+
+
+def _best_offsets(products: np.ndarray, turn: Floats) -> Floats:
+    """The top of each cell's correlation. Its neighbours help to choose between peaks 1 mm apart."""
+    trials = np.linspace(-SEARCH_MM, SEARCH_MM, SEARCH_STEPS) / CELL_MM
+    score = (products @ np.exp(1j * np.outer(turn, trials))).real.astype(np.float32)
+    pooled = score + cv2.blur(score, (3, 3)).reshape(score.shape)
+    offset = trials[np.argmax(pooled * (1 - 8 * trials**2), axis=2)]
+    sharpness = np.abs(products) @ turn**2 + 1e-9
+    for _ in range(3):
+        offset = offset - (products * np.exp(1j * offset[..., None] * turn)).imag @ turn / sharpness
+    return np.asarray(offset)

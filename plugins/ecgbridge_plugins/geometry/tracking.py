@@ -1,0 +1,168 @@
+"""Following the grid outwards from a seed by the phase of its two carrier waves. Good to about 0.2 mm."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
+
+from ecgbridge.sdk import Floats
+from ecgbridge_plugins.geometry.lattice import Seed
+from ecgbridge_plugins.geometry.mesh import Mesh, Span, fit_homography, unproject
+from ecgbridge_plugins.geometry.picture import Reduced
+from ecgbridge_plugins.geometry.spline import smooth
+
+SAMPLES_PER_WAVE = 8  # neither the 1 mm lines nor their second harmonic alias onto the carrier
+WINDOWS_CELLS = (0.7, 1.1, 1.8)  # Gaussian sigmas: the first follows a crumple, the last finds a grid under noise
+CLEAR_SNR = 25.0  # in power; at this a window is wide enough
+TRUSTED_SNR = 4.0  # in power, on both carriers at once
+FADED = 0.25  # of the typical amplitude; weaker than this is the window's reach beyond the grid's edge
+FIRST_REACH_CELLS = 9
+GROWTH_CELLS = 12
+MAX_ROUNDS = 12
+MAX_CROSSINGS = 16_000  # four A3 sheets
+SMALLEST_GRID = 12  # crossings; a crop of one beat
+SMALLEST_ISLAND = 40  # crossings; noise makes smaller ones
+STIFFNESS = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    mesh: Mesh
+    held: np.ndarray
+    """(rows, columns): the crossings at which both carriers were followed."""
+    torn: np.ndarray
+    """(rows, columns): where the count of cells depends on the way taken."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Carriers:
+    waves: np.ndarray
+    """(rows, columns, 2), complex: the phase is how far the paper's x and y are ahead of the mesh's."""
+    noise: Floats
+
+    @property
+    def snr(self) -> Floats:
+        return np.asarray((np.abs(self.waves) ** 2 / self.noise).min(axis=2))
+
+
+def track(picture: Reduced, seed: Seed, order: int = 1) -> Track | None:
+    """The grid whose cell the seed gives, or None if there is none. `order` 5 follows 1 mm lines that have no bold ones."""
+    lines = cv2.GaussianBlur(picture.lines, (0, 0), max(0.3, seed.period_px / picture.factor / order / 14))
+    homography = np.vstack([np.column_stack([seed.cell_px, seed.centre_px]), [0, 0, 1]])
+    mesh = _within(picture, Mesh.flat(homography, Span(0, 0, 1, 1).grown(FIRST_REACH_CELLS)))
+    flat = mesh.sample(picture, lines, SAMPLES_PER_WAVE * order, cv2.BORDER_CONSTANT)
+    for window in WINDOWS_CELLS:
+        carriers = _demodulate(flat, mesh.span, window / order**0.5, order)
+        if np.percentile(carriers.snr, 60) > CLEAR_SNR:
+            break
+    typical = np.percentile(np.abs(carriers.waves), 70, axis=(0, 1))
+    before, settled = 0, 0
+    for round_ in range(MAX_ROUNDS):
+        clear = (carriers.snr > TRUSTED_SNR) & (np.abs(carriers.waves) > FADED * typical).all(axis=2)
+        held = _connected(clear & picture.holds(mesh.nodes_px), islands=round_ > 1)
+        count = int(np.count_nonzero(held))
+        if count < SMALLEST_GRID:
+            return None
+        ahead, torn = _unwrap(carriers, held)
+        found = _refit(mesh, ahead / order, held, torn, bendable=round_ > 0)
+        settled = settled + 1 if count < 1.03 * before else 0
+        moved = np.percentile(np.abs(ahead[held]), 99)
+        if settled >= 2 or (settled and moved < 0.1):
+            break
+        before = count
+        mesh = _within(
+            picture, found.mesh.over(found.mesh.span.around(found.held).grown(3 if settled else GROWTH_CELLS))
+        )
+        if mesh.bend.size > 2 * MAX_CROSSINGS:
+            return None
+        flat = mesh.sample(picture, lines, SAMPLES_PER_WAVE * order, cv2.BORDER_CONSTANT)
+        carriers = _demodulate(flat, mesh.span, window / order**0.5, order)
+    return found
+
+
+def _within(picture: Reduced, mesh: Mesh) -> Mesh:
+    return mesh.over(mesh.span.around(picture.holds(mesh.nodes_px)).grown(1))
+
+
+def _demodulate(flat: Floats, span: Span, window: float, order: int) -> _Carriers:
+    """Both carriers at each crossing. The noise is measured beside them, where a grid has nothing."""
+    per_cell = flat.shape[0] // span.shape[0]
+    flat = flat - cv2.blur(flat, (per_cell, per_cell))
+    beside = 0.5
+    down, across = (_kernels(size, per_cell, window, (0, order, beside)) for size in span.shape)
+    level, carrier, off = (flat @ kernel.real.T + 1j * (flat @ kernel.imag.T) for kernel in across)
+    waves = np.stack([down[0] @ carrier, down[1] @ level], axis=-1)
+    noise_x = np.abs(down[2] @ carrier) ** 2 + np.abs(down[2].conj() @ carrier) ** 2
+    noise_y = np.abs(down[1] @ off) ** 2 + np.abs(down[1].conj() @ off) ** 2
+    noise = cv2.GaussianBlur(np.stack([noise_x, noise_y], axis=-1) / 2, (0, 0), 1 + window)
+    return _Carriers(waves.astype(np.complex128), noise + 1e-7)
+
+
+def _kernels(cells: int, per_cell: int, window: float, frequencies: tuple[float, ...]) -> list[np.ndarray]:
+    """For each frequency, (cells, samples): a Gaussian-windowed wave centred on each crossing."""
+    reach = min(int(4 * window * per_cell), cells * per_cell)
+    steps = np.arange(-reach, reach + 1)
+    offsets = (steps + 0.5) / per_cell
+    gauss = np.exp(-0.5 * (offsets / window) ** 2)
+    index = np.arange(cells * per_cell) - (np.arange(cells)[:, None] * per_cell + per_cell // 2) + reach + 1
+    taps = [np.pad(gauss / gauss.sum() * np.exp(-2j * np.pi * frequency * offsets), 1) for frequency in frequencies]
+    return [tap.astype(np.complex64).take(index, mode="clip") for tap in taps]
+
+
+def _connected(clear: np.ndarray, islands: bool) -> np.ndarray:
+    """The largest patch of clear crossings, without its whiskers; and other large ones, if they are wanted."""
+    solid = cv2.morphologyEx(clear.astype(np.uint8), cv2.MORPH_OPEN, np.ones((2, 2), np.uint8), anchor=(0, 0))
+    solid = np.roll(solid, (1, 1), axis=(0, 1)) & clear  # an even kernel shifts the opening by one
+    _, labels = cv2.connectedComponents(solid.astype(np.uint8), connectivity=4)
+    sizes = np.bincount(labels.ravel())
+    sizes[0] = 0
+    smallest = min(sizes.max(), SMALLEST_ISLAND) if islands else sizes.max()
+    return np.asarray((sizes >= max(smallest, 1))[labels])
+
+
+def _unwrap(carriers: _Carriers, held: np.ndarray) -> tuple[Floats, np.ndarray]:
+    """The phases in cycles, unwrapped along the surest paths; and the crossings between which they then jump."""
+    phase = (np.angle(carriers.waves) / (2 * np.pi)).reshape(-1, 2)
+    number = np.arange(held.size).reshape(held.shape)
+    start = np.concatenate([number[:, :-1].ravel(), number[:-1].ravel()])
+    end = np.concatenate([number[:, 1:].ravel(), number[1:].ravel()])
+    both = held.ravel()[start] & held.ravel()[end]
+    start, end = start[both], end[both]
+    doubt = 0.3 / np.sqrt(carriers.snr.ravel() + 1e-9)
+    cost = np.abs(_wrapped(phase[end] - phase[start])).max(axis=1) + doubt[start] + doubt[end]
+    _, patch = cv2.connectedComponents(held.astype(np.uint8), connectivity=4)
+    tree = minimum_spanning_tree(sparse.csr_array((cost, (start, end)), shape=(held.size, held.size)))
+    unwrapped = np.zeros_like(phase)
+    for label in range(1, patch.max() + 1):
+        members, parent = breadth_first_order(tree, np.argmax(patch == label), directed=False)
+        parent = np.where(parent < 0, number.ravel(), parent)
+        climb = _wrapped(phase - phase[parent])
+        while (parent[members] != members[0]).any():  # each pass doubles the length of path that is summed
+            climb, parent = climb + climb[parent], parent[parent]
+        values = phase[members[0]] + climb[members]
+        unwrapped[members] = values - np.round(np.median(values, axis=0))
+    jumps = np.abs(unwrapped[end] - unwrapped[start]).max(axis=1) > 0.5
+    torn = np.isin(number, np.concatenate([start[jumps], end[jumps]]))
+    return unwrapped.reshape(*held.shape, 2), torn
+
+
+def _wrapped(cycles: Floats) -> Floats:
+    return cycles - np.round(cycles)
+
+
+def _refit(mesh: Mesh, ahead: Floats, held: np.ndarray, torn: np.ndarray, bendable: bool) -> Track:
+    """The mesh on which each held crossing's pixel has the paper coordinates that its phases gave."""
+    points, points_px = (mesh.span.points + ahead)[held], mesh.nodes_px[held]
+    homography = fit_homography(points, points_px, mesh.homography)
+    nearest = np.round(points).astype(int)
+    (left, top), (right, bottom) = nearest.min(axis=0), nearest.max(axis=0) + 1
+    span = Span(int(left), int(top), int(right), int(bottom)).grown(2)
+    at = (nearest[:, 1] - span.top, nearest[:, 0] - span.left)
+    weights, bend, now_torn = np.zeros(span.shape), np.zeros((*span.shape, 2)), np.zeros(span.shape, bool)
+    weights[at], now_torn[at] = np.where(torn[held], 1e-3, 1.0), torn[held]
+    if bendable:
+        bend[at] = unproject(homography, points_px) - points
+        bend = smooth(bend, weights, STIFFNESS)
+    return Track(Mesh(homography, span, bend), weights > 0, now_torn)

@@ -13,6 +13,7 @@ from PIL import Image
 
 from ecgbridge.documents import limits, raster
 from ecgbridge.documents.document import Document, reading
+from ecgbridge.documents.pdf_drawing import read_drawing
 from ecgbridge.marker import MARKER, is_own_pdf
 from ecgbridge.sdk import Page, Pixels, UnreadableInputError
 
@@ -69,7 +70,8 @@ def _read_page(pdf: pdfium.PdfDocument, index: int) -> Page:
         width, height = (math.ceil(side_pt * scale_px_per_pt) for side_pt in page.get_size())
         limits.check_pixels(width, height)
         render = partial(_render, pdf, index, scale_px_per_pt)
-        return Page(width, height, render, index, scale_px_per_pt * PT_PER_MM)
+        strokes, text = read_drawing(page, scale_px_per_pt) if has_drawing else ((), ())
+        return Page(width, height, render, index, scale_px_per_pt * PT_PER_MM, strokes, text)
 
 
 def _survey(page: pdfium.PdfPage) -> tuple[list[_Picture], bool]:

@@ -3,7 +3,7 @@
 from ecgbridge.sdk.arrays import Floats, Pixels
 from ecgbridge.sdk.context import Context, Sex
 from ecgbridge.sdk.errors import ConfigurationError, EcgBridgeError, PluginError, UnreadableInputError
-from ecgbridge.sdk.features import Beat, Features, Measurement
+from ecgbridge.sdk.features import REPRESENTATIVE_R_S, Beat, Features, Measurement
 from ecgbridge.sdk.findings import Finding
 from ecgbridge.sdk.hookspecs import hookimpl
 from ecgbridge.sdk.layout import Layout, Region, ScaleSource
@@ -19,6 +19,7 @@ __all__ = [
     "CHEST_LEADS",
     "LIMB_LEADS",
     "MEASUREMENTS",
+    "REPRESENTATIVE_R_S",
     "SAMPLE_RATE_HZ",
     "STAGES",
     "STANDARD_LEADS",

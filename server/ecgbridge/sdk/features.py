@@ -5,13 +5,16 @@ from typing import Literal
 
 from ecgbridge.sdk.waveform import Segment
 
+REPRESENTATIVE_R_S = 0.5
+
 
 @dataclass(frozen=True)
 class Beat:
     """One heartbeat, in seconds on the waveform's axis. None where a point was not found."""
 
     r_s: float
-    kind: Literal["dominant", "premature", "paced"] = "dominant"
+    kind: Literal["dominant", "premature", "paced", "other"] = "dominant"
+    """`other` has another shape and is not early, such as an escape beat."""
     p_on_s: float | None = None
     p_peak_s: float | None = None
     p_off_s: float | None = None
@@ -20,6 +23,10 @@ class Beat:
     t_on_s: float | None = None
     t_peak_s: float | None = None
     t_off_s: float | None = None
+    rr_s: float | None = None
+    """Since the beat before. None where the paper may have hidden a beat in between."""
+    typical: bool = True
+    """Whether it has the shape of the representative beat."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ class Features:
     printed: tuple[Measurement, ...] = ()
     """What the cardiograph wrote on the page."""
     representative_beats: tuple[Segment, ...] = field(default=(), repr=False)
-    """One typical beat for each lead, on a time axis of their own."""
+    """One typical beat for each lead, on a time axis of their own, with `r_s` at `REPRESENTATIVE_R_S`."""
 
     def value(self, key: str, lead: str | None = None) -> float | None:
         return next((m.value for m in self.measurements if (m.key, m.lead) == (key, lead)), None)

@@ -20,3 +20,5 @@ class Finding:
     """False for a finding that is data only, such as a summary class: reports leave it out even if present."""
     plugin: str = ""
     """Filled in by the host."""
+    rank: int = 500
+    """Its place in the list, lowest first. Rhythm is 100 to 199, and remarks on the ST segment and T wave are last."""

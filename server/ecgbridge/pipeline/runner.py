@@ -120,7 +120,7 @@ class Pipeline:
             for layout in layouts:
                 contract = partial(contracts.waveform, layout=layout)
                 waveform = self._only("clustering").call(here, contract, ink=ink, layout=layout)
-                seen = {"paper": paper, "ink": ink, "layout": layout, "waveform": waveform}
+                seen = {"page": page, "paper": paper, "ink": ink, "layout": layout, "waveform": waveform}
                 quality = self._only("quality").call(here, partial(contracts.quality, waveform=waveform), **seen)
                 yield _Read(Reading(page, paper, ink, layout, waveform, quality), reader)
 
@@ -154,7 +154,8 @@ class Pipeline:
                 findings |= {finding.code: replace(finding, plugin=step.plugin.name) for finding in stated}
         except PluginError as error:
             reasons.append(_plugin_failed(error))
-        known = {"readings": readings, "features": features, "findings": (*findings.values(),), **seen}
+        ranked = tuple(sorted(findings.values(), key=lambda finding: finding.rank))
+        known = {"readings": readings, "features": features, "findings": ranked, **seen}
         for step in self._steps["check"]:
             try:
                 reasons += step.call(setting, contracts.reasons, **known)
@@ -162,7 +163,7 @@ class Pipeline:
                 reasons.append(_plugin_failed(error))
         sheets = tuple(Sheet(reading.page.index, reading.paper, reading.layout) for reading in readings)
         verdict = _verdict(reasons, quality)
-        return Result(verdict, sheets, waveform, quality, features, (*findings.values(),), self._provenance())
+        return Result(verdict, sheets, waveform, quality, features, ranked, self._provenance())
 
     def _unread(self, page: Page, error: PluginError) -> Result:
         reasons, sheets = (replace(_plugin_failed(error), page=page.index),), (Sheet(page.index, None, None),)

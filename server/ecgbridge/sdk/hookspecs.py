@@ -49,7 +49,7 @@ def clustering(ink: Ink, layout: Layout, options: PluginOptions, context: Contex
 
 @hookspec(firstresult=True)
 def quality(
-    paper: PaperMap, ink: Ink, layout: Layout, waveform: Waveform, options: PluginOptions, context: Context
+    page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Waveform, options: PluginOptions, context: Context
 ) -> Quality:
     """After each `clustering`, with a figure for every lead. The first trusted reading ends the search."""
 

@@ -6,18 +6,22 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh, fit_homography, project, unproject
+from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh, Span, fit_homography, unproject
 from ecgbridge_plugins.geometry.picture import Reduced
-from ecgbridge_plugins.geometry.refining import Offsets, measure
+from ecgbridge_plugins.geometry.refining import measure
 from ecgbridge_plugins.geometry.spline import likeliest_stiffness, smooth
 from ecgbridge_plugins.geometry.tracking import Track
 
-SLACKS_MM = (0.7, 0.3, 0.3)  # how far off the mesh may be in each pass; ink further than this from a line is masked
-SETTLED_MM = 0.06  # a pass that moves the mesh less than this has measured it in its linear range
+SLACKS_MM = (0.7, 0.3)  # how far off the mesh may be in each pass; ink further than this from a line is masked
+SETTLED_MM = 0.15  # a pass that moves the mesh less than this has measured it in its linear range
 OUTLIER_SIGMAS = 4.0
 LINE_ERROR_MM = 0.15  # a line rounded to a pixel of a 100 dpi drawing is this far off, at most
 LINE_STIFFNESS = 3.0  # errors of whole lines that repeat within 8 cells are the printer's, not the paper's
-HALF_FIT_MM = 0.1
+CALMER_STIFFNESSES = (1.0, 30.0, 1e4)  # ink and moire ripple the tracked mesh; these iron out ever longer ripples
+BETWEEN_NODES = 0.04  # the spline's error between measured crossings, as a share of the roughness
+ACROSS_GAPS = 0.2  # the same, one cell from the nearest measurement
+DRIFT_MM_PER_CELL = 0.01  # of a sheet that seems flat, beyond its last measurement
+NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,38 +29,69 @@ class Fitted:
     mesh: Mesh
     measured: np.ndarray
     """(rows, columns): the crossings at which the grid was seen, where the mesh has it."""
-    error_mm: Floats
-    """(rows, columns): an estimate."""
-    harmonics: Floats
+    scatter_mm: Floats
+    """(rows, columns): the standard error that the measurements leave."""
+    torn: np.ndarray
+
+    @classmethod
+    def exact(cls, mesh: Mesh) -> "Fitted":
+        shape = mesh.span.shape
+        return cls(mesh, np.ones(shape, bool), np.zeros(shape), np.zeros(shape, bool))
+
+    def over(self, span: Span) -> "Fitted":
+        carry = self.mesh.span.carry
+        return Fitted(
+            self.mesh.over(span), carry(self.measured, span, 0), carry(self.scatter_mm, span), carry(self.torn, span, 0)
+        )
+
+    @property
+    def error_mm(self) -> Floats:
+        """An estimate: the scatter, and what a sheet as rough as this one can hide between measurements."""
+        curvature_mm = cv2.Laplacian(self.mesh.bend * CELL_MM, cv2.CV_64F, borderType=cv2.BORDER_REPLICATE)
+        kinks_mm = cv2.Laplacian(curvature_mm, cv2.CV_64F, borderType=cv2.BORDER_REPLICATE)
+        inner = cv2.erode(self.measured.astype(np.uint8), NEIGHBOURS, iterations=2, borderValue=0).astype(np.float64)
+        creased = np.sqrt(_local_mean(np.sum(kinks_mm**2, axis=2), inner, 1.0))
+        curved = np.sqrt(_local_mean(np.sum(curvature_mm**2, axis=2), inner, 2.5))
+        gap = cv2.distanceTransform((~self.measured).astype(np.uint8), cv2.DIST_L2, 3).clip(max=100)
+        hidden = np.hypot(BETWEEN_NODES * creased, ACROSS_GAPS * curved * gap**1.5)
+        error = np.sqrt(self.scatter_mm**2 + hidden**2 + (DRIFT_MM_PER_CELL * gap) ** 2)
+        return np.asarray(np.where(cv2.dilate(self.torn.astype(np.uint8), NEIGHBOURS), CELL_MM, error))
 
 
 def fit(source: Reduced, found: Track) -> Fitted:
     mesh = found.mesh.over(found.mesh.span.around(found.held).grown(1))
     held, torn = (found.mesh.span.carry(mask, mesh.span, 0) for mask in (found.held, found.torn))
-    near = cv2.dilate(held.astype(np.uint8), np.ones((7, 7), np.uint8))[..., None]
+    near = cv2.dilate(held.astype(np.uint8), NEIGHBOURS, iterations=3)[..., None]
+    guesses = [smooth(mesh.bend, held * 1.0, stiffness) - mesh.bend for stiffness in CALMER_STIFFNESSES]
     for slack_mm in SLACKS_MM:
-        offsets = measure(source, mesh, held, slack_mm)
-        before = mesh.nodes_px
-        mesh, weights, scatter_mm = _adjusted(mesh, offsets, offsets.precision * near)
-        moved = np.linalg.norm(mesh.nodes_px - before, axis=2)[held] / mesh.cell_px.mean() * CELL_MM
-        if slack_mm == SLACKS_MM[-1] or np.percentile(moved, 95) < SETTLED_MM:
+        offsets = measure(source, mesh, held, slack_mm, guesses)
+        before, guesses = mesh.nodes_px, []
+        mesh, measured, scatter_mm = _adjusted(mesh, offsets.cells, offsets.precision * near)
+        moved_mm = np.linalg.norm(mesh.nodes_px - before, axis=2)[held] / mesh.cell_px.mean() * CELL_MM
+        if np.percentile(moved_mm, 98) < SETTLED_MM:
             break
-    measured = (weights > 0.05).all(axis=2)
-    return Fitted(mesh, measured, _error_mm(mesh, measured, scatter_mm, torn), offsets.harmonics)
+    return Fitted(mesh, measured, scatter_mm, torn)
 
 
-def _adjusted(mesh: Mesh, offsets: Offsets, precision: Floats) -> tuple[Mesh, Floats, Floats]:
-    """The new mesh; the weight that each offset had in it; and the standard error that they leave."""
+def _adjusted(mesh: Mesh, offsets: Floats, precision: Floats) -> tuple[Mesh, np.ndarray, Floats]:
+    """The new mesh; the crossings whose offsets it follows; and the standard error that they leave."""
     points = mesh.span.points
-    stretch = [np.gradient(points + mesh.bend, axis=axis) for axis in (1, 0)]
-    seen_at = points + mesh.bend + stretch[0] * offsets.cells[..., :1] + stretch[1] * offsets.cells[..., 1:]
-    bend, weights, scatter = np.zeros_like(points), np.zeros_like(points), np.zeros_like(points)
-    for axis in (0, 1):
-        if not precision[..., axis].any():
-            return mesh, weights, scatter[..., 0]
-        values = (seen_at - points)[..., axis]
-        bend[..., axis], weights[..., axis], scatter[..., axis] = _surface(values, precision[..., axis], axis)
-    return Mesh(mesh.homography, mesh.span, bend), weights, scatter.max(axis=2) * CELL_MM
+    both = (precision > 0).all(axis=2)
+    if np.count_nonzero(both) < 4:
+        return mesh, np.zeros_like(both), np.ones(both.shape)
+    nodes_px = mesh.nodes_px
+    seen_px = (
+        nodes_px + np.gradient(nodes_px, axis=1) * offsets[..., :1] + np.gradient(nodes_px, axis=0) * offsets[..., 1:]
+    )
+    homography = mesh.homography
+    for _ in range(2):
+        miss = np.linalg.norm(unproject(homography, seen_px) - points, axis=2)
+        sure = both & (miss <= 3 * np.median(miss[both]))
+        homography = fit_homography(points[sure], seen_px[sure], homography)
+    bend = unproject(homography, seen_px) - points
+    surfaces = [_surface(bend[..., axis], precision[..., axis], axis) for axis in (0, 1)]
+    bend, weights, scatter = (np.stack(pair, axis=-1) for pair in zip(*surfaces, strict=True))
+    return Mesh(homography, mesh.span, bend), (weights > 0.02).all(axis=2), scatter.max(axis=2) * CELL_MM
 
 
 def _surface(values: Floats, precision: Floats, axis: int) -> tuple[Floats, Floats, Floats]:
@@ -101,13 +136,3 @@ def _local_mean(values: Floats, weights: Floats, sigma: float) -> Floats:
     overall = np.sum(values * weights) / (np.sum(weights) + 1e-9)
     total, share = (cv2.GaussianBlur(layer, (0, 0), sigma) for layer in (values * weights, weights))
     return np.asarray((total + 0.01 * overall) / (share + 0.01))
-
-
-def _error_mm(mesh: Mesh, measured: np.ndarray, scatter_mm: Floats, torn: np.ndarray) -> Floats:
-    """The measurements' own error, and what a sheet as rough as this one can hide where there are none."""
-    curvature = np.linalg.norm(cv2.Laplacian(mesh.bend, cv2.CV_64F, borderType=cv2.BORDER_REPLICATE), axis=2) * CELL_MM
-    inner = cv2.erode(measured.astype(np.uint8), np.ones((3, 3), np.uint8), borderValue=0).astype(np.float64)
-    roughness = np.sqrt(_local_mean(curvature**2, inner, 2.0))
-    gap = cv2.distanceTransform((~measured).astype(np.uint8), cv2.DIST_L2, 3).clip(max=100)
-    error = np.sqrt(scatter_mm**2 + (0.12 * roughness) ** 2 + (0.3 * roughness * gap**1.5) ** 2 + (0.01 * gap) ** 2)
-    return np.asarray(np.where(cv2.dilate(torn.astype(np.uint8), np.ones((3, 3), np.uint8)), CELL_MM, error))

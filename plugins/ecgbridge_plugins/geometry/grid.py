@@ -5,13 +5,23 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from ecgbridge.sdk import Context, Page, PaperMap, PluginOptions, hookimpl
-from ecgbridge_plugins.geometry.fitting import fit
-from ecgbridge_plugins.geometry.lattice import find_seeds
+from ecgbridge.sdk import Context, Floats, Page, PaperMap, Pixels, PluginOptions, hookimpl
+from ecgbridge_plugins.geometry.drawn import drawn_mesh
+from ecgbridge_plugins.geometry.fitting import Fitted, fit
+from ecgbridge_plugins.geometry.gridless import gridless_mesh
+from ecgbridge_plugins.geometry.mesh import CELL_MM
 from ecgbridge_plugins.geometry.picture import Reduced, to_grey, working_factor
 from ecgbridge_plugins.geometry.refining import source_for
+from ecgbridge_plugins.geometry.scale import find_grids
+from ecgbridge_plugins.geometry.sheet import sheet_span
 from ecgbridge_plugins.geometry.spline import interpolate
-from ecgbridge_plugins.geometry.tracking import track
+from ecgbridge_plugins.geometry.upright import likely_turns
+from ecgbridge_plugins.geometry.vector import vector_maps
+
+NODES_PER_CELL = 4  # a straight line between nodes then stays within 0.01 mm of the spline, even over a crease
+HALF_FIT_MM = 0.1  # the estimated error at which `fit` is 0.5
+FEWEST_MEASURED = 10  # crossings
+LARGEST_SHEET_MM2 = 460 * 340  # A3 with margins; later stages need memory in proportion
 
 
 class Options(PluginOptions):
@@ -20,17 +30,60 @@ class Options(PluginOptions):
 
 @hookimpl
 def geometry(page: Page, options: Options, context: Context) -> Sequence[PaperMap]:
+    if vector := vector_maps(page):
+        return vector
     grey = to_grey(page.pixels)
     picture = Reduced.of(grey, working_factor(grey))
-    for seed in find_seeds(picture)[:3]:
-        if max(grey.shape) / seed.period_px > 170:
-            seed = seed.scaled(5)
-        if found := track(picture, seed):
-            fitted = fit(source_for(grey, picture, found.mesh), found)
-            mesh = fitted.mesh
-            rows, columns = (np.arange(2 * size - 1) / 2 for size in mesh.span.shape)
-            firm = cv2.resize(1 / (1 + (fitted.error_mm / 0.1) ** 2), (len(columns), len(rows)))
-            paper = PaperMap(interpolate(mesh.nodes_px, rows, columns), 2.5, "grid", firm)
-            return paper, paper.turned(2)
-    x, y = np.meshgrid(np.arange(57), np.arange(2 + 56 * page.height_px // page.width_px))
-    return (PaperMap(np.stack([x, y], axis=-1) * page.width_px / 56, 5.0, "assumed"),)
+    maps = _grid_maps(grey, picture) or _gridless_maps(picture, page.claimed_px_per_mm)
+    context.explain(
+        "The fitted 5 mm grid: green where it is firm, red where it is guessed", lambda: _drawn(picture, maps[0])
+    )
+    return maps
+
+
+def _grid_maps(grey: Pixels, picture: Reduced) -> list[PaperMap]:
+    maps: list[PaperMap] = []
+    for found in find_grids(grey, picture):
+        source = source_for(grey, picture, found.mesh)
+        if drawn := drawn_mesh(source, found.seed, found.mesh.nodes_px[found.held]):
+            fitted = Fitted.exact(drawn)
+            gridded = fitted.measured
+        else:
+            fitted = fit(source, found)
+            gridded = fitted.measured & found.mesh.span.carry(found.held, fitted.mesh.span, 0)
+        if np.count_nonzero(gridded) < FEWEST_MEASURED:
+            continue
+        paper = _paper_map(fitted.over(sheet_span(picture, fitted.mesh, gridded)), picture)
+        if paper.width_mm * paper.height_mm <= LARGEST_SHEET_MM2:
+            maps += [paper.turned(turn) for turn in likely_turns(picture, fitted.mesh)]
+    return maps
+
+
+def _gridless_maps(picture: Reduced, claimed_px_per_mm: float | None) -> list[PaperMap]:
+    mesh, scale_source = gridless_mesh(picture, claimed_px_per_mm)
+    paper = PaperMap(_fine_nodes(mesh.nodes_px), CELL_MM / NODES_PER_CELL, scale_source)
+    return [paper.turned(turn) for turn in likely_turns(picture, mesh)]
+
+
+def _paper_map(fitted: Fitted, picture: Reduced) -> PaperMap:
+    nodes_px = _fine_nodes(fitted.mesh.nodes_px)
+    error_mm = np.exp(_fine_nodes(np.log(fitted.error_mm + 1e-3)))
+    in_picture = cv2.dilate(picture.holds(nodes_px).astype(np.uint8), np.ones((3, 3), np.uint8))
+    return PaperMap(nodes_px, CELL_MM / NODES_PER_CELL, "grid", in_picture / (1 + (error_mm / HALF_FIT_MM) ** 2))
+
+
+def _fine_nodes(values: Floats) -> Floats:
+    rows, columns = (np.arange(NODES_PER_CELL * (size - 1) + 1) / NODES_PER_CELL for size in values.shape[:2])
+    return interpolate(values, rows, columns)
+
+
+def _drawn(picture: Reduced, paper: PaperMap) -> Pixels:
+    canvas = cv2.cvtColor(picture.grey, cv2.COLOR_GRAY2RGB)
+    fraction_bits = 4
+    crossings = np.s_[::NODES_PER_CELL, ::NODES_PER_CELL]
+    places = np.round(picture.from_original(paper.nodes_px[crossings]) * 2**fraction_bits).astype(int)
+    firmness = np.zeros(places.shape[:2]) if paper.fit is None else paper.fit[crossings]
+    for (x, y), firm in zip(places.reshape(-1, 2).tolist(), firmness.ravel().tolist(), strict=True):
+        colour = (255 * (1 - firm), 200 * firm, 0)
+        cv2.circle(canvas, (x, y), 2 << fraction_bits, colour, cv2.FILLED, cv2.LINE_AA, fraction_bits)
+    return np.asarray(canvas)

@@ -1,7 +1,7 @@
 """A first guess at the grid: its two directions and periods, from the spectra of a few tiles."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -17,7 +17,7 @@ FEWEST_PERIODS = 5  # in a tile; slower waves are rows of traces and heartbeats
 MAX_SKEW_DEG = 32  # how far from a right angle perspective may bring the two families of lines
 MAX_STRETCH = 1.6  # between the two periods, in a slanted photo or a resized picture
 FAX_STRETCH = 2.0  # the pixels of a fax in standard mode
-HARMONIC_WEIGHTS = (1.4, 1.0, 0.8, 0.7, 0.8)  # the fifth is the 1 mm lines
+HARMONIC_WEIGHTS = (1.4, 1.0, 0.8, 0.7, 0.8, 0.0)  # the fifth is the 1 mm lines
 PEAK_OVER_FLOOR = 2.5  # in amplitude; noise passes it in one bin of a hundred
 MAX_TILES = 30
 ENOUGH_VOTES = 5
@@ -32,13 +32,15 @@ class Seed:
     cell_px: Floats
     """(2, 2): the columns are one cell's step along the two axes, right-handed, the first nearer to the file's x."""
     strength: float
+    subdivided: bool = False
+    """Whether finer lines divide the cell by five."""
 
     @property
     def period_px(self) -> float:
         return math.sqrt(abs(np.linalg.det(self.cell_px)))
 
-    def scaled(self, times: float | Floats) -> "Seed":
-        return replace(self, cell_px=self.cell_px * times)
+    def scaled(self, times: float) -> "Seed":
+        return Seed(self.centre_px, self.cell_px * times, self.strength)
 
     def agrees_with(self, other: "Seed") -> bool:
         ratios = np.linalg.norm(self.cell_px, axis=0) / np.linalg.norm(other.cell_px, axis=0)
@@ -50,9 +52,11 @@ def find_seeds(picture: Reduced) -> list[Seed]:
     seeds: list[Seed] = []
     for left, top in _tiles(*picture.grey.shape):
         tile = picture.lines[top : top + TILE_PX, left : left + TILE_PX]
-        if found := _tile_lattice(tile):
+        if found := _tile_seed(tile):
             centre = np.array([left + (tile.shape[1] - 1) / 2, top + (tile.shape[0] - 1) / 2])
-            seeds.append(Seed(picture.to_original(centre), found[0] * picture.factor, found[1]))
+            seeds.append(
+                Seed(picture.to_original(centre), found.cell_px * picture.factor, found.strength, found.subdivided)
+            )
             if sum(seeds[-1].agrees_with(seed) for seed in seeds) >= max(ENOUGH_VOTES, 0.6 * len(seeds)):
                 break
     leaders = []
@@ -72,8 +76,8 @@ def _tiles(height: int, width: int) -> list[tuple[int, int]]:
     return sorted(corners, key=lambda at: math.hypot(at[0] - spare_x / 2, at[1] - spare_y / 2))[:MAX_TILES]
 
 
-def _tile_lattice(tile: Floats) -> tuple[Floats, float] | None:
-    """The cell's two steps in the tile's pixels, and the strength of the evidence."""
+def _tile_seed(tile: Floats) -> Seed | None:
+    """The tile's lattice, in its own pixels and about its own middle."""
     rays = _polar_spectrum(tile)
     floor = np.median(rays[::8], axis=0) + 1e-2
     line_like = np.log(np.maximum(rays / (PEAK_OVER_FLOOR * floor), 1))[:, FEWEST_PERIODS * STEPS_PER_BIN :].sum(axis=1)
@@ -82,15 +86,17 @@ def _tile_lattice(tile: Floats) -> tuple[Floats, float] | None:
     across = (first + ANGLES // 2 + np.arange(-skew, skew + 1)) % ANGLES
     second = int(across[np.argmax(line_like[across])])
     bins = np.geomspace(FEWEST_PERIODS, 0.46 * TILE_PX, 640)
-    combs = [
-        _comb(rays[[angle - 1, angle, (angle + 1) % ANGLES]].max(axis=0), floor, bins) for angle in (first, second)
-    ]
+    teeth = [_teeth(rays[[at - 1, at, (at + 1) % ANGLES]].max(axis=0), floor, bins) for at in (first, second)]
+    combs = [np.where(comb[0] > 0, 1.0, 0.6) * (np.array(HARMONIC_WEIGHTS) @ comb) for comb in teeth]
     pair = _best_pair(combs[0], combs[1], bins)
     if pair is None:
         return None
     angles = np.pi * np.array([first, second]) / ANGLES
     waves = np.stack([np.cos(angles), np.sin(angles)], axis=1) * bins[list(pair), None] / TILE_PX
-    return _right_handed(np.linalg.inv(waves)), float(min(combs[0][pair[0]], combs[1][pair[1]]))
+    strength = float(min(combs[0][pair[0]], combs[1][pair[1]]))
+    harmonics = teeth[0][:, pair[0]] + teeth[1][:, pair[1]]
+    subdivided = bool(harmonics[4] > 1.1 * max(harmonics[3], harmonics[5], 0.3 * harmonics[0]))
+    return Seed(np.zeros(2), _right_handed(np.linalg.inv(waves)), strength, subdivided)
 
 
 def _polar_spectrum(tile: Floats) -> Floats:
@@ -105,13 +111,12 @@ def _polar_spectrum(tile: Floats) -> Floats:
     return np.asarray(cv2.remap(np.fft.fftshift(amplitude), x, y, cv2.INTER_LINEAR))
 
 
-def _comb(ray: Floats, floor: Floats, bins: Floats) -> Floats:
-    """For each frequency, the evidence that it is the fundamental of the ray's peaks."""
+def _teeth(ray: Floats, floor: Floats, bins: Floats) -> Floats:
+    """(harmonics, frequencies): how far each multiple of each frequency stands out of the ray."""
     ridge = median_filter(ray, size=15 * STEPS_PER_BIN + 1, mode="mirror")  # rows of ink raise a whole ray
     peaks = np.sqrt(np.maximum(ray - np.maximum(PEAK_OVER_FLOOR * floor, 1.8 * ridge), 0))
     radii = np.arange(len(ray)) / STEPS_PER_BIN
-    teeth = np.array([np.interp(bins * order, radii, peaks, right=0) for order in range(1, 1 + len(HARMONIC_WEIGHTS))])
-    return np.asarray(np.where(teeth[0] > 0, 1.0, 0.6) * (np.array(HARMONIC_WEIGHTS) @ teeth))
+    return np.asarray(np.interp(np.outer(1 + np.arange(len(HARMONIC_WEIGHTS)), bins), radii, peaks, right=0))
 
 
 def _best_pair(first: Floats, second: Floats, bins: Floats) -> tuple[int, int] | None:

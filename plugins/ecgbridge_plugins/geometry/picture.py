@@ -13,6 +13,7 @@ WORKING_SIDE_PX = 1100  # a sheet that fills half of such a square still has 2 p
 WIDEST_LINE_PX = 17  # in a reduced copy; anything wider is a shadow, a stain or the desk
 CLIP_OVER_MEAN = 3.0  # a grid's lines are about this much darker than its mean, and the trace is darker still
 FAINTEST_GRID = 6.0  # grey levels of 255; below it, clipping would only amplify the noise of blank paper
+INK_OVER_GRID = 1.3
 BLOCK_PX = 24  # about one 5 mm cell of a reduced copy
 
 
@@ -81,6 +82,21 @@ class Reduced:
         typical = cv2.medianBlur(cv2.resize(dark, blocks, interpolation=cv2.INTER_AREA), 5)
         ceiling = cv2.resize(np.maximum(CLIP_OVER_MEAN * typical, FAINTEST_GRID), (width, height))
         return np.asarray(np.minimum(dark / ceiling, 1))
+
+    def ink(self, cell_px: float) -> Pixels:
+        """255 where the picture is darker than the darkest place in most cells nearby."""
+        side = max(1, min(round(cell_px / self.factor), *self.dark.shape))
+        peaks = cv2.dilate(self.dark, np.ones((side, side), np.uint8))[side // 2 :: side, side // 2 :: side]
+        usual = min(255, INK_OVER_GRID**3 * np.percentile(peaks[peaks >= 0.5 * np.median(peaks)], 30))
+        level = np.clip(cv2.medianBlur(peaks, 7), FAINTEST_GRID, max(usual, FAINTEST_GRID))
+        limit = cv2.resize(cv2.convertScaleAbs(level, alpha=INK_OVER_GRID), self.dark.shape[::-1])
+        return np.asarray(cv2.compare(self.dark, limit, cv2.CMP_GT))
+
+    def grid_lines(self, cell_px: float) -> Floats:
+        """`lines`, with the ink painted over."""
+        around = cv2.blur(self.lines, (2 * round(cell_px / self.factor) + 1,) * 2)
+        ink = cv2.dilate(self.ink(cell_px), np.ones((3, 3), np.uint8))
+        return np.asarray(cv2.copyTo(around, ink, self.lines.copy()))
 
     @cached_property
     def pen_px(self) -> float:

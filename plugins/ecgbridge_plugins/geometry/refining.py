@@ -1,5 +1,6 @@
 """From a tracked grid to an exact one: each cell's lines are matched against the sheet's own mean cell."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -35,8 +36,11 @@ def source_for(grey: Pixels, working: Reduced, mesh: Mesh) -> Reduced:
     return working if factor == working.factor else Reduced.of(grey, factor)
 
 
-def measure(source: Reduced, mesh: Mesh, held: np.ndarray, slack_mm: float) -> Offsets:
-    """`held` marks cells that surely show grid; `slack_mm` is how far off the mesh may be."""
+def measure(source: Reduced, mesh: Mesh, held: np.ndarray, slack_mm: float, guesses: Sequence[Floats] = ()) -> Offsets:
+    """`held` marks cells that surely show grid; `slack_mm` is how far off the mesh may be.
+
+    `guesses` are offsets that would make the mesh smoother. The search starts from one if the lines bear it out.
+    """
     native = mesh.cell_px / source.factor
     per_cell = int(np.clip(2 * np.ceil(0.6 * native.max()), 16, MOST_SAMPLES_PER_CELL))
     flat = mesh.sample(source, source.grey, per_cell)
@@ -48,7 +52,12 @@ def measure(source: Reduced, mesh: Mesh, held: np.ndarray, slack_mm: float) -> O
         orders = np.arange(1, 1 + int(np.clip(0.48 * min(native[axis], per_cell), 2, HIGHEST_HARMONIC)))
         slope = np.gradient(model.mean(axis=axis)) ** 2 + 1e-9
         seen = 1 - _profiles(ink, per_cell, axis) @ (slope / slope.sum()) / 255
-        results.append(_match(_profiles(bare, per_cell, axis), seen * inside, held, orders))
+        turn = 2 * np.pi * orders
+        places = (np.arange(per_cell) + 0.5) / per_cell - 0.5
+        waves = _profiles(bare, per_cell, axis) @ np.exp(-1j * np.outer(places, turn)).astype(np.complex64) / per_cell
+        starts = [np.zeros(held.shape), *(guess[..., axis] for guess in guesses)]
+        start = max(starts, key=lambda start: _coherence(waves[held], start[held], turn))
+        results.append(_match(waves, start, seen * inside, held, turn))
     cells, precision, harmonics = zip(*results, strict=True)
     padded = [np.pad(amplitudes, (0, HIGHEST_HARMONIC - len(amplitudes))) for amplitudes in harmonics]
     return Offsets(np.stack(cells, axis=-1), np.stack(precision, axis=-1), np.array(padded))
@@ -77,33 +86,36 @@ def _profiles(picture: Pixels, per_cell: int, axis: int) -> Floats:
     return np.asarray(means.swapaxes(0, 1) if axis else means)
 
 
-def _match(profiles: Floats, seen: Floats, held: np.ndarray, orders: np.ndarray) -> tuple[Floats, Floats, Floats]:
-    """Each profile's offset from the mean one, its precision, and the mean one's harmonics.
+def _coherence(waves: np.ndarray, offsets: Floats, turn: Floats) -> float:
+    """How well (cells, harmonics) agree at these offsets. The first is left out: the mesh was fitted to it."""
+    aligned = (waves * np.exp(1j * offsets[:, None] * turn))[:, 1:]
+    return float(np.sum(np.abs(aligned.mean(axis=0)) ** 2 / (np.mean(np.abs(aligned) ** 2, axis=0) + 1e-9)))
+
+
+def _match(
+    waves: np.ndarray, start: Floats, seen: Floats, held: np.ndarray, turn: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each cell's offset from the mean cell, its precision, and the mean cell's harmonics.
 
     `seen` is the share of each cell's evidence that no ink hid. Each harmonic counts by its own signal to noise.
     """
-    per_cell = profiles.shape[2]
-    turn = 2 * np.pi * orders
-    waves = profiles @ np.exp(-1j * np.outer((np.arange(per_cell) + 0.5) / per_cell - 0.5, turn)) / per_cell
-    offset = np.zeros(held.shape)
-    aligned = waves
+    aligned = waves = waves * np.exp(1j * start[..., None] * turn)
     for _ in range(2):
         model = aligned[held].mean(axis=0)
         noise = np.median((aligned[held] * np.exp(-1j * np.angle(model))).imag ** 2, axis=0) / 0.455
         noise = np.maximum(noise, 0.3 * np.median(noise)) + 1e-4  # aligning on a harmonic hides its noise
-        products = waves * model.conj() / noise
-        offset = _best_offsets(products, turn)
+        offset = _best_offsets(waves * model.conj() / noise, turn)
         aligned = waves * np.exp(1j * offset[..., None] * turn)
     power = np.abs(model) ** 2 / noise
     gain = np.maximum((aligned * model.conj() / noise).real.sum(axis=2) / power.sum(), 0)
     misfit = (np.abs(aligned - gain[..., None] * model) ** 2 / noise).mean(axis=2)
     misfit = misfit + 0.5 * np.median(misfit[held]) + 1e-3
-    likeness = gain**2 * power.sum() / (gain**2 * power.sum() + len(orders) * misfit)
+    likeness = gain**2 * power.sum() / (gain**2 * power.sum() + len(turn) * misfit)
     is_grid = (gain > 0.25) & (likeness > 0.4 * np.median(likeness[held])) & (seen > 0.3)
     variance = misfit / (2 * np.maximum(gain * seen, 1e-3) ** 2 * (power @ turn**2))
     precision = is_grid / (variance + (BEST_PRECISION_MM / CELL_MM) ** 2)
     centre = _best_offsets((np.abs(model) * model)[None, None], turn)  # puts the bold line on the crossing
-    return offset / np.maximum(seen, 0.5) + centre, precision, np.abs(model)
+    return (start + offset) / np.maximum(seen, 0.7) + centre, precision, np.abs(model)
 
 
 def _best_offsets(products: np.ndarray, turn: Floats) -> Floats:

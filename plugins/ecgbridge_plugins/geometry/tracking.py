@@ -29,6 +29,7 @@ STIFFNESS = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Track:
+    seed: Seed
     mesh: Mesh
     held: np.ndarray
     """(rows, columns): the crossings at which both carriers were followed."""
@@ -49,7 +50,9 @@ class _Carriers:
 
 def track(picture: Reduced, seed: Seed, order: int = 1) -> Track | None:
     """The grid whose cell the seed gives, or None if there is none. `order` 5 follows 1 mm lines that have no bold ones."""
-    lines = cv2.GaussianBlur(picture.lines, (0, 0), max(0.3, seed.period_px / picture.factor / order / 14))
+    lines = cv2.GaussianBlur(
+        picture.grid_lines(seed.period_px), (0, 0), max(0.3, seed.period_px / picture.factor / order / 14)
+    )
     homography = np.vstack([np.column_stack([seed.cell_px, seed.centre_px]), [0, 0, 1]])
     mesh = _within(picture, Mesh.flat(homography, Span(0, 0, 1, 1).grown(FIRST_REACH_CELLS)))
     flat = mesh.sample(picture, lines, SAMPLES_PER_WAVE * order, cv2.BORDER_CONSTANT)
@@ -66,7 +69,7 @@ def track(picture: Reduced, seed: Seed, order: int = 1) -> Track | None:
         if count < SMALLEST_GRID:
             return None
         ahead, torn = _unwrap(carriers, held)
-        found = _refit(mesh, ahead / order, held, torn, bendable=round_ > 0)
+        found = Track(seed, *_refit(mesh, ahead / order, held, torn, bendable=round_ > 0))
         settled = settled + 1 if count < 1.03 * before else 0
         moved = np.percentile(np.abs(ahead[held]), 99)
         if settled >= 2 or (settled and moved < 0.1):
@@ -152,7 +155,9 @@ def _wrapped(cycles: Floats) -> Floats:
     return cycles - np.round(cycles)
 
 
-def _refit(mesh: Mesh, ahead: Floats, held: np.ndarray, torn: np.ndarray, bendable: bool) -> Track:
+def _refit(
+    mesh: Mesh, ahead: Floats, held: np.ndarray, torn: np.ndarray, bendable: bool
+) -> tuple[Mesh, np.ndarray, np.ndarray]:
     """The mesh on which each held crossing's pixel has the paper coordinates that its phases gave."""
     points, points_px = (mesh.span.points + ahead)[held], mesh.nodes_px[held]
     homography = fit_homography(points, points_px, mesh.homography)
@@ -165,4 +170,4 @@ def _refit(mesh: Mesh, ahead: Floats, held: np.ndarray, torn: np.ndarray, bendab
     if bendable:
         bend[at] = unproject(homography, points_px) - points
         bend = smooth(bend, weights, STIFFNESS)
-    return Track(Mesh(homography, span, bend), weights > 0, now_torn)
+    return Mesh(homography, span, bend), weights > 0, now_torn

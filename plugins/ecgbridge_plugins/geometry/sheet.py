@@ -1,0 +1,40 @@
+"""How far the sheet reaches beyond its grid: over headers and margins with print, but not onto the desk."""
+
+import cv2
+import numpy as np
+
+from ecgbridge_plugins.geometry.mesh import Mesh, Span
+from ecgbridge_plugins.geometry.picture import Reduced
+
+WIDEST_MARGIN_CELLS = 24  # a report's header may take half of a portrait page
+SAMPLES_PER_CELL = 6
+STILL_PAPER = 0.75  # of the brightness two cells further in; shading is gentler than this, a desk's edge is not
+PRINT_DARKNESS = 60  # of 255; the texture of blank paper stays below it
+
+
+def sheet_span(picture: Reduced, mesh: Mesh, gridded: np.ndarray) -> Span:
+    """The crossings that enclose the grid, which the mask marks, and everything printed around it."""
+    grid = mesh.span.around(gridded)
+    wide = mesh.over(grid.grown(WIDEST_MARGIN_CELLS))
+    inside = picture.holds(wide.nodes_px)
+    level = wide.sample(picture, picture.paper, 1).astype(np.float32)
+    marks = cv2.dilate(picture.dark, np.ones((3, 3), np.uint8))
+    dark = wide.sample(picture, marks, SAMPLES_PER_CELL, cv2.BORDER_CONSTANT)
+    rows, columns = wide.span.shape
+    printed = (dark > PRINT_DARKNESS).reshape(rows, SAMPLES_PER_CELL, columns, SAMPLES_PER_CELL).any(axis=(1, 3))
+    top, right, bottom, left = (
+        _margin(*(np.rot90(layer, turn) for layer in (inside, level, printed))) for turn in range(4)
+    )
+    return Span(grid.left - left, grid.top - top, grid.right + right, grid.bottom + bottom)
+
+
+def _margin(inside: np.ndarray, level: np.ndarray, printed: np.ndarray) -> int:
+    """How many cells to add above the grid, which starts WIDEST_MARGIN_CELLS from each edge of the arrays."""
+    outwards = np.s_[WIDEST_MARGIN_CELLS + 2 :: -1, WIDEST_MARGIN_CELLS:-WIDEST_MARGIN_CELLS]
+    inside, level, printed = inside[outwards], level[outwards], printed[outwards]
+    even = (level[2:] > STILL_PAPER * level[:-2]) & (STILL_PAPER * level[2:] < level[:-2])
+    even[0] = True
+    paper = np.logical_and.accumulate(even, axis=0) & inside[2:]
+    is_sheet = np.logical_and.accumulate(paper.sum(axis=1) > 0.4 * inside[2:].sum(axis=1))
+    with_print = np.flatnonzero(is_sheet & (paper & printed[2:]).any(axis=1))
+    return 1 + int(with_print.max(initial=0))

@@ -1,3 +1,21 @@
 """Paper ECGs into waveforms, measurements and reports."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ecgbridge.api import digitize
+    from ecgbridge.recording import Recording
+
 __version__ = "0.1.0"
+__all__ = ["Recording", "__version__", "digitize"]
+
+# Imported on first use, so that `ecgbridge --help` and the server's own process do without the numeric libraries.
+_HOMES = {"digitize": "ecgbridge.api", "Recording": "ecgbridge.recording"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ecgbridge' has no attribute '{name}'")
+        return getattr(import_module(_HOMES[name]), name)

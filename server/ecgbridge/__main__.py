@@ -1,0 +1,5 @@
+"""`python -m ecgbridge`."""
+
+from ecgbridge.cli import main
+
+main()

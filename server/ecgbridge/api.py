@@ -1,0 +1,63 @@
+"""What the command line does, for Python."""
+
+import hashlib
+import os
+import stat
+from datetime import date
+from functools import lru_cache
+from pathlib import Path
+
+from ecgbridge.documents import decode, limits
+from ecgbridge.identity import Identity
+from ecgbridge.pipeline import Observer, Pipeline
+from ecgbridge.recording import Recording
+from ecgbridge.sdk import Sex, UnreadableInputError
+
+Source = str | os.PathLike[str] | bytes | bytearray | memoryview
+SEXES: dict[str, Sex] = {"F": "female", "M": "male"}
+
+
+def digitize(source: Source, profile: str = "default", *, observer: Observer | None = None) -> list[Recording]:
+    """Read a picture, PDF or DICOM object, given as a path or as its bytes.
+
+    There is a `Recording` for each ECG in the document, and always at least one. Look at its `status` before you use
+    it: a doubtful page comes back `held`, and one that is no ECG `rejected`.
+
+    Raises `UnreadableInputError` for a file that cannot be opened, and `ConfigurationError` for a wrong profile.
+    """
+    pipeline, data = load_pipeline(profile), read_source(source)
+    document = decode(data)
+    if document.waveform is not None:
+        raise UnreadableInputError("The document is a digital signal already: give it to `analyze`.")
+    identity = document.identity or Identity()
+    results = pipeline.digitize(
+        document.pages(),
+        age_years=identity.age_years(date.today()),
+        sex=SEXES.get(identity.patient.sex),
+        source_sha256=hashlib.sha256(data).hexdigest(),
+        observer=observer,
+    )
+    return [Recording(result, identity, data) for result in results]
+
+
+def load_pipeline(profile: str) -> Pipeline:
+    """An installed profile is loaded once. A TOML file is read each time, since it may have been edited."""
+    return Pipeline(profile) if profile.lower().endswith(".toml") else _installed_pipeline(profile)
+
+
+def read_source(source: Source) -> bytes:
+    if isinstance(source, bytes | bytearray | memoryview):
+        return bytes(source)
+    try:
+        status = Path(source).stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise UnreadableInputError("It is a folder, a pipe or a device, not a file.")
+        limits.check_bytes(status.st_size)
+        return Path(source).read_bytes()
+    except OSError as error:
+        raise UnreadableInputError(f"The file cannot be opened: {error.strerror}.") from error
+
+
+@lru_cache(maxsize=8)
+def _installed_pipeline(profile: str) -> Pipeline:
+    return Pipeline(profile)

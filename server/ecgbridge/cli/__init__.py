@@ -1,0 +1,63 @@
+"""The command line. A command's module imports what is heavy only when the command runs."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from ecgbridge import __version__
+from ecgbridge.cli.demo import demo
+from ecgbridge.cli.digitize import digitize
+from ecgbridge.cli.documents import documents
+from ecgbridge.cli.plugins import plugins
+from ecgbridge.cli.serve import serve
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
+
+COMMANDS = [
+    demo,
+    serve,
+    digitize,
+    documents,
+    plugins,
+]
+
+app = typer.Typer(
+    name="ecgbridge",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # they print local variables, which hold patient data
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in COMMANDS:
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ecgbridge {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Turns scanned paper ECGs into waveforms, measurements and reports. Not a certified medical device."""
+
+
+def main() -> None:
+    for variable in THREAD_VARIABLES:  # we scale by processes, and idle BLAS threads spin
+        os.environ.setdefault(variable, "1")
+    try:
+        app(prog_name="ecgbridge")
+    except Exception as error:
+        from ecgbridge.sdk import EcgBridgeError
+
+        if not isinstance(error, EcgBridgeError):
+            raise
+        print(f"ecgbridge: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)

@@ -1,0 +1,110 @@
+"""A result as JSON: everything but the samples. It names no patient."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ecgbridge.formats import wording
+from ecgbridge.result import Result
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Beat, Box, Finding, Layout, Measurement, Reason, Segment
+
+ALWAYS_MEASURED = ("heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg")
+"""These keys are in every result, if only as null."""
+
+Json = dict[str, Any]
+
+
+def render(result: Result) -> bytes:
+    text = json.dumps(as_dict(result), indent=2, ensure_ascii=False, allow_nan=False, default=np.generic.item)
+    return (text + "\n").encode()
+
+
+def as_dict(result: Result) -> Json:
+    features, quality, overall = result.features, result.quality, wording.measurements(result)
+    return {
+        "status": result.status,
+        "reasons": [_reason(reason) for reason in result.reasons],
+        "from_image": result.from_image,
+        "pages": [sheet.page + 1 for sheet in result.sheets],
+        "layout": _layout(result.layout) if result.layout else None,
+        "measurements": dict.fromkeys(ALWAYS_MEASURED) | _values(overall),
+        "methods": {m.key: m.method for m in overall if m.method},
+        "not_measured": [
+            {"key": m.key, "lead": m.lead, "reason": m.reason} for m in features.measurements if m.value is None
+        ],
+        "printed": {m.key: m.value for m in features.printed},
+        "statements": wording.statements(result) if result.waveform.segments else [],
+        "findings": [_finding(finding) for finding in result.findings],
+        "quality": {
+            "score": _rounded(quality.score, 3),
+            "leads": {q.lead: {"score": _rounded(q.score, 3), "trusted": bool(q.trusted)} for q in quality.leads},
+        },
+        "lead_measurements": {
+            lead: _values(wording.measurements(result, lead)) for lead in wording.measured_leads(result)
+        },
+        "beats": [_beat(beat) for beat in features.beats],
+        "sample_rate_hz": SAMPLE_RATE_HZ,
+        "duration_s": result.waveform.duration_s,
+        "segments": [_segment(segment, result.from_image) for segment in result.waveform.segments],
+        "provenance": asdict(result.provenance) | {"plugins": [asdict(use) for use in result.provenance.plugins]},
+    }
+
+
+def _reason(reason: Reason) -> Json:
+    page = None if reason.page is None else reason.page + 1
+    return {
+        "code": reason.code,
+        "message": reason.message,
+        "lead": reason.lead,
+        "page": page,
+        "box_mm": _box(reason.box_mm),
+    }
+
+
+def _box(box: Box | None) -> Json | None:
+    return {side: _rounded(place, 1) for side, place in asdict(box).items()} if box else None
+
+
+def _layout(layout: Layout) -> Json:
+    return {
+        "name": layout.name,
+        "rhythm_leads": list(layout.rhythm_leads),
+        "speed_mm_s": float(layout.speed_mm_s),
+        "gain_mm_mv": float(layout.gain_mm_mv),
+        "speed_source": layout.speed_source,
+        "gain_source": layout.gain_source,
+        "speed_assumed": layout.speed_source == "assumed",
+        "gain_assumed": layout.gain_source == "assumed",
+        "lead_gains_mm_mv": {region.lead: float(region.gain_mm_mv) for region in reversed(layout.regions)},
+    }
+
+
+def _values(measurements: list[Measurement]) -> Json:
+    """One decimal more than a report prints, so that statistics over many results do not measure the rounding."""
+    return {m.key: _rounded(m.value, wording.kind_of(m.key).decimals + 1) for m in measurements}
+
+
+def _finding(finding: Finding) -> Json:
+    flags = {name: bool(getattr(finding, name)) for name in ("present", "urgent", "stated")}
+    return asdict(finding) | flags | {"probability": _rounded(finding.probability, 6)}
+
+
+def _beat(beat: Beat) -> Json:
+    return {name: _rounded(value, 4) if name.endswith("_s") else value for name, value in asdict(beat).items()}
+
+
+def _segment(segment: Segment, from_image: bool) -> Json:
+    return {
+        "lead": segment.lead,
+        "start_s": _rounded(segment.start_s, 3),
+        "end_s": _rounded(segment.end_s, 3),
+        "is_strip": bool(segment.is_strip),
+        "page": segment.page + 1 if from_image else None,
+        "missing_samples": int(np.isnan(segment.samples_mv).sum()),
+    }
+
+
+def _rounded(value: float | None, decimals: int) -> float | None:
+    return round(float(value), decimals) + 0.0 if value is not None and np.isfinite(value) else None

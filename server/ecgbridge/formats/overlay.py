@@ -1,0 +1,82 @@
+"""The original with the reading drawn on it: recovered traces, lead boxes, and the places in doubt."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import cv2
+import numpy as np
+
+from ecgbridge.result import Result, Sheet
+from ecgbridge.sdk import Box, Floats, Page, PaperMap, Pixels
+
+LONG_SIDE_PX = 2800  # shows a pen's width, and still opens at once
+PAGE_CONTRAST = 0.6  # paled, so that ink without a trace on it stands out as much as a trace without ink
+TRUSTED, DOUBTED, FRAME, PLACE_IN_DOUBT = (0, 90, 255), (230, 0, 0), (0, 150, 70), (255, 130, 0)  # RGB
+SUBPIXEL_BITS = 4
+EDGE_POINTS = 24  # a box's edge is a curve on curled paper
+LABEL_PX = 24
+
+
+def render(result: Result, pages: Iterable[Page]) -> bytes:
+    """A PNG of the result's pages, upright and below each other. `pages` are the document's; others are passed over."""
+    sheets, pictures = {sheet.page: sheet for sheet in result.sheets}, []
+    for page in pages:
+        if page.index in sheets:
+            pictures.append(draw(result, sheets.pop(page.index), page))
+        if not sheets:
+            break
+    width = max(picture.shape[1] for picture in pictures)
+    padded = [np.pad(p, ((0, 0), (0, width - p.shape[1]), (0, 0)), constant_values=255) for p in pictures]
+    return bytes(cv2.imencode(".png", np.concatenate(padded)[..., ::-1])[1])
+
+
+def draw(result: Result, sheet: Sheet, page: Page) -> Pixels:
+    """(height, width, 3) RGB."""
+    scale = LONG_SIDE_PX / max(page.width_px, page.height_px)
+    size = max(1, round(page.width_px * scale)), max(1, round(page.height_px * scale))
+    picture: Pixels = cv2.resize(page.pixels, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC)
+    picture = cv2.convertScaleAbs(picture, alpha=PAGE_CONTRAST, beta=255 * (1 - PAGE_CONTRAST))
+    if picture.ndim == 2:
+        picture = cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB)
+    if sheet.paper is None:
+        return picture
+    nodes_px = (sheet.paper.nodes_px + 0.5) * (size[0] / page.width_px, size[1] / page.height_px) - 0.5
+    picture, paper = _upright(picture, PaperMap(nodes_px, sheet.paper.step_mm))
+    for region in sheet.layout.regions if sheet.layout else ():
+        _line(picture, paper, _outline(region.box_mm), FRAME, 1)
+        x, y = paper.to_px((region.box_mm.left, region.box_mm.top)).astype(int).tolist()
+        colour = FRAME if result.quality.trusts(region.lead) else DOUBTED
+        cv2.putText(
+            picture, region.lead, (x + 6, y + LABEL_PX + 4), cv2.FONT_HERSHEY_SIMPLEX, 0.9, colour, 2, cv2.LINE_AA
+        )
+    for segment in result.waveform.segments:
+        if segment.page == sheet.page and segment.place_mm is not None:
+            points_mm = np.where(np.isnan(segment.samples_mv)[:, None], np.nan, segment.place_mm)
+            _line(picture, paper, points_mm, TRUSTED if result.quality.trusts(segment.lead) else DOUBTED, 1)
+    for reason in result.reasons:
+        if reason.box_mm and reason.page in (None, sheet.page):
+            _line(picture, paper, _outline(reason.box_mm), PLACE_IN_DOUBT, 3)
+    return picture
+
+
+def _upright(picture: Pixels, paper: PaperMap) -> tuple[Pixels, PaperMap]:
+    """Turned by quarters until time runs to the right."""
+    across, down = (paper.nodes_px[:, -1] - paper.nodes_px[:, 0]).mean(axis=0)
+    nodes_px = paper.nodes_px
+    for _ in range(round(np.arctan2(down, across) / (np.pi / 2)) % 4):
+        nodes_px = np.stack([nodes_px[..., 1], picture.shape[1] - 1 - nodes_px[..., 0]], axis=-1)
+        picture = np.rot90(picture)
+    return np.ascontiguousarray(picture), PaperMap(nodes_px, paper.step_mm)
+
+
+def _outline(box: Box) -> Floats:
+    corners = [(box.left, box.top), (box.right, box.top), (box.right, box.bottom), (box.left, box.bottom)]
+    return np.concatenate([np.linspace(start, end, EDGE_POINTS) for start, end in pairwise([*corners, corners[0]])])
+
+
+def _line(picture: Pixels, paper: PaperMap, points_mm: Floats, colour: tuple[int, int, int], thickness: int) -> None:
+    """Broken wherever a point is missing."""
+    points_px = paper.to_px(points_mm) * 2**SUBPIXEL_BITS
+    edges = np.flatnonzero(np.diff(np.isfinite(points_px).all(axis=1), prepend=False, append=False))
+    runs = [np.rint(points_px[first:end]).astype(np.int32) for first, end in edges.reshape(-1, 2)]
+    cv2.polylines(picture, runs, False, colour, thickness, cv2.LINE_AA, SUBPIXEL_BITS)

@@ -1,0 +1,181 @@
+"""The text around the grid: patient, main measurements and statements above it, scale and provenance below."""
+
+from dataclasses import replace
+from datetime import date, datetime, time
+
+from ecgbridge.formats import wording
+from ecgbridge.formats.pdf.rows import Printout
+from ecgbridge.formats.pdf.sheet import (
+    ALERT,
+    BODY,
+    FAINT,
+    LEFT_MM,
+    RIGHT_MM,
+    STRONG,
+    Line,
+    Run,
+    Sheet,
+    Style,
+    shortened,
+    width_mm,
+    wrapped,
+)
+from ecgbridge.formats.report import Report
+from ecgbridge.identity import PersonName
+from ecgbridge.sdk import Finding, Measurement
+
+TITLE_Y_MM, FIRST_Y_MM, LINE_MM, FOOTER_Y_MM = 12.0, 18.0, 4.0, 197.5
+PATIENT_VALUE_MM, LABEL_MM, VALUE_MM, PRINTED_MM, REMARKS_MM = 29.0, 82.0, 129.0, 152.0, 160.0
+REMARK_LINES = 9
+TITLE = Style(12, bold=True)
+MIN_NAME_PT = 6.0
+MAIN_KEYS = (
+    "heart_rate_bpm",
+    "pr_ms",
+    "qrs_ms",
+    "qt_ms",
+    "qtc_ms",
+    "rr_ms",
+    "p_axis_deg",
+    "qrs_axis_deg",
+    "t_axis_deg",
+)
+"""What a cardiograph prints above the traces. All other measurements are on the page of details."""
+SEXES = {"F": "Female", "M": "Male", "O": "Other", "": ""}
+ADULT_MONTHS = 24  # younger children's age is told in months
+
+
+def draw_patient(sheet: Sheet, report: Report) -> None:
+    identity, patient = report.identity, report.identity.patient
+    _draw_title(sheet, report, _name(patient.name), PRINTED_MM - 15)
+    facts = {
+        "Patient ID": " ".join(filter(None, (patient.id, patient.issuer and f"({patient.issuer})"))) or "not known",
+        "Born": _born(patient.birth_date, identity.recorded_at),
+        "Sex": SEXES[patient.sex],
+        "Recorded": _moment(identity.recorded_at) if identity.recorded_at else "time not known",
+        "Accession": identity.study.accession_number,
+        "Referred by": identity.study.referring_physician.replace("^", " ").strip(),
+    }
+    lines: list[Line] = []
+    for label, value in facts.items():
+        for part in wrapped(value, BODY, LABEL_MM - PATIENT_VALUE_MM - 3) if value else []:
+            lines.append((Run(LEFT_MM, label, FAINT), Run(PATIENT_VALUE_MM, part)))
+            label = ""
+    _draw_lines(sheet, lines[:REMARK_LINES])
+
+
+def draw_patient_line(sheet: Sheet, report: Report) -> None:
+    """Enough to tell whose a loose page is."""
+    patient = report.identity.patient
+    _draw_title(sheet, report, f"{_name(patient.name)}    {patient.id}", REMARKS_MM - 4)
+
+
+def draw_reading(sheet: Sheet, report: Report, remark_lines: list[Line]) -> None:
+    features = report.result.features
+    ours = {measurement.key: measurement for measurement in wording.measurements(report.result)}
+    lines: list[Line] = []
+    for key in MAIN_KEYS:
+        printed = features.printed_value(key)
+        if key in ours or printed is not None:
+            measurement = ours.get(key, Measurement(key, None))
+            value = "–" if measurement.value is None else wording.number(key, measurement.value)
+            lines.append(
+                (
+                    Run(LABEL_MM, shortened(wording.label(measurement), BODY, VALUE_MM - LABEL_MM - 8)),
+                    Run(VALUE_MM, value, STRONG, "right"),
+                    Run(VALUE_MM + 1.5, wording.unit(key), FAINT),
+                    Run(
+                        PRINTED_MM,
+                        "" if printed is None else wording.number(key, printed),
+                        replace(FAINT, size_pt=BODY.size_pt),
+                        "right",
+                    ),
+                )
+            )
+    if any(features.printed_value(key) is not None for key in MAIN_KEYS):
+        sheet.write(FIRST_Y_MM - LINE_MM, Run(PRINTED_MM, "printed", FAINT, "right"))
+    _draw_lines(sheet, lines)
+    if len(remark_lines) > REMARK_LINES:
+        more = (Run(REMARKS_MM, "Continued on the page of details.", STRONG),)
+        remark_lines = [*remark_lines[: REMARK_LINES - 1], more]
+    _draw_lines(sheet, remark_lines)
+
+
+def remarks(report: Report, printout: Printout) -> list[Line]:
+    """What is urgent, why the result is not released, the other statements, and what limits the reading."""
+    result = report.result
+    urgent = [finding for finding in result.statements if finding.urgent]
+    lines = [line for finding in urgent for line in _finding(finding)]
+    lines += [line for reason in result.reasons for line in _paragraph(reason.message, replace(ALERT, bold=False))]
+    lines += [line for finding in result.statements[len(urgent) :] for line in _finding(finding)]
+    if not result.statements:
+        lines += _paragraph(wording.without_statements(result), BODY)
+    caveats = wording.caveats(result)
+    caveats += ["All columns show the same seconds."] if printout.same_seconds else []
+    caveats += [] if printout.is_complete else [f"Only the start of the {result.waveform.duration_s:.0f} s is drawn."]
+    return lines + [line for caveat in caveats for line in _paragraph(caveat, FAINT)]
+
+
+def draw_footer(sheet: Sheet, report: Report, scale: str, number: int, page_count: int) -> None:
+    result, provenance = report.result, report.result.provenance
+    origin = wording.RECOVERED if result.from_image else "The signal came in digital form."
+    if layout := result.layout:
+        origin += f" Original: {layout.name}, {layout.speed_mm_s:g} mm/s, {layout.gain_mm_mv:g} mm/mV."
+    made = f"ecgbridge {provenance.ecgbridge_version}, {_moment(report.created_at)}. Not a certified medical device."
+    sheet.write(
+        FOOTER_Y_MM,
+        Run(LEFT_MM, scale, STRONG),
+        Run(LABEL_MM if scale else LEFT_MM, origin),
+        Run(RIGHT_MM, f"Page {number} of {page_count}", align="right"),
+    )
+    sheet.write(FOOTER_Y_MM + LINE_MM, Run(LEFT_MM, wording.UNCONFIRMED, FAINT), Run(RIGHT_MM, made, FAINT, "right"))
+
+
+def _draw_title(sheet: Sheet, report: Report, name: str, right_mm: float) -> None:
+    room_mm = right_mm - LEFT_MM
+    style = replace(TITLE, size_pt=max(MIN_NAME_PT, TITLE.size_pt * min(1, (room_mm - 1) / width_mm(name, TITLE))))
+    verdict = Run(REMARKS_MM, "Unconfirmed report", replace(TITLE, size_pt=10))
+    if report.result.reasons:
+        verdict = Run(REMARKS_MM, f"{report.result.status.upper()}: not for clinical use", replace(ALERT, size_pt=10))
+    sheet.write(TITLE_Y_MM, Run(LEFT_MM, shortened(name, style, room_mm), style), verdict)
+
+
+def _draw_lines(sheet: Sheet, lines: list[Line]) -> None:
+    for place, line in enumerate(lines):
+        sheet.write(FIRST_Y_MM + place * LINE_MM, *line)
+
+
+def _finding(finding: Finding) -> list[Line]:
+    """The evidence follows on the same line if there is room."""
+    lines = _paragraph(wording.headline(finding), ALERT if finding.urgent else BODY)
+    if grounds := wording.grounds(finding):
+        last = lines[-1][0]
+        after_mm = last.x_mm + width_mm(last.text, last.style) + 2.5
+        if after_mm + width_mm(grounds, FAINT) <= RIGHT_MM:
+            lines[-1] += (Run(after_mm, grounds, FAINT),)
+        else:
+            lines += _paragraph(grounds, FAINT, REMARKS_MM + 3)
+    return lines
+
+
+def _paragraph(text: str, style: Style, left_mm: float = REMARKS_MM) -> list[Line]:
+    return [(Run(left_mm, part, style),) for part in wrapped(text, style, RIGHT_MM - left_mm)]
+
+
+def _name(name: PersonName) -> str:
+    given = " ".join(filter(None, (name.prefix, name.given, name.middle)))
+    written = ", ".join(filter(None, (name.family, given, name.suffix)))
+    return written or name.other_scripts.replace("^", " ") or "Name not known"
+
+
+def _born(born: date | None, recorded_at: datetime | None) -> str:
+    """With the age when the ECG was taken. Today's would mislead on an old one."""
+    if born is None or recorded_at is None or recorded_at.date() < born:
+        return born.isoformat() if born else ""
+    months = (recorded_at.year - born.year) * 12 + recorded_at.month - born.month - (recorded_at.day < born.day)
+    return f"{born.isoformat()} ({f'{months // 12} years' if months >= ADULT_MONTHS else f'{months} months'})"
+
+
+def _moment(moment: datetime) -> str:
+    """Midnight exactly stands for a date that came without a time."""
+    return moment.date().isoformat() if moment.time() == time() else f"{moment:%Y-%m-%d %H:%M:%S %z}".rstrip()

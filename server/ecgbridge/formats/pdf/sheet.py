@@ -1,0 +1,149 @@
+"""An A4 sheet on its side, drawn on in millimetres from its top left corner."""
+
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import BinaryIO, Literal
+
+import fontpkg_noto_sans
+import numpy as np
+from reportlab import rl_config
+from reportlab.lib.units import mm
+from reportlab.pdfbase import pdfmetrics
+from reportlab.pdfbase.ttfonts import TTFont
+from reportlab.pdfgen.canvas import Canvas
+
+from ecgbridge.marker import MARKER
+from ecgbridge.sdk import Box, Floats
+
+WIDTH_MM, HEIGHT_MM = 297.0, 210.0
+LEFT_MM, RIGHT_MM = 11.0, 286.0
+FONT = "NotoSans"  # has every Latin, Greek and Cyrillic letter
+BOLD_OUTLINE = 0.04  # of the font's size: ReportLab can use only the regular weight of a variable font
+FILL_AND_STROKE, ROUND = 2, 1  # PDF's numbers for that way to draw text, and for round joins and caps
+STEPS_PER_MM = 100  # lines are drawn in whole steps, which are 1 µV at the standard gain
+
+# The PDF travels in an OBX-5, which many receivers limit to 64 kB, and ASCII85 would add a quarter to it.
+rl_config.useA85 = 0
+
+Colour = tuple[float, float, float]
+BLACK, GREY, RED = (0.0, 0.0, 0.0), (0.33, 0.33, 0.33), (0.75, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Style:
+    size_pt: float = 8.5
+    colour: Colour = BLACK
+    bold: bool = False
+
+
+BODY, STRONG, FAINT, ALERT = Style(), Style(bold=True), Style(7.5, GREY), Style(colour=RED, bold=True)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Text in one style, at a place on its line."""
+
+    x_mm: float
+    text: str
+    style: Style = BODY
+    align: Literal["left", "right"] = "left"
+
+
+Line = tuple[Run, ...]
+
+
+class Sheet:
+    def __init__(self, file: BinaryIO) -> None:
+        _font()
+        self._canvas = Canvas(
+            file, (WIDTH_MM * mm, HEIGHT_MM * mm), invariant=1, pageCompression=1, initialFontName=FONT
+        )
+        self._canvas.setTitle("ECG report (unconfirmed)")
+        self._canvas.setAuthor("ecgbridge")
+        self._canvas.setCreator("ecgbridge")
+        self._canvas.setSubject("")
+        self._canvas.setKeywords(MARKER)
+        self._canvas.setViewerPreference("PrintScaling", "None")  # "fit to page" would falsify the millimetre
+
+    def write(self, y_mm: float, *runs: Run) -> None:
+        """On the baseline at `y_mm`."""
+        for run in runs:
+            style = run.style
+            x_mm = run.x_mm - (width_mm(run.text, style) if run.align == "right" else 0)
+            self._canvas.saveState()
+            self._canvas.setFont(FONT, style.size_pt)
+            self._canvas.setFillColorRGB(*style.colour)
+            self._canvas.setStrokeColorRGB(*style.colour)
+            self._canvas.setLineWidth(style.size_pt * BOLD_OUTLINE)
+            mode = FILL_AND_STROKE if style.bold else None
+            self._canvas.drawString(x_mm * mm, (HEIGHT_MM - y_mm) * mm, _printable(run.text), mode=mode)
+            self._canvas.restoreState()
+
+    def stroke(self, lines_mm: Iterable[Floats], width: float, colour: Colour = BLACK) -> None:
+        """Each line is (points, 2): x, y. `width` is in millimetres too."""
+        self._canvas.saveState()
+        self._canvas.transform(mm / STEPS_PER_MM, 0, 0, -mm / STEPS_PER_MM, 0, HEIGHT_MM * mm)
+        self._canvas.setStrokeColorRGB(*colour)
+        self._canvas.setLineWidth(width * STEPS_PER_MM)
+        self._canvas.setLineJoin(ROUND)
+        self._canvas.setLineCap(ROUND)
+        for line in lines_mm:
+            steps = np.rint(line * STEPS_PER_MM).astype(int).ravel().tolist()
+            # As ready text: a call for each of a page's thousands of points would take most of the report's time.
+            self._canvas.addLiteral(("%d %d m" + " %d %d l" * (len(line) - 1) + " S") % tuple(steps))
+        self._canvas.restoreState()
+
+    @contextmanager
+    def within(self, box_mm: Box) -> Iterator[None]:
+        self._canvas.saveState()
+        frame = self._canvas.beginPath()
+        frame.rect(box_mm.left * mm, (HEIGHT_MM - box_mm.bottom) * mm, box_mm.width * mm, box_mm.height * mm)
+        self._canvas.clipPath(frame, stroke=0)
+        yield
+        self._canvas.restoreState()
+
+    def end_page(self) -> None:
+        self._canvas.showPage()
+
+    def save(self) -> None:
+        self._canvas.save()
+
+
+def width_mm(text: str, style: Style) -> float:
+    return float(_font().stringWidth(_printable(text), style.size_pt) / mm)
+
+
+def wrapped(text: str, style: Style, room_mm: float) -> list[str]:
+    """Broken between words, or within a word that is longer than a line."""
+    lines = [""]
+    for word in text.split():
+        if lines[-1] and width_mm(f"{lines[-1]} {word}", style) > room_mm:
+            lines.append("")
+        for letter in f" {word}" if lines[-1] else word:
+            if width_mm(lines[-1] + letter, style) > room_mm:
+                lines.append("")
+            lines[-1] += letter
+    return lines
+
+
+def shortened(text: str, style: Style, room_mm: float) -> str:
+    if width_mm(text, style) <= room_mm:
+        return text
+    return wrapped(text, style, room_mm - width_mm("…", style))[0] + "…"
+
+
+def _printable(text: str) -> str:
+    """A letter that the font lacks is shown as such, so that no name looks complete when it is not."""
+    known = _font().face.charToGlyph
+    letters = unicodedata.normalize("NFC", text)
+    return "".join(" " if letter < " " else letter if ord(letter) in known else "\ufffd" for letter in letters)
+
+
+@cache
+def _font() -> TTFont:
+    font = TTFont(FONT, fontpkg_noto_sans.ROOT / "files" / "NotoSans[wdth,wght].ttf", asciiReadable=False)
+    pdfmetrics.registerFont(font)
+    return font

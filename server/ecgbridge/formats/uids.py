@@ -1,0 +1,32 @@
+"""The UIDs of a report's objects. They follow from the report's own, so a retry sends the same objects."""
+
+import uuid
+from typing import Literal
+
+from ecgbridge.formats.report import Report
+
+ObjectKind = Literal["waveform", "sr", "pdf"]
+
+SOFTWARE_UID = "2.25.164978330412573804419627715583106452283"
+"""Names this software, as a file's implementation class and as a report's observer."""
+
+
+def new_uid() -> str:
+    return f"2.25.{uuid.uuid4().int}"
+
+
+def study_uid(report: Report) -> str:
+    return report.identity.study.uid or _derived(report, "study")
+
+
+def series_uid(report: Report, kind: ObjectKind) -> str:
+    return _derived(report, f"{kind} series")
+
+
+def instance_uid(report: Report, kind: ObjectKind) -> str:
+    return _derived(report, f"{kind} instance")
+
+
+def _derived(report: Report, role: str) -> str:
+    """Under the root 2.25, which takes any UUID (PS3.5, B.2)."""
+    return f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, f'{report.uid} {role}').int}"

@@ -1,0 +1,118 @@
+"""What every report says, in the same words."""
+
+from datetime import datetime
+
+from ecgbridge.formats.report import Report
+from ecgbridge.result import Result
+from ecgbridge.sdk import MEASUREMENTS, Finding, Measurement, MeasurementKind
+
+UNCONFIRMED = "Unconfirmed: an automatic reading that no physician has reviewed."
+RECOVERED = "The signal was recovered from an image of a paper ECG."
+NO_FINDING = "No finding by automatic reading"
+NOT_INTERPRETED = "Interpretation not attempted"
+UNITS_BY_SUFFIX = {"ms": "ms", "s": "s", "mv": "mV", "uv": "uV", "deg": "deg", "bpm": "/min", "hz": "Hz"}
+PRINTED_UNITS = {"/min": "bpm", "deg": "°", "uV": "µV", "1": ""}
+VENDOR_DECIMALS = 3
+
+
+def kind_of(key: str) -> MeasurementKind:
+    """A vendor's own measurement is not in the table, but its key names its unit."""
+    if key in MEASUREMENTS:
+        return MEASUREMENTS[key]
+    stem, _, suffix = key.rpartition("_")
+    name, unit = (stem, UNITS_BY_SUFFIX[suffix]) if stem and suffix in UNITS_BY_SUFFIX else (key, "1")
+    return MeasurementKind(key, name.replace("_", " ").capitalize(), unit, decimals=VENDOR_DECIMALS)
+
+
+def measurements(result: Result, lead: str | None = None) -> list[Measurement]:
+    """The global ones, or one lead's, in the table's order."""
+    order = {key: place for place, key in enumerate(MEASUREMENTS)}
+    chosen = (measurement for measurement in result.features.measurements if measurement.lead == lead)
+    return sorted(chosen, key=lambda measurement: order.get(measurement.key, len(order)))
+
+
+def measured_leads(result: Result) -> list[str]:
+    named = dict.fromkeys(measurement.lead for measurement in result.features.measurements if measurement.lead)
+    return [lead for lead in dict.fromkeys([*result.waveform.leads, *named]) if lead in named]
+
+
+def number(key: str, value: float) -> str:
+    return f"{value:z.{kind_of(key).decimals}f}"
+
+
+def unit(key: str) -> str:
+    """For people. Programs get UCUM."""
+    return PRINTED_UNITS.get(kind_of(key).unit, kind_of(key).unit)
+
+
+def label(measurement: Measurement) -> str:
+    name, method = kind_of(measurement.key).label, measurement.method
+    return f"{name} ({method})" if method and method.lower() not in name.lower() else name
+
+
+def why_missing(measurement: Measurement) -> str:
+    return f"Not measured: {measurement.reason}" if measurement.reason else "Not measured"
+
+
+def printed_beside(result: Result, measurement: Measurement) -> str | None:
+    value = None if measurement.lead else result.features.printed_value(measurement.key)
+    if value is None:
+        return None
+    return f"Printed on the original: {number(measurement.key, value)} {unit(measurement.key)}".rstrip()
+
+
+def headline(finding: Finding) -> str:
+    return f"URGENT: {finding.text}" if finding.urgent else finding.text
+
+
+def grounds(finding: Finding) -> str:
+    """The evidence and the probability; empty if there is neither."""
+    probability = "" if finding.probability is None else f"probability {finding.probability:.2f}"
+    return "; ".join(part for part in (finding.evidence, probability) if part)
+
+
+def statement(finding: Finding) -> str:
+    return f"{headline(finding)} ({grounds(finding)})" if grounds(finding) else headline(finding)
+
+
+def without_statements(result: Result) -> str:
+    """Never "normal ECG": a machine that found nothing has not shown that there is nothing."""
+    return NO_FINDING if result.findings or _classifiers_ran(result) else NOT_INTERPRETED
+
+
+def statements(result: Result) -> list[str]:
+    return [statement(finding) for finding in result.statements] or [without_statements(result)]
+
+
+def notices(report: Report) -> list[str]:
+    """What a reader must know before trusting anything else in the report."""
+    result = report.result
+    lines = [f"Not released ({result.status}): {reason.message}" for reason in result.reasons]
+    lines += [UNCONFIRMED, RECOVERED] if result.from_image else [UNCONFIRMED]
+    lines += caveats(result)
+    if report.identity.recorded_at is None:
+        lines.append("The time of the recording is not known: the time of this report stands in for it.")
+    return lines
+
+
+def caveats(result: Result) -> list[str]:
+    lines = []
+    for layout in (sheet.layout for sheet in result.sheets if sheet.layout):
+        if layout.speed_source == "assumed":
+            lines.append(f"The original shows no paper speed: {layout.speed_mm_s:g} mm/s was assumed.")
+        if layout.gain_source == "assumed":
+            lines.append(f"The original shows no gain: {layout.gain_mm_mv:g} mm/mV was assumed.")
+    if len(result.sheets) > 1:
+        lines.append("Leads from different pages of the original may not be simultaneous.")
+    return list(dict.fromkeys(lines))
+
+
+def recording_time(report: Report) -> datetime:
+    """For fields that may not be empty. `notices` tells when this is a substitute."""
+    return report.identity.recorded_at or report.created_at
+
+
+def _classifiers_ran(result: Result) -> bool:
+    failed = any(reason.code == "plugin_failed" for reason in result.reasons)
+    named = any(use.stage == "classifier" for use in result.provenance.plugins)
+    return named and not failed and bool(result.waveform.segments)

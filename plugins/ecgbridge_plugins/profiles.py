@@ -12,8 +12,8 @@ DEFAULT = Profile.model_validate(
         "clustering": "pen",
         "quality": "evidence",
         "text": "rapidocr",
-        "feature": [],
+        "feature": ["printed"],
         "classifier": [],
-        "check": ["is-ecg"],
+        "check": ["is-ecg", "printed-values"],
     }
 )

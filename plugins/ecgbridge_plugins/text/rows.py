@@ -14,7 +14,9 @@ def rows_of(lines: Iterable[TextLine]) -> list[list[TextLine]]:
     for line in sorted(lines, key=lambda line: line.box.left):
         if abs((line.angle_deg + 180) % 360 - 180) > MAX_TILT_DEG:
             continue
-        steps = [(_step(row[-1], line), index) for index, row in enumerate(rows)]
+        # Runs that cover each other are on different pages of one recording.
+        before = (index for index, row in enumerate(rows) if row[-1].box.right <= line.box.centre[0])
+        steps = [(_step(rows[index][-1], line), index) for index in before]
         level = [(-rows[index][-1].box.right, step, index) for step, index in steps if step <= MAX_STEP]
         if level:
             rows[min(level)[2]].append(line)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pypdfium2
@@ -92,7 +93,7 @@ def _continues(last: _Glyph, glyph: _Glyph) -> bool:
 
 def _line(run: list[_Glyph], to_px: Floats) -> TextLine:
     text = run[0].character
-    for last, glyph in zip(run, run[1:], strict=False):
+    for last, glyph in pairwise(run):
         text += " " * (glyph.after_space or last.step_to(glyph)[0] > WORD_GAP_EM) + glyph.character
     corners = np.reshape([glyph.box for glyph in run], (-1, 2)) @ to_px[:2, :2] + to_px[2, :2]
     dx, dy = np.array([math.cos(run[0].angle), math.sin(run[0].angle)]) @ to_px[:2, :2]

@@ -1,0 +1,1 @@
+"""Trains the network that reads lead labels: `python -m lab.labels.train`."""

@@ -1,0 +1,71 @@
+"""Holds a page whose recovered signal disagrees with what the cardiograph printed on it."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from pydantic import Field
+
+from ecgbridge.sdk import MEASUREMENTS, Features, PluginOptions, Reason, Waveform, hookimpl
+
+ANALYSED_S = 10.0  # a cardiograph measures on this much, however little of it is printed
+MAX_RATE_SHARE = 0.1  # no rhythm excuses more: a wrong speed, or a beat lost in every few, is beyond it
+CODE = "printed_mismatch"
+
+
+class Options(PluginOptions):
+    max_rate_difference_bpm: float = Field(4.0, gt=0)
+    max_rate_difference_percent: float = Field(2.5, ge=0)
+    """Of the printed rate; it takes over from the limit in beats at fast rates."""
+    max_pr_difference_ms: float = Field(50.0, gt=0)
+    max_qrs_difference_ms: float = Field(45.0, gt=0)
+    max_qt_difference_ms: float = Field(80.0, gt=0)
+
+
+@hookimpl
+def check(waveform: Waveform, features: Features, options: Options) -> Sequence[Reason]:
+    return [*_rate(waveform, features, options), *_intervals(features, options)]
+
+
+def _rate(waveform: Waveform, features: Features, options: Options) -> Iterator[Reason]:
+    printed, ours = features.printed_value("heart_rate_bpm"), features.value("heart_rate_bpm")
+    if printed is None or not features.measurements:
+        return
+    if ours is None:
+        yield Reason(CODE, f"The page says {printed:g} bpm, but no heart rate could be measured on the traces.")
+        return
+    allowed = max(
+        options.max_rate_difference_bpm,
+        printed * options.max_rate_difference_percent / 100,
+        printed * min(MAX_RATE_SHARE, 2 * _sampling_error(features, waveform.duration_s)),
+    )
+    if abs(ours - printed) > allowed:
+        yield Reason(
+            CODE,
+            f"The traces give a heart rate of {ours:.0f} bpm, but the page says {printed:g}. "
+            "Check the paper speed, and whether beats were missed.",
+        )
+
+
+def _sampling_error(features: Features, shown_s: float) -> float:
+    """The relative standard error of the rate, where the page shows only some of an irregular rhythm's beats."""
+    rr_s = np.diff([beat.r_s for beat in features.beats])
+    if len(rr_s) < 2:
+        return 0.0
+    return float(rr_s.std(ddof=1) / rr_s.mean()) * math.sqrt(max(0.0, 1 - shown_s / ANALYSED_S) / len(rr_s))
+
+
+def _intervals(features: Features, options: Options) -> Iterator[Reason]:
+    limits_ms = {
+        "pr_ms": options.max_pr_difference_ms,
+        "qrs_ms": options.max_qrs_difference_ms,
+        "qt_ms": options.max_qt_difference_ms,
+    }
+    for key, limit_ms in limits_ms.items():
+        printed, ours = features.printed_value(key), features.value(key)
+        if printed is not None and ours is not None and abs(ours - printed) > limit_ms:
+            yield Reason(
+                CODE,
+                f"{MEASUREMENTS[key].label}: the traces give {ours:.0f} ms, but the page says {printed:g}. "
+                "Measure it on the original.",
+            )

@@ -1,0 +1,58 @@
+"""The page's printed text: a PDF's own where it has any, and RapidOCR's recogniser for the rest."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field
+
+from ecgbridge.sdk import Box, Ink, Page, PaperMap, PluginOptions, TextLine, hookimpl
+from ecgbridge_plugins.flatten import flatten
+from ecgbridge_plugins.measurement_text import printed_measurements
+from ecgbridge_plugins.scale_text import printed_scale
+from ecgbridge_plugins.text.finding import find_runs
+from ecgbridge_plugins.text.own_text import own_text
+from ecgbridge_plugins.text.reading import RunReader
+from ecgbridge_plugins.text.search import LEGIBLE, search
+from ecgbridge_plugins.threshold.shading import darkness_planes
+
+PX_PER_MM = 8
+MIN_PX_PER_MM = 6.0  # coarser ink does not part the rows of a table
+PX_PER_CHARACTER = 12  # at the recogniser's input
+
+
+class Options(PluginOptions):
+    max_characters: int = Field(450, ge=0)
+    """About so many are recognised in one call, second readings included. A hundred take 0.15 CPU seconds."""
+
+
+@hookimpl
+def text(page: Page, paper: PaperMap, ink: Ink, box_mm: Box | None, options: Options) -> Sequence[TextLine]:
+    own = own_text(page, paper)
+    if not _makes_sense(own):
+        own = []  # a font without a Unicode table gives gibberish
+    wanted = [line for line in own if box_mm is None or box_mm.contains(*line.box.centre)]
+    if own and ink.strokes_mm:
+        return wanted
+
+    runs = [run for run in _runs(page, paper, ink) if not any(line.box.contains(*run.centre) for line in own)]
+    reader, budget_px = RunReader(page, paper), options.max_characters * PX_PER_CHARACTER
+    if box_mm is None:
+        return [*wanted, *search(runs, [_is_likely(run, ink) for run in runs], reader, budget_px)]
+    inside = sorted((run for run in runs if box_mm.contains(*run.centre)), key=lambda run: run.top)
+    read = [reader.confirmed(reader.read(run)) for run in inside if reader.spent_px < budget_px]
+    return [*wanted, *(line for line in read if line.confidence >= LEGIBLE)]
+
+
+def _makes_sense(lines: Sequence[TextLine]) -> bool:
+    return bool(printed_scale(lines).speeds_mm_s or printed_measurements(lines))
+
+
+def _runs(page: Page, paper: PaperMap, ink: Ink) -> list[Box]:
+    if ink.darkness is not None and ink.px_per_mm >= MIN_PX_PER_MM:
+        return find_runs(ink.darkness, ink.px_per_mm, None if ink.marks is None else ink.trace)
+    beyond_grid = darkness_planes(flatten(page, paper, PX_PER_MM), PX_PER_MM)[1]
+    return find_runs(beyond_grid * np.float32(1 / 255), PX_PER_MM)
+
+
+def _is_likely(run: Box, ink: Ink) -> bool:
+    return True

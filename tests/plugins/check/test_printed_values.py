@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+from ecgbridge.sdk import Beat, Features, Measurement, Segment, Waveform
+from ecgbridge_plugins.check.printed import Options, check
+
+IRREGULAR_S = (0.2, 0.7, 1.6, 2.1, 3.1, 3.6, 4.5)
+
+
+def reasons(ours, printed, *, seconds=10, beats_s=(), **options):
+    features = Features(
+        tuple(Beat(r_s) for r_s in beats_s),
+        tuple(Measurement(*item) for item in ours.items()),
+        tuple(Measurement(*item) for item in printed.items()),
+    )
+    return check(Waveform((Segment("II", 0, np.zeros(500 * seconds)),)), features, Options(**options))
+
+
+@pytest.mark.parametrize(
+    ("key", "ours", "printed", "held"),
+    [
+        ("heart_rate_bpm", 76, 72, False),
+        ("heart_rate_bpm", 77, 72, True),
+        ("heart_rate_bpm", 36, 72, True),
+        ("heart_rate_bpm", 215, 220, False),
+        ("heart_rate_bpm", None, 72, True),
+        ("pr_ms", 180, 160, False),
+        ("pr_ms", 260, 160, True),
+        ("pr_ms", None, 160, False),
+        ("qrs_ms", 106, 86, False),
+        ("qrs_ms", 150, 86, True),
+        ("qt_ms", 420, 380, False),
+        ("qt_ms", 520, 380, True),
+    ],
+)
+def test_only_a_large_difference_holds(key, ours, printed, held):
+    assert bool(reasons({key: ours}, {key: printed})) == held
+
+
+def test_the_reason_gives_both_values():
+    (reason,) = reasons({"heart_rate_bpm": 144}, {"heart_rate_bpm": 72})
+    assert (reason.code, reason.action) == ("printed_mismatch", "hold")
+    assert "144" in reason.message
+    assert "72" in reason.message
+
+
+def test_an_irregular_rhythm_is_allowed_more_only_where_the_page_shows_part_of_it():
+    rates = {"heart_rate_bpm": 84}, {"heart_rate_bpm": 90}
+    assert not reasons(*rates, seconds=5, beats_s=IRREGULAR_S)
+    assert reasons(*rates, seconds=10, beats_s=IRREGULAR_S)
+    assert reasons(*rates, seconds=5, beats_s=np.arange(7) * 0.71)
+    assert reasons({"heart_rate_bpm": 78}, {"heart_rate_bpm": 90}, seconds=5, beats_s=IRREGULAR_S)
+
+
+def test_nothing_is_held_without_something_to_compare():
+    assert not reasons({"heart_rate_bpm": 72}, {})
+    assert not reasons({}, {"heart_rate_bpm": 72})
+
+
+def test_limits_are_options():
+    assert reasons({"qt_ms": 400}, {"qt_ms": 380}, max_qt_difference_ms=10)

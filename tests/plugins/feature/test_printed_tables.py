@@ -1,0 +1,109 @@
+import pytest
+
+from ecgbridge.sdk import Box, Context, TextLine
+from ecgbridge_plugins.feature.printed import feature
+
+
+def lines_of(table, confidence=1.0):
+    """Rows 4 mm apart; `|` starts the next cell, 30 mm on."""
+    return [
+        TextLine(
+            cell.strip(), Box(30.0 * k, 4.0 * row, 30.0 * k + min(28, 1.5 * len(cell)), 4.0 * row + 2.5), confidence
+        )
+        for row, text in enumerate(table.splitlines())
+        for k, cell in enumerate(text.split("|"))
+        if cell.strip()
+    ]
+
+
+def printed(lines):
+    return {m.key: m.value for m in feature(Context(text_reader=lambda box: tuple(lines))).printed}
+
+
+COMMON = {"heart_rate_bpm": 72, "pr_ms": 164, "qrs_ms": 92, "qt_ms": 388, "qtc_ms": 424}
+COMMON |= {"p_axis_deg": 56, "qrs_axis_deg": -17, "t_axis_deg": 40}
+TABLES = {
+    "GE MUSE": "Vent. rate|72|BPM|Normal sinus rhythm\nAtrial rate|75|BPM\nPR interval|164|ms\nQRS duration|92|ms\n"
+    "QT/QTcB|388/424|ms\nP-R-T axes|56 -17|40",
+    "GE MAC": "QRS :|92 ms||72 bpm\nQT / QTcBaz :|388 / 424 ms\nPR :|164 ms\nP / QRS / T :|56 / -17 / 40 degrees",
+    "GE German": "Herzfrequenz|72/min\nPQ Intervall|164ms\nQRS Dauer|92ms\nQT/QTc|388/424ms\nP-QRS-T Winkel|56/-17/40°",
+    "MUSE German": "Kammerfrequenz|72|S/min\nPQ-Zeit|164|ms\nQRS-Dauer|92|ms\nQT/QTc-Baz|388/424|ms\nPRT-Achsen|56|-17|40",
+    "Philips": "Rate|72|. Sinus rhythm....normal P axis, V-rate 50-99\nPR|164|. Borderline QT....QTc >475mS\nQRSD|92\n"
+    "QT|388\nQTc|424\n\n--AXIS--\nP|56\nQRS|-17\nT|40",
+    "Mortara": "Vent rate:|72 BPM\nPR int:|164 ms\nQRS dur:|92 ms\nQT/QTc:|388 / 424 ms\nP-R-T axes:|56 -17 40\nQTcF:|412 ms",
+    "Schiller": "HF 72 /min||PQ|164 ms\nP‑Achse|56 °|QRS|92 ms\nQRS‑Achse|−17 °|QT|388 ms\nT‑Achse|40 °|QTcB|424 ms",
+    "Schiller, older": "HR 72/min\nAxis||Intervals\nP|56°|PR|164 ms\nQRS|-17°|QRS|92 ms\nT|40°|QT|388 ms\n||QTc|424 ms",
+    "Edan": "HR|: 72|bpm\nPR|: 164|ms\nQRS|: 92|ms\nQT/QTc|: 388/424 ms\nP/QRS/T|: 56/-17/40 °\nRV5/SV1|: 1.200/0.800 mV",
+    "Nihon Kohden": "Vent. rate|72 bpm\nPR int.|164 ms\nQRS dur.|92 ms\nQT/QTc(E) int.|388/ 424 ms\nP/QRS/T axis|56/ -17/ 40 °",
+    "in seconds": "HR: 72 bpm\nP-R: 0.164 s\nQRS: 0.092 s\nQT: 0.388 s\nQTc: 0,424\nP/QRS/T: +56/-17/+40",
+    "one line": "HR 72 bpm PR 164 ms QRS 92 ms QT/QTc 388/424 ms, P/QRS/T 56/-17/40",
+    "names above": "HR|PR (ms)|QRS|QT/QTc|P/QRS/T\n72|164|92|388/424|56/-17/40",
+    "blurred names": "Vent rale|72\nPRinterval|164\nORS duwation|92\nOT/OTe|388/424\nP-R-Taxes|56 -17 40",
+}
+
+
+@pytest.mark.parametrize("maker", TABLES)
+def test_each_makers_table_is_read(maker):
+    assert printed(lines_of(TABLES[maker])) == COMMON
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        ("Sinus Rhythm — ♥ 82 BPM Average", {"heart_rate_bpm": 82}),
+        ("Heart Rate Over 120 — 131 BPM Average\nYour heart rate is over 120 BPM.", {"heart_rate_bpm": 131}),
+        ("Average heart rate: 64 bpm", {"heart_rate_bpm": 64}),
+        ("Sinusrhythmus — Ø 64 BPM", {"heart_rate_bpm": 64}),
+        ("P Dauer|110ms\nRR/PP Intervall|804/800ms", {"p_ms": 110, "rr_ms": 804}),
+        ("P/PR:|110/164 ms", {"p_ms": 110, "pr_ms": 164}),
+        ("P/QRS/T|: 60/238/45 °", {"p_axis_deg": 60, "qrs_axis_deg": 238, "t_axis_deg": 45}),
+        ("P-R-T axes|*|26|42", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
+        ("P/QRS/T|: /26/42 °", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
+        ("P-R-T axes|999 26 42", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
+        ("25mm/s 10mm/mV", {"speed_mm_s": 25, "gain_mm_mv": 10}),
+    ],
+)
+def test_partial_tables(table, expected):
+    assert printed(lines_of(table)) == expected
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "PR interval|*|ms|1st degree block",
+        "PR|: 0|ms",
+        "PR|--|ms",
+        "PR interval||ms|120",
+        "PR interval|1 64|ms",
+        "PR interval|l64|ms",
+        "QRS duration|9O|ms",
+        "HR|10 9|bpm",
+        "P-R-T axes|26|42",
+        "QT/QTc|388424|ms",
+        "QT dispersion|140 ms",
+        "QRS count|42",
+        "Atrial rate|300|BPM",
+        "Vent. rate has increased BY 24 BPM",
+        "Prolonged QT, QTc >500 ms",
+        "Rate 50-99",
+        "Heart rate below 50 bpm",
+        "HR 72\nHR 96",
+        "25 mm/s\n50 mm/s",
+    ],
+)
+def test_nothing_is_guessed(table):
+    assert printed(lines_of(table)) == {}
+
+
+def test_an_unclear_number_is_left_out():
+    assert printed(lines_of("PR 164 ms", confidence=0.5)) == {}
+
+
+def test_the_same_table_on_two_pages_reads_like_one():
+    assert printed(lines_of(TABLES["GE MUSE"]) * 2) == COMMON
+
+
+def test_the_qtc_formula_is_kept():
+    lines = tuple(lines_of("QT/QTcF 388/412 ms"))
+    qtc = feature(Context(text_reader=lambda box: lines)).printed[-1]
+    assert (qtc.value, qtc.method) == (412, "Fridericia")

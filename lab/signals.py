@@ -57,9 +57,10 @@ def shared_module(name: str) -> ModuleType:
 @cache
 def records(unseen: bool = False, sources: tuple[str, ...] = SOURCES) -> tuple[Record, ...]:
     folds = UNSEEN_FOLDS if unseen else TRAINING_FOLDS
-    found = []
-    for source in sources:
-        recordings = shared_module("ecgdata").load(source)
-        pairs = zip(recordings.rows, recordings.signals_mv, strict=True)
-        found += [Record(source, row, samples) for row, samples in pairs if row["fold"] in folds]
-    return tuple(found)
+    return tuple(record for source in sources for record in _loaded(source) if record.labels["fold"] in folds)
+
+
+@cache
+def _loaded(source: str) -> list[Record]:
+    recordings = shared_module("ecgdata").load(source)
+    return [Record(source, row, samples) for row, samples in zip(recordings.rows, recordings.signals_mv, strict=True)]

@@ -13,7 +13,7 @@ TILE_PER_MM = 32  # one cell is drawn this finely, and every pixel looks its col
 
 def gridded(sheet_mm: Floats, style: Style, damage: Damage) -> Pixels:
     """RGB for (rows, columns, 2) points of the sheet, as if the grid had no end."""
-    cells = (sheet_mm - np.array(style.grid.phase_mm, np.float32)) * np.float32(1 / CELL_MM)
+    cells = cv2.transform(sheet_mm, np.column_stack([np.eye(2), np.negative(style.grid.phase_mm)]) / CELL_MM)
     cells -= np.floor(cells)
     cells *= CELL_MM * TILE_PER_MM
     return np.asarray(cv2.remap(_tile(style, damage), cells, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
@@ -37,14 +37,16 @@ def _tile(style: Style, damage: Damage) -> Pixels:
 
     fine, coarse = comb(1, grid.minor_mm), comb(CELL_MM, grid.major_mm)
     minor = np.outer(fine, fine) if grid.pattern.startswith("dots") else either(fine[:, None], fine)
+    if damage.aliased:  # a line cannot be thinner than a pixel, so programs draw it paler
+        minor *= min(1.0, grid.minor_mm / pixel_mm) ** 0.5
     major = either(coarse[:, None], coarse)
     if grid.pattern == "dots":
         dotted = np.outer(coarse, comb(1 / grid.major_dots_per_mm, min(grid.major_mm, 0.6 / grid.major_dots_per_mm)))
         major = np.maximum(dotted, dotted.T)
     layers = [(minor, grid.minor_colour, damage.grid_black / 5), (major, grid.major_colour, damage.grid_black)]
-    paper = np.array(style.paper_colour, np.float32)
-    tile = np.tile(paper, (len(place), len(place), 1))
+    paper = np.array(style.paper_colour, np.float32)[:, None, None]
+    tile = paper * np.ones_like(major)
     for cover, colour, black in layers[{"none": 2, "major_only": 1}.get(grid.pattern, 0) :]:
-        ink = paper + (np.array(colour, np.float32) * (1 - black) - paper) * damage.grid_strength
-        tile += (ink - tile) * cover[..., None]
-    return np.asarray(np.clip(tile + 0.5, 0, 255).astype(np.uint8))
+        ink = paper + (np.array(colour, np.float32)[:, None, None] * (1 - black) - paper) * damage.grid_strength
+        tile += (ink - tile) * cover
+    return np.asarray(cv2.merge(list(np.clip(tile + 0.5, 0, 255).astype(np.uint8))))

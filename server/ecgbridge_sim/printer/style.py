@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from ecgbridge.sdk import CHEST_LEADS, STANDARD_LEADS, Box
@@ -176,7 +177,7 @@ class Style:
         count = 2 if self.half_gain_chest and self.half_gain_pulse == "second" else 1
         return count * (self.pulse_s * self.speed_mm_s + 2 * self.pulse_foot_mm + 1) - 1 + self.pulse_gap_mm
 
-    @property
+    @cached_property
     def traces_mm(self) -> Box:
         """The part of the sheet that the rows take."""
         needed_mm = self.pulse_room_mm + 1 if self.pulse in ("left", "each_lead", "once") else 0
@@ -187,7 +188,7 @@ class Style:
         top = max(self.header_mm, self.gain_mm_mv + 2 - self.pitch_mm * (0.5 - self.row_unevenness))
         return Box(left, top, left + width, top + self.pitch_mm * (self.rows + self.strip_count))
 
-    @property
+    @cached_property
     def sheet_mm(self) -> Box:
         right = max(self.right_mm, self.pulse_room_mm + 1 if self.pulse == "right" else 0)
         traces = self.traces_mm

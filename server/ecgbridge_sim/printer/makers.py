@@ -23,6 +23,10 @@ _GRID_HUES: dict[Colour, float] = {
     (50, 110, 200): 0.8, (140, 50, 170): 0.6, (90, 90, 95): 1.5, (0, 0, 0): 1,
 }  # fmt: skip
 _EXTRA_LEADS = (("V3R", "V4R", "V7", "V8", "V9"), ("V7", "V8", "V9", "V3R", "V4R"), ("V4R", "V8", "V9", "V7"))
+_USUAL_STRIPS: dict[int, list[tuple[str, ...]]] = {
+    1: [("II",), ("II",), ("II",), ("II",), ("V1",)],
+    2: [("II", "V1"), ("V1", "II"), ("II", "V5")],
+}
 RECORD_S = 10.0  # a random style never needs a longer signal
 
 
@@ -60,8 +64,7 @@ def _arrangement(chance: Chance, given: Fields) -> Fields:
     leads = given.get("leads", (chance.one_of("II", *STANDARD_LEADS),) if layout == "1x1" else None)
     if leads and len(leads) == 1:
         duration_s = min(duration_s, int(10 * RECORD_S / shape.rows) / 10)
-    usual_strips = {1: [("II",)] * 4 + [("V1",)], 2: [("II", "V1"), ("V1", "II"), ("II", "V5")]}
-    strips = chance.one_of(*usual_strips.get(shape.strip_count, [("V1", "II", "V5"), ("II", "V1", "V5")]))
+    strips = chance.one_of(*_USUAL_STRIPS.get(shape.strip_count, [("V1", "II", "V5"), ("II", "V1", "V5")]))
     if chance.happens(0.15):
         strips = tuple(STANDARD_LEADS[index] for index in chance.rng.permutation(12)[:3])
     gain = given.get("gain_mm_mv", chance.weighted({10.0: 17, 5.0: 2, 20.0: 1}))

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ecgbridge.sdk import Floats
+from ecgbridge.sdk import Floats, Pixels
 
 NOISE_TILE_PX = 499  # a prime, so that repeated noise keeps step with no grid
 
@@ -20,5 +20,5 @@ def noise_tile(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
     return rng.standard_normal((min(shape[0], NOISE_TILE_PX), min(shape[1], NOISE_TILE_PX)), np.float32)
 
 
-def tiled(tile: Floats, shape: tuple[int, ...]) -> Floats:
+def tiled(tile: Pixels, shape: tuple[int, ...]) -> Pixels:
     return np.asarray(cv2.copyMakeBorder(tile, 0, shape[0] - len(tile), 0, shape[1] - tile.shape[1], cv2.BORDER_WRAP))

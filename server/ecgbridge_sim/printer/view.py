@@ -117,4 +117,4 @@ def _bends(nodes_mm: Floats, damage: Damage, chance: Chance) -> tuple[Floats, Fl
     bend += lift[..., None] * np.array([math.cos(seen_from), math.sin(seen_from)], np.float32) * parallax
     slope_y, slope_x = np.gradient(lift)
     facing = slope_x * math.cos(lit_from) + slope_y * math.sin(lit_from)
-    return bend, np.clip(1 + facing * (0.25 if on_glass else 0.55), 0.6, 1.2)
+    return bend, np.asarray(np.clip(1 + facing * (0.25 if on_glass else 0.55), 0.6, 1.2))

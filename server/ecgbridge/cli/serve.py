@@ -1,0 +1,80 @@
+"""`ecgbridge serve`."""
+
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ecgbridge.config import Settings
+    from ecgbridge.service import Service
+
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option("--config", "-c", metavar="FILE", help="The server's TOML file. Without one: ./data, on loopback."),
+]
+
+
+def serve(config: ConfigOption = None) -> None:
+    """Take scans by DICOM and HL7, and send waveforms and reports back."""
+    import structlog
+
+    from ecgbridge import __version__
+    from ecgbridge.config import load_settings
+    from ecgbridge.logs import configure_logs
+
+    settings = load_settings(config)
+    configure_logs(settings.log)
+    log = structlog.get_logger()
+    with suppress(KeyboardInterrupt), stopping_on_sigterm(), running_server(settings) as (service, web_port):
+        log.info(
+            "serving",
+            version=__version__,
+            dicom=f"{settings.dicom.host}:{service.dicom_port}",
+            ae_title=settings.dicom.ae_title,
+            hl7=f"{settings.hl7.host}:{service.hl7_port}",
+            web=f"{settings.web.host}:{web_port}",
+            data_dir=str(settings.data_dir.absolute()),
+            profile=settings.profile,
+            workers=settings.workers,
+            destinations=[destination.name for destination in settings.destinations],
+        )
+        wait_until_stopped()
+        log.info("stopping")
+
+
+@contextmanager
+def running_server(settings: "Settings") -> Iterator[tuple["Service", int]]:
+    """The service, and the port of its web side, which answers the health checks from the first moment."""
+    from ecgbridge.service import run_service
+    from ecgbridge.web.app import make_app
+    from ecgbridge.web.server import WebServer
+
+    running: Service | None = None
+    app = make_app(lambda: running.hindrances() if running else ["starting or stopping"])
+    with closing(WebServer(settings.web, app)) as web, run_service(settings) as service:
+        running = service
+        try:
+            yield service, web.port
+        finally:
+            running = None
+
+
+@contextmanager
+def stopping_on_sigterm() -> Iterator[None]:
+    """Makes SIGTERM what Ctrl-C is, so that either unwinds a start or a run in good order."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def wait_until_stopped() -> None:
+    with suppress(KeyboardInterrupt):
+        while True:
+            time.sleep(1)  # not for ever: a signal that another thread receives is acted on only when this one wakes

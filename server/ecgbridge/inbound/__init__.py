@@ -1,0 +1,1 @@
+"""The doors. Each ends in `Intake`, and answers its sender only when that has returned."""

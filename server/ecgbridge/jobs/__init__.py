@@ -1,0 +1,1 @@
+"""Durable jobs, and the worker processes that do their heavy parts."""

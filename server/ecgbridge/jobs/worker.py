@@ -1,0 +1,56 @@
+"""A worker process: runs the tasks that come down its pipe, and dies with its parent."""
+
+import ctypes
+import os
+import signal
+import sys
+import threading
+from multiprocessing.connection import Connection
+
+from ecgbridge.jobs.pool import WorkerError
+from ecgbridge.logs import describe_fault, silence_libraries
+from ecgbridge.sdk import EcgBridgeError
+
+PR_SET_PDEATHSIG = 1  # linux/prctl.h
+
+
+def main(descriptor: int) -> None:
+    _die_with_parent()
+    silence_libraries()
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a service manager signals us too, but the server is draining
+    os.set_inheritable(descriptor, False)
+    connection = Connection(descriptor)
+    while True:
+        try:
+            task, args, kwargs = connection.recv()
+        except EOFError:
+            return
+        try:
+            connection.send((True, task(*args, **kwargs)))
+        except Exception as error:
+            connection.send((False, _for_the_server(error)))
+
+
+def _for_the_server(error: Exception) -> Exception:
+    if isinstance(error, EcgBridgeError):
+        return error
+    if isinstance(error, OSError) and error.errno:  # the machine's fault, not the document's
+        return OSError(error.errno, error.strerror)
+    if isinstance(error, MemoryError):
+        return WorkerError("The work ran out of memory.")
+    return WorkerError(f"The work failed with {describe_fault(error)}.")
+
+
+def _die_with_parent() -> None:
+    if sys.platform == "linux":  # which works even while a plugin hangs in C code
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)  # nothing is ever written: this returns when the parent has gone
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

@@ -1,0 +1,1 @@
+"""The exits: from outbox rows to bytes, and from bytes to a destination."""

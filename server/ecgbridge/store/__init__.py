@@ -1,0 +1,1 @@
+"""What the server keeps: rows in SQL, and content-addressed files."""

@@ -1,0 +1,135 @@
+"""A document's row, from its arrival to its verdict."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import sqlalchemy as sa
+
+from ecgbridge.identity import Identity
+from ecgbridge.store.tables import DocumentStatus, documents
+
+UNFINISHED: tuple[DocumentStatus, ...] = ("queued", "processing")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a document came from. None of it names a patient."""
+
+    door: str
+    sender: str
+    reference: str = ""
+    """The sender's own name for it: SOP Instance UID or MSH-10."""
+
+
+@dataclass(frozen=True)
+class Original:
+    sha256: str
+    size_bytes: int
+    envelope_sha256: str | None = None
+
+
+@dataclass(frozen=True)
+class StoredDocument:
+    id: int
+    sha256: str
+    identity: Identity
+    received_at: datetime
+    status: DocumentStatus
+    cause: str | None
+    attempts: int
+    fingerprint: str | None
+    duplicate_of: int | None
+    same_pixels_as: int | None
+    same_uid_as: int | None
+
+
+def repeat_key(original: Original, identity: Identity, first_status: DocumentStatus) -> str:
+    """The same for two arrivals of which the second changes nothing."""
+    named = json.dumps([original.sha256, identity.patient.id, identity.patient.issuer, first_status])
+    return hashlib.sha256(named.encode()).hexdigest()
+
+
+def find_repeat(connection: sa.Connection, key: str) -> int | None:
+    found: int | None = connection.scalar(sa.select(documents.c.id).where(documents.c.repeat_key == key))
+    return found
+
+
+def add(connection: sa.Connection, key: str, origin: Origin, original: Original, identity: Identity) -> int:
+    insert = documents.insert().values(
+        received_at=datetime.now(UTC),
+        door=origin.door,
+        sender=origin.sender,
+        sender_reference=origin.reference,
+        sop_instance_uid=identity.source.sop_instance_uid if identity.source else None,
+        sha256=original.sha256,
+        size_bytes=original.size_bytes,
+        envelope_sha256=original.envelope_sha256,
+        repeat_key=key,
+        patient_id=identity.patient.id.strip(),
+        patient_issuer=identity.patient.issuer.strip(),
+        study_uid=identity.study.uid,
+        accession_number=identity.study.accession_number,
+        identity=identity.model_dump(mode="json"),
+        status="queued",
+        attempts=0,
+    )
+    return int(connection.execute(insert.returning(documents.c.id)).scalar_one())
+
+
+def get(connection: sa.Connection, document_id: int) -> StoredDocument:
+    row = connection.execute(documents.select().where(documents.c.id == document_id)).one()._asdict()
+    row["identity"] = Identity.model_validate(row["identity"])
+    return StoredDocument(**{name: row[name] for name in StoredDocument.__dataclass_fields__})
+
+
+def begin_attempt(connection: sa.Connection, document_id: int) -> None:
+    """Counted before the work, so that a document which takes the whole server down is not tried for ever."""
+    _update_unfinished(connection, document_id, status="processing", attempts=documents.c.attempts + 1, cause=None)
+
+
+def end_attempt(connection: sa.Connection, document_id: int, cause: str) -> None:
+    _update_unfinished(connection, document_id, status="queued", cause=cause)
+
+
+def return_attempt(connection: sa.Connection, document_id: int) -> None:
+    """The attempt ended through no fault of the document."""
+    being_read = documents.update().where(documents.c.id == document_id, documents.c.status == "processing")
+    connection.execute(being_read.values(status="queued", attempts=documents.c.attempts - 1))
+
+
+def finish(connection: sa.Connection, document_id: int, status: DocumentStatus, cause: str | None = None) -> bool:
+    """False if it was finished already: a job may run twice, and only the first counts."""
+    return _update_unfinished(connection, document_id, status=status, cause=cause, finished_at=datetime.now(UTC))
+
+
+def compare_with_known(connection: sa.Connection, document_id: int, fingerprint: str) -> None:
+    """Note the fingerprint, and which documents it repeats or contradicts. The first to get here is the original."""
+    own = connection.execute(documents.select().where(documents.c.id == document_id)).one()
+    if own.fingerprint is not None:
+        return
+    known = (
+        sa.select(documents.c.id, documents.c.patient_id, documents.c.patient_issuer)
+        .where(documents.c.fingerprint.is_not(None), documents.c.status != "failed")
+        .order_by(documents.c.id)
+    )
+    alike = connection.execute(known.where(documents.c.fingerprint == fingerprint, documents.c.duplicate_of.is_(None)))
+    duplicate_of = same_pixels_as = same_uid_as = None
+    for other in alike.all():
+        # An issuer that one door leaves out does not make another patient; nor does a copy that names nobody.
+        issuers = {own.patient_issuer, other.patient_issuer} - {""}
+        if other.patient_id == own.patient_id and len(issuers) <= 1:
+            duplicate_of = duplicate_of or other.id
+        elif other.patient_id and own.patient_id:
+            same_pixels_as = same_pixels_as or other.id
+    if own.sop_instance_uid:
+        same_uid = known.where(documents.c.sop_instance_uid == own.sop_instance_uid)
+        same_uid_as = connection.scalar(same_uid.where(documents.c.fingerprint != fingerprint).limit(1))
+    links = {"duplicate_of": duplicate_of, "same_pixels_as": same_pixels_as, "same_uid_as": same_uid_as}
+    _update_unfinished(connection, document_id, fingerprint=fingerprint, **links)
+
+
+def _update_unfinished(connection: sa.Connection, document_id: int, **values: object) -> bool:
+    unfinished = documents.update().where(documents.c.id == document_id, documents.c.status.in_(UNFINISHED))
+    return connection.execute(unfinished.values(values)).rowcount == 1

@@ -1,0 +1,85 @@
+"""A whole result as one file: a zip of a JSON tree and its arrays as .npy. Nothing in it is ever executed.
+
+A field that a stored result lacks takes its default, and one that this release does not know is passed over,
+so the value classes may grow without a migration.
+"""
+
+import dataclasses
+import json
+import sys
+import zipfile
+from collections.abc import Mapping
+from functools import cache
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+
+from ecgbridge.result import Result
+
+TREE = "result.json"
+_VALUE_MODULES = ("ecgbridge.sdk.", "ecgbridge.result")
+
+
+def pack(result: Result) -> bytes:
+    """The same result always gives the same bytes."""
+    members: dict[str, bytes] = {}
+    members[TREE] = json.dumps(_to_tree(result, members), separators=(",", ":")).encode()
+    packed = BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=1)
+    return packed.getvalue()
+
+
+def unpack(data: bytes) -> Result:
+    with zipfile.ZipFile(BytesIO(data)) as archive:
+        result: Result = _from_tree(json.loads(archive.read(TREE)), archive)
+    return result
+
+
+@cache
+def _value_classes() -> dict[str, Any]:
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith(_VALUE_MODULES)]
+    found = (value for module in modules for value in vars(module).values() if isinstance(value, type))
+    return {kind.__name__: kind for kind in found if dataclasses.is_dataclass(kind)}
+
+
+def _to_tree(value: object, members: dict[str, bytes]) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, tuple):
+        return [_to_tree(item, members) for item in value]
+    if isinstance(value, list):
+        return {"list": [_to_tree(item, members) for item in value]}
+    if isinstance(value, Mapping):
+        return {"map": {key: _to_tree(item, members) for key, item in value.items()}}
+    if isinstance(value, np.ndarray):
+        name, array = f"{len(members)}.npy", BytesIO()
+        np.save(array, value, allow_pickle=False)
+        members[name] = array.getvalue()
+        return {"array": name}
+    for kind in type(value).__mro__:  # a plugin's own subclass is kept as the class that it extends
+        if _value_classes().get(kind.__name__) is kind:
+            names = [field.name for field in dataclasses.fields(kind) if field.init]
+            return {"type": kind.__name__, "fields": {name: _to_tree(getattr(value, name), members) for name in names}}
+    raise TypeError(f"a result cannot hold a {type(value).__name__}")
+
+
+def _from_tree(node: object, archive: zipfile.ZipFile) -> Any:  # noqa: ANN401  (the tree names its own types)
+    match node:
+        case list():
+            return tuple(_from_tree(item, archive) for item in node)
+        case {"list": items}:
+            return [_from_tree(item, archive) for item in items]
+        case {"map": items}:
+            return {key: _from_tree(item, archive) for key, item in items.items()}
+        case {"array": name}:
+            return np.load(BytesIO(archive.read(name)), allow_pickle=False)
+        case {"type": name, "fields": stored}:
+            kind = _value_classes()[name]
+            known = [field.name for field in dataclasses.fields(kind) if field.name in stored]
+            return kind(**{name: _from_tree(stored[name], archive) for name in known})
+    return node

@@ -1,0 +1,1 @@
+"""The HTTP side: health checks and the REST API."""

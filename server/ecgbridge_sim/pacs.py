@@ -1,0 +1,174 @@
+"""A PACS on loopback: it stores whatever it is sent, and forwards each new object, as a routing rule would."""
+
+import queue
+import re
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from io import BytesIO
+from pathlib import Path
+from typing import Self
+
+from PIL import Image
+from pydicom import Dataset, FileMetaDataset, dcmread, uid
+from pydicom.encaps import encapsulate
+from pynetdicom import AE, ALL_TRANSFER_SYNTAXES, AllStoragePresentationContexts, evt
+from pynetdicom.sop_class import Verification  # type: ignore[attr-defined]
+
+HOST = "127.0.0.1"
+TIMEOUT_S = 60
+FORWARD_PAUSE_S = 1.0
+OUT_OF_RESOURCES = 0xA700
+
+
+@dataclass(frozen=True)
+class Forwarded:
+    sop_instance_uid: str
+    status: int | None
+    """None if the receiver would not take its class or syntax."""
+
+
+class Pacs:
+    """Objects lie in `folder`, a folder to a study. Use it as a context manager."""
+
+    def __init__(self, folder: Path, *, ae_title: str = "SIMPACS", port: int = 0) -> None:
+        self.folder, self.ae_title = folder, ae_title
+        self.answer: Callable[[Dataset], int] = lambda _dataset: 0x0000
+        """The status for each C-STORE. Replace it to play a fault; an object that fails is not stored."""
+        self.offered: list[str] = []
+        """The SOP Instance UID of every C-STORE, repeats and failures too."""
+        self.stored: dict[str, Path] = {}
+        self.forwarded: list[Forwarded] = []
+        self._lock = threading.Lock()
+        self._route: tuple[int, str] | None = None
+        self._to_forward: queue.Queue[Path | None] = queue.Queue()
+        self._closing = threading.Event()
+        self._ae = AE(ae_title)
+        for sop_class in (Verification, *(context.abstract_syntax for context in AllStoragePresentationContexts)):
+            self._ae.add_supported_context(str(sop_class), ALL_TRANSFER_SYNTAXES)
+        server = self._ae.start_server((HOST, port), block=False, evt_handlers=[(evt.EVT_C_STORE, self._on_store)])
+        assert server is not None
+        self.port: int = server.server_address[1]
+        self._forwarder = threading.Thread(target=self._forward_all, name="pacs-forwarder", daemon=True)
+        self._forwarder.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._closing.set()
+        self._to_forward.put(None)
+        self._forwarder.join()
+        self._ae.shutdown()
+
+    def forward_to(self, port: int, ae_title: str = "ECGBRIDGE") -> None:
+        """From now on. It forwards everything, results too, and tries again while the receiver is away."""
+        self._route = (port, ae_title)
+
+    def upload(self, dataset: Dataset) -> Path:
+        """Store an object as if a scanner had sent it. Of two with one UID the first is kept."""
+        name = f"{dataset.SOPClassUID.keyword.removesuffix('Storage')}-{dataset.SOPInstanceUID}.dcm"
+        path = self.folder / _file_name(str(dataset.get("StudyInstanceUID", ""))) / _file_name(name)
+        with self._lock:
+            if dataset.SOPInstanceUID not in self.stored:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                dataset.save_as(path, enforce_file_format=True)
+                self.stored[dataset.SOPInstanceUID] = path
+                if self._route:
+                    self._to_forward.put(path)
+            return self.stored[dataset.SOPInstanceUID]
+
+    @property
+    def is_forwarding(self) -> bool:
+        return self._to_forward.unfinished_tasks > 0
+
+    def _on_store(self, event: evt.Event) -> int:
+        if event.request._dataset_path:  # a server in this process has told pynetdicom to spool to disk
+            dataset: Dataset = dcmread(event.dataset_path)
+        else:
+            dataset = dcmread(BytesIO(event.encoded_dataset()))
+        self.offered.append(dataset.SOPInstanceUID)
+        status = self.answer(dataset)
+        if status == 0 or status >> 12 == 0xB:
+            self.upload(dataset)
+        return status
+
+    def _forward_all(self) -> None:
+        while (path := self._to_forward.get()) is not None:
+            dataset = dcmread(path)
+            while self._route and not self._closing.is_set():
+                try:
+                    status = store(dataset, *self._route, calling=self.ae_title)
+                except ConnectionError:
+                    status = OUT_OF_RESOURCES
+                if status != OUT_OF_RESOURCES:
+                    self.forwarded.append(Forwarded(dataset.SOPInstanceUID, status))
+                    break
+                self._closing.wait(FORWARD_PAUSE_S)
+            self._to_forward.task_done()
+
+
+def store(dataset: Dataset, port: int, ae_title: str = "ECGBRIDGE", *, calling: str = "SIMPACS") -> int | None:
+    """One C-STORE on loopback. None if its class or syntax was refused; `ConnectionError` if nobody answered."""
+    ae = AE(calling)
+    ae.connection_timeout = ae.acse_timeout = ae.dimse_timeout = TIMEOUT_S
+    ae.add_requested_context(dataset.SOPClassUID, dataset.file_meta.TransferSyntaxUID)
+    association = ae.associate(HOST, port, ae_title=ae_title)
+    if association.rejected_contexts:
+        return None
+    if association.is_established:
+        answer = association.send_c_store(dataset)
+        association.release()
+        if "Status" in answer:
+            return int(answer.Status)
+    raise ConnectionError(f"Port {port} did not answer the C-STORE.")
+
+
+def scan_object(content: bytes, patient_id: str, patient_name: str, **attributes: object) -> Dataset:
+    """A PDF or a picture's first page, as a scanning station wraps it, in a new study. `attributes` go by keyword."""
+    now = datetime.now()
+    dataset = Dataset()
+    dataset.file_meta = FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
+    dataset.SpecificCharacterSet = "ISO_IR 192"
+    dataset.PatientID, dataset.PatientName = patient_id, patient_name
+    dataset.StudyInstanceUID, dataset.SeriesInstanceUID = uid.generate_uid(None), uid.generate_uid(None)
+    dataset.SOPInstanceUID = uid.generate_uid(None)
+    dataset.StudyDate, dataset.StudyTime = f"{now:%Y%m%d}", f"{now:%H%M%S}"
+    dataset.Modality, dataset.ConversionType, dataset.SeriesNumber, dataset.InstanceNumber = "ECG", "SD", 1, 1
+    if b"%PDF-" in content[:1024]:
+        dataset.SOPClassUID = uid.EncapsulatedPDFStorage
+        dataset.MIMETypeOfEncapsulatedDocument = "application/pdf"
+        dataset.EncapsulatedDocument = content + b"\0" * (len(content) % 2)
+        dataset.EncapsulatedDocumentLength = len(content)
+    else:
+        dataset.SOPClassUID = uid.SecondaryCaptureImageStorage
+        _add_picture(dataset, content)
+    for keyword, value in attributes.items():
+        setattr(dataset, keyword, value)
+    return dataset
+
+
+def _add_picture(dataset: Dataset, content: bytes) -> None:
+    picture = Image.open(BytesIO(content))
+    is_grey = picture.mode in ("1", "L")
+    dataset.Columns, dataset.Rows = picture.size
+    dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit, dataset.PixelRepresentation = 8, 8, 7, 0
+    dataset.SamplesPerPixel, dataset.PhotometricInterpretation = (1, "MONOCHROME2") if is_grey else (3, "RGB")
+    if not is_grey:
+        dataset.PlanarConfiguration = 0
+    if picture.format == "JPEG" and picture.mode in ("L", "RGB") and not picture.info.get("progressive"):
+        dataset.file_meta.TransferSyntaxUID = uid.JPEGBaseline8Bit
+        dataset.PhotometricInterpretation = "MONOCHROME2" if is_grey else "YBR_FULL_422"
+        dataset.LossyImageCompression = "01"
+        dataset.add_new("PixelData", "OB", encapsulate([content]))
+        dataset["PixelData"].is_undefined_length = True
+    else:
+        on_white = Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture.convert("RGBA"))
+        pixels = on_white.convert("L" if is_grey else "RGB").tobytes()
+        dataset.add_new("PixelData", "OB", pixels + b"\0" * (len(pixels) % 2))
+
+
+def _file_name(text: str) -> str:
+    return re.sub(r"[^\w.-]", "_", text).strip(".") or "unnamed"

@@ -1,0 +1,165 @@
+"""A real `ecgbridge serve` process on free ports, and the small pages that the vendor's plugin reads."""
+
+import itertools
+import json
+import os
+import shutil
+import socket
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from ecgbridge.sdk import STAGES
+from ecgbridge_sim.pacs import scan_object, store
+from tests.integration.vendor_plugin import Order
+
+PATIENCE_S = 240
+NAME = "Prüfung & Co^Test"
+COMMAND = [sys.executable, "-P", "-c", "from ecgbridge.cli import main; main()"]
+_numbers = itertools.count(1)
+
+
+def wait_for(condition, what="the condition"):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not (value := condition()):
+        assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
+        time.sleep(0.1)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        return taken.getsockname()[1]
+
+
+def page(order=Order.READ, file_format="PNG", size=32):
+    """Other pixels each time."""
+    pixels = np.random.default_rng(next(_numbers)).integers(150, 255, (size, size), dtype=np.uint8)
+    pixels[0, 0] = order
+    file = BytesIO()
+    Image.fromarray(pixels).save(file, file_format)
+    return file.getvalue()
+
+
+def new_patient():
+    return f"MRN-SECRET-{next(_numbers)}"
+
+
+def scan(content=None, patient_id=None, **attributes):
+    return scan_object(content or page(), new_patient() if patient_id is None else patient_id, NAME, **attributes)
+
+
+def destination(name, kind, port, **more):
+    keys = {"name": name, "kind": kind, "host": "127.0.0.1", "port": port, **more}
+    keys = ({"ae_title": "SIMPACS"} if kind == "dicom" else {}) | keys
+    return "[[destinations]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+
+
+class Server:
+    """`keys` go at the top of its configuration, and `tables` at the end."""
+
+    def __init__(self, folder, *, keys="", tables="", profile="cheap", workers=1, dicom_port=0):
+        self.folder, self.config, self.process = folder, folder / "ecgbridge.toml", None
+        vendor = folder / "vendor"
+        (info := vendor / "vendor_plugin-4.2.dist-info").mkdir(parents=True)
+        (info / "METADATA").write_text("Metadata-Version: 2.1\nName: vendor-plugin\nVersion: 4.2\n")
+        (info / "entry_points.txt").write_text("[ecgbridge]\nvendor = vendor_plugin\n")
+        shutil.copy(Path(__file__).with_name("vendor_plugin.py"), vendor)
+        self.environment = os.environ | {"PYTHONPATH": str(vendor)}
+        step = f'{{plugin = "vendor", options = {{folder = "{folder}"}}}}'
+        stages = (f"{s} = [{step}]" if s in ("feature", "classifier", "check") else f"{s} = {step}" for s in STAGES)
+        self.config.write_text(
+            f'profile = "{profile}"\nworkers = {workers}\n{keys}\n'
+            f"dicom.port = {dicom_port}\nhl7.port = 0\nweb.port = 0\n"
+            "[profiles.cheap]\n" + "\n".join(stages) + f"\n{tables}"
+        )
+
+    def __enter__(self):
+        try:
+            return self.start()
+        except BaseException:
+            self.kill()
+            raise
+
+    def __exit__(self, *_error):
+        self.kill()
+
+    def start(self):
+        earlier = len(self.events("serving"))
+        with (self.folder / "log").open("a") as log:
+            command = [*COMMAND, "serve", "--config", self.config]
+            self.process = subprocess.Popen(command, env=self.environment, stdout=log, stderr=log)
+        wait_for(lambda: len(self.events("serving")) > earlier or self.process.poll() is not None, "the server")
+        assert self.process.poll() is None, self.log
+        serving = self.events("serving")[-1]
+        self.dicom_port, self.hl7_port, self.web_port = (int(serving[d].split(":")[1]) for d in ("dicom", "hl7", "web"))
+        return self
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(PATIENCE_S)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def run(self, *arguments):
+        command = [*COMMAND, *arguments, "--config", self.config]
+        return subprocess.run(command, env=self.environment, capture_output=True, text=True, timeout=PATIENCE_S)
+
+    @property
+    def log(self):
+        return path.read_text() if (path := self.folder / "log").exists() else ""
+
+    def events(self, name, **fields):
+        lines = (json.loads(line) for line in self.log.split("\n")[:-1] if line.startswith("{"))
+        return [line for line in lines if line.items() >= {"event": name, **fields}.items()]
+
+    def sql(self, query, *parameters):
+        with closing(sqlite3.connect(self.folder / "data" / "ecgbridge.sqlite", timeout=30)) as connection:
+            connection.row_factory = sqlite3.Row
+            return [dict(row) for row in connection.execute(query, parameters)]
+
+    def blob(self, sha256):
+        return (self.folder / "data" / "blobs" / sha256[:2] / sha256[2:4] / sha256).read_bytes()
+
+    def newest(self):
+        return self.sql("SELECT * FROM documents ORDER BY id DESC LIMIT 1")[0]
+
+    def send(self, dataset):
+        """By C-STORE. Returns the ID of the newest document."""
+        assert store(dataset, self.dicom_port) == 0
+        return self.newest()["id"]
+
+    def verdict(self, document_id):
+        query = "SELECT * FROM documents WHERE id = ? AND finished_at IS NOT NULL"
+        return wait_for(lambda: self.sql(query, document_id), f"a verdict on document {document_id}")[0]
+
+    def rows(self, table, document_id):
+        """Of a table that hangs on results."""
+        return self.sql(
+            f"SELECT t.* FROM {table} t JOIN results r ON r.id = t.result_id "
+            "JOIN recordings c ON c.id = r.recording_id WHERE c.document_id = ? ORDER BY t.id",
+            document_id,
+        )
+
+    def reasons(self, document_id):
+        self.verdict(document_id)
+        return [row["code"] for row in self.rows("reasons", document_id)]
+
+    def deliveries(self, document_id, to=None):
+        """When none is pending."""
+        self.verdict(document_id)
+
+        def rows():
+            return [row for row in self.rows("deliveries", document_id) if to in (None, row["destination"])]
+
+        wait_for(lambda: all(row["status"] != "pending" for row in rows()), f"the deliveries of {document_id}")
+        return rows()

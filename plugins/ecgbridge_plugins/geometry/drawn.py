@@ -32,7 +32,7 @@ def drawn_mesh(source: Reduced, seed: Seed, gridded_px: Floats) -> Mesh | None:
     low = np.maximum(points.min(axis=0), 0).astype(int)
     box = np.s_[low[1] : int(points[:, 1].max()) + 1, low[0] : int(points[:, 0].max()) + 1]
     periods = np.diag(seed.cell_px) / source.factor
-    clean = cv2.erode(~source.ink(seed.period_px)[box], np.ones((2 * RINGING_PX + 1,) * 2, np.uint8))
+    clean = cv2.erode(~source.ink(round(periods.max()))[box], np.ones((2 * RINGING_PX + 1,) * 2, np.uint8))
     dark = source.dark[box] & clean
     across = _even_lines(dark, clean, periods[0], points - low)
     if across is None or across[2] > UNEVEN_PX:
@@ -54,7 +54,7 @@ def drawn_mesh(source: Reduced, seed: Seed, gridded_px: Floats) -> Mesh | None:
 def _even_lines(
     dark: np.ndarray, clean: np.ndarray, period: float, points: Floats
 ) -> tuple[float, float, float] | None:
-    """The upright lines' period, a bold one's place, and how uneven they are, in pixels. None unless they are straight."""
+    """The upright lines' period, a bold one's place, and their unevenness, in pixels. None if they are crooked."""
     height, width = dark.shape
     bands, blocks = (max(2, round(side / period / BLOCK_CELLS)) for side in dark.shape)
     if min(height, width) < 3 * period:
@@ -79,6 +79,7 @@ def _even_lines(
     trials = np.linspace(-period / 2, period / 2, 2 * round(10 * period) + 1)
     shifts = np.exp(1j * np.outer(turn, trials))
     scores = ((waves * model.conj()) @ shifts).real
+    scores[..., np.abs(trials) > period / 10] = -np.inf  # further on lies the next 1 mm line
     offsets = np.where(gridded, trials[scores.argmax(axis=2)], np.nan)
     likeness = scores.max(axis=2) / (np.linalg.norm(waves, axis=2) * np.linalg.norm(model) + 1e-9)
     offsets = offsets[:, gridded.any(axis=0)]

@@ -13,8 +13,9 @@ WORKING_SIDE_PX = 1100  # a sheet that fills half of such a square still has 2 p
 WIDEST_LINE_PX = 17  # in a reduced copy; anything wider is a shadow, a stain or the desk
 CLIP_OVER_MEAN = 3.0  # a grid's lines are about this much darker than its mean, and the trace is darker still
 FAINTEST_GRID = 6.0  # grey levels of 255; below it, clipping would only amplify the noise of blank paper
-INK_OVER_GRID = 1.3
-BLOCK_PX = 24  # about one 5 mm cell of a reduced copy
+INK_OVER_USUAL = 1.3  # times the darkest place of most cells nearby
+INK_OVER_CLEANEST = 2.2  # times that of the cleanest, for where most cells have ink
+BLOCK_PX = 32  # at least one 5 mm cell of a whole sheet's reduced copy
 
 
 def to_grey(pixels: Pixels) -> Pixels:
@@ -75,28 +76,33 @@ class Reduced:
 
     @cached_property
     def lines(self) -> Floats:
-        """Darkness from 0 to 1, where 1 is the grid nearby: a faint grid counts in full, and ink for no more."""
-        height, width = self.dark.shape
-        blocks = (max(1, width // BLOCK_PX), max(1, height // BLOCK_PX))
-        dark = self.dark.astype(np.float32)
-        typical = cv2.medianBlur(cv2.resize(dark, blocks, interpolation=cv2.INTER_AREA), 5)
-        ceiling = cv2.resize(np.maximum(CLIP_OVER_MEAN * typical, FAINTEST_GRID), (width, height))
-        return np.asarray(np.minimum(dark / ceiling, 1))
-
-    def ink(self, cell_px: float) -> Pixels:
-        """255 where the picture is darker than the darkest place in most cells nearby."""
-        side = max(1, min(round(cell_px / self.factor), *self.dark.shape))
-        peaks = cv2.dilate(self.dark, np.ones((side, side), np.uint8))[side // 2 :: side, side // 2 :: side]
-        usual = min(255, INK_OVER_GRID**3 * np.percentile(peaks[peaks >= 0.5 * np.median(peaks)], 30))
-        level = np.clip(cv2.medianBlur(peaks, 7), FAINTEST_GRID, max(usual, FAINTEST_GRID))
-        limit = cv2.resize(cv2.convertScaleAbs(level, alpha=INK_OVER_GRID), self.dark.shape[::-1])
-        return np.asarray(cv2.compare(self.dark, limit, cv2.CMP_GT))
+        """`grid_lines` for the cells of a whole sheet, before their size is known."""
+        return self._without_ink(BLOCK_PX)
 
     def grid_lines(self, cell_px: float) -> Floats:
-        """`lines`, with the ink painted over."""
-        around = cv2.blur(self.lines, (2 * round(cell_px / self.factor) + 1,) * 2)
-        ink = cv2.dilate(self.ink(cell_px), np.ones((3, 3), np.uint8))
-        return np.asarray(cv2.copyTo(around, ink, self.lines.copy()))
+        """Darkness from 0 to 1, where 1 is the grid nearby, so that a faint grid counts in full. Ink is painted over."""
+        side = round(cell_px / self.factor)
+        return self.lines if side <= BLOCK_PX else self._without_ink(side)
+
+    def ink(self, side: int) -> Pixels:
+        """255 where the picture is darker than the grid nearby, whose cell is no larger than `side`."""
+        side = max(1, min(side, *self.dark.shape))
+        soft = cv2.blur(self.dark, (3, 3))  # the dots of a grid may be black, but they are small
+        peaks = cv2.dilate(soft, np.ones((side, side), np.uint8))[side // 2 :: side, side // 2 :: side]
+        usual = cv2.medianBlur(peaks, 5).astype(np.float32)
+        cleanest = cv2.morphologyEx(peaks, cv2.MORPH_OPEN, np.ones((7, 7), np.uint8)).astype(np.float32)
+        limit = np.minimum(INK_OVER_USUAL * usual, INK_OVER_CLEANEST * cleanest) + FAINTEST_GRID
+        return np.asarray(cv2.compare(soft, cv2.resize(cv2.convertScaleAbs(limit), soft.shape[::-1]), cv2.CMP_GT))
+
+    def _without_ink(self, side: int) -> Floats:
+        size = self.dark.shape[::-1]
+        blocks = (max(1, size[0] // side), max(1, size[1] // side))
+        clean = ~cv2.dilate(self.ink(side), np.ones((3, 3), np.uint8))
+        dark = self.dark & clean
+        total, share = (cv2.resize(cv2.boxFilter(layer, cv2.CV_32F, (side, side)), blocks) for layer in (dark, clean))
+        typical = cv2.resize(cv2.medianBlur(255 * total / (share + 1), 5), size)
+        painted = cv2.copyTo(dark.astype(np.float32), clean, typical.copy())
+        return np.asarray(np.minimum(painted / np.maximum(CLIP_OVER_MEAN * typical, FAINTEST_GRID), 1))
 
     @cached_property
     def pen_px(self) -> float:

@@ -13,6 +13,8 @@ MOST_CELLS_ACROSS = 150  # the square root of a picture's area, in cells: a shee
 THIN_PEN = 0.1  # of a cell: pens are 0.2 to 0.6 mm wide, so a period of under 10 pens may be the millimetre
 SHEET_ROWS = 3  # this many rows of traces do not fit in a crop that has as few 1 mm lines as a sheet has bold ones
 HAIRLINE_PEN = 0.022  # a period of over 45 pens is rows and heartbeats, or the 25 mm lines
+CLEAR_CELL_PX = 15  # a 5 mm cell of this size would show its 1 mm lines
+SAME_AREA = 0.6  # bold lines that are real run over most of the fine ones
 MAX_SEEDS = 3
 
 
@@ -45,6 +47,7 @@ def _grids_from(picture: Reduced, seed: Seed, seeds: list[Seed]) -> list[Track]:
         finer = track(picture, seed) if pen > HAIRLINE_PEN else None
         found = [finer]
         is_sheet = seed.subdivided or (finer is not None and count_rows(picture, finer.mesh) >= SHEET_ROWS)
-        if not is_sheet and (coarser := track(picture, fivefold)):
-            found = [coarser, finer] if pen > THIN_PEN else [finer, coarser]
+        coarser = None if is_sheet else track(picture, fivefold)
+        if coarser and (finer is None or coarser.area_px > SAME_AREA * finer.area_px):
+            found = [coarser, finer] if pen > THIN_PEN or period > CLEAR_CELL_PX else [finer, coarser]
     return [grid for grid in found if grid]

@@ -36,6 +36,10 @@ class Track:
     torn: np.ndarray
     """(rows, columns): where the count of cells depends on the way taken."""
 
+    @property
+    def area_px(self) -> float:
+        return float(np.count_nonzero(self.held) * self.mesh.cell_px.prod())
+
 
 @dataclass(frozen=True, eq=False)
 class _Carriers:
@@ -49,7 +53,7 @@ class _Carriers:
 
 
 def track(picture: Reduced, seed: Seed, order: int = 1) -> Track | None:
-    """The grid whose cell the seed gives, or None if there is none. `order` 5 follows 1 mm lines that have no bold ones."""
+    """The grid whose cell the seed gives, if there is one. `order` 5 follows 1 mm lines that have no bold ones."""
     lines = cv2.GaussianBlur(
         picture.grid_lines(seed.period_px), (0, 0), max(0.3, seed.period_px / picture.factor / order / 14)
     )

@@ -32,6 +32,7 @@ BEATS = {
     "dominant": Code("10:8240", "MDC", "Dominant beat"),
     "premature": Code("premature_beat", codes.LOCAL, "Premature beat"),
     "paced": Code("paced_beat", codes.LOCAL, "Paced beat"),
+    "other": Code("10:8224", "MDC", "Abnormal beat"),
 }
 
 

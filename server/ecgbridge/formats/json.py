@@ -92,7 +92,8 @@ def _finding(finding: Finding) -> Json:
 
 
 def _beat(beat: Beat) -> Json:
-    return {name: _rounded(value, 4) if name.endswith("_s") else value for name, value in asdict(beat).items()}
+    times_s = {name: _rounded(value, 4) for name, value in asdict(beat).items() if name.endswith("_s")}
+    return times_s | {"kind": beat.kind, "typical": bool(beat.typical)}
 
 
 def _segment(segment: Segment, from_image: bool) -> Json:

@@ -22,24 +22,14 @@ from ecgbridge.formats.pdf.sheet import (
 )
 from ecgbridge.formats.report import Report
 from ecgbridge.identity import PersonName
-from ecgbridge.sdk import Finding, Measurement
+from ecgbridge.sdk import MEASUREMENTS, Finding, Measurement
 
-TITLE_Y_MM, FIRST_Y_MM, LINE_MM, FOOTER_Y_MM = 12.0, 18.0, 4.0, 197.5
+TITLE_Y_MM, FIRST_Y_MM, LINE_MM, FOOTER_Y_MM = 11.5, 17.0, 3.7, 197.5
 PATIENT_VALUE_MM, LABEL_MM, VALUE_MM, PRINTED_MM, REMARKS_MM = 29.0, 82.0, 129.0, 152.0, 160.0
-REMARK_LINES = 9
+REMARK_LINES = 10
 TITLE = Style(12, bold=True)
 MIN_NAME_PT = 6.0
-MAIN_KEYS = (
-    "heart_rate_bpm",
-    "pr_ms",
-    "qrs_ms",
-    "qt_ms",
-    "qtc_ms",
-    "rr_ms",
-    "p_axis_deg",
-    "qrs_axis_deg",
-    "t_axis_deg",
-)
+MAIN_KEYS = tuple(key for key, kind in MEASUREMENTS.items() if not kind.detail)[:REMARK_LINES]
 """What a cardiograph prints above the traces. All other measurements are on the page of details."""
 SEXES = {"F": "Female", "M": "Male", "O": "Other", "": ""}
 ADULT_MONTHS = 24  # younger children's age is told in months

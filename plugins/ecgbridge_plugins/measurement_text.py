@@ -43,7 +43,7 @@ _ABSENT = r"\*+|-+(?! ?\d|[a-z])|\?+|n/a"
 _UNIT = r"ms(?:e[ck])?|s(?:e[ck])?|bpm|[1s]? ?/ ?min|min-1|°|deg\w*|grad"
 _ENTRY = re.compile(
     r"(?:(?:avg|average|mean|mittl\w*|durchschn\w*)\.? ?)?"
-    rf"(?:(?P<rate>{_RATE})|(?P<axes>p[- /.]*(?:[qo0]rs|r)[- /.]*t)"
+    rf"(?:(?P<rate>{_RATE})|(?P<axes>(?:(?:ax[ie]s|achsen?):?\s?)?p[- /.]*(?:[qo0]rs|r)[- /.]*t)"
     rf"|(?P<waves>(?:{_WAVE})(?:\s?/\s?(?:{_WAVE}))*)|(?P<axis>axis|achse|herzachse))"
     r"(?:[-\s]?(?P<word>[a-z]{1,10})\.?)??"
     rf"(?:\s?[(\[](?P<heading_unit>{_UNIT})[)\]])?"

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from ecgbridge.sdk import Box, Ink, Page, PaperMap, PluginOptions, TextLine, hookimpl
 from ecgbridge_plugins.flatten import flatten
+from ecgbridge_plugins.layout.labels import lead_named
 from ecgbridge_plugins.measurement_text import printed_measurements
 from ecgbridge_plugins.scale_text import printed_scale
 from ecgbridge_plugins.text.finding import find_runs
@@ -28,7 +29,7 @@ class Options(PluginOptions):
 @hookimpl
 def text(page: Page, paper: PaperMap, ink: Ink, box_mm: Box | None, options: Options) -> Sequence[TextLine]:
     own = own_text(page, paper)
-    if not _makes_sense(own):
+    if not (_makes_sense(own) or (ink.strokes_mm and any(lead_named(line.text) for line in own))):
         own = []  # a font without a Unicode table gives gibberish
     wanted = [line for line in own if box_mm is None or box_mm.contains(*line.box.centre)]
     if own and ink.strokes_mm:
@@ -48,7 +49,7 @@ def _makes_sense(lines: Sequence[TextLine]) -> bool:
 
 
 def _runs(page: Page, paper: PaperMap, ink: Ink) -> list[Box]:
-    if ink.darkness is not None and ink.px_per_mm >= MIN_PX_PER_MM:
+    if ink.darkness is not None and ink.px_per_mm >= MIN_PX_PER_MM and not ink.strokes_mm:
         return find_runs(ink.darkness, ink.px_per_mm, None if ink.marks is None else ink.trace)
     beyond_grid = darkness_planes(flatten(page, paper, PX_PER_MM), PX_PER_MM)[1]
     return find_runs(beyond_grid * np.float32(1 / 255), PX_PER_MM)

@@ -18,8 +18,8 @@ ZERO_LINE_MM = 3.0  # a straight line this near a trace's own level is its zero 
 
 
 def vector_ink(page: Page, paper: PaperMap) -> Ink | None:
-    """None if the page has no drawn traces along this map's time axis."""
-    to_mm = pixels_to_mm(paper) if page.strokes else None
+    """None if the page has no drawn traces along this map's time axis. `darkness` has traces and pulses only."""
+    to_mm = _pixels_to_mm(paper) if page.strokes else None
     if to_mm is None:
         return None
     drawing = Drawing.of(page.strokes, to_mm)
@@ -30,18 +30,26 @@ def vector_ink(page: Page, paper: PaperMap) -> Ink | None:
     chosen = [*plain, *(index for index in _lesser_traces(drawing, plain) if index not in in_pulses)]
     strokes: list[Stroke] = []
     marks: list[Mark] = [*pulse_marks]
+    pulse_paths = [drawing.points(index) for index in in_pulses]
     for index in sorted(chosen):
         points = drawing.points(index)
         parts, own_marks = without_marks(points if points[0, 0] < points[-1, 0] else points[::-1])
         width_px, colour = drawing.styles[index]
         strokes += [Stroke(part.copy(), width_px / paper.px_per_mm, colour) for part in parts]
         marks += own_marks
-    marks += separators(drawing, strokes)
-    marks += lettering(page, to_mm, drawing, {*chosen, *in_pulses})
-    return Ink(_drawn(strokes, paper), PX_PER_MM, marks=tuple(marks), strokes_mm=tuple(strokes))
+        for box in (mark.box_mm for mark in own_marks if mark.kind == "pulse"):
+            pulse_paths.append(points[(points[:, 0] >= box.left) & (points[:, 0] <= box.right)])
+    bars = separators(drawing, strokes)
+    marks += bars.values()
+    marks += lettering(page, to_mm, drawing, {*chosen, *in_pulses, *bars})
+    trace = np.zeros((round(paper.height_mm * PX_PER_MM), round(paper.width_mm * PX_PER_MM)), dtype=np.float32)
+    _draw([stroke.points for stroke in strokes], trace)
+    darkness = trace.copy()
+    _draw(pulse_paths, darkness)
+    return Ink(trace, PX_PER_MM, darkness, tuple(marks), tuple(strokes))
 
 
-def pixels_to_mm(paper: PaperMap) -> Floats | None:
+def _pixels_to_mm(paper: PaperMap) -> Floats | None:
     """(3, 2): rows (x, y, 1) of pixels, times this, are millimetres. None if the map is not affine."""
     rows, columns = paper.nodes_px.shape[:2]
     places_mm = np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1).reshape(-1, 2) * paper.step_mm
@@ -88,11 +96,10 @@ def _is_flat_lead(drawing: Drawing, index: int, plain: list[int]) -> bool:
     return not (np.abs(ends_y - top) < COLUMN_SLACK_MM).any()  # where the grid's lines end, this is its border
 
 
-def _drawn(strokes: list[Stroke], paper: PaperMap) -> Floats:
-    size = np.array([round(paper.width_mm * PX_PER_MM), round(paper.height_mm * PX_PER_MM)])
-    trace = np.zeros(size[::-1], dtype=np.float32)
-    for stroke in strokes:
-        cells = stroke.points * PX_PER_MM
+def _draw(paths_mm: list[Floats], trace: Floats) -> None:
+    size = np.array(trace.shape[::-1])
+    for points in paths_mm:
+        cells = points * PX_PER_MM
         low = np.clip(cells.min(axis=0) - 3, 0, size - 1).astype(int)
         high = np.clip(cells.max(axis=0) + 4, low + 1, size).astype(int)
         fine = np.zeros((high - low)[::-1] * OVERSAMPLING, dtype=np.uint8)
@@ -102,4 +109,3 @@ def _drawn(strokes: list[Stroke], paper: PaperMap) -> Floats:
         np.maximum(
             window, cv2.resize(fine, window.shape[::-1], interpolation=cv2.INTER_AREA) / np.float32(255), out=window
         )
-    return trace

@@ -6,17 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecgbridge.sdk import Box, Floats, Mark, Page, Stroke
-from ecgbridge_plugins.drawing import SAME_MM, WHITE, Drawing
+from ecgbridge_plugins.drawing import MIN_TRACE_POINTS, SAME_MM, WHITE, Drawing
 from ecgbridge_plugins.layout.labels import lead_named
 
 PULSE_HEIGHT_MM = (2.0, 42.0)  # 1 mV at every gain
 PULSE_TOP_MM = (0.9, 13.0)  # 40 ms at 25 mm/s, to 250 ms at 50
 MAX_EDGE_MM = 0.3  # a pulse made of samples takes one of them to rise
 MAX_FOOT_MM = 8.0
+MAX_PULSES_MM = 45.0  # two side by side, for limb and chest leads
 TOUCH_MM = 0.05
 MIN_SEPARATOR_MM = 1.5
-SEPARATOR_REACH_MM = 1.5  # from the end of a trace
-MAX_SEPARATORS = 40  # more upright lines of one style are a grid
+MAX_SEPARATOR_WIDTH_MM = 1.5
+SEPARATOR_REACH_MM = 0.6  # from the end of a trace
+MAX_SEPARATORS = 12  # upright lines of one style at more places along the row are a grid
 GLYPH_HEIGHT_MM = (1.0, 7.0)
 MAX_GLYPHS = 4000
 MAX_LABEL_ASPECT = 3.8  # -aVR
@@ -25,22 +27,22 @@ MAX_LABEL_ASPECT = 3.8  # -aVR
 def pulses(drawing: Drawing) -> tuple[list[Mark], set[int]]:
     """The pulses that are strokes of their own, feet included, and those strokes."""
     size = drawing.size_mm
-    sized = _between(size[:, 1], PULSE_HEIGHT_MM) & _between(
-        size[:, 0], (PULSE_TOP_MM[0], PULSE_TOP_MM[1] + 2 * MAX_FOOT_MM)
-    )
+    sized = _between(size[:, 1], PULSE_HEIGHT_MM) & _between(size[:, 0], (PULSE_TOP_MM[0], MAX_PULSES_MM))
     feet = np.flatnonzero((size[:, 1] < SAME_MM) & (size[:, 0] < MAX_FOOT_MM))
     marks: list[Mark] = []
     used: set[int] = set()
     for index in np.flatnonzero(sized).tolist():
-        if _is_pulse(drawing.points(index)):
-            low, high = drawing.low_mm[index], drawing.high_mm[index]
-            level = np.abs(drawing.low_mm[feet, 1] - high[1]) < TOUCH_MM
-            touches = (np.abs(drawing.high_mm[feet, 0] - low[0]) < TOUCH_MM) | (
-                np.abs(drawing.low_mm[feet, 0] - high[0]) < TOUCH_MM
-            )
-            parts = [index, *(k for k in feet[level & touches].tolist() if drawing.styles[k] == drawing.styles[index])]
+        points = drawing.points(index)
+        if _is_pulse(points):
+            (left, _), (right, foot_y) = drawing.low_mm[index], drawing.high_mm[index]
+            gaps = np.minimum(np.abs(drawing.high_mm[feet, 0] - left), np.abs(drawing.low_mm[feet, 0] - right))
+            touching = feet[np.hypot(gaps, drawing.low_mm[feet, 1] - foot_y) < TOUCH_MM].tolist()
+            parts = [index, *(k for k in touching if drawing.styles[k] == drawing.styles[index])]
             marks.append(Mark("pulse", _box(np.vstack([drawing.low_mm[parts], drawing.high_mm[parts]]))))
             used.update(parts)
+        elif len(points) < MIN_TRACE_POINTS and (found := _end_pulses(points)[1]):  # two, or one with a tail
+            marks += found
+            used.add(index)
     return marks, used
 
 
@@ -48,7 +50,12 @@ def _is_pulse(points: Floats) -> bool:
     """Level tops between upright edges, open below. In any order of drawing, and with a step for halved chest leads."""
     steps = np.abs(np.diff(points, axis=0))
     level = steps[:, 1] < SAME_MM
-    if not level.any() or (steps[~level, 0] > MAX_EDGE_MM).any() or (steps[~level, 1] < MAX_EDGE_MM).any():
+    if (
+        level.all()
+        or not level.any()
+        or (steps[~level, 0] > MAX_EDGE_MM).any()
+        or (steps[~level, 1] < MAX_EDGE_MM).any()
+    ):
         return False
     foot_y = points[:, 1].max()
     heights, middles = foot_y - points[1:, 1], (points[1:, 0] + points[:-1, 0]) / 2
@@ -66,14 +73,7 @@ def _is_pulse(points: Floats) -> bool:
 
 def without_marks(points: Floats) -> tuple[list[Floats], list[Mark]]:
     """A left-to-right trace, cut free of pulses at its ends and of separators that the same path draws."""
-    marks = []
-    mirror = np.array([-1.0, 1.0])
-    for sense in (1.0, mirror):  # the second time round, the path is seen from its end
-        if found := _leading_pulse(points):
-            last, first_sample = found
-            marks.append(Mark("pulse", _box(points[: last + 1] * sense)))
-            points = points[first_sample:]
-        points = points[::-1] * mirror
+    points, marks = _end_pulses(points)
     parts, first = [], 0
     upright = np.abs(np.diff(points[:, 0])) < SAME_MM / 10
     runs = np.flatnonzero(np.diff(upright, prepend=False, append=False)).reshape(-1, 2)
@@ -86,9 +86,23 @@ def without_marks(points: Floats) -> tuple[list[Floats], list[Mark]]:
     return [part for part in (*parts, points[first:]) if len(part) > 1], marks
 
 
+def _end_pulses(points: Floats) -> tuple[Floats, list[Mark]]:
+    """What is left of a path without the pulses at its two ends, and those."""
+    marks = []
+    mirror = np.array([-1.0, 1.0])
+    for sense in (1.0, mirror):  # the second time round, the path is seen from its end
+        after = 0
+        while found := _leading_pulse(points):
+            last, after = found[0], found[1] - found[0]
+            marks.append(Mark("pulse", _box(points[: last + 1] * sense)))
+            points = points[last:]
+        points = points[after:][::-1] * mirror
+    return points, marks
+
+
 def _leading_pulse(points: Floats) -> tuple[int, int] | None:
     """The index of the last point of a pulse that the path begins with, and that of the first sample after it."""
-    if len(points) < 5:
+    if len(points) < 4:
         return None
     x, on_foot = points[:, 0], np.abs(points[:, 1] - points[0, 1]) < SAME_MM
     rise = int(np.argmin(on_foot))
@@ -102,22 +116,25 @@ def _leading_pulse(points: Floats) -> tuple[int, int] | None:
     return last, last + 1
 
 
-def separators(drawing: Drawing, traces: Sequence[Stroke]) -> list[Mark]:
-    """Upright lines where a trace begins or ends."""
-    upright = np.flatnonzero((drawing.size_mm[:, 0] < SAME_MM) & (drawing.size_mm[:, 1] >= MIN_SEPARATOR_MM)).tolist()
-    counts = Counter(drawing.styles[index] for index in upright)
+def separators(drawing: Drawing, traces: Sequence[Stroke]) -> dict[int, Mark]:
+    """Upright lines and bars where a trace begins or ends, by stroke."""
+    width, height = drawing.size_mm.T
+    is_bar = (width < MAX_SEPARATOR_WIDTH_MM) & (height > 2 * width) & (np.diff(drawing.starts) <= 6)
+    upright = np.flatnonzero(is_bar & (height >= MIN_SEPARATOR_MM)).tolist()
+    places = {(drawing.styles[index], round(drawing.low_mm[index, 0])) for index in upright}
+    counts = Counter(style for style, _ in places)
     ends_x = np.array([trace.points[[0, -1], 0] for trace in traces])
-    return [
-        Mark("separator", _box(drawing.points(index)))
-        for index in upright
-        if counts[drawing.styles[index]] <= MAX_SEPARATORS
-        and (np.abs(ends_x - drawing.low_mm[index, 0]) < SEPARATOR_REACH_MM).any()
-    ]
+    boxes = {k: _box(drawing.points(k)) for k in upright if counts[drawing.styles[k]] <= MAX_SEPARATORS}
+    return {
+        index: Mark("separator", box)
+        for index, box in boxes.items()
+        if (np.abs(ends_x - box.centre[0]) < SEPARATOR_REACH_MM).any()
+    }
 
 
 def lettering(page: Page, to_mm: Floats, drawing: Drawing, taken: set[int]) -> list[Mark]:
     """The page's text. If the labels are not among it, then also words that are drawn as shapes."""
-    marks = [Mark("label" if lead_named(line.text) else "text", box_in_mm(line.box, to_mm)) for line in page.text]
+    marks = [Mark("label" if lead_named(line.text) else "text", _box_in_mm(line.box, to_mm)) for line in page.text]
     if any(mark.kind == "label" for mark in marks):
         return marks
     size = drawing.size_mm
@@ -143,7 +160,7 @@ def _words(glyphs: list[Box]) -> list[Box]:
     return words + growing
 
 
-def box_in_mm(box_px: Box, to_mm: Floats) -> Box:
+def _box_in_mm(box_px: Box, to_mm: Floats) -> Box:
     corners = np.array([(x, y, 1) for x in (box_px.left, box_px.right) for y in (box_px.top, box_px.bottom)])
     return _box(corners @ to_mm)
 

@@ -45,6 +45,18 @@ def tool():
     return find
 
 
+@pytest.fixture
+def fake_vendor(tmp_path_factory, monkeypatch):
+    """Installs the plugin and profile `fake` of tests/pipeline/fakes.py, for this process and those that it starts."""
+    from tests.pipeline import fakes
+
+    site = tmp_path_factory.mktemp("site")
+    fakes.install(site)
+    monkeypatch.syspath_prepend(site)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(site), str(Path(__file__).parents[1])]))
+    return site
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     return _fail_skip_in_ci((yield))

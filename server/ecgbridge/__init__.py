@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ecgbridge.api import digitize
+    from ecgbridge.api import analyze, digitize
     from ecgbridge.recording import Recording
 
 __version__ = "0.1.0"
-__all__ = ["Recording", "__version__", "digitize"]
+__all__ = ["Recording", "__version__", "analyze", "digitize"]
 
 # Imported on first use, so that `ecgbridge --help` and the server's own process do without the numeric libraries.
-_HOMES = {"digitize": "ecgbridge.api", "Recording": "ecgbridge.recording"}
+_HOMES = {"analyze": "ecgbridge.api", "digitize": "ecgbridge.api", "Recording": "ecgbridge.recording"}
 
 if not TYPE_CHECKING:
 

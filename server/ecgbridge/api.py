@@ -8,6 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from ecgbridge.documents import decode, limits
+from ecgbridge.documents.signals.decoding import decode_signal
 from ecgbridge.identity import Identity
 from ecgbridge.pipeline import Observer, Pipeline
 from ecgbridge.recording import Recording
@@ -38,6 +39,28 @@ def digitize(source: Source, profile: str = "default", *, observer: Observer | N
         observer=observer,
     )
     return [Recording(result, identity, data) for result in results]
+
+
+def analyze(
+    source: Source, profile: str = "default", *, rate_hz: float | None = None, unit: str | None = None
+) -> Recording:
+    """Measure and interpret a digital ECG: the path of a WFDB header, or a DICOM waveform or CSV as a path or bytes.
+
+    `rate_hz` and `unit` (`uV`, `mV` or `V`) are for a CSV that does not state them. Raises as `digitize` does.
+    """
+    pipeline, data = load_pipeline(profile), read_source(source)
+    path = None if isinstance(source, bytes | bytearray | memoryview) else Path(source)
+    document = decode_signal(data, path, rate_hz=rate_hz, unit=unit)
+    assert document.waveform is not None
+    identity = document.identity or Identity()
+    age_years = identity.age_years(date.today())
+    result = pipeline.analyze(
+        document.waveform,
+        age_years=document.age_years if age_years is None else age_years,
+        sex=SEXES.get(identity.patient.sex, document.sex),
+        source_sha256=hashlib.sha256(data).hexdigest(),
+    )
+    return Recording(result, identity)
 
 
 def load_pipeline(profile: str) -> Pipeline:

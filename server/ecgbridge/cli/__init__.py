@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ecgbridge import __version__
+from ecgbridge.cli.analyze import analyze
 from ecgbridge.cli.demo import demo
 from ecgbridge.cli.digitize import digitize
 from ecgbridge.cli.documents import documents
@@ -19,6 +20,7 @@ COMMANDS = [
     demo,
     serve,
     digitize,
+    analyze,
     documents,
     plugins,
 ]

@@ -42,6 +42,14 @@ def digitize(job: Job, *, profile: str, formats: Sequence[str], explain: bool) -
     return save(job, api.digitize(job.source, profile, observer=observer), formats)
 
 
+def analyze(
+    job: Job, *, profile: str, formats: Sequence[str], rate_hz: float | None, unit: str | None
+) -> list[Verdict]:
+    from ecgbridge import api
+
+    return save(job, [api.analyze(job.source, profile, rate_hz=rate_hz, unit=unit)], formats)
+
+
 def save(job: Job, recordings: Sequence["Recording"], formats: Sequence[str]) -> list[Verdict]:
     from ecgbridge.formats.wording import headline
 

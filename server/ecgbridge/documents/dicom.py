@@ -18,6 +18,7 @@ from ecgbridge.documents import limits, raster
 from ecgbridge.documents.dicom_identity import read_identity
 from ecgbridge.documents.document import Document, reading
 from ecgbridge.documents.image import read_picture
+from ecgbridge.documents.signals.dicom import open_waveform, stated_age_years
 from ecgbridge.marker import is_own_dataset
 from ecgbridge.sdk import Page, Pixels, UnreadableInputError
 
@@ -33,11 +34,14 @@ def open_dicom(data: bytes) -> Document:
             document = _encapsulated(dataset)
         elif "PixelData" in dataset:
             document = _pictures(dataset)
-        elif own or "WaveformSequence" in dataset:
+        elif "WaveformSequence" in dataset:
+            document = open_waveform(dataset)
+        elif own:
             document = Document(content=data)
         else:
             kind = uid.UID(str(dataset.get("SOPClassUID") or "of no stated class")).name
             raise UnreadableInputError(f"The DICOM object ({kind}) holds no picture, PDF or waveform, or is cut short.")
+        document = replace(document, age_years=stated_age_years(dataset))
         return replace(document, identity=read_identity(dataset), is_own_output=own or document.is_own_output)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ecgbridge.identity import Identity
-from ecgbridge.sdk import EcgBridgeError, Page, UnreadableInputError, Waveform
+from ecgbridge.sdk import EcgBridgeError, Page, Sex, UnreadableInputError, Waveform
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,9 @@ class Document:
     is_own_output: bool = False
     content: bytes | None = field(default=None, repr=False)
     """What the fingerprint is taken of, where that is not the pixels: the PDF, or a waveform's samples."""
+    age_years: float | None = field(default=None, repr=False)
+    sex: Sex | None = field(default=None, repr=False)
+    """As the file states them apart from any identity, such as DICOM's PatientAge."""
 
     def pages(self) -> Iterator[Page]:
         """Each page is decoded when it is reached. Raises `UnreadableInputError`."""

@@ -1,0 +1,181 @@
+import io
+import subprocess
+from dataclasses import replace
+
+import highdicom
+import numpy as np
+import pydicom
+import pytest
+from pydicom import uid
+
+from ecgbridge.documents import decode
+from ecgbridge.formats import dicom_pdf, dicom_waveform, pdf, sr
+from ecgbridge.identity import Identity
+from ecgbridge.marker import is_own_dataset
+from ecgbridge.sdk import MEASUREMENTS, Features, Finding, Measurement, Segment
+from tests.formats.reports import IDENTITY, LAYOUTS, named, report
+
+WRITERS = [dicom_waveform, sr, dicom_pdf]
+EVERYTHING = Features(measurements=tuple(Measurement(key, 1.5, lead) for key in MEASUREMENTS for lead in (None, "V1")))
+ODD_FINDING = Finding("a\\very long code, with no standard", "Ж\\\r\n" * 400, True, evidence="\0")
+CASES = {
+    "usual": report(),
+    "no identity": report(Identity()),
+    "delimiters in the name": report(named("A^B=C\\D", "E\r")),
+    "every measurement": report(features=EVERYTHING),
+    "nothing measured": report(features=Features(), findings=()),
+    "odd finding": report(findings=(ODD_FINDING,)),
+    "digital": report(segments=LAYOUTS["12x1"], sheets=()),
+    **{name: report(segments=LAYOUTS[name]) for name in ("3x5", "one lead of 40 s", "26 leads")},
+}
+
+
+def read(writer, made):
+    return pydicom.dcmread(io.BytesIO(writer.render(made)))
+
+
+def walk(item):
+    yield item
+    for child in item.get("ContentSequence", []):
+        yield from walk(child)
+
+
+def named_items(dataset, code):
+    return [item for item in walk(dataset) if item.ConceptNameCodeSequence[0].get("CodeValue") == code]
+
+
+def annotations(dataset, code):
+    coded = (item for item in dataset.WaveformAnnotationSequence if "ConceptNameCodeSequence" in item)
+    return [item for item in coded if item.ConceptNameCodeSequence[0].get("CodeValue") == code]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_dciodvfy_finds_no_error_and_dsrdump_reads_the_report(tool, tmp_path, case):
+    for writer in WRITERS:
+        (tmp_path / writer.__name__).write_bytes(writer.render(CASES[case]))
+        said = subprocess.run([tool("dciodvfy"), tmp_path / writer.__name__], capture_output=True).stderr.decode(
+            errors="replace"
+        )
+        assert any(kind in said for kind in ("ECG\n", "ComprehensiveSR\n", "EncapsulatedPDF\n"))
+        assert [line for line in said.splitlines() if line.startswith("Error")] == []
+    dump = subprocess.run([tool("dsrdump"), tmp_path / sr.__name__], capture_output=True, check=True)
+    assert b"ECG Global Measurements" in dump.stdout
+    assert [line for line in dump.stderr.splitlines() if b"ISO_IR 192" not in line] == []
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_an_object_lies_in_the_scans_own_patient_and_study_and_is_known_as_ours(writer):
+    data = writer.render(report())
+    document = decode(data)
+    assert document.is_own_output
+    assert document.identity.patient == IDENTITY.patient
+    assert document.identity.study == IDENTITY.study.model_copy(update={"placer_order": ""})
+    assert "Prüfung & Co^Test".encode() in data
+    assert IDENTITY.source.sop_instance_uid.encode() in data
+    assert data == writer.render(report())
+
+
+def test_uids_differ_by_object_and_version_and_a_missing_study_is_shared():
+    first, second = (
+        [read(writer, report(Identity(), version)) for writer in WRITERS] for version in ("2.25.1", "2.25.2")
+    )
+    assert len({d.StudyInstanceUID for d in first}) == 1
+    assert len({d[key].value for d in first + second for key in ("SeriesInstanceUID", "SOPInstanceUID")}) == 12
+
+
+def test_our_pdf_is_known_in_a_strangers_wrapping():
+    dataset = pydicom.Dataset()
+    dataset.SoftwareVersions, dataset.EncapsulatedDocument = "1.0", b"%PDF-1.4"
+    assert not is_own_dataset(dataset)
+    dataset.EncapsulatedDocument = pdf.render(report())
+    assert is_own_dataset(dataset)
+
+
+def test_the_encapsulated_pdf_is_the_pdf():
+    dataset = read(dicom_pdf, report())
+    assert dataset.EncapsulatedDocument[: dataset.EncapsulatedDocumentLength] == pdf.render(report())
+
+
+@pytest.mark.parametrize(
+    ("layout", "sop_class"),
+    [
+        ("3x4+1", uid.TwelveLeadECGWaveformStorage),
+        ("3x5", uid.GeneralECGWaveformStorage),
+        ("one lead of 40 s", uid.GeneralECGWaveformStorage),
+        ("26 leads", uid.GeneralECGWaveformStorage),
+    ],
+)
+def test_the_samples_read_back_to_a_microvolt_and_unprinted_time_is_padding(layout, sop_class):
+    made = report(segments=LAYOUTS[layout])
+    dataset, waveform = read(dicom_waveform, made), made.result.waveform
+    channels = [channel for group in dataset.WaveformSequence for channel in group.ChannelDefinitionSequence]
+    read_mv = np.hstack([dataset.waveform_array(n) for n in range(len(dataset.WaveformSequence))]) / 1000
+    true_mv = np.column_stack([waveform.lead_mv(channel.ChannelLabel) for channel in channels])
+    assert (dataset.SOPClassUID, len(channels)) == (sop_class, len(waveform.leads))
+    assert dataset.WaveformSequence[0].WaveformPaddingValue == b"\0\0"
+    np.testing.assert_allclose(np.where(read_mv == 0, np.nan, read_mv), true_mv, atol=0.00101)
+
+
+def test_a_signal_beyond_16_bits_of_microvolts_is_not_wrapped():
+    dataset = read(dicom_waveform, report(segments=[Segment("I", 0, np.array([-60.0, 60.0]))]))
+    np.testing.assert_allclose(dataset.waveform_array(0)[:, 0], [-60_000, 60_000])
+
+
+def test_leads_have_the_standards_codes():
+    channels = read(dicom_waveform, report(segments=LAYOUTS["3x5"])).WaveformSequence[0].ChannelDefinitionSequence
+    standard = {code.value: code.meaning for code in pydicom.sr.codes.cid3001.concepts.values()}
+    for channel in channels:
+        (code,) = channel.ChannelSourceSequence
+        assert standard[code.CodeValue] == code.CodeMeaning
+        assert channel.ChannelLabel in code.CodeMeaning.replace(",", "").split()
+
+
+def test_annotations_carry_measurements_boundaries_and_words():
+    dataset = read(dicom_waveform, report())
+    texts = [item.get("UnformattedTextValue", "") for item in dataset.WaveformAnnotationSequence]
+    assert [item.NumericValue for item in annotations(dataset, "5.13.5-11")] == [380]
+    assert [item.ReferencedSamplePositions for item in annotations(dataset, "5.10.3-3")] == [286]
+    assert [item.ReferencedWaveformChannels for item in annotations(dataset, "vendor_notch_mv")] == [[1, 7]]
+    assert not annotations(dataset, "5.13.5-7")
+    assert texts[0].startswith("URGENT: Wide-complex")
+    assert "PR Interval. Not measured: no P waves in atrial fibrillation" in texts
+    assert dataset.WaveformAnnotationSequence[texts.index("Lead V1 as printed")].ReferencedSamplePositions == [
+        2501,
+        3750,
+    ]
+
+
+def test_the_structured_report_has_values_reasons_formula_and_findings():
+    dataset = read(sr, report())
+    (qtc,), (pr,), (rate,) = (named_items(dataset, code) for code in ("2:15876", "2:15872", "2:16016"))
+    assert (dataset.VerificationFlag, dataset.ContentTemplateSequence[0].TemplateIdentifier) == ("UNVERIFIED", "3700")
+    assert qtc.MeasuredValueSequence[0].NumericValue == 417
+    assert qtc.ContentSequence[0].ConceptCodeSequence[0].CodeValue == "122730"
+    assert (len(pr.MeasuredValueSequence), pr.NumericValueQualifierCodeSequence[0].CodeValue) == (0, "114011")
+    assert "no P waves" in pr.ContentSequence[0].TextValue
+    assert (rate.MeasuredValueSequence[0].NumericValue, rate.ContentSequence[0].TextValue[-6:]) == (72, "71 bpm")
+    findings = [item.ConceptCodeSequence[0].CodeMeaning for item in named_items(dataset, "271921002")]
+    assert findings == ["Wide-complex tachycardia", "Atrial fibrillation"]
+    assert [item.ConceptCodeSequence[0].CodeValue for item in named_items(dataset, "122148")] == ["2:3", "2:4"]
+
+
+def test_the_structured_report_points_at_our_waveform():
+    dataset, waveform = read(sr, report()), read(dicom_waveform, report())
+    (source,) = named_items(dataset, "121112")
+    evidence = dataset.CurrentRequestedProcedureEvidenceSequence[0].ReferencedSeriesSequence
+    assert source.ReferencedSOPSequence[0].ReferencedSOPInstanceUID == waveform.SOPInstanceUID
+    assert [series.SeriesInstanceUID for series in evidence] == [waveform.SeriesInstanceUID, "2.25.12"]
+
+
+def test_highdicom_parses_the_structured_report():
+    parsed = highdicom.sr.srread(io.BytesIO(sr.render(report(features=EVERYTHING))))
+    numbers = highdicom.sr.utils.find_content_items(parsed.content[0], value_type="NUM", recursive=True)
+    assert len(numbers) == 2 * len(MEASUREMENTS)
+
+
+@pytest.mark.parametrize("writer", [dicom_waveform, sr])
+def test_only_a_picture_is_said_to_be_recovered_and_a_substitute_time_is_declared(writer):
+    assert b"recovered from an image" in writer.render(report())
+    assert b"from an image" not in writer.render(CASES["digital"])
+    assert b"stands in" not in writer.render(report())
+    assert b"stands in" in writer.render(replace(report(), identity=Identity()))

@@ -53,6 +53,8 @@ def test_a_message_reads_the_same_however_it_was_saved(data):
         ("BIG-5", "big5", "許四"),  # the second bytes are \ and |
         ("ASCII~ISO IR87", "iso2022_jp", "山本"),
         ("UNICODE UTF-8", "cp1252", "Müller"),  # declared wrongly
+        ("8859/1", "utf-8", "Müller"),  # likewise
+        ("8859/15", "iso8859-15", "Œuvré"),
     ],
 )
 def test_the_declared_character_set_is_applied_before_splitting(declared, codec, name):

@@ -31,6 +31,7 @@ CODECS = {  # by MSH-18 (table 0211) and by what senders write in its place, in 
     "KSX1001": "euc_kr",
 }
 FALLBACK_CODEC = "cp1252"  # for undeclared text that is no UTF-8: most such senders run on Western Windows
+WESTERN_CODECS = ("iso8859-1", "iso8859-15", "cp1252")  # often declared over UTF-8, which no text in them resembles
 BATCH_SEGMENTS = ("FHS", "BHS", "BTS", "FTS")
 FRAMING = "\x0b\x1c\x1a\0\ufeff"  # MLLP's, DOS's end of file, padding and a byte order mark: left in saved messages
 _LINE_END = re.compile(r"(\r\n|\r|\n)")
@@ -203,7 +204,10 @@ def _to_text(data: bytes, fallback_codec: str) -> tuple[str, str]:
         return data.decode("utf-16", "replace"), "utf-8"
     if data.startswith(codecs.BOM_UTF8):
         return _decode(data.removeprefix(codecs.BOM_UTF8), "utf-8", fallback_codec)
-    return _decode(data, _declared_codec(data) or "utf-8", fallback_codec)
+    declared = _declared_codec(data) or "utf-8"
+    if declared in WESTERN_CODECS:
+        return _decode(data, "utf-8", declared)
+    return _decode(data, declared, fallback_codec)
 
 
 def _declared_codec(data: bytes) -> str | None:

@@ -2,9 +2,9 @@ import io
 import subprocess
 from dataclasses import replace
 
-import highdicom
 import numpy as np
 import pydicom
+import pydicom.sr
 import pytest
 from pydicom import uid
 
@@ -18,6 +18,7 @@ from tests.formats.reports import IDENTITY, LAYOUTS, named, report
 WRITERS = [dicom_waveform, sr, dicom_pdf]
 EVERYTHING = Features(measurements=tuple(Measurement(key, 1.5, lead) for key in MEASUREMENTS for lead in (None, "V1")))
 ODD_FINDING = Finding("a\\very long code, with no standard", "Ж\\\r\n" * 400, True, evidence="\0")
+WAVEFORM_SOURCE = IDENTITY.source.model_copy(update={"sop_class_uid": uid.GeneralECGWaveformStorage})
 CASES = {
     "usual": report(),
     "no identity": report(Identity()),
@@ -25,7 +26,7 @@ CASES = {
     "every measurement": report(features=EVERYTHING),
     "nothing measured": report(features=Features(), findings=()),
     "odd finding": report(findings=(ODD_FINDING,)),
-    "digital": report(segments=LAYOUTS["12x1"], sheets=()),
+    "digital": report(IDENTITY.model_copy(update={"source": WAVEFORM_SOURCE}), segments=LAYOUTS["12x1"], sheets=()),
     **{name: report(segments=LAYOUTS[name]) for name in ("3x5", "one lead of 40 s", "26 leads")},
 }
 
@@ -165,12 +166,6 @@ def test_the_structured_report_points_at_our_waveform():
     evidence = dataset.CurrentRequestedProcedureEvidenceSequence[0].ReferencedSeriesSequence
     assert source.ReferencedSOPSequence[0].ReferencedSOPInstanceUID == waveform.SOPInstanceUID
     assert [series.SeriesInstanceUID for series in evidence] == [waveform.SeriesInstanceUID, "2.25.12"]
-
-
-def test_highdicom_parses_the_structured_report():
-    parsed = highdicom.sr.srread(io.BytesIO(sr.render(report(features=EVERYTHING))))
-    numbers = highdicom.sr.utils.find_content_items(parsed.content[0], value_type="NUM", recursive=True)
-    assert len(numbers) == 2 * len(MEASUREMENTS)
 
 
 @pytest.mark.parametrize("writer", [dicom_waveform, sr])

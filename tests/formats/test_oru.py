@@ -24,9 +24,13 @@ def observed(parsed, code):
 
 
 @pytest.mark.parametrize("made", [report(), report(Identity(), findings=())], ids=["usual", "bare"])
-def test_hl7apy_validates_the_whole_message_strictly(made):
-    text = oru.render(made, control_id="C1", receiving_application="EHR^1.2.3^ISO").decode()
-    parsed = parse_message(text, validation_level=VALIDATION_LEVEL.STRICT)
+@pytest.mark.parametrize(
+    ("level", "attached"),
+    [(VALIDATION_LEVEL.TOLERANT, None), (VALIDATION_LEVEL.STRICT, b"%PDF-")],  # strictly, an OBX-5 has 199 characters
+)
+def test_hl7apy_validates_the_message(made, level, attached):
+    text = oru.render(made, control_id="C1", receiving_application="EHR^1.2.3^ISO", pdf=attached).decode()
+    parsed = parse_message(text, validation_level=level)
     assert parsed.validate()
     assert (parsed.name, parsed.to_er7().count("\r") + 1) == ("ORU_R01", text.count("\r"))
 

@@ -57,7 +57,7 @@ def test_grid_trace_and_pulse_are_true_to_the_millimetre_and_a_gap_stays_open():
     samples_mv = np.zeros(2000)
     samples_mv[500:1000], samples_mv[1250:1500] = 2.0, np.nan
     picture = grid_picture(report(segments=[Segment("II", 0, samples_mv)]))
-    bare = picture[:100, 105:2865, 1].mean(axis=0)
+    bare = picture[5, 105:2865, 1]
     lines_px = np.flatnonzero(np.diff((bare < bare.max() - 5).astype(int)) == 1)
     assert len(lines_px) == 276
     np.testing.assert_allclose(np.diff(lines_px), PX_PER_MM, atol=1)

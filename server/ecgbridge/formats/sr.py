@@ -19,6 +19,7 @@ FINDING = Code("271921002", "SCT", "ECG Finding")
 SUMMARY = Code("55112-7", "LN", "Summary")
 INDETERMINATE = Code("114011", "DCM", "Value indeterminate")
 NOT_ATTEMPTED = Code("114007", "DCM", "Measurement not attempted")
+WAVEFORM_CLASSES = "1.2.840.10008.5.1.4.1.1.9."
 REQUIRED = ("heart_rate_bpm", "rr_ms", "pr_ms", "qrs_ms", "qt_ms")  # by TID 3713, with a value or without
 
 
@@ -60,7 +61,8 @@ def _context(result: Result) -> Iterator[Dataset]:
 
 def _procedure(report: Report) -> Iterator[Dataset]:
     provenance = report.result.provenance
-    moment = dicom_object.date_time(wording.recording_time(report))
+    # DCMTK 3.6.7, which many archives build on, refuses a whole report over the offset +0000.
+    moment = dicom_object.date_time(wording.recording_time(report)).removesuffix("+0000")
     yield _node("DATETIME", Code("122146", "DCM", "Procedure DateTime"), DateTime=moment)
     if waveform := _waveform_reference(report):
         yield _node("WAVEFORM", Code("121112", "DCM", "Source of Measurement"), ReferencedSOPSequence=[waveform])
@@ -73,7 +75,7 @@ def _procedure(report: Report) -> Iterator[Dataset]:
 def _waveform_reference(report: Report) -> Dataset | None:
     """Ours for a picture; the sender's own for a signal that came as DICOM."""
     source, waveform = report.identity.source, report.result.waveform
-    if source and not report.result.from_image:
+    if source and source.sop_class_uid.startswith(WAVEFORM_CLASSES):
         return dicom_object.reference(source.sop_class_uid, source.sop_instance_uid)
     if not waveform.segments:
         return None

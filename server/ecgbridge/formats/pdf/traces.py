@@ -19,7 +19,7 @@ MAX_PITCH_MM = 40
 PEN_MM, FINE_LINE_MM, BOLD_LINE_MM = 0.22, 0.07, 0.16
 STRAIGHT_WITHIN_MM = 0.03  # a seventh of the pen: leaving out such samples shows nowhere, and keeps the file small
 FINE_PINK, BOLD_PINK = (0.98, 0.78, 0.78), (0.94, 0.55, 0.55)
-LABEL = Style(9, bold=True)
+LABEL = Style(10)  # not bold, in which II and III run together on a screen
 
 
 def draw(sheet: Sheet, rows: Sequence[Row], quality: Quality) -> str:

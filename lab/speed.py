@@ -1,0 +1,161 @@
+"""CPU time and peak memory of a page, by stage, against a baseline measured in the same run.
+
+    python -m lab.speed [--profile NAME] [--repeats N] [--pages N] [FILE...]
+
+The baseline: Pillow decodes the 200 dpi page, and scikit-image rotates it once, cubic. Each page is read in a process
+of its own, warmed by one reading, so that its peak memory is a worker's. Linux only, since that can reset the peak.
+"""
+
+import argparse
+import io
+import multiprocessing
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+
+ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
+BASELINE_TURN_DEG = 1.5
+PHOTO_SIZE = (4000, 3000)
+
+
+@dataclass(frozen=True)
+class Measured:
+    status: str
+    total_s: float
+    stage_s: dict[str, float]
+    stage_mb: dict[str, float]
+    """The process's peak while the stage ran."""
+
+
+def write_pages(folder: Path) -> list[Path]:
+    """A colour scan at 200 and at 600 dpi, and a 12-megapixel photo, all from our own printer."""
+    from PIL import Image
+
+    from ecgbridge_sim.heart import synthetic_heart
+    from ecgbridge_sim.printer import Damage, print_page
+
+    def printed(**damage: float) -> Image.Image:
+        return Image.fromarray(print_page(synthetic_heart(1), damage=Damage(**damage)).pixels)
+
+    printed(dpi=200, tilt_deg=1).save(folder / "200 dpi.png")
+    printed(dpi=600, tilt_deg=1).save(folder / "600 dpi.png", compress_level=3)
+    photo = printed(dpi=300, tilt_deg=3, perspective=0.06, curl_mm=2, border_mm=15)
+    photo.resize(PHOTO_SIZE, Image.Resampling.BICUBIC).save(folder / "12 MP photo.jpg", quality=90)
+    return [folder / name for name in ("200 dpi.png", "600 dpi.png", "12 MP photo.jpg")]
+
+
+def baseline_s(path: Path, repeats: int) -> float:
+    import numpy as np
+    from PIL import Image
+    from skimage.transform import rotate
+
+    def once(data: bytes) -> float:
+        started_s = time.process_time()
+        rotate(np.asarray(Image.open(io.BytesIO(data)).convert("RGB")), BASELINE_TURN_DEG, order=3)
+        return time.process_time() - started_s
+
+    return min(once(path.read_bytes()) for _ in range(repeats + 1))
+
+
+def measure(path: Path, profile: str, repeats: int) -> Measured:
+    """The fastest of the readings after the first."""
+    return min([_read(path, profile) for _ in range(repeats + 1)][1:], key=lambda measured: measured.total_s)
+
+
+def _read(path: Path, profile: str) -> Measured:
+    from ecgbridge.api import load_pipeline
+    from ecgbridge.documents import decode
+    from ecgbridge.pipeline import Observer
+
+    pipeline, data = load_pipeline(profile), path.read_bytes()
+    stage_s, stage_mb = defaultdict[str, float](float), defaultdict[str, float](float)
+    _take_peak_mb()
+    started_s = last_s = time.process_time()
+
+    def note(stage: str, own_s: float) -> None:
+        """A `text` call ends within its caller's time, so a stage is charged no more than has passed since."""
+        nonlocal last_s
+        now_s = time.process_time()
+        stage_s[stage] += min(own_s, now_s - last_s) if stage != "text" else own_s
+        last_s = now_s if stage != "text" else last_s + own_s
+        stage_mb[stage] = max(stage_mb[stage], _take_peak_mb())
+
+    pages = list(decode(data).pages())
+    note("decode", time.process_time() - started_s)
+    results = pipeline.digitize(pages, observer=Observer(on_call=note))
+    return Measured(results[0].status, time.process_time() - started_s, dict(stage_s), dict(stage_mb))
+
+
+def _take_peak_mb() -> float:
+    """The peak of resident memory since the last call (proc(5): `clear_refs`)."""
+    peak_kb = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    Path("/proc/self/clear_refs").write_text("5")
+    return int(peak_kb) / 1024
+
+
+def pages_per_s(page: Path, profile: str, jobs: int, count: int) -> tuple[float, float]:
+    """Through the real command: over the whole run, and once its workers are warm."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for number in range(count):
+            (folder / f"{number}{page.suffix}").write_bytes(page.read_bytes())
+        command = ["digitize", folder, "--out", folder / "out", "--jobs", str(jobs), "--profile", profile]
+        started_s = time.monotonic()
+        subprocess.run([sys.executable, "-m", "ecgbridge", *command], check=True, stdout=subprocess.DEVNULL)
+        elapsed_s = time.monotonic() - started_s
+        warm_s = sorted(path.stat().st_mtime for path in (folder / "out").glob("*.json"))[jobs - 1 :]
+    return count / elapsed_s, (len(warm_s) - 1) / (warm_s[-1] - warm_s[0])
+
+
+def in_own_process(function: Callable[..., T], *arguments: object) -> T:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(function, *arguments).result()
+
+
+def print_table(measured: dict[str, Measured], baseline: float) -> None:
+    def row(title: str, cell: Callable[[Measured], str]) -> None:
+        print(f"{title:<18}" + "".join(f"{cell(page):>22}" for page in measured.values()))
+
+    print(f"Baseline: {baseline:.2f} CPU s\n")
+    print(" " * 18 + "".join(f"{name[-20:]:>22}" for name in measured))
+    for stage in dict.fromkeys(stage for page in measured.values() for stage in page.stage_s):
+        row(stage, lambda page, s=stage: f"{page.stage_s.get(s, 0):.3f} s {page.stage_mb.get(s, 0):5.0f} MB")
+    first_s = next(iter(measured.values())).total_s
+    row("whole page", lambda page: f"{page.total_s:.3f} s {max(page.stage_mb.values()):5.0f} MB")
+    row("x the baseline", lambda page: f"{page.total_s / baseline:.2f}")
+    row("x the first page", lambda page: f"{page.total_s / first_s:.2f}")
+    row("verdict", lambda page: page.status)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("files", nargs="*", type=Path, help="pages to use instead; the first sets the baseline")
+    parser.add_argument("--profile", default="default")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--pages", type=int, default=40, help="for --jobs 2 against 1; under 4 leaves that out")
+    arguments = parser.parse_args()
+    os.environ.update(dict.fromkeys(ONE_THREAD, "1"))
+    with tempfile.TemporaryDirectory() as folder:
+        paths = arguments.files or in_own_process(write_pages, Path(folder))
+        measured = {path.stem: in_own_process(measure, path, arguments.profile, arguments.repeats) for path in paths}
+        print_table(measured, in_own_process(baseline_s, paths[0], arguments.repeats))
+        if arguments.pages >= 4:
+            one, two = (pages_per_s(paths[0], arguments.profile, jobs, arguments.pages) for jobs in (1, 2))
+            print(f"\n--jobs 2 against 1, {arguments.pages} pages on {os.cpu_count()} cores:")
+            for title, alone, together in zip(("whole command", "once warm"), one, two, strict=True):
+                print(f"{title:<18}{together:.2f} against {alone:.2f} pages/s: {together / alone:.2f} times")
+
+
+if __name__ == "__main__":
+    main()

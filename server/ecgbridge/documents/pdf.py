@@ -79,11 +79,12 @@ def _survey(page: pdfium.PdfPage) -> tuple[list[_Picture], bool]:
     pictures, has_drawing = [], False
     for part in page.get_objects():
         if part.type == pdfium_raw.FPDF_PAGEOBJ_IMAGE:
-            limits.check_pixels(*part.get_px_size())
+            width, height = part.get_px_size()
+            limits.check_pixels(width, height)
             matrix, form = part.get_matrix(), part.container
             while form is not None:
                 matrix, form = matrix.multiply(form.get_matrix()), form.container
-            pictures.append(_Picture(*part.get_px_size(), matrix=matrix))
+            pictures.append(_Picture(width, height, matrix))
         elif part.type == pdfium_raw.FPDF_PAGEOBJ_TEXT:
             has_drawing |= pdfium_raw.FPDFTextObj_GetTextRenderMode(part) != pdfium_raw.FPDF_TEXTRENDERMODE_INVISIBLE
         elif part.type != pdfium_raw.FPDF_PAGEOBJ_FORM:

@@ -7,7 +7,7 @@ from datetime import datetime
 from pydicom import DataElement, Dataset, config, dcmwrite
 from pydicom.datadict import dictionary_VR
 from pydicom.dataset import FileMetaDataset
-from pydicom.uid import ExplicitVRLittleEndian
+from pydicom.uid import UID, ExplicitVRLittleEndian
 
 from ecgbridge.formats import uids
 from ecgbridge.formats.codes import Code
@@ -126,7 +126,7 @@ def source_reference(report: Report) -> list[Dataset] | None:
 def part10(dataset: Dataset) -> bytes:
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
-    dataset.file_meta.ImplementationClassUID = uids.SOFTWARE_UID
+    dataset.file_meta.ImplementationClassUID = UID(uids.SOFTWARE_UID)
     dataset.file_meta.ImplementationVersionName = NAME.upper()
     file = io.BytesIO()
     dcmwrite(file, dataset, enforce_file_format=True)

@@ -51,7 +51,9 @@ def configure_logs(settings: LogSettings, stream: TextIO | None = None) -> None:
 def silence_libraries() -> None:
     warnings.simplefilter("ignore")
     for name in _QUOTING_LIBRARIES:
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        logger = logging.getLogger(name)  # not by its level, which pydicom sets anew when it is imported
+        logger.propagate = False
+        logger.addHandler(logging.NullHandler())
 
 
 def describe_fault(error: BaseException) -> str:

@@ -46,7 +46,7 @@ def test_dcmtk_can_echo_and_store_a_jpeg(server, tool, tmp_path):
     assert dataset.file_meta.TransferSyntaxUID == uid.JPEGBaseline8Bit
     dataset.save_as(tmp_path / "scan.dcm", enforce_file_format=True)
     subprocess.run([tool("echoscu"), *address], check=True)
-    subprocess.run([tool("storescu"), "--propose-jpeg8", *address, tmp_path / "scan.dcm"], check=True)
+    subprocess.run([tool("storescu"), "--propose-jpeg8", "--combine", *address, tmp_path / "scan.dcm"], check=True)
     document = server.verdict(server.newest()["id"])
     assert (document["patient_id"], document["sender"], document["status"]) == (
         dataset.PatientID,

@@ -151,6 +151,12 @@ def test_a_dicom_file_in_a_message_about_another_patient_is_held(server):
     assert server.reasons(server.newest()["id"]) == ["identity_conflict"]
 
 
+@pytest.mark.parametrize(("stated", "years"), [({"PatientAge": "007Y"}, 7), ({"PatientBirthDate": "18450101"}, None)])
+def test_plugins_get_a_stated_age_but_none_from_a_placeholder(server, stated, years):
+    document = server.verdict(server.send(scan(**stated)))
+    assert [row["value"] for row in server.rows("measurements", document["id"]) if row["key"] == "age_years"] == [years]
+
+
 def test_what_is_no_ecg_is_rejected_and_goes_nowhere(server):
     document_id = server.send(scan(page(Order.NO_ECG), ""))
     assert (server.verdict(document_id)["status"], server.deliveries(document_id)) == ("rejected", [])

@@ -12,6 +12,7 @@ from pydicom import Dataset, dcmread, uid
 from pynetdicom import AE, _config, dimse_messages, evt
 from pynetdicom.dimse_primitives import C_STORE
 from pynetdicom.dsutils import split_dataset
+from pynetdicom.pdu_primitives import A_ASSOCIATE
 from pynetdicom.sop_class import Verification  # type: ignore[attr-defined]
 from pynetdicom.transport import ThreadedAssociationServer
 
@@ -39,7 +40,6 @@ READ_CLASSES = (
 )
 # Never read. A PACS forwards our own reports back, and would log a refusal as a failure or retry it.
 REPORT_CLASSES = (uid.EnhancedSRStorage, uid.ComprehensiveSRStorage)
-# The first of these that a context offers is chosen, so a sender is never made to compress, least of all with loss.
 TRANSFER_SYNTAXES = (
     uid.ExplicitVRLittleEndian,
     uid.ImplicitVRLittleEndian,
@@ -86,6 +86,7 @@ class DicomDoor:
                 (settings.host, settings.port),
                 evt_handlers=[
                     (evt.EVT_C_STORE, self._on_store),
+                    (evt.EVT_REQUESTED, _follow_the_senders_preference),
                     (evt.EVT_ACCEPTED, _log_refused_classes),
                     (evt.EVT_REJECTED, _log_rejection),
                     (evt.EVT_CONN_CLOSE, _drop_cut_transfer),
@@ -183,6 +184,18 @@ def _answer(status: int, comment: str = "") -> Dataset:
     if comment:
         answer.ErrorComment = comment[:MAX_COMMENT_CHARACTERS]
     return answer
+
+
+def _follow_the_senders_preference(event: evt.Event) -> None:
+    """pynetdicom picks by our order of syntaxes, which would make a sender convert what it holds, or fail to."""
+    proposed: dict[str, list[uid.UID]] = {}
+    offered = cast(A_ASSOCIATE, event.assoc.requestor.primitive).presentation_context_definition_list
+    # A context that leaves a choice goes first: its order is the only one that matters.
+    for context in sorted(offered, key=lambda c: len(c.transfer_syntax) == 1):
+        proposed.setdefault(str(context.abstract_syntax), []).extend(context.transfer_syntax)
+    for context in event.assoc.acceptor.supported_contexts:
+        known = [syntax for syntax in proposed.get(str(context.abstract_syntax), []) if syntax in TRANSFER_SYNTAXES]
+        context.transfer_syntax = list(dict.fromkeys([*known, *TRANSFER_SYNTAXES]))
 
 
 def _log_refused_classes(event: evt.Event) -> None:

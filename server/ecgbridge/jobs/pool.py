@@ -73,7 +73,7 @@ class Worker:
         self._allowed_s, self._deadline_s = time_s, time.monotonic() + time_s
 
     def call(self, task: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """`task` is a module's function. Our own errors and `OSError` come back as they are."""
+        """`task` is a module's function. Our own errors, and the `OSError` of an outage, come back as they are."""
         try:
             self._connection.send((task, args, kwargs))
             while not self._connection.poll(WATCH_INTERVAL_S):

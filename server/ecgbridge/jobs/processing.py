@@ -47,7 +47,7 @@ class Processor:
                     interrupted = False
                 if not self._advance(document_id):
                     return
-            except UNAVAILABLE as error:
+            except Exception as error:  # raised into DBOS, it would end the job and leave the document waiting
                 log.error("store_unavailable", document=document_id, cause=describe_fault(error))
                 interrupted = True
                 self.stopping.wait(STORE_PAUSE_S)

@@ -48,6 +48,7 @@ def read(blobs_url: str, sha256: str, profile: str, age_years: float | None, sex
     """A packed result for each recording."""
     document, pipeline = _open(blobs_url, sha256), _pipelines[profile]
     _open.cache_clear()
+    age_years = document.age_years if age_years is None else age_years  # a header may state an age and no birth date
     if document.waveform is not None:
         results = [pipeline.analyze(document.waveform, age_years=age_years, sex=sex, source_sha256=sha256)]
     else:

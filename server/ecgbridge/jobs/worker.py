@@ -1,6 +1,7 @@
 """A worker process: runs the tasks that come down its pipe, and dies with its parent."""
 
 import ctypes
+import errno
 import os
 import signal
 import sys
@@ -12,6 +13,8 @@ from ecgbridge.logs import describe_fault, silence_libraries
 from ecgbridge.sdk import EcgBridgeError
 
 PR_SET_PDEATHSIG = 1  # linux/prctl.h
+# The machine's faults, which cost a document none of its attempts.
+OUTAGES = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.ESTALE, errno.ENFILE, errno.ETIMEDOUT, errno.ECONNREFUSED)
 
 
 def main(descriptor: int) -> None:
@@ -34,7 +37,7 @@ def main(descriptor: int) -> None:
 def _for_the_server(error: Exception) -> Exception:
     if isinstance(error, EcgBridgeError):
         return error
-    if isinstance(error, OSError) and error.errno:  # the machine's fault, not the document's
+    if isinstance(error, OSError) and error.errno in OUTAGES:
         return OSError(error.errno, error.strerror)
     if isinstance(error, MemoryError):
         return WorkerError("The work ran out of memory.")

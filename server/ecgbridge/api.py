@@ -7,7 +7,7 @@ from datetime import date
 from functools import lru_cache
 from pathlib import Path
 
-from ecgbridge.documents import decode, limits
+from ecgbridge.documents import Document, decode, limits
 from ecgbridge.documents.signals.decoding import decode_signal
 from ecgbridge.identity import Identity
 from ecgbridge.pipeline import Observer, Pipeline
@@ -33,7 +33,7 @@ def digitize(source: Source, profile: str = "default", *, observer: Observer | N
     identity = document.identity or Identity()
     results = pipeline.digitize(
         document.pages(),
-        age_years=identity.age_years(date.today()),
+        age_years=_age_years(document),
         sex=SEXES.get(identity.patient.sex),
         source_sha256=hashlib.sha256(data).hexdigest(),
         observer=observer,
@@ -53,10 +53,9 @@ def analyze(
     document = decode_signal(data, path, rate_hz=rate_hz, unit=unit)
     assert document.waveform is not None
     identity = document.identity or Identity()
-    age_years = identity.age_years(date.today())
     result = pipeline.analyze(
         document.waveform,
-        age_years=document.age_years if age_years is None else age_years,
+        age_years=_age_years(document),
         sex=SEXES.get(identity.patient.sex, document.sex),
         source_sha256=hashlib.sha256(data).hexdigest(),
     )
@@ -79,6 +78,11 @@ def read_source(source: Source) -> bytes:
         return Path(source).read_bytes()
     except OSError as error:
         raise UnreadableInputError(f"The file cannot be opened: {error.strerror}.") from error
+
+
+def _age_years(document: Document) -> float | None:
+    from_birth = (document.identity or Identity()).age_years(date.today())
+    return document.age_years if from_birth is None else from_birth
 
 
 @lru_cache(maxsize=8)

@@ -1,0 +1,61 @@
+"""`ecgbridge analyze`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgbridge.cli.options import Formats, Jobs, Out, Profile, parse_formats
+
+# What lies beside records in a folder. Any other file is tried, since DICOM files often have no suffix.
+NO_RECORDS = (
+    *(".dat", ".mat", ".atr", ".qrs", ".xws", ".xyz", ".json", ".txt", ".md", ".log", ".xml", ".toml", ".hl7"),
+    *(".pdf", ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".html", ".xlsx", ".zip"),
+)
+
+
+def analyze(
+    records: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="RECORD...", readable=False, help="WFDB headers, DICOM waveforms or CSV files, or folders of them."
+        ),
+    ],
+    out: Out,
+    profile: Profile = "default",
+    formats: Formats = "json",
+    jobs: Jobs = 1,
+    rate: Annotated[
+        float | None, typer.Option(metavar="HZ", min=1, help="Samples a second of a CSV file that has no times.")
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option(metavar="uV|mV|V", help="The unit of a CSV file whose header names none.")
+    ] = None,
+) -> None:
+    """Measure and interpret ECGs that are digital already.
+
+    Exits with 0 if every record got a verdict, 1 if some could not be read, and 2 for wrong usage.
+    """
+    chosen = parse_formats(formats)
+
+    from ecgbridge.cli import batch, planning, tasks
+    from ecgbridge.documents.signals.channels import mv_per
+
+    if unit is not None and not mv_per(unit):
+        raise typer.BadParameter(f"'{unit}' is none of uV, mV, V.", param_hint="--unit")
+    plan = planning.plan([_header_of(path) for path in records], out, chosen, is_input=_is_record)
+    task = partial(tasks.analyze, profile=profile, formats=chosen, rate_hz=rate, unit=unit)
+    raise typer.Exit(batch.run(plan, task, profile=profile, workers=jobs))
+
+
+def _header_of(path: Path) -> Path:
+    """WFDB's own tools name a record without a suffix, and a shell's `*` brings the signal files along."""
+    header = path.with_suffix(".hea") if path.suffix in (".dat", ".mat") else Path(f"{path}.hea")
+    return header if header.is_file() and not path.is_dir() else path
+
+
+def _is_record(path: Path) -> bool:
+    if path.name in ("RECORDS", "ANNOTATORS") or path.name.lower().endswith(NO_RECORDS):
+        return False
+    return path.suffix.lower() in (".hea", ".csv", ".dcm") or not path.with_suffix(".hea").exists()  # an annotation

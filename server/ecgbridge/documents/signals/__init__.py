@@ -1,0 +1,1 @@
+"""Signals that are digital already: DICOM waveforms, WFDB records and tables of samples."""

@@ -1,0 +1,108 @@
+"""Text as spreadsheets and people save it, into rows of cells, and cells into numbers."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgbridge.sdk import UnreadableInputError
+
+MAX_BYTES = 64 * 2**20  # five minutes of 12 leads at 1000 Hz take half of it
+MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "–", "—"}
+_NUMBER = re.compile(r"[-+(]?[.,]?\d[\d.,':]*(?:e[-+]?\d+)?\)?")
+_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys(" \t\u200b\ufeff"))
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+
+    @property
+    def is_numeric(self) -> bool:
+        """Most of what it holds are numbers: a column of remarks does not matter, but a label before a value does."""
+        held = [text for text in map(plain, self.cells) if text not in MISSING]
+        numbers = [bool(_NUMBER.fullmatch(text)) for text in held]
+        return 2 * sum(numbers) > len(numbers) or (len(numbers) == 2 and numbers[0])
+
+
+def rows_of(data: bytes) -> list[Row]:
+    text = re.sub(r"\r*\n|\r", "\n", unicodedata.normalize("NFKC", _decoded(data))).rstrip("\x1a\0")
+    if "\0" in text:
+        raise UnreadableInputError("The file is no WFDB header, DICOM waveform or table of samples.")
+    lines = text.split("\n")
+    separator = _separator([line for line in lines if line.strip()])
+    if separator == " ":
+        return [Row(number, line.split()) for number, line in enumerate(lines, 1)]
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+
+
+def plain(cell: str) -> str:
+    return cell.translate(_PLAIN).strip("'\"=").lower()
+
+
+def decimal_mark(texts: Iterable[str]) -> str | None:
+    """The first number that can be read only one way settles it. None if all are like `1,234`, or have no mark."""
+    for text in texts:
+        marks = re.findall("[.,]", text)
+        if marks and _NUMBER.fullmatch(text) and not re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", text):
+            return str(marks[-1])
+    return None
+
+
+def number(text: str, decimal: str | None) -> float:
+    """Of a plain cell. NaN for a missing value; raises `ValueError` for what is no number."""
+    if text in MISSING:
+        return np.nan
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(text)
+    grouping = {".": ",", ",": ".", None: ".,"}[decimal] + "'"
+    if any(mark in text for mark in grouping):
+        if not re.match(rf"[-+(]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+(?![\d{grouping}])", text):
+            raise ValueError(text)
+        text = re.sub(f"[{grouping}]", "", text)
+    text = text.replace(",", ".").replace("(", "-").removesuffix(")")
+    if ":" in text:  # a time such as 0:01.250
+        return float(sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":")))))
+    return float(text)
+
+
+def _decoded(data: bytes) -> str:
+    if data[:2] == b"\x1f\x8b":
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise UnreadableInputError(f"The table is larger than the limit of {MAX_BYTES // 2**20} MB.")
+    if data[:2] == b"PK":
+        raise UnreadableInputError("The file is a workbook or an archive. Save the sheet of samples as CSV.")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    if data[1:8:2] == bytes(4):
+        return data.decode("utf-16-le", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def _separator(lines: list[str]) -> str:
+    """Judged in the middle of the file, away from titles. A comma is the last choice, since it may be a decimal one."""
+    middle = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[len(lines) // 2 :][:21]]
+
+    def in_most(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in middle) > len(middle)
+
+    for separator in ";\t|":
+        if in_most(re.escape(separator)):
+            return separator
+    if in_most(r"\d +[-+]?\d") and not in_most(r"\.\d+ *,|, "):
+        return " "
+    # One column with decimal commas has no comma in its header.
+    one_column = in_most(r"^[-+]?\d+,\d+$") and any(re.fullmatch(r"[^,]*[A-Za-z][^,]*", line) for line in lines[:1])
+    return ";" if one_column else ","

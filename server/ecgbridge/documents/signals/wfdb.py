@@ -1,0 +1,113 @@
+"""WFDB records: a header (`.hea`) and the signal files that it names, which lie beside it.
+
+PhysioNet's own package would add pandas, matplotlib and an HTTP client to every install, for these few formats.
+"""
+
+import re
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgbridge.documents.document import Document, reading
+from ecgbridge.documents.signals.channels import Channel, check_extent, mv_per, to_waveform
+from ecgbridge.sdk import Sex, UnreadableInputError
+
+DEFAULT_RATE_HZ = 250.0
+BITS = {16: 16, 61: 16, 160: 16, 80: 8, 212: 12, 24: 24, 32: 32}  # of a sample, by format
+SEXES: dict[str, Sex] = {"f": "female", "m": "male"}
+
+
+@dataclass(frozen=True)
+class _Signal:
+    file: str
+    format: int
+    offset_bytes: int
+    steps_per_unit: float
+    unit: str
+    name: str
+
+
+def open_wfdb(header: bytes, folder: Path) -> Document:
+    with reading("WFDB record"):
+        lines = [line.strip() for line in header.decode("utf-8-sig", errors="replace").splitlines() if line.strip()]
+        record, *described = (line for line in lines if not line.startswith("#"))
+        name, count, rate, length = [*record.split(), "", ""][:4]
+        if "/" in name:
+            raise UnreadableInputError("The WFDB record has several segments. Give each segment's own header.")
+        rate_hz = float(rate.partition("/")[0] or DEFAULT_RATE_HZ)
+        check_extent(int(count), int(length or 0), rate_hz)
+        if len(described) < int(count):
+            raise EOFError
+        channels, content = [], b""
+        for _, sharing in groupby(map(_signal, described[: int(count)]), key=lambda signal: signal.file):
+            signals = list(sharing)
+            data = _read(folder, signals, int(length or 0), rate_hz)
+            content += data
+            channels += _channels(data, signals, rate_hz)
+        age_years, sex = _patient("\n".join(line for line in lines if line.startswith("#")))
+        return Document(waveform=to_waveform(channels), content=content, age_years=age_years, sex=sex)
+
+
+def _signal(line: str) -> _Signal:
+    fields = line.split(maxsplit=8)
+    layout = re.fullmatch(r"(\d+)(?:x1)?(?::0)?(?:\+(\d+))?", fields[1])
+    if not layout or int(layout[1]) not in BITS:
+        formats = ", ".join(map(str, sorted(BITS)))
+        raise UnreadableInputError(
+            f"The WFDB record is in format {fields[1][:12]}. Formats {formats} can be read, at one sample a frame."
+        )
+    gain, _, unit = (fields[2] if len(fields) > 2 else "0").partition("/")
+    steps_per_unit = float(gain.partition("(")[0])
+    if not steps_per_unit:
+        raise UnreadableInputError("The WFDB header states no gain for a signal, so its size in mV is not known.")
+    name = fields[8] if len(fields) > 8 else ""
+    return _Signal(fields[0], int(layout[1]), int(layout[2] or 0), steps_per_unit, unit or "mV", name)
+
+
+def _read(folder: Path, signals: list[_Signal], length: int, rate_hz: float) -> bytes:
+    first = signals[0]
+    path, frame_bits = folder / Path(first.file).name, BITS[first.format] * len(signals)
+    if not path.is_file():
+        raise UnreadableInputError(f"The WFDB header names the signal file {path.name}, which is not beside it.")
+    held = (path.stat().st_size - first.offset_bytes) * 8 // frame_bits
+    if held < max(length, 1):
+        raise EOFError
+    check_extent(len(signals), length or held, rate_hz)
+    with path.open("rb") as file:
+        file.seek(first.offset_bytes)
+        return file.read(-(-(length or held) * frame_bits // 8))
+
+
+def _channels(data: bytes, signals: list[_Signal], rate_hz: float) -> list[Channel]:
+    bits = BITS[signals[0].format]
+    length = len(data) * 8 // (bits * len(signals))
+    table = _unpacked(data, signals[0].format)[: length * len(signals)].reshape(length, len(signals))
+    values = np.where(table == -(2 ** (bits - 1)), np.nan, table)  # the lowest value marks a missing sample
+    return [
+        Channel(signal.name, rate_hz, column * (mv / signal.steps_per_unit))
+        for signal, column in zip(signals, values.T, strict=True)
+        if (mv := mv_per(signal.unit))
+    ]
+
+
+def _unpacked(data: bytes, format_: int) -> NDArray[np.int64]:
+    bits = BITS[format_]
+    if format_ in (212, 24):
+        a, b, c = np.frombuffer(data + bytes(-len(data) % 3), np.uint8).astype(np.int64).reshape(-1, 3).T
+        pairs = np.column_stack([a | (b & 0x0F) << 8, c | (b & 0xF0) << 4]).ravel()
+        unsigned = pairs if format_ == 212 else a | b << 8 | c << 16
+    else:
+        unsigned = np.frombuffer(data, f"{'>' if format_ == 61 else '<'}u{bits // 8}").astype(np.int64)
+    half = 1 << bits - 1
+    signed: NDArray[np.int64] = unsigned - half if format_ in (80, 160) else (unsigned ^ half) - half
+    return signed
+
+
+def _patient(comments: str) -> tuple[float | None, Sex | None]:
+    """As PhysioNet's ECG sets write them: `# Age: 56`, `#<sex>: F`."""
+    age = re.search(r"\bage>?\s*:\s*(\d+(?:\.\d+)?)", comments, re.IGNORECASE)
+    sex = re.search(r"\bsex>?\s*:\s*([fm])", comments, re.IGNORECASE)
+    return float(age[1]) if age else None, SEXES[sex[1].lower()] if sex else None

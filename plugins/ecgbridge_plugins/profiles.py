@@ -12,8 +12,8 @@ DEFAULT = Profile.model_validate(
         "clustering": "pen",
         "quality": "evidence",
         "text": "rapidocr",
-        "feature": ["printed"],
-        "classifier": [],
-        "check": ["is-ecg", "printed-values"],
+        "feature": ["beats", "printed"],
+        "classifier": ["rules"],
+        "check": ["is-ecg", "plausible", "printed-values"],
     }
 )

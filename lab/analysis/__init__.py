@@ -1,0 +1,1 @@
+"""Training and figures of the beat detector, the delineator and the classifier."""

@@ -1,0 +1,94 @@
+"""The figures of docs/measurements.md and docs/model-card.md: python -m lab.analysis.figures [PART...]
+
+Each part exports a test split, runs `ecgbridge analyze` on it, and prints what the independent scorer makes of that.
+The parts are beats, ludb, chapman, ptbxl and ptbxl-whole.
+"""
+
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+from ecgbridge.sdk import Floats
+from lab.analysis.records import shared_module
+
+PARTS = {  # the set, its test fold, and whether it is cut to what a 3x4+1 page shows
+    "beats": ("mitdb", None, False),
+    "ludb": ("ludb", "test", True),
+    "chapman": ("chapman", "test", True),
+    "ptbxl": ("ptbxl100", "9", True),
+    "ptbxl-whole": ("ptbxl100", "9", False),
+}
+MIN_CASES = 4
+RESAMPLINGS = 200
+
+
+def auc(probability: Floats, true: NDArray[np.bool_]) -> float:
+    return float((stats.rankdata(probability)[true].mean() - (true.sum() + 1) / 2) / (~true).sum())
+
+
+def wilson(hits: NDArray[np.bool_]) -> str:
+    interval = stats.binomtest(int(hits.sum()), len(hits)).proportion_ci(method="wilson")
+    return f"{hits.mean():.2f} ({interval.low:.2f}-{interval.high:.2f})"
+
+
+def by_finding(reports: list[dict], rows: list[dict[str, str]]) -> None:
+    """A Markdown table with 95% intervals: bootstrap for the AUC, Wilson's for the shares."""
+    superclasses, rng = shared_module("score").SUPERCLASSES, np.random.default_rng(0)
+    truths = [{*row.get("classes", "").split(), *row["codes"].split()} for row in rows]
+    findings = [{finding["code"]: finding for finding in report["findings"]} for report in reports]
+    cases = Counter(code for truth in truths for code in truth)
+    draws, macro = rng.integers(len(rows), size=(RESAMPLINGS, len(rows))), []
+    print(
+        "| Code | Cases | AUC | Sensitivity | Specificity | Mean probability, prevalence |\n|---|---|---|---|---|---|"
+    )
+    for code in dict.fromkeys([*superclasses, *sorted(cases)]):
+        true = np.array([code in truth for truth in truths])
+        if code in superclasses:
+            true = np.array([code in row.get("classes", "").split() for row in rows])
+        probability = np.array([found.get(code, {}).get("probability") or 0 for found in findings])
+        present = np.array([bool(found.get(code, {}).get("present")) for found in findings])
+        if true.sum() < MIN_CASES or not probability.any():
+            continue
+        again = [auc(probability[draw], true[draw]) if true[draw].any() else np.nan for draw in draws]
+        macro += [again] if code in superclasses else []
+        low, high = np.nanpercentile(again, [2.5, 97.5])
+        figures = f"{auc(probability, true):.3f} ({low:.3f}-{high:.3f}) | {wilson(present[true])}"
+        calibration = f"{probability.mean():.3f}, {true.mean():.3f}"
+        print(f"| {code} | {true.sum()} | {figures} | {wilson(~present[~true])} | {calibration} |")
+    if macro:
+        print("The superclasses' macro AUC lies within", np.percentile(np.mean(macro, axis=0), [2.5, 97.5]).round(3))
+
+
+def run(part: str, folder: Path) -> None:
+    ecgdata, score = shared_module("ecgdata"), shared_module("score")
+    name, fold, paper = PARTS[part]
+    ecgdata.export(name, folder / "in", fold, paper)
+    out = folder / "out"
+    command = [Path(sys.executable).with_name("ecgbridge"), "analyze", folder / "in", "--out", out]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    rows = [row for row in ecgdata.rows(name) if fold in (None, row.get("fold"))]
+    reports = [score.report(out, row["id"]) for row in rows]
+    held = Counter(reason["code"] for report in reports for reason in report["reasons"])
+    urgent = Counter(f["code"] for report in reports for f in report["findings"] if f["urgent"] and f["present"])
+    print(f"\n{part}: {len(rows)} records; held for {dict(held)}; urgent for {dict(urgent)}")
+    if part == "beats":
+        score.show(score.beats(out))
+    if part in ("ludb", "chapman"):
+        score.show(score.intervals(out, name, fold))
+    if name in ("chapman", "ptbxl100"):
+        score.show(score.findings(out, name, fold))
+    if part in ("chapman", "ptbxl"):
+        by_finding(reports, rows)
+
+
+if __name__ == "__main__":
+    for chosen in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            run(chosen, Path(scratch))
+        sys.stdout.flush()

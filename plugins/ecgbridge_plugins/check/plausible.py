@@ -1,0 +1,52 @@
+"""Holds a recording without clear beats, or with figures that no heart gives, however sick."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ecgbridge.sdk import Features, Quality, Reading, Reason, Waveform, hookimpl
+from ecgbridge_plugins.feature.clocks import clocks
+
+POSSIBLE = {  # key: its name, the least and the most
+    "heart_rate_bpm": ("rate", 12, 300),
+    "qrs_ms": ("QRS duration", 45, 320),
+    "qt_ms": ("QT interval", 150, 900),
+}
+POSSIBLE_SIZE_MV = (0.1, 15.0)  # of the largest lead's beat
+MIN_CLARITY = 0.6  # see `qrs_evidence.clarity`
+# A page at 50 mm/s that is read at 25 has every interval doubled. Disease lengthens some, but hardly all at once.
+DOUBLED = {"rr_ms": 1000, "qrs_ms": 140, "pr_ms": 240, "qt_ms": 560}
+
+
+@hookimpl
+def check(readings: tuple[Reading, ...], waveform: Waveform, quality: Quality, features: Features) -> list[Reason]:
+    if not waveform.segments:
+        return []  # the page's own doubt says that there are no traces
+    if features.value("heart_rate_bpm") is None:
+        return [Reason("no_beats", "No two heartbeats in a row were found. Look at the tracing itself.")]
+    return [*_unclear(waveform, quality), *_impossible(features), *_speed_in_doubt(readings, features)]
+
+
+def _unclear(waveform: Waveform, quality: Quality) -> Iterator[Reason]:
+    found = clocks(waveform, quality)
+    if found and found[0].clarity < MIN_CLARITY:
+        yield Reason("beats_unclear", "The beats cannot be told from the noise, so the rate may be wrong.")
+
+
+def _impossible(features: Features) -> Iterator[Reason]:
+    for key, (name, least, most) in POSSIBLE.items():
+        if (value := features.value(key)) is not None and not least <= value <= most:
+            said = f"The {name} reads {value:.0f} {key.rpartition('_')[2]}, which no heart gives"
+            yield Reason("implausible", f"{said}. Check the paper speed or the sampling rate.")
+    sizes_mv = [np.nanmax(beat.samples_mv) - np.nanmin(beat.samples_mv) for beat in features.representative_beats]
+    if sizes_mv and not POSSIBLE_SIZE_MV[0] <= max(sizes_mv) <= POSSIBLE_SIZE_MV[1]:
+        said = f"The largest beat measures {max(sizes_mv):.2f} mV, which no heart gives"
+        yield Reason("implausible", f"{said}. Check the gain or the unit.")
+
+
+def _speed_in_doubt(readings: tuple[Reading, ...], features: Features) -> Iterator[Reason]:
+    assumed = any(reading.layout and reading.layout.speed_source == "assumed" for reading in readings)
+    long = [value >= least for key, least in DOUBLED.items() if (value := features.value(key)) is not None]
+    if assumed and len(long) >= 2 and all(long):
+        message = "The page states no paper speed, and every interval is about twice the usual: it may be 50 mm/s."
+        yield Reason("speed_in_doubt", message)

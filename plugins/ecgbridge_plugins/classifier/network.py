@@ -1,0 +1,21 @@
+"""The probability of each statement of PTB-XL, by networks that were trained on records as paper shows them."""
+
+from ecgbridge.sdk import Context, Features, Finding, Quality, Waveform, hookimpl
+from ecgbridge_plugins.classifier import probabilities
+from ecgbridge_plugins.classifier.statements import STATEMENTS, finding, not_for_children
+
+
+@hookimpl
+def classifier(waveform: Waveform, quality: Quality, features: Features, context: Context) -> list[Finding]:
+    if notice := not_for_children(context):
+        return [notice]
+    estimate = probabilities.estimate(waveform, quality, features)
+    atrial, calibrations = probabilities.atrial_arrhythmia(estimate), probabilities.calibrations()[1]
+    leads = {beat.lead for beat in features.representative_beats if quality.trusts(beat.lead)}
+    findings = []
+    for code, probability in estimate.probability.items():
+        present = code == atrial if code in ("AFIB", "AFLT") else probability >= calibrations[code].threshold
+        lacking = [lead for lead in STATEMENTS[code].leads if lead not in leads]
+        evidence = f"not assessed without {', '.join(lacking)}" if lacking else "" if leads else "no lead is trusted"
+        findings.append(finding(code, present=present and not evidence, probability=probability, evidence=evidence))
+    return findings

@@ -1,0 +1,123 @@
+"""The networks' calibrated probability for each statement. `docs/model-card.md` describes them."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.resources import files
+
+import numpy as np
+from scipy import special
+
+from ecgbridge.sdk import (
+    REPRESENTATIVE_R_S,
+    STANDARD_LEADS,
+    Beat,
+    Features,
+    Floats,
+    Quality,
+    Waveform,
+)
+from ecgbridge_plugins.classifier import inputs
+from ecgbridge_plugins.feature.clocks import Clock, clocks
+from ecgbridge_plugins.feature.qrs_evidence import coarse
+from ecgbridge_plugins.models import network
+
+MIN_INTERVALS = 3  # fewer show no irregularity
+SINGLE_EVENTS = ("PVC", "PAC")  # true of a long strip if true of any ten seconds of it
+MIN_ATRIAL = 0.4  # fibrillation and flutter together
+FLUTTER_ODDS = 1.0  # flutter is stated from this share of fibrillation's probability
+
+
+@dataclass(frozen=True)
+class Calibration:
+    weights: list[float]
+    """Of the shape networks' logit and, for a rhythm, of the rhythm network's."""
+    bias: float
+    threshold: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    probability: Mapping[str, float]
+    intervals: int = 0
+    """How many RR intervals it rests on."""
+
+
+@cache
+def calibrations() -> tuple[list[str], dict[str, Calibration]]:
+    """The rhythm network's codes, and all codes, each in the order of the networks' outputs."""
+    table = json.loads(files("ecgbridge_plugins.models").joinpath("classifier.json").read_text())
+    return table["rhythms"], {code: Calibration(**entry) for code, entry in table["codes"].items()}
+
+
+def estimate(waveform: Waveform, quality: Quality, features: Features) -> Estimate:
+    """Empty where there is no representative beat."""
+    found = clocks(waveform, quality)
+    beats_mv = _in_slots({segment.lead: segment.samples_mv for segment in features.representative_beats})
+    if not found or not features.beats or beats_mv is None:
+        return Estimate({})
+    strips_mv, tracks, timing = _rhythm_inputs(found[0], features.beats)
+    first = round(REPRESENTATIVE_R_S * inputs.RATE_HZ) - inputs.BEAT_BEFORE
+    shapes_mv = _cut(coarse(beats_mv), first, inputs.BEAT_SAMPLES)[None]
+    by_shape = network("shapes")(np.nan_to_num(shapes_mv), np.isfinite(shapes_mv).astype(float), timing.mean(0)[None])
+    rhythms, codes = calibrations()
+    by_rhythm = dict(zip(rhythms, network("rhythm")(strips_mv, tracks, timing)[0].T, strict=True))
+    probability = {}
+    for (code, calibration), logit in zip(codes.items(), by_shape[0][0], strict=True):
+        logits = [logit]
+        if code in by_rhythm:
+            logits.append(by_rhythm[code].max() if code in SINGLE_EVENTS else by_rhythm[code].mean())
+        probability[code] = float(special.expit(np.dot(logits, calibration.weights) + calibration.bias))
+    return Estimate(probability, sum(beat.rr_s is not None for beat in features.beats))
+
+
+def atrial_arrhythmia(estimate: Estimate) -> str | None:
+    """AFIB, AFLT or neither. The two shade into each other, so first their sum is judged, and then which it is."""
+    if estimate.intervals < MIN_INTERVALS:
+        return None
+    fibrillation, flutter = estimate.probability["AFIB"], estimate.probability["AFLT"]
+    if fibrillation + flutter < MIN_ATRIAL:
+        return None
+    return "AFLT" if flutter > FLUTTER_ODDS * fibrillation else "AFIB"
+
+
+def _in_slots(leads_mv: Mapping[str, Floats]) -> Floats | None:
+    """(12, samples), NaN for a lead that is not there. A strip of no known lead is shown as II."""
+    if not leads_mv:
+        return None
+    slots = dict(leads_mv)
+    if "-aVR" in slots:
+        slots.setdefault("aVR", -slots["-aVR"])
+    if not slots.keys() & set(STANDARD_LEADS):
+        slots["II"] = max(slots.values(), key=lambda lead_mv: int(np.isfinite(lead_mv).sum()))
+    length = max(map(len, slots.values()))
+    return np.array([_cut(slots.get(lead, np.empty(0))[None], 0, length)[0] for lead in STANDARD_LEADS])
+
+
+def _rhythm_inputs(clock: Clock, beats: tuple[Beat, ...]) -> tuple[Floats, Floats, Floats]:
+    """For each ten seconds: the leads, the beats' tracks and their summary."""
+    leads_mv = _slow_leads_mv(clock)
+    count = max(1, round(leads_mv.shape[1] / inputs.RHYTHM_SAMPLES + 0.3))
+    strips, tracks, timing = [], [], []
+    for first in np.linspace(0, max(0, leads_mv.shape[1] - inputs.RHYTHM_SAMPLES), count).astype(int):
+        strip_mv, start_s = _cut(leads_mv, first, inputs.RHYTHM_SAMPLES), first / inputs.RATE_HZ
+        own = [beat for beat in beats if 0 <= beat.r_s - start_s < inputs.RHYTHM_SAMPLES / inputs.RATE_HZ]
+        rr_s = np.array([beat.rr_s or np.nan for beat in own[1:]])
+        other_share = sum(not beat.typical for beat in own) / max(1, len(own))
+        strips.append(inputs.without_wander(np.nan_to_num(strip_mv), np.isfinite(strip_mv)))
+        tracks.append(inputs.timing_tracks(np.array([beat.r_s - start_s for beat in own]), rr_s))
+        timing.append(inputs.timing_summary(rr_s[np.isfinite(rr_s)], other_share))
+    return np.array(strips), np.array(tracks), np.array(timing)
+
+
+@lru_cache(maxsize=1)
+def _slow_leads_mv(clock: Clock) -> Floats:
+    leads_mv = _in_slots(dict(zip(clock.waveform.leads, clock.leads_mv, strict=True)))
+    assert leads_mv is not None  # a clock has leads
+    return coarse(leads_mv)
+
+
+def _cut(leads_mv: Floats, first: int, length: int) -> Floats:
+    part_mv = leads_mv[:, first : first + length]
+    return np.pad(part_mv, ((0, 0), (0, length - part_mv.shape[1])), constant_values=np.nan)

@@ -1,0 +1,100 @@
+"""What follows the QRS: the ST segment's level, the T wave, and the QT interval."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+from ecgbridge.sdk import CHEST_LEADS
+from ecgbridge_plugins.classifier.statements import STATEMENTS
+from ecgbridge_plugins.classifier.worksheet import Worksheet
+
+NEIGHBOURS = (("aVL", "I"), ("II", "aVF"), ("aVF", "III"), ("II", "III"), *pairwise(CHEST_LEADS))
+SITES = ("INJAS", "INJAL", "ISCAS", "ISCAL", "ISCLA", "ISCIL", "ISCIN")
+INCLUDES = {"INJAS": ("ISCAS",), "INJAL": ("ISCAL", "ISCLA"), "ISCAL": ("ISCLA",), "ISCIL": ("ISCIN", "ISCLA")}
+YOUNG_YEARS = 40
+DISCORDANT_SHARE = 0.25  # of the S wave: the elevation that a left block, pacing or hypertrophy may bring by itself
+UPSLOPE_MV = 0.02  # in 60 ms: a depression that rises faster is the harmless kind
+USUAL_QRS_MS = 100
+
+
+def st_elevation(sheet: Worksheet) -> None:
+    secondary = sheet.has("PACE", "CLBBB", "IVCD", "WPW", "LVH", "VCLVH")
+
+    def is_raised(lead: str, j_mv: float, later_mv: float) -> bool:
+        expected_mv = DISCORDANT_SHARE * sheet.qrs[lead].depth_mv if secondary else 0.0
+        # A notch at the end of the QRS raises J alone.
+        return min(j_mv, later_mv) >= max(_elevation_limit_mv(sheet, lead), expected_mv)
+
+    if said := _in_neighbours(sheet, is_raised):
+        rule = f"J point raised by {sheet.criteria.st_elevation_mv:g} mV (more in V2, V3) in two neighbouring leads"
+        sheet.state("STE_", said, rule, urgent=True)
+
+
+def st_depression(sheet: Worksheet) -> None:
+    sheet.withdraw(["STD_"], "the ST levels do not meet the rule")
+    if sheet.has("PACE", "CLBBB", "WPW"):
+        return
+    limit_mv, explained = sheet.criteria.st_depression_mv, ("V1", "V2", "V3") if sheet.has("CRBBB") else ()
+
+    def is_lowered(lead: str, j_mv: float, later_mv: float) -> bool:
+        return lead not in explained and max(j_mv, later_mv) <= -limit_mv and later_mv - j_mv <= UPSLOPE_MV
+
+    if said := _in_neighbours(sheet, is_lowered):
+        sheet.state("STD_", said, f"level or falling ST, lowered by {limit_mv:g} mV in two neighbouring leads")
+
+
+def st_t_changes(sheet: Worksheet) -> None:
+    """Of the networks' statements, only the most specific are printed."""
+    if sheet.has("PACE", "CLBBB", "WPW"):
+        sheet.withdraw((*SITES, "ISC_"), "ST and T follow from the wide QRS")
+        sheet.leave_unsaid("STTC")
+    for code in filter(sheet.has, SITES):
+        sheet.leave_unsaid("ISC_", *INCLUDES.get(code, ()))
+    if sheet.has(*SITES, "ISC_", "STE_", "STD_"):
+        sheet.leave_unsaid("STTC")
+    for code in filter(sheet.has, (*SITES, "ISC_", "STTC")):
+        sheet.explain(code, _t_waves(sheet, [lead for lead in STATEMENTS[code].leads if lead not in ("III", "V1")]))
+
+
+def long_qt(sheet: Worksheet) -> None:
+    limits, qtc_ms, qrs_ms = sheet.criteria, sheet.value("qtc_ms"), sheet.value("qrs_ms")
+    sheet.withdraw(["LNGQT"], "the QTc does not meet the rule")
+    if qtc_ms is None or qrs_ms is None:
+        return
+    sheet.revise("LNGQT", None)
+    limit_ms = limits.long_qtc_male_ms if sheet.context.sex == "male" else limits.long_qtc_female_ms
+    widening_ms = qrs_ms - USUAL_QRS_MS if qrs_ms >= limits.wide_qrs_ms else 0.0
+    said = f"QTc {qtc_ms:.0f} ms" + (f", with a QRS of {qrs_ms:.0f} ms" if widening_ms else "")
+    if qtc_ms > limits.urgent_qtc_ms:
+        sheet.state("LNGQT", said, f"QTc over {limits.urgent_qtc_ms:g} ms", urgent=True)
+    elif qtc_ms - widening_ms > limit_ms:
+        sheet.state("LNGQT", said, f"QTc over {limit_ms:g} ms, after allowing for a wide QRS")
+
+
+def _elevation_limit_mv(sheet: Worksheet, lead: str) -> float:
+    limits, age_years = sheet.criteria, sheet.context.age_years
+    if lead not in ("V2", "V3"):
+        return limits.st_elevation_mv
+    if sheet.context.sex == "female":
+        return limits.st_elevation_v2_v3_female_mv
+    young = age_years is not None and age_years < YOUNG_YEARS
+    return limits.st_elevation_v2_v3_young_male_mv if young else limits.st_elevation_v2_v3_male_mv
+
+
+def _in_neighbours(sheet: Worksheet, meets: Callable[[str, float, float], bool]) -> str:
+    """The levels at J of the leads that meet a test together with a neighbour, in words."""
+    levels_mv = {}
+    for lead in sheet.qrs:
+        j_mv, later_mv = sheet.value("st_j_mv", lead), sheet.value("st_j60_mv", lead)
+        if j_mv is not None and later_mv is not None and meets(lead, j_mv, later_mv):
+            levels_mv[lead] = j_mv
+    paired = {lead for pair in NEIGHBOURS if levels_mv.keys() >= set(pair) for lead in pair}
+    levels = [f"{lead} {j_mv:+.2f}" for lead, j_mv in levels_mv.items() if lead in paired]
+    return f"{', '.join(levels)} mV at J" if levels else ""
+
+
+def _t_waves(sheet: Worksheet, leads: list[str]) -> str:
+    inverted = [lead for lead in leads if (sheet.value("t_min_mv", lead) or 0) <= -0.1]
+    low = [lead for lead in leads if (t_mv := sheet.value("t_max_mv", lead)) is not None and t_mv < 0.1]
+    if inverted or low:
+        return f"T {'negative' if inverted else 'low'} in {', '.join(inverted or low)}"
+    return "by the shape of ST and T"

@@ -1,0 +1,155 @@
+"""Every statement that our classifiers make: its words, its place in the list, and the leads that it needs."""
+
+from dataclasses import dataclass
+
+from ecgbridge.sdk import CHEST_LEADS, Context, Finding
+
+ADULT_YEARS = 18
+INFERIOR = ("II", "III", "aVF")
+SEPTAL = ("V1", "V2", "V3")
+ANTERIOR = ("V2", "V3", "V4")
+LATERAL = ("I", "aVL", "V5", "V6")
+FRONTAL = ("I", "II", "III", "aVL", "aVF")
+BUNDLES = ("V1", "V6")
+BOTH_PLANES = ("I", "II", *CHEST_LEADS)
+
+
+@dataclass(frozen=True)
+class Statement:
+    text: str
+    rank: int
+    leads: tuple[str, ...] = ()
+    printed: bool = True
+    """False for what is data only: too vague, or said better by another statement."""
+
+
+def _ranked(
+    first_rank: int, rows: dict[str, tuple[str, tuple[str, ...]]], printed: bool = True
+) -> dict[str, Statement]:
+    ranked = enumerate(rows.items(), first_rank)
+    return {code: Statement(text, rank, leads, printed) for rank, (code, (text, leads)) in ranked}
+
+
+STATEMENTS = {
+    **_ranked(0, {"NOT_INTERPRETED": ("Interpretation was not attempted", ())}),
+    **_ranked(
+        100,
+        {
+            "SR": ("Sinus rhythm", ()),
+            "SBRAD": ("Sinus bradycardia", ()),
+            "STACH": ("Sinus tachycardia", ()),
+            "SARRH": ("Sinus arrhythmia", ()),
+            "AFIB": ("Atrial fibrillation", ()),
+            "AFLT": ("Atrial flutter", ()),
+            "PACE": ("Paced rhythm", ()),
+            "SVTAC": ("Supraventricular tachycardia", ()),
+            "ATRIAL_RHYTHM": ("Unusual P axis, possibly an ectopic atrial rhythm", ()),
+            "RHYTHM_UNKNOWN": ("Undetermined rhythm", ()),
+            "WIDE_TACHY": ("Wide-complex tachycardia", ()),
+            "RATE_VERY_LOW": ("Very slow ventricular rate", ()),
+            "RATE_VERY_HIGH": ("Very fast ventricular rate", ()),
+            "RATE_LOW": ("Slow ventricular rate", ()),
+            "RATE_HIGH": ("Fast ventricular rate", ()),
+            "PVC": ("Ventricular premature complexes", ()),
+            "PAC": ("Atrial premature complexes", ()),
+            "BIGU": ("Bigeminy", ()),
+            "PAUSE": ("Pause: second-degree AV block or a sinus pause", ()),
+        },
+    ),
+    **_ranked(
+        200,
+        {
+            "ARMS_REVERSED": ("Arm electrodes probably reversed: the limb leads were not interpreted", ()),
+            "1AVB": ("First-degree AV block", ()),
+            "SHORT_PR": ("Short PR interval", ()),
+            "WPW": ("Ventricular pre-excitation", BOTH_PLANES),
+            "CRBBB": ("Right bundle branch block", BUNDLES),
+            "CLBBB": ("Left bundle branch block", BUNDLES),
+            "IRBBB": ("Incomplete right bundle branch block", BUNDLES),
+            "ILBBB": ("Incomplete left bundle branch block", BUNDLES),
+            "IVCD": ("Non-specific intraventricular conduction delay", BUNDLES),
+            "WIDE_QRS": ("Wide QRS", ()),
+            "LAFB": ("Left anterior fascicular block", FRONTAL),
+            "LPFB": ("Left posterior fascicular block", FRONTAL),
+            "LAD": ("Left axis deviation", ()),
+            "RAD": ("Right axis deviation", ()),
+            "EXTREME_AXIS": ("Extreme axis deviation", ()),
+        },
+    ),
+    **_ranked(
+        300,
+        {
+            "LAO/LAE": ("Left atrial enlargement", ("II", "V1")),
+            "RAO/RAE": ("Right atrial enlargement", ("II", "V1")),
+            "LVH": ("Left ventricular hypertrophy", ("V1", "V2", "V3", "V5", "V6")),
+            "VCLVH": ("Voltage criteria for left ventricular hypertrophy", ()),
+            "RVH": ("Right ventricular hypertrophy", BUNDLES),
+            "LVOLT": ("Low QRS voltage", ()),
+        },
+    ),
+    **_ranked(
+        400,
+        {
+            "IPLMI": ("Inferoposterolateral infarct, age undetermined", (*INFERIOR, *CHEST_LEADS)),
+            "ILMI": ("Inferolateral infarct, age undetermined", (*INFERIOR, "V5", "V6")),
+            "IMI": ("Inferior infarct, age undetermined", INFERIOR),
+            "ASMI": ("Anteroseptal infarct, age undetermined", SEPTAL),
+            "ALMI": ("Anterolateral infarct, age undetermined", (*ANTERIOR, "V5", "V6")),
+            "AMI": ("Anterior infarct, age undetermined", ANTERIOR),
+            "LMI": ("Lateral infarct, age undetermined", LATERAL),
+            "MI": ("Possible infarct, site undetermined", BOTH_PLANES),
+        },
+    ),
+    **_ranked(
+        600,
+        {
+            "STE_": ("ST elevation", ()),
+            "STD_": ("ST depression", ()),
+            "INJAS": ("ST-T changes, consider anteroseptal subendocardial injury", SEPTAL),
+            "INJAL": ("ST-T changes, consider anterolateral subendocardial injury", (*ANTERIOR, "V5", "V6")),
+            "ISCAS": ("ST-T changes, consider anteroseptal ischaemia", SEPTAL),
+            "ISCAL": ("ST-T changes, consider anterolateral ischaemia", (*ANTERIOR, "V5", "V6")),
+            "ISCLA": ("ST-T changes, consider lateral ischaemia", LATERAL),
+            "ISCIL": ("ST-T changes, consider inferolateral ischaemia", (*INFERIOR, "V5", "V6")),
+            "ISCIN": ("ST-T changes, consider inferior ischaemia", INFERIOR),
+            "ISC_": ("ST-T changes, consider strain or ischaemia", BOTH_PLANES),
+            "STTC": ("Non-specific ST-T changes", BOTH_PLANES),
+            "LNGQT": ("Long QT interval", ()),
+        },
+    ),
+    **_ranked(800, {"NO_FINDING": ("No finding by automatic reading", ())}),
+    **_ranked(
+        900,
+        {
+            "NORM": ("Class NORM of PTB-XL", BOTH_PLANES),
+            "CD": ("Conduction disturbance", BOTH_PLANES),
+            "HYP": ("Hypertrophy", BOTH_PLANES),
+            "ABQRS": ("Unusual QRS", BOTH_PLANES),
+            "QWAVE": ("Q waves", BOTH_PLANES),
+            "HVOLT": ("High QRS voltage", BOTH_PLANES),
+            "NDT": ("Non-diagnostic T wave changes", BOTH_PLANES),
+            "NST_": ("Non-specific ST changes", BOTH_PLANES),
+            "NT_": ("Non-specific T wave changes", BOTH_PLANES),
+            "LOWT": ("Low T waves", BOTH_PLANES),
+            "INVT": ("Inverted T waves", BOTH_PLANES),
+            "ANEUR": ("ST-T changes as in a ventricular aneurysm", BOTH_PLANES),
+            "DIG": ("ST-T changes as from digitalis", BOTH_PLANES),
+            "EL": ("ST-T changes as from electrolytes or drugs", BOTH_PLANES),
+            "LPR": ("Long PR interval", ()),
+            "SVARR": ("Supraventricular arrhythmia", ()),
+        },
+        printed=False,
+    ),
+}
+
+
+def finding(code: str, *, present: bool, probability: float | None = None, evidence: str = "") -> Finding:
+    statement = STATEMENTS[code]
+    return Finding(code, statement.text, present, probability, evidence, stated=statement.printed, rank=statement.rank)
+
+
+def not_for_children(context: Context) -> Finding | None:
+    """Children's ECGs have other limits, and neither the rules nor the networks know them."""
+    if context.age_years is None or context.age_years >= ADULT_YEARS:
+        return None
+    return finding("NOT_INTERPRETED", present=True, evidence=f"the patient is under {ADULT_YEARS} years old")

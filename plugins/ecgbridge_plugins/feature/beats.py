@@ -1,0 +1,70 @@
+"""Beats across all leads and their kinds, the ventricular rate, and a representative beat for each lead."""
+
+from typing import Literal
+
+import numpy as np
+
+from ecgbridge.sdk import Beat, Features, Floats, Measurement, Quality, Segment, Waveform, hookimpl
+from ecgbridge_plugins.feature import pacing
+from ecgbridge_plugins.feature.clocks import clocks, intervals_s
+from ecgbridge_plugins.feature.typical import BEFORE, Overlay, median_beat, overlay
+
+PREMATURE = 0.82  # of the median interval, in a rhythm that is otherwise regular
+STEADY = 0.07  # intervals within this share of each other are the same
+QRS_SPAN = slice(BEFORE - 30, BEFORE + 31)  # a lead must show these 120 ms to have a representative beat
+
+
+@hookimpl
+def feature(waveform: Waveform, quality: Quality) -> Features:
+    beats: tuple[Beat, ...] = ()
+    representative: dict[str, Segment] = {}
+    for clock in clocks(waveform, quality):
+        leads_mv, rough_s = clock.leads_mv, clock.beats_s
+        if not len(rough_s):
+            continue
+        laid = overlay(leads_mv, rough_s, intervals_s(leads_mv, rough_s))
+        beats = beats or _described(leads_mv, laid)
+        for lead, beat_mv in zip(clock.waveform.leads, median_beat(leads_mv, laid.beats_s[laid.typical]), strict=True):
+            if np.isfinite(beat_mv[QRS_SPAN]).mean() > 0.8:
+                representative.setdefault(lead, Segment(lead, 0.0, beat_mv - np.nanmedian(beat_mv)))
+    in_order = tuple(representative[lead] for lead in waveform.leads if lead in representative)
+    return Features(beats, _rate(beats), representative_beats=in_order)
+
+
+def _described(leads_mv: Floats, laid: Overlay) -> tuple[Beat, ...]:
+    rr_s = intervals_s(leads_mv, laid.beats_s)
+    timing, regular = _timing(rr_s)
+    paced = pacing.paced(leads_mv, laid.beats_s)
+
+    def kind(index: int) -> Literal["dominant", "premature", "paced", "other"]:
+        if paced[index]:
+            return "paced"
+        if laid.typical[index]:
+            return "premature" if regular and timing[index] < PREMATURE else "dominant"
+        return "premature" if timing[index] < 1 - STEADY else "other"
+
+    return tuple(
+        Beat(round(float(r_s), 4), kind(index), rr_s=None if np.isnan(rr) else round(float(rr), 4), typical=bool(alike))
+        for index, (r_s, rr, alike) in enumerate(zip(laid.beats_s, rr_s, laid.typical, strict=True))
+    )
+
+
+def _timing(rr_s: Floats) -> tuple[Floats, bool]:
+    """Each interval as a share of the usual one, and whether there is a usual one: in fibrillation no beat is early."""
+    known_s = rr_s[np.isfinite(rr_s)]
+    if len(known_s) < 3:
+        return np.full(len(rr_s), np.nan), False
+    near = np.abs(known_s[:, None] / known_s - 1) < STEADY / 2
+    commonest = near[:, near.sum(axis=0).argmax()]
+    regular = bool(commonest.mean() >= 0.45)
+    # In bigeminy half of the intervals are short and half are long, and the sinus interval lies between them.
+    return rr_s / (np.median(known_s) if commonest.mean() > 0.6 else known_s.mean()), regular
+
+
+def _rate(beats: tuple[Beat, ...]) -> tuple[Measurement, ...]:
+    known_s = [beat.rr_s for beat in beats if beat.rr_s]
+    if not known_s:
+        reason = "no two beats in a row were found"
+        return Measurement("heart_rate_bpm", None, reason=reason), Measurement("rr_ms", None, reason=reason)
+    rr_s = sum(known_s) / len(known_s)
+    return Measurement("heart_rate_bpm", round(60 / rr_s, 1)), Measurement("rr_ms", round(1000 * rr_s, 1))

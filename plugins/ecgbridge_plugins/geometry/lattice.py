@@ -13,12 +13,13 @@ from ecgbridge_plugins.geometry.picture import Reduced
 TILE_PX = 256  # 10 to 20 cells of a whole sheet: enough for sharp peaks, too few for perspective to smear them
 ANGLES = 360  # over half a turn; one step moves the outermost peak by one bin
 STEPS_PER_BIN = 2
-FEWEST_PERIODS = 5  # in a tile; slower waves are rows of traces and heartbeats
+FEWEST_PERIODS = 4  # in a tile; slower waves are rows of traces and heartbeats
 MAX_SKEW_DEG = 32  # how far from a right angle perspective may bring the two families of lines
 MAX_STRETCH = 1.6  # between the two periods, in a slanted photo or a resized picture
 FAX_STRETCH = 2.0  # the pixels of a fax in standard mode
 HARMONIC_WEIGHTS = (1.4, 1.0, 0.8, 0.7, 0.8, 0.0)  # the fifth is the 1 mm lines
 PEAK_OVER_FLOOR = 2.5  # in amplitude; noise passes it in one bin of a hundred
+WEAKEST_SEED = 8.0  # a grid that the eye can follow has 15 or more, and noise up to 5
 MAX_TILES = 30
 ENOUGH_VOTES = 5
 SAME_PERIOD = 1.25  # tiles of one sheet differ by this much under perspective
@@ -39,7 +40,7 @@ class Seed:
     def period_px(self) -> float:
         return math.sqrt(abs(np.linalg.det(self.cell_px)))
 
-    def scaled(self, times: float) -> "Seed":
+    def scaled(self, times: float | Floats) -> "Seed":
         return Seed(self.centre_px, self.cell_px * times, self.strength)
 
     def agrees_with(self, other: "Seed") -> bool:
@@ -52,7 +53,7 @@ def find_seeds(picture: Reduced) -> list[Seed]:
     seeds: list[Seed] = []
     for left, top in _tiles(*picture.grey.shape):
         tile = picture.lines[top : top + TILE_PX, left : left + TILE_PX]
-        if found := _tile_seed(tile):
+        if (found := _tile_seed(tile)) and found.strength > WEAKEST_SEED:
             centre = np.array([left + (tile.shape[1] - 1) / 2, top + (tile.shape[0] - 1) / 2])
             seeds.append(
                 Seed(picture.to_original(centre), found.cell_px * picture.factor, found.strength, found.subdivided)

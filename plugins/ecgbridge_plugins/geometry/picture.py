@@ -15,6 +15,7 @@ CLIP_OVER_MEAN = 3.0  # a grid's lines are about this much darker than its mean,
 FAINTEST_GRID = 6.0  # grey levels of 255; below it, clipping would only amplify the noise of blank paper
 INK_OVER_USUAL = 1.3  # times the darkest place of most cells nearby
 INK_OVER_CLEANEST = 2.2  # times that of the cleanest, for where most cells have ink
+DENSE_INK = 100.0  # grey levels; only strokes darker than this are judged by the cleanest cell
 BLOCK_PX = 32  # at least one 5 mm cell of a whole sheet's reduced copy
 
 
@@ -80,7 +81,7 @@ class Reduced:
         return self._without_ink(BLOCK_PX)
 
     def grid_lines(self, cell_px: float) -> Floats:
-        """Darkness from 0 to 1, where 1 is the grid nearby, so that a faint grid counts in full. Ink is painted over."""
+        """Darkness from 0 to 1, where 1 is the grid nearby, so a faint grid counts in full. Ink is painted over."""
         side = round(cell_px / self.factor)
         return self.lines if side <= BLOCK_PX else self._without_ink(side)
 
@@ -90,8 +91,9 @@ class Reduced:
         soft = cv2.blur(self.dark, (3, 3))  # the dots of a grid may be black, but they are small
         peaks = cv2.dilate(soft, np.ones((side, side), np.uint8))[side // 2 :: side, side // 2 :: side]
         usual = cv2.medianBlur(peaks, 5).astype(np.float32)
-        cleanest = cv2.morphologyEx(peaks, cv2.MORPH_OPEN, np.ones((7, 7), np.uint8)).astype(np.float32)
-        limit = np.minimum(INK_OVER_USUAL * usual, INK_OVER_CLEANEST * cleanest) + FAINTEST_GRID
+        printed = np.where(peaks > 2 * FAINTEST_GRID, peaks, np.uint8(255))
+        cleanest = cv2.morphologyEx(printed, cv2.MORPH_OPEN, np.ones((7, 7), np.uint8)).astype(np.float32)
+        limit = np.minimum(INK_OVER_USUAL * usual + FAINTEST_GRID, np.maximum(INK_OVER_CLEANEST * cleanest, DENSE_INK))
         return np.asarray(cv2.compare(soft, cv2.resize(cv2.convertScaleAbs(limit), soft.shape[::-1]), cv2.CMP_GT))
 
     def _without_ink(self, side: int) -> Floats:

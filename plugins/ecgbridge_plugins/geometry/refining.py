@@ -1,5 +1,6 @@
 """From a tracked grid to an exact one: each cell's lines are matched against the sheet's own mean cell."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import numpy as np
 from ecgbridge.sdk import Floats, Pixels
 from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh
 from ecgbridge_plugins.geometry.picture import Reduced, darkness, paper_level
+from ecgbridge_plugins.geometry.unwrap import unwrap
 
 MOST_SAMPLES_PER_CELL = 32  # 6.4 px/mm carries the second harmonic of the 1 mm lines
 HIGHEST_HARMONIC = 10
@@ -16,6 +18,8 @@ SEARCH_MM = 1.0
 SEARCH_STEPS = 41
 WIDEST_INK_MM = 1.4
 MODEL_CELLS = 250  # enough for a median cell that shows no ink
+VOTE_SNR = 30.0  # sets how wide a patch votes on which line is bold
+CLEAR_VOTE = 0.15  # the winner's lead, where a typical cell gives about 1
 BEST_PRECISION_MM = 0.004  # no line is printed better than this, however clean it looks
 
 
@@ -107,15 +111,48 @@ def _match(
         offset = _best_offsets(waves * model.conj() / noise, turn)
         aligned = waves * np.exp(1j * offset[..., None] * turn)
     power = np.abs(model) ** 2 / noise
+    unsure = np.zeros_like(held)
+    if len(turn) >= 5 and power[4] > power[:4].sum() / 3:
+        offset, unsure = _counted(waves * model.conj() / noise, offset, held, turn, power)
+        aligned = waves * np.exp(1j * offset[..., None] * turn)
     gain = np.maximum((aligned * model.conj() / noise).real.sum(axis=2) / power.sum(), 0)
     misfit = (np.abs(aligned - gain[..., None] * model) ** 2 / noise).mean(axis=2)
     misfit = misfit + 0.5 * np.median(misfit[held]) + 1e-3
     likeness = gain**2 * power.sum() / (gain**2 * power.sum() + len(turn) * misfit)
-    is_grid = (gain > 0.25) & (likeness > 0.4 * np.median(likeness[held])) & (seen > 0.3)
+    is_grid = (gain > 0.25) & (likeness > 0.4 * np.median(likeness[held])) & (seen > 0.3) & ~unsure
     variance = misfit / (2 * np.maximum(gain * seen, 1e-3) ** 2 * (power @ turn**2))
     precision = is_grid / (variance + (BEST_PRECISION_MM / CELL_MM) ** 2)
     centre = _best_offsets((np.abs(model) * model)[None, None], turn)  # puts the bold line on the crossing
-    return (start + offset) / np.maximum(seen, 0.7) + centre, precision, np.abs(model)
+    return start + offset + centre, precision, np.abs(model)
+
+
+def _counted(
+    products: np.ndarray, offset: Floats, held: np.ndarray, turn: Floats, power: Floats
+) -> tuple[Floats, np.ndarray]:
+    """The offsets, moved by whole millimetres to where the bold lines put them; and where those do not say.
+
+    One cell cannot tell a faint bold line from its neighbours. But the 1 mm lines are continuous from cell to cell,
+    so a wide patch can vote.
+    """
+    fine = products[..., 4] * held
+    pooled = _blurred(fine.real, 0.7) + 1j * _blurred(fine.imag, 0.7)
+    doubt = 0.1 * power[4] / (np.abs(pooled) + 1e-3 * power[4])
+    guide_mm = unwrap(-np.angle(pooled) / (2 * np.pi), doubt, held)[0][..., 0]
+    offset_mm = offset * CELL_MM
+    offset_mm = offset_mm + np.round(guide_mm - offset_mm)
+    bold = np.arange(1, len(turn) + 1) % 5 > 0
+    steps_mm = np.array([0, -1, 1, -2, 2])
+    aligned = products[..., bold] * np.exp(1j * offset_mm[..., None] / CELL_MM * turn[bold])
+    votes = (aligned @ np.exp(1j * np.outer(turn[bold], steps_mm / CELL_MM))).real / power[bold].sum()
+    reach = float(np.clip(math.sqrt(VOTE_SNR / power[bold].sum()), 1, 5))
+    votes = _blurred(np.clip(votes, -2, 2) * held[..., None], reach)
+    ranked = np.sort(votes, axis=2)
+    unsure = ranked[..., -1] - ranked[..., -2] < CLEAR_VOTE * _blurred(held * 1.0, reach)
+    return (offset_mm + steps_mm[np.argmax(votes, axis=2)]) / CELL_MM, unsure
+
+
+def _blurred(values: Floats, sigma: float) -> Floats:
+    return np.asarray(cv2.GaussianBlur(np.ascontiguousarray(values), (0, 0), sigma))
 
 
 def _best_offsets(products: np.ndarray, turn: Floats) -> Floats:

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
-from ecgbridge.sdk import Pixels
+import cv2
+import numpy as np
+
+from ecgbridge.sdk import Floats, Pixels
 from ecgbridge_plugins.geometry.lattice import Seed, find_seeds
 from ecgbridge_plugins.geometry.picture import Reduced
 from ecgbridge_plugins.geometry.tracking import Track, track
@@ -10,11 +13,15 @@ from ecgbridge_plugins.geometry.upright import count_rows
 
 SMALLEST_CELL_PX = 8.5  # of the working copy: 1.7 px/mm, where no trace could be read
 MOST_CELLS_ACROSS = 150  # the square root of a picture's area, in cells: a sheet on a tenth of it
+LONGEST_CELLS = 200  # a metre of paper
 THIN_PEN = 0.1  # of a cell: pens are 0.2 to 0.6 mm wide, so a period of under 10 pens may be the millimetre
 SHEET_ROWS = 3  # this many rows of traces do not fit in a crop that has as few 1 mm lines as a sheet has bold ones
-HAIRLINE_PEN = 0.022  # a period of over 45 pens is rows and heartbeats, or the 25 mm lines
+HAIRLINE_PEN = 0.02  # a period of over 50 pens is rows and heartbeats, or the 25 mm lines
 CLEAR_CELL_PX = 15  # a 5 mm cell of this size would show its 1 mm lines
 SAME_AREA = 0.6  # bold lines that are real run over most of the fine ones
+THICK_PEN = 0.15  # too wide for a 5 mm cell, even if no line is bold
+MISSING_LINES = 0.7  # slower waves this strong mean that lines are missing; bold 10 mm lines give weaker ones
+PROFILE_SAMPLES = 8  # per cell
 MAX_SEEDS = 3
 
 
@@ -23,7 +30,7 @@ def find_grids(grey: Pixels, picture: Reduced) -> list[Track]:
     for copy in _copies(grey, picture):
         seeds = find_seeds(copy)[:MAX_SEEDS]
         for seed in seeds:
-            if grids := _grids_from(copy, seed, seeds):
+            if grids := _grids_from(copy, seed, seeds, picture.pen_px / seed.period_px):
                 return grids
     return []
 
@@ -37,17 +44,50 @@ def _copies(grey: Pixels, picture: Reduced) -> Iterator[Reduced]:
         yield Reduced.of(grey, picture.factor // 2)
 
 
-def _grids_from(picture: Reduced, seed: Seed, seeds: list[Seed]) -> list[Track]:
+def _grids_from(picture: Reduced, seed: Seed, seeds: list[Seed], pen: float) -> list[Track]:
+    """`pen` is the trace's width as a share of the seed's period."""
     period = seed.period_px / picture.factor
-    pen = picture.pen_px / seed.period_px
     fivefold = next((other for other in seeds if other.agrees_with(seed.scaled(5))), seed.scaled(5))
-    if period < SMALLEST_CELL_PX or picture.grey.size / period**2 > MOST_CELLS_ACROSS**2:
-        found = [track(picture, fivefold) or track(picture, seed.scaled(5), order=5)]
-    else:
-        finer = track(picture, seed) if pen > HAIRLINE_PEN else None
-        found = [finer]
-        is_sheet = seed.subdivided or (finer is not None and count_rows(picture, finer.mesh) >= SHEET_ROWS)
-        coarser = None if is_sheet else track(picture, fivefold)
-        if coarser and (finer is None or coarser.area_px > SAME_AREA * finer.area_px):
-            found = [coarser, finer] if pen > THIN_PEN or period > CLEAR_CELL_PX else [finer, coarser]
-    return [grid for grid in found if grid]
+    too_many = picture.grey.size / period**2 > MOST_CELLS_ACROSS**2
+    too_long = max(picture.grey.shape) / period > LONGEST_CELLS and not seed.subdivided
+    if period < SMALLEST_CELL_PX or too_many or too_long:
+        found = _fundamental(picture, fivefold) or track(picture, seed.scaled(5), order=5)
+        return [found] if found else []
+    finer = _fundamental(picture, seed) if pen > HAIRLINE_PEN else None
+    if finer is None:
+        return []
+    if finer.seed is not seed or seed.subdivided or count_rows(picture, finer.mesh) >= SHEET_ROWS:
+        return [finer]
+    coarser = track(picture, fivefold)
+    if coarser is None or coarser.area_px < SAME_AREA * finer.area_px:
+        coarser = track(picture, seed.scaled(5), order=5) if pen > THICK_PEN and period > CLEAR_CELL_PX else None
+    if coarser is None:
+        return [finer]
+    return [coarser, finer] if pen > THIN_PEN or period > CLEAR_CELL_PX else [finer, coarser]
+
+
+def _fundamental(picture: Reduced, seed: Seed) -> Track | None:
+    """The seed's grid. If only every second or third of its lines is there, it followed a harmonic, and starts anew."""
+    found = track(picture, seed)
+    if found is None:
+        return None
+    mesh = found.mesh.over(found.mesh.span.around(found.held))
+    lines = cv2.GaussianBlur(picture.grid_lines(seed.period_px), (0, 0), seed.period_px / picture.factor / 14)
+    flat = mesh.sample(picture, lines, PROFILE_SAMPLES, cv2.BORDER_CONSTANT)
+    times = np.array([_repeat(flat.mean(axis=axis)) for axis in (0, 1)])
+    stretch = np.abs(np.log([np.divide(*mesh.cell_px), np.divide(*(mesh.cell_px * times))]))
+    if (times == 1).all() or stretch[1] > stretch[0] + 0.01:
+        return found
+    slower = track(picture, seed.scaled(times))
+    return slower if slower and slower.area_px > SAME_AREA * found.area_px else found
+
+
+def _repeat(profile: Floats) -> int:
+    """After how many of its supposed cells a profile has a line again."""
+    place = np.arange(len(profile)) / PROFILE_SAMPLES
+    tapered = (profile - profile.mean()) * np.hanning(len(profile))
+    for times in (4, 3, 2):
+        amplitudes = np.abs(np.exp(2j * np.pi * np.outer(np.arange(1, times + 1) / times, place)) @ tapered)
+        if amplitudes[:-1].min() > MISSING_LINES * amplitudes[-1]:
+            return times
+    return 1

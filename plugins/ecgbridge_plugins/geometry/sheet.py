@@ -9,6 +9,9 @@ from ecgbridge_plugins.geometry.picture import Reduced
 WIDEST_MARGIN_CELLS = 24  # a report's header may take half of a portrait page
 SAMPLES_PER_CELL = 6
 STILL_PAPER = 0.75  # of the brightness two cells further in; shading is gentler than this, a desk's edge is not
+SHEET_CELLS = (64, 48)  # a little more than A4 and Letter
+LEAST_ROOM_CELLS = 12  # for the margins of a sheet that is larger than those
+DENSEST_PRINT = 0.7  # of a patch of 7 by 3 cells; more is the grain of a desk
 PRINT_DARKNESS = 60  # of 255; the texture of blank paper stays below it
 
 
@@ -21,11 +24,22 @@ def sheet_span(picture: Reduced, mesh: Mesh, gridded: np.ndarray) -> Span:
     marks = cv2.dilate(picture.dark, np.ones((3, 3), np.uint8))
     dark = wide.sample(picture, marks, SAMPLES_PER_CELL, cv2.BORDER_CONSTANT)
     rows, columns = wide.span.shape
-    printed = (dark > PRINT_DARKNESS).reshape(rows, SAMPLES_PER_CELL, columns, SAMPLES_PER_CELL).any(axis=(1, 3))
+    printed = cv2.resize((dark > PRINT_DARKNESS).astype(np.float32), (columns, rows), interpolation=cv2.INTER_AREA)
     top, right, bottom, left = (
         _margin(*(np.rot90(layer, turn) for layer in (inside, level, printed))) for turn in range(4)
     )
+    high, long = grid.shape
+    landscape = long + left + right >= high + top + bottom if max(high, long) <= SHEET_CELLS[1] else long >= high
+    most_across, most_down = SHEET_CELLS if landscape else SHEET_CELLS[::-1]
+    left, right = _shared(left, right, most_across - long)
+    top, bottom = _shared(top, bottom, most_down - high)
     return Span(grid.left - left, grid.top - top, grid.right + right, grid.bottom + bottom)
+
+
+def _shared(first: int, second: int, room: int) -> tuple[int, int]:
+    """Two opposite margins, the wider one cut back until both fit, for a desk may look like paper."""
+    room = max(room, LEAST_ROOM_CELLS)
+    return min(first, max(room - second, room // 2)), min(second, max(room - first, room // 2))
 
 
 def _margin(inside: np.ndarray, level: np.ndarray, printed: np.ndarray) -> int:
@@ -33,8 +47,9 @@ def _margin(inside: np.ndarray, level: np.ndarray, printed: np.ndarray) -> int:
     outwards = np.s_[WIDEST_MARGIN_CELLS + 2 :: -1, WIDEST_MARGIN_CELLS:-WIDEST_MARGIN_CELLS]
     inside, level, printed = inside[outwards], level[outwards], printed[outwards]
     even = (level[2:] > STILL_PAPER * level[:-2]) & (STILL_PAPER * level[2:] < level[:-2])
+    even &= cv2.blur(printed, (7, 3))[2:] < DENSEST_PRINT
     even[0] = True
     paper = np.logical_and.accumulate(even, axis=0) & inside[2:]
     is_sheet = np.logical_and.accumulate(paper.sum(axis=1) > 0.4 * inside[2:].sum(axis=1))
-    with_print = np.flatnonzero(is_sheet & (paper & printed[2:]).any(axis=1))
+    with_print = np.flatnonzero(is_sheet & (paper & (printed[2:] > 0)).any(axis=1))
     return 1 + int(with_print.max(initial=0))

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.geometry.lattice import Seed
 from ecgbridge_plugins.geometry.mesh import Mesh, Span, fit_homography, unproject
 from ecgbridge_plugins.geometry.picture import Reduced
 from ecgbridge_plugins.geometry.spline import smooth
+from ecgbridge_plugins.geometry.unwrap import unwrap
 
 SAMPLES_PER_WAVE = 8  # neither the 1 mm lines nor their second harmonic alias onto the carrier
 WINDOWS_CELLS = (0.7, 1.1, 1.8)  # Gaussian sigmas: the first follows a crumple, the last finds a grid under noise
@@ -72,7 +71,7 @@ def track(picture: Reduced, seed: Seed, order: int = 1) -> Track | None:
         count = int(np.count_nonzero(held))
         if count < SMALLEST_GRID:
             return None
-        ahead, torn = _unwrap(carriers, held)
+        ahead, torn = unwrap(np.angle(carriers.waves) / (2 * np.pi), 0.3 / np.sqrt(carriers.snr + 1e-9), held)
         found = Track(seed, *_refit(mesh, ahead / order, held, torn, bendable=round_ > 0))
         settled = settled + 1 if count < 1.03 * before else 0
         moved = np.percentile(np.abs(ahead[held]), 99)
@@ -127,36 +126,6 @@ def _connected(clear: np.ndarray, islands: bool) -> np.ndarray:
     sizes[0] = 0
     smallest = min(sizes.max(), SMALLEST_ISLAND) if islands else sizes.max()
     return np.asarray((sizes >= max(smallest, 1))[labels])
-
-
-def _unwrap(carriers: _Carriers, held: np.ndarray) -> tuple[Floats, np.ndarray]:
-    """The phases in cycles, unwrapped along the surest paths; and the crossings between which they then jump."""
-    phase = (np.angle(carriers.waves) / (2 * np.pi)).reshape(-1, 2)
-    number = np.arange(held.size).reshape(held.shape)
-    start = np.concatenate([number[:, :-1].ravel(), number[:-1].ravel()])
-    end = np.concatenate([number[:, 1:].ravel(), number[1:].ravel()])
-    both = held.ravel()[start] & held.ravel()[end]
-    start, end = start[both], end[both]
-    doubt = 0.3 / np.sqrt(carriers.snr.ravel() + 1e-9)
-    cost = np.abs(_wrapped(phase[end] - phase[start])).max(axis=1) + doubt[start] + doubt[end]
-    _, patch = cv2.connectedComponents(held.astype(np.uint8), connectivity=4)
-    tree = minimum_spanning_tree(sparse.csr_array((cost, (start, end)), shape=(held.size, held.size)))
-    unwrapped = np.zeros_like(phase)
-    for label in range(1, patch.max() + 1):
-        members, parent = breadth_first_order(tree, np.argmax(patch == label), directed=False)
-        parent = np.where(parent < 0, number.ravel(), parent)
-        climb = _wrapped(phase - phase[parent])
-        while (parent[members] != members[0]).any():  # each pass doubles the length of path that is summed
-            climb, parent = climb + climb[parent], parent[parent]
-        values = phase[members[0]] + climb[members]
-        unwrapped[members] = values - np.round(np.median(values, axis=0))
-    jumps = np.abs(unwrapped[end] - unwrapped[start]).max(axis=1) > 0.5
-    torn = np.isin(number, np.concatenate([start[jumps], end[jumps]]))
-    return unwrapped.reshape(*held.shape, 2), torn
-
-
-def _wrapped(cycles: Floats) -> Floats:
-    return cycles - np.round(cycles)
 
 
 def _refit(

@@ -14,8 +14,8 @@ ROW_BAND_MM = 4  # a trace stays this near its baseline between complexes
 ROW_RUN_MM = 40  # shorter than a lead, longer than most complexes are tall
 FLAT_RUN_MM = 3  # the segment between a T wave and the next P
 WAVE_HEIGHT_MM = 4  # P and T waves, which point up in most leads
-FILE_BIAS = 0.5  # in log odds: most files have time along x
-SHAPE_BIAS = 0.5  # in log odds for each log of aspect: most sheets are longer along time
+FILE_BIAS = 0.6  # in log odds: most files have time along x
+SHAPE_BIAS = 1.0  # in log odds for each log of aspect: most sheets are longer along time
 CLEAR_ODDS = 1.2  # in log odds; nearer to even than this, both axes are offered
 
 
@@ -31,7 +31,7 @@ def likely_turns(picture: Reduced, mesh: Mesh) -> tuple[int, ...]:
     quarter = (1, 3) if _waves_up(sideways) >= 0 else (3, 1)
     if odds < -CLEAR_ODDS:
         return quarter
-    return (0, 2, *quarter) if odds >= 0 else (*quarter, 0, 2)
+    return (0, 2, *quarter) if odds >= -0.3 else (*quarter, 0, 2)
 
 
 def count_rows(picture: Reduced, mesh: Mesh) -> int:

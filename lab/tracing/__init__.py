@@ -1,0 +1,1 @@
+"""Training the networks that follow a row and turn it into samples."""

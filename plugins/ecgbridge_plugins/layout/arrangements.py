@@ -1,0 +1,160 @@
+"""The ways in which cardiographs arrange leads on rows, each weighed against the page."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgbridge.sdk import CHEST_LEADS, STANDARD_LEADS, Floats
+from ecgbridge_plugins.layout.joins import Columns, column_waves, find_columns, join_signs
+from ecgbridge_plugins.layout.survey import Label, Survey
+from ecgbridge_plugins.redundancy import LIMB_VECTORS, limb_residual, rms
+
+CABRERA_LEADS = ("aVL", "I", "-aVR", "II", "aVF", "III", *CHEST_LEADS)
+EXTRA_LEADS = ("V3R", "V4R", "V5R", "V7", "V8", "V9")
+MOST_STRIPS = 3
+NARROWEST_COLUMN_MM = 22.0
+LABEL_BEFORE_COLUMN_MM = 16.0  # a first label may stand left of the pulse
+STRAY_LABEL_CHANCE = 0.03  # of reading a given name where it is not printed
+
+Slot = tuple[int, int]
+"""Row and column."""
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    rows: int
+    """Rows of columns. The rows below them are rhythm strips."""
+    columns: Columns
+    names: dict[Slot, str | None]
+    """By the order of leads. None where only a label can tell."""
+    labels: dict[Slot, Label]
+    limb_mismatches: tuple[float, ...]
+    """For each column with three limb leads or more, the share of their signal that breaks their sums."""
+    score: float
+    """Log-odds, but for a constant."""
+    continuous: bool = False
+    """One lead, that runs on from row to row."""
+
+    @property
+    def count(self) -> int:
+        return len(self.columns.spans_mm)
+
+
+def arrangements(survey: Survey, named_in_text: str | None) -> list[Arrangement]:
+    """Every arrangement that fits the number of rows, best first."""
+    total, signs = len(survey.lines_mm), join_signs(survey)
+    found = []
+    for rows, count in _shapes(total, survey.right_mm - survey.left_mm):
+        placings = _placings(survey, rows, count)
+        columns: Columns | None = None
+        for order, order_prior in _orders(rows * count):
+            names = {(row, column): order[column * rows + row] for row in range(rows) for column in range(count)}
+            labels = max(placings, key=lambda placed: _label_score(placed, names))
+            columns = columns or find_columns(survey, signs, rows, count, _label_lefts(labels, count))
+            mismatches = _limb_mismatches(survey, names, columns)
+            score = _shape_prior(rows, count, total - rows) + order_prior + _label_score(labels, names)
+            score += sum(float(np.interp(mismatch, (0.1, 0.4), (4, -4))) for mismatch in mismatches)
+            score += 0 if count == 1 else 4 * (columns.marked - 0.25)
+            score -= 3 * _unexplained_joins(signs[rows:], columns)
+            found.append(Arrangement(rows, columns, names, labels, mismatches, score))
+    if total > 1:
+        found += _continuous(survey, signs, named_in_text)
+    return sorted(found, key=lambda arrangement: -arrangement.score)
+
+
+def _shapes(total: int, width_mm: float) -> Iterator[tuple[int, int]]:
+    for rows in range(max(1, total - MOST_STRIPS), total + 1):
+        for count in range(1, 7):
+            usual = rows * count in (6, 12, 15, 16, 18) and rows >= 2
+            if (usual and width_mm / count > NARROWEST_COLUMN_MM) or (count == 1 and rows == total):
+                yield rows, count
+
+
+def _shape_prior(rows: int, count: int, strips: int) -> float:
+    common = {(3, 4): 0.0, (6, 2): 0.0, (12, 1): 0.0, (6, 1): -1.0, (3, 5): -2.0, (4, 3): -2.0, (1, 1): 0.0}
+    return common.get((rows, count), -4.0) - (3.0 if strips and count == 1 else 0.0)
+
+
+def _orders(slots: int) -> Iterator[tuple[tuple[str | None, ...], float]]:
+    """Sequences of leads, down each column in turn, with their log prior."""
+    if slots >= 12:
+        yield STANDARD_LEADS + (None,) * (slots - 12), 0.0
+        yield CABRERA_LEADS + (None,) * (slots - 12), -2.0
+        return
+    if slots in (3, 6):
+        for start in range(0, 12, slots):
+            yield STANDARD_LEADS[start : start + slots], 0.0
+        for start in range(0, 6, slots):
+            yield CABRERA_LEADS[start : start + slots], -2.0
+    yield (None,) * slots, -1.0 if slots > 1 else 0.0
+
+
+def _placings(survey: Survey, rows: int, count: int) -> list[dict[Slot, Label]]:
+    """The labels by slot, for each height above or below their rows at which the page's labels may stand."""
+    lines_mm = np.array(survey.lines_mm)
+    slack_mm = min(6.0, 0.45 * np.diff(lines_mm).min(initial=np.inf))
+    pitch_mm = (survey.right_mm - survey.left_mm) / count
+    placings: dict[frozenset[tuple[Slot, int]], dict[Slot, Label]] = {}
+    for offset_mm in sorted(range(-24, 19, 2), key=abs):
+        placed: dict[Slot, Label] = {}
+        for label in sorted(survey.labels, key=lambda label: label.chance(label.likeliest)):
+            x_mm, y_mm = label.box_mm.centre
+            misses_mm = np.abs(lines_mm + offset_mm - y_mm)
+            row = int(misses_mm.argmin())
+            column, indent_mm = divmod(x_mm - survey.left_mm + min(LABEL_BEFORE_COLUMN_MM, pitch_mm / 3), pitch_mm)
+            if x_mm < survey.left_mm:
+                column = indent_mm = 0
+            inside = column < (count if row < rows else 1) and indent_mm < LABEL_BEFORE_COLUMN_MM + 22
+            if misses_mm[row] < slack_mm and inside:
+                placed[row, int(column)] = label
+        placings.setdefault(frozenset((slot, id(label)) for slot, label in placed.items()), placed)
+    return list(placings.values())
+
+
+def _label_score(labels: dict[Slot, Label], names: dict[Slot, str | None]) -> float:
+    score = 0.0
+    for slot, label in labels.items():
+        name = names.get(slot)
+        if name is None:  # any lead may stand here, so a label says less
+            score += 0.5 * math.log1p(label.chance(label.likeliest) / STRAY_LABEL_CHANCE)
+        else:
+            score += math.log(0.3 + label.chance(name) / STRAY_LABEL_CHANCE)
+    return score
+
+
+def _label_lefts(labels: dict[Slot, Label], count: int) -> list[float]:
+    lefts = [[label.box_mm.left for (_, k), label in labels.items() if k == column] for column in range(count)]
+    return [float(np.median(edges)) if edges else math.nan for edges in lefts]
+
+
+def _limb_mismatches(survey: Survey, names: dict[Slot, str | None], columns: Columns) -> tuple[float, ...]:
+    mismatches = []
+    for column, span_mm in enumerate(columns.spans_mm):
+        limb = {row: name for (row, k), name in names.items() if k == column and name and name in LIMB_VECTORS}
+        if len(limb) >= 3:
+            signals = column_waves(survey, list(limb), span_mm)
+            redundant = math.sqrt((len(limb) - 2) / len(limb))  # what unrelated signals would give
+            mismatch = rms(limb_residual(list(limb.values()), signals)) / (rms(signals) * redundant + 0.02)
+            mismatches.append(mismatch * 0.6 if signals.any() else 0.25)
+    return tuple(mismatches)
+
+
+def _unexplained_joins(strip_signs: Floats, columns: Columns) -> float:
+    """A rhythm strip runs on where the columns join."""
+    joins = [round(left * 8) for left, _ in columns.spans_mm[1:]]
+    return float(np.take(strip_signs, joins, axis=1, mode="clip").mean(axis=1).sum()) if joins else 0.0
+
+
+def _continuous(survey: Survey, signs: Floats, named_in_text: str | None) -> Sequence[Arrangement]:
+    rows = len(survey.lines_mm)
+    placings = _placings(survey, rows, 1)
+    candidates = {named_in_text} | {label.likeliest for label in survey.labels}
+    found = []
+    for name in sorted(name for name in candidates if name):
+        names: dict[Slot, str | None] = {(row, 0): name for row in range(rows)}
+        labels = max(placings, key=lambda placed: _label_score(placed, names))
+        score = -2.0 + _label_score(labels, names) + (6.0 if name == named_in_text else 0.0)
+        found.append(Arrangement(rows, find_columns(survey, signs, rows, 1, ()), names, labels, (), score, True))
+    return found

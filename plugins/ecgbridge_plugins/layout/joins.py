@@ -1,0 +1,97 @@
+"""Where one column of leads ends and the next begins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ecgbridge.sdk import Floats
+from ecgbridge_plugins.layout.survey import Survey
+from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.redundancy import waves
+
+WHOLE_ROW_MM = 250.0  # ten seconds at 25 mm/s, five at 50
+MOST_CROPPED_MM = 14.0  # how much of the first or last column a picture may lack
+WIDE_GAP_MM = 2.5  # a wider gap between columns is blank paper, a narrower one hides time
+END_SLACK_MM = 0.7
+LABEL_INDENT_MM, LABEL_SLACK_MM = 1.0, 2.0
+
+
+@dataclass(frozen=True)
+class Columns:
+    spans_mm: tuple[tuple[float, float], ...]
+    """Each column's left and right."""
+    marked: float
+    """From 0 to 1: how plainly separators, gaps or steps show the joins."""
+
+    @property
+    def set_apart(self) -> bool:
+        return len(self.spans_mm) > 1 and self.spans_mm[1][0] - self.spans_mm[0][1] > WIDE_GAP_MM
+
+
+def join_signs(survey: Survey) -> Floats:
+    """(rows, columns of ink), from 0 to 1: a separator, a gap, or a step that no wave leads up to."""
+    y_mm = survey.y_mm
+    x_mm = (np.arange(y_mm.shape[1]) + 0.5) / INK_PX_PER_MM
+
+    def change(start: int, stop: int) -> Floats:
+        return np.nan_to_num(np.abs(np.roll(y_mm, -stop, axis=1) - np.roll(y_mm, -start, axis=1)))
+
+    steps = np.clip((change(-2, 2) - 2 * np.maximum(change(-6, -2), change(2, 6)) - 0.1) / 0.6, 0, 0.8)
+    gaps = ndimage.gaussian_filter1d(np.isnan(y_mm).astype(float), 2, axis=1)
+    signs = np.maximum(ndimage.gaussian_filter1d(steps, 1, axis=1), 0.9 * np.minimum(1.5 * gaps, 0.8 + 0.2 * gaps))
+    for box in survey.separators:
+        near = [box.top - 9 < line < box.bottom + 9 for line in survey.lines_mm]
+        signs[near] = np.maximum(signs[near], np.exp(-0.5 * ((x_mm - box.centre[0]) / 0.35) ** 2) * 1.2)
+    return np.asarray(signs)
+
+
+def find_columns(survey: Survey, signs: Floats, rows: int, count: int, label_lefts_mm: Sequence[float]) -> Columns:
+    """Equal columns over the first `rows` rows. `label_lefts_mm` has each column's labels' left edge, or NaN."""
+    left_mm, right_mm = np.median(survey.ends_mm[:rows], axis=0).tolist()
+    if count == 1:
+        return Columns(((left_mm, right_mm),), 0.0)
+    sign = signs[:rows].mean(axis=0)
+    if apart := _set_apart(survey, rows, count, left_mm, right_mm):
+        return Columns(apart, 1.0)
+    even_mm = (right_mm - left_mm) / count
+    step_mm = 1 / INK_PX_PER_MM
+    pitch = np.append(np.arange(even_mm - 2, even_mm + 2 * MOST_CROPPED_MM / count, step_mm / 2), WHOLE_ROW_MM / count)
+    pitch = pitch[np.abs(pitch - even_mm) < MOST_CROPPED_MM, None]
+    origin = left_mm + np.arange(-MOST_CROPPED_MM, 4, step_mm)[None, :]
+    joins = [origin + k * pitch for k in range(1, count)]
+    marked = sum(np.interp(join * INK_PX_PER_MM - 0.5, np.arange(len(sign)), sign) for join in joins)
+    score = 4 * marked + _near(origin - left_mm, END_SLACK_MM) + _near(origin + count * pitch - right_mm, END_SLACK_MM)
+    score += 1.5 * _near(count * pitch - WHOLE_ROW_MM, END_SLACK_MM) - 0.02 * np.abs(origin - left_mm)
+    for join, label_mm in zip(joins, label_lefts_mm[1:], strict=True):
+        if np.isfinite(label_mm):
+            score += _near(label_mm - LABEL_INDENT_MM - join, LABEL_SLACK_MM)
+    best = np.unravel_index(score.argmax(), score.shape)
+    edges = [left_mm, *(float(join[best]) for join in joins), right_mm]
+    return Columns(tuple(zip(edges, edges[1:], strict=False)), min(1.0, float(np.asarray(marked)[best]) / (count - 1)))
+
+
+def column_waves(survey: Survey, rows: Sequence[int], span_mm: tuple[float, float]) -> Floats:
+    """(rows, columns of ink) in mm, up being positive, without wander and without the millimetre at either join."""
+    return waves(-survey.between(span_mm[0] + 1, span_mm[1] - 1)[list(rows)], round(15 * INK_PX_PER_MM))
+
+
+def _near(distance_mm: Floats, slack_mm: float) -> Floats:
+    return np.asarray(np.exp(-0.5 * (distance_mm / slack_mm) ** 2))
+
+
+def _set_apart(
+    survey: Survey, rows: int, count: int, left_mm: float, right_mm: float
+) -> tuple[tuple[float, float], ...] | None:
+    """The columns, if blank paper or a pulse parts them all."""
+    blank = np.isnan(survey.y_mm[:rows]).mean(axis=0) > 0.6
+    blank |= ndimage.binary_closing(blank, np.ones(round(2 * INK_PX_PER_MM)))
+    gaps = [(s.start / INK_PX_PER_MM, s.stop / INK_PX_PER_MM) for (s,) in ndimage.find_objects(ndimage.label(blank)[0])]
+    inner = [gap for gap in gaps if gap[1] - gap[0] > WIDE_GAP_MM and left_mm + 10 < gap[0] and gap[1] < right_mm - 10]
+    if len(inner) != count - 1:
+        return None
+    edges = [left_mm, *(edge for gap in inner for edge in gap), right_mm]
+    spans = tuple(zip(edges[::2], edges[1::2], strict=True))
+    widths = [right - left for left, right in spans]
+    return spans if min(widths) > 0.75 * max(widths) else None

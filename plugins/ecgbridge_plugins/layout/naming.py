@@ -1,0 +1,105 @@
+"""The name of each lead in an arrangement, and the doubts that its labels leave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgbridge.sdk import CHEST_LEADS, Box, Page, PaperMap, Reason
+from ecgbridge_plugins.layout.arrangements import EXTRA_LEADS, Arrangement, Slot
+from ecgbridge_plugins.layout.joins import column_waves
+from ecgbridge_plugins.layout.labels import LEAD_LABELS, read_labels
+from ecgbridge_plugins.layout.survey import Label, Survey
+from ecgbridge_plugins.redundancy import rms
+
+SURE, LIKELY = 0.9, 0.5
+SAME_TRACE = 0.35  # the difference of two printings of one signal, against its size
+UNNAMED = "unnamed"
+
+
+@dataclass(frozen=True)
+class Naming:
+    names: dict[Slot, str]
+    """Of the columns' slots and the strips'."""
+    confirmed: int
+    """How many of them a label bears out."""
+    doubts: tuple[Reason, ...]
+
+
+def with_missing_labels(page: Page, paper: PaperMap, survey: Survey, arrangement: Arrangement) -> dict[Slot, Label]:
+    """Look again where labels should be: a trace that runs through one hides it from the first search."""
+    labels = {slot: label for slot, label in arrangement.labels.items() if label.chance(label.likeliest) > LIKELY}
+    if not labels:
+        return arrangement.labels
+    lefts_mm = [left for left, _ in arrangement.columns.spans_mm]
+    slots = [*arrangement.names, *((row, 0) for row in range(arrangement.rows, len(survey.lines_mm)))]
+    for row, column in (slot for slot in slots if slot not in dict(labels)):
+        alike = [(s, label.box_mm) for s, label in labels.items() if (s[1] == 0) == (column == 0)]
+        alike = alike or [(s, label.box_mm) for s, label in labels.items()]
+        x_mm = lefts_mm[column] + np.median([box.centre[0] - lefts_mm[k] for (_, k), box in alike])
+        in_row = [box.centre[1] for (r, _), box in ((s, b.box_mm) for s, b in labels.items()) if r == row]
+        offsets = [label.box_mm.centre[1] - survey.lines_mm[r] for (r, _), label in labels.items()]
+        y_mm = np.median(in_row) if in_row else survey.lines_mm[row] + np.median(offsets)
+        places = np.array([x_mm, y_mm]) + np.array([(0, 0), (-1.2, 0), (1.2, 0), (0, -1.5), (0, 1.5)])
+        chances = read_labels(page, paper, places)
+        best = np.argsort(chances[:, : len(LEAD_LABELS)].sum(axis=1))[-2:]
+        x_mm, y_mm = places[best].mean(axis=0).tolist()
+        label = Label(Box(x_mm - 2, y_mm - 1.5, x_mm + 2, y_mm + 1.5), chances[best].mean(axis=0))
+        if label.chance(label.likeliest) > LIKELY:
+            labels[row, column] = label
+    return labels
+
+
+def name_leads(
+    survey: Survey, arrangement: Arrangement, labels: dict[Slot, Label], simultaneous: bool, named_in_text: str | None
+) -> Naming:
+    names: dict[Slot, str] = {}
+    doubts = []
+    for slot, expected in arrangement.names.items():
+        label = labels.get(slot)
+        read = label.likeliest if label and label.chance(label.likeliest) > SURE else None
+        if expected is None and len(arrangement.names) == 1:
+            read = read or named_in_text
+        if expected is None or (expected in CHEST_LEADS and read in EXTRA_LEADS):
+            expected = read
+        elif label and read and label.chance(expected) < 0.002:
+            message = f"The label at the place of lead {expected} reads {read}. Check which lead it is."
+            doubts.append(Reason("label_mismatch", message, lead=expected.lstrip("-"), box_mm=label.box_mm))
+        if expected is None or (expected in names.values() and not arrangement.continuous):
+            doubts.append(_unnamed(slot))
+            expected = f"{UNNAMED} {len(names) + 1}"
+        names[slot] = expected
+    for row in range(arrangement.rows, len(survey.lines_mm)):
+        name = _strip_name(survey, arrangement, names, row, labels.get((row, 0)), simultaneous)
+        doubts += [] if name else [_unnamed((row, 0))]
+        names[row, 0] = name or f"{UNNAMED} {len(names) + 1}"
+    confirmed = sum(names[slot] in LEAD_LABELS and label.chance(names[slot]) > LIKELY for slot, label in labels.items())
+    return Naming(names, confirmed, tuple(doubts))
+
+
+def _unnamed(slot: Slot) -> Reason:
+    message = f"No legible label says which lead the trace in row {slot[0] + 1}, column {slot[1] + 1} is."
+    return Reason("lead_unnamed", message)
+
+
+def _strip_name(
+    survey: Survey, arrangement: Arrangement, names: dict[Slot, str], row: int, label: Label | None, simultaneous: bool
+) -> str | None:
+    """A strip repeats one of the leads above it. Its label decides between leads that look alike."""
+    differences: dict[str, float] = {}
+    spans_mm = arrangement.columns.spans_mm
+    for (other, column), name in names.items():
+        if other < arrangement.rows:
+            left_mm, right_mm = spans_mm[column]
+            start_mm = spans_mm[0][0] if simultaneous else left_mm
+            lead = column_waves(survey, [other], (left_mm, right_mm))[0]
+            strip = column_waves(survey, [row], (start_mm, start_mm + right_mm - left_mm))[0]
+            length = min(len(lead), len(strip))
+            differences[name] = rms(lead[:length] - strip[:length]) / (max(rms(lead), rms(strip)) + 1e-3)
+
+    def odds(name: str) -> float:
+        said = np.log(0.02 + label.chance(name)) if label and name in LEAD_LABELS else 0.0
+        return float(said - 3 * np.log(0.05 + min(differences.get(name, 0.7), 0.7)) + (name == "II"))
+
+    best, second = sorted({*differences, *LEAD_LABELS}, key=lambda name: (odds(name), name), reverse=True)[:2]
+    labelled = label is not None and best in LEAD_LABELS and label.chance(best) > LIKELY
+    return best if (labelled or differences.get(best, 1) < SAME_TRACE) and odds(best) - odds(second) > 1 else None

@@ -1,0 +1,138 @@
+"""Finds the rows of traces, and weighs each known layout against labels, joins and the limb leads' sums."""
+
+import math
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Reason, Region, hookimpl
+from ecgbridge_plugins.layout.arrangements import Arrangement, Slot, arrangements
+from ecgbridge_plugins.layout.labels import SYMMETRIC_LABELS
+from ecgbridge_plugins.layout.naming import Naming, name_leads, with_missing_labels
+from ecgbridge_plugins.layout.pulses import Pulse
+from ecgbridge_plugins.layout.scale import STANDARD_SPEED_MM_S, Scale, find_scale
+from ecgbridge_plugins.layout.survey import Survey, find_labels, survey, uprightness
+from ecgbridge_plugins.layout.timing import simultaneous
+from ecgbridge_plugins.scale_text import printed_scale
+from ecgbridge_plugins.tracing.skeleton import find_rows
+
+SAFE_MARGIN = 3.0  # in log-odds over the next arrangement: twenty to one
+CLEARLY_TURNED = -2.0  # labels on their heads, less those on their feet
+SUMS_HOLD = 0.2  # the limb leads' mismatch below which they vouch for their order
+LONE_ROW_HEIGHT_MM = 30.0
+
+
+@hookimpl
+def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layout]:
+    lines_mm = find_rows(ink)
+    labels = find_labels(page, paper, ink, lines_mm) if lines_mm else []
+    if not lines_mm or uprightness(labels) < CLEARLY_TURNED or not (seen := survey(ink, lines_mm, labels)):
+        return []
+    printed = printed_scale(context.read_text())
+    best, *others = arrangements(seen, printed.lead)
+    same_seconds = simultaneous(seen, best, printed.speeds_mm_s[0] if printed.speeds_mm_s else STANDARD_SPEED_MM_S)
+    naming = name_leads(seen, best, with_missing_labels(page, paper, seen, best), same_seconds, printed.lead)
+    row_mm = sum(right - left for left, right in best.columns.spans_mm)
+    scale = find_scale(paper, seen.pulses, printed, row_mm, _chest_pulses(seen, best, naming))
+    margin = best.score - max((other.score for other in others if not _agrees(other, best, naming)), default=-math.inf)
+    proposal = Layout(
+        name=_name(seen, best),
+        regions=tuple(_regions(seen, best, naming, scale, same_seconds)),
+        speed_mm_s=scale.speed_mm_s,
+        gain_mm_mv=scale.gain_mm_mv,
+        speed_source=scale.speed_source,
+        gain_source=scale.gain_source,
+        map_scale=scale.map_scale,
+        confidence=(1 - math.exp(-0.5 - margin / SAFE_MARGIN)) * (0.5 + 0.5 * naming.confirmed / len(naming.names)),
+        doubts=(*_doubts(seen, best, naming, scale, margin, printed.lead), *naming.doubts, *scale.doubts),
+    )
+    context.explain("leads", lambda: _picture(ink, proposal))
+    return [proposal]
+
+
+def _name(seen: Survey, arrangement: Arrangement) -> str:
+    strips = len(seen.lines_mm) - arrangement.rows
+    return "1x1" if arrangement.continuous else f"{arrangement.rows}x{arrangement.count}" + f"+{strips}" * bool(strips)
+
+
+def _agrees(other: Arrangement, best: Arrangement, naming: Naming) -> bool:
+    """Whether a rival comes to the same thing, as free naming does when the labels are in the usual order."""
+    same_shape = (other.rows, other.count, other.continuous) == (best.rows, best.count, best.continuous)
+    return same_shape and all(name in (None, naming.names[slot]) for slot, name in other.names.items())
+
+
+def _doubts(
+    seen: Survey, arrangement: Arrangement, naming: Naming, scale: Scale, margin: float, named_in_text: str | None
+) -> Iterator[Reason]:
+    name, slots = _name(seen, arrangement), len(arrangement.names)
+    sums_hold = bool(arrangement.limb_mismatches) and max(arrangement.limb_mismatches) < SUMS_HOLD
+    needed = 1 if arrangement.continuous else math.ceil(slots / (4 if sums_hold else 2))
+    if margin < SAFE_MARGIN:
+        yield Reason("layout_uncertain", f"The page looks like a {name} layout, but another one fits nearly as well.")
+    elif naming.confirmed + (named_in_text in naming.names.values()) < needed and not naming.doubts:
+        message = f"Only {naming.confirmed} lead labels are legible: too few to be sure that the layout is {name}."
+        yield Reason("labels_illegible", message)
+    only_symmetric = all(lead in SYMMETRIC_LABELS for lead in naming.names.values())
+    if only_symmetric and not seen.pulses and "text" not in scale.speed_source:
+        yield Reason("orientation_unknown", "Nothing on the page shows which way up it is.")
+
+
+def _chest_pulses(seen: Survey, arrangement: Arrangement, naming: Naming) -> list[Pulse]:
+    """The pulses that can stand for chest leads only: before a column of them, or on a row that has no other."""
+    spans_mm = arrangement.columns.spans_mm
+
+    def slots(pulse: Pulse) -> list[Slot]:
+        in_row = [slot for slot in naming.names if slot[0] == pulse.row]
+        before = [(row, k) for row, k in in_row if k and abs(spans_mm[k][0] - pulse.box_mm.right) < 6]
+        return before or in_row
+
+    return [pulse for pulse in seen.pulses if all(_is_chest(naming.names[slot]) for slot in slots(pulse))]
+
+
+def _is_chest(lead: str) -> bool:
+    return lead.startswith("V")
+
+
+def _regions(
+    seen: Survey, arrangement: Arrangement, naming: Naming, scale: Scale, same_seconds: bool
+) -> Iterator[Region]:
+    spans_mm, seconds_per_mm = arrangement.columns.spans_mm, scale.map_scale / scale.speed_mm_s
+    widths_mm = [right - left for left, right in spans_mm]
+    halves_mm = np.diff(seen.lines_mm) / 2 if len(seen.lines_mm) > 1 else np.array([LONE_ROW_HEIGHT_MM / 2])
+    run_on_mm = 0.0
+    for (row, column), name in sorted(
+        naming.names.items(), key=lambda item: (item[0][0] >= arrangement.rows, item[0][::-1])
+    ):
+        is_strip = row >= arrangement.rows
+        left_mm, right_mm = spans_mm[column]
+        start_mm = 0.0 if same_seconds else sum(widths_mm[:column])
+        if is_strip or arrangement.continuous:
+            own_left_mm, own_right_mm = seen.ends_mm[row].tolist()
+            left_mm = own_left_mm if arrangement.continuous and abs(own_left_mm - left_mm) > 2 else left_mm
+            right_mm = own_right_mm if abs(own_right_mm - spans_mm[-1][1]) > 2 else spans_mm[-1][1]
+        if arrangement.continuous:
+            start_mm, run_on_mm = run_on_mm, run_on_mm + right_mm - left_mm
+        line_mm = seen.lines_mm[row]
+        above_mm, below_mm = halves_mm[max(row - 1, 0)], halves_mm[min(row, len(halves_mm) - 1)]
+        yield Region(
+            lead=name.lstrip("-"),
+            box_mm=Box(left_mm, line_mm - float(above_mm), max(right_mm, left_mm + 1), line_mm + float(below_mm)),
+            start_s=start_mm * seconds_per_mm,
+            zero_mm=line_mm,
+            gain_mm_mv=scale.chest_gain_mm_mv if _is_chest(name) else scale.gain_mm_mv,
+            row=row,
+            is_strip=is_strip,
+            inverted=name.startswith("-"),
+        )
+
+
+def _picture(ink: Ink, proposal: Layout) -> Pixels:
+    picture: Pixels = cv2.cvtColor(cv2.convertScaleAbs(1 - ink.trace, alpha=255), cv2.COLOR_GRAY2RGB)
+    for region in proposal.regions:
+        box = region.box_mm
+        left, top, right, bottom = (round(mm * ink.px_per_mm) for mm in (box.left, box.top, box.right, box.bottom))
+        cv2.rectangle(picture, (left, top), (right, bottom), (0, 90, 220), 2)
+        caption = f"{region.lead} from {region.start_s:.2f} s, {region.gain_mm_mv:g} mm/mV"
+        cv2.putText(picture, caption, (left + 8, top + 24), cv2.FONT_HERSHEY_SIMPLEX, 0.7, (0, 90, 220), 2)
+    return picture

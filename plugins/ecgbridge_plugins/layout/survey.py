@@ -1,0 +1,108 @@
+"""All that the page shows before any layout is supposed: rows, their ends, pulses, separators and labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ecgbridge.sdk import Box, Floats, Ink, Page, PaperMap
+from ecgbridge_plugins.layout.labels import LABELS, LEAD_LABELS, SYMMETRIC_LABELS, UPSIDE_DOWN, read_labels
+from ecgbridge_plugins.layout.pulses import Pulse, find_pulses
+from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.tracing.columns import follow_rows
+
+LABEL_REACH_MM = 28.0  # from the outermost rows
+LARGEST_LABEL_MM = (14.0, 8.0)
+MOST_LABELS = 80
+SHORTEST_PIECE_MM = 5.0  # a shorter piece at the end of a row is a pulse's foot or a letter
+SMALL_GAP_MM = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Label:
+    box_mm: Box
+    chances: Floats
+    """(len(LABELS),)"""
+
+    def chance(self, name: str) -> float:
+        return float(self.chances[LABELS.index(name)])
+
+    @property
+    def likeliest(self) -> str:
+        return LEAD_LABELS[int(self.chances[: len(LEAD_LABELS)].argmax())]
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    lines_mm: tuple[float, ...]
+    y_mm: Floats
+    """(rows, columns at INK_PX_PER_MM): the middle of each row's ink; NaN in gaps, on pulses and beyond its ends."""
+    ends_mm: Floats
+    """(rows, 2)"""
+    pulses: tuple[Pulse, ...]
+    separators: tuple[Box, ...]
+    labels: tuple[Label, ...]
+
+    @property
+    def left_mm(self) -> float:
+        return float(np.median(self.ends_mm[:, 0]))
+
+    @property
+    def right_mm(self) -> float:
+        return float(np.median(self.ends_mm[:, 1]))
+
+    def between(self, left_mm: float, right_mm: float) -> Floats:
+        """`y_mm` of that stretch, NaN where it lies off the sheet."""
+        columns = round(left_mm * INK_PX_PER_MM) + np.arange(round((right_mm - left_mm) * INK_PX_PER_MM))
+        on_sheet = (columns >= 0) & (columns < self.y_mm.shape[1])
+        return np.where(on_sheet, np.take(self.y_mm, columns, axis=1, mode="clip"), np.nan)
+
+
+def find_labels(page: Page, paper: PaperMap, ink: Ink, lines_mm: Sequence[float]) -> list[Label]:
+    """Every small mark near the rows, read as a label."""
+    marks = [
+        mark
+        for mark in ink.marks or ()
+        if mark.kind in ("label", "text")
+        and mark.box_mm.width < LARGEST_LABEL_MM[0]
+        and mark.box_mm.height < LARGEST_LABEL_MM[1]
+        and lines_mm[0] - LABEL_REACH_MM < mark.box_mm.centre[1] < lines_mm[-1] + LABEL_REACH_MM
+    ]
+    boxes = [mark.box_mm for mark in sorted(marks, key=lambda mark: mark.kind != "label")[:MOST_LABELS]]
+    labels: list[Label] = []
+    for box, chances in zip(boxes, read_labels(page, paper, [box.centre for box in boxes]), strict=True):
+        is_new = all(np.hypot(*np.subtract(box.centre, known.box_mm.centre)) > 2.5 for known in labels)
+        if chances[: len(LEAD_LABELS) + 1].sum() > 0.2 and is_new:
+            labels.append(Label(box, chances))
+    return labels
+
+
+def uprightness(labels: Sequence[Label]) -> float:
+    """How many more labels stand on their feet than on their heads."""
+    telling = [LABELS.index(name) for name in LEAD_LABELS if name not in SYMMETRIC_LABELS]
+    return sum(float(label.chances[telling].sum()) - label.chance(UPSIDE_DOWN) for label in labels)
+
+
+def survey(ink: Ink, lines_mm: tuple[float, ...], labels: Sequence[Label]) -> Survey | None:
+    """None if some row has no length to speak of."""
+    y_mm = np.array([track.y_mm for track in follow_rows(ink, lines_mm)])
+    pulses = find_pulses(ink, lines_mm)
+    for pulse in pulses:
+        y_mm[
+            pulse.row, round(pulse.box_mm.left * INK_PX_PER_MM) : round((pulse.box_mm.right - 0.5) * INK_PX_PER_MM)
+        ] = np.nan
+    ends = [_ends_px(np.isfinite(row)) for row in y_mm]
+    for row, (first, last) in zip(y_mm, ends, strict=True):
+        if first == last:
+            return None
+        row[:first] = row[last:] = np.nan
+    separators = tuple(mark.box_mm for mark in ink.marks or () if mark.kind == "separator")
+    return Survey(lines_mm, y_mm, np.array(ends) / INK_PX_PER_MM, tuple(pulses), separators, tuple(labels))
+
+
+def _ends_px(inked: np.ndarray) -> tuple[int, int]:
+    gap_px = round(SMALL_GAP_MM * INK_PX_PER_MM)
+    pieces, _ = ndimage.label(inked | ndimage.binary_closing(inked, np.ones(gap_px + 1)))
+    long = [s for (s,) in ndimage.find_objects(pieces) if s.stop - s.start > SHORTEST_PIECE_MM * INK_PX_PER_MM]
+    return (long[0].start, long[-1].stop) if long else (0, 0)

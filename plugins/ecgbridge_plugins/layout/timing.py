@@ -1,0 +1,64 @@
+"""Do the columns follow each other in time, or do they all show the same seconds?"""
+
+import numpy as np
+from scipy import ndimage
+
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats
+from ecgbridge_plugins.layout.arrangements import Arrangement
+from ecgbridge_plugins.layout.survey import Survey
+from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.qrs import find_qrs
+
+SAME_BEAT_S = 0.05  # the steepest moment of one QRS differs by this much between leads
+EDGE_S = 0.1  # a beat this near a join may be seen in one column only
+
+
+def simultaneous(survey: Survey, arrangement: Arrangement, speed_mm_s: float) -> bool:
+    """Only if the beats repeat from column to column in a way that a rhythm running on could not bring about."""
+    spans_mm = arrangement.columns.spans_mm
+    if len(spans_mm) == 1:
+        return False
+    width_mm = min(right - left for left, right in spans_mm)
+    columns = [survey.between(left, left + width_mm)[: arrangement.rows] for left, _ in spans_mm]
+    beats_s = [_beats_s(column, speed_mm_s) for column in columns]
+    duration_s = width_mm / speed_mm_s
+    shares = [_share_repeated(beats_s[0], later, duration_s) for later in beats_s[1:]]
+    if np.mean(shares) < 0.7:
+        return False
+    if arrangement.columns.set_apart:
+        return True
+    pitch_s = (spans_mm[-1][0] - spans_mm[1][0]) / (len(spans_mm) - 2) / speed_mm_s if len(spans_mm) > 2 else duration_s
+    intervals_s = np.concatenate([np.diff(beats) for beats in beats_s])
+    if not len(intervals_s):
+        return False
+    if arrangement.rows < len(survey.lines_mm):
+        strip_s = _beats_s(survey.between(spans_mm[0][0], spans_mm[-1][1])[arrangement.rows :], speed_mm_s)
+        in_step = [
+            _share_repeated(beats, strip_s - (left - spans_mm[0][0]) / speed_mm_s, duration_s)
+            for beats, (left, _) in zip(beats_s[1:], spans_mm[1:], strict=True)
+        ]
+        return bool(np.mean(in_step) < 0.7)
+    rr_s = float(np.median(intervals_s))
+    if np.ptp(np.diff(beats_s[0]) if len(beats_s[0]) > 2 else 0) > 0.12 * rr_s:
+        return True  # an irregular rhythm does not repeat itself
+    drift_s = abs(pitch_s - round(pitch_s / rr_s) * rr_s) * (len(spans_mm) - 1)
+    return drift_s > 1.5 * SAME_BEAT_S
+
+
+def _beats_s(y_mm: Floats, speed_mm_s: float) -> Floats:
+    """From (rows, columns of ink), of which the millimetre at either join is left out."""
+    margin = round(INK_PX_PER_MM * 0.75)
+    inner = y_mm.copy()
+    inner[:, :margin] = inner[:, -margin:] = np.nan
+    samples = ndimage.zoom(inner / -10, (1, SAMPLE_RATE_HZ / (speed_mm_s * INK_PX_PER_MM)), order=0)
+    return find_qrs(samples) / SAMPLE_RATE_HZ
+
+
+def _share_repeated(first_s: Floats, second_s: Floats, duration_s: float) -> float:
+    """Of the beats well inside either list, the share that the other has too."""
+    if not len(first_s) or not len(second_s):
+        return 0.0
+    distances = np.abs(first_s[:, None] - second_s[None, :])
+    times_s, nearest = np.concatenate([first_s, second_s]), np.concatenate([distances.min(1), distances.min(0)])
+    inside = (times_s > EDGE_S) & (times_s < duration_s - EDGE_S)
+    return float(np.mean(nearest[inside] < SAME_BEAT_S)) if inside.any() else 0.0

@@ -1,0 +1,116 @@
+"""Trusts a lead when the ink under it is plain, the grid holds it, and the leads that must agree with it do."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import Field
+
+from ecgbridge.sdk import (
+    Box,
+    Ink,
+    Layout,
+    LeadQuality,
+    Page,
+    PaperMap,
+    PluginOptions,
+    Quality,
+    Reason,
+    Region,
+    Waveform,
+    hookimpl,
+)
+from ecgbridge_plugins.quality.agreement import Disagreement, disagreements
+from ecgbridge_plugins.quality.witness import Witness, witnesses
+
+FLAT_MV = 0.004  # no living skin is this quiet: an electrode was off
+SHORTEST_COLUMN_SHARE = 0.8
+HARMLESS_MV = 0.02  # an error below this misleads nobody, however small the signal
+
+
+class Options(PluginOptions):
+    max_error_share: float = Field(0.3, gt=0, description="A lead's expected error, as a share of its signal.")
+    max_lasting_error_mv: float = Field(0.08, gt=0, description="The expected error over the worst 80 ms.")
+    max_missing_share: float = Field(0.08, ge=0, description="Of a lead's time, without ink.")
+    max_gap_s: float = Field(0.12, ge=0, description="The longest break within a lead.")
+    max_stray_mm: float = Field(6.0, gt=0, description="The longest piece of unexplained ink at a trace.")
+    max_unexplained_mm: float = Field(80.0, gt=0, description="All unexplained trace ink on the page.")
+    min_grid_fit: float = Field(0.25, ge=0, description="The map's least firmness under a trace.")
+    max_mismatch_share: float = Field(0.5, gt=0, description="The mismatch of leads that must agree, by their size.")
+
+
+@hookimpl
+def quality(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Waveform, options: Options) -> Quality:
+    seen, unexplained_mm = witnesses(page, paper, ink, layout, waveform)
+    doubts = [*layout.doubts, *_cut_columns(layout)]
+    scores: dict[str, float] = {}
+    for region, witness in zip(layout.regions, seen, strict=True):
+        doubts += list(_faults(region, witness, options))[:1]
+        scores[region.lead] = min(scores.get(region.lead, 1.0), _score(witness))
+    untrusted = {doubt.lead for doubt in doubts}
+    for disagreement in disagreements(waveform):
+        if _too_large(disagreement, options):
+            doubts.append(_mismatch(disagreement))
+            untrusted.update(disagreement.leads)
+    if unexplained_mm > options.max_unexplained_mm:
+        message = f"About {unexplained_mm:.0f} mm of trace belongs to no lead: a row may be missed, or drawn over."
+        doubts.append(Reason("ink_unexplained", message))
+    leads = tuple(
+        LeadQuality(lead, min(scores[lead], 0.4) if lead in untrusted else scores[lead], lead not in untrusted)
+        for lead in waveform.leads
+    )
+    return Quality(layout.confidence * float(np.mean([lead.score for lead in leads])), leads, tuple(doubts))
+
+
+def _score(witness: Witness) -> float:
+    """1 less the expected error's share of the signal, for the time that is there."""
+    error_share = witness.error_mv / math.hypot(witness.size_mv, 2 * HARMLESS_MV)
+    return max(0.0, 1 - error_share) * (1 - witness.missing_share)
+
+
+def _faults(region: Region, witness: Witness, options: Options) -> Iterator[Reason]:
+    """The gravest first."""
+    name = f"the rhythm strip of lead {region.lead}" if region.is_strip else f"lead {region.lead}"
+    x_mm, y_mm = witness.worst_mm
+
+    def doubt(code: str, message: str, box_mm: Box = region.box_mm) -> Reason:
+        return Reason(code, message, lead=region.lead, box_mm=box_mm)
+
+    if witness.missing_share > options.max_missing_share or witness.longest_gap_s > options.max_gap_s:
+        yield doubt("trace_missing", f"{witness.missing_share:.0%} of {name} is faded, covered or cut off.")
+    if witness.leaves_picture:
+        yield doubt("trace_cut_off", f"The peaks of {name} run off the edge of the picture. Scan the whole sheet.")
+    if witness.size_mv < FLAT_MV:
+        yield doubt("lead_flat", f"There is only a flat line in {name}: an electrode may have been off.")
+    if witness.grid_fit < options.min_grid_fit:
+        yield doubt("grid_lost", f"The grid under {name} is creased, covered or blurred, so its scale is unsure.")
+    allowed_mv = max(HARMLESS_MV, options.max_error_share * witness.size_mv)
+    if witness.error_mv > allowed_mv or witness.lasting_error_mv > options.max_lasting_error_mv:
+        message = f"The trace of {name} is too blurred, or too tangled with other ink, to be read exactly."
+        yield doubt("trace_unclear", message, Box(x_mm - 5, y_mm - 5, x_mm + 5, y_mm + 5))
+    if witness.stray_mm > options.max_stray_mm:
+        yield doubt("trace_ambiguous", f"A stroke of {witness.stray_mm:.0f} mm touches {name} and may belong to it.")
+
+
+def _cut_columns(layout: Layout) -> Iterator[Reason]:
+    columns = [region for region in layout.regions if not region.is_strip and region.row == 0]
+    widest_mm = max((region.box_mm.width for region in columns), default=0)
+    for region in columns:
+        if region.box_mm.width < SHORTEST_COLUMN_SHARE * widest_mm:
+            message = f"The column of lead {region.lead} is shorter than the others: the page may be cut or folded."
+            yield Reason("page_cut", message, lead=region.lead, box_mm=region.box_mm)
+
+
+def _too_large(disagreement: Disagreement, options: Options) -> bool:
+    allowed_mv = max(2 * HARMLESS_MV, options.max_mismatch_share * disagreement.size_mv)
+    return disagreement.mismatch_mv > allowed_mv or disagreement.lasting_share > 0.04
+
+
+def _mismatch(disagreement: Disagreement) -> Reason:
+    leads = ", ".join(disagreement.leads)
+    off = f"off by {disagreement.mismatch_mv:.2f} mV"
+    if len(disagreement.leads) == 1:
+        message = f"Lead {leads} and its rhythm strip differ where they show the same seconds ({off})."
+    else:
+        message = f"Leads {leads} do not add up as limb leads must ({off}): one is misread or misnamed."
+    return Reason("lead_mismatch", message, lead=disagreement.leads[0])

@@ -1,0 +1,97 @@
+"""A small network redraws the traces with a standard pen, and finds labels, text, pulses and separators."""
+
+import cv2
+import numpy as np
+
+from ecgbridge.sdk import Box, Context, Floats, Ink, Mark, MarkKind, Page, PaperMap, Pixels, hookimpl
+from ecgbridge_plugins.flatten import flatten
+from ecgbridge_plugins.models import network
+from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.threshold.shading import darkness_planes
+from ecgbridge_plugins.threshold.vector import vector_ink
+
+MARK_KINDS: tuple[MarkKind, ...] = ("label", "text", "pulse", "separator")
+MARK_REDUCTION = 4  # the network draws marks at a quarter of the ink's resolution
+MARK_THRESHOLD = 0.4
+SMALLEST_MARK_MM2 = 1.0
+BLOCK_PX = 16  # the network halves its picture four times
+BAND_PX, MARGIN_PX = 448, 32  # the page goes through in bands that overlap, which bounds the memory
+FAINTEST_INK = 0.04  # below this the network's answer is only its background
+
+
+@hookimpl
+def threshold(page: Page, paper: PaperMap, context: Context) -> Ink:
+    if drawn := vector_ink(page, paper):
+        context.explain("traces and marks", lambda: _picture(drawn))
+        return drawn
+    planes = darkness_planes(flatten(page, paper, INK_PX_PER_MM), int(INK_PX_PER_MM))
+    _blank_beyond_picture(planes, page, paper)
+    ink = read_planes(planes)
+    context.explain("without the grid", lambda: ~planes[1])
+    context.explain("traces and marks", lambda: _picture(ink))
+    return ink
+
+
+def read_planes(planes: tuple[Pixels, Pixels, Pixels]) -> Ink:
+    height, width = planes[0].shape
+    trace = np.empty((height, width), np.float32)
+    mark_bands = []
+    for top in range(0, height, BAND_PX):
+        first = max(0, top - MARGIN_PX)
+        band = np.stack([plane[first : top + BAND_PX + MARGIN_PX] for plane in planes])
+        band = np.pad(band, ((0, 0), (0, -band.shape[1] % BLOCK_PX), (0, -width % BLOCK_PX)))
+        fine, coarse = network("ink")(band[None] * np.float32(1 / 255))
+        start, rows = top - first, min(BAND_PX, height - top)
+        trace[top : top + rows] = _chance(fine[0, 0, start : start + rows, :width])
+        mark_bands.append(_chance(coarse[0, :, start // MARK_REDUCTION : -(-(start + rows) // MARK_REDUCTION)]))
+    cv2.threshold(trace, FAINTEST_INK, 0, cv2.THRESH_TOZERO, dst=trace)
+    chances = np.concatenate(mark_bands, axis=1)
+    marks = tuple(mark for kind, chance in zip(MARK_KINDS, chances, strict=True) for mark in _marks(kind, chance))
+    return Ink(trace, INK_PX_PER_MM, planes[1] * np.float32(1 / 255), marks)
+
+
+def _blank_beyond_picture(planes: tuple[Pixels, ...], page: Page, paper: PaperMap) -> None:
+    """`flatten` repeats the picture's edge, which would draw every line that ends there onward."""
+    x_px, y_px = paper.nodes_px[..., 0], paper.nodes_px[..., 1]
+    inset_px = np.minimum(np.minimum(x_px, page.width_px - 1 - x_px), np.minimum(y_px, page.height_px - 1 - y_px))
+    if inset_px.min() < -1:
+        step = 1 / (paper.step_mm * INK_PX_PER_MM)
+        to_nodes = np.array([[step, 0, step / 2], [0, step, step / 2]])
+        levels = np.clip(128 + inset_px * 127 * step * INK_PX_PER_MM / paper.px_per_mm / 2, 0, 255).astype(np.uint8)
+        beyond = (
+            cv2.warpAffine(levels, to_nodes, planes[0].shape[::-1], flags=cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR) < 126
+        )
+        for plane in planes:
+            plane[beyond] = 0
+
+
+def _chance(logit: Floats) -> Floats:
+    return 1 / (1 + np.exp(-np.clip(logit, -20, 20)))
+
+
+def _marks(kind: MarkKind, chance: Floats) -> list[Mark]:
+    px_per_mm = INK_PX_PER_MM / MARK_REDUCTION
+    _, blobs, stats, _ = cv2.connectedComponentsWithStats((chance > MARK_THRESHOLD).astype(np.uint8))
+    marks = []
+    for index, (left, top, width, height, area) in enumerate(stats[1:].tolist(), start=1):
+        if area < SMALLEST_MARK_MM2 * px_per_mm**2:
+            continue
+        span = np.s_[top : top + height, left : left + width]
+        confidence = float(chance[span][blobs[span] == index].mean())
+        if kind == "separator":  # its place is a lead's first moment, so it is taken to a fraction of a cell
+            first = max(0, left - 1)
+            weights = chance[top : top + height, first : left + width + 1].sum(axis=0)
+            left = first + float(weights @ (np.arange(len(weights)) + 0.5) / weights.sum()) - width / 2
+        box = Box(left / px_per_mm, top / px_per_mm, (left + width) / px_per_mm, (top + height) / px_per_mm)
+        marks.append(Mark(kind, box, confidence))
+    return marks
+
+
+def _picture(ink: Ink) -> Pixels:
+    colours = {"label": (0, 90, 220), "text": (150, 150, 150), "pulse": (0, 150, 60), "separator": (230, 120, 0)}
+    picture: Pixels = cv2.cvtColor(cv2.convertScaleAbs(1 - ink.trace, alpha=255), cv2.COLOR_GRAY2RGB)
+    for mark in ink.marks or ():
+        box = mark.box_mm
+        left, top, right, bottom = (round(mm * ink.px_per_mm) for mm in (box.left, box.top, box.right, box.bottom))
+        cv2.rectangle(picture, (left, top), (right, bottom), colours[mark.kind], 2)
+    return picture

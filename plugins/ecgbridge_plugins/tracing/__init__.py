@@ -1,0 +1,1 @@
+"""Following rows of ink. `layout` and `clustering` share it."""

@@ -1,0 +1,97 @@
+"""Where the rows of traces run, roughly: enough to count them and to know each one's baseline."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from ecgbridge.sdk import Floats, Ink
+from ecgbridge_plugins.tracing.path import cheapest_path
+
+PX_PER_MM = 4.0
+REACH_MM = 30.0  # how far a baseline may wander from its row's line
+LONE_ROW_SPACING_MM = 19.0  # stands for the distance to the next row while the rows are still being counted
+CLOSEST_ROWS_MM = 5.0
+SHORTEST_ROW_MM = 15.0  # 0.6 s: anything shorter shows no whole beat
+SHORTEST_ROW_SHARE = 0.4  # of the longest: less is a stray piece, which `quality` will ask about
+MOST_ROWS = 20
+BASELINE_SPAN_MM = 25.0  # a running median over one second follows wander, and no wave
+STEP_ON_INK, STEP_OFF_INK = 0.02, 0.25  # a vertical step's cost, where a column without ink costs 1
+
+
+def find_rows(ink: Ink) -> tuple[float, ...]:
+    """The y of each row's line in mm, top first. Rows are peeled off the ink one by one, the clearest first."""
+    left = coarse_ink(ink)
+    lines_px: list[float] = []
+    straight_px: list[float] = []
+    longest_px = 0.0
+    # A trace spends the same time in every column, so a tall stroke counts as little as a thin line.
+    dwell = left / np.maximum(cv2.boxFilter(left, -1, (1, 21), normalize=False), 1)
+    for _ in range(2 * MOST_ROWS):
+        profile = ndimage.gaussian_filter1d(dwell.sum(axis=1), PX_PER_MM)
+        if len(lines_px) == MOST_ROWS or profile.max() < 0.08 * longest_px / (2.5 * PX_PER_MM) or not profile.any():
+            break
+        guess_px = float(profile.argmax())
+        path_px = _follow(left, guess_px, LONE_ROW_SPACING_MM, LONE_ROW_SPACING_MM)
+        columns = np.arange(left.shape[1])
+        on_ink = left[path_px, columns] > 0.3
+        taken = np.zeros(left.shape, np.uint8)
+        cv2.polylines(taken, [np.column_stack([columns, path_px]).astype(np.int32)], False, 1, thickness=5)
+        left[taken > 0] = dwell[taken > 0] = 0
+        dwell[max(0, round(guess_px) - 4) : round(guess_px) + 5] = 0
+        if on_ink.sum() < max(SHORTEST_ROW_MM * PX_PER_MM, SHORTEST_ROW_SHARE * longest_px):
+            continue
+        line_px = float(np.median(path_px[on_ink]))
+        if all(abs(line_px - other) > CLOSEST_ROWS_MM * PX_PER_MM for other in lines_px):
+            lines_px.append(line_px)
+            longest_px = max(longest_px, float(on_ink.sum()))
+            straight_px += [line_px] if _is_straight(path_px[on_ink]) else []
+    rules_px = [line for line in straight_px if _is_rule(ink, line, set(lines_px) - set(straight_px))]
+    return tuple(sorted((line + 0.5) / PX_PER_MM for line in lines_px if line not in rules_px))
+
+
+def _is_straight(path_px: np.ndarray) -> bool:
+    trend_px = ndimage.median_filter(path_px, round(BASELINE_SPAN_MM * PX_PER_MM), mode="nearest")
+    return bool(np.mean(np.abs(path_px - trend_px) > 1) < 0.01)
+
+
+def _is_rule(ink: Ink, line_px: float, traces_px: set[float]) -> bool:
+    """A straight line above or below all traces is a frame or an underline, unless a pulse stands on it."""
+    if min(traces_px, default=np.inf) < line_px < max(traces_px, default=-np.inf):
+        return False
+    feet_mm = [mark.box_mm.bottom for mark in ink.marks or () if mark.kind == "pulse"]
+    return all(abs(foot_mm - line_px / PX_PER_MM) > 2 for foot_mm in feet_mm)
+
+
+def baselines_mm(ink: Ink, lines_mm: Sequence[float]) -> Floats:
+    """(rows, the ink's columns): the y that each row's trace keeps returning to."""
+    coarse = coarse_ink(ink)
+    spacing_mm = np.clip(np.diff([-np.inf, *lines_mm, np.inf]), CLOSEST_ROWS_MM, 2 * REACH_MM)
+    columns = np.arange(coarse.shape[1])
+    x_px = (np.arange(ink.trace.shape[1]) + 0.5) * PX_PER_MM / ink.px_per_mm - 0.5
+    baselines = []
+    for index, line_mm in enumerate(lines_mm):
+        path_px = _follow(coarse, line_mm * PX_PER_MM - 0.5, spacing_mm[index], spacing_mm[index + 1])
+        on_ink = coarse[path_px, columns] > 0.3
+        if not on_ink.any():
+            baselines.append(np.full(len(x_px), line_mm))
+            continue
+        level_px = ndimage.median_filter(path_px[on_ink], round(BASELINE_SPAN_MM * PX_PER_MM), mode="reflect")
+        baselines.append((np.interp(x_px, columns[on_ink], level_px) + 0.5) / PX_PER_MM)
+    return np.array(baselines)
+
+
+def coarse_ink(ink: Ink) -> Floats:
+    size = tuple(max(1, round(side * PX_PER_MM / ink.px_per_mm)) for side in ink.trace.shape[::-1])
+    return np.minimum(2 * cv2.resize(ink.trace.astype(np.float32, copy=False), size, interpolation=cv2.INTER_AREA), 1)
+
+
+def _follow(coarse: Floats, line_px: float, above_mm: float, below_mm: float) -> np.ndarray:
+    """The row of the path in each column. At the next row's line, ink costs more than blank paper at its own."""
+    top = int(np.clip(line_px - REACH_MM * PX_PER_MM, 0, len(coarse) - 1))
+    band = coarse[top : max(top + 1, int(line_px + REACH_MM * PX_PER_MM))]
+    off_mm = (top + np.arange(len(band)) - line_px) / PX_PER_MM
+    straying = (1.2 * (off_mm / np.where(off_mm < 0, above_mm, below_mm)) ** 2).astype(np.float32)
+    _, exits = cheapest_path(straying[:, None] - band, STEP_OFF_INK - (STEP_OFF_INK - STEP_ON_INK) * band)
+    return top + exits

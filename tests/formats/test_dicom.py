@@ -10,7 +10,7 @@ from pydicom import uid
 
 from ecgbridge.documents import decode
 from ecgbridge.formats import dicom_pdf, dicom_waveform, pdf, sr
-from ecgbridge.identity import Identity
+from ecgbridge.identity import Identity, Study
 from ecgbridge.marker import is_own_dataset
 from ecgbridge.sdk import MEASUREMENTS, Features, Finding, Measurement, Segment
 from tests.formats.reports import IDENTITY, LAYOUTS, named, report
@@ -174,3 +174,15 @@ def test_only_a_picture_is_said_to_be_recovered_and_a_substitute_time_is_declare
     assert b"from an image" not in writer.render(CASES["digital"])
     assert b"stands in" not in writer.render(report())
     assert b"stands in" in writer.render(replace(report(), identity=Identity()))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("writer", WRITERS)
+def test_a_senders_invalid_values_go_back_as_they_came(writer):
+    study = Study(
+        uid="1.2.03.abc", date="2019.05.06", time="10:15", accession_number="A" * 30, referring_physician="R" * 90
+    )
+    source = IDENTITY.source.model_copy(update={"series_uid": "1.02.x", "sop_instance_uid": "1." * 40 + "1"})
+    identity = named("N" * 90, id="7\\" + "9" * 70).model_copy(update={"study": study, "source": source})
+    returned = decode(writer.render(report(identity, segments=LAYOUTS["26 leads"][:1]))).identity
+    assert (returned.patient, returned.study) == (identity.patient, study)

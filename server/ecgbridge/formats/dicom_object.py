@@ -96,17 +96,20 @@ def begin(report: Report, kind: uids.ObjectKind, sop_class_uid: str) -> Dataset:
             )
         ],
     )
-    for keyword, value in _patient_and_study(report).items():
-        # The archive files by these values, so they go back as they came, even where they break a length limit.
+    dataset.update(as_sent(**_patient_and_study(report)))
+    return dataset
+
+
+def as_sent(**attributes: object) -> Dataset:
+    """The archive files by its own values, so they go back as they came, even where they break the standard's rules."""
+    dataset = Dataset()
+    for keyword, value in attributes.items():
         dataset.add(DataElement(keyword, dictionary_VR(keyword), value, validation_mode=config.IGNORE))
     return dataset
 
 
 def reference(sop_class_uid: str, sop_instance_uid: str) -> Dataset:
-    dataset = Dataset()
-    for keyword, value in (("ReferencedSOPClassUID", sop_class_uid), ("ReferencedSOPInstanceUID", sop_instance_uid)):
-        dataset.add(DataElement(keyword, "UI", value, validation_mode=config.IGNORE))
-    return dataset
+    return as_sent(ReferencedSOPClassUID=sop_class_uid, ReferencedSOPInstanceUID=sop_instance_uid)
 
 
 def source_reference(report: Report) -> list[Dataset] | None:

@@ -7,7 +7,7 @@ from pydicom.uid import ComprehensiveSRStorage
 
 from ecgbridge.formats import codes, dicom_object, dicom_waveform, uids, wording
 from ecgbridge.formats.codes import Code
-from ecgbridge.formats.dicom_object import coded, item
+from ecgbridge.formats.dicom_object import as_sent, coded, item
 from ecgbridge.formats.report import Report
 from ecgbridge.result import Result
 from ecgbridge.sdk import STANDARD_LEADS, Finding, Measurement
@@ -89,8 +89,8 @@ def _evidence(report: Report) -> list[Dataset] | None:
         series[source.series_uid if source and is_senders else uids.series_uid(report, "waveform")] = waveform
     if source:
         series[source.series_uid] = dicom_object.reference(source.sop_class_uid, source.sop_instance_uid)
-    items = [item(SeriesInstanceUID=uid, ReferencedSOPSequence=[instance]) for uid, instance in series.items()]
-    return [item(StudyInstanceUID=uids.study_uid(report), ReferencedSeriesSequence=items)] if items else None
+    items = [as_sent(SeriesInstanceUID=uid, ReferencedSOPSequence=[instance]) for uid, instance in series.items()]
+    return [as_sent(StudyInstanceUID=uids.study_uid(report), ReferencedSeriesSequence=items)] if items else None
 
 
 def _measurements(result: Result) -> Iterator[Dataset]:

@@ -9,14 +9,13 @@ from ecgbridge.sdk import Floats
 from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh, Span, fit_homography, unproject
 from ecgbridge_plugins.geometry.picture import Reduced
 from ecgbridge_plugins.geometry.refining import measure
+from ecgbridge_plugins.geometry.ruling import line_errors
 from ecgbridge_plugins.geometry.spline import likeliest_stiffness, smooth
 from ecgbridge_plugins.geometry.tracking import Track
 
 SLACKS_MM = (0.7, 0.3)  # how far off the mesh may be in each pass; ink further than this from a line is masked
 SETTLED_MM = 0.15  # a pass that moves the mesh less than this has measured it in its linear range
 OUTLIER_SIGMAS = 4.0
-LINE_ERROR_MM = 0.15  # a line rounded to a pixel of a 100 dpi drawing is this far off, at most
-LINE_STIFFNESS = 3.0  # errors of whole lines that repeat within 8 cells are the printer's, not the paper's
 CALMER_STIFFNESSES = (1.0, 30.0, 1e4)  # ink and moire ripple the tracked mesh; these iron out ever longer ripples
 BETWEEN_NODES = 0.04  # the spline's error between measured crossings, as a share of the roughness
 ACROSS_GAPS = 0.2  # the same, one cell from the nearest measurement
@@ -99,7 +98,7 @@ def _surface(values: Floats, precision: Floats, axis: int) -> tuple[Floats, Floa
     prior = np.minimum(precision / np.median(precision[precision > 0]), 2.0)
     first = smooth(values, prior, 1.0)
     weights = prior * _inliers(values - first, prior)
-    values = values - _line_errors(values, weights, axis)
+    values = values - (line_errors(values.T, weights.T)[:, None] if axis else line_errors(values, weights))
     stiffness = likeliest_stiffness(values, weights)
     residual = values - smooth(values, weights, max(stiffness, 0.2))
     weights = prior * _inliers(residual, prior)
@@ -116,20 +115,6 @@ def _inliers(residual: Floats, weights: Floats) -> Floats:
     local = cv2.medianBlur(np.where(weights > 0, size, overall).astype(np.float32), 5)
     sigma = 1.48 * np.maximum(local, overall) + 1e-4
     return np.asarray(1 / (1 + (size / (OUTLIER_SIGMAS * sigma)) ** 4))
-
-
-def _line_errors(values: Floats, weights: Floats, axis: int) -> Floats:
-    """How far each whole line was drawn from its place, as when it was rounded to a pixel. The trace did not follow."""
-    if axis:
-        return _line_errors(values.T, weights.T, 0).T
-    pairs = np.minimum(weights[:, 1:], weights[:, :-1])
-    support = pairs.sum(axis=0)
-    gaps = (pairs * np.diff(values, axis=1)).sum(axis=0) / (support + 1e-6)
-    places = np.concatenate([[0], np.cumsum(gaps)])[None]
-    known = np.minimum(np.maximum(np.append(support, 0), np.append(0, support)) / 3, 1)[None]
-    stiffness = max(LINE_STIFFNESS, likeliest_stiffness(places, known))
-    errors = (places - smooth(places, known, stiffness)) * known
-    return np.asarray(np.clip(errors, -LINE_ERROR_MM / CELL_MM, LINE_ERROR_MM / CELL_MM))
 
 
 def _local_mean(values: Floats, weights: Floats, sigma: float) -> Floats:

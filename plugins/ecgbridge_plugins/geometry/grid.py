@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from ecgbridge.sdk import Context, Floats, Page, PaperMap, Pixels, PluginOptions, hookimpl
+from ecgbridge.sdk import Context, Page, PaperMap, Pixels, PluginOptions, hookimpl
 from ecgbridge_plugins.geometry.drawn import drawn_mesh
 from ecgbridge_plugins.geometry.fitting import Fitted, fit
 from ecgbridge_plugins.geometry.gridless import gridless_mesh
@@ -61,20 +61,15 @@ def _grid_maps(grey: Pixels, picture: Reduced) -> list[PaperMap]:
 
 def _gridless_maps(picture: Reduced, claimed_px_per_mm: float | None) -> list[PaperMap]:
     mesh, scale_source = gridless_mesh(picture, claimed_px_per_mm)
-    paper = PaperMap(_fine_nodes(mesh.nodes_px), CELL_MM / NODES_PER_CELL, scale_source)
+    paper = PaperMap(interpolate(mesh.nodes_px, NODES_PER_CELL), CELL_MM / NODES_PER_CELL, scale_source)
     return [paper.turned(turn) for turn in likely_turns(picture, mesh)]
 
 
 def _paper_map(fitted: Fitted, picture: Reduced) -> PaperMap:
-    nodes_px = _fine_nodes(fitted.mesh.nodes_px)
-    error_mm = np.exp(_fine_nodes(np.log(fitted.error_mm + 1e-3)))
+    nodes_px = interpolate(fitted.mesh.nodes_px, NODES_PER_CELL)
+    error_mm = np.exp(interpolate(np.log(fitted.error_mm + 1e-3), NODES_PER_CELL))
     in_picture = cv2.dilate(picture.holds(nodes_px).astype(np.uint8), np.ones((3, 3), np.uint8))
     return PaperMap(nodes_px, CELL_MM / NODES_PER_CELL, "grid", in_picture / (1 + (error_mm / HALF_FIT_MM) ** 2))
-
-
-def _fine_nodes(values: Floats) -> Floats:
-    rows, columns = (np.arange(NODES_PER_CELL * (size - 1) + 1) / NODES_PER_CELL for size in values.shape[:2])
-    return interpolate(values, rows, columns)
 
 
 def _drawn(picture: Reduced, paper: PaperMap) -> Pixels:

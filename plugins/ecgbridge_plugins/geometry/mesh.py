@@ -1,6 +1,7 @@
 """The map while it is being fitted: a homography, and each grid crossing's departure from it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -65,11 +66,11 @@ class Mesh:
     def flat(cls, homography: Floats, span: Span) -> "Mesh":
         return cls(homography, span, np.zeros((*span.shape, 2)))
 
-    @property
+    @cached_property
     def nodes_px(self) -> Floats:
         return project(self.homography, self.span.points + self.bend)
 
-    @property
+    @cached_property
     def cell_px(self) -> Floats:
         """The median length of a cell's two sides, in the original."""
         nodes = self.nodes_px
@@ -84,8 +85,7 @@ class Mesh:
         """A layer of the picture laid flat, with a square of `per_cell` pixels centred on each crossing."""
         rows, columns = self.span.shape
         steps = min(SPLINE_STEPS, per_cell)
-        down, across = ((np.arange(size * steps) + 0.5) / steps - 0.5 for size in (rows, columns))
-        coarse = interpolate(picture.from_original(self.nodes_px), down, across).astype(np.float32)
+        coarse = interpolate(picture.from_original(self.nodes_px), steps, centred=True).astype(np.float32)
         places = cv2.resize(coarse, (columns * per_cell, rows * per_cell), interpolation=cv2.INTER_LINEAR)
         return np.asarray(cv2.remap(layer, places, None, cv2.INTER_LINEAR, borderMode=border))
 

@@ -92,7 +92,7 @@ def _profiles(picture: Pixels, per_cell: int, axis: int) -> Floats:
 
 def _coherence(waves: np.ndarray, offsets: Floats, turn: Floats) -> float:
     """How well (cells, harmonics) agree at these offsets. The first is left out: the mesh was fitted to it."""
-    aligned = (waves * np.exp(1j * offsets[:, None] * turn))[:, 1:]
+    aligned = (waves * _rotations(offsets, turn))[:, 1:]
     return float(np.sum(np.abs(aligned.mean(axis=0)) ** 2 / (np.mean(np.abs(aligned) ** 2, axis=0) + 1e-9)))
 
 
@@ -103,18 +103,18 @@ def _match(
 
     `seen` is the share of each cell's evidence that no ink hid. Each harmonic counts by its own signal to noise.
     """
-    aligned = waves = waves * np.exp(1j * start[..., None] * turn)
+    aligned = waves = waves * _rotations(start, turn)
     for _ in range(2):
         model = aligned[held].mean(axis=0)
         noise = np.median((aligned[held] * np.exp(-1j * np.angle(model))).imag ** 2, axis=0) / 0.455
         noise = np.maximum(noise, 0.3 * np.median(noise)) + 1e-4  # aligning on a harmonic hides its noise
         offset = _best_offsets(waves * model.conj() / noise, turn)
-        aligned = waves * np.exp(1j * offset[..., None] * turn)
+        aligned = waves * _rotations(offset, turn)
     power = np.abs(model) ** 2 / noise
     unsure = np.zeros_like(held)
     if len(turn) >= 5 and power[4] > power[:4].sum() / 3:
         offset, unsure = _counted(waves * model.conj() / noise, offset, held, turn, power)
-        aligned = waves * np.exp(1j * offset[..., None] * turn)
+        aligned = waves * _rotations(offset, turn)
     gain = np.maximum((aligned * model.conj() / noise).real.sum(axis=2) / power.sum(), 0)
     misfit = (np.abs(aligned - gain[..., None] * model) ** 2 / noise).mean(axis=2)
     misfit = misfit + 0.5 * np.median(misfit[held]) + 1e-3
@@ -142,13 +142,19 @@ def _counted(
     offset_mm = offset_mm + np.round(guide_mm - offset_mm)
     bold = np.arange(1, len(turn) + 1) % 5 > 0
     steps_mm = np.array([0, -1, 1, -2, 2])
-    aligned = products[..., bold] * np.exp(1j * offset_mm[..., None] / CELL_MM * turn[bold])
-    votes = (aligned @ np.exp(1j * np.outer(turn[bold], steps_mm / CELL_MM))).real / power[bold].sum()
+    aligned = products[..., bold] * _rotations(offset_mm / CELL_MM, turn[bold])
+    votes = (aligned @ _rotations(steps_mm / CELL_MM, turn[bold]).T).real / power[bold].sum()
     reach = float(np.clip(math.sqrt(VOTE_SNR / power[bold].sum()), 1, 5))
     votes = _blurred(np.clip(votes, -2, 2) * held[..., None], reach)
     ranked = np.sort(votes, axis=2)
     unsure = ranked[..., -1] - ranked[..., -2] < CLEAR_VOTE * _blurred(held * 1.0, reach)
     return (offset_mm + steps_mm[np.argmax(votes, axis=2)]) / CELL_MM, unsure
+
+
+def _rotations(offsets: Floats, turn: Floats) -> np.ndarray:
+    """(..., harmonics): the factors that take these offsets out of the harmonics."""
+    angle = (offsets[..., None] * turn).astype(np.float32)
+    return np.stack([np.cos(angle), np.sin(angle)], axis=-1).view(np.complex64)[..., 0]
 
 
 def _blurred(values: Floats, sigma: float) -> Floats:
@@ -158,10 +164,12 @@ def _blurred(values: Floats, sigma: float) -> Floats:
 def _best_offsets(products: np.ndarray, turn: Floats) -> Floats:
     """The top of each cell's correlation. Its neighbours help to choose between peaks 1 mm apart."""
     trials = np.linspace(-SEARCH_MM, SEARCH_MM, SEARCH_STEPS) / CELL_MM
-    score = (products @ np.exp(1j * np.outer(turn, trials))).real.astype(np.float32)
+    products, turn = products.astype(np.complex64), turn.astype(np.float32)
+    score = np.ascontiguousarray((products.reshape(-1, len(turn)) @ _rotations(trials, turn).T).real)
+    score = score.reshape(*products.shape[:2], -1)
     pooled = score + cv2.blur(score, (3, 3)).reshape(score.shape)
     offset = trials[np.argmax(pooled * (1 - 8 * trials**2), axis=2)]
     sharpness = np.abs(products) @ turn**2 + 1e-9
     for _ in range(3):
-        offset = offset - (products * np.exp(1j * offset[..., None] * turn)).imag @ turn / sharpness
+        offset = offset - (products * _rotations(offset, turn)).imag @ turn / sharpness
     return np.asarray(offset)

@@ -1,17 +1,17 @@
 """Smooth surfaces through weighted values on a regular lattice: a thin plate under a little tension."""
 
 import math
-from functools import lru_cache
+from collections import defaultdict
+from functools import cache, lru_cache
+from itertools import product
 
 import numpy as np
-from scipy import sparse
-from scipy.interpolate import CubicSpline
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
 from ecgbridge.sdk import Floats
 
 TENSION = 1 / 8**2  # per node squared: a slope is continued for about 8 nodes past the data, and then levels off
-STIFFNESS_LADDER = tuple(10.0**power for power in range(-2, 6))  # from a crumpled sheet to a plane
+LIMPEST, STIFFEST = -2, 5  # powers of ten: from a crumpled sheet to a plane
 
 
 def smooth(values: Floats, weights: Floats, stiffness: float) -> Floats:
@@ -22,27 +22,49 @@ def smooth(values: Floats, weights: Floats, stiffness: float) -> Floats:
     return _solve(values, weights, stiffness)[0]
 
 
-def likeliest_stiffness(values: Floats, weights: Floats) -> float:
+def likeliest_stiffness(values: Floats, weights: Floats, guess: float = 1.0) -> float:
     """The stiffness with the best restricted likelihood: as smooth as the scatter of the values allows."""
     measured = max(int(np.count_nonzero(weights > 0.05)), 2)
-    costs: list[float] = []
-    for stiffness in STIFFNESS_LADDER:
-        surface, log_determinant = _solve(values, weights, stiffness)
+
+    @cache
+    def cost(power: int) -> float:
+        surface, log_determinant = _solve(values, weights, 10.0**power)
         energy = max(float(np.sum(weights * values * (values - surface))), 1e-12)
-        costs.append((measured - 1) * math.log(energy) + log_determinant - (values.size - 1) * math.log(stiffness))
-        if len(costs) > 1 and costs[-1] > costs[-2]:
-            break
-    best = int(np.argmin(costs))
-    if not 0 < best < len(costs) - 1:
-        return STIFFNESS_LADDER[best]
-    before, at, after = costs[best - 1 : best + 2]
-    return float(STIFFNESS_LADDER[best] * 10 ** (0.5 * (before - after) / (before - 2 * at + after)))
+        return (measured - 1) * math.log(energy) + log_determinant - (values.size - 1) * power * math.log(10)
+
+    power = int(np.clip(round(math.log10(guess)), LIMPEST, STIFFEST))
+    for step in (1, -1):
+        while LIMPEST <= power + step <= STIFFEST and cost(power + step) < cost(power):
+            power += step
+    if power in (LIMPEST, STIFFEST):
+        return 10.0**power
+    before, at, after = cost(power - 1), cost(power), cost(power + 1)
+    return float(10 ** (power + 0.5 * (before - after) / (before - 2 * at + after + 1e-9)))
 
 
-def interpolate(values: Floats, rows: Floats, columns: Floats) -> Floats:
-    """(rows, columns, k) values at fractional rows and columns, by natural cubic splines."""
-    down = CubicSpline(np.arange(values.shape[0]), values, axis=0, bc_type="natural")(rows)
-    return np.asarray(CubicSpline(np.arange(values.shape[1]), down, axis=1, bc_type="natural")(columns))
+def interpolate(values: Floats, steps: int, centred: bool = False) -> Floats:
+    """(rows, columns, ...) values at `steps` places for each node, by natural cubic splines.
+
+    The places run from the first node to the last; or, if `centred`, they tile a square around each node.
+    """
+    down, across = (_spline_matrix(size, steps, centred) for size in values.shape[:2])
+    planes = np.ascontiguousarray(np.moveaxis(values, (0, 1), (-2, -1)))
+    return np.ascontiguousarray(np.moveaxis(down @ planes @ across.T, (-2, -1), (0, 1)))
+
+
+@lru_cache(maxsize=16)
+def _spline_matrix(size: int, steps: int, centred: bool) -> Floats:
+    """(places, nodes): what each node gives to each place."""
+    places = (np.arange(size * steps) + 0.5) / steps - 0.5 if centred else np.arange((size - 1) * steps + 1) / steps
+    nodes = np.eye(size)
+    curvature = np.zeros((size, size))
+    if size > 2:
+        curvature[1:-1] = solve_banded((1, 1), np.tile([[1.0], [4.0], [1.0]], size - 2), np.diff(nodes, 2, axis=0))
+    before = np.clip(np.floor(places).astype(int), 0, max(size - 2, 0))
+    after = np.minimum(before + 1, size - 1)
+    near, far = 1 - (places - before)[:, None], (places - before)[:, None]
+    straight = near * nodes[before] + far * nodes[after]
+    return np.asarray(straight + (near**3 - near) * curvature[before] + (far**3 - far) * curvature[after])
 
 
 def _solve(values: Floats, weights: Floats, stiffness: float) -> tuple[Floats, float]:
@@ -59,18 +81,22 @@ def _solve(values: Floats, weights: Floats, stiffness: float) -> tuple[Floats, f
     return surface.reshape(values.shape), 2 * float(np.log(factor[0]).sum())
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _bending(rows: int, columns: int) -> tuple[np.ndarray, Floats]:
     """The lower diagonals of the bending energy's matrix: their offsets, and their values."""
-    down, across = ([_squared_difference(size, order) for order in range(3)] for size in (rows, columns))
-    terms = [(2, 0, 1.0), (0, 2, 1.0), (1, 1, 2.0), (1, 0, TENSION), (0, 1, TENSION)]
-    energy = sum(weight * sparse.kron(down[i], across[j], format="coo") for i, j, weight in terms)
-    lower = sparse.tril(energy).todia()
-    diagonals = np.zeros((len(lower.offsets), rows * columns))
-    diagonals[:, : lower.data.shape[1]] = lower.data
-    return -lower.offsets, diagonals
+    diagonals: defaultdict[int, Floats] = defaultdict(lambda: np.zeros(rows * columns))
+    for down, across, weight in ((2, 0, 1.0), (0, 2, 1.0), (1, 1, 2.0), (1, 0, TENSION), (0, 1, TENSION)):
+        for i, j in product(range(down + 1), range(-across, across + 1)):
+            if (i, j) >= (0, 0) and i < rows and abs(j) < columns:
+                coupling = np.outer(_coupling(rows, down, i), _coupling(columns, across, j))
+                diagonals[i * columns + j] += weight * coupling.ravel()
+    return np.array(list(diagonals)), np.array(list(diagonals.values()))
 
 
-def _squared_difference(size: int, order: int) -> Floats:
-    difference = np.diff(np.eye(size), order, axis=0)
-    return difference.T @ difference
+def _coupling(size: int, order: int, lag: int) -> Floats:
+    """In the sum of a line's squared differences, the factor of each node times the node `lag` further on."""
+    stencil = np.diff(np.eye(order + 1), order, axis=0)[0]
+    factors = np.zeros(size)
+    for place in range(max(0, -lag), order + 1 - max(0, lag)):
+        factors[place : place + max(0, size - order)] += stencil[place] * stencil[place + lag]
+    return factors

@@ -10,7 +10,7 @@ from ecgbridge_plugins.flatten import flatten
 from ecgbridge_plugins.layout.labels import lead_named
 from ecgbridge_plugins.measurement_text import printed_measurements
 from ecgbridge_plugins.scale_text import printed_scale
-from ecgbridge_plugins.text.finding import find_runs
+from ecgbridge_plugins.text.finding import find_runs, shared_mm2, with_marked
 from ecgbridge_plugins.text.own_text import own_text
 from ecgbridge_plugins.text.reading import RunReader
 from ecgbridge_plugins.text.search import LEGIBLE, search
@@ -18,6 +18,7 @@ from ecgbridge_plugins.threshold.shading import darkness_planes
 
 PX_PER_MM = 8
 MIN_PX_PER_MM = 6.0  # coarser ink does not part the rows of a table
+MAX_MARKS = 200  # bounds the work on a page of a book
 PX_PER_CHARACTER = 12  # at the recogniser's input
 
 
@@ -35,10 +36,14 @@ def text(page: Page, paper: PaperMap, ink: Ink, box_mm: Box | None, options: Opt
     if own and ink.strokes_mm:
         return wanted
 
-    runs = [run for run in _runs(page, paper, ink) if not any(line.box.contains(*run.centre) for line in own)]
+    has_marks = ink.marks is not None and not ink.strokes_mm
+    marked = [mark.box_mm for mark in ink.marks or () if mark.kind == "text"][:MAX_MARKS] if has_marks else None
+    runs = with_marked(_runs(page, paper, ink), marked or [])
+    runs = [run for run in runs if not any(line.box.contains(*run.centre) for line in own)]
     reader, budget_px = RunReader(page, paper), options.max_characters * PX_PER_CHARACTER
     if box_mm is None:
-        return [*wanted, *search(runs, [_is_likely(run, ink) for run in runs], reader, budget_px)]
+        is_marked = [marked is None or any(shared_mm2(run, box) for box in marked) for run in runs]
+        return [*wanted, *search(runs, is_marked, reader, budget_px)]
     inside = sorted((run for run in runs if box_mm.contains(*run.centre)), key=lambda run: run.top)
     read = [reader.confirmed(reader.read(run)) for run in inside if reader.spent_px < budget_px]
     return [*wanted, *(line for line in read if line.confidence >= LEGIBLE)]
@@ -53,7 +58,3 @@ def _runs(page: Page, paper: PaperMap, ink: Ink) -> list[Box]:
         return find_runs(ink.darkness, ink.px_per_mm, None if ink.marks is None else ink.trace)
     beyond_grid = darkness_planes(flatten(page, paper, PX_PER_MM), PX_PER_MM)[1]
     return find_runs(beyond_grid * np.float32(1 / 255), PX_PER_MM)
-
-
-def _is_likely(run: Box, ink: Ink) -> bool:
-    return True

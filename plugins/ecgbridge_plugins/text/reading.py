@@ -32,6 +32,11 @@ class RunReader:
         found = self._recognised(self._picture(box_mm), QUICK_SQUEEZE)
         return TextLine(found.text, box_mm, found.confidence)
 
+    def again(self, line: TextLine) -> TextLine:
+        """A word that the quick reading left unclear."""
+        found = self._recognised(self._picture(line.box), CAREFUL_SQUEEZES[0])
+        return TextLine(found.text, line.box, found.confidence) if found.confidence > line.confidence else line
+
     def confirmed(self, line: TextLine) -> TextLine:
         """The line again, with its numbers checked at other widths."""
         if line.confidence >= SURE:

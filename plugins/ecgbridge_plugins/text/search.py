@@ -12,6 +12,8 @@ from ecgbridge_plugins.text.reading import RunReader
 
 MIN_PRINT_MM = 1.4
 MIN_LONE_ASPECT = 3.2  # a shorter run on its own is a lead's label or a blot
+MIN_UNMARKED_ASPECT, MAX_UNMARKED_MM = 4.0, 4.5  # the shape of "25mm/s", should the marks have missed it
+MIN_CELL_ASPECT = 1.2
 MAX_CELL_ASPECT = 11.0  # "RR/PP Intervall"; longer runs are sentences
 MAX_ROW_PITCH = 3.0  # of the height
 FOOTER_MM = 12.0
@@ -27,13 +29,13 @@ _NAME = re.compile(r"(?!ms|bpm)[a-z]", re.IGNORECASE)
 _WORD = re.compile(r"[A-Za-z]{4}")
 
 
-def search(runs: Sequence[Box], likely: Sequence[bool], reader: RunReader, budget_px: int) -> list[TextLine]:
+def search(runs: Sequence[Box], is_marked: Sequence[bool], reader: RunReader, budget_px: int) -> list[TextLine]:
     """Follows each find to its neighbours, and stops when nothing is missing or the budget is spent.
 
-    Only runs that are `likely` to be print start a trail.
+    Runs that the ink's marks confirm as text come first.
     """
-    places = _Places(runs)
-    seeds = places.seeds(likely)
+    places = _Places(runs, is_marked)
+    seeds = places.seeds()
     lines: dict[int, TextLine] = {}
     useful_px = 0
     while seeds and reader.spent_px - useful_px < MAX_WASTE_PX:
@@ -65,6 +67,8 @@ def _follow(
             return reader.confirmed(line), left + right
         return line, right if len(line.text) - cues[-1].end() < SCALE_TAIL_CHARACTERS else []
 
+    if on_trail and line.confidence < CLEAR and not any(character.isdigit() for character in line.text):
+        line = reader.again(line)
     of_table = hints_at_measurements(line.text)
     is_value = on_trail and len(line.text) < MAX_VALUE_CHARACTERS and not _WORD.search(line.text)
     if not (of_table or is_value):
@@ -85,18 +89,19 @@ def _has_scale(lines: Sequence[TextLine]) -> bool:
 class _Places:
     """Who stands next to whom."""
 
-    def __init__(self, runs: Sequence[Box]) -> None:
+    def __init__(self, runs: Sequence[Box], is_marked: Sequence[bool]) -> None:
         boxes = np.array([(run.left, run.top, run.right, run.bottom) for run in runs]).reshape(-1, 4)
         self.left, self.top, self.right, self.bottom = boxes.T
         self.height, self.middle = self.bottom - self.top, (self.top + self.bottom) / 2
         self.aspect = (self.right - self.left) / self.height
-        long = (self.aspect >= MIN_LONE_ASPECT) & (self.height >= MIN_PRINT_MM)
+        self.is_marked = np.array(is_marked, dtype=bool)
+        long = self.is_marked & (self.aspect >= MIN_LONE_ASPECT) & (self.height >= MIN_PRINT_MM)
         self.in_footer = self.middle > self.middle[long].max(initial=0) - FOOTER_MM
 
     def beside(self, index: int, side: int) -> list[int]:
         """The next run to the right (1) or left (-1) in its row, if there is one."""
         gap = self.left - self.right[index] if side > 0 else self.left[index] - self.right
-        level = np.abs(self.middle - self.middle[index]) < 0.5 * np.maximum(self.height, self.height[index])
+        level = np.abs(self.middle - self.middle[index]) < 0.6 * np.maximum(self.height, self.height[index])
         found = np.flatnonzero(level & (gap > 0) & (gap < MAX_CELL_GAP_MM))
         return list(found[np.argsort(gap[found])[:1]].tolist())
 
@@ -108,17 +113,20 @@ class _Places:
         alike = (self.height > 0.6 * height) & (self.height < height / 0.6)
         return list(np.flatnonzero(aligned & alike & (step > 0.7 * height) & (step < MAX_ROW_PITCH * height)).tolist())
 
-    def seeds(self, likely: Sequence[bool]) -> list[int]:
-        """The footer from the left, where the scale usually is; then the cells of tables; then the rest, short first."""
+    def seeds(self) -> list[int]:
+        """The footer from the left, where the scale usually is; then tables' cells; then the rest, short first."""
         ranked = []
-        for index in np.flatnonzero(
-            np.array(likely, dtype=bool) & (self.height >= MIN_PRINT_MM) & (self.aspect > 1.2)
-        ).tolist():
-            aspect, neighbours = self.aspect[index], len(self.stacked(index))
-            if self.in_footer[index] and aspect >= MIN_LONE_ASPECT and neighbours < 2:
+        for index in np.flatnonzero((self.height >= MIN_PRINT_MM) & (self.aspect > MIN_CELL_ASPECT)).tolist():
+            aspect, in_footer = self.aspect[index], self.in_footer[index]
+            if not self.is_marked[index]:
+                if aspect >= MIN_UNMARKED_ASPECT and self.height[index] < MAX_UNMARKED_MM:
+                    ranked.append((2 if in_footer else 4, aspect, index))
+                continue
+            neighbours = len(self.stacked(index))
+            if in_footer and aspect >= MIN_LONE_ASPECT and neighbours < 2:
                 ranked.append((0, self.left[index], index))
             elif neighbours and aspect < MAX_CELL_ASPECT:
                 ranked.append((1, aspect / min(neighbours, 2) ** 2, index))
             elif aspect >= MIN_LONE_ASPECT:
-                ranked.append((2, aspect, index))
+                ranked.append((3, aspect, index))
         return [index for *_, index in sorted(ranked)]

@@ -27,14 +27,18 @@ TABLES = {
     "QT/QTcB|388/424|ms\nP-R-T axes|56 -17|40",
     "GE MAC": "QRS :|92 ms||72 bpm\nQT / QTcBaz :|388 / 424 ms\nPR :|164 ms\nP / QRS / T :|56 / -17 / 40 degrees",
     "GE German": "Herzfrequenz|72/min\nPQ Intervall|164ms\nQRS Dauer|92ms\nQT/QTc|388/424ms\nP-QRS-T Winkel|56/-17/40°",
-    "MUSE German": "Kammerfrequenz|72|S/min\nPQ-Zeit|164|ms\nQRS-Dauer|92|ms\nQT/QTc-Baz|388/424|ms\nPRT-Achsen|56|-17|40",
+    "MUSE German": "Kammerfrequenz|72|S/min\nPQ-Zeit|164|ms\nQRS-Dauer|92|ms\nQT/QTc-Baz|388/424|ms\n"
+    "PRT-Achsen|56|-17|40",
     "Philips": "Rate|72|. Sinus rhythm....normal P axis, V-rate 50-99\nPR|164|. Borderline QT....QTc >475mS\nQRSD|92\n"
     "QT|388\nQTc|424\n\n--AXIS--\nP|56\nQRS|-17\nT|40",
-    "Mortara": "Vent rate:|72 BPM\nPR int:|164 ms\nQRS dur:|92 ms\nQT/QTc:|388 / 424 ms\nP-R-T axes:|56 -17 40\nQTcF:|412 ms",
+    "Mortara": "Vent rate:|72 BPM\nPR int:|164 ms\nQRS dur:|92 ms\nQT/QTc:|388 / 424 ms\n"
+    "P-R-T axes:|56 -17 40\nQTcF:|412 ms",
     "Schiller": "HF 72 /min||PQ|164 ms\nP‑Achse|56 °|QRS|92 ms\nQRS‑Achse|−17 °|QT|388 ms\nT‑Achse|40 °|QTcB|424 ms",
     "Schiller, older": "HR 72/min\nAxis||Intervals\nP|56°|PR|164 ms\nQRS|-17°|QRS|92 ms\nT|40°|QT|388 ms\n||QTc|424 ms",
-    "Edan": "HR|: 72|bpm\nPR|: 164|ms\nQRS|: 92|ms\nQT/QTc|: 388/424 ms\nP/QRS/T|: 56/-17/40 °\nRV5/SV1|: 1.200/0.800 mV",
-    "Nihon Kohden": "Vent. rate|72 bpm\nPR int.|164 ms\nQRS dur.|92 ms\nQT/QTc(E) int.|388/ 424 ms\nP/QRS/T axis|56/ -17/ 40 °",
+    "Edan": "HR|: 72|bpm\nPR|: 164|ms\nQRS|: 92|ms\nQT/QTc|: 388/424 ms\nP/QRS/T|: 56/-17/40 °\n"
+    "RV5/SV1|: 1.200/0.800 mV",
+    "Nihon Kohden": "Vent. rate|72 bpm\nPR int.|164 ms\nQRS dur.|92 ms\nQT/QTc(E) int.|388/ 424 ms\n"
+    "P/QRS/T axis|56/ -17/ 40 °",
     "in seconds": "HR: 72 bpm\nP-R: 0.164 s\nQRS: 0.092 s\nQT: 0.388 s\nQTc: 0,424\nP/QRS/T: +56/-17/+40",
     "one line": "HR 72 bpm PR 164 ms QRS 92 ms QT/QTc 388/424 ms, P/QRS/T 56/-17/40",
     "names above": "HR|PR (ms)|QRS|QT/QTc|P/QRS/T\n72|164|92|388/424|56/-17/40",

@@ -1,0 +1,1 @@
+"""Benchmarks of reading printed text and vector PDFs."""

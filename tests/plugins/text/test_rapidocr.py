@@ -1,0 +1,74 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ecgbridge.documents import decode
+from ecgbridge.sdk import Box, Context, Ink, Page, TextLine
+from ecgbridge_plugins.feature.printed import feature
+from ecgbridge_plugins.geometry.vector import vector_maps
+from ecgbridge_plugins.text.rapidocr import Options, text
+from ecgbridge_plugins.threshold.vector import vector_ink
+from ecgbridge_sim.heart import synthetic_heart
+from ecgbridge_sim.printer import Damage, Style, print_page, print_pdf
+
+VALUES = {"heart_rate_bpm": 118, "pr_ms": 144, "qrs_ms": 88, "qt_ms": 311, "qtc_ms": 436}
+VALUES |= {"p_axis_deg": 56, "qrs_axis_deg": -17, "t_axis_deg": 4}
+SCALE = {"speed_mm_s": 25, "gain_mm_mv": 10}
+BARE_INK = Ink(np.zeros((8, 8), np.float32), 1.0)  # a method that gives neither darkness nor marks
+STYLE = Style(printed=VALUES)
+
+
+def printed(lines):
+    return {m.key: m.value for m in feature(Context(text_reader=lambda box: tuple(lines))).printed}
+
+
+@pytest.fixture(scope="module")
+def sheet():
+    return print_page(synthetic_heart(), STYLE, Damage(dpi=150))
+
+
+@pytest.mark.parametrize(
+    ("style", "damage"),
+    [
+        (STYLE, Damage(dpi=110)),
+        (replace(STYLE, header="colon", language="de", font="sans"), Damage(dpi=200, turns=1, tilt_deg=3)),
+    ],
+    ids=["coarse", "German and turned"],
+)
+def test_the_table_and_the_scale_are_read_off_a_picture(style, damage):
+    sheet = print_page(synthetic_heart(), style, damage)
+    assert printed(text(Page.from_pixels(sheet.pixels), sheet.paper, BARE_INK, None, Options())) == VALUES | SCALE
+
+
+def test_a_box_gives_only_its_own_lines_in_their_place(sheet):
+    name = next(line.box for line in sheet.texts if line.text == "Test, Patient")
+    around = Box(name.left - 1, name.top - 0.5, name.right + 1, name.bottom + 0.5)
+    (line,) = text(Page.from_pixels(sheet.pixels), sheet.paper, BARE_INK, around, Options())
+    assert line.text.replace(" ", "") == "Test,Patient"
+    assert line.box.centre == pytest.approx(name.centre, abs=0.5)
+
+
+def test_the_work_is_bounded(sheet):
+    lines = text(Page.from_pixels(sheet.pixels), sheet.paper, BARE_INK, None, Options(max_characters=40))
+    assert 0 < sum(len(line.text) for line in lines) <= 50
+
+
+def test_an_upside_down_page_gives_no_values(sheet):
+    assert printed(text(Page.from_pixels(sheet.pixels), sheet.paper.turned(2), BARE_INK, None, Options())) == {}
+
+
+def test_a_blank_page_has_no_text(sheet):
+    assert not text(Page.from_pixels(np.full_like(sheet.pixels, 255)), sheet.paper, BARE_INK, None, Options())
+
+
+def test_a_vector_page_is_not_rasterised():
+    page = replace(next(iter(decode(print_pdf(synthetic_heart(), STYLE)).pages())), rasterise=pytest.fail)
+    paper = vector_maps(page)[0]
+    assert printed(text(page, paper, vector_ink(page, paper), None, Options())) == VALUES | SCALE
+
+
+def test_a_pdfs_gibberish_is_passed_over(sheet):
+    gibberish = (TextLine("\x03\x14\x11\x08", Box(0, 0, *sheet.pixels.shape[1::-1])),)
+    page = replace(Page.from_pixels(sheet.pixels), text=gibberish)
+    assert printed(text(page, sheet.paper, BARE_INK, None, Options())) == VALUES | SCALE

@@ -16,6 +16,7 @@ from ecgbridge_sim.ehr import Ehr
 from tests.integration.harness import NAME, Server, destination, free_port, scan, wait_for
 
 ROOT = Path(__file__).parents[2]
+SCAN = "data/paired/kaggle-scan-46930936-0004.png"
 SIOCSIFFLAGS, IFF_UP = 0x8914, 0x1  # linux/sockios.h, linux/if.h
 
 
@@ -26,7 +27,7 @@ def test_a_real_scan_goes_from_orthanc_and_back_once(shared, tool, tmp_path):
         subprocess.run([*isolation, "true"], check=True, capture_output=True)
     except (OSError, subprocess.CalledProcessError):
         isolation = []
-    arguments = [tool("Orthanc"), tool("dciodvfy"), shared / "data/paired/kaggle-scan-46930936-0004.png", tmp_path]
+    arguments = [tool("Orthanc"), tool("dciodvfy"), shared / SCAN, tmp_path]
     command = [*isolation, sys.executable, "-m", "tests.integration.test_orthanc", *arguments]
     trip = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert trip.returncode == 0, trip.stderr

@@ -122,7 +122,7 @@ class WorkerPool:
         self._changed = threading.Condition()
         self._living: set[Worker] = set()
         self._idle: list[Worker] = []
-        self._waiting = 0
+        self._waiting: list[object] = []
         self._has_loaded = self._closed = False
         self._lending = True
         self._load_fault: Exception | None = None
@@ -144,11 +144,12 @@ class WorkerPool:
 
     @contextmanager
     def lease(self) -> Iterator[Worker]:
-        """Waits for a free worker. A document's time begins when it has one."""
+        """Waits its turn for a free worker. A document's time begins when it has one."""
         with self._changed:
-            self._waiting += 1
-            self._changed.wait_for(lambda: self._idle or not self._lending)
-            self._waiting -= 1
+            self._waiting.append(ticket := object())
+            self._changed.wait_for(lambda: (self._idle and self._waiting[0] is ticket) or not self._lending)
+            self._waiting.remove(ticket)
+            self._changed.notify_all()
             if not self._lending:
                 raise PoolClosed
             worker = self._idle.pop()

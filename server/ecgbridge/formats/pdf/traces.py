@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ecgbridge.formats.pdf.rows import LINE_S, SAME_COLUMN_S, Row, Stretch
-from ecgbridge.formats.pdf.sheet import ALERT, LEFT_MM, RIGHT_MM, Run, Sheet, Style
+from ecgbridge.formats.pdf.sheet import ALERT, LEFT_MM, RIGHT_MM, Run, Sheet, Style, width_mm
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, Floats, Quality
 
 GRID_MM = Box(LEFT_MM, 53.0, RIGHT_MM, 193.0)
@@ -19,6 +19,7 @@ MAX_PITCH_MM = 40
 PEN_MM, FINE_LINE_MM, BOLD_LINE_MM = 0.22, 0.07, 0.16
 STRAIGHT_WITHIN_MM = 0.03  # a seventh of the pen: leaving out such samples shows nowhere, and keeps the file small
 FINE_PINK, BOLD_PINK = (0.98, 0.78, 0.78), (0.94, 0.55, 0.55)
+LABEL_HEIGHT_MM, LABEL_INDENTS_MM = 6.5, range(1, 13)
 LABEL = Style(10)  # not bold, in which II and III run together on a screen
 
 
@@ -38,10 +39,10 @@ def draw(sheet: Sheet, rows: Sequence[Row], quality: Quality) -> str:
 
 def _draw_grid(sheet: Sheet) -> None:
     left, top, right, bottom = GRID_MM.left, GRID_MM.top, GRID_MM.right, GRID_MM.bottom
-    for step_mm, width_mm, colour in ((1, FINE_LINE_MM, FINE_PINK), (BIG_SQUARE_MM, BOLD_LINE_MM, BOLD_PINK)):
+    for step_mm, line_mm, colour in ((1, FINE_LINE_MM, FINE_PINK), (BIG_SQUARE_MM, BOLD_LINE_MM, BOLD_PINK)):
         lines = [((x, top), (x, bottom)) for x in np.arange(left, right + 0.5, step_mm)]
         lines += [((left, y), (right, y)) for y in np.arange(top, bottom + 0.5, step_mm)]
-        sheet.stroke(np.array(lines), width_mm, colour)
+        sheet.stroke(np.array(lines), line_mm, colour)
 
 
 def _fit(rows: Sequence[Row]) -> tuple[float, Floats]:
@@ -77,9 +78,18 @@ def _draw_stretch(sheet: Sheet, stretch: Stretch, zero_mm: float, gain_mm_mv: fl
     name = stretch.lead
     if stretch.start_s >= LINE_S and stretch.place_s <= SAME_COLUMN_S:
         name += f"  from {stretch.start_s:.0f} s"
-    sheet.write(
-        zero_mm - 6.5, Run(left_mm + 1, name, LABEL) if trusted else Run(left_mm + 1, f"{name} (in doubt)", ALERT)
+    name, style = (name, LABEL) if trusted else (f"{name} (in doubt)", ALERT)
+    indent_mm = _clear_place_mm(stretch.samples_mv * gain_mm_mv, width_mm(name, style))
+    sheet.write(zero_mm - LABEL_HEIGHT_MM, Run(left_mm + indent_mm, name, style))
+
+
+def _clear_place_mm(heights_mm: Floats, length_mm: float) -> float:
+    """The first place near a stretch's start where the trace does not run through its name."""
+    x_mm = np.flatnonzero(heights_mm > LABEL_HEIGHT_MM - 0.5) * (SPEED_MM_S / SAMPLE_RATE_HZ)
+    clear = (
+        start for start in LABEL_INDENTS_MM if not (np.abs(x_mm - start - length_mm / 2) < length_mm / 2 + 0.5).any()
     )
+    return next(clear, LABEL_INDENTS_MM[0])
 
 
 def _unbroken(points_mm: Floats) -> Iterator[Floats]:

@@ -6,15 +6,17 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Floats
+from ecgbridge_plugins.geometry.feed import LINES_PER_CELL, feed_errors
 from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh, Span, fit_homography, unproject
 from ecgbridge_plugins.geometry.picture import Reduced
 from ecgbridge_plugins.geometry.refining import measure
 from ecgbridge_plugins.geometry.ruling import line_errors
-from ecgbridge_plugins.geometry.spline import likeliest_stiffness, smooth
+from ecgbridge_plugins.geometry.spline import interpolate, likeliest_stiffness, smooth
 from ecgbridge_plugins.geometry.tracking import Track
 
 SLACKS_MM = (0.7, 0.3)  # how far off the mesh may be in each pass; ink further than this from a line is masked
 SETTLED_MM = 0.15  # a pass that moves the mesh less than this has measured it in its linear range
+FEED_PX_PER_MM = 5.0  # in a coarser picture, aliasing moves the 1 mm lines more than a feed does
 OUTLIER_SIGMAS = 4.0
 CALMER_STIFFNESSES = (1.0, 30.0, 1e4)  # ink and moire ripple the tracked mesh; these iron out ever longer ripples
 BETWEEN_NODES = 0.04  # the spline's error between measured crossings, as a share of the roughness
@@ -31,16 +33,32 @@ class Fitted:
     scatter_mm: Floats
     """(rows, columns): the standard error that the measurements leave."""
     torn: np.ndarray
+    feed_mm: tuple[Floats, Floats]
+    """For x and y: how far each millimetre's whole line lies beyond its place on the mesh."""
 
     @classmethod
     def exact(cls, mesh: Mesh) -> "Fitted":
         shape = mesh.span.shape
-        return cls(mesh, np.ones(shape, bool), np.zeros(shape), np.zeros(shape, bool))
+        return cls(mesh, np.ones(shape, bool), np.zeros(shape), np.zeros(shape, bool), _even_feed(mesh.span))
 
     def over(self, span: Span) -> "Fitted":
-        carry = self.mesh.span.carry
-        return Fitted(
-            self.mesh.over(span), carry(self.measured, span, 0), carry(self.scatter_mm, span), carry(self.torn, span, 0)
+        own = self.mesh.span
+        feed_x, feed_y = (
+            np.interp(np.arange(len(new)) + LINES_PER_CELL * start, np.arange(len(old)), old)
+            for new, old, start in zip(
+                _even_feed(span), self.feed_mm, (span.left - own.left, span.top - own.top), strict=True
+            )
+        )
+        masks = own.carry(self.measured, span, 0), own.carry(self.scatter_mm, span), own.carry(self.torn, span, 0)
+        return Fitted(self.mesh.over(span), *masks, (feed_x, feed_y))
+
+    @property
+    def millimetre_nodes_px(self) -> Floats:
+        """Where each crossing of the 1 mm lines lies in the original."""
+        nodes = interpolate(self.mesh.nodes_px, LINES_PER_CELL)
+        feed_x, feed_y = self.feed_mm
+        return np.asarray(
+            nodes + np.gradient(nodes, axis=1) * feed_x[:, None] + np.gradient(nodes, axis=0) * feed_y[:, None, None]
         )
 
     @property
@@ -64,12 +82,25 @@ def fit(source: Reduced, found: Track) -> Fitted:
     guesses = [smooth(mesh.bend, held * 1.0, stiffness) - mesh.bend for stiffness in CALMER_STIFFNESSES]
     for slack_mm in SLACKS_MM:
         offsets = measure(source, mesh, held, slack_mm, guesses)
-        before, guesses = mesh.nodes_px, []
+        before, guesses = mesh, []
         mesh, measured, scatter_mm = _adjusted(mesh, offsets.cells, offsets.precision * near)
-        moved_mm = np.linalg.norm(mesh.nodes_px - before, axis=2)[held] / mesh.cell_px.mean() * CELL_MM
-        if np.percentile(moved_mm, 98) < SETTLED_MM:
+        moved = _moved(before, mesh)
+        if np.percentile(np.abs(moved[held]), 99) * CELL_MM < SETTLED_MM:
             break
-    return Fitted(mesh, measured, scatter_mm, torn)
+    is_sharp = mesh.cell_px.min() / CELL_MM >= FEED_PX_PER_MM
+    feed_mm = feed_errors(offsets.profiles, moved, measured & held) if is_sharp else _even_feed(mesh.span)
+    return Fitted(mesh, measured, scatter_mm, torn, feed_mm)
+
+
+def _even_feed(span: Span) -> tuple[Floats, Floats]:
+    rows, columns = span.shape
+    return np.zeros(LINES_PER_CELL * (columns - 1) + 1), np.zeros(LINES_PER_CELL * (rows - 1) + 1)
+
+
+def _moved(before: Mesh, after: Mesh) -> Floats:
+    """(rows, columns, 2): how far each crossing moved, in cells along the earlier mesh's axes."""
+    axes = np.stack([np.gradient(before.nodes_px, axis=axis) for axis in (1, 0)], axis=-1)
+    return np.asarray(np.linalg.solve(axes + 1e-6 * np.eye(2), (after.nodes_px - before.nodes_px)[..., None])[..., 0])
 
 
 def _adjusted(mesh: Mesh, offsets: Floats, precision: Floats) -> tuple[Mesh, np.ndarray, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ecgbridge.sdk import Context, Page, PaperMap, Pixels, PluginOptions, hookimpl
 from ecgbridge_plugins.geometry.drawn import drawn_mesh
+from ecgbridge_plugins.geometry.feed import LINES_PER_CELL
 from ecgbridge_plugins.geometry.fitting import Fitted, fit
 from ecgbridge_plugins.geometry.gridless import gridless_mesh
 from ecgbridge_plugins.geometry.mesh import CELL_MM
@@ -18,7 +19,6 @@ from ecgbridge_plugins.geometry.spline import interpolate
 from ecgbridge_plugins.geometry.upright import likely_turns
 from ecgbridge_plugins.geometry.vector import vector_maps
 
-NODES_PER_CELL = 4  # a straight line between nodes then stays within 0.01 mm of the spline, even over a crease
 HALF_FIT_MM = 0.1  # the estimated error at which `fit` is 0.5
 FEWEST_MEASURED = 10  # crossings
 LARGEST_SHEET_MM2 = 460 * 340  # A3 with margins; later stages need memory in proportion
@@ -61,21 +61,21 @@ def _grid_maps(grey: Pixels, picture: Reduced) -> list[PaperMap]:
 
 def _gridless_maps(picture: Reduced, claimed_px_per_mm: float | None) -> list[PaperMap]:
     mesh, scale_source = gridless_mesh(picture, claimed_px_per_mm)
-    paper = PaperMap(interpolate(mesh.nodes_px, NODES_PER_CELL), CELL_MM / NODES_PER_CELL, scale_source)
+    paper = PaperMap(interpolate(mesh.nodes_px, LINES_PER_CELL), CELL_MM / LINES_PER_CELL, scale_source)
     return [paper.turned(turn) for turn in likely_turns(picture, mesh)]
 
 
 def _paper_map(fitted: Fitted, picture: Reduced) -> PaperMap:
-    nodes_px = interpolate(fitted.mesh.nodes_px, NODES_PER_CELL)
-    error_mm = np.exp(interpolate(np.log(fitted.error_mm + 1e-3), NODES_PER_CELL))
+    nodes_px = fitted.millimetre_nodes_px
+    error_mm = np.exp(interpolate(np.log(fitted.error_mm + 1e-3), LINES_PER_CELL))
     in_picture = cv2.dilate(picture.holds(nodes_px).astype(np.uint8), np.ones((3, 3), np.uint8))
-    return PaperMap(nodes_px, CELL_MM / NODES_PER_CELL, "grid", in_picture / (1 + (error_mm / HALF_FIT_MM) ** 2))
+    return PaperMap(nodes_px, CELL_MM / LINES_PER_CELL, "grid", in_picture / (1 + (error_mm / HALF_FIT_MM) ** 2))
 
 
 def _drawn(picture: Reduced, paper: PaperMap) -> Pixels:
     canvas = cv2.cvtColor(picture.grey, cv2.COLOR_GRAY2RGB)
     fraction_bits = 4
-    crossings = np.s_[::NODES_PER_CELL, ::NODES_PER_CELL]
+    crossings = np.s_[::LINES_PER_CELL, ::LINES_PER_CELL]
     places = np.round(picture.from_original(paper.nodes_px[crossings]) * 2**fraction_bits).astype(int)
     firmness = np.zeros(places.shape[:2]) if paper.fit is None else paper.fit[crossings]
     for (x, y), firm in zip(places.reshape(-1, 2).tolist(), firmness.ravel().tolist(), strict=True):

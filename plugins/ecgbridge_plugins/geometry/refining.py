@@ -30,8 +30,8 @@ class Offsets:
     cells: Floats
     precision: Floats
     """1 / variance, in cells; 0 where no grid is seen."""
-    harmonics: Floats
-    """(2, harmonics): the amplitudes in the mean cell."""
+    profiles: list[Floats]
+    """For each axis, (rows, columns, samples): each cell's darkness across its lines."""
 
 
 def source_for(grey: Pixels, working: Reduced, mesh: Mesh) -> Reduced:
@@ -51,6 +51,7 @@ def measure(source: Reduced, mesh: Mesh, held: np.ndarray, slack_mm: float, gues
     dark = darkness(flat, paper_level(flat, round(WIDEST_INK_MM / CELL_MM * per_cell)))
     bare, ink, model = _without_ink(dark, held, round(slack_mm / CELL_MM * per_cell))
     inside = source.holds(mesh.nodes_px)
+    profiles = [_profiles(bare, per_cell, axis) for axis in (0, 1)]
     results = []
     for axis in (0, 1):
         orders = np.arange(1, 1 + int(np.clip(0.48 * min(native[axis], per_cell), 2, HIGHEST_HARMONIC)))
@@ -58,13 +59,12 @@ def measure(source: Reduced, mesh: Mesh, held: np.ndarray, slack_mm: float, gues
         seen = 1 - _profiles(ink, per_cell, axis) @ (slope / slope.sum()) / 255
         turn = 2 * np.pi * orders
         places = (np.arange(per_cell) + 0.5) / per_cell - 0.5
-        waves = _profiles(bare, per_cell, axis) @ np.exp(-1j * np.outer(places, turn)).astype(np.complex64) / per_cell
+        waves = profiles[axis] @ np.exp(-1j * np.outer(places, turn)).astype(np.complex64) / per_cell
         starts = [np.zeros(held.shape), *(guess[..., axis] for guess in guesses)]
         start = max(starts, key=lambda start: _coherence(waves[held], start[held], turn))
         results.append(_match(waves, start, seen * inside, held, turn))
-    cells, precision, harmonics = zip(*results, strict=True)
-    padded = [np.pad(amplitudes, (0, HIGHEST_HARMONIC - len(amplitudes))) for amplitudes in harmonics]
-    return Offsets(np.stack(cells, axis=-1), np.stack(precision, axis=-1), np.array(padded))
+    cells, precision = (np.stack(pair, axis=-1) for pair in zip(*results, strict=True))
+    return Offsets(cells, precision, profiles)
 
 
 def _without_ink(dark: Pixels, held: np.ndarray, slack_px: int) -> tuple[Pixels, Pixels, Floats]:
@@ -96,10 +96,8 @@ def _coherence(waves: np.ndarray, offsets: Floats, turn: Floats) -> float:
     return float(np.sum(np.abs(aligned.mean(axis=0)) ** 2 / (np.mean(np.abs(aligned) ** 2, axis=0) + 1e-9)))
 
 
-def _match(
-    waves: np.ndarray, start: Floats, seen: Floats, held: np.ndarray, turn: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Each cell's offset from the mean cell, its precision, and the mean cell's harmonics.
+def _match(waves: np.ndarray, start: Floats, seen: Floats, held: np.ndarray, turn: Floats) -> tuple[Floats, Floats]:
+    """Each cell's offset from the mean cell, and its precision.
 
     `seen` is the share of each cell's evidence that no ink hid. Each harmonic counts by its own signal to noise.
     """
@@ -123,7 +121,7 @@ def _match(
     variance = misfit / (2 * np.maximum(gain * seen, 1e-3) ** 2 * (power @ turn**2))
     precision = is_grid / (variance + (BEST_PRECISION_MM / CELL_MM) ** 2)
     centre = _best_offsets((np.abs(model) * model)[None, None], turn)  # puts the bold line on the crossing
-    return start + offset + centre, precision, np.abs(model)
+    return start + offset + centre, precision
 
 
 def _counted(

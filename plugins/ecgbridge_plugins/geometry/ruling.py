@@ -1,7 +1,8 @@
 """How far each whole line of a grid was ruled from its place.
 
 A page that was drawn in pixels and then printed has its lines rounded to those pixels. Its trace was not rounded with
-them, so a map that followed each line would be wrong by up to half a pixel.
+them, so a map that followed each line would be wrong by up to half a pixel. The mesh is fitted without these
+errors; `feed` later gives back the part of them that the trace shares.
 """
 
 import numpy as np
@@ -10,8 +11,6 @@ from ecgbridge.sdk import Floats
 from ecgbridge_plugins.geometry.mesh import CELL_MM
 
 LARGEST_ERROR_MM = 0.15  # half a pixel of a 90 dpi drawing
-FEWEST_LINES = 20  # fewer than this fit some sawtooth by chance
-SAWTOOTH_SHARE = 0.55  # of the noise's variance; chance explains up to 0.45 on a sheet's lines
 KINK_ROUNDS = 5
 
 
@@ -23,9 +22,6 @@ def line_errors(values: Floats, weights: Floats) -> Floats:
     places = np.concatenate([[0], np.cumsum(gaps)])
     known = np.minimum(np.maximum(np.append(support, 0), np.append(0, support)) / 3, 1)
     errors = _white_part(places, known)
-    rounding = _sawtooth(places, errors, known)
-    if rounding is not None:
-        errors = rounding + _white_part(places - rounding, known)
     return np.asarray(np.clip(errors, -LARGEST_ERROR_MM / CELL_MM, LARGEST_ERROR_MM / CELL_MM))
 
 
@@ -45,20 +41,3 @@ def _white_part(values: Floats, known: Floats) -> Floats:
         bent = (curvature @ trend) ** 2 / variance
         allowed = (bent + 0.5 * np.median(bent)) / (free + 0.5 * np.median(free) + 1e-9) + 1e-4
     return np.asarray((values - trend) * known)
-
-
-def _sawtooth(places: Floats, noise: Floats, known: Floats) -> Floats | None:
-    """The rounding errors of evenly spaced lines, if they explain the noise. They include slow waves that it lacks."""
-    if np.count_nonzero(known > 0.5) < FEWEST_LINES or not noise.any():
-        return None
-    size = len(places)
-    beat = np.argmax(np.abs(np.fft.rfft(noise, 16 * size))) / (16 * size)
-    beats, phases = beat + np.linspace(-0.2, 0.2, 21) / size, np.arange(48) / 48
-    teeth = ((beats[:, None, None] * np.arange(size) + phases[:, None]) % 1 - 0.5).reshape(-1, size)
-    likeness = teeth @ noise / np.sqrt((teeth**2 @ known) * (noise @ noise))
-    best = np.abs(likeness) >= np.abs(likeness).max() - 0.005  # a line near a tie may have gone either way
-    if np.abs(likeness).max() ** 2 < SAWTOOTH_SHARE:
-        return None
-    tooth = np.mean(teeth[best] * np.sign(likeness[best, None]), axis=0)
-    weight = np.minimum(known[:-2], known[2:]) * np.diff(tooth, 2)
-    return np.asarray(tooth * (weight @ np.diff(places, 2)) / (weight @ np.diff(tooth, 2) + 1e-9))

@@ -12,6 +12,7 @@ from ecgbridge.sdk import Box, Measurement, TextLine
 from ecgbridge_plugins.text.rows import rows_of
 
 MIN_CONFIDENCE = 0.7  # of the run that holds a number
+MIN_DIGIT_HEIGHT = 0.58  # of its name: anything lower is the star that stands for no value, though it may read as 8
 MAX_CELL_GAP_MM = 55.0  # between a name and its value
 HEADING_REACH_MM = 25.0  # Philips and Schiller list P, QRS and T under the word "Axis"
 LIMITS = {
@@ -61,6 +62,7 @@ _OTHER_RATE = re.compile(r"atrial|vorhof|resp|atem|max|min\b.*\d")
 _CUE = re.compile(
     rf"^(?:{_RATE}|p[-/ ]*(?:qrs|r)[-/ ]*t|(?:{_WAVE})d?(?![a-z])|\W*(?:axis|achse))|(?:\d|^) ?(?:ms|bpm|/min)\b"
 )
+_QT_PAIR = re.compile(r"[qo0]t ?[/il1|]? ?[qo0]t[ceo]?")  # however it was misread, nothing else looks like it
 _TYPOGRAPHY = str.maketrans(dict.fromkeys("‐‑‒–—−", "-") | {"º": "°", "˚": "°"})
 
 
@@ -102,7 +104,8 @@ def hints_at_measurements(text: str) -> bool:
 
 def _plain(text: str) -> str:
     decomposed = unicodedata.normalize("NFKD", text.translate(_TYPOGRAPHY).lower())
-    return " ".join("".join(c for c in decomposed if not unicodedata.combining(c)).translate(_TYPOGRAPHY).split())
+    unaccented = "".join(c for c in decomposed if not unicodedata.combining(c)).translate(_TYPOGRAPHY)
+    return _QT_PAIR.sub("qt/qtc", " ".join(unaccented.split()))
 
 
 def _table_rows(lines: Sequence[TextLine]) -> Iterator[_Row]:
@@ -133,9 +136,9 @@ def _measurements(entry: re.Match[str], row: _Row, headings: Sequence[Box]) -> I
         names = [name.strip() for name in entry["waves"].split("/")]
     else:
         names = ["rate"] if entry["rate"] else ["qrs"] if entry["axis"] else ["p", "qrs", "t"]
-    values, unit = _values(row, entry.start("values"), len(names))
-    unit = unit or entry["heading_unit"] or ""
     name_box = row.run_at(entry.start()).box
+    values, unit = _values(row, entry.start("values"), len(names), name_box.height)
+    unit = unit or entry["heading_unit"] or ""
     is_axis = bool(entry["axes"] or entry["axis"] or word in AXIS_WORDS or unit.startswith(("°", "deg", "grad")))
     if not is_axis and not unit and not word:
         is_axis = not entry["rate"] and any(_is_under(name_box, heading) for heading in headings)
@@ -154,7 +157,7 @@ def _wave(name: str) -> str:
     return "qtc" if name.startswith(("qtc", "qte")) else "pr" if name == "pq" else name
 
 
-def _values(row: _Row, place: int, count: int) -> tuple[list[str | None], str | None]:
+def _values(row: _Row, place: int, count: int, name_mm: float) -> tuple[list[str | None], str | None]:
     """Exactly `count` numbers or blanks, and their unit. With one too few, nobody knows which is which."""
     text = row.text
     values: list[str | None] = []
@@ -165,7 +168,8 @@ def _values(row: _Row, place: int, count: int) -> tuple[list[str | None], str | 
         value = _VALUE.match(text, place)
         if value is None or (index and value.end() == place and text[place - 1] != "/"):
             return [], None
-        is_sure = value["number"] and row.run_at(value.start("number")).confidence >= MIN_CONFIDENCE
+        run = row.run_at(value.start("number")) if value["number"] else None
+        is_sure = run and run.confidence >= MIN_CONFIDENCE and run.box.height >= MIN_DIGIT_HEIGHT * name_mm
         values.append(value["number"] if is_sure else None)
         place, unit = value.end(), value["unit"]
     return ([], None) if not unit and _RUNS_ON.match(text, place) else (values, unit)

@@ -10,10 +10,11 @@ from reportlab.lib.units import mm
 from reportlab.pdfgen.canvas import Canvas
 
 from ecgbridge.documents import decode, pdf_drawing
-from ecgbridge.sdk import Box, Region, Stroke
+from ecgbridge.sdk import Box, Layout, Region, Stroke
 from ecgbridge_plugins.clustering.vector import vector_trace
 from ecgbridge_plugins.geometry.vector import vector_maps
 from ecgbridge_plugins.layout.labels import LABELS, UPSIDE_DOWN, read_labels
+from ecgbridge_plugins.layout.vector import on_samples
 from ecgbridge_plugins.threshold.vector import vector_ink
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Style, print_page, print_pdf
@@ -233,6 +234,13 @@ def test_too_large_a_drawing_is_left_to_the_raster(monkeypatch):
     page = report()
     assert page.strokes == ()
     assert [line.text for line in page.text] == ["II", "V1"]
+
+
+def test_regions_are_moved_onto_the_first_sample():
+    layout = Layout("1x2", (region(30, 19.9, 79.9), region(30, 79.9, 139.9)), 25, 10)
+    moved = on_samples(layout, [Stroke(np.array(points_of(30)))])
+    assert [place.box_mm.left for place in moved.regions] == pytest.approx([20, 80])
+    assert on_samples(layout, [Stroke(np.array(points_of(30)[10:]))]) == layout
 
 
 def test_a_gap_stays_a_gap_and_the_next_row_does_not_fill_it():

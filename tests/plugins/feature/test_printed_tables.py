@@ -59,6 +59,7 @@ def test_each_makers_table_is_read(maker):
         ("Average heart rate: 64 bpm", {"heart_rate_bpm": 64}),
         ("Sinusrhythmus — Ø 64 BPM", {"heart_rate_bpm": 64}),
         ("P Dauer|110ms\nRR/PP Intervall|804/800ms", {"p_ms": 110, "rr_ms": 804}),
+        ("QT/QT|464/410|ms", {"qt_ms": 464, "qtc_ms": 410}),
         ("P/PR:|110/164 ms", {"p_ms": 110, "pr_ms": 164}),
         ("P/QRS/T|: 60/238/45 °", {"p_axis_deg": 60, "qrs_axis_deg": 238, "t_axis_deg": 45}),
         ("P-R-T axes|*|26|42", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
@@ -111,3 +112,8 @@ def test_the_qtc_formula_is_kept():
     lines = tuple(lines_of("QT/QTcF 388/412 ms"))
     qtc = feature(Context(text_reader=lambda box: lines)).printed[-1]
     assert (qtc.value, qtc.method) == (412, "Fridericia")
+
+
+def test_a_star_that_reads_as_a_digit_is_no_value():
+    lines = [*lines_of("P-R-T axes||26 42"), TextLine("8", Box(30, 0, 31, 1.2))]
+    assert printed(lines) == {"qrs_axis_deg": 26, "t_axis_deg": 42}

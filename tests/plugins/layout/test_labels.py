@@ -32,7 +32,7 @@ def best(page, paper, centres_mm):
 @pytest.mark.parametrize("case", CASES)
 def test_labels_are_read_from_a_point_near_their_middle(case):
     sheet, page, centres_mm = printed(case)
-    assert best(page, sheet.paper, centres_mm + (0.8, -0.6)) == [label.text for label in sheet.labels]
+    assert best(page, sheet.paper, centres_mm + np.array([0.8, -0.6])) == [label.text for label in sheet.labels]
 
 
 @pytest.mark.parametrize("case", CASES)

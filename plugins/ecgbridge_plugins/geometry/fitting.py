@@ -16,6 +16,7 @@ from ecgbridge_plugins.geometry.tracking import Track
 
 SLACKS_MM = (0.7, 0.3)  # how far off the mesh may be in each pass; ink further than this from a line is masked
 SETTLED_MM = 0.15  # a pass that moves the mesh less than this has measured it in its linear range
+FLAT_MM = 0.6  # a sheet that bends less than this, as on a scanner, gains nothing from another pass
 FEED_PX_PER_MM = 5.0  # in a coarser picture, aliasing moves the 1 mm lines more than a feed does
 OUTLIER_SIGMAS = 4.0
 CALMER_STIFFNESSES = (1.0, 30.0, 1e4)  # ink and moire ripple the tracked mesh; these iron out ever longer ripples
@@ -85,7 +86,8 @@ def fit(source: Reduced, found: Track) -> Fitted:
         before, guesses = mesh, []
         mesh, measured, scatter_mm = _adjusted(mesh, offsets.cells, offsets.precision * near)
         moved = _moved(before, mesh)
-        if np.percentile(np.abs(moved[held]), 99) * CELL_MM < SETTLED_MM:
+        is_flat = np.percentile(np.abs(mesh.bend[held]), 99) * CELL_MM < FLAT_MM
+        if np.percentile(np.abs(moved[held]), 99) * CELL_MM < (FLAT_MM if is_flat else SETTLED_MM):
             break
     is_sharp = mesh.cell_px.min() / CELL_MM >= FEED_PX_PER_MM
     feed_mm = feed_errors(offsets.profiles, moved, measured & held) if is_sharp else _even_feed(mesh.span)
@@ -130,7 +132,7 @@ def _surface(values: Floats, precision: Floats, axis: int) -> tuple[Floats, Floa
     first = smooth(values, prior, 1.0)
     weights = prior * _inliers(values - first, prior)
     values = values - (line_errors(values.T, weights.T)[:, None] if axis else line_errors(values, weights))
-    stiffness = likeliest_stiffness(values, weights)
+    stiffness = likeliest_stiffness(values, weights, guess=0.1)
     residual = values - smooth(values, weights, max(stiffness, 0.2))
     weights = prior * _inliers(residual, prior)
     surface = smooth(values, weights, stiffness)

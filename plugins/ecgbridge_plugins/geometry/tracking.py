@@ -64,15 +64,16 @@ def track(picture: Reduced, seed: Seed, order: int = 1) -> Track | None:
         if np.percentile(carriers.snr, 60) > CLEAR_SNR:
             break
     typical = np.percentile(np.abs(carriers.waves), 70, axis=(0, 1))
+    width = window / WINDOWS_CELLS[0]  # a wide window makes wide patches of noise, and cannot see a crease
     before, settled = 0, 0
     for round_ in range(MAX_ROUNDS):
-        clear = (carriers.snr > TRUSTED_SNR) & (np.abs(carriers.waves) > FADED * typical).all(axis=2)
+        clear = (carriers.snr > TRUSTED_SNR * width**0.5) & (np.abs(carriers.waves) > FADED * typical).all(axis=2)
         held = _connected(clear & picture.holds(mesh.nodes_px), islands=round_ > 1)
         count = int(np.count_nonzero(held))
         if count < SMALLEST_GRID:
             return None
         ahead, torn = unwrap(np.angle(carriers.waves) / (2 * np.pi), 0.3 / np.sqrt(carriers.snr + 1e-9), held)
-        found = Track(seed, *_refit(mesh, ahead / order, held, torn, bendable=round_ > 0))
+        found = Track(seed, *_refit(mesh, ahead / order, held, torn, STIFFNESS * width**4 if round_ else None))
         settled = settled + 1 if count < 1.03 * before else 0
         moved = np.percentile(np.abs(ahead[held]), 99)
         if settled >= 2 or (settled and moved < 0.1):
@@ -129,9 +130,9 @@ def _connected(clear: np.ndarray, islands: bool) -> np.ndarray:
 
 
 def _refit(
-    mesh: Mesh, ahead: Floats, held: np.ndarray, torn: np.ndarray, bendable: bool
+    mesh: Mesh, ahead: Floats, held: np.ndarray, torn: np.ndarray, stiffness: float | None
 ) -> tuple[Mesh, np.ndarray, np.ndarray]:
-    """The mesh on which each held crossing's pixel has the paper coordinates that its phases gave."""
+    """The mesh on which each held crossing's pixel has the paper coordinates that its phases gave. Flat if no stiffness."""
     points, points_px = (mesh.span.points + ahead)[held], mesh.nodes_px[held]
     homography = fit_homography(points, points_px, mesh.homography)
     nearest = np.round(points).astype(int)
@@ -140,7 +141,7 @@ def _refit(
     at = (nearest[:, 1] - span.top, nearest[:, 0] - span.left)
     weights, bend, now_torn = np.zeros(span.shape), np.zeros((*span.shape, 2)), np.zeros(span.shape, bool)
     weights[at], now_torn[at] = np.where(torn[held], 1e-3, 1.0), torn[held]
-    if bendable:
+    if stiffness:
         bend[at] = unproject(homography, points_px) - points
-        bend = smooth(bend, weights, STIFFNESS)
+        bend = smooth(bend, weights, stiffness)
     return Mesh(homography, span, bend), weights > 0, now_torn

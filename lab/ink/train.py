@@ -66,7 +66,11 @@ def main() -> None:
         crops = [_crop(windows[index], rng) for index in rng.integers(len(windows), size=BATCH)]
         fine, coarse = (torch.from_numpy(np.stack(part)) for part in zip(*crops, strict=True))
         trace, marks = model(fine[:, :3].contiguous(memory_format=torch.channels_last))
-        trace_loss = functional.binary_cross_entropy_with_logits(trace, fine[:, 3:])
+        # A tick looks like a narrow spike. Taking it for one is harmless, as joins are cut out; the reverse is not.
+        weights = 1 - 0.9 * functional.interpolate(coarse[:, 3:].sign(), scale_factor=MARK_REDUCTION) * (
+            1 - fine[:, 3:]
+        )
+        trace_loss = functional.binary_cross_entropy_with_logits(trace, fine[:, 3:], weights)
         mark_loss = functional.binary_cross_entropy_with_logits(marks, coarse, mark_weights)
         return TRACE_WEIGHT * trace_loss + MARK_WEIGHT * mark_loss
 

@@ -24,7 +24,7 @@ from lab.networks import export, train
 WIDTH = 64
 CROP_COLUMNS, BATCH = 96, 32
 WITHOUT_DARKNESS = 0.1  # another threshold plugin may give none
-HUBER_PX = 2.0  # beyond this an error is more likely the row's fault than the pen's
+OUTLIER_PX = 12.0  # beyond this an error is more likely the row's fault than the pen's
 
 
 class Centreline(nn.Module):
@@ -80,6 +80,8 @@ def _examples(path: Path, rng: np.random.Generator) -> Iterator[Floats]:
         inputs, middle_px, scale_px = network_input(track, columns)
         off_window = ndimage.maximum_filter1d((y_mm < 0.3) | (y_mm > SIDE_MM - 0.3), 64)
         true_px = np.where(off_window, np.nan, y_mm * INK_PX_PER_MM).reshape(-1, POINTS_PER_COLUMN).T[:, columns]
+        if not np.nanmedian(np.abs(true_px - middle_px)) < OUTLIER_PX / 4:
+            continue  # another row was followed, which a window's few rows make likelier than a page does
         yield np.concatenate([inputs, scale_px[None], true_px - middle_px], dtype=np.float32)
 
 
@@ -113,8 +115,8 @@ def main() -> None:
         shift, log_error = model(batch[:, :planes]).chunk(2, dim=1)
         known = true.isfinite()
         miss = (shift * scale - true.nan_to_num()).abs()
-        fit = HUBER_PX * ((miss**2 + HUBER_PX**2).sqrt() - HUBER_PX) + 0.2 * miss
-        honesty = log_error + (miss.detach() + 0.02) / (scale * log_error.clamp(-8, 3).exp())
+        fit = OUTLIER_PX * torch.log1p(((miss**2 + 1).sqrt() - 1 + 0.3 * miss) / OUTLIER_PX)
+        honesty = log_error + (miss.detach().clamp(max=4 * OUTLIER_PX) + 0.02) / (scale * log_error.clamp(-8, 3).exp())
         return (fit + 0.1 * honesty)[known].mean()
 
     example = torch.zeros(1, planes, 32)

@@ -3,10 +3,12 @@
 import cv2
 import numpy as np
 
-from ecgbridge.sdk import Ink, PaperMap, Reading, Reason, hookimpl
+from ecgbridge.sdk import Ink, Reading, Reason, hookimpl
 
-LONG_TRACE_MM = 25.0  # a second of signal in one piece: no letter, rule or speck is taken for that
-LEAST_TRACE_MM = {"grid": 12.0, "no grid": 150.0}
+PIECE_MM = 8.0  # a third of a second in one piece: no letter or speck is taken for that
+WAVE_MM = 0.8  # and a piece that is flatter than this is a rule
+LEAST_ON_GRID_MM = 20.0
+LEAST_WITHOUT_GRID_MM = 150.0  # a drawing or a photograph has the odd wavy line too
 
 
 @hookimpl
@@ -19,14 +21,15 @@ def check(readings: tuple[Reading, ...]) -> list[Reason]:
 
 
 def _shows_ecg(reading: Reading) -> bool:
-    return reading.quality.trusted or _trace_length_mm(reading.ink) > _least_mm(reading.paper)
-
-
-def _least_mm(paper: PaperMap) -> float:
-    return LEAST_TRACE_MM["grid" if paper.scale_source == "grid" else "no grid"]
+    if reading.quality.trusted:
+        return True
+    length_mm = _trace_length_mm(reading.ink)
+    if reading.paper.scale_source != "grid":
+        return length_mm > LEAST_WITHOUT_GRID_MM
+    return length_mm > LEAST_ON_GRID_MM or sum(mark.kind == "pulse" for mark in reading.ink.marks or ()) >= 2
 
 
 def _trace_length_mm(ink: Ink) -> float:
-    _, _, stats, _ = cv2.connectedComponentsWithStats((ink.trace > 0.4).astype(np.uint8))
-    widths_mm = stats[1:, cv2.CC_STAT_WIDTH] / ink.px_per_mm
-    return float(widths_mm[widths_mm > LONG_TRACE_MM].sum())
+    _, _, stats, _ = cv2.connectedComponentsWithStats((ink.trace > 0.3).astype(np.uint8))
+    width_mm, height_mm = stats[1:, [cv2.CC_STAT_WIDTH, cv2.CC_STAT_HEIGHT]].T / ink.px_per_mm
+    return float(width_mm[(width_mm > PIECE_MM) & (height_mm > WAVE_MM)].sum())

@@ -38,7 +38,13 @@ def _duration_s(region: Region, layout: Layout) -> float:
 
 
 def _drawn_heights_mm(ink: Ink, region: Region, layout: Layout, x_mm: Floats) -> Floats:
-    y_mm = vector_trace(ink.strokes_mm, region, x_mm)
+    # Where the path's points are our own samples, meet them: reading between them would blunt every peak.
+    step_mm = layout.speed_mm_s / layout.map_scale / SAMPLE_RATE_HZ
+    points = np.concatenate([stroke.points for stroke in ink.strokes_mm])
+    box = region.box_mm
+    inside = ((points > (box.left, box.top)) & (points < (box.right, box.bottom))).all(axis=1)
+    phase = np.exp(2j * np.pi * (points[inside, 0] - x_mm[:1].sum()) / step_mm).sum() / max(inside.sum(), 1)
+    y_mm = vector_trace(ink.strokes_mm, region, x_mm + (abs(phase) > 0.5) * np.angle(phase) / (2 * np.pi) * step_mm)
     columns = columns_of(region, layout, round((region.box_mm.right + 1) * INK_PX_PER_MM))
     own = (x_mm * INK_PX_PER_MM >= columns.start) & (x_mm * INK_PX_PER_MM <= columns.stop)
     return np.where(own, np.nan if y_mm is None else y_mm, np.nan)

@@ -57,7 +57,7 @@ def arrangements(survey: Survey, named_in_text: str | None) -> list[Arrangement]
             score = _shape_prior(rows, count, total - rows) + order_prior + _label_score(labels, names)
             score += sum(float(np.interp(mismatch, (0.1, 0.4), (4, -4))) for mismatch in mismatches)
             score += 0 if count == 1 else 4 * (columns.marked - 0.25)
-            score -= 3 * _unexplained_joins(signs[rows:], columns)
+            score -= 3 * _unexplained_joins(signs[rows:], columns) + _unlabelled_columns(labels, rows, count)
             found.append(Arrangement(rows, columns, names, labels, mismatches, score))
     if total > 1:
         found += _continuous(survey, signs, named_in_text)
@@ -88,7 +88,7 @@ def _orders(slots: int) -> Iterator[tuple[tuple[str | None, ...], float]]:
             yield STANDARD_LEADS[start : start + slots], 0.0
         for start in range(0, 6, slots):
             yield CABRERA_LEADS[start : start + slots], -2.0
-    yield (None,) * slots, -1.0 if slots > 1 else 0.0
+    yield (None,) * slots, -2.0 if slots > 1 else 0.0
 
 
 def _placings(survey: Survey, rows: int, count: int) -> list[dict[Slot, Label]]:
@@ -114,14 +114,22 @@ def _placings(survey: Survey, rows: int, count: int) -> list[dict[Slot, Label]]:
 
 
 def _label_score(labels: dict[Slot, Label], names: dict[Slot, str | None]) -> float:
-    score = 0.0
+    score, rows_named = 0.0, 1 + max(row for row, _ in names)
     for slot, label in labels.items():
         name = names.get(slot)
         if name is None:  # any lead may stand here, so a label says less
-            score += 0.5 * math.log1p(label.chance(label.likeliest) / STRAY_LABEL_CHANCE)
+            score += (0.5 if slot[0] >= rows_named else 0.8) * math.log1p(
+                label.chance(label.likeliest) / STRAY_LABEL_CHANCE
+            )
         else:
             score += math.log(0.3 + label.chance(name) / STRAY_LABEL_CHANCE)
     return score
+
+
+def _unlabelled_columns(labels: dict[Slot, Label], rows: int, count: int) -> float:
+    """Where one column's labels are legible, a column with none at all is hardly there."""
+    counts = np.bincount([column for row, column in labels if row < rows], minlength=count)
+    return float(np.sum(counts[1:] == 0) * counts.max())
 
 
 def _label_lefts(labels: dict[Slot, Label], count: int) -> list[float]:

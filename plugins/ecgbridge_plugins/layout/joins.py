@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +16,7 @@ WHOLE_ROW_MM = 250.0  # ten seconds at 25 mm/s, five at 50
 MOST_CROPPED_MM = 14.0  # how much of the first or last column a picture may lack
 WIDE_GAP_MM = 2.5  # a wider gap between columns is blank paper, a narrower one hides time
 END_SLACK_MM = 0.7
+FOOT_MM = 2.6
 LABEL_INDENT_MM, LABEL_SLACK_MM = 1.0, 2.0
 
 
@@ -68,8 +70,11 @@ def find_columns(survey: Survey, signs: Floats, rows: int, count: int, label_lef
         if np.isfinite(label_mm):
             score += _near(label_mm - LABEL_INDENT_MM - join, LABEL_SLACK_MM)
     best = np.unravel_index(score.argmax(), score.shape)
-    edges = [left_mm, *(float(join[best]) for join in joins), right_mm]
-    return Columns(tuple(zip(edges, edges[1:], strict=False)), min(1.0, float(np.asarray(marked)[best]) / (count - 1)))
+    edges = [float((origin + k * pitch)[best]) for k in range(count + 1)]
+    # The joins place an end better than its own ink does, which may run on into a pulse's foot.
+    for end, seen_mm, outward in ((0, left_mm, -1), (-1, right_mm, 1)):
+        edges[end] = edges[end] if -2 * END_SLACK_MM < (seen_mm - edges[end]) * outward < FOOT_MM else seen_mm
+    return Columns(tuple(pairwise(edges)), min(1.0, float(np.asarray(marked)[best]) / (count - 1)))
 
 
 def column_waves(survey: Survey, rows: Sequence[int], span_mm: tuple[float, float]) -> Floats:

@@ -11,7 +11,7 @@ from ecgbridge_plugins.layout.labels import LEAD_LABELS, read_labels
 from ecgbridge_plugins.layout.survey import Label, Survey
 from ecgbridge_plugins.redundancy import rms
 
-SURE, LIKELY = 0.9, 0.5
+CERTAIN, SURE, LIKELY = 0.98, 0.9, 0.5
 SAME_TRACE = 0.35  # the difference of two printings of one signal, against its size
 UNNAMED = "unnamed"
 
@@ -54,12 +54,19 @@ def name_leads(
 ) -> Naming:
     names: dict[Slot, str] = {}
     doubts = []
+    extras = sum(
+        label.likeliest in EXTRA_LEADS and label.chance(label.likeliest) > CERTAIN for label in labels.values()
+    )
     for slot, expected in arrangement.names.items():
         label = labels.get(slot)
         read = label.likeliest if label and label.chance(label.likeliest) > SURE else None
         if expected is None and len(arrangement.names) == 1:
             read = read or named_in_text
-        if expected is None or (expected in CHEST_LEADS and read in EXTRA_LEADS):
+        # One label alone may be a 3 misread as an 8, or a stroke taken for an R.
+        moved = (
+            label and read in EXTRA_LEADS and label.chance(read) > CERTAIN and (extras > 1 or read == f"{expected}R")
+        )
+        if expected is None or (expected in CHEST_LEADS and moved):
             expected = read
         elif label and read and label.chance(expected) < 0.002:
             message = f"The label at the place of lead {expected} reads {read}. Check which lead it is."

@@ -8,9 +8,11 @@ from scipy import ndimage
 
 from ecgbridge.sdk import Box, Floats, Ink
 
-LOWEST_MM, WIDEST_MM = 1.8, 18.0
-MARGIN_MM = 0.75  # a mark's box is good to about half a millimetre
+LOWEST_MM, WIDEST_MM = 1.8, 30.0
+MARGIN_MM = 2.0  # a mark's box may be this much too large or too small
 FOOT_REACH_MM = 8.0  # a trace may rest this far from its pulse's foot
+SHORTEST_BAR_MM = 1.3
+DARK = 0.4  # of the pulse's own darkest
 
 
 @dataclass(frozen=True)
@@ -18,50 +20,70 @@ class Pulse:
     box_mm: Box
     row: int
     height_mm: float
-    width_mm: float
-    """Between the two legs."""
-    stepped: bool
-    """It drops to half its height on the way: the chest leads have half the gain."""
+    width_mm: float | None
+    """Of its top. None if that is not seen, as at the picture's edge or on a black grid line."""
+    stepped: bool = False
+    """A step or a second pulse of half its height goes with it: the chest leads have half the gain."""
 
 
-def find_pulses(ink: Ink, lines_mm: Sequence[float]) -> list[Pulse]:
-    """The marks that stand on a row's line and have a pulse's shape."""
+def find_pulses(ink: Ink, lines_mm: Sequence[float], y_mm: Floats) -> list[Pulse]:
+    """The marks that stand on a row's line where its trace does not run. `y_mm` is (rows, columns), NaN if blank."""
     pulses = []
-    for mark in ink.marks or ():
-        box = mark.box_mm
+    px_per_mm = y_mm.shape[1] * ink.px_per_mm / ink.trace.shape[1]
+    for box in (mark.box_mm for mark in ink.marks or () if mark.kind == "pulse"):
         row = int(np.abs(np.subtract(lines_mm, box.bottom)).argmin())
+        under = y_mm[row, max(0, round(box.left * px_per_mm)) : round(box.right * px_per_mm) + 1]
         fits = box.height > LOWEST_MM and box.width < WIDEST_MM and abs(lines_mm[row] - box.bottom) < FOOT_REACH_MM
-        if mark.kind == "pulse" and fits and (pulse := _measured(ink, box, row)):
-            pulses.append(pulse)
+        if fits and np.isfinite(under).sum() < 0.6 * len(under):
+            pulses += [pulse] if (pulse := _measured(ink, box, row)) else []
     return pulses
 
 
 def _measured(ink: Ink, box: Box, row: int) -> Pulse | None:
+    unmeasured = Pulse(box, row, box.height - 0.5, None) if box.height > 2 * LOWEST_MM else None
     if ink.darkness is None:
-        return Pulse(box, row, box.height, box.width, stepped=False)
-    left, top, right, bottom = (
-        max(0, round(mm * ink.px_per_mm))
-        for mm in (box.left - MARGIN_MM, box.top - MARGIN_MM, box.right + MARGIN_MM, box.bottom + MARGIN_MM)
-    )
-    dark = ink.darkness[top:bottom, left:right]
-    if min(dark.shape) < 3 or not dark.any():
+        return unmeasured
+    scale = ink.px_per_mm
+    corners_mm = (box.left - MARGIN_MM, box.top - MARGIN_MM, box.right + MARGIN_MM, box.bottom + MARGIN_MM)
+    left, top, right, bottom = (max(0, round(mm * scale)) for mm in corners_mm)
+    darkness = ink.darkness[top:bottom, left:right]
+    if not darkness.size:
         return None
-    dark = np.minimum(dark / max(float(np.percentile(dark, 95)), 0.05), 1)
-    height = len(dark)
-    upright = np.median(dark[height * 3 // 5 : max(height * 4 // 5, height * 3 // 5 + 1)], axis=0)
-    legs = np.flatnonzero(upright > max(0.25, 0.5 * upright.max()))
-    if not len(legs) or np.ptp(legs) < 1.2 * ink.px_per_mm:
-        return Pulse(box, row, box.height, 0.0, stepped=False)  # cut off by the edge of the picture, or faint
-    bars = _bars(dark[:, legs[0] : legs[-1] + 1], ink.px_per_mm)
-    upper, middle = bars[: height // 4 + 1].max(), bars[height * 2 // 5 : height * 3 // 5 + 1].max()
-    if middle > 0.7 and upper > 0.7:
-        return None  # two rows' pulses, one on top of the other
-    halves = np.array_split(dark[:, legs[0] : legs[-1] + 1], 2, axis=1)
-    tops = [int(np.argmax(_bars(half, ink.px_per_mm) > 0.55)) for half in halves]
-    stepped = middle > 0.25 and abs(abs(tops[1] - tops[0]) / ink.px_per_mm - box.height / 2) < 0.12 * box.height
-    return Pulse(box, row, box.height, float(np.ptp(legs)) / ink.px_per_mm - 0.2, bool(stepped))
+    dark = darkness > DARK * max(float(np.percentile(darkness, 98.5)), 0.1)
+    bars = _bars(dark, scale)
+    upper = [bar for bar in bars if abs(top + bar[0] - box.top * scale) < (MARGIN_MM + 0.5) * scale]
+    legs = [(_leg_end(dark, bar, scale), bar) for bar in upper]
+    if not legs or max(end - bar[0] for end, bar in legs) < 0.6 * box.height * scale:
+        return unmeasured
+    foot, (y, first, last) = max(legs, key=lambda leg: leg[0] - leg[1][0])
+    if abs(top + foot - box.bottom * scale) >= (MARGIN_MM - 0.3) * scale:  # it runs on, into a label or a pulse
+        foot = min(foot, (box.bottom - 0.3) * scale - top)
+    height_mm = (foot - y) / scale
+    between_legs = Box((left + first) / scale, box.top, (left + last) / scale, box.bottom)
+    halves = [bar for bar in bars if abs((bar[0] - y) / scale - height_mm / 2) < 0.07 * height_mm]
+    beside = [
+        bar for bar in halves if (bar[1] > last - scale or bar[2] < first + scale) and bar[2] - bar[1] < 11 * scale
+    ]
+    stepped = any(_leg_end(dark, bar, scale) > foot - scale for bar in beside)
+    width_mm = None if stepped or first == 0 else between_legs.width - 0.3
+    return Pulse(box if stepped else between_legs, row, height_mm, width_mm, stepped)
 
 
-def _bars(dark: Floats, px_per_mm: float) -> Floats:
-    """(rows,): how much of the width a level line covers."""
-    return np.asarray(ndimage.maximum_filter1d(dark, max(1, round(0.4 * px_per_mm)), axis=0).mean(axis=1))
+def _bars(dark: np.ndarray, px_per_mm: float) -> list[tuple[float, int, int]]:
+    """Each level line's y, first column and last."""
+    thick = ndimage.maximum_filter1d(dark, 3, axis=0)
+    level = ndimage.binary_opening(thick, np.ones((1, round(SHORTEST_BAR_MM * px_per_mm))))
+    found = ndimage.find_objects(ndimage.label(level)[0])
+    return [((ys.start + ys.stop) / 2, xs.start, xs.stop) for ys, xs in found if ys.stop - ys.start < 1.6 * px_per_mm]
+
+
+def _leg_end(dark: np.ndarray, bar: tuple[float, int, int], px_per_mm: float) -> float:
+    """How far down a bar's legs reach. One may run on into a label or a grid line, or end early at a step."""
+    y, first, last = round(bar[0]), bar[1], bar[2]
+    reach = round(0.6 * px_per_mm)
+    ends = []
+    for x in (first, last):
+        leg = np.flatnonzero(dark[y:, max(0, x - reach) : x + reach].any(axis=1))
+        breaks = np.flatnonzero(np.diff(leg, prepend=0) > px_per_mm)
+        ends.append(y + int(leg[: breaks[0] if len(breaks) else None].max(initial=0)))
+    return float(min(ends) if min(ends) - y > 0.7 * (max(ends) - y) else max(ends))

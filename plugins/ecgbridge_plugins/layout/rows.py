@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Reason, Region, hookimpl
 from ecgbridge_plugins.layout.arrangements import Arrangement, Slot, arrangements
+from ecgbridge_plugins.layout.joins import FOOT_MM
 from ecgbridge_plugins.layout.labels import SYMMETRIC_LABELS
 from ecgbridge_plugins.layout.naming import Naming, name_leads, with_missing_labels
 from ecgbridge_plugins.layout.pulses import Pulse
@@ -21,6 +22,7 @@ SAFE_MARGIN = 3.0  # in log-odds over the next arrangement: twenty to one
 CLEARLY_TURNED = -2.0  # labels on their heads, less those on their feet
 SUMS_HOLD = 0.2  # the limb leads' mismatch below which they vouch for their order
 LONE_ROW_HEIGHT_MM = 30.0
+ROUND_LENGTH_MM = 12.5  # half a second
 
 
 @hookimpl
@@ -53,7 +55,7 @@ def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layo
 
 def _name(seen: Survey, arrangement: Arrangement) -> str:
     strips = len(seen.lines_mm) - arrangement.rows
-    return "1x1" if arrangement.continuous else f"{arrangement.rows}x{arrangement.count}" + f"+{strips}" * bool(strips)
+    return f"{arrangement.rows}x{arrangement.count}" + f"+{strips}" * bool(strips)
 
 
 def _agrees(other: Arrangement, best: Arrangement, naming: Naming) -> bool:
@@ -99,6 +101,8 @@ def _regions(
 ) -> Iterator[Region]:
     spans_mm, seconds_per_mm = arrangement.columns.spans_mm, scale.map_scale / scale.speed_mm_s
     widths_mm = [right - left for left, right in spans_mm]
+    if arrangement.columns.set_apart:
+        widths_mm = [_round_length_mm(width_mm) for width_mm in widths_mm]
     halves_mm = np.diff(seen.lines_mm) / 2 if len(seen.lines_mm) > 1 else np.array([LONE_ROW_HEIGHT_MM / 2])
     run_on_mm = 0.0
     for (row, column), name in sorted(
@@ -112,7 +116,7 @@ def _regions(
             left_mm = own_left_mm if arrangement.continuous and abs(own_left_mm - left_mm) > 2 else left_mm
             right_mm = own_right_mm if abs(own_right_mm - spans_mm[-1][1]) > 2 else spans_mm[-1][1]
         if arrangement.continuous:
-            start_mm, run_on_mm = run_on_mm, run_on_mm + right_mm - left_mm
+            start_mm, run_on_mm = run_on_mm, run_on_mm + _round_length_mm(right_mm - left_mm)
         line_mm = seen.lines_mm[row]
         above_mm, below_mm = halves_mm[max(row - 1, 0)], halves_mm[min(row, len(halves_mm) - 1)]
         yield Region(
@@ -125,6 +129,12 @@ def _regions(
             is_strip=is_strip,
             inverted=name.startswith("-"),
         )
+
+
+def _round_length_mm(length_mm: float) -> float:
+    """Rows and columns last a round time, and the error of their measured lengths would add up."""
+    nearest_mm = ROUND_LENGTH_MM * round(length_mm / ROUND_LENGTH_MM)
+    return nearest_mm if abs(nearest_mm - length_mm) < FOOT_MM else length_mm
 
 
 def _picture(ink: Ink, proposal: Layout) -> Pixels:

@@ -35,29 +35,31 @@ def find_scale(
     map_scale = 1.0 if paper.scale_source == "grid" else _map_scale(paper, pulses, printed, row_mm, doubts)
     speed, speed_source = _speed(pulses, printed, map_scale, doubts)
     limb_pulses = [pulse for pulse in pulses if pulse not in chest_pulses] or pulses
+    limb_pulses = [pulse for pulse in limb_pulses if pulse.width_mm or pulse.stepped] or limb_pulses
     gains = Counter(_gain_of(pulse, map_scale) for pulse in limb_pulses)
     usual = [gain for gain, count in gains.items() if gain and count >= 0.34 * len(limb_pulses)]
     if len(limb_pulses) >= 2 and not usual and all(pulse.width_mm for pulse in limb_pulses):
         height_mm = np.median([pulse.height_mm for pulse in limb_pulses]) * map_scale
         doubts.append(_conflict(f"The calibration pulse is {height_mm:.0f} mm high, which is no standard gain."))
     gain, gain_source = _agreed(max(usual, default=None), printed.gains_mm_mv, STANDARD_GAIN_MM_MV, "mm/mV", doubts)
-    chest_gain = _chest_gain(gain, usual, pulses, [_gain_of(pulse, map_scale) for pulse in chest_pulses], printed)
+    chest_gain = _chest_gain(
+        gain, usual, pulses, [_gain_of(pulse, map_scale) for pulse in chest_pulses if pulse.width_mm], printed
+    )
     if printed.chest_gain_mm_mv not in (None, chest_gain) or {*usual, *printed.gains_mm_mv} - {gain, chest_gain}:
         doubts += [] if doubts else [_conflict("The page shows several gains, and it is unclear which lead has which.")]
     return Scale(speed, speed_source, gain, gain_source, chest_gain, map_scale, tuple(doubts))
 
 
 def _gain_of(pulse: Pulse, map_scale: float) -> float | None:
-    """A box is up to a millimetre taller than its pulse, by the pen's width and the box's own coarseness."""
-    height_mm = pulse.height_mm * map_scale - 0.25
-    return next((gain for gain in GAINS_MM_MV if abs(height_mm - gain) < 0.6 + 0.07 * gain), None)
+    """A label or a grid line under a leg makes a pulse seem taller, and gains lie a factor of two apart."""
+    return next((gain for gain in GAINS_MM_MV if 0.82 < pulse.height_mm * map_scale / gain < 1.33), None)
 
 
 def _chest_gain(
     gain: float, usual: Sequence[float], pulses: Sequence[Pulse], own: Sequence[float | None], printed: PrintedScale
 ) -> float:
     measured = Counter(value for value in own if value).most_common(1)
-    if measured:
+    if measured and measured[0][1] >= min(2, len(pulses)):
         return measured[0][0]
     if printed.chest_gain_mm_mv:
         return printed.chest_gain_mm_mv
@@ -68,7 +70,7 @@ def _chest_gain(
 def _speed(
     pulses: Sequence[Pulse], printed: PrintedScale, map_scale: float, doubts: list[Reason]
 ) -> tuple[float, ScaleSource]:
-    widths_mm = [pulse.width_mm * map_scale for pulse in pulses if pulse.width_mm and not pulse.stepped]
+    widths_mm = [pulse.width_mm * map_scale for pulse in pulses if pulse.width_mm]
     width_mm = float(np.median(widths_mm)) if widths_mm else 0.0
     by_pulse = next((speed for speed in (25.0, 50.0) if abs(width_mm / (speed * PULSE_S) - 1) < 0.17), None)
     if by_pulse == STANDARD_SPEED_MM_S and printed.speeds_mm_s == (50.0,):
@@ -83,6 +85,8 @@ def _agreed(
     by_pulse: float | None, by_text: Sequence[float], standard: float, unit: str, doubts: list[Reason]
 ) -> tuple[float, ScaleSource]:
     if by_pulse is None:
+        if by_text and by_text[0] not in (standard / 2, standard, standard * 2):
+            doubts.append(_conflict(f"The text seems to say {by_text[0]:g} {unit}, and no pulse bears that out."))
         return (by_text[0], "text") if by_text else (standard, "assumed")
     if by_text and by_pulse not in by_text:
         doubts.append(_conflict(f"The calibration pulse shows {by_pulse:g} {unit}, but the text says {by_text[0]:g}."))
@@ -94,10 +98,10 @@ def _map_scale(
 ) -> float:
     """With no grid, two of three must agree on the millimetre: the file, the pulse's height, and a whole row."""
     by_row = WHOLE_ROW_MM / row_mm
-    tallest_mm = float(np.percentile([pulse.height_mm for pulse in pulses], 70)) - 0.25 if pulses else np.inf
-    by_pulse = [gain / tallest_mm for gain in printed.gains_mm_mv or GAINS_MM_MV[1:]]
+    pulse_mm = float(np.median([pulse.height_mm for pulse in pulses])) if pulses else np.inf
+    by_pulse = [gain / pulse_mm for gain in printed.gains_mm_mv or GAINS_MM_MV[1:]]
     from_file = paper.scale_source == "document"
-    if from_file and abs(by_row - 1) < 0.006:
+    if from_file and abs(by_row - 1) < 0.0012:
         return 1.0
     if any(abs(scale / by_row - 1) < 0.06 for scale in by_pulse):
         return by_row

@@ -9,7 +9,7 @@ from scipy import ndimage
 from ecgbridge.sdk import Box, Floats, Ink, Page, PaperMap
 from ecgbridge_plugins.layout.labels import LABELS, LEAD_LABELS, SYMMETRIC_LABELS, UPSIDE_DOWN, read_labels
 from ecgbridge_plugins.layout.pulses import Pulse, find_pulses
-from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.pen import INK_PX_PER_MM, PEN_RADIUS_MM
 from ecgbridge_plugins.tracing.columns import follow_rows
 
 LABEL_REACH_MM = 28.0  # from the outermost rows
@@ -85,20 +85,21 @@ def uprightness(labels: Sequence[Label]) -> float:
 
 
 def survey(ink: Ink, lines_mm: tuple[float, ...], labels: Sequence[Label]) -> Survey | None:
-    """None if some row has no length to speak of."""
+    """Rows that turn out to have no length to speak of are left out. None if all do."""
     y_mm = np.array([track.y_mm for track in follow_rows(ink, lines_mm)])
-    pulses = find_pulses(ink, lines_mm)
+    pulses = find_pulses(ink, lines_mm, y_mm)
     for pulse in pulses:
-        y_mm[
-            pulse.row, round(pulse.box_mm.left * INK_PX_PER_MM) : round((pulse.box_mm.right - 0.5) * INK_PX_PER_MM)
-        ] = np.nan
+        first, last = (max(0, round(mm * INK_PX_PER_MM)) for mm in (pulse.box_mm.left, pulse.box_mm.right))
+        y_mm[pulse.row, first:last] = np.nan
     ends = [_ends_px(np.isfinite(row)) for row in y_mm]
+    real_mm = tuple(line for line, (first, last) in zip(lines_mm, ends, strict=True) if last > first)
+    if real_mm != lines_mm:
+        return survey(ink, real_mm, labels) if real_mm else None
     for row, (first, last) in zip(y_mm, ends, strict=True):
-        if first == last:
-            return None
         row[:first] = row[last:] = np.nan
     separators = tuple(mark.box_mm for mark in ink.marks or () if mark.kind == "separator")
-    return Survey(lines_mm, y_mm, np.array(ends) / INK_PX_PER_MM, tuple(pulses), separators, tuple(labels))
+    ends_mm = np.array(ends) / INK_PX_PER_MM + (PEN_RADIUS_MM, -PEN_RADIUS_MM)
+    return Survey(lines_mm, y_mm, ends_mm, tuple(pulses), separators, tuple(labels))
 
 
 def _ends_px(inked: np.ndarray) -> tuple[int, int]:

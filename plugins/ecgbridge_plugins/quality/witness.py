@@ -101,6 +101,11 @@ def _strays(trace: Floats, places_mm: list[Floats], layout: Layout) -> tuple[lis
     boxes = [region.box_mm for region in layout.regions]
     for edge_mm in {side for box in boxes for side in (box.left, box.right)}:  # the pen's way to the next lead
         left[:, max(0, round((edge_mm - 1) * INK_PX_PER_MM)) : max(0, round((edge_mm + 1) * INK_PX_PER_MM))] = 0
+    field = np.zeros_like(left)
+    for box in boxes:
+        corners = np.array([[box.left, box.top - box.height], [box.right, box.bottom + box.height]]) * INK_PX_PER_MM
+        cv2.rectangle(field, *np.rint(corners).astype(int).tolist(), 1, cv2.FILLED)
+    left &= field
     longest_mm, total_mm = [0.0] * len(places_mm), 0.0
     outlines, _ = cv2.findContours(
         cv2.dilate(left, np.ones((3, 3), np.uint8)), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE

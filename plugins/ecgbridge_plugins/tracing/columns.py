@@ -17,6 +17,7 @@ from ecgbridge_plugins.tracing.skeleton import baselines_mm
 REACH_MM = 56.0  # 5.6 mV from the baseline at the standard gain
 CONTEST_MARGIN_MM = 4.0  # either side of a stroke that crosses halfway to the next row: a wide QRS
 STEP_ON_INK, STEP_OFF_INK = -0.2, 0.3  # a vertical step earns on ink, so that the path climbs to the tip of a spike
+STRAYING_MM, MOST_STRAYING_COST = 20.0, 0.9  # a complex visits such a distance; only a sheet's edge stays there
 PEN_MARGIN_PX = 2
 LEAST_MASS_PX = 0.5  # a quarter of what the standard pen leaves in a column
 SHARES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
@@ -84,7 +85,9 @@ def _track(ink: Ink, line_mm: float, baselines_px: Floats, row: int) -> Track:
         rows = slice(max(0, filled[0] - PEN_MARGIN_PX - 1), filled[-1] + PEN_MARGIN_PX + 2)
         top, own, share = top + rows.start, own[rows], share[rows]
     firm = np.minimum(own * 1.6, 1)
-    entries, exits = cheapest_path(-firm, STEP_OFF_INK + (STEP_ON_INK - STEP_OFF_INK) * firm)
+    away_px = (top + np.arange(len(own), dtype=np.float32))[:, None] - baselines_px[row].astype(np.float32)
+    straying = np.minimum((away_px / np.float32(STRAYING_MM * INK_PX_PER_MM)) ** 2, MOST_STRAYING_COST)
+    entries, exits = cheapest_path(straying - firm, STEP_OFF_INK + (STEP_ON_INK - STEP_OFF_INK) * firm)
     span = 2 * PEN_MARGIN_PX + 1
     first = ndimage.minimum_filter1d(np.minimum(entries, exits), span) - PEN_MARGIN_PX
     last = ndimage.maximum_filter1d(np.maximum(entries, exits), span) + PEN_MARGIN_PX
@@ -106,6 +109,8 @@ def _share(trace: Floats, baselines_px: Floats, row: int) -> tuple[int, Floats, 
     neighbours = [baselines_px[k] for k in (row - 1, row + 1) if 0 <= k < len(baselines_px)]
     upper = (own_px + baselines_px[row - 1]) / 2 if row > 0 else own_px - reach_px
     lower = (own_px + baselines_px[row + 1]) / 2 if row + 1 < len(baselines_px) else own_px + reach_px
+    first, last = _linked_rows(trace, own_px, reach_px)
+    upper, lower = np.maximum(upper, first), np.minimum(lower, last)
     crossed = np.zeros(width, bool)
     for other_px in neighbours:
         halfway = np.rint((own_px + other_px) / 2).astype(np.intp) + np.arange(-8, 9, 4)[:, None]

@@ -53,14 +53,14 @@ def find_rows(ink: Ink) -> tuple[float, ...]:
 
 def _is_straight(path_px: np.ndarray) -> bool:
     trend_px = ndimage.median_filter(path_px, round(BASELINE_SPAN_MM * PX_PER_MM), mode="nearest")
-    return bool(np.mean(np.abs(path_px - trend_px) > 1) < 0.01)
+    return bool(np.mean(np.abs(path_px - trend_px) > 2) < 0.015)
 
 
 def _is_rule(ink: Ink, line_px: float, traces_px: set[float]) -> bool:
     """A straight line above or below all traces is a frame or an underline, unless a pulse stands on it."""
     if min(traces_px, default=np.inf) < line_px < max(traces_px, default=-np.inf):
         return False
-    feet_mm = [mark.box_mm.bottom for mark in ink.marks or () if mark.kind == "pulse"]
+    feet_mm = [mark.box_mm.bottom for mark in ink.marks or () if mark.kind == "pulse" and mark.box_mm.height > 8]
     return all(abs(foot_mm - line_px / PX_PER_MM) > 2 for foot_mm in feet_mm)
 
 

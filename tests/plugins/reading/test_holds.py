@@ -1,0 +1,102 @@
+"""A page that cannot be read rightly is held with its reason, and only what is no ECG is rejected."""
+
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw
+
+from ecgbridge.sdk import STANDARD_LEADS
+from ecgbridge_sim.heart import synthetic_heart
+from ecgbridge_sim.printer import RUINS, Damage, Style, print_page
+from tests.plugins.reading.pages import codes, printed, read
+
+
+def cover(page, left_mm, top_mm, right_mm, bottom_mm, source=None):
+    """Paint a part of the sheet white, or paste the same part of another page over it."""
+    (left, top), (right, bottom) = page.paper.to_px([(left_mm, top_mm), (right_mm, bottom_mm)]).astype(int)
+    pixels = page.pixels.copy()
+    pixels[top:bottom, left:right] = 255 if source is None else source.pixels[top:bottom, left:right]
+    return pixels
+
+
+def test_a_covered_stretch_holds_the_page_and_names_its_lead():
+    (page,) = printed()
+    box = next(region.box_mm for region in page.layout.regions if region.lead == "V2")
+    result = read(cover(page, box.left + 20, box.top, box.left + 34, box.bottom))
+
+    assert result.status == "held"
+    assert ("trace_missing", "V2") in {(reason.code, reason.lead) for reason in result.reasons}
+    assert not result.quality.trusts("V2")
+    assert result.quality.trusts("I")
+
+
+def test_limb_leads_that_do_not_add_up_hold_the_page():
+    signal = synthetic_heart(3, 67)
+    result = read(print_page(signal | {"aVL": -signal["aVL"] - signal["I"]}).pixels)
+
+    assert "lead_mismatch" in codes(result)
+
+
+def test_a_label_out_of_order_holds_the_page():
+    result = read(printed(leads=(*STANDARD_LEADS[:9], "V5", "V4", "V6"))[0].pixels)
+
+    assert "label_mismatch" in codes(result)
+
+
+def test_a_pulse_that_contradicts_the_text_holds_the_page():
+    (page,), (other,) = printed(), printed(gain_mm_mv=5)
+    traces = Style().traces_mm
+    result = read(cover(page, 0, traces.top, traces.left, traces.bottom, source=other))
+
+    assert "scale_conflict" in codes(result)
+
+
+def test_a_strip_with_no_label_is_held_and_not_named_by_guess():
+    result = read(printed(layout="1x1", label_place="none")[0].pixels)
+
+    assert "lead_unnamed" in codes(result)
+    assert not set(result.waveform.leads) & set(STANDARD_LEADS)
+
+
+def test_a_flat_lead_is_held():
+    result = read(printed(flat_lead="V3")[0].pixels)
+
+    assert ("lead_flat", "V3") in {(reason.code, reason.lead) for reason in result.reasons}
+
+
+def test_peaks_that_the_picture_cuts_off_hold_the_page():
+    (page,) = printed(layout="3x4", label_place="above", scale_text=False)
+    v3 = next(segment for segment in page.waveform.segments if segment.lead == "V3")
+    cut_px = int(page.paper.to_px([0, np.nanmax(v3.place_mm[:, 1]) - 2])[1])
+
+    assert "trace_cut_off" in codes(read(page.pixels[:cut_px]))
+
+
+@pytest.mark.parametrize("ruin", RUINS)
+def test_a_ruined_page_is_held_and_never_rejected(ruin):
+    assert read(printed(Damage(ruin=ruin))[0].pixels).status == "held"
+
+
+def letter():
+    picture = Image.new("L", (1700, 2200), 255)
+    pen = ImageDraw.Draw(picture)
+    for row in range(30):
+        pen.text((150, 200 + 60 * row), "Thank you for seeing this test patient in your clinic. " * 2, font_size=28)
+    pen.rectangle((100, 150, 1600, 2050), outline=0, width=3)
+    return np.asarray(picture)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        letter,
+        lambda: np.full((900, 1200), 255, np.uint8),
+        lambda: np.zeros((1, 1, 3), np.uint8),
+        lambda: np.random.default_rng(0).integers(0, 256, (600, 800, 3), np.uint8),
+        lambda: printed(pen_colour=(255, 255, 255), pen_mm=0.01, header="none")[0].pixels,
+    ],
+    ids=["letter", "blank", "one pixel", "noise", "bare grid"],
+)
+def test_what_is_no_ecg_is_rejected(make):
+    result = read(make())
+
+    assert (result.status, codes(result)) == ("rejected", {"not_an_ecg"})

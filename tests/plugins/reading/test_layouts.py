@@ -1,0 +1,92 @@
+"""Every kind of page is read as it was printed, with no hint."""
+
+import numpy as np
+import pytest
+
+from ecgbridge.sdk import STANDARD_LEADS
+from ecgbridge_sim.printer import Damage, Grid, random_damage
+from tests.plugins.reading.pages import printed, read, snr_db
+
+STYLES = {
+    "3x4": {"layout": "3x4", "separator": "gap", "label_place": "above"},
+    "3x4+3": {"layout": "3x4+3", "strip_leads": ("V1", "II", "V5"), "pulse": "right"},
+    "6x2+1": {"layout": "6x2+1", "separator": "line", "font": "sans"},
+    "12x1": {"layout": "12x1", "row_pitch_mm": 17},
+    "two pages": {"layout": "6x1"},
+    "cabrera": {"layout": "6x2", "cabrera": True, "pulse": "each_lead"},
+    "fifteen leads": {"layout": "3x5+1"},
+    "posterior leads": {"leads": (*STANDARD_LEADS[:9], "V4R", "V8", "V9")},
+    "one strip": {"layout": "1x1", "leads": ("V2",)},
+    "short": {"layout": "6x2", "duration_s": 7.0},
+    "same seconds": {"layout": "3x4", "simultaneous": True},
+    "50 mm/s by the pulse": {"layout": "6x2", "speed_mm_s": 50, "scale_text": False},
+    "5 mm/mV by the text": {"gain_mm_mv": 5, "pulse": "none", "language": "de"},
+    "20 mm/mV by the pulse": {"gain_mm_mv": 20, "scale_text": False, "row_pitch_mm": 45},
+    "half-gain chest by the pulse": {"half_gain_chest": True, "scale_text": False},
+    "no grid": {"grid": Grid("none")},
+}
+
+
+@pytest.mark.parametrize("name", STYLES)
+def test_a_layout_is_read_and_released(name):
+    pages = printed(**STYLES[name])
+    true, result = pages[0].layout, read(*(page.pixels for page in pages))
+
+    assert result.reasons == ()
+    got = result.layout
+    assert (got.name, got.rhythm_leads) == (true.name, true.rhythm_leads)
+    assert (got.speed_mm_s, got.gain_mm_mv) == (true.speed_mm_s, true.gain_mm_mv)
+    segments = [segment for page in pages for segment in page.waveform.segments]
+    assert [segment.lead for segment in result.waveform.segments] == [segment.lead for segment in segments]
+    np.testing.assert_allclose([s.start_s for s in result.waveform.segments], [s.start_s for s in segments], atol=0.03)
+    assert snr_db(pages, result) > 22
+
+
+def test_one_lead_over_several_rows_runs_on_in_time():
+    pages = printed(layout="2x1", leads=("II",), duration_s=5.0)
+    result = read(pages[0].pixels)
+
+    assert (result.status, result.waveform.leads) == ("released", ("II",))
+    assert result.waveform.duration_s == pytest.approx(10, abs=0.05)
+    assert snr_db(pages, result) > 22
+
+
+@pytest.mark.parametrize(
+    ("damage", "least_db"),
+    [
+        *((Damage(turns=turns), 25) for turns in (1, 2, 3)),
+        (Damage(dpi=120, jpeg_quality=60), 20),
+        (random_damage(1, "photo"), 17),
+        (random_damage(1, "faded"), 17),
+        (random_damage(1, "fax"), 14),
+    ],
+    ids=["left", "upside down", "right", "120 dpi", "photo", "faded", "fax"],
+)
+def test_a_turned_or_worn_page_is_read(damage, least_db):
+    pages = printed(damage)
+    result = read(pages[0].pixels)
+
+    assert result.layout.name == "3x4+1"
+    assert snr_db(pages, result) > least_db
+
+
+def test_a_scale_that_the_page_does_not_give_is_said_to_be_assumed():
+    layout = read(printed(pulse="none", scale_text=False)[0].pixels).layout
+
+    assert (layout.speed_mm_s, layout.speed_source) == (25, "assumed")
+    assert (layout.gain_mm_mv, layout.gain_source) == (10, "assumed")
+
+
+def test_time_that_is_not_on_the_paper_is_missing_and_the_baseline_is_zero():
+    waveform = read(printed()[0].pixels).waveform
+    v1 = waveform.lead_mv("V1")
+
+    assert np.isnan(v1[:2490]).all()
+    assert np.isnan(v1[3760:]).all()
+    assert np.isfinite(v1[2520:3730]).all()
+    assert abs(np.nanmedian(v1)) < 0.03
+
+
+@pytest.mark.parametrize("rhythm", ["sinus", "fibrillation", "paced", "low_voltage", "wide"])
+def test_a_sick_heart_is_no_reason_to_doubt_a_reading(rhythm):
+    assert read(printed(random_damage(2, "scan"), rhythm)[0].pixels).reasons == ()

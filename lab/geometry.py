@@ -71,3 +71,46 @@ def timed_maps(page: Page) -> tuple[list[PaperMap], float]:
     start = time.process_time()
     maps = list(grid.geometry(page, grid.Options(), Context()))
     return maps, time.process_time() - start
+
+
+def baseline_s() -> float:
+    """Pillow decodes a 200 dpi page and scikit-image rotates it once, cubic."""
+    file = printed_page("scan", FIRST_SEED, dpi=200.0).encoded()
+    start = time.process_time()
+    rotate(np.asarray(Image.open(io.BytesIO(file))), 2, order=3)
+    return time.process_time() - start
+
+
+def report_printed(pages_per_kind: int) -> None:
+    baseline = baseline_s()
+    print("kind        pages  no grid  wrong and firm  time error, µm (median, 90%)  CPU / baseline")
+    for number, kind in enumerate(KINDS):
+        found, seconds = [], []
+        first = FIRST_SEED + 1000 * number
+        for seed in range(first, first + pages_per_kind):
+            printed = printed_page(kind, seed)
+            maps, spent = timed_maps(Page.from_pixels(printed.pixels))
+            seconds.append(spent)
+            if maps[0].fit is not None:
+                found.append(min((errors(paper, printed) for paper in maps), key=lambda each: each.time_mm))
+        wrong = sum(each.worst_firm_mm > WRONG_MM for each in found)
+        median, high = 1000 * np.percentile([each.time_mm for each in found] or [np.nan], [50, 90])
+        counts = f"{pages_per_kind:5} {pages_per_kind - len(found):8} {wrong:15}"
+        print(f"{kind:11} {counts} {median:20.1f} {high:8.1f} {np.median(seconds) / baseline:15.2f}")
+
+
+def report_real() -> None:
+    for real in real_pages():
+        maps, spent = timed_maps(next(iter(decode(real.path.read_bytes()).pages())))
+        paper = maps[0]
+        firm = "" if paper.fit is None else f"{np.mean(paper.fit >= 0.5):.0%} firm"
+        size = f"{paper.width_mm:.0f} x {paper.height_mm:.0f} mm at {paper.px_per_mm:.2f} px/mm"
+        print(f"{real.path.name:42} {'aside' * real.aside:5} {spent:.2f} s  {paper.scale_source:8} {size}  {firm}")
+
+
+if __name__ == "__main__":
+    cv2.setNumThreads(1)
+    if sys.argv[1:2] == ["real"]:
+        report_real()
+    else:
+        report_printed(int(sys.argv[2]) if len(sys.argv) > 2 else 10)

@@ -16,6 +16,10 @@ LINES_PER_CELL = 5
 SAMPLES_PER_MM = 20
 LINE_SIGMA_MM = 0.13  # a thin line, as a lens or a scanner blurs it
 SEARCH_SAMPLES = 7  # either side of a line's place
+REACH_SAMPLES = 10  # half-way to the next line
+LARGEST_JERK_MM = 0.4
+TRIALS = 81  # 0.01 mm apart
+CLEAREST_THIN_LINE = 6.0  # in log odds of its ridge against bare paper; a halftone screen allows no more
 JERK_LENGTH_MM = 2.5  # how far along the sheet one jerk is felt
 BOLD_NOISE_MM = 0.008
 FEWEST_BANDS = 8  # cells along a line
@@ -30,6 +34,10 @@ class _Lines:
     numbers: np.ndarray
     """Millimetres from the first crossing."""
     errors_mm: Floats
+    """Each line's peak, beyond what is known."""
+    known_mm: Floats
+    ridges: Floats
+    """(lines, 2 * REACH_SAMPLES): how much each place around a line looks like one."""
 
     @property
     def bold(self) -> np.ndarray:
@@ -45,10 +53,11 @@ class _Lines:
         thin = (1.05 * np.median(np.abs(np.diff(self.errors_mm[~self.bold])))) ** 2
         return np.where(self.bold, 0, thin) + BOLD_NOISE_MM**2
 
-    def covariance(self, numbers: np.ndarray) -> Floats:
-        """The correlation (Matérn 3/2) of the feed's error at these places and at the lines."""
-        apart = np.arange(max(numbers.max(), self.numbers.max()) + 1) * np.sqrt(3) / JERK_LENGTH_MM
-        return np.asarray(((1 + apart) * np.exp(-apart))[np.abs(numbers[:, None] - self.numbers)])
+    @property
+    def correlation(self) -> Floats:
+        """Of the feed's error between lines (Matérn 3/2)."""
+        apart = np.arange(self.numbers.max() + 1) * np.sqrt(3) / JERK_LENGTH_MM
+        return np.asarray(((1 + apart) * np.exp(-apart))[np.abs(self.numbers[:, None] - self.numbers)])
 
 
 def feed_errors(profiles: list[Floats], offsets: Floats, measured: np.ndarray) -> tuple[Floats, Floats]:
@@ -93,24 +102,25 @@ def _locate(profiles: Floats, offsets: Floats, measured: np.ndarray) -> _Lines |
         mean = np.einsum("rc,rcs->cs", weights.astype(np.float32), np.clip(bands, mean - spread, mean + spread))
     numbers = (LINES_PER_CELL * usable[:, None] + np.arange(-2, 3)).ravel()
     numbers = numbers[numbers >= 0]
-    around = mean.ravel()[numbers[:, None] * SAMPLES_PER_MM + fine // 2 + np.arange(-SEARCH_SAMPLES, SEARCH_SAMPLES)]
+    ridges = mean.ravel()[numbers[:, None] * SAMPLES_PER_MM + fine // 2 + np.arange(-REACH_SAMPLES, REACH_SAMPLES)]
+    around = ridges[:, REACH_SAMPLES - SEARCH_SAMPLES : REACH_SAMPLES + SEARCH_SAMPLES]
     top = around[:, 1:-1].argmax(axis=1) + 1
     before, at, after = (around[np.arange(len(top)), top + step] for step in (-1, 0, 1))
     vertex = np.clip(0.5 * (before - after) / np.minimum(before - 2 * at + after, -1e-9), -1, 1)
-    return _less(_Lines(numbers, (top + vertex - SEARCH_SAMPLES + 0.5) / SAMPLES_PER_MM), 0.0)
+    errors_mm = (top + vertex - SEARCH_SAMPLES + 0.5) / SAMPLES_PER_MM
+    return _less(_Lines(numbers, errors_mm, np.zeros(len(numbers)), ridges), 0.0)
 
 
 def _less(lines: _Lines, known_mm: Floats | float) -> _Lines:
     """Without a known error, and without the bias that each line of a cell has from its bold neighbour."""
-    errors, kind = lines.errors_mm - known_mm, lines.numbers % LINES_PER_CELL
-    return replace(
-        lines, errors_mm=errors - np.array([np.median(errors[kind == k]) for k in range(LINES_PER_CELL)])[kind]
-    )
+    rest, kind = lines.errors_mm - known_mm, lines.numbers % LINES_PER_CELL
+    known_mm = known_mm + np.array([np.median(rest[kind == k]) for k in range(LINES_PER_CELL)])[kind]
+    return replace(lines, errors_mm=lines.errors_mm - known_mm, known_mm=lines.known_mm + known_mm)
 
 
 def _roundings(lines: _Lines) -> tuple[Floats, Floats]:
     """For each usual resolution of a drawing: how much its rounding explains, and (lines,) that rounding."""
-    covariance = (0.5 * lines.bold_variance) * lines.covariance(lines.numbers) + np.diag(lines.noise + 0.02**2)
+    covariance = (0.5 * lines.bold_variance) * lines.correlation + np.diag(lines.noise + 0.02**2)
     precision = np.linalg.inv(covariance).astype(np.float32)
     px_per_mm = np.array(DRAWING_DPI)[:, None, None] / 25.4
     exact_px = px_per_mm * lines.numbers + np.arange(PHASES)[:, None] / PHASES
@@ -122,12 +132,34 @@ def _roundings(lines: _Lines) -> tuple[Floats, Floats]:
 
 
 def _jerks(lines: _Lines, variance: float, size: int) -> Floats:
-    """The Gaussian-process estimate at each of `size` millimetres, with stray thin lines discounted."""
+    """The expected error at each of `size` millimetres, if it walks from line to line in mostly small steps.
+
+    A halftone screen splits some thin lines in two and hides others, so each gives its whole ridge as evidence.
+    """
     if variance < BOLD_NOISE_MM**2:
         return np.zeros(size)
-    prior, noise = variance * lines.covariance(lines.numbers), lines.noise
-    precision = np.linalg.inv(prior + np.diag(noise))
-    surprise = precision @ lines.errors_mm / np.diag(precision)
-    stray = np.where(lines.bold, 0, surprise / (3 * np.median(np.abs(surprise)) + 1e-6)) ** 4
-    pulls = np.linalg.solve(prior + np.diag(noise * (1 + stray)), lines.errors_mm)
-    return np.asarray(variance * lines.covariance(np.arange(size)) @ pulls)
+    spread_mm = np.sqrt(lines.bold_variance)
+    trials = np.linspace(-LARGEST_JERK_MM, LARGEST_JERK_MM, TRIALS)
+    places = (lines.known_mm[:, None] + trials) * SAMPLES_PER_MM + REACH_SAMPLES - 0.5
+    rows = np.broadcast_to(np.arange(len(places), dtype=np.float32)[:, None], places.shape).copy()
+    ridges = cv2.remap(lines.ridges, places.astype(np.float32), rows, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+    thin = ridges[~lines.bold]
+    at_place = thin[:, TRIALS // 2]
+    clearness = min(CLEAREST_THIN_LINE, 2 * max(at_place.mean(), 0) ** 2 / (at_place.var() + 1e-9))
+    by_thin = clearness * np.clip(ridges / (np.median(thin.max(axis=1)) + 1e-6), -1, 2)
+    by_bold = -0.5 * np.minimum(((trials - lines.errors_mm[:, None]) / BOLD_NOISE_MM) ** 2, 40)
+    evidence = np.tile(-np.abs(trials) / (5 * spread_mm), (size + LINES_PER_CELL, 1))
+    evidence[lines.numbers] += np.where(lines.bold[:, None], by_bold, by_thin)
+    likelihood = np.exp(evidence - evidence.max(axis=1, keepdims=True))
+    step = np.exp(-np.abs(trials[:, None] - trials) / spread_mm) + 1e-9
+    belief = _carried(likelihood, step) * likelihood * _carried(likelihood[::-1], step)[::-1]
+    return np.asarray(variance / lines.bold_variance * (belief @ trials / belief.sum(axis=1))[:size])
+
+
+def _carried(likelihood: Floats, step: Floats) -> Floats:
+    """(lines, trials): what all the earlier lines say about each. One half of the forward-backward algorithm."""
+    carried = np.ones_like(likelihood)
+    for line in range(1, len(carried)):
+        onward = (carried[line - 1] * likelihood[line - 1]) @ step
+        carried[line] = onward / onward.sum()
+    return carried

@@ -14,7 +14,7 @@ from ecgbridge_plugins.geometry.mesh import CELL_MM
 from ecgbridge_plugins.geometry.picture import Reduced, to_grey, working_factor
 from ecgbridge_plugins.geometry.refining import source_for
 from ecgbridge_plugins.geometry.scale import find_grids
-from ecgbridge_plugins.geometry.sheet import sheet_span
+from ecgbridge_plugins.geometry.sheet import on_sheet, sheet_span
 from ecgbridge_plugins.geometry.spline import interpolate
 from ecgbridge_plugins.geometry.upright import likely_turns
 from ecgbridge_plugins.geometry.vector import vector_maps
@@ -68,8 +68,8 @@ def _gridless_maps(picture: Reduced, claimed_px_per_mm: float | None) -> list[Pa
 def _paper_map(fitted: Fitted, picture: Reduced) -> PaperMap:
     nodes_px = fitted.millimetre_nodes_px
     error_mm = np.exp(interpolate(np.log(fitted.error_mm + 1e-3), LINES_PER_CELL))
-    in_picture = cv2.dilate(picture.holds(nodes_px).astype(np.uint8), np.ones((3, 3), np.uint8))
-    return PaperMap(nodes_px, CELL_MM / LINES_PER_CELL, "grid", in_picture / (1 + (error_mm / HALF_FIT_MM) ** 2))
+    firmness = on_sheet(picture, nodes_px, fitted.measured) / (1 + (error_mm / HALF_FIT_MM) ** 2)
+    return PaperMap(nodes_px, CELL_MM / LINES_PER_CELL, "grid", firmness)
 
 
 def _drawn(picture: Reduced, paper: PaperMap) -> Pixels:

@@ -108,7 +108,7 @@ def _match(waves: np.ndarray, start: Floats, seen: Floats, held: np.ndarray, tur
         noise = np.maximum(noise, 0.3 * np.median(noise)) + 1e-4  # aligning on a harmonic hides its noise
         offset = _best_offsets(waves * model.conj() / noise, turn)
         aligned = waves * _rotations(offset, turn)
-    power = np.abs(model) ** 2 / noise
+    power = np.abs(model) ** 2 / noise + 1e-9
     unsure = np.zeros_like(held)
     if len(turn) >= 5 and power[4] > power[:4].sum() / 3:
         offset, unsure = _counted(waves * model.conj() / noise, offset, held, turn, power)

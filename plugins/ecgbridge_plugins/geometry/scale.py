@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Floats, Pixels
-from ecgbridge_plugins.geometry.lattice import Seed, find_seeds
+from ecgbridge_plugins.geometry.lattice import FAX_STRETCH, Seed, find_seeds
 from ecgbridge_plugins.geometry.picture import Reduced
 from ecgbridge_plugins.geometry.tracking import Track, track
 from ecgbridge_plugins.geometry.upright import count_rows
@@ -22,6 +22,7 @@ SAME_AREA = 0.6  # bold lines that are real run over most of the fine ones
 THICK_PEN = 0.15  # too wide for a 5 mm cell, even if no line is bold
 MISSING_LINES = 0.7  # slower waves this strong mean that lines are missing; bold 10 mm lines give weaker ones
 PROFILE_SAMPLES = 8  # per cell
+SURE_SEED = 40.0  # in strength; rows, heartbeats and noise never give as much
 MAX_SEEDS = 3
 
 
@@ -74,12 +75,28 @@ def _fundamental(picture: Reduced, seed: Seed) -> Track | None:
     mesh = found.mesh.over(found.mesh.span.around(found.held))
     lines = cv2.GaussianBlur(picture.grid_lines(seed.period_px), (0, 0), seed.period_px / picture.factor / 14)
     flat = mesh.sample(picture, lines, PROFILE_SAMPLES, cv2.BORDER_CONSTANT)
+    if seed.strength < SURE_SEED and not _has_lines(flat, found.mesh.span.carry(found.held, mesh.span)):
+        return None
     times = np.array([_repeat(flat.mean(axis=axis)) for axis in (0, 1)])
     stretch = np.abs(np.log([np.divide(*mesh.cell_px), np.divide(*(mesh.cell_px * times))]))
-    if (times == 1).all() or stretch[1] > stretch[0] + 0.01:
+    is_fax = abs(stretch[1] - np.log(FAX_STRETCH)) < 0.08
+    if (times == 1).all() or (stretch[1] > stretch[0] + 0.01 and not is_fax):
         return found
     slower = track(picture, seed.scaled(times))
     return slower if slower and slower.area_px > SAME_AREA * found.area_px else found
+
+
+def _has_lines(flat: Floats, held: np.ndarray) -> bool:
+    """Whether most cells share the overtones of sharp lines, both ways. Noise that was followed as a wave has none."""
+    rows, columns = held.shape
+    cells = flat.reshape(rows, PROFILE_SAMPLES, columns, PROFILE_SAMPLES).swapaxes(1, 2)[held]
+    by_chance = 0.5 + max(0.06, 1.75 / np.sqrt(len(cells)))
+    for axis in (1, 2):
+        overtones = np.fft.rfft(cells.mean(axis=axis))[:, 2:]
+        others = overtones.sum(axis=0) - overtones
+        if np.mean((overtones * others.conj()).real.sum(axis=1) > 0) < by_chance:
+            return False
+    return True
 
 
 def _repeat(profile: Floats) -> int:

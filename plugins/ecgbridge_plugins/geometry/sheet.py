@@ -2,13 +2,16 @@
 
 import cv2
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
+from ecgbridge.sdk import Floats
 from ecgbridge_plugins.geometry.mesh import Mesh, Span
 from ecgbridge_plugins.geometry.picture import Reduced
 
 WIDEST_MARGIN_CELLS = 24  # a report's header may take half of a portrait page
 SAMPLES_PER_CELL = 6
 STILL_PAPER = 0.75  # of the brightness two cells further in; shading is gentler than this, a desk's edge is not
+DESK_CONTRAST = 0.6  # of the nearest grid's brightness; a shadow seldom takes as much
 SHEET_CELLS = (64, 48)  # a little more than A4 and Letter
 LEAST_ROOM_CELLS = 12  # for the margins of a sheet that is larger than those
 DENSEST_PRINT = 0.7  # of a patch of 7 by 3 cells; more is the grain of a desk
@@ -34,6 +37,26 @@ def sheet_span(picture: Reduced, mesh: Mesh, gridded: np.ndarray) -> Span:
     left, right = _shared(left, right, most_across - long)
     top, bottom = _shared(top, bottom, most_down - high)
     return Span(grid.left - left, grid.top - top, grid.right + right, grid.bottom + bottom)
+
+
+def on_sheet(picture: Reduced, nodes_px: Floats, gridded: np.ndarray) -> np.ndarray:
+    """Which of the nodes show paper: those in the picture that have grid, or the brightness of the grid nearby.
+
+    `gridded` is a mask over the crossings, and the nodes are any whole number of times as dense.
+    """
+    places = picture.from_original(nodes_px).astype(np.float32)
+    level = cv2.remap(picture.paper, places, None, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE).astype(
+        np.float32
+    )
+    steps = (len(nodes_px) - 1) // (len(gridded) - 1)
+    inner = cv2.erode(gridded.astype(np.uint8), np.ones((3, 3), np.uint8), borderValue=0)
+    nearest = distance_transform_edt(
+        ~(inner > 0 if inner.any() else gridded), return_distances=False, return_indices=True
+    )
+    nearby = cv2.resize(level[::steps, ::steps][tuple(nearest)], level.shape[::-1])
+    alike = (level > DESK_CONTRAST * nearby) | (cv2.resize(inner * 255, level.shape[::-1]) > 0)
+    in_picture = cv2.dilate(picture.holds(nodes_px).astype(np.uint8), np.ones((3, 3), np.uint8))
+    return np.asarray(alike & (in_picture > 0))
 
 
 def _shared(first: int, second: int, room: int) -> tuple[int, int]:

@@ -132,7 +132,7 @@ def _connected(clear: np.ndarray, islands: bool) -> np.ndarray:
 def _refit(
     mesh: Mesh, ahead: Floats, held: np.ndarray, torn: np.ndarray, stiffness: float | None
 ) -> tuple[Mesh, np.ndarray, np.ndarray]:
-    """The mesh on which each held crossing's pixel has the paper coordinates that its phases gave. Flat if no stiffness."""
+    """The mesh that gives each held crossing's pixel the coordinates that its phases gave. Flat without a stiffness."""
     points, points_px = (mesh.span.points + ahead)[held], mesh.nodes_px[held]
     homography = fit_homography(points, points_px, mesh.homography)
     nearest = np.round(points).astype(int)

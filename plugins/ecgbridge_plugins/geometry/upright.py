@@ -14,9 +14,11 @@ ROW_BAND_MM = 4  # a trace stays this near its baseline between complexes
 ROW_RUN_MM = 40  # shorter than a lead, longer than most complexes are tall
 FLAT_RUN_MM = 3  # the segment between a T wave and the next P
 WAVE_HEIGHT_MM = 4  # P and T waves, which point up in most leads
-FILE_BIAS = 0.6  # in log odds: most files have time along x
+EDGE_CELLS = 3  # left out, for the edge of a sheet is a long band too
+SIDEWAYS_ODDS = -1.8  # stacked tall complexes bring an upright page down to -0.8
+FILE_BIAS = 0.8  # in log odds: most files have time along x
 SHAPE_BIAS = 1.0  # in log odds for each log of aspect: most sheets are longer along time
-CLEAR_ODDS = 1.2  # in log odds; nearer to even than this, both axes are offered
+CLEAR_ODDS = 1.4  # in log odds; nearer to even than this, both axes are offered
 
 
 def likely_turns(picture: Reduced, mesh: Mesh) -> tuple[int, ...]:
@@ -29,9 +31,9 @@ def likely_turns(picture: Reduced, mesh: Mesh) -> tuple[int, ...]:
     if odds > CLEAR_ODDS:
         return 0, 2
     quarter = (1, 3) if _waves_up(sideways) >= 0 else (3, 1)
-    if odds < -CLEAR_ODDS:
+    if odds < SIDEWAYS_ODDS:
         return quarter
-    return (0, 2, *quarter) if odds >= -0.3 else (*quarter, 0, 2)
+    return (0, 2, *quarter) if odds >= 0 else (*quarter, 0, 2)
 
 
 def count_rows(picture: Reduced, mesh: Mesh) -> int:
@@ -53,7 +55,9 @@ def _ink(picture: Reduced, mesh: Mesh) -> Pixels:
     cells = dark.reshape(rows, per_cell, columns, per_cell).swapaxes(1, 2).reshape(-1, per_cell, per_cell)
     bare = np.percentile(cells[:: 1 + len(cells) // 200], 65, axis=0).astype(np.uint8)
     extra = cv2.subtract(dark, np.tile(bare, (rows, columns)))
-    return (extra > max(8, 0.3 * np.percentile(extra[::2, ::2], 99.5))).astype(np.uint8)
+    top, left = (per_cell * min(EDGE_CELLS, size // 10) for size in (rows, columns))
+    extra = extra[top : extra.shape[0] - top, left : extra.shape[1] - left]
+    return (extra > max(8, 0.3 * np.percentile(extra[::2, ::2], 99.3))).astype(np.uint8)
 
 
 def _in_rows(ink: Pixels) -> np.ndarray:

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from ecgbridge.sdk import Box, Page, PaperMap
+from ecgbridge_plugins.flatten import flatten
+
+
+def even_map(px_per_mm, origin_px):
+    x, y = np.meshgrid(np.arange(41.0), np.arange(31.0))
+    return PaperMap(np.stack([x, y], axis=-1) * px_per_mm + origin_px, 1.0)
+
+
+@pytest.mark.parametrize("px_per_mm", [5.0, 8.0, 24.0])
+@pytest.mark.parametrize("box", [None, Box(10, 5, 30, 25)])
+def test_a_dot_lands_at_its_millimetre(px_per_mm, box):
+    paper = even_map(px_per_mm, (7.3, 11.6))
+    dot_x, dot_y = paper.to_px([21.37, 14.82])
+    y, x = np.mgrid[:800, :1000]
+    pixels = np.round(255 * np.exp(-0.5 * np.hypot(x - dot_x, y - dot_y) ** 2 / (0.5 * px_per_mm) ** 2))
+    flat = flatten(Page.from_pixels(pixels.astype(np.uint8)), paper, 8, box).astype(float)
+    rows, columns = (np.indices(flat.shape) + 0.5) / 8
+    left, top = (box.left, box.top) if box else (0, 0)
+    assert left + np.average(columns, weights=flat) == pytest.approx(21.37, abs=0.005)
+    assert top + np.average(rows, weights=flat) == pytest.approx(14.82, abs=0.005)
+
+
+def test_lines_finer_than_the_copy_do_not_alias():
+    stripes = np.tile(np.array([0, 0, 255, 255], np.uint8), (800, 250))
+    flat = flatten(Page.from_pixels(stripes), even_map(24.0, (0, 0)), 4.5)
+    assert flat[5:-5, 5:-5].std() < 10

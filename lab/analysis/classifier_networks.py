@@ -8,7 +8,7 @@ from lab.analysis.fitting import Residual, channels_last, convolution
 
 
 def levelled(beats_mv: Tensor, known: Tensor) -> Tensor:
-    """(batch, 3, 12, samples): each lead from its level before the QRS, the same with small waves enlarged, the mask."""
+    """(batch, 3, 12, samples): each lead from its level before the QRS, that with small waves enlarged, the mask."""
     weights = torch.full((BEAT_SAMPLES,), 1e-3)
     weights[BEAT_BEFORE - 10 : BEAT_BEFORE - 5] = 1
     weights = weights * known

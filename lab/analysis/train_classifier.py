@@ -1,12 +1,13 @@
-"""Train, calibrate and export the classifying networks: python -m lab.analysis.train_classifier [shapes] [rhythm]
+"""Train, calibrate and export the classifying networks: python -m lab.analysis.train_classifier [PART...]
 
 PTB-XL folds 1 to 8. Some members never learn from fold 8, and their answers on it calibrate the whole.
-Naming a part trains only that one again, and takes the other from the cache.
+Naming parts (`rhythm`, or a key of `SHAPES`) trains only those again, and takes the others from the cache.
 """
 
 import json
 import sys
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -25,10 +26,8 @@ from lab.analysis.records import CACHE, MODELS
 SUPERCLASSES = ("NORM", "MI", "STTC", "CD", "HYP")
 RHYTHMS = ("SR", "AFIB", "AFLT", "STACH", "SBRAD", "SARRH", "PACE", "PVC", "PAC", "BIGU", "SVARR")
 MIN_CASES = 50
-SHAPE_MEMBERS = (AcrossLeads, LeadByLead, AcrossLeads, LeadByLead, LeadByLead)
-CALIBRATING_MEMBERS = 2  # the first ones
-SHAPE_STEPS, SHAPE_BATCH = 2800, 128
-RHYTHM_STEPS, RHYTHM_BATCH = 2400, 48
+SHAPE_BATCH = 128
+RHYTHM_STEPS, RHYTHM_BATCH = 1600, 48
 
 
 class Mean(nn.Module):
@@ -40,6 +39,26 @@ class Mean(nn.Module):
         return torch.stack([member(beats_mv, known, timing) for member in self.members]).mean(0)
 
 
+@dataclass(frozen=True)
+class Shapes:
+    designs: tuple[type[AcrossLeads | LeadByLead], ...]
+    steps: int
+    seed: int
+    calibrates: bool
+    """Then it never learns from fold 8."""
+
+    def untrained(self, labels: int) -> Mean:
+        torch.manual_seed(self.seed)
+        return Mean([design(labels) for design in self.designs])
+
+
+SHAPES = {
+    "across": Shapes((AcrossLeads,), steps=1800, seed=0, calibrates=True),
+    "by-lead": Shapes((LeadByLead,), steps=1800, seed=0, calibrates=True),
+    "all-folds": Shapes((AcrossLeads, LeadByLead), steps=3000, seed=1, calibrates=False),
+}
+
+
 def label_table(rows: list[dict[str, str]]) -> tuple[list[str], Tensor]:
     cases = Counter(code for row in rows for code in row["codes"].split())
     codes = [*SUPERCLASSES, *sorted(code for code, count in cases.items() if count >= MIN_CASES and code != "NORM")]
@@ -47,24 +66,24 @@ def label_table(rows: list[dict[str, str]]) -> tuple[list[str], Tensor]:
     return codes, torch.tensor([[code in known for code in codes] for known in stated]).float()
 
 
-def train_shapes(model: Mean, data: Prepared, truth: Tensor, held_out: Tensor) -> None:
-    """All members learn from the same batches, since drawing one costs as much as a member's step."""
-    rng = np.random.default_rng(1)
+def train_shapes(part: Shapes, data: Prepared, truth: Tensor, held_out: Tensor) -> Mean:
+    """The members of a part learn from the same batches, since drawing one costs as much as a member's step."""
+    rng = np.random.default_rng(part.seed)
+    pool = np.flatnonzero(~held_out.numpy()) if part.calibrates else np.arange(len(truth))
     weights = torch.ones(truth.shape[1])
     weights[: len(SUPERCLASSES)] = 3
+    model = part.untrained(truth.shape[1])
     for member in model.members:
         member.head[-1].bias.data = truth.mean(0).logit()
 
     def batch_loss() -> Tensor:
-        chosen = rng.integers(len(truth), size=SHAPE_BATCH)
+        chosen = rng.choice(pool, SHAPE_BATCH)
         shown = batches.typical_beats(data, chosen, batches.random_pages(SHAPE_BATCH, rng), rng)
-        losses = []
-        for index, member in enumerate(model.members):
-            each = binary_cross_entropy_with_logits(member(*shown), truth[chosen], weights, reduction="none").sum(1)
-            losses.append(each[~held_out[chosen]].mean() if index < CALIBRATING_MEMBERS else each.mean())
-        return torch.stack(losses).mean()
+        each = [binary_cross_entropy_with_logits(m(*shown), truth[chosen], reduction="none") for m in model.members]
+        return (torch.stack(each) * weights).sum(2).mean()
 
-    fit(model, batch_loss, SHAPE_STEPS, rate=4e-3, decay=0.15)
+    fit(model, batch_loss, part.steps, rate=4e-3, decay=0.1)
+    return model
 
 
 def train_rhythm(model: Rhythm, data: Prepared, truth: Tensor, held_out: Tensor) -> None:
@@ -101,12 +120,14 @@ def calibration(logits: Floats, truth: Floats) -> dict[str, object]:
 
 
 def calibrate_and_export(
-    shapes: Mean, rhythm: Rhythm, data: Prepared, chosen: Indices, table: dict[str, Tensor]
+    models: dict[str, nn.Module], data: Prepared, chosen: Indices, table: dict[str, Tensor]
 ) -> None:
+    members = [(member, part.calibrates) for name, part in SHAPES.items() for member in models[name].members]
+    shapes, rhythm = Mean([member for member, _ in members]), models["rhythm"]
     page = batches.standard_page(len(chosen))
     beats, strips = batches.typical_beats(data, chosen, page, None), batches.rhythms(data, chosen, page, None)
     with torch.no_grad():
-        by_shape = Mean(list(shapes.members[:CALIBRATING_MEMBERS]))(*beats).numpy()
+        by_shape = Mean([member for member, calibrates in members if calibrates])(*beats).numpy()
         by_rhythm = dict(zip(RHYTHMS, rhythm(*strips).numpy().T, strict=True))
     codes = {}
     for (code, truth), logits in zip(table.items(), by_shape.T, strict=True):
@@ -121,26 +142,23 @@ def calibrate_and_export(
         export(model, [part[:1] for part in example], {name: {0: "batch"} for name in names}, MODELS / f"{name}.onnx")
 
 
-def main(parts: list[str]) -> None:
+def main(again: list[str]) -> None:
     data, rows = prepared()
     codes, truth = label_table(rows)
     held_out = torch.tensor([row["fold"] == "8" for row in rows])
-    torch.manual_seed(0)
-    shapes, rhythm = Mean([design(len(codes)) for design in SHAPE_MEMBERS]), Rhythm(len(RHYTHMS))
-    if "shapes" in parts:
-        torch.manual_seed(1)
-        train_shapes(shapes, data, truth, held_out)
-        torch.save(shapes.state_dict(), CACHE / "shapes.pt")
-    if "rhythm" in parts:
+    if "rhythm" in again:
         torch.manual_seed(2)
-        train_rhythm(rhythm, data, truth[:, [codes.index(code) for code in RHYTHMS]], held_out)
-        torch.save(rhythm.state_dict(), CACHE / "rhythm.pt")
-    for model, name in ((shapes, "shapes"), (rhythm, "rhythm")):
+        trained = Rhythm(len(RHYTHMS))
+        train_rhythm(trained, data, truth[:, [codes.index(code) for code in RHYTHMS]], held_out)
+        torch.save(trained.state_dict(), CACHE / "rhythm.pt")
+    for name in (name for name in SHAPES if name in again):
+        torch.save(train_shapes(SHAPES[name], data, truth, held_out).state_dict(), CACHE / f"{name}.pt")
+    models = {"rhythm": Rhythm(len(RHYTHMS))} | {name: part.untrained(len(codes)) for name, part in SHAPES.items()}
+    for name, model in models.items():
         model.load_state_dict(torch.load(CACHE / f"{name}.pt"))
         model.eval()
-    table = dict(zip(codes, truth.T, strict=True))
-    calibrate_and_export(shapes, rhythm, data, np.flatnonzero(held_out.numpy()), table)
+    calibrate_and_export(models, data, np.flatnonzero(held_out.numpy()), dict(zip(codes, truth.T, strict=True)))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["shapes", "rhythm"])
+    main(sys.argv[1:] or ["rhythm", *SHAPES])

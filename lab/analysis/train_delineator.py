@@ -1,10 +1,12 @@
 """Train and export the delineator: python -m lab.analysis.train_delineator [--validate]
 
 First it learns from what the sets know. Then its own marks on whole, clean records become further labels for the same
-records as damaged pages. `--validate` keeps every fourth training record back, reports on those, and exports nothing.
+records as damaged pages. It reports on its training records, which flatters it. `--validate` keeps every fourth
+of them back, reports on those, and exports nothing.
 """
 
 import sys
+from copy import deepcopy
 
 import numpy as np
 import torch
@@ -21,7 +23,7 @@ from lab.analysis.delineator_cases import SAMPLES, Case
 from lab.analysis.fitting import Residual, channels_last, convolution, export, fit
 from lab.analysis.records import CACHE, MODELS, recorded_noise_mv
 
-FIRST_STEPS, SECOND_STEPS = 1200, 2400
+FIRST_STEPS, SECOND_STEPS = 800, 2000
 DRAWN = (8, 11, 5)  # from LUDB, Chapman and PTB-XL, for each batch
 TIME_S = np.arange(SAMPLES) / RATE_HZ - REPRESENTATIVE_R_S
 P_ON, P_OFF, QRS_ON, QRS_OFF, T_ON, T_OFF = (MARKS.index(mark) for mark in MARKS if "peak" not in mark)
@@ -37,7 +39,7 @@ class Delineator(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.lead = nn.Sequential(convolution(3, 16, 7, 2), Residual(16), Residual(16, dilation=3))
+        self.lead = nn.Sequential(convolution(3, 16, 7, 2), Residual(16, dilation=2))
         self.fine = nn.Sequential(convolution(33, 32, 3), Residual(32))
         self.wide = nn.Sequential(convolution(32, 32, 3, 2), *(Residual(32, dilation=d) for d in (1, 2, 4, 8, 16, 2)))
         self.head = nn.Sequential(Residual(32), nn.Conv2d(32, len(MARKS), 1))
@@ -172,7 +174,7 @@ def predict(model: nn.Module, cases: list[Case], shown: Floats) -> list[Floats]:
 def label_by_itself(model: Delineator, cases: list[Case]) -> None:
     """Where it is sure, and agrees with what the set knows."""
     marks, doubts, _ = predict(model, cases, np.full(12, WHOLE))
-    qrs_bias_s, qt_bias_s = model.machine_bias.detach().numpy() / 100
+    qt_bias_s = model.machine_bias[1].item() / 100
     for case, marks_s, doubts_s in zip(cases, marks, doubts, strict=True):
         case.marks_s, case.trust = np.where(doubts_s < 0.03, marks_s, np.nan), OWN_TRUST
         low_s, high_s = case.pr_bounds_s
@@ -201,7 +203,7 @@ def report(model: nn.Module, sets: list[list[Case]]) -> None:
 
 def main(validate: bool) -> None:
     sets = [delineator_cases.ludb(), delineator_cases.chapman(), delineator_cases.ptbxl()]
-    kept_back = [cases[::4] for cases in sets[:2]] if validate else []
+    kept_back = [cases[::4] for cases in sets[:2]] if validate else [deepcopy(cases) for cases in sets[:2]]
     sets = [[case for index, case in enumerate(cases) if index % 4 or not validate] for cases in sets]
     torch.manual_seed(0)
     model, pages = Delineator(), Pages()

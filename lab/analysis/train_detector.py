@@ -1,6 +1,6 @@
 """Train and export the QRS detector: python -m lab.analysis.train_detector
 
-It sees one damaged lead of PTB-XL folds 1 to 8. Its labels are the beats that `find_qrs` found in all twelve clean ones.
+It sees one damaged lead of PTB-XL folds 1 to 8. Its labels are what `find_qrs` found in all twelve clean ones.
 """
 
 import numpy as np

@@ -12,8 +12,8 @@ DEFAULT = Profile.model_validate(
         "clustering": "pen",
         "quality": "evidence",
         "text": "rapidocr",
-        "feature": ["beats", "printed"],
-        "classifier": ["rules"],
+        "feature": ["beats", "waves", "printed"],
+        "classifier": ["network", "rules"],
         "check": ["is-ecg", "plausible", "printed-values"],
     }
 )

@@ -74,7 +74,7 @@ class Worksheet:
 
 
 def chance_above(value: float, limit: float, error: float) -> float:
-    """That the true value is over a limit, for a measurement that is mostly within `error`, and now and then far off."""
+    """That the truth is over a limit, where a measurement is mostly within `error` but now and then far off."""
     return float(0.9 * special.expit((value - limit) / error) + 0.1 * special.expit((value - limit) / (6 * error)))
 
 

@@ -8,15 +8,22 @@ import os
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import io
+import sys
 import time
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
+from PIL import Image
+from skimage.transform import rotate
 
+from ecgbridge.documents import decode
 from ecgbridge.sdk import Context, Floats, Page, PaperMap
 from ecgbridge_plugins.geometry import grid
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import PrintedPage, print_page, random_damage, random_style
+from lab.pages import real_pages
 
 KINDS = ("clean", "screenshot", "scan", "bw_scan", "fax", "faded", "photo")
 FIRST_SEED = 5000  # pages below this were looked at while the method was made
@@ -61,9 +68,9 @@ def errors(paper: PaperMap, printed: PrintedPage) -> Errors:
     return Errors(float(time_mm), float(height_mm), float(firm.mean()), float(np.abs(error[firm]).max(initial=0)))
 
 
-def printed_page(kind: str, seed: int) -> PrintedPage:
+def printed_page(kind: str, seed: int, **damage: float) -> PrintedPage:
     heart = synthetic_heart(seed, 50 + 37 * seed % 100, ("sinus", "wide", "fibrillation")[seed % 3], 30)
-    return print_page(heart, random_style(seed), random_damage(seed, kind), seed)
+    return print_page(heart, random_style(seed), random_damage(seed, kind, **damage), seed)
 
 
 def timed_maps(page: Page) -> tuple[list[PaperMap], float]:

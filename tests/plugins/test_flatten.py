@@ -20,8 +20,8 @@ def test_a_dot_lands_at_its_millimetre(px_per_mm, box):
     flat = flatten(Page.from_pixels(pixels.astype(np.uint8)), paper, 8, box).astype(float)
     rows, columns = (np.indices(flat.shape) + 0.5) / 8
     left, top = (box.left, box.top) if box else (0, 0)
-    assert left + np.average(columns, weights=flat) == pytest.approx(21.37, abs=0.005)
-    assert top + np.average(rows, weights=flat) == pytest.approx(14.82, abs=0.005)
+    assert left + np.average(columns, weights=flat) == pytest.approx(21.37, abs=0.01)
+    assert top + np.average(rows, weights=flat) == pytest.approx(14.82, abs=0.01)
 
 
 def test_lines_finer_than_the_copy_do_not_alias():

@@ -23,6 +23,7 @@ THICK_PEN = 0.15  # too wide for a 5 mm cell, even if no line is bold
 MISSING_LINES = 0.7  # slower waves this strong mean that lines are missing; bold 10 mm lines give weaker ones
 PROFILE_SAMPLES = 8  # per cell
 SURE_SEED = 40.0  # in strength; rows, heartbeats and noise never give as much
+CROP_SHARE = 0.4  # an enlarged crop is mostly grid
 MAX_SEEDS = 3
 
 
@@ -57,7 +58,8 @@ def _grids_from(picture: Reduced, seed: Seed, seeds: list[Seed], pen: float) -> 
     finer = _fundamental(picture, seed) if pen > HAIRLINE_PEN else None
     if finer is None:
         return []
-    if finer.seed is not seed or seed.subdivided or count_rows(picture, finer.mesh) >= SHEET_ROWS:
+    is_crop = finer.area_px > CROP_SHARE * picture.grey.size * picture.factor**2
+    if finer.seed is not seed or seed.subdivided or not is_crop or count_rows(picture, finer.mesh) >= SHEET_ROWS:
         return [finer]
     coarser = track(picture, fivefold)
     if coarser is None or coarser.area_px < SAME_AREA * finer.area_px:

@@ -17,9 +17,10 @@ class Options(PluginOptions):
     max_rate_difference_bpm: float = Field(4.0, gt=0)
     max_rate_difference_percent: float = Field(2.5, ge=0)
     """Of the printed rate; it takes over from the limit in beats at fast rates."""
-    max_pr_difference_ms: float = Field(50.0, gt=0)
-    max_qrs_difference_ms: float = Field(45.0, gt=0)
-    max_qt_difference_ms: float = Field(80.0, gt=0)
+    max_pr_difference_ms: float = Field(40.0, gt=0)
+    max_qrs_difference_ms: float = Field(40.0, gt=0)
+    max_qt_difference_ms: float = Field(60.0, gt=0)
+    """Two honest algorithms differ by less than these three limits."""
 
 
 @hookimpl

@@ -68,9 +68,9 @@ def errors(paper: PaperMap, printed: PrintedPage) -> Errors:
     return Errors(float(time_mm), float(height_mm), float(firm.mean()), float(np.abs(error[firm]).max(initial=0)))
 
 
-def printed_page(kind: str, seed: int, **damage: float) -> PrintedPage:
+def printed_page(kind: str, seed: int) -> PrintedPage:
     heart = synthetic_heart(seed, 50 + 37 * seed % 100, ("sinus", "wide", "fibrillation")[seed % 3], 30)
-    return print_page(heart, random_style(seed), random_damage(seed, kind, **damage), seed)
+    return print_page(heart, random_style(seed), random_damage(seed, kind), seed)
 
 
 def timed_maps(page: Page) -> tuple[list[PaperMap], float]:
@@ -82,7 +82,7 @@ def timed_maps(page: Page) -> tuple[list[PaperMap], float]:
 
 def baseline_s() -> float:
     """Pillow decodes a 200 dpi page and scikit-image rotates it once, cubic."""
-    file = printed_page("scan", FIRST_SEED, dpi=200.0).encoded()
+    file = print_page(synthetic_heart()).encoded()
     start = time.process_time()
     rotate(np.asarray(Image.open(io.BytesIO(file))), 2, order=3)
     return time.process_time() - start

@@ -32,6 +32,8 @@ def find_grids(grey: Pixels, picture: Reduced) -> list[Track]:
     for copy in _copies(grey, picture):
         seeds = find_seeds(copy)[:MAX_SEEDS]
         for seed in seeds:
+            if copy.factor > picture.factor and seed.period_px < SMALLEST_CELL_PX * copy.factor:
+                continue  # it would be taken for the millimetre, and the finer copy has already judged it
             if grids := _grids_from(copy, seed, seeds, picture.pen_px / seed.period_px):
                 return grids
     return []

@@ -2,12 +2,16 @@
 
 import cv2
 import numpy as np
+from scipy import ndimage, signal
 
-from ecgbridge.sdk import Ink, Reading, Reason, hookimpl
+from ecgbridge.sdk import Floats, Ink, Reading, Reason, hookimpl
 
 PIECE_MM = 8.0  # a third of a second in one piece: no letter or speck is taken for that
 WAVE_MM = 0.8  # and a piece that is flatter than this is a rule
 LEAST_ON_GRID_MM = 20.0
+MOST_LETTERING_MM = 150.0
+DARKEST_PAPER = 120  # of 255
+LEAST_BLURRED_ROWS = 3
 LEAST_WITHOUT_GRID_MM = 150.0  # a drawing or a photograph has the odd wavy line too
 
 
@@ -15,6 +19,8 @@ LEAST_WITHOUT_GRID_MM = 150.0  # a drawing or a photograph has the odd wavy line
 def check(readings: tuple[Reading, ...]) -> list[Reason]:
     if not readings or any(_shows_ecg(reading) for reading in readings):
         return []
+    if any(_is_blurred_print(reading) for reading in readings):
+        return [Reason("page_blurred", "The page shows rows of something, too blurred to read. Scan it again.")]
     on_grid = any(reading.paper.scale_source == "grid" for reading in readings)
     seen = "The page has a grid, but no traces on it." if on_grid else "The page has no ECG grid and no rows of traces."
     return [Reason("not_an_ecg", seen, action="reject")]
@@ -27,6 +33,29 @@ def _shows_ecg(reading: Reading) -> bool:
     if reading.paper.scale_source != "grid":
         return length_mm > LEAST_WITHOUT_GRID_MM
     return length_mm > LEAST_ON_GRID_MM or sum(mark.kind == "pulse" for mark in reading.ink.marks or ()) >= 2
+
+
+def _is_blurred_print(reading: Reading) -> bool:
+    """Light paper with long rows of ink on it, in which not even lettering can be made out."""
+    ink = reading.ink
+    lettering_mm = sum(mark.box_mm.width for mark in ink.marks or () if mark.kind == "text")
+    if ink.darkness is None or lettering_mm > MOST_LETTERING_MM or min(ink.darkness.shape) < 40 * ink.px_per_mm:
+        return False
+    pixels = reading.page.pixels
+    if np.median(pixels[:: 1 + len(pixels) // 100, :: 1 + pixels.shape[1] // 100]) < DARKEST_PAPER:
+        return False
+    by_mm = cv2.resize(ink.darkness, None, fx=1 / ink.px_per_mm, fy=1 / ink.px_per_mm, interpolation=cv2.INTER_AREA)
+    return max(_long_rows(by_mm), _long_rows(by_mm.T)) >= LEAST_BLURRED_ROWS
+
+
+def _long_rows(darkness: Floats) -> int:
+    """From darkness by the millimetre: lines that run through most of the middle of the page, on bare paper."""
+    height, width = darkness.shape
+    middle = darkness[height // 20 : -(height // 20), width // 5 : -(width // 5)]
+    raised = ndimage.uniform_filter1d(middle, 9, axis=1) - np.percentile(middle, 30)
+    profile = np.median(ndimage.maximum_filter1d(raised, 7, axis=0), axis=1)
+    prominence = max(0.006, float(np.percentile(profile, 10)))
+    return len(signal.find_peaks(profile, prominence=prominence, distance=10)[0])
 
 
 def _trace_length_mm(ink: Ink) -> float:

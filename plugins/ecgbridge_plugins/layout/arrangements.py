@@ -129,7 +129,7 @@ def _label_score(labels: dict[Slot, Label], names: dict[Slot, str | None]) -> fl
 def _unlabelled_columns(labels: dict[Slot, Label], rows: int, count: int) -> float:
     """Where one column's labels are legible, a column with none at all is hardly there."""
     counts = np.bincount([column for row, column in labels if row < rows], minlength=count)
-    return float(np.sum(counts[1:] == 0) * counts.max())
+    return 1.5 * float(np.sum(counts[1:] == 0) * counts.max())
 
 
 def _label_lefts(labels: dict[Slot, Label], count: int) -> list[float]:

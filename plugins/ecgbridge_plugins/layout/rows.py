@@ -10,6 +10,7 @@ from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Rea
 from ecgbridge_plugins.layout.arrangements import Arrangement, Slot, arrangements
 from ecgbridge_plugins.layout.joins import FOOT_MM
 from ecgbridge_plugins.layout.labels import SYMMETRIC_LABELS
+from ecgbridge_plugins.layout.millimetre import find_millimetre
 from ecgbridge_plugins.layout.naming import Naming, name_leads, with_missing_labels
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.scale import STANDARD_SPEED_MM_S, Scale, find_scale
@@ -35,8 +36,8 @@ def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layo
     best, *others = arrangements(seen, printed.lead)
     same_seconds = simultaneous(seen, best, printed.speeds_mm_s[0] if printed.speeds_mm_s else STANDARD_SPEED_MM_S)
     naming = name_leads(seen, best, with_missing_labels(page, paper, seen, best), same_seconds, printed.lead)
-    row_mm = sum(right - left for left, right in best.columns.spans_mm)
-    scale = find_scale(paper, seen.pulses, printed, row_mm, _chest_pulses(seen, best, naming))
+    map_scale, map_doubts = find_millimetre(paper, seen, best.columns, printed)
+    scale = find_scale(seen.pulses, _chest_pulses(seen, best, naming), printed, map_scale)
     margin = best.score - max((other.score for other in others if not _agrees(other, best, naming)), default=-math.inf)
     proposal = Layout(
         name=_name(seen, best),
@@ -47,7 +48,7 @@ def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layo
         gain_source=scale.gain_source,
         map_scale=scale.map_scale,
         confidence=(1 - math.exp(-0.5 - margin / SAFE_MARGIN)) * (0.5 + 0.5 * naming.confirmed / len(naming.names)),
-        doubts=(*_doubts(seen, best, naming, scale, margin, printed.lead), *naming.doubts, *scale.doubts),
+        doubts=(*_doubts(seen, best, naming, scale, margin, printed.lead), *naming.doubts, *map_doubts, *scale.doubts),
     )
     context.explain("leads", lambda: _picture(ink, proposal))
     return [proposal]

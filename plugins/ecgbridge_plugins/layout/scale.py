@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgbridge.sdk import PaperMap, Reason, ScaleSource
-from ecgbridge_plugins.layout.joins import WHOLE_ROW_MM
+from ecgbridge.sdk import Reason, ScaleSource
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.scale_text import PrintedScale
 
@@ -28,11 +27,10 @@ class Scale:
 
 
 def find_scale(
-    paper: PaperMap, pulses: Sequence[Pulse], printed: PrintedScale, row_mm: float, chest_pulses: Sequence[Pulse]
+    pulses: Sequence[Pulse], chest_pulses: Sequence[Pulse], printed: PrintedScale, map_scale: float
 ) -> Scale:
-    """`row_mm` is the length of trace in a row; `chest_pulses` are those that stand before chest leads alone."""
+    """`chest_pulses` are those that stand before chest leads alone."""
     doubts: list[Reason] = []
-    map_scale = 1.0 if paper.scale_source == "grid" else _map_scale(paper, pulses, printed, row_mm, doubts)
     speed, speed_source = _speed(pulses, printed, map_scale, doubts)
     limb_pulses = [pulse for pulse in pulses if pulse not in chest_pulses] or pulses
     limb_pulses = [pulse for pulse in limb_pulses if pulse.width_mm or pulse.stepped] or limb_pulses
@@ -91,25 +89,6 @@ def _agreed(
     if by_text and by_pulse not in by_text:
         doubts.append(_conflict(f"The calibration pulse shows {by_pulse:g} {unit}, but the text says {by_text[0]:g}."))
     return by_pulse, "pulse and text" if by_pulse in by_text else "pulse"
-
-
-def _map_scale(
-    paper: PaperMap, pulses: Sequence[Pulse], printed: PrintedScale, row_mm: float, doubts: list[Reason]
-) -> float:
-    """With no grid, two of three must agree on the millimetre: the file, the pulse's height, and a whole row."""
-    by_row = WHOLE_ROW_MM / row_mm
-    pulse_mm = float(np.median([pulse.height_mm for pulse in pulses])) if pulses else np.inf
-    by_pulse = [gain / pulse_mm for gain in printed.gains_mm_mv or GAINS_MM_MV[1:]]
-    from_file = paper.scale_source == "document"
-    if from_file and abs(by_row - 1) < 0.0012:
-        return 1.0
-    if any(abs(scale / by_row - 1) < 0.06 for scale in by_pulse):
-        return by_row
-    if from_file and any(abs(scale - 1) < 0.05 for scale in by_pulse):
-        return 1.0
-    message = "No grid was found, and neither a calibration pulse nor the length of a row settles the page's scale."
-    doubts.append(Reason("scale_unknown", message))
-    return by_row if 0.7 < by_row < 1.4 else 1.0
 
 
 def _conflict(message: str) -> Reason:

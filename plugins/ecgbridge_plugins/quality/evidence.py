@@ -77,7 +77,10 @@ def _faults(region: Region, witness: Witness, options: Options) -> Iterator[Reas
         return Reason(code, message, lead=region.lead, box_mm=box_mm)
 
     if witness.missing_share > options.max_missing_share or witness.longest_gap_s > options.max_gap_s:
-        yield doubt("trace_missing", f"{witness.missing_share:.0%} of {name} is faded, covered or cut off.")
+        yield doubt(
+            "trace_missing",
+            f"{witness.missing_share:.0%} of {name} is faded, covered, cut off, or a bare straight line.",
+        )
     if witness.leaves_picture:
         yield doubt("trace_cut_off", f"The peaks of {name} run off the edge of the picture. Scan the whole sheet.")
     if witness.size_mv < FLAT_MV:

@@ -1,0 +1,51 @@
+"""The millimetre of a page with no grid."""
+
+import numpy as np
+
+from ecgbridge.sdk import PaperMap, Reason
+from ecgbridge_plugins.layout.joins import FOOT_MM, WHOLE_ROW_MM, Columns
+from ecgbridge_plugins.layout.scale import GAINS_MM_MV
+from ecgbridge_plugins.layout.survey import Survey
+from ecgbridge_plugins.scale_text import PrintedScale
+
+EXACT = 0.0012  # 12 ms over a row: two measures this close are the same
+PULSE_PRECISION = 0.04
+RAGGED_MM = 0.8  # rows whose ends differ by more are bent or seen at an angle
+
+
+def find_millimetre(
+    paper: PaperMap, survey: Survey, columns: Columns, printed: PrintedScale
+) -> tuple[float, tuple[Reason, ...]]:
+    """True millimetres in one of the map's. With no grid, two must agree of the file, the pulse and a whole row."""
+    if paper.scale_source == "grid":
+        return 1.0, ()
+    by_row = WHOLE_ROW_MM / sum(right - left for left, right in columns.spans_mm)
+    heights_mm = [pulse.height_mm for pulse in survey.pulses if pulse.width_mm or pulse.stepped]
+    by_pulse = np.array(printed.gains_mm_mv or GAINS_MM_MV[1:]) / (np.median(heights_mm) if heights_mm else np.inf)
+    from_file = paper.scale_source == "document"
+    guess = by_row if 0.7 < by_row < 1.4 else 1.0
+    if not _lies_flat(paper, survey):
+        return guess, (_unknown("the sheet was not flat, or not seen straight on"),)
+    if from_file and abs(by_row - 1) < EXACT:
+        return 1.0, ()
+    if (np.abs(by_pulse / by_row - 1) < PULSE_PRECISION).any():
+        return by_row, () if _row_is_exact(survey, columns) else (_unknown("the ends of the rows are unclear"),)
+    if from_file and (np.abs(by_pulse - 1) < PULSE_PRECISION / 2).any():
+        return 1.0, ()
+    return guess, (_unknown("neither a calibration pulse nor the length of a row stands in for it"),)
+
+
+def _lies_flat(paper: PaperMap, survey: Survey) -> bool:
+    steps_px = np.linalg.norm(np.diff(paper.nodes_px, axis=1), axis=2)
+    raggedness_mm = np.abs(survey.ends_mm - np.median(survey.ends_mm, axis=0)).mean(axis=0).min()
+    return bool(np.ptp(steps_px) < 0.01 * steps_px.mean() and raggedness_mm < RAGGED_MM / 2)
+
+
+def _row_is_exact(survey: Survey, columns: Columns) -> bool:
+    """Plain joins give a row's length, and so do its ends unless a pulse's foot may pass for trace."""
+    gaps_mm = [max(survey.left_mm - p.box_mm.right, p.box_mm.left - survey.right_mm) for p in survey.pulses]
+    return (len(columns.spans_mm) > 2 and columns.marked > 0.5) or min(gaps_mm, default=np.inf) > FOOT_MM / 2
+
+
+def _unknown(why: str) -> Reason:
+    return Reason("scale_unknown", f"No grid was found, and {why}, so the page's scale is unsure.")

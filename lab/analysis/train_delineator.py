@@ -1,12 +1,14 @@
 """Train and export the delineator: python -m lab.analysis.train_delineator [--validate]
 
 First it learns from what the sets know. Then its own marks on whole, clean records become further labels for the same
-records as damaged pages. It reports on its training records, which flatters it. `--validate` keeps every fourth
+records as damaged pages. A third round adds tachycardias, made from those marks, since the sets hold few.
+It reports on its training records, which flatters it. `--validate` keeps every fourth
 of them back, reports on those, and exports nothing.
 """
 
 import sys
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -23,7 +25,8 @@ from lab.analysis.delineator_cases import SAMPLES, Case
 from lab.analysis.fitting import Residual, channels_last, convolution, export, fit
 from lab.analysis.records import CACHE, MODELS, recorded_noise_mv
 
-FIRST_STEPS, SECOND_STEPS = 800, 2000
+FIRST_STEPS, SECOND_STEPS, THIRD_STEPS = 800, 2000, 1400
+RACING_SHARE = 0.3  # in the third round, of the cases whose marks allow it
 DRAWN = (8, 11, 5)  # from LUDB, Chapman and PTB-XL, for each batch
 TIME_S = np.arange(SAMPLES) / RATE_HZ - REPRESENTATIVE_R_S
 P_ON, P_OFF, QRS_ON, QRS_OFF, T_ON, T_OFF = (MARKS.index(mark) for mark in MARKS if "peak" not in mark)
@@ -84,6 +87,7 @@ class Pages:
 
     def __init__(self) -> None:
         self.rng = np.random.default_rng(0)
+        self.racing_share = 0.0
         self.muscle_mv = signal.resample_poly(recorded_noise_mv()[2], 25, 36)
 
     def draw(self, case: Case) -> tuple[Floats, Floats, Floats]:
@@ -92,11 +96,19 @@ class Pages:
         shown = random_pages(1, rng)[0]
         source_mv = np.where((shown == ABSENT)[:, None], np.nan, case.beats_mv[shown, LEADS].astype(np.float32))
         source_s, target_s = self._warp(case)
+        racing = rng.random() < self.racing_share and np.isfinite(case.marks_s[[QRS_ON, QRS_OFF, T_OFF]]).all()
+        if racing:
+            rr_s = self._hasten(case, source_s, target_s)
         lag_s = rng.normal(0, 0.0008, 12) + (rng.random() < 0.25) * rng.normal(0, 0.004, 4).repeat(3)
         at = (np.interp(TIME_S, target_s, source_s) + lag_s[:, None] + REPRESENTATIVE_R_S) * RATE_HZ
         whole = at.astype(int).clip(0, SAMPLES - 2)
         early_mv, late_mv = (np.take_along_axis(source_mv, whole + step, axis=1) for step in (0, 1))
         beat_mv = np.where((at >= 0) & (at < SAMPLES - 1), early_mv + (at - whole) * (late_mv - early_mv), np.nan)
+        if racing:
+            if rr_s < 0.34 or case.p_wave != 1 or np.isnan(case.marks_s[P_ON]) or rng.random() < 0.6:
+                no_p_s = np.where(np.arange(len(MARKS)) < QRS_ON, np.nan, case.marks_s)
+                case = replace(case, marks_s=no_p_s, p_wave=0.0, pr_bounds_s=delineator_cases.ANY)
+            beat_mv = _repeated(beat_mv, np.interp(case.marks_s, source_s, target_s), rr_s)
         if rng.random() < 0.3:
             beat_mv[:, rng.integers(250, SAMPLES) :] = beat_mv[:, : rng.integers(30)] = np.nan
 
@@ -124,6 +136,15 @@ class Pages:
         target_s = np.r_[0, np.cumsum(lengths_s)]
         return source_s, target_s - np.interp(0, source_s, target_s) + rng.normal(0, 0.008)
 
+    def _hasten(self, case: Case, source_s: Floats, target_s: Floats) -> float:
+        """Draws an RR interval, and shortens ST and T in the warp to suit it."""
+        qrs_s = target_s[3] - target_s[2]
+        rr_s = self.rng.uniform(max(0.24, qrs_s + 0.12), 0.52)
+        qt_s = min(self.rng.uniform(0.38, 0.48) * rr_s**0.5 + max(0, qrs_s - 0.11), rr_s + 0.02)
+        shortening = max(qt_s - qrs_s, 0.1) / max(case.marks_s[T_OFF] - source_s[3], 0.1)
+        target_s[4] = target_s[3] + shortening * (source_s[4] - source_s[3])
+        return rr_s
+
     def _damaged(self, beat_mv: Floats) -> Floats:
         rng = self.rng
         gains = np.exp(rng.normal(0, 0.2) + rng.normal(0, 0.15, 12)) * rng.choice([-1, 1], 12, p=[0.2, 0.8])
@@ -133,6 +154,19 @@ class Pages:
         if rng.random() < 0.4:  # a cardiograph's 40 Hz filter, or a thick pen
             beat_mv = ndimage.gaussian_filter1d(beat_mv, rng.uniform(0.4, 1.2), axis=1)
         return beat_mv + 0.005 * rng.random() * rng.standard_normal(beat_mv.shape)
+
+
+def _repeated(beat_mv: Floats, marks_s: Floats, rr_s: float) -> Floats:
+    """(12, SAMPLES) of one beat, from its first mark to its last, again and again."""
+    filled_mv = bridged(beat_mv)
+    level_mv = filled_mv - filled_mv[:, np.searchsorted(TIME_S, marks_s[QRS_ON] - 0.008), None]
+    fade = ((TIME_S - np.nanmin(marks_s) + 0.04) / 0.03).clip(0, 1) * ((marks_s[T_OFF] + 0.05 - TIME_S) / 0.05).clip(
+        0, 1
+    )
+    padded_mv = np.pad(level_mv * fade, ((0, 0), (2 * SAMPLES, 2 * SAMPLES)))
+    starts = 2 * SAMPLES + np.arange(-4, 5) * round(rr_s * RATE_HZ)
+    repeated_mv = sum(padded_mv[:, start : start + SAMPLES] for start in starts)
+    return np.where(np.isfinite(beat_mv).any(axis=1, keepdims=True), repeated_mv, np.nan)
 
 
 def loss(model: Delineator, beat_mv: Tensor, known: Tensor, labels: Tensor) -> Tensor:
@@ -219,6 +253,9 @@ def main(validate: bool) -> None:
     report(model, kept_back)
     label_by_itself(model, sets[1] + sets[2])
     fit(model, batch_loss, SECOND_STEPS, rate=4e-3, decay=0.03)
+    label_by_itself(model, sets[1] + sets[2])
+    pages.racing_share = RACING_SHARE
+    fit(model, batch_loss, THIRD_STEPS, rate=2.5e-3, decay=0.03)
     report(model, kept_back)
     print("The machine's QRS and QT, less the cardiologists', in ms:", (10 * model.machine_bias).tolist())
     torch.save(model.state_dict(), CACHE / "delineator.pt")

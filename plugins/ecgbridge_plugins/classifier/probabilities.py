@@ -25,8 +25,7 @@ from ecgbridge_plugins.models import network
 
 MIN_INTERVALS = 3  # fewer show no irregularity
 SINGLE_EVENTS = ("PVC", "PAC")  # true of a long strip if true of any ten seconds of it
-MIN_ATRIAL = 0.4  # fibrillation and flutter together
-FLUTTER_ODDS = 1.0  # flutter is stated from this share of fibrillation's probability
+MIN_ATRIAL = 0.5  # fibrillation and flutter together
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ def atrial_arrhythmia(estimate: Estimate) -> str | None:
     fibrillation, flutter = estimate.probability["AFIB"], estimate.probability["AFLT"]
     if fibrillation + flutter < MIN_ATRIAL:
         return None
-    return "AFLT" if flutter > FLUTTER_ODDS * fibrillation else "AFIB"
+    return "AFLT" if flutter > fibrillation else "AFIB"
 
 
 def _in_slots(leads_mv: Mapping[str, Floats]) -> Floats | None:

@@ -4,6 +4,7 @@ from itertools import groupby, pairwise
 from statistics import median
 
 from ecgbridge.sdk import Beat
+from ecgbridge_plugins.classifier.statements import STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import Worksheet, chance_above
 
 SINUS = ("SR", "SBRAD", "STACH", "SARRH")
@@ -12,6 +13,10 @@ RATE_ERROR_BPM, PR_ERROR_MS = 0.5, 5.0
 STEADY = 0.1  # of the median interval
 DROPPED = 1.75  # times the median interval
 MIN_RUN = 3  # beats
+VENTRICULAR_BPM = 120
+CLEAR_P_MV = 0.06
+WIDER_MS = 20  # than the dominant beats: what marks a premature beat as ventricular
+UNLIKELY = 0.03  # dirt on the paper can mimic a spike or a wide beat, so below this the networks overrule them
 
 
 def rhythm(sheet: Worksheet) -> None:
@@ -36,7 +41,7 @@ def rhythm(sheet: Worksheet) -> None:
             sheet.state("SVTAC", f"{said}, regular, narrow QRS", "fast, regular and narrow, with no P wave")
         else:
             sheet.state("RHYTHM_UNKNOWN", f"{said}, no P wave at a fixed distance before the QRS", "no P wave")
-    elif p_axis_deg is None or SINUS_P_AXIS_DEG[0] <= p_axis_deg <= SINUS_P_AXIS_DEG[1] or sheet.has("ARMS_REVERSED"):
+    elif p_axis_deg is None or SINUS_P_AXIS_DEG[0] <= p_axis_deg <= SINUS_P_AXIS_DEG[1] or not _p_inverted(sheet):
         _sinus(sheet, rate_bpm, arrhythmic)
     else:
         sheet.state("ATRIAL_RHYTHM", f"{said}, P axis {p_axis_deg:.0f}°", "P axis outside -30° to 105°")
@@ -61,9 +66,20 @@ def rate(sheet: Worksheet) -> None:
         sheet.state("RATE_HIGH", said, f"rate over {limits.fast_bpm:g} bpm")
 
 
+def ventricular_tachycardia(sheet: Worksheet) -> None:
+    """To call it flutter with a block would invite the wrong treatment, and the networks have never seen one."""
+    rate_bpm, qrs_ms = sheet.value("heart_rate_bpm") or 0, sheet.value("qrs_ms") or 0
+    if rate_bpm > VENTRICULAR_BPM and qrs_ms >= sheet.criteria.wide_qrs_ms and not sheet.has(*SINUS, "AFIB", "PACE"):
+        sheet.leave_unsaid(*(code for code, found in sheet.findings.items() if code in STATEMENTS and not found.urgent))
+        evidence = f"{rate_bpm:.0f} bpm, QRS {qrs_ms:.0f} ms: ventricular tachycardia is not excluded"
+        sheet.state("WIDE_TACHY", evidence, f"wide, over {VENTRICULAR_BPM} bpm, and no sinus rhythm", urgent=True)
+        sheet.closed = True
+
+
 def extra_and_missing_beats(sheet: Worksheet) -> None:
     if sheet.has("AFIB", "AFLT"):
         sheet.withdraw(["PAC"], "the atria fibrillate or flutter")
+    _wide_early_beats(sheet)
     if not sheet.has("PVC", "PAC"):
         sheet.withdraw(["BIGU"], "no premature complexes")
     total, other = len(sheet.beats), sum(not beat.typical for beat in sheet.beats)
@@ -111,6 +127,11 @@ def _sinus(sheet: Worksheet, rate_bpm: float, arrhythmic: bool) -> None:
         sheet.state("SR", said, f"sinus P waves, rate from {limits.slow_bpm:g} to {limits.fast_bpm:g} bpm")
 
 
+def _p_inverted(sheet: Worksheet) -> bool:
+    """The axis of a P wave that is hardly there says little."""
+    return any((sheet.value("p_min_mv", lead) or 0) <= -CLEAR_P_MV for lead in ("I", "II", "aVF"))
+
+
 def _revise_sinus(sheet: Worksheet, rate_bpm: float, p_found: bool) -> None:
     """PTB-XL's readers drew the line of bradycardia where they liked, so the networks say only whether it is sinus."""
     others = sum(sheet.probability(code) or 0.0 for code in ("AFIB", "AFLT", "PACE"))
@@ -122,19 +143,30 @@ def _revise_sinus(sheet: Worksheet, rate_bpm: float, p_found: bool) -> None:
 
 
 def _pacing(sheet: Worksheet) -> None:
-    """Spikes alone may be dirt on the paper, so they decide only where the networks do not speak against them."""
     paced, probability = sum(beat.kind == "paced" for beat in sheet.beats), sheet.probability("PACE")
-    if 2 * paced > len(sheet.beats) and (probability is None or probability > 0.03):
+    if 2 * paced > len(sheet.beats) and (probability is None or probability > UNLIKELY):
         sheet.state("PACE", f"a spike before {paced} of {len(sheet.beats)} beats", "pacing spikes before most beats")
     sheet.explain("PACE", "by the shape of the beats")
 
 
+def _wide_early_beats(sheet: Worksheet) -> None:
+    least_ms = max(sheet.criteria.wide_qrs_ms, (sheet.value("qrs_ms") or 0) + WIDER_MS)
+    widths_ms = [_width_ms(beat) for beat in sheet.beats if beat.kind == "premature" and not beat.typical]
+    wide_ms, probability = [width_ms for width_ms in widths_ms if width_ms >= least_ms], sheet.probability("PVC")
+    if wide_ms and (probability is None or probability > UNLIKELY):
+        evidence = f"{len(wide_ms)} of {len(sheet.beats)} beats early, with a QRS of up to {max(wide_ms):.0f} ms"
+        sheet.state("PVC", evidence, "an early, wide beat of another shape")
+
+
+def _width_ms(beat: Beat) -> float:
+    return 0.0 if beat.qrs_on_s is None or beat.qrs_off_s is None else 1000 * (beat.qrs_off_s - beat.qrs_on_s)
+
+
 def _longest_wide_run(sheet: Worksheet) -> int:
     def is_wide_and_fast(beat: Beat) -> bool:
-        if beat.typical or beat.kind == "paced" or not beat.rr_s or beat.qrs_on_s is None or beat.qrs_off_s is None:
+        if beat.typical or beat.kind == "paced" or not beat.rr_s:
             return False
-        wide = 1000 * (beat.qrs_off_s - beat.qrs_on_s) >= sheet.criteria.wide_qrs_ms
-        return wide and 60 / beat.rr_s > sheet.criteria.fast_bpm
+        return _width_ms(beat) >= sheet.criteria.wide_qrs_ms and 60 / beat.rr_s > sheet.criteria.fast_bpm
 
     return max((len(list(run)) for fast, run in groupby(sheet.beats, is_wide_and_fast) if fast), default=0)
 

@@ -12,6 +12,7 @@ RULES = (  # each may read what those before it decided
     qrs_rules.reversed_arms,
     rhythm_rules.rhythm,
     rhythm_rules.rate,
+    rhythm_rules.ventricular_tachycardia,
     rhythm_rules.extra_and_missing_beats,
     rhythm_rules.av_conduction,
     qrs_rules.conduction,
@@ -37,7 +38,8 @@ def classifier(
         why = "no lead is trusted" if features.representative_beats else "no beats were found"
         return [finding("NOT_INTERPRETED", present=True, evidence=why)]
     for rule in RULES:
-        rule(sheet)
+        if not sheet.closed:
+            rule(sheet)
     _conclude(sheet)
     return [settled for settled in sheet.findings.values() if settled not in findings]
 

@@ -12,7 +12,7 @@ SITES = ("INJAS", "INJAL", "ISCAS", "ISCAL", "ISCLA", "ISCIL", "ISCIN")
 INCLUDES = {"INJAS": ("ISCAS",), "INJAL": ("ISCAL", "ISCLA"), "ISCAL": ("ISCLA",), "ISCIL": ("ISCIN", "ISCLA")}
 YOUNG_YEARS = 40
 DISCORDANT_SHARE = 0.25  # of the S wave: the elevation that a left block, pacing or hypertrophy may bring by itself
-UPSLOPE_MV = 0.02  # in 60 ms: a depression that rises faster is the harmless kind
+UPSLOPE_MV = 0.02  # in 60 ms: a depression that rises faster is the harmless kind, unless it is deep
 USUAL_QRS_MS = 100
 
 
@@ -36,10 +36,11 @@ def st_depression(sheet: Worksheet) -> None:
     limit_mv, explained = sheet.criteria.st_depression_mv, ("V1", "V2", "V3") if sheet.has("CRBBB") else ()
 
     def is_lowered(lead: str, j_mv: float, later_mv: float) -> bool:
-        return lead not in explained and max(j_mv, later_mv) <= -limit_mv and later_mv - j_mv <= UPSLOPE_MV
+        soon_over = later_mv - j_mv > UPSLOPE_MV and later_mv > -2 * limit_mv
+        return lead not in explained and max(j_mv, later_mv) <= -limit_mv and not soon_over
 
     if said := _in_neighbours(sheet, is_lowered):
-        sheet.state("STD_", said, f"level or falling ST, lowered by {limit_mv:g} mV in two neighbouring leads")
+        sheet.state("STD_", said, f"ST lowered by {limit_mv:g} mV (twice that if it rises) in two neighbouring leads")
 
 
 def st_t_changes(sheet: Worksheet) -> None:

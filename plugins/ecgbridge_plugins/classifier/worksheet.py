@@ -25,6 +25,8 @@ class Worksheet:
         self.leads = set(trusted)
         self.qrs = amplitudes.complexes(trusted, _typical_qrs(features))
         """Of the trusted leads."""
+        self.closed = False
+        """Set by a rule after which nothing more can be read."""
 
     def value(self, key: str, lead: str | None = None) -> float | None:
         """Rounded as a report prints it, so that no statement seems to contradict the figure beside it."""

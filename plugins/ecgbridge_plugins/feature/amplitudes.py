@@ -11,9 +11,9 @@ from ecgbridge_plugins.feature.delineation import Wave, Waves, sample_at
 from ecgbridge_plugins.qrs import bridged
 
 LEAD_KEYS = ("p_max_mv", "p_min_mv", "q_mv", "q_ms", "r_mv", "s_mv", "st_j_mv", "st_j60_mv", "t_max_mv", "t_min_mv")
-BASELINE_S = 0.016  # before a wave's onset
+BASELINE_S = 0.018  # before a wave's onset: ten samples, a whole period of 50 Hz hum
 ST_POINT_S = 0.06
-SLOW_WAVE_SAMPLES = 7  # P, ST and T are averaged over 14 ms, which takes out the pen's jitter
+SLOW_WAVE_SAMPLES = 10  # P, ST and T are averaged over 20 ms, which takes out hum and the pen's jitter
 MIN_AXIS_MV = {"P": 0.008, "QRS": 0.005, "T": 0.008}  # a mean vector shorter than this points nowhere
 HALF_ROOT_3 = np.sqrt(3) / 2
 LEAD_VECTORS = {  # Einthoven's triangle: x to the patient's left, y to the feet

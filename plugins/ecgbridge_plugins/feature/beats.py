@@ -24,9 +24,12 @@ def feature(waveform: Waveform, quality: Quality) -> Features:
             continue
         laid = overlay(leads_mv, rough_s, intervals_s(leads_mv, rough_s))
         beats = beats or _described(leads_mv, laid)
-        for lead, beat_mv in zip(clock.waveform.leads, median_beat(leads_mv, laid.beats_s[laid.typical]), strict=True):
-            if np.isfinite(beat_mv[QRS_SPAN]).mean() > 0.8:
-                representative.setdefault(lead, Segment(lead, 0.0, beat_mv - np.nanmedian(beat_mv)))
+        for chosen in (laid.typical, laid.passable):
+            lacking = [index for index, lead in enumerate(clock.waveform.leads) if lead not in representative]
+            for index, beat_mv in zip(lacking, median_beat(leads_mv[lacking], laid.beats_s[chosen]), strict=True):
+                if np.isfinite(beat_mv[QRS_SPAN]).mean() > 0.8:
+                    lead = clock.waveform.leads[index]
+                    representative[lead] = Segment(lead, 0.0, beat_mv - np.nanmedian(beat_mv))
     in_order = tuple(representative[lead] for lead in waveform.leads if lead in representative)
     return Features(beats, _rate(beats), representative_beats=in_order)
 

@@ -11,7 +11,7 @@ from ecgbridge_plugins.qrs import bridged
 
 RATE_HZ = 250
 MARKS = ("p_on", "p_peak", "p_off", "qrs_on", "qrs_off", "t_on", "t_peak", "t_off")
-MAX_DOUBT_S = {"p": 0.045, "qrs": 0.03, "t": 0.06}  # the network's own mean deviation, beyond which it is guessing
+MAX_DOUBT_S = {"p": 0.045, "qrs": 0.04, "t": 0.06}  # the network's own mean deviation, beyond which it is guessing
 MIN_P_CHANCE = 0.3
 MAX_EDGE_S = 0.012  # a boundary this near to where the trace ends may be nothing but that end
 

@@ -19,7 +19,10 @@ LAGS = np.arange(-16, 17, 2)
 LEVEL_OFFSETS = np.arange(-75, 76, 3)
 NOISE_MV = 0.04  # differences this small say nothing about shape
 ALIKE = 0.8
-SIMILAR = 0.5  # enough for a beat that comes on time: breathing and noise change a small lead a lot
+SIMILAR = 0.5  # for a beat that comes on time: breathing and noise change a small lead a lot
+# Where the dominant beats agree closely, less of a difference marks another shape: this many times their own, but
+# never less than the second figure. A ventricular beat may look much like the others in the one lead of a strip.
+STRICTER_IF_EARLY, STRICTER_IF_ON_TIME = (8, 0.06), (12, 0.12)
 EARLY = 0.88  # of the median interval
 
 
@@ -27,6 +30,8 @@ EARLY = 0.88  # of the median interval
 class Overlay:
     beats_s: Floats
     typical: NDArray[np.bool_]
+    passable: NDArray[np.bool_]
+    """The typical beats and those near enough to stand in, for a lead that shows no typical one."""
 
 
 def overlay(leads_mv: Floats, beats_s: Floats, rr_s: Floats) -> Overlay:
@@ -34,13 +39,13 @@ def overlay(leads_mv: Floats, beats_s: Floats, rr_s: Floats) -> Overlay:
     at = np.round(beats_s * SAMPLE_RATE_HZ).astype(int)
     likeness, lag, weight = _compared(leads_mv, at)
     usual_s = np.nanmedian(rr_s) if np.isfinite(rr_s).any() else 1.0
-    typical = _dominant(likeness, np.nan_to_num(rr_s / usual_s, nan=0.97))
+    typical, passable = _dominant(likeness, np.nan_to_num(rr_s / usual_s, nan=0.97))
     weight = weight * (likeness > ALIKE) * (typical[:, None] == typical)
     weight = np.minimum(weight, weight.T)
     # A pair that shares a clear QRS outweighs the detector's own timing, which settles what no pair can.
     system = np.diag(weight.sum(axis=1) + 0.03) - weight
     shift = np.linalg.solve(system, (weight * (lag - lag.T) / 2).sum(axis=1))
-    return Overlay((at + shift).clip(0, leads_mv.shape[1] - 1) / SAMPLE_RATE_HZ, typical)
+    return Overlay((at + shift).clip(0, leads_mv.shape[1] - 1) / SAMPLE_RATE_HZ, typical, passable)
 
 
 def median_beat(leads_mv: Floats, beats_s: Floats) -> Floats:
@@ -111,16 +116,22 @@ def _compared(leads_mv: Floats, at: Indices) -> tuple[Floats, Floats, Floats]:
     return np.where(noise[:, 0] > 0, peak, np.nan), LAGS[best[:, 0]] + 2 * fraction, weight
 
 
-def _dominant(likeness: Floats, timing: Floats) -> NDArray[np.bool_]:
+def _dominant(likeness: Floats, timing: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """The largest family of shapes among those that can be compared. Early beats count less, which settles bigeminy."""
     votes = np.minimum(timing, 1.15) ** 3
-    support = votes @ np.where(likeness > ALIKE, likeness, 0)
-    typical = np.ones(len(timing), dtype=bool)
+    support = votes @ np.where(likeness > ALIKE, likeness, 0) ** 6
+    on_time = timing > EARLY
+    typical, passable = on_time.copy(), on_time.copy()  # of a beat that an edge cuts, only the timing can tell
     undecided = np.isfinite(likeness.diagonal())
-    typical[~undecided] = timing[~undecided] > EARLY  # cut by an edge, so that only its timing can tell
+    factor, least = np.where(on_time[:, None], STRICTER_IF_ON_TIME, STRICTER_IF_EARLY).T
+    most = 1 - np.where(on_time, SIMILAR, ALIKE)
     while undecided.any():
         model = np.argmax(np.where(undecided, support, -1))
         judged = undecided & np.isfinite(likeness[model])
-        typical[judged] = (likeness[model] > np.where(timing > EARLY, SIMILAR, ALIKE))[judged]
+        difference = 1 - likeness[model]
+        family = np.sort(difference[difference < 1 - ALIKE])[1:]  # without the model itself
+        usual = np.percentile(family, 35) if len(family) else 1.0
+        typical[judged] = (difference < np.clip(factor * usual, least, most))[judged]
+        passable[judged] = (difference < most)[judged]
         undecided &= ~judged
-    return typical
+    return typical, passable

@@ -1,0 +1,35 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from ecgbridge_plugins.check import plausible
+from tests.plugins.hearts import analyzed, heart, page, whole
+
+NOISE = np.random.default_rng(0).normal(0, 0.3, 5000).astype(np.float32)
+
+
+@pytest.mark.parametrize(
+    ("leads", "codes"),
+    [
+        ({"II": np.zeros(5000, np.float32)}, {"no_beats"}),
+        ({"II": heart()["II"][:100]}, {"no_beats"}),
+        ({"II": np.convolve(NOISE, np.hanning(20) / 3, "same")}, {"no_beats", "beats_unclear"}),
+        ({lead: 20 * mv for lead, mv in heart().items()}, {"implausible"}),
+    ],
+)
+def test_what_is_no_heart_is_held(leads, codes):
+    result = analyzed(whole(leads))
+    assert result.status == "held"
+    assert codes & {reason.code for reason in result.reasons}
+    assert "NO_FINDING" not in [finding.code for finding in result.statements] or codes == {"implausible"}
+
+
+@pytest.mark.parametrize(
+    ("stretch", "source", "codes"), [(2, "assumed", ["speed_in_doubt"]), (2, "text", []), (1, "assumed", [])]
+)
+def test_doubled_intervals_are_held_where_the_speed_was_assumed(stretch, source, codes):
+    result = analyzed(page({lead: np.repeat(mv, stretch)[:5000] for lead, mv in heart(0, 80).items()}))
+    readings = (SimpleNamespace(layout=SimpleNamespace(speed_source=source)),)
+    reasons = plausible.check(readings, result.waveform, result.quality, result.features)
+    assert [reason.code for reason in reasons] == codes

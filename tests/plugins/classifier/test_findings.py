@@ -1,0 +1,162 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ecgbridge.formats import wording
+from ecgbridge.sdk import Context, LeadQuality, Measurement, Quality
+from ecgbridge_plugins.classifier import network, rules
+from ecgbridge_plugins.classifier.statements import finding
+from lab.analysis.records import records
+from tests.plugins.hearts import analyzed, heart, page, r_peaks_s, stated, whole, with_wave
+
+RHYTHMS = {"SR", "SBRAD", "STACH", "SARRH", "AFIB", "AFLT", "SVTAC", "ATRIAL_RHYTHM", "RHYTHM_UNKNOWN"}
+
+
+@pytest.fixture(scope="module")
+def usual():
+    return analyzed(page(heart()))
+
+
+def by_rules(result, earlier=(), options=None, context=None, **values):
+    """What is stated once some of the measurements read otherwise."""
+    changed = replace(result.features, measurements=tuple(Measurement(key, value) for key, value in values.items()))
+    features, earlier = (
+        result.features.updated(changed),
+        tuple(finding(c, present=True, probability=0.9) for c in earlier),
+    )
+    later = rules.classifier(result.quality, features, earlier, options or rules.Options(), context or Context())
+    return {code: f for code, f in {f.code: f for f in (*earlier, *later)}.items() if f.present and f.stated}
+
+
+def test_no_report_says_normal(usual):
+    assert stated(usual) == ["SR", "NO_FINDING"]
+    assert "normal" not in " ".join(wording.statements(usual)).lower()
+    assert next(f.probability for f in usual.findings if f.code == "NORM") > 0.5
+
+
+@pytest.mark.parametrize(
+    ("rate_bpm", "rhythm", "first"),
+    [
+        (50, "sinus", ["SBRAD"]),
+        (115, "sinus", ["STACH"]),
+        (85, "fibrillation", ["AFIB"]),
+        (70, "paced", ["PACE"]),
+        (70, "wide", ["SR", "CLBBB"]),
+        (70, "low_voltage", ["SR", "LVOLT"]),
+    ],
+)
+def test_the_rhythm_comes_first_and_every_statement_has_its_grounds(rate_bpm, rhythm, first):
+    result = analyzed(page(heart(1, rate_bpm, rhythm)))
+    assert stated(result)[: len(first)] == first
+    assert all(f.evidence and (f.rule or f.probability) and not f.urgent for f in result.statements)
+
+
+@pytest.mark.parametrize(
+    ("leads", "code"),
+    [
+        (lambda: heart(1, 34), "RATE_VERY_LOW"),
+        (lambda: heart(1, 165), "RATE_VERY_HIGH"),
+        (lambda: heart(1, 135, "wide"), "WIDE_TACHY"),
+        (lambda: with_wave(heart(), ["II", "III", "aVF"], 0.01, 0.3, 0.25), "STE_"),
+        (lambda: with_wave(heart(), ["V2", "V3", "V4"], 0.01, 0.3, 0.5), "STE_"),
+    ],
+)
+def test_an_urgent_finding_leads_the_report(leads, code):
+    result = analyzed(page(leads()))
+    assert (result.statements[0].code, result.statements[0].urgent, result.status) == (code, True, "released")
+
+
+@pytest.mark.parametrize("rate_bpm", [180, 220])
+def test_a_fast_wide_rhythm_is_not_explained_away(rate_bpm):
+    result = analyzed(page(heart(1, rate_bpm, "wide")))
+    assert stated(result) == ["WIDE_TACHY", "RATE_VERY_HIGH"]
+    assert "WIDE_TACHY" not in stated(analyzed(page(heart(1, rate_bpm))))
+
+
+def test_st_levels_count_only_in_neighbouring_leads():
+    assert "STE_" not in stated(analyzed(page(with_wave(heart(), ["III", "V6"], 0.01, 0.3, 0.25))))
+    assert "STD_" in stated(analyzed(page(with_wave(heart(), ["V5", "V6"], 0.01, 0.3, -0.25))))
+
+
+def test_reversed_arm_leads_are_named_and_their_axis_is_not():
+    leads = heart()
+    swapped = {"I": -leads["I"], "II": leads["III"], "III": leads["II"], "aVR": leads["aVL"], "aVL": leads["aVR"]}
+    assert stated(analyzed(page(leads | swapped))) == ["SR", "ARMS_REVERSED"]
+
+
+def test_a_dropped_beat_is_a_pause():
+    leads = heart(2, 65)
+    at = round(500 * r_peaks_s(leads)[5])
+    for mv in leads.values():
+        mv[at - 25 : at + 220] = 0
+    assert "PAUSE" in stated(analyzed(page(leads)))
+
+
+@pytest.mark.parametrize(
+    ("key", "inside", "beyond", "code"),
+    [
+        ("pr_ms", 200, 201, "1AVB"),
+        ("qrs_ms", 119, 120, "IVCD"),
+        ("qtc_ms", 480, 481, "LNGQT"),
+        ("qrs_axis_deg", -30, -31, "LAD"),
+        ("qrs_axis_deg", 90, 91, "RAD"),
+        ("sokolow_lyon_mv", 3.5, 3.51, "VCLVH"),
+        ("heart_rate_bpm", 40, 39, "RATE_VERY_LOW"),
+        ("heart_rate_bpm", 150, 151, "RATE_VERY_HIGH"),
+    ],
+)
+def test_a_rule_fires_at_its_published_limit(usual, key, inside, beyond, code):
+    assert code not in by_rules(usual, **{key: inside})
+    assert code in by_rules(usual, **{key: beyond})
+
+
+def test_limits_follow_the_options_and_the_patient(usual):
+    assert "SBRAD" not in by_rules(usual, options=rules.Options(slow_bpm=50), heart_rate_bpm=55)
+    assert "LNGQT" in by_rules(usual, context=Context(sex="male"), qtc_ms=475)
+    assert [by_rules(usual, qtc_ms=qtc_ms)["LNGQT"].urgent for qtc_ms in (550, 551)] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("earlier", "values", "expected"),
+    [
+        (["CRBBB", "IRBBB", "IVCD"], {"qrs_ms": 140}, {"SR", "CRBBB"}),
+        (["CRBBB"], {"qrs_ms": 108}, {"SR", "IRBBB"}),
+        (["CLBBB", "ASMI", "MI", "LVH", "ISC_", "STTC"], {"qrs_ms": 160}, {"SR", "CLBBB"}),
+        (["AFIB", "SR", "1AVB", "PAC"], {"pr_ms": None}, {"AFIB"}),
+        (["MI", "IMI", "ILMI", "LMI"], {}, {"SR", "ILMI"}),
+        (["LAFB"], {"qrs_axis_deg": -55}, {"SR", "LAFB"}),
+        (["STACH", "1AVB", "LAFB"], {}, {"SR", "NO_FINDING"}),
+    ],
+)
+def test_the_list_has_no_contradiction_and_no_repeat(usual, earlier, values, expected):
+    assert set(by_rules(usual, earlier, **values)) == expected
+
+
+def test_a_finding_whose_leads_are_missing_or_untrusted_is_not_stated():
+    assert "CLBBB" not in stated(analyzed(whole({"II": heart(1, 70, "wide")["II"]})))
+    for leads, lead, code in (
+        (heart(1, 70, "wide"), "V1", "CLBBB"),
+        (with_wave(heart(), ["V5", "V6"], 0.01, 0.3, 0.3), "V6", "STE_"),
+    ):
+        result = analyzed(page(leads))
+        quality = Quality(0.5, tuple(LeadQuality(name, 0.5, name != lead) for name in leads))
+        earlier = tuple(network.classifier(result.waveform, quality, result.features, Context()))
+        later = rules.classifier(quality, result.features, earlier, rules.Options(), Context())
+        assert code in stated(result)
+        assert not any(f.present for f in (*earlier, *later) if f.code == code)
+
+
+def test_a_child_gets_measurements_and_no_interpretation():
+    result = analyzed(page(heart(1, 120)), age_years=6)
+    assert result.features.value("qrs_ms")
+    assert [f.code for f in result.findings] == ["NOT_INTERPRETED"]
+    assert "under 18" in wording.statements(result)[0]
+
+
+def test_real_records_get_one_rhythm_and_mostly_the_right_one(shared):
+    chapman, right = records("chapman"), []
+    for mv, row in zip(chapman.signals_mv[::12], chapman.rows[::12], strict=True):
+        (rhythm,) = RHYTHMS.intersection(stated(analyzed(page(dict(zip(heart(), mv, strict=True))))))
+        right.append(rhythm in row["codes"].split())
+    assert np.mean(right) > 0.85

@@ -58,7 +58,7 @@ def _inked_heights_mm(ink: Ink, region: Region, layout: Layout, x_mm: Floats) ->
         return np.full(len(x_mm), np.nan)
     fine_x_mm, fine_y_mm, _ = centreline(track, columns)
     shown = inked | ndimage.binary_closing(inked, np.ones(round(LONGEST_BRIDGE_MM * INK_PX_PER_MM) + 1))
-    fine_y_mm[~np.repeat(shown, POINTS_PER_COLUMN)] = np.nan
+    fine_y_mm = np.where(np.repeat(shown, POINTS_PER_COLUMN), fine_y_mm, np.nan)
     return np.asarray(np.interp(x_mm, fine_x_mm, fine_y_mm, left=np.nan, right=np.nan))
 
 

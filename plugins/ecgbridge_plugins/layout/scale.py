@@ -33,9 +33,13 @@ def find_scale(
     doubts: list[Reason] = []
     speed, speed_source = _speed(pulses, printed, map_scale, doubts)
     limb_pulses = [pulse for pulse in pulses if pulse not in chest_pulses] or pulses
-    limb_pulses = [pulse for pulse in limb_pulses if pulse.width_mm or pulse.stepped] or limb_pulses
+    plain = [pulse for pulse in limb_pulses if pulse.width_mm or pulse.stepped]
+    # A pulse whose top was not seen may be half faded or half cut off: it is asked only if nothing else speaks.
+    limb_pulses = plain or ([] if printed.gains_mm_mv else limb_pulses)
     gains = Counter(_gain_of(pulse, map_scale) for pulse in limb_pulses)
-    usual = [gain for gain, count in gains.items() if gain and count >= 0.34 * len(limb_pulses)]
+    usual = [gain for gain, count in gains.items() if gain and count >= (0.34 if plain else 0.6) * len(limb_pulses)]
+    if not plain and usual not in ([], [STANDARD_GAIN_MM_MV]):
+        doubts.append(_conflict(f"The calibration pulse seems to show {usual[0]:g} mm/mV, but it is unclear."))
     if len(limb_pulses) >= 2 and not usual and all(pulse.width_mm for pulse in limb_pulses):
         height_mm = np.median([pulse.height_mm for pulse in limb_pulses]) * map_scale
         doubts.append(_conflict(f"The calibration pulse is {height_mm:.0f} mm high, which is no standard gain."))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -28,7 +29,7 @@ class Label:
     def chance(self, name: str) -> float:
         return float(self.chances[LABELS.index(name)])
 
-    @property
+    @cached_property
     def likeliest(self) -> str:
         return LEAD_LABELS[int(self.chances[: len(LEAD_LABELS)].argmax())]
 
@@ -44,11 +45,11 @@ class Survey:
     separators: tuple[Box, ...]
     labels: tuple[Label, ...]
 
-    @property
+    @cached_property
     def left_mm(self) -> float:
         return float(np.median(self.ends_mm[:, 0]))
 
-    @property
+    @cached_property
     def right_mm(self) -> float:
         return float(np.median(self.ends_mm[:, 1]))
 

@@ -1,5 +1,7 @@
 """A small network redraws the traces with a standard pen, and finds labels, text, pulses and separators."""
 
+from itertools import pairwise, product
+
 import cv2
 import numpy as np
 
@@ -15,7 +17,8 @@ MARK_REDUCTION = 4  # the network draws marks at a quarter of the ink's resoluti
 MARK_THRESHOLD = 0.4
 SMALLEST_MARK_MM2 = 1.0
 BLOCK_PX = 16  # the network halves its picture four times
-BAND_PX, MARGIN_PX = 448, 32  # the page goes through in bands that overlap, which bounds the memory
+TILE_PX, MARGIN_PX = 640, 32  # the page goes through in tiles that overlap, which stay in the processor's cache
+BLANK_TILE = 12  # of 255: no trace is fainter
 FAINTEST_INK = 0.04  # below this the network's answer is only its background
 
 
@@ -34,20 +37,35 @@ def threshold(page: Page, paper: PaperMap, context: Context) -> Ink:
 
 def read_planes(planes: tuple[Pixels, Pixels, Pixels]) -> Ink:
     height, width = planes[0].shape
-    trace = np.empty((height, width), np.float32)
-    mark_bands = []
-    for top in range(0, height, BAND_PX):
-        first = max(0, top - MARGIN_PX)
-        band = np.stack([plane[first : top + BAND_PX + MARGIN_PX] for plane in planes])
-        band = np.pad(band, ((0, 0), (0, -band.shape[1] % BLOCK_PX), (0, -width % BLOCK_PX)))
-        fine, coarse = network("ink")(band[None] * np.float32(1 / 255))
-        start, rows = top - first, min(BAND_PX, height - top)
-        trace[top : top + rows] = _chance(fine[0, 0, start : start + rows, :width])
-        mark_bands.append(_chance(coarse[0, :, start // MARK_REDUCTION : -(-(start + rows) // MARK_REDUCTION)]))
-    cv2.threshold(trace, FAINTEST_INK, 0, cv2.THRESH_TOZERO, dst=trace)
-    chances = np.concatenate(mark_bands, axis=1)
+    padded = np.pad(np.stack(planes), ((0, 0), (0, -height % BLOCK_PX), (0, -width % BLOCK_PX)))
+    trace = np.zeros(padded.shape[1:], np.float32)
+    chances = np.zeros((len(MARK_KINDS), *np.floor_divide(trace.shape, MARK_REDUCTION)), np.float32)
+    for (rows, seen_rows), (columns, seen_columns) in product(_tiles(len(trace)), _tiles(trace.shape[1])):
+        tile = padded[:, seen_rows, seen_columns]
+        if tile[0].max() < BLANK_TILE:
+            continue
+        fine, coarse = network("ink")(tile[None] * np.float32(1 / 255))
+        inner = _within(rows, seen_rows), _within(columns, seen_columns)
+        trace[rows, columns] = _chance(fine[0, 0][inner])
+        chances[:, _reduced(rows), _reduced(columns)] = _chance(coarse[0, :, _reduced(inner[0]), _reduced(inner[1])])
+    _, trace = cv2.threshold(trace[:height, :width], FAINTEST_INK, 0, cv2.THRESH_TOZERO)
     marks = tuple(mark for kind, chance in zip(MARK_KINDS, chances, strict=True) for mark in _marks(kind, chance))
     return Ink(trace, INK_PX_PER_MM, planes[1] * np.float32(1 / 255), marks)
+
+
+def _tiles(length_px: int) -> list[tuple[slice, slice]]:
+    """Equal parts of one axis, each with the wider stretch that the network sees of it."""
+    count = -(-length_px // TILE_PX)
+    edges = [length_px // BLOCK_PX * k // count * BLOCK_PX for k in range(count + 1)]
+    return [(slice(a, b), slice(max(0, a - MARGIN_PX), b + MARGIN_PX)) for a, b in pairwise(edges)]
+
+
+def _within(part: slice, seen: slice) -> slice:
+    return slice(part.start - seen.start, part.stop - seen.start)
+
+
+def _reduced(part: slice) -> slice:
+    return slice(part.start // MARK_REDUCTION, part.stop // MARK_REDUCTION)
 
 
 def _blank_beyond_picture(planes: tuple[Pixels, ...], page: Page, paper: PaperMap) -> None:

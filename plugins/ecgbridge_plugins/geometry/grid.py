@@ -12,6 +12,7 @@ from ecgbridge_plugins.geometry.fitting import Fitted, fit
 from ecgbridge_plugins.geometry.gridless import gridless_mesh
 from ecgbridge_plugins.geometry.mesh import CELL_MM
 from ecgbridge_plugins.geometry.picture import Reduced, to_grey, working_factor
+from ecgbridge_plugins.geometry.presence import shows_grid
 from ecgbridge_plugins.geometry.refining import source_for
 from ecgbridge_plugins.geometry.scale import find_grids
 from ecgbridge_plugins.geometry.sheet import on_sheet, sheet_span
@@ -34,14 +35,14 @@ def geometry(page: Page, options: Options, context: Context) -> Sequence[PaperMa
         return vector
     grey = to_grey(page.pixels)
     picture = Reduced.of(grey, working_factor(grey))
-    maps = _grid_maps(grey, picture) or _gridless_maps(picture, page.claimed_px_per_mm)
+    maps = _grid_maps(page, grey, picture) or _gridless_maps(picture, page.claimed_px_per_mm)
     context.explain(
         "The fitted 5 mm grid: green where it is firm, red where it is guessed", lambda: _drawn(picture, maps[0])
     )
     return maps
 
 
-def _grid_maps(grey: Pixels, picture: Reduced) -> list[PaperMap]:
+def _grid_maps(page: Page, grey: Pixels, picture: Reduced) -> list[PaperMap]:
     maps: list[PaperMap] = []
     for found in find_grids(grey, picture):
         source = source_for(grey, picture, found.mesh)
@@ -54,7 +55,7 @@ def _grid_maps(grey: Pixels, picture: Reduced) -> list[PaperMap]:
         if np.count_nonzero(gridded) < FEWEST_MEASURED:
             continue
         paper = _paper_map(fitted.over(sheet_span(picture, fitted.mesh, gridded)), picture)
-        if paper.width_mm * paper.height_mm <= LARGEST_SHEET_MM2:
+        if paper.width_mm * paper.height_mm <= LARGEST_SHEET_MM2 and shows_grid(page, paper):
             maps += [paper.turned(turn) for turn in likely_turns(picture, fitted.mesh)]
     return maps
 

@@ -1,0 +1,31 @@
+"""Whether a lattice that was found is a printed grid. A steady rhythm on even rows, or lines of text, repeat too."""
+
+import cv2
+import numpy as np
+
+from ecgbridge.sdk import Box, Page, PaperMap
+from ecgbridge_plugins.flatten import flatten
+from ecgbridge_plugins.geometry.mesh import CELL_MM
+
+PATCH_CELLS = 8
+CELL_PX = 30
+DARKER_PERCENT = 35  # below the median, since a dotted line's dots fall differently in each cell
+FAINTEST_LINE = 0.8  # in grey levels, as a mean along the line
+
+
+def shows_grid(page: Page, paper: PaperMap) -> bool:
+    return line_contrast(page, paper) >= FAINTEST_LINE
+
+
+def line_contrast(page: Page, paper: PaperMap) -> float:
+    """Of the fainter family of lines, in the usual cell of the firmest patch. Most cells have no ink but the grid."""
+    per_cell = round(CELL_MM / paper.step_mm)
+    assert paper.fit is not None
+    firm = paper.fit[::per_cell, ::per_cell].astype(np.float32)
+    rows, columns = (min(PATCH_CELLS, side - 1) for side in firm.shape)
+    sums = cv2.boxFilter(firm, -1, (columns, rows), anchor=(0, 0))[:-rows, :-columns]
+    top, left = (CELL_MM * int(index) for index in np.unravel_index(sums.argmax(), sums.shape))
+    patch = flatten(page, paper, CELL_PX / CELL_MM, Box(left, top, left + CELL_MM * columns, top + CELL_MM * rows))
+    cells = np.atleast_3d(patch).min(axis=2).reshape(rows, CELL_PX, columns, CELL_PX)
+    cell = np.percentile(cells, DARKER_PERCENT, axis=(0, 2))
+    return float(min(np.ptp(cell.mean(axis=0)), np.ptp(cell.mean(axis=1))))

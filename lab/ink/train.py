@@ -44,13 +44,14 @@ def main() -> None:
     parser.add_argument("work", type=Path)
     parser.add_argument("--steps", type=int, default=6000)
     parser.add_argument("--rate", type=float, default=5e-3)
+    parser.add_argument("--windows", type=int, default=0, help="how many of the last windows to use, if not all")
     parser.add_argument("--resume", action="store_true", help="go on from the weights in WORK")
     arguments = parser.parse_args()
     torch.manual_seed(0)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     windows = []
-    for path in sorted((arguments.work / "windows").glob("*.npz")):
+    for path in sorted((arguments.work / "windows").glob("*.npz"))[-arguments.windows :]:
         with np.load(path) as window:
             windows.append((window["planes"], window["marks"]))
     rng = np.random.default_rng(len(windows))

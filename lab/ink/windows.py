@@ -50,7 +50,7 @@ def _corner(style: Style, rng: np.random.Generator) -> tuple[float, float]:
     )
 
 
-def _signal(rng: np.random.Generator) -> dict[str, Floats]:
+def _signal(rng: np.random.Generator, paced_share: float) -> dict[str, Floats]:
     """A real record, often made sicker than the data sets' patients are: faster, wider, taller, or with ST domes."""
     leads = records()[rng.integers(len(records()))].signal
     samples_mv = np.array(list(leads.values()))
@@ -67,6 +67,13 @@ def _signal(rng: np.random.Generator) -> dict[str, Floats]:
     if rng.random() < 0.4:
         there_and_back = np.concatenate([samples_mv, samples_mv[:, ::-1]], axis=1)
         samples_mv = ndimage.zoom(there_and_back, (1, rng.uniform(0.65, 1.5)), order=1) * rng.uniform(0.6, 2.2)
+    if paced_share and rng.random() < paced_share:
+        shape = [(1,), (1, 1), (1, 0.5), (0.4, 1, 0.4), (1, 0.6, -0.15), (0.5, 1, 0.7, 0.2)][rng.integers(6)]
+        beats = find_qrs(samples_mv)
+        for lead_in in (rng.integers(15, 45), rng.integers(80, 120))[: rng.integers(1, 3)]:
+            spike_mv = rng.normal(0, rng.uniform(0.3, 1.3), (len(leads), 1)) * shape
+            for start in beats[(beats > lead_in) & (beats < 4900)] - lead_in:
+                samples_mv[:, start : start + len(shape)] += spike_mv
     return dict(zip(leads, samples_mv[:, :5000], strict=True))
 
 
@@ -76,14 +83,16 @@ def _rule(flat: Pixels, rng: np.random.Generator) -> None:
     flat[start : start + rng.integers(2, 9)] //= int(rng.integers(2, 12))
 
 
-def _printed(seed: int, rng: np.random.Generator, fonts: list[Path]) -> PrintedPage:
+def _printed(seed: int, rng: np.random.Generator, fonts: list[Path], paced_share: float) -> PrintedPage:
     numbers = {"heart_rate_bpm": 75, "pr_ms": 160, "qrs_ms": 95, "qt_ms": 390, "qtc_ms": 420, "qrs_axis_deg": 40}
     style = random_style(seed, printed={key: round(value * rng.uniform(0.6, 1.5)) for key, value in numbers.items()})
     if fonts and rng.random() < 0.4:
         style = replace(style, font=str(fonts[rng.integers(len(fonts))]))
     damage = random_damage(seed, str(rng.choice(list(DAMAGE_SHARES), p=list(DAMAGE_SHARES.values()))))
     left, top = _corner(style, rng)
-    return print_page(_signal(rng), style, damage, seed, window_mm=Box(left, top, left + SIDE_MM, top + SIDE_MM))
+    return print_page(
+        _signal(rng, paced_share), style, damage, seed, window_mm=Box(left, top, left + SIDE_MM, top + SIDE_MM)
+    )
 
 
 def _no_ecg(rng: np.random.Generator) -> Pixels:
@@ -97,7 +106,7 @@ def _no_ecg(rng: np.random.Generator) -> Pixels:
     return np.clip(cv2.GaussianBlur(picture, (0, 0), rng.uniform(0.5, 1.5)), 0, 255).astype(np.uint8)
 
 
-def _window(seed: int, fonts: list[Path]) -> dict[str, np.ndarray]:
+def _window(seed: int, fonts: list[Path], paced_share: float) -> dict[str, np.ndarray]:
     """`planes`: the network's three and the true trace. `marks`. `rows`: (row, x, y) of every sample, in mm."""
     rng = np.random.default_rng(seed)
     trace = np.zeros((SIDE_PX, SIDE_PX), np.float32)
@@ -106,7 +115,7 @@ def _window(seed: int, fonts: list[Path]) -> dict[str, np.ndarray]:
     if rng.random() < NO_ECG_SHARE:
         flat = _no_ecg(rng)
     else:
-        printed = _printed(seed, rng, fonts)
+        printed = _printed(seed, rng, fonts, paced_share)
         # A real map is never exact, and with no grid to go by its scale is a guess.
         scale = rng.uniform(0.82, 1.0) if rng.random() < 0.05 else 1 + rng.normal(0, 0.0015, 2)
         nodes_mm = np.stack(np.meshgrid(*[np.arange(SIDE_MM + 1.0)] * 2), axis=-1)
@@ -137,6 +146,7 @@ def main() -> None:
     parser.add_argument("work", type=Path)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--count", type=int, default=3000)
+    parser.add_argument("--paced", type=float, default=0, help="the share of windows with pacing spikes")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
     folder = arguments.work / "windows"
@@ -145,7 +155,7 @@ def main() -> None:
     fonts = [f for f in sorted(SYSTEM_FONTS.rglob("*.ttf")) if f.name.startswith(families)]
     fonts = [f for f in fonts if not any(word in f.name for word in ("Italic", "Oblique", "Math"))]
     for index in range(arguments.first, arguments.first + arguments.count):
-        np.savez(folder / f"{index:05}.npz", **_window(FIRST_SEED + index, fonts))
+        np.savez(folder / f"{index:05}.npz", **_window(FIRST_SEED + index, fonts, arguments.paced))
 
 
 if __name__ == "__main__":

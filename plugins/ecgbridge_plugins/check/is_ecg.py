@@ -32,7 +32,13 @@ def _shows_ecg(reading: Reading) -> bool:
     length_mm = _trace_length_mm(reading.ink)
     if reading.paper.scale_source != "grid":
         return length_mm > LEAST_WITHOUT_GRID_MM
-    return length_mm > LEAST_ON_GRID_MM or sum(mark.kind == "pulse" for mark in reading.ink.marks or ()) >= 2
+    return length_mm > LEAST_ON_GRID_MM or _stacked_pulses(reading.ink) >= 3
+
+
+def _stacked_pulses(ink: Ink) -> int:
+    """How many pulses stand one below the other, as before rows whose traces have faded."""
+    lefts_mm = np.array([m.box_mm.left for m in ink.marks or () if m.kind == "pulse" and 4 < m.box_mm.height < 23])
+    return int((np.abs(lefts_mm[:, None] - lefts_mm) < 2).sum(axis=1).max(initial=0))
 
 
 def _is_blurred_print(reading: Reading) -> bool:

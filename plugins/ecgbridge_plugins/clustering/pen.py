@@ -1,5 +1,8 @@
 """Follows each row through the ink, and recovers the line that the pen's centre took."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -11,12 +14,13 @@ from ecgbridge_plugins.tracing.regions import columns_of, track_of
 
 LONGEST_BRIDGE_MM = 1.0  # a break in the ink up to this long is bridged; in a longer one the time is missing
 LEAST_COLUMNS = 8
+SEAM, STEEPEST_SEAM_MV = 12, 0.1  # samples on either side of a seam, and the most that they may swing
 FLAT_SPAN_S = 0.06  # the shortest stretch that can be a PQ or TP segment
 
 
 @hookimpl
 def clustering(ink: Ink, layout: Layout, context: Context) -> Waveform:
-    waveform = Waveform(tuple(_segment(ink, region, layout) for region in layout.regions))
+    waveform = Waveform(tuple(_seamless([_segment(ink, region, layout) for region in layout.regions])))
     context.explain("recovered traces over the ink", lambda: _picture(ink, waveform))
     return waveform
 
@@ -33,18 +37,23 @@ def _segment(ink: Ink, region: Region, layout: Layout) -> Segment:
     return Segment(region.lead, first / SAMPLE_RATE_HZ, samples_mv.astype(np.float32), place_mm, region.is_strip)
 
 
+def _seamless(segments: list[Segment]) -> Iterator[Segment]:
+    """A lead that runs on from row to row keeps its level at the seam, unless a steep wave lies across that."""
+    before: Segment | None = None
+    for segment in segments:
+        if before and (before.lead, before.is_strip) == (segment.lead, segment.is_strip):
+            ending, beginning = (mv[np.isfinite(mv)] for mv in (before.samples_mv[-SEAM:], segment.samples_mv[:SEAM]))
+            if len(ending) and len(beginning) and max(np.ptp(ending), np.ptp(beginning)) < STEEPEST_SEAM_MV:
+                segment = replace(segment, samples_mv=segment.samples_mv + (ending[-1] - beginning[0]))
+        yield (before := segment)
+
+
 def _duration_s(region: Region, layout: Layout) -> float:
     return region.box_mm.width * layout.map_scale / layout.speed_mm_s
 
 
 def _drawn_heights_mm(ink: Ink, region: Region, layout: Layout, x_mm: Floats) -> Floats:
-    # Where the path's points are our own samples, meet them: reading between them would blunt every peak.
-    step_mm = layout.speed_mm_s / layout.map_scale / SAMPLE_RATE_HZ
-    points = np.concatenate([stroke.points for stroke in ink.strokes_mm])
-    box = region.box_mm
-    inside = ((points > (box.left, box.top)) & (points < (box.right, box.bottom))).all(axis=1)
-    phase = np.exp(2j * np.pi * (points[inside, 0] - x_mm[:1].sum()) / step_mm).sum() / max(inside.sum(), 1)
-    y_mm = vector_trace(ink.strokes_mm, region, x_mm + (abs(phase) > 0.5) * np.angle(phase) / (2 * np.pi) * step_mm)
+    y_mm = vector_trace(ink.strokes_mm, region, x_mm)
     columns = columns_of(region, layout, round((region.box_mm.right + 1) * INK_PX_PER_MM))
     own = (x_mm * INK_PX_PER_MM >= columns.start) & (x_mm * INK_PX_PER_MM <= columns.stop)
     return np.where(own, np.nan if y_mm is None else y_mm, np.nan)

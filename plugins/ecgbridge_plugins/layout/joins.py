@@ -73,7 +73,8 @@ def find_columns(survey: Survey, signs: Floats, rows: int, count: int, label_lef
     edges = [float((origin + k * pitch)[best]) for k in range(count + 1)]
     # The joins place an end better than its own ink does, which may run on into a pulse's foot.
     for end, seen_mm, outward in ((0, left_mm, -1), (-1, right_mm, 1)):
-        edges[end] = edges[end] if -2 * END_SLACK_MM < (seen_mm - edges[end]) * outward < FOOT_MM else seen_mm
+        beyond_mm = (survey.ends_mm[:rows, end] - edges[end]) * outward
+        edges[end] = edges[end] if ((beyond_mm > -2 * END_SLACK_MM) & (beyond_mm < FOOT_MM)).any() else seen_mm
     return Columns(tuple(pairwise(edges)), min(1.0, float(np.asarray(marked)[best]) / (count - 1)))
 
 

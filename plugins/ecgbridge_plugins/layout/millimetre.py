@@ -1,4 +1,4 @@
-"""The millimetre of a page with no grid."""
+"""Whether the map's millimetre can be believed, and what it is on a page with no grid."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ecgbridge_plugins.scale_text import PrintedScale
 
 EXACT = 0.0012  # 12 ms over a row: two measures this close are the same
 PULSE_PRECISION = 0.04
+MOST_OBLONG = 1.45
 RAGGED_MM = 0.8  # rows whose ends differ by more are bent or seen at an angle
 
 
@@ -18,7 +19,9 @@ def find_millimetre(
 ) -> tuple[float, tuple[Reason, ...]]:
     """True millimetres in one of the map's. With no grid, two must agree of the file, the pulse and a whole row."""
     if paper.scale_source == "grid":
-        return 1.0, ()
+        confirmed = _is_square(paper) or any(pulse.width_mm for pulse in survey.pulses)
+        message = "The grid's squares come out oblong, and no calibration pulse bears that out."
+        return 1.0, () if confirmed else (Reason("scale_unknown", message),)
     by_row = WHOLE_ROW_MM / sum(right - left for left, right in columns.spans_mm)
     heights_mm = [pulse.height_mm for pulse in survey.pulses if pulse.width_mm or pulse.stepped]
     by_pulse = np.array(printed.gains_mm_mv or GAINS_MM_MV[1:]) / (np.median(heights_mm) if heights_mm else np.inf)
@@ -33,6 +36,12 @@ def find_millimetre(
     if from_file and (np.abs(by_pulse - 1) < PULSE_PRECISION / 2).any():
         return 1.0, ()
     return guess, (_unknown("neither a calibration pulse nor the length of a row stands in for it"),)
+
+
+def _is_square(paper: PaperMap) -> bool:
+    """A picture may be stretched, but so may every second line of a faint grid be missed."""
+    down_px_per_mm = np.median(np.linalg.norm(np.diff(paper.nodes_px, axis=0), axis=2)) / paper.step_mm
+    return bool(1 / MOST_OBLONG < down_px_per_mm / paper.px_per_mm < MOST_OBLONG)
 
 
 def _lies_flat(paper: PaperMap, survey: Survey) -> bool:

@@ -16,6 +16,7 @@ from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.scale import STANDARD_SPEED_MM_S, Scale, find_scale
 from ecgbridge_plugins.layout.survey import Survey, find_labels, survey, uprightness
 from ecgbridge_plugins.layout.timing import simultaneous
+from ecgbridge_plugins.layout.vector import on_samples
 from ecgbridge_plugins.scale_text import printed_scale
 from ecgbridge_plugins.tracing.skeleton import find_rows
 
@@ -51,7 +52,7 @@ def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layo
         doubts=(*_doubts(seen, best, naming, scale, margin, printed.lead), *naming.doubts, *map_doubts, *scale.doubts),
     )
     context.explain("leads", lambda: _picture(ink, proposal))
-    return [proposal]
+    return [on_samples(proposal, ink.strokes_mm)]
 
 
 def _name(seen: Survey, arrangement: Arrangement) -> str:

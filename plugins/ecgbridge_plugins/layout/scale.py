@@ -34,12 +34,13 @@ def find_scale(
     speed, speed_source = _speed(pulses, printed, map_scale, doubts)
     limb_pulses = [pulse for pulse in pulses if pulse not in chest_pulses] or pulses
     plain = [pulse for pulse in limb_pulses if pulse.width_mm or pulse.stepped]
+    plain = plain if len(plain) > len(limb_pulses) / 5 else []
     # A pulse whose top was not seen may be half faded or half cut off: it is asked only if nothing else speaks.
     limb_pulses = plain or ([] if printed.gains_mm_mv else limb_pulses)
     gains = Counter(_gain_of(pulse, map_scale) for pulse in limb_pulses)
     usual = [gain for gain, count in gains.items() if gain and count >= (0.34 if plain else 0.6) * len(limb_pulses)]
-    if not plain and usual not in ([], [STANDARD_GAIN_MM_MV]):
-        doubts.append(_conflict(f"The calibration pulse seems to show {usual[0]:g} mm/mV, but it is unclear."))
+    if not plain and len(limb_pulses) >= 2 - len(usual) and usual != [STANDARD_GAIN_MM_MV]:
+        doubts.append(_conflict("The calibration pulse is unclear, and does not seem to show 10 mm/mV."))
     if len(limb_pulses) >= 2 and not usual and all(pulse.width_mm for pulse in limb_pulses):
         height_mm = np.median([pulse.height_mm for pulse in limb_pulses]) * map_scale
         doubts.append(_conflict(f"The calibration pulse is {height_mm:.0f} mm high, which is no standard gain."))
@@ -54,7 +55,8 @@ def find_scale(
 
 def _gain_of(pulse: Pulse, map_scale: float) -> float | None:
     """A label or a grid line under a leg makes a pulse seem taller, and gains lie a factor of two apart."""
-    return next((gain for gain in GAINS_MM_MV if 0.82 < pulse.height_mm * map_scale / gain < 1.33), None)
+    least = 0.85 if pulse.width_mm or pulse.stepped else 0.9
+    return next((gain for gain in GAINS_MM_MV if least < pulse.height_mm * map_scale / gain < 1.33), None)
 
 
 def _chest_gain(

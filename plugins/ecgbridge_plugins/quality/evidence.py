@@ -25,14 +25,14 @@ from ecgbridge_plugins.quality.witness import Witness, witnesses
 
 FLAT_MV = 0.004  # no living skin is this quiet: an electrode was off
 SHORTEST_COLUMN_SHARE = 0.8
-HARMLESS_MV = 0.02  # an error below this misleads nobody, however small the signal
+HARMLESS_MV = 0.014  # an error below this misleads nobody, however small the signal
 
 
 class Options(PluginOptions):
-    max_error_share: float = Field(0.3, gt=0, description="A lead's expected error, as a share of its signal.")
+    max_error_share: float = Field(0.22, gt=0, description="A lead's expected error, as a share of its signal.")
     max_lasting_error_mv: float = Field(0.08, gt=0, description="The expected error over the worst 80 ms.")
-    max_missing_share: float = Field(0.08, ge=0, description="Of a lead's time, without ink.")
-    max_gap_s: float = Field(0.12, ge=0, description="The longest break within a lead.")
+    max_missing_share: float = Field(0.035, ge=0, description="Of a lead's time, without ink.")
+    max_gap_s: float = Field(0.07, ge=0, description="The longest break within a lead.")
     max_stray_mm: float = Field(6.0, gt=0, description="The longest piece of unexplained ink at a trace.")
     max_unexplained_mm: float = Field(80.0, gt=0, description="All unexplained trace ink on the page.")
     min_grid_fit: float = Field(0.25, ge=0, description="The map's least firmness under a trace.")
@@ -64,7 +64,7 @@ def quality(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Wav
 
 def _score(witness: Witness) -> float:
     """1 less the expected error's share of the signal, for the time that is there."""
-    error_share = witness.error_mv / math.hypot(witness.size_mv, 2 * HARMLESS_MV)
+    error_share = witness.error_mv / math.hypot(witness.size_mv, 3 * HARMLESS_MV)
     return max(0.0, 1 - error_share) * (1 - witness.missing_share)
 
 
@@ -105,7 +105,7 @@ def _cut_columns(layout: Layout) -> Iterator[Reason]:
 
 
 def _too_large(disagreement: Disagreement, options: Options) -> bool:
-    allowed_mv = max(2 * HARMLESS_MV, options.max_mismatch_share * disagreement.size_mv)
+    allowed_mv = max(3 * HARMLESS_MV, options.max_mismatch_share * disagreement.size_mv)
     return disagreement.mismatch_mv > allowed_mv or disagreement.lasting_share > 0.04
 
 

@@ -106,6 +106,7 @@ def _strays(trace: Floats, places_mm: list[Floats], layout: Layout) -> tuple[lis
         corners = np.array([[box.left, box.top - box.height], [box.right, box.bottom + box.height]]) * INK_PX_PER_MM
         cv2.rectangle(field, *np.rint(corners).astype(int).tolist(), 1, cv2.FILLED)
     left &= field
+    left[ndimage.binary_dilation(left.sum(axis=1) > 0.4 * left.shape[1], iterations=3)] = 0  # a frame
     longest_mm, total_mm = [0.0] * len(places_mm), 0.0
     outlines, _ = cv2.findContours(
         cv2.dilate(left, np.ones((3, 3), np.uint8)), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE

@@ -60,7 +60,8 @@ def test_a_strip_with_no_label_is_held_and_not_named_by_guess():
 def test_a_flat_lead_is_held():
     result = read(printed(flat_lead="V3")[0].pixels)
 
-    assert ("lead_flat", "V3") in {(reason.code, reason.lead) for reason in result.reasons}
+    assert [reason.lead for reason in result.reasons] == ["V3"]
+    assert "line" in result.reasons[0].message
 
 
 def test_peaks_that_the_picture_cuts_off_hold_the_page():

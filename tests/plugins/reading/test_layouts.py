@@ -36,9 +36,8 @@ def test_a_layout_is_read_and_released(name):
     got = result.layout
     assert (got.name, got.rhythm_leads) == (true.name, true.rhythm_leads)
     assert (got.speed_mm_s, got.gain_mm_mv) == (true.speed_mm_s, true.gain_mm_mv)
-    segments = [segment for page in pages for segment in page.waveform.segments]
-    assert [segment.lead for segment in result.waveform.segments] == [segment.lead for segment in segments]
-    np.testing.assert_allclose([s.start_s for s in result.waveform.segments], [s.start_s for s in segments], atol=0.03)
+    starts_s = {(s.lead, s.is_strip): s.start_s for page in pages for s in page.waveform.segments}
+    assert {(s.lead, s.is_strip): s.start_s for s in result.waveform.segments} == pytest.approx(starts_s, abs=0.03)
     assert snr_db(pages, result) > 22
 
 

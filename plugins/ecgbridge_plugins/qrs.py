@@ -42,7 +42,8 @@ def find_coarse_qrs(leads_mv: Floats) -> Indices:
     beside = (after_s < T_WAVE_S) & (after_s > -P_WAVE_S)
     overshadowed = (beside & (heights[:, None] < 0.55 * np.minimum(heights[None, :], 1.3 * beat_height))).any(axis=1)
     floor = np.percentile(envelope[envelope > 0], 25)
-    return peaks[(heights > floor + 0.3 * (beat_height - floor)) & ~overshadowed]
+    beats: Indices = peaks[(heights > floor + 0.3 * (beat_height - floor)) & ~overshadowed]
+    return beats
 
 
 def bridged(leads_mv: Floats) -> Floats:

@@ -4,6 +4,7 @@ from itertools import groupby, pairwise
 from statistics import median
 
 from ecgbridge.sdk import Beat
+from ecgbridge_plugins.classifier.blocked_p import blocked_p_waves
 from ecgbridge_plugins.classifier.statements import STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import Worksheet, chance_above
 
@@ -16,7 +17,8 @@ MIN_RUN = 3  # beats
 VENTRICULAR_BPM = 120
 CLEAR_P_MV = 0.06
 WIDER_MS = 20  # than the dominant beats: what marks a premature beat as ventricular
-UNLIKELY = 0.03  # dirt on the paper can mimic a spike or a wide beat, so below this the networks overrule them
+# Dirt on the paper can mimic a spike or a wide beat, so below these probabilities the networks overrule them.
+UNLIKELY_PACE, UNLIKELY_PVC = 0.03, 0.1
 
 
 def rhythm(sheet: Worksheet) -> None:
@@ -107,12 +109,28 @@ def av_conduction(sheet: Worksheet) -> None:
         return
     sheet.revise("1AVB", 0.8 * chance_above(pr_ms, limits.long_pr_ms, PR_ERROR_MS) + 0.2 * by_network)
     said = f"PR {pr_ms:.0f} ms"
-    if pr_ms > limits.long_pr_ms:
+    if blocked := blocked_p_waves(sheet.waveform, sheet.features, sheet.leads):
+        where = "one interval" if blocked == 1 else f"{blocked} intervals"
+        sheet.state("2AVB", f"a P wave with no QRS in {where}, {said}", "a P wave in step between two conducted ones")
+        sheet.leave_unsaid("PAUSE")
+        sheet.withdraw(("PAC", "WPW") if sheet.has("PVC") else ("PAC", "BIGU", "WPW"), "beats are dropped, not early")
+        _atria_outpace_the_beats(sheet)
+    elif pr_ms > limits.long_pr_ms:
         sheet.state("1AVB", said, f"PR over {limits.long_pr_ms:g} ms")
         sheet.withdraw(["WPW"], "the PR interval is long")
     elif pr_ms < limits.short_pr_ms and not sheet.has("WPW"):
         sheet.state("SHORT_PR", said, f"PR under {limits.short_pr_ms:g} ms")
     sheet.explain("WPW", f"{said}, QRS {sheet.value('qrs_ms') or 0:.0f} ms")
+
+
+def _atria_outpace_the_beats(sheet: Worksheet) -> None:
+    """With P waves blocked, it is the ventricles that are slow or uneven, not the sinus node."""
+    if sheet.has("SBRAD", "SARRH"):
+        slow, said = sheet.has("SBRAD"), f"{sheet.value('heart_rate_bpm') or 0:.0f} bpm"
+        sheet.withdraw(SINUS, "the atria beat faster than the ventricles")
+        sheet.state("SR", "a P wave before each QRS", "sinus P waves")
+        if slow and not sheet.has("RATE_VERY_LOW"):
+            sheet.state("RATE_LOW", said, f"rate under {sheet.criteria.slow_bpm:g} bpm")
 
 
 def _sinus(sheet: Worksheet, rate_bpm: float, arrhythmic: bool) -> None:
@@ -144,7 +162,7 @@ def _revise_sinus(sheet: Worksheet, rate_bpm: float, p_found: bool) -> None:
 
 def _pacing(sheet: Worksheet) -> None:
     paced, probability = sum(beat.kind == "paced" for beat in sheet.beats), sheet.probability("PACE")
-    if 2 * paced > len(sheet.beats) and (probability is None or probability > UNLIKELY):
+    if 2 * paced > len(sheet.beats) and (probability is None or probability > UNLIKELY_PACE):
         sheet.state("PACE", f"a spike before {paced} of {len(sheet.beats)} beats", "pacing spikes before most beats")
     sheet.explain("PACE", "by the shape of the beats")
 
@@ -153,7 +171,7 @@ def _wide_early_beats(sheet: Worksheet) -> None:
     least_ms = max(sheet.criteria.wide_qrs_ms, (sheet.value("qrs_ms") or 0) + WIDER_MS)
     widths_ms = [_width_ms(beat) for beat in sheet.beats if beat.kind == "premature" and not beat.typical]
     wide_ms, probability = [width_ms for width_ms in widths_ms if width_ms >= least_ms], sheet.probability("PVC")
-    if wide_ms and (probability is None or probability > UNLIKELY):
+    if wide_ms and (probability is None or probability > UNLIKELY_PVC):
         evidence = f"{len(wide_ms)} of {len(sheet.beats)} beats early, with a QRS of up to {max(wide_ms):.0f} ms"
         sheet.state("PVC", evidence, "an early, wide beat of another shape")
 

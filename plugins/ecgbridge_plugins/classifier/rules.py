@@ -1,6 +1,6 @@
 """Findings by published criteria, which also settle an earlier classifier's into one list without contradiction."""
 
-from ecgbridge.sdk import STANDARD_LEADS, Context, Features, Finding, Quality, hookimpl
+from ecgbridge.sdk import STANDARD_LEADS, Context, Features, Finding, Quality, Waveform, hookimpl
 from ecgbridge_plugins.classifier import qrs_rules, rhythm_rules, st_rules
 from ecgbridge_plugins.classifier.criteria import Criteria
 from ecgbridge_plugins.classifier.statements import finding, not_for_children
@@ -28,12 +28,17 @@ RULES = (  # each may read what those before it decided
 
 @hookimpl
 def classifier(
-    quality: Quality, features: Features, findings: tuple[Finding, ...], options: Criteria, context: Context
+    waveform: Waveform,
+    quality: Quality,
+    features: Features,
+    findings: tuple[Finding, ...],
+    options: Criteria,
+    context: Context,
 ) -> list[Finding]:
     """Returns only what it added or changed, so that the rest stays under its own plugin's name."""
     if notice := not_for_children(context):
         return [notice]
-    sheet = Worksheet(features, quality, findings, options, context)
+    sheet = Worksheet(waveform, features, quality, findings, options, context)
     if not sheet.leads:
         why = "no lead is trusted" if features.representative_beats else "no beats were found"
         return [finding("NOT_INTERPRETED", present=True, evidence=why)]

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from ecgbridge.sdk import CHEST_LEADS
 from ecgbridge_plugins.classifier.statements import STATEMENTS
-from ecgbridge_plugins.classifier.worksheet import Worksheet
+from ecgbridge_plugins.classifier.worksheet import Worksheet, chance_above
 
 NEIGHBOURS = (("aVL", "I"), ("II", "aVF"), ("aVF", "III"), ("II", "III"), *pairwise(CHEST_LEADS))
 SITES = ("INJAS", "INJAL", "ISCAS", "ISCAL", "ISCLA", "ISCIL", "ISCIN")
@@ -14,6 +14,7 @@ YOUNG_YEARS = 40
 DISCORDANT_SHARE = 0.25  # of the S wave: the elevation that a left block, pacing or hypertrophy may bring by itself
 UPSLOPE_MV = 0.02  # in 60 ms: a depression that rises faster is the harmless kind, unless it is deep
 USUAL_QRS_MS = 100
+QTC_ERROR_MS = 7.0
 
 
 def st_elevation(sheet: Worksheet) -> None:
@@ -61,9 +62,9 @@ def long_qt(sheet: Worksheet) -> None:
     sheet.withdraw(["LNGQT"], "the QTc does not meet the rule")
     if qtc_ms is None or qrs_ms is None:
         return
-    sheet.revise("LNGQT", None)
     limit_ms = limits.long_qtc_male_ms if sheet.context.sex == "male" else limits.long_qtc_female_ms
     widening_ms = qrs_ms - USUAL_QRS_MS if qrs_ms >= limits.wide_qrs_ms else 0.0
+    sheet.revise("LNGQT", chance_above(qtc_ms - widening_ms, limit_ms, QTC_ERROR_MS))
     said = f"QTc {qtc_ms:.0f} ms" + (f", with a QRS of {qrs_ms:.0f} ms" if widening_ms else "")
     if qtc_ms > limits.urgent_qtc_ms:
         sheet.state("LNGQT", said, f"QTc over {limits.urgent_qtc_ms:g} ms", urgent=True)

@@ -60,6 +60,7 @@ STATEMENTS = {
         200,
         {
             "ARMS_REVERSED": ("Arm electrodes probably reversed: the limb leads were not interpreted", ()),
+            "2AVB": ("Second-degree AV block", ()),
             "1AVB": ("First-degree AV block", ()),
             "SHORT_PR": ("Short PR interval", ()),
             "WPW": ("Ventricular pre-excitation", BOTH_PLANES),

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from scipy import special
 
-from ecgbridge.sdk import Context, Features, Finding, Quality
+from ecgbridge.sdk import Context, Features, Finding, Quality, Waveform
 from ecgbridge_plugins.classifier.criteria import Criteria
 from ecgbridge_plugins.classifier.statements import STATEMENTS, finding
 from ecgbridge_plugins.feature import amplitudes
@@ -16,9 +16,16 @@ class Worksheet:
     """Starts from the earlier classifiers' findings, which a rule may confirm, add to or withdraw."""
 
     def __init__(
-        self, features: Features, quality: Quality, earlier: Iterable[Finding], criteria: Criteria, context: Context
+        self,
+        waveform: Waveform,
+        features: Features,
+        quality: Quality,
+        earlier: Iterable[Finding],
+        criteria: Criteria,
+        context: Context,
     ) -> None:
         self.beats, self.criteria, self.context = features.beats, criteria, context
+        self.waveform, self.features = waveform, features
         self.findings = {known.code: known for known in earlier}
         self._values = {(m.key, m.lead): m.value for m in features.measurements}
         trusted = {s.lead: s.samples_mv for s in features.representative_beats if quality.trusts(s.lead)}
@@ -66,7 +73,7 @@ class Worksheet:
         for code in filter(self.has, codes):
             self.findings[code] = replace(self.findings[code], stated=False)
 
-    def revise(self, code: str, probability: float | None) -> None:
+    def revise(self, code: str, probability: float) -> None:
         """Where a measurement defines a finding, it knows better than a network."""
         if code in self.findings:
             self.findings[code] = replace(self.findings[code], probability=probability)

@@ -55,7 +55,7 @@ def delineate(beat_mv: Floats) -> Waves:
     answers = network("delineator")(bridged(slow_mv)[None], np.isfinite(slow_mv)[None].astype(np.float32))
     marks_s, doubts_s, p_chance = (answer[0].tolist() for answer in answers)
     at, doubt = dict(zip(MARKS, marks_s, strict=True)), dict(zip(MARKS, doubts_s, strict=True))
-    shown = np.isfinite(beat_mv).any(axis=0)
+    shown = np.asarray(np.isfinite(beat_mv).any(axis=0))
 
     def wave(name: str, boundaries: tuple[str, ...]) -> Wave | None:
         on_s, off_s = at[f"{name}_on"], at[f"{name}_off"]

@@ -25,7 +25,9 @@ def by_rules(result, earlier=(), options=None, context=None, **values):
         result.features.updated(changed),
         tuple(finding(c, present=True, probability=0.9) for c in earlier),
     )
-    later = rules.classifier(result.quality, features, earlier, options or rules.Options(), context or Context())
+    later = rules.classifier(
+        result.waveform, result.quality, features, earlier, options or rules.Options(), context or Context()
+    )
     return {code: f for code, f in {f.code: f for f in (*earlier, *later)}.items() if f.present and f.stated}
 
 
@@ -85,12 +87,16 @@ def test_reversed_arm_leads_are_named_and_their_axis_is_not():
     assert stated(analyzed(page(leads | swapped))) == ["SR", "ARMS_REVERSED"]
 
 
-def test_a_dropped_beat_is_a_pause():
-    leads = heart(2, 65)
-    at = round(500 * r_peaks_s(leads)[5])
-    for mv in leads.values():
-        mv[at - 25 : at + 220] = 0
-    assert "PAUSE" in stated(analyzed(page(leads)))
+@pytest.mark.parametrize(
+    ("dropped", "before_s", "expected"),
+    [(slice(5, 6), 0.05, ["2AVB"]), (slice(1, None, 2), 0.05, ["RATE_LOW", "2AVB"]), (slice(5, 6), 0.25, ["PAUSE"])],
+)
+def test_a_dropped_beat_is_a_block_if_its_p_wave_stays(dropped, before_s, expected):
+    leads = heart(2, 88)
+    for r_s in r_peaks_s(leads)[dropped]:
+        for mv in leads.values():
+            mv[round(500 * (r_s - before_s)) : round(500 * (r_s + 0.42))] = 0
+    assert stated(analyzed(page(leads)))[1:] == expected
 
 
 @pytest.mark.parametrize(
@@ -142,7 +148,7 @@ def test_a_finding_whose_leads_are_missing_or_untrusted_is_not_stated():
         result = analyzed(page(leads))
         quality = Quality(0.5, tuple(LeadQuality(name, 0.5, name != lead) for name in leads))
         earlier = tuple(network.classifier(result.waveform, quality, result.features, Context()))
-        later = rules.classifier(quality, result.features, earlier, rules.Options(), Context())
+        later = rules.classifier(result.waveform, quality, result.features, earlier, rules.Options(), Context())
         assert code in stated(result)
         assert not any(f.present for f in (*earlier, *later) if f.code == code)
 

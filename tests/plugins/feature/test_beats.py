@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, Segment, Waveform
+from lab.analysis.records import records
 from tests.plugins.hearts import analyzed, heart, page, r_peaks_s, stated, whole
 
 SHAPES = {
@@ -51,6 +52,14 @@ def test_an_early_wide_beat_is_premature_and_stays_out_of_the_representative_bea
     assert (early.kind, early.typical) == ("premature", False)
     assert early.qrs_off_s - early.qrs_on_s > 0.12
     assert features.value("qrs_ms") == pytest.approx(usual.value("qrs_ms"), abs=3)
+
+
+def test_ventricular_beats_that_are_upright_like_the_others_are_told_apart(shared):
+    chapman = records("chapman")
+    signal_mv = chapman.signals_mv[[row["id"] for row in chapman.rows].index("JS00211")]
+    result = analyzed(page(dict(zip(heart(), signal_mv, strict=True))))
+    assert sum(not beat.typical for beat in result.features.beats) == 5
+    assert "PVC" in stated(result)
 
 
 def test_a_beat_lost_between_columns_does_not_lower_the_rate():

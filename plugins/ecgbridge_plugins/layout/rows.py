@@ -24,6 +24,7 @@ SAFE_MARGIN = 3.0  # in log-odds over the next arrangement: twenty to one
 CLEARLY_TURNED = -2.0  # labels on their heads, less those on their feet
 SUMS_HOLD = 0.2  # the limb leads' mismatch below which they vouch for their order
 LONE_ROW_HEIGHT_MM = 30.0
+USUAL_LEAD_COUNTS = (1, 2, 3, 6, 12, 13, 14, 15, 16, 18)
 ROUND_LENGTH_MM = 12.5  # half a second
 
 
@@ -77,6 +78,8 @@ def _doubts(
     elif naming.confirmed + (named_in_text in naming.names.values()) < needed and not naming.doubts:
         message = f"Only {naming.confirmed} lead labels are legible: too few to be sure that the layout is {name}."
         yield Reason("labels_illegible", message)
+    if not arrangement.continuous and slots not in USUAL_LEAD_COUNTS:
+        yield Reason("page_cut", f"The page shows {slots} leads, which no cardiograph prints: rows may be missing.")
     only_symmetric = all(lead in SYMMETRIC_LABELS for lead in naming.names.values())
     if only_symmetric and not seen.pulses and "text" not in scale.speed_source:
         yield Reason("orientation_unknown", "Nothing on the page shows which way up it is.")

@@ -25,6 +25,7 @@ from ecgbridge_plugins.quality.witness import Witness, witnesses
 
 FLAT_MV = 0.004  # no living skin is this quiet: an electrode was off
 SHORTEST_COLUMN_SHARE = 0.8
+SHORTEST_CUT_ROW_MM = 230.0  # of the usual 250: a tight crop loses no more
 HARMLESS_MV = 0.014  # an error below this misleads nobody, however small the signal
 
 
@@ -42,7 +43,7 @@ class Options(PluginOptions):
 @hookimpl
 def quality(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Waveform, options: Options) -> Quality:
     seen, unexplained_mm = witnesses(page, paper, ink, layout, waveform)
-    doubts = [*layout.doubts, *_cut_columns(layout)]
+    doubts = [*layout.doubts, *_cut_columns(layout), *_cut_rows(page, paper, layout)]
     scores: dict[str, float] = {}
     for region, witness in zip(layout.regions, seen, strict=True):
         doubts += list(_faults(region, witness, options))[:1]
@@ -102,6 +103,20 @@ def _cut_columns(layout: Layout) -> Iterator[Reason]:
         if region.box_mm.width < SHORTEST_COLUMN_SHARE * widest_mm:
             message = f"The column of lead {region.lead} is shorter than the others: the page may be cut or folded."
             yield Reason("page_cut", message, lead=region.lead, box_mm=region.box_mm)
+
+
+def _cut_rows(page: Page, paper: PaperMap, layout: Layout) -> Iterator[Reason]:
+    """Short rows that run off the picture. One lead alone may have been cropped on purpose."""
+    boxes = [region.box_mm for region in layout.regions]
+    left_mm, right_mm = min(box.left for box in boxes), max(box.right for box in boxes)
+    if len(boxes) == 1 or (right_mm - left_mm) * layout.map_scale > SHORTEST_CUT_ROW_MM:
+        return
+    beyond_px = paper.to_px(
+        [[(x_mm, region.zero_mm) for region in layout.regions] for x_mm in (left_mm - 1, right_mm + 1)]
+    )
+    outside = ((beyond_px < 0) | (beyond_px > (page.width_px - 1, page.height_px - 1))).any(axis=2)
+    if outside.mean(axis=1).max() > 0.5:
+        yield Reason("page_cut", "The rows run off the edge of the picture. Scan the whole sheet.")
 
 
 def _too_large(disagreement: Disagreement, options: Options) -> bool:

@@ -1,0 +1,59 @@
+"""A fixed sample of real pages, judged by the independent scorer. A change that reads them worse fails here."""
+
+import importlib
+
+import pytest
+
+import ecgbridge
+
+# About 1 dB below what each page gives.
+LEAST_DB = {
+    "kaggle-render-906806490-0001.png": 30.0,
+    "kaggle-scan-937503588-0004.png": 22.5,
+    "kaggle-scan-887374646-0004.png": 18.0,
+    "p2p-photo-00012.jpg": 22.5,
+    "p2p-photo-02190.jpg": 19.0,
+}
+
+
+@pytest.fixture
+def score(shared, monkeypatch):
+    monkeypatch.syspath_prepend(shared)
+    return importlib.import_module("score")
+
+
+@pytest.mark.parametrize("name", LEAST_DB)
+def test_a_page_with_a_true_signal_is_read_as_well_as_ever(name, shared, score, tmp_path):
+    path = shared / "data" / "paired" / name
+    (recording,) = ecgbridge.digitize(path)
+    recording.save(tmp_path / path.stem)
+    snr_db, wrong = score.score_page(shared / "data" / "truth" / f"{path.stem}.csv.gz", tmp_path / f"{path.stem}.csv")
+
+    assert (recording.status, wrong) == ("released", False)
+    assert snr_db > LEAST_DB[name]
+
+
+@pytest.mark.parametrize(
+    "name", ["bw-12x1-c.jpg", "khan-edan-pmi-125.jpg", "kit-ecg00004.png", "kit-ecg00016.jpg", "kit-ecg00033.jpg"]
+)
+def test_a_hospital_page_is_released_with_its_layout_and_rate(name, shared, score):
+    (labels,) = (row for row in score.read_table(shared / "data" / "pages.csv") if row["file"] == f"hospital/{name}")
+    (recording,) = ecgbridge.digitize(shared / "data" / labels["file"])
+    result = recording.to_dict()
+
+    assert result["reasons"] == []
+    assert (result["layout"]["name"], result["layout"]["rhythm_leads"]) == (
+        labels["layout"],
+        labels["rhythm_leads"].split(),
+    )
+    if labels["heart_rate_bpm"]:
+        assert result["printed"]["heart_rate_bpm"] == float(labels["heart_rate_bpm"])
+        assert result["measurements"]["heart_rate_bpm"] == pytest.approx(float(labels["heart_rate_bpm"]), abs=4)
+
+
+def test_everything_that_is_no_ecg_is_rejected(shared):
+    paths = sorted((shared / "data" / "not-ecg").iterdir())
+    verdicts = {path.name: [recording.status for recording in ecgbridge.digitize(path)] for path in paths}
+
+    assert len(verdicts) >= 6
+    assert verdicts == {path.name: ["rejected"] for path in paths}

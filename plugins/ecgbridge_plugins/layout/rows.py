@@ -25,6 +25,7 @@ CLEARLY_TURNED = -2.0  # labels on their heads, less those on their feet
 SUMS_HOLD = 0.2  # the limb leads' mismatch below which they vouch for their order
 LONE_ROW_HEIGHT_MM = 30.0
 USUAL_LEAD_COUNTS = (1, 2, 3, 6, 12, 13, 14, 15, 16, 18)
+LONGEST_FALSE_END_MM = 20.0
 ROUND_LENGTH_MM = 12.5  # half a second
 
 
@@ -119,7 +120,9 @@ def _regions(
         if is_strip or arrangement.continuous:
             own_left_mm, own_right_mm = seen.ends_mm[row].tolist()
             left_mm = own_left_mm if arrangement.continuous and abs(own_left_mm - left_mm) > 2 else left_mm
-            right_mm = own_right_mm if abs(own_right_mm - spans_mm[-1][1]) > 2 else spans_mm[-1][1]
+            # A flat end may seem to run on along a black grid line.
+            runs_on = -2 < own_right_mm - spans_mm[-1][1] < (LONGEST_FALSE_END_MM if is_strip else 2)
+            right_mm = spans_mm[-1][1] if runs_on else own_right_mm
         if arrangement.continuous:
             start_mm, run_on_mm = run_on_mm, run_on_mm + _round_length_mm(right_mm - left_mm)
         line_mm = seen.lines_mm[row]

@@ -12,6 +12,7 @@ LEAST_ON_GRID_MM = 20.0
 MOST_LETTERING_MM = 150.0
 DARKEST_PAPER = 120  # of 255
 LEAST_BLURRED_ROWS = 3
+SHARP_RATIO = 2.4
 LEAST_WITHOUT_GRID_MM = 150.0  # a drawing or a photograph has the odd wavy line too
 
 
@@ -51,7 +52,14 @@ def _is_blurred_print(reading: Reading) -> bool:
     if np.median(pixels[:: 1 + len(pixels) // 100, :: 1 + pixels.shape[1] // 100]) < DARKEST_PAPER:
         return False
     by_mm = cv2.resize(ink.darkness, None, fx=1 / ink.px_per_mm, fy=1 / ink.px_per_mm, interpolation=cv2.INTER_AREA)
-    return max(_long_rows(by_mm), _long_rows(by_mm.T)) >= LEAST_BLURRED_ROWS
+    return max(_long_rows(by_mm), _long_rows(by_mm.T)) >= LEAST_BLURRED_ROWS and not _is_sharp(ink.darkness, by_mm)
+
+
+def _is_sharp(darkness: Floats, by_mm: Floats) -> bool:
+    """Thin lines pale when they are averaged over millimetres. Blurred ones are as pale as they get."""
+    fine, coarse = (cv2.blur(picture, (3, 3)) for picture in (darkness, by_mm))
+    fine_rise, coarse_rise = (np.ptp(np.percentile(picture, (50, 99))) for picture in (fine[::3, ::3], coarse))
+    return bool(fine_rise > SHARP_RATIO * coarse_rise)
 
 
 def _long_rows(darkness: Floats) -> int:

@@ -58,6 +58,7 @@ def arrangements(survey: Survey, named_in_text: str | None) -> list[Arrangement]
             score += sum(float(np.interp(mismatch, (0.1, 0.4), (4, -4))) for mismatch in mismatches)
             score += 0 if count == 1 else 4 * (columns.marked - 0.25)
             score -= 3 * _unexplained_joins(signs[rows:], columns) + _unlabelled_columns(labels, rows, count)
+            score -= _unexplained_labels(survey, labels, names)
             found.append(Arrangement(rows, columns, names, labels, mismatches, score))
     if total > 1:
         found += _continuous(survey, signs, named_in_text)
@@ -73,7 +74,16 @@ def _shapes(total: int, width_mm: float) -> Iterator[tuple[int, int]]:
 
 
 def _shape_prior(rows: int, count: int, strips: int) -> float:
-    common = {(3, 4): 0.0, (6, 2): 0.0, (12, 1): 0.0, (6, 1): -1.0, (3, 5): -2.0, (4, 3): -2.0, (1, 1): 0.0}
+    common = {
+        (3, 4): 0.0,
+        (6, 2): 0.0,
+        (12, 1): 0.0,
+        (6, 1): -1.0,
+        (3, 5): -2.0,
+        (4, 3): -2.0,
+        (3, 1): -2.0,
+        (1, 1): 0.0,
+    }
     return common.get((rows, count), -4.0) - (3.0 if strips and count == 1 else 0.0)
 
 
@@ -126,6 +136,13 @@ def _label_score(labels: dict[Slot, Label], names: dict[Slot, str | None]) -> fl
     return score
 
 
+def _unexplained_labels(survey: Survey, labels: dict[Slot, Label], names: dict[Slot, str | None]) -> float:
+    """Plainly legible labels that have no place in this order. A stray stroke may read as I, but never as V4R."""
+    explained = [label for slot, label in labels.items() if names.get(slot) in (None, label.likeliest)]
+    plain = (label for label in survey.labels if "V" in label.likeliest and label.chance(label.likeliest) > 0.95)
+    return 1.5 * sum(label not in explained for label in plain)
+
+
 def _unlabelled_columns(labels: dict[Slot, Label], rows: int, count: int) -> float:
     """Where one column's labels are legible, a column with none at all is hardly there."""
     counts = np.bincount([column for row, column in labels if row < rows], minlength=count)
@@ -164,5 +181,6 @@ def _continuous(survey: Survey, signs: Floats, named_in_text: str | None) -> Seq
         names: dict[Slot, str | None] = {(row, 0): name for row in range(rows)}
         labels = max(placings, key=lambda placed: _label_score(placed, names))
         score = -2.0 + _label_score(labels, names) + (6.0 if name == named_in_text else 0.0)
+        score -= _unexplained_labels(survey, labels, names)
         found.append(Arrangement(rows, find_columns(survey, signs, rows, 1, ()), names, labels, (), score, True))
     return found

@@ -35,7 +35,7 @@ class Options(PluginOptions):
     max_missing_share: float = Field(0.035, ge=0, description="Of a lead's time, without ink.")
     max_gap_s: float = Field(0.07, ge=0, description="The longest break within a lead.")
     max_stray_mm: float = Field(6.0, gt=0, description="The longest piece of unexplained ink at a trace.")
-    max_unexplained_mm: float = Field(80.0, gt=0, description="All unexplained trace ink on the page.")
+    max_unexplained_mm: float = Field(130.0, gt=0, description="All unexplained trace ink on the page.")
     min_grid_fit: float = Field(0.25, ge=0, description="The map's least firmness under a trace.")
     max_mismatch_share: float = Field(0.5, gt=0, description="The mismatch of leads that must agree, by their size.")
 

@@ -42,7 +42,7 @@ class Witness:
 def witnesses(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Waveform) -> tuple[list[Witness], float]:
     """One for each segment, and the length in mm of all the trace ink that no segment explains."""
     places = [_place_mm(s, r, layout) for s, r in zip(waveform.segments, layout.regions, strict=True)]
-    strays_mm, unexplained_mm = _strays(at_standard_resolution(ink).trace, places, layout)
+    strays_mm, unexplained_mm = _strays(at_standard_resolution(ink), places, layout)
     found = []
     for segment, region, place_mm, stray_mm in zip(waveform.segments, layout.regions, places, strays_mm, strict=True):
         edge = round(EDGE_S * SAMPLE_RATE_HZ)
@@ -92,20 +92,22 @@ def _error_mm(ink: Ink, region: Region, layout: Layout, place_mm: Floats) -> Flo
     return np.asarray(np.hypot(np.interp(place_mm[:, 0], x_mm, error_mm), off_mm))
 
 
-def _strays(trace: Floats, places_mm: list[Floats], layout: Layout) -> tuple[list[float], float]:
+def _strays(ink: Ink, places_mm: list[Floats], layout: Layout) -> tuple[list[float], float]:
     """Draw the recovered traces back, and see what ink is left."""
-    drawn = np.zeros(trace.shape, np.float32)
+    drawn = np.zeros(ink.trace.shape, np.float32)
     for place_mm in places_mm:
         draw_trace(drawn, place_mm, INK_PX_PER_MM, EXPLAINED_MM)
-    left = ((trace > 0.5) & (drawn == 0)).astype(np.uint8)
+    left = ((ink.trace > 0.5) & (drawn == 0)).astype(np.uint8)
     boxes = [region.box_mm for region in layout.regions]
     for edge_mm in {side for box in boxes for side in (box.left, box.right)}:  # the pen's way to the next lead
         left[:, max(0, round((edge_mm - 1) * INK_PX_PER_MM)) : max(0, round((edge_mm + 1) * INK_PX_PER_MM))] = 0
     field = np.zeros_like(left)
     for box in boxes:
-        corners = np.array([[box.left, box.top - box.height], [box.right, box.bottom + box.height]]) * INK_PX_PER_MM
+        beyond_mm = 0.6 * box.height  # as far as a row that was missed
+        corners = np.array([[box.left, box.top - beyond_mm], [box.right, box.bottom + beyond_mm]]) * INK_PX_PER_MM
         cv2.rectangle(field, *np.rint(corners).astype(int).tolist(), 1, cv2.FILLED)
     left &= field
+    left[:, _ruled_columns(ink) > 0.5 * field.any(axis=1).sum()] = 0
     left[ndimage.binary_dilation(left.sum(axis=1) > 0.4 * left.shape[1], iterations=3)] = 0  # a frame
     longest_mm, total_mm = [0.0] * len(places_mm), 0.0
     outlines, _ = cv2.findContours(
@@ -122,6 +124,14 @@ def _strays(trace: Floats, places_mm: list[Floats], layout: Layout) -> tuple[lis
             nearest = int(np.argmin(distances))
             longest_mm[nearest] = max(longest_mm[nearest], length_mm)
     return longest_mm, total_mm
+
+
+def _ruled_columns(ink: Ink) -> Floats:
+    """(columns,): how many cells lie in separators. Some paper has an upright line every second."""
+    cells = np.zeros(ink.trace.shape[1])
+    for box in (mark.box_mm for mark in ink.marks or () if mark.kind == "separator"):
+        cells[max(0, round(box.left * ink.px_per_mm)) : round(box.right * ink.px_per_mm)] += box.height * ink.px_per_mm
+    return cells
 
 
 def _distance_mm(points_mm: Floats, place_mm: Floats) -> float:

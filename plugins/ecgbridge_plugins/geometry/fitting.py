@@ -123,7 +123,7 @@ def _adjusted(mesh: Mesh, offsets: Floats, precision: Floats) -> tuple[Mesh, np.
     bend = unproject(homography, seen_px) - points
     surfaces = [_surface(bend[..., axis], precision[..., axis], axis) for axis in (0, 1)]
     bend, weights, scatter = (np.stack(pair, axis=-1) for pair in zip(*surfaces, strict=True))
-    return Mesh(homography, mesh.span, bend), (weights > 0.02).all(axis=2), scatter.max(axis=2) * CELL_MM
+    return Mesh(homography, mesh.span, bend), np.asarray((weights > 0.02).all(axis=2)), scatter.max(axis=2) * CELL_MM
 
 
 def _surface(values: Floats, precision: Floats, axis: int) -> tuple[Floats, Floats, Floats]:

@@ -139,7 +139,8 @@ def _refit(
     (left, top), (right, bottom) = nearest.min(axis=0), nearest.max(axis=0) + 1
     span = Span(int(left), int(top), int(right), int(bottom)).grown(2)
     at = (nearest[:, 1] - span.top, nearest[:, 0] - span.left)
-    weights, bend, now_torn = np.zeros(span.shape), np.zeros((*span.shape, 2)), np.zeros(span.shape, bool)
+    weights, now_torn = np.zeros(span.shape), np.zeros(span.shape, bool)
+    bend: Floats = np.zeros((*span.shape, 2))
     weights[at], now_torn[at] = np.where(torn[held], 1e-3, 1.0), torn[held]
     if stiffness:
         bend[at] = unproject(homography, points_px) - points

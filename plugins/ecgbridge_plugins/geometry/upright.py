@@ -57,7 +57,7 @@ def _ink(picture: Reduced, mesh: Mesh) -> Pixels:
     extra = cv2.subtract(dark, np.tile(bare, (rows, columns)))
     top, left = (per_cell * min(EDGE_CELLS, size // 10) for size in (rows, columns))
     extra = extra[top : extra.shape[0] - top, left : extra.shape[1] - left]
-    return (extra > max(8, 0.3 * np.percentile(extra[::2, ::2], 99.3))).astype(np.uint8)
+    return np.asarray(extra > max(8, 0.3 * np.percentile(extra[::2, ::2], 99.3)), dtype=np.uint8)
 
 
 def _in_rows(ink: Pixels) -> np.ndarray:

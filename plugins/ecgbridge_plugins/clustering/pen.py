@@ -88,5 +88,5 @@ def _picture(ink: Ink, waveform: Waveform) -> Pixels:
         for segment in waveform.segments[index::2]:
             if segment.place_mm is not None:
                 draw_trace(drawn, segment.place_mm, ink.px_per_mm, 0.07)
-        picture += drawn[..., None] * (np.float32(colour) - picture)
+        picture += drawn[..., None] * (np.array(colour, np.float32) - picture)
     return np.asarray(picture, dtype=np.uint8)

@@ -38,7 +38,7 @@ def threshold(page: Page, paper: PaperMap, context: Context) -> Ink:
 def read_planes(planes: tuple[Pixels, Pixels, Pixels]) -> Ink:
     height, width = planes[0].shape
     padded = np.pad(np.stack(planes), ((0, 0), (0, -height % BLOCK_PX), (0, -width % BLOCK_PX)))
-    trace = np.zeros(padded.shape[1:], np.float32)
+    trace: Floats = np.zeros(padded.shape[1:], np.float32)
     chances = np.zeros((len(MARK_KINDS), *np.floor_divide(trace.shape, MARK_REDUCTION)), np.float32)
     for (rows, seen_rows), (columns, seen_columns) in product(_tiles(len(trace)), _tiles(trace.shape[1])):
         tile = padded[:, seen_rows, seen_columns]
@@ -84,7 +84,7 @@ def _blank_beyond_picture(planes: tuple[Pixels, ...], page: Page, paper: PaperMa
 
 
 def _chance(logit: Floats) -> Floats:
-    return 1 / (1 + np.exp(-np.clip(logit, -20, 20)))
+    return np.asarray(1 / (1 + np.exp(-np.clip(logit, -20, 20))))
 
 
 def _marks(kind: MarkKind, chance: Floats) -> list[Mark]:

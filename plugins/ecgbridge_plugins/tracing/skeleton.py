@@ -84,7 +84,8 @@ def baselines_mm(ink: Ink, lines_mm: Sequence[float]) -> Floats:
 
 def coarse_ink(ink: Ink) -> Floats:
     size = tuple(max(1, round(side * PX_PER_MM / ink.px_per_mm)) for side in ink.trace.shape[::-1])
-    return np.minimum(2 * cv2.resize(ink.trace.astype(np.float32, copy=False), size, interpolation=cv2.INTER_AREA), 1)
+    mean: Floats = cv2.resize(ink.trace.astype(np.float32, copy=False), size, interpolation=cv2.INTER_AREA)
+    return np.minimum(2 * mean, 1)
 
 
 def _follow(coarse: Floats, line_px: float, above_mm: float, below_mm: float) -> np.ndarray:

@@ -34,6 +34,13 @@ def levelled(beat_mv: Floats, onset_s: float) -> Floats:
     return beat_mv - (float(np.median(known_mv)) if len(known_mv) else np.nan)
 
 
+def _under_p(beat_mv: Floats, p: Wave) -> Floats:
+    """From the line between the P wave's ends, since in a fast rhythm it rides on the slope of the T wave before it."""
+    ends = [sample_at(p.on_s), sample_at(p.off_s)]
+    levels_mv = [beat_mv[max(0, end - 2) : end + 3].mean() for end in ends]
+    return beat_mv - np.interp(np.arange(len(beat_mv)), ends, levels_mv)
+
+
 def within(beat_mv: Floats, wave: Wave | None) -> Floats | None:
     """One lead's samples of a wave, if nearly all were printed."""
     if wave is None or np.isfinite(beat_mv[wave.samples]).mean() < 0.85:
@@ -51,7 +58,7 @@ def of_lead(lead: str, beat_mv: Floats, waves: Waves, why_no_p: str) -> Iterator
     """Of a levelled beat."""
     values: dict[str, float] = {}
     smooth_mv = ndimage.uniform_filter1d(bridged(beat_mv[None])[0], SLOW_WAVE_SAMPLES) + 0 * beat_mv
-    if waves.p and (p_mv := within(levelled(smooth_mv, waves.p.on_s), waves.p)) is not None:
+    if waves.p and (p_mv := within(_under_p(smooth_mv, waves.p), waves.p)) is not None:
         values |= {"p_max_mv": max(p_mv.max(), 0), "p_min_mv": min(p_mv.min(), 0)}
     if waves.qrs and (qrs_mv := within(beat_mv, waves.qrs)) is not None:
         qrs = complex_of(qrs_mv)
@@ -77,8 +84,8 @@ def axis(name: str, beats_mv: Mapping[str, Floats], wave: Wave | None, why_none:
     if wave is None:
         return Measurement(key, None, reason=why_none)
     limbs_mv = {lead: beat_mv for lead, beat_mv in beats_mv.items() if lead in LEAD_VECTORS}
-    if name == "P":  # the PR segment is pulled down by the atria's own repolarisation
-        limbs_mv = {lead: levelled(beat_mv, wave.on_s) for lead, beat_mv in limbs_mv.items()}
+    if name == "P":
+        limbs_mv = {lead: _under_p(beat_mv, wave) for lead, beat_mv in limbs_mv.items()}
     means_mv = {lead: part.mean() for lead, beat in limbs_mv.items() if (part := within(beat, wave)) is not None}
     if len(means_mv) < 2:
         return Measurement(key, None, reason="it takes two limb leads")

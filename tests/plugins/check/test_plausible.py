@@ -26,10 +26,10 @@ def test_what_is_no_heart_is_held(leads, codes):
 
 
 @pytest.mark.parametrize(
-    ("stretch", "source", "codes"), [(2, "assumed", ["speed_in_doubt"]), (2, "text", []), (1, "assumed", [])]
+    ("stretch", "source", "codes"), [(2, "pulse", ["speed_in_doubt"]), (2, "text", []), (1, "assumed", [])]
 )
-def test_doubled_intervals_are_held_where_the_speed_was_assumed(stretch, source, codes):
+def test_doubled_intervals_are_held_where_no_words_state_the_speed(stretch, source, codes):
     result = analyzed(page({lead: np.repeat(mv, stretch)[:5000] for lead, mv in heart(0, 80).items()}))
-    readings = (SimpleNamespace(layout=SimpleNamespace(speed_source=source)),)
+    readings = (SimpleNamespace(layout=SimpleNamespace(speed_mm_s=25, speed_source=source)),)
     reasons = plausible.check(readings, result.waveform, result.quality, result.features)
     assert [reason.code for reason in reasons] == codes

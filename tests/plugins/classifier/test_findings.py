@@ -42,6 +42,7 @@ def test_no_report_says_normal(usual):
     [
         (50, "sinus", ["SBRAD"]),
         (115, "sinus", ["STACH"]),
+        (135, "sinus", ["STACH"]),
         (85, "fibrillation", ["AFIB"]),
         (70, "paced", ["PACE"]),
         (70, "wide", ["SR", "CLBBB"]),

@@ -49,8 +49,7 @@ def without_wander(leads_mv: Floats, known: NDArray[np.bool_]) -> Floats:
     mask = known.astype(np.float32)
     bumps = _level_bumps()
     levels = ((leads_mv * mask) @ bumps) / (mask @ bumps + 1e-6)
-    level_mv: Floats = (leads_mv - levels @ bumps.T) * mask
-    return level_mv
+    return np.asarray((leads_mv - levels @ bumps.T) * mask)
 
 
 @cache

@@ -38,7 +38,7 @@ def _under_p(beat_mv: Floats, p: Wave) -> Floats:
     """From the line between the P wave's ends, since in a fast rhythm it rides on the slope of the T wave before it."""
     ends = [sample_at(p.on_s), sample_at(p.off_s)]
     levels_mv = [beat_mv[max(0, end - 2) : end + 3].mean() for end in ends]
-    return beat_mv - np.interp(np.arange(len(beat_mv)), ends, levels_mv)
+    return np.asarray(beat_mv - np.interp(np.arange(len(beat_mv)), ends, levels_mv))
 
 
 def within(beat_mv: Floats, wave: Wave | None) -> Floats | None:

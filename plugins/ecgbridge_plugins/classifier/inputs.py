@@ -57,4 +57,4 @@ def _level_bumps() -> Floats:
     """(RHYTHM_SAMPLES, knots): triangles that add up to one."""
     position = np.arange(RHYTHM_SAMPLES) / LEVEL_STEP
     knots = np.arange(RHYTHM_SAMPLES // LEVEL_STEP + 1)
-    return np.maximum(1 - np.abs(position[:, None] - knots), 0).astype(np.float32)
+    return np.asarray(np.maximum(1 - np.abs(position[:, None] - knots), 0), dtype=np.float32)

@@ -12,6 +12,7 @@ LOWEST_MM, WIDEST_MM = 1.8, 30.0
 MARGIN_MM = 2.0  # a mark's box may be this much too large or too small
 FOOT_REACH_MM = 8.0  # a trace may rest this far from its pulse's foot
 SHORTEST_BAR_MM = 1.3
+NARROWEST_MM = 1.8  # 80 ms at 25 mm/s: anything narrower is a corner of the grid
 DARK = 0.4  # of the pulse's own darkest
 
 
@@ -66,6 +67,8 @@ def _measured(ink: Ink, box: Box, row: int) -> Pulse | None:
     ]
     stepped = any(_leg_end(dark, bar, scale) > foot - scale for bar in beside)
     width_mm = None if stepped or first == 0 else between_legs.width - 0.3
+    if width_mm is not None and width_mm < NARROWEST_MM:
+        return unmeasured
     return Pulse(box if stepped else between_legs, row, height_mm, width_mm, stepped)
 
 

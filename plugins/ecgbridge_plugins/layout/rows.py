@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Reason, Region, hookimpl
 from ecgbridge_plugins.layout.arrangements import Arrangement, Slot, arrangements
-from ecgbridge_plugins.layout.joins import FOOT_MM
+from ecgbridge_plugins.layout.joins import FOOT_MM, WHOLE_ROW_MM
 from ecgbridge_plugins.layout.labels import SYMMETRIC_LABELS
 from ecgbridge_plugins.layout.millimetre import find_millimetre
 from ecgbridge_plugins.layout.naming import Naming, name_leads, with_missing_labels
@@ -81,9 +81,23 @@ def _doubts(
         yield Reason("labels_illegible", message)
     if not arrangement.continuous and slots not in USUAL_LEAD_COUNTS:
         yield Reason("page_cut", f"The page shows {slots} leads, which no cardiograph prints: rows may be missing.")
+    if not _joins_are_borne_out(arrangement):
+        yield Reason(
+            "layout_uncertain", "Nothing shows where one column ends and the next begins: a fold may hide a part."
+        )
     only_symmetric = all(lead in SYMMETRIC_LABELS for lead in naming.names.values())
     if only_symmetric and not seen.pulses and "text" not in scale.speed_source:
         yield Reason("orientation_unknown", "Nothing on the page shows which way up it is.")
+
+
+def _joins_are_borne_out(arrangement: Arrangement) -> bool:
+    """By marks, by the usual length of a row, or by labels that stand right after them."""
+    columns = arrangement.columns
+    spans_mm = columns.spans_mm
+    if len(spans_mm) == 1 or columns.marked > 0.5 or abs(spans_mm[-1][1] - spans_mm[0][0] - WHOLE_ROW_MM) < 6:
+        return True
+    indents_mm = [label.box_mm.left - spans_mm[k][0] for (_, k), label in arrangement.labels.items() if k]
+    return bool(indents_mm) and -2.5 < float(np.median(indents_mm)) < 4.5
 
 
 def _chest_pulses(seen: Survey, arrangement: Arrangement, naming: Naming) -> list[Pulse]:

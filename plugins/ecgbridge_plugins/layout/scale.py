@@ -48,7 +48,8 @@ def find_scale(
     chest_gain = _chest_gain(
         gain, usual, pulses, [_gain_of(pulse, map_scale) for pulse in chest_pulses if pulse.width_mm], printed
     )
-    if printed.chest_gain_mm_mv not in (None, chest_gain) or {*usual, *printed.gains_mm_mv} - {gain, chest_gain}:
+    stated_chest_gain = printed.chest_gain_mm_mv or (gain if printed.gains_mm_mv == (gain,) else None)
+    if stated_chest_gain not in (None, chest_gain) or {*usual, *printed.gains_mm_mv} - {gain, chest_gain}:
         doubts += [] if doubts else [_conflict("The page shows several gains, and it is unclear which lead has which.")]
     return Scale(speed, speed_source, gain, gain_source, chest_gain, map_scale, tuple(doubts))
 

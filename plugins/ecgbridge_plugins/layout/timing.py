@@ -10,6 +10,7 @@ from ecgbridge_plugins.pen import INK_PX_PER_MM
 from ecgbridge_plugins.qrs import find_qrs
 
 SAME_BEAT_S = 0.05  # the steepest moment of one QRS differs by this much between leads
+MOST_SCATTER_S = 0.009
 EDGE_S = 0.1  # a beat this near a join may be seen in one column only
 
 
@@ -24,6 +25,8 @@ def simultaneous(survey: Survey, arrangement: Arrangement, speed_mm_s: float) ->
     duration_s = width_mm / speed_mm_s
     shares = [_share_repeated(beats_s[0], later, duration_s) for later in beats_s[1:]]
     if np.mean(shares) < 0.7:
+        return False
+    if max(_scatter_s(beats_s[0], later) for later in beats_s[1:]) > MOST_SCATTER_S:
         return False
     if arrangement.columns.set_apart:
         return True
@@ -52,6 +55,13 @@ def _beats_s(y_mm: Floats, speed_mm_s: float) -> Floats:
     inner[:, :margin] = inner[:, -margin:] = np.nan
     samples = ndimage.zoom(inner / -10, (1, SAMPLE_RATE_HZ / (speed_mm_s * INK_PX_PER_MM)), order=0)
     return find_qrs(samples) / SAMPLE_RATE_HZ
+
+
+def _scatter_s(first_s: Floats, second_s: Floats) -> float:
+    """How much the lag between two columns' beats varies. The same beats lag alike; a heart's own next ones do not."""
+    lags_s = (second_s[:, None] - first_s[None, :]).ravel()
+    lags_s = lags_s[np.abs(lags_s) < 2 * SAME_BEAT_S]
+    return float(np.abs(lags_s - np.median(lags_s)).mean()) if len(lags_s) else np.inf
 
 
 def _share_repeated(first_s: Floats, second_s: Floats, duration_s: float) -> float:

@@ -24,7 +24,7 @@ from ecgbridge_plugins.quality.agreement import Disagreement, disagreements
 from ecgbridge_plugins.quality.witness import Witness, witnesses
 
 FLAT_MV = 0.004  # no living skin is this quiet: an electrode was off
-SHORTEST_COLUMN_SHARE = 0.8
+SHORTEST_COLUMN_SHARE, MOST_LOST_MM = 0.8, 12.5
 SHORTEST_CUT_ROW_MM = 230.0  # of the usual 250: a tight crop loses no more
 HARMLESS_MV = 0.014  # an error below this misleads nobody, however small the signal
 
@@ -100,7 +100,7 @@ def _cut_columns(layout: Layout) -> Iterator[Reason]:
     columns = [region for region in layout.regions if not region.is_strip and region.row == 0]
     widest_mm = max((region.box_mm.width for region in columns), default=0)
     for region in columns:
-        if region.box_mm.width < SHORTEST_COLUMN_SHARE * widest_mm:
+        if region.box_mm.width < max(SHORTEST_COLUMN_SHARE * widest_mm, widest_mm - MOST_LOST_MM):
             message = f"The column of lead {region.lead} is shorter than the others: the page may be cut or folded."
             yield Reason("page_cut", message, lead=region.lead, box_mm=region.box_mm)
 

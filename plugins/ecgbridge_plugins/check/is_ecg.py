@@ -9,7 +9,6 @@ from ecgbridge.sdk import Floats, Ink, Reading, Reason, hookimpl
 PIECE_MM = 8.0  # a third of a second in one piece: no letter or speck is taken for that
 WAVE_MM = 0.8  # and a piece that is flatter than this is a rule
 LEAST_ON_GRID_MM = 20.0
-LEAST_DRAWN_SHARE = 0.005  # of a grid's area: three rows of trace cover more
 MOST_LETTERING_MM = 150.0
 DARKEST_PAPER = 120  # of 255
 LEAST_BLURRED_ROWS = 3
@@ -34,9 +33,7 @@ def _shows_ecg(reading: Reading) -> bool:
     length_mm = _trace_length_mm(reading.ink)
     if reading.paper.scale_source != "grid":
         return length_mm > LEAST_WITHOUT_GRID_MM
-    ink = reading.ink
-    drawn_on = ink.darkness is not None and np.mean(cv2.blur(ink.darkness, (5, 5)) > 0.3) > LEAST_DRAWN_SHARE
-    return length_mm > LEAST_ON_GRID_MM or _stacked_pulses(ink) >= 3 or (drawn_on and not _is_lettered(ink))
+    return length_mm > LEAST_ON_GRID_MM or _stacked_pulses(reading.ink) >= 3
 
 
 def _is_lettered(ink: Ink) -> bool:

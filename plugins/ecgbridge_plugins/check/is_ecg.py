@@ -12,6 +12,7 @@ LEAST_ON_GRID_MM = 20.0
 MOST_LETTERING_MM = 150.0
 DARKEST_PAPER = 120  # of 255
 LEAST_BLURRED_ROWS = 3
+DARKEST_BLURRED_LINE = 0.3  # a pen's line, spread over millimetres, is pale
 SHARP_RATIO = 2.4
 LEAST_WITHOUT_GRID_MM = 150.0  # a drawing or a photograph has the odd wavy line too
 
@@ -55,6 +56,8 @@ def _is_blurred_print(reading: Reading) -> bool:
     if np.median(pixels[:: 1 + len(pixels) // 100, :: 1 + pixels.shape[1] // 100]) < DARKEST_PAPER:
         return False
     by_mm = cv2.resize(ink.darkness, None, fx=1 / ink.px_per_mm, fy=1 / ink.px_per_mm, interpolation=cv2.INTER_AREA)
+    if np.percentile(by_mm, 98) > DARKEST_BLURRED_LINE:
+        return False
     return max(_long_rows(by_mm), _long_rows(by_mm.T)) >= LEAST_BLURRED_ROWS and not _is_sharp(ink.darkness, by_mm)
 
 

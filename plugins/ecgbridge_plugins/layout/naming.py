@@ -13,6 +13,7 @@ from ecgbridge_plugins.redundancy import rms
 
 CERTAIN, SURE, LIKELY = 0.98, 0.9, 0.5
 SAME_TRACE = 0.35  # the difference of two printings of one signal, against its size
+TALL_COLUMN_ROWS = 6  # so many labels are not all illegible by chance
 UNNAMED = "unnamed"
 
 
@@ -80,6 +81,9 @@ def name_leads(
         doubts += [] if name else [_unnamed((row, 0))]
         names[row, 0] = name or f"{UNNAMED} {len(names) + 1}"
     confirmed = sum(names[slot] in LEAD_LABELS and label.chance(names[slot]) > LIKELY for slot, label in labels.items())
+    labelled = {column for row, column in labels if row < arrangement.rows}
+    if arrangement.rows >= TALL_COLUMN_ROWS and 0 < len(labelled) < arrangement.count:
+        doubts.append(Reason("labels_illegible", "A whole column has no labels: a fold may hide them, and its start."))
     return Naming(names, confirmed, tuple(doubts))
 
 

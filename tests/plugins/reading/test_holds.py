@@ -101,3 +101,11 @@ def test_what_is_no_ecg_is_rejected(make):
     result = read(make())
 
     assert (result.status, codes(result)) == ("rejected", {"not_an_ecg"})
+
+
+def test_a_fold_that_hides_a_join_and_its_labels_holds_the_page():
+    (page,) = printed(layout="6x2")
+    join_mm = Style(layout="6x2").traces_mm.centre[0]
+    first, last = page.paper.to_px([(join_mm - 10, 0), (join_mm + 10, 0)])[:, 0].astype(int)
+
+    assert read(np.delete(page.pixels, slice(first, last), axis=1)).status == "held"

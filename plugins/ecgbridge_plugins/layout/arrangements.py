@@ -9,6 +9,7 @@ import numpy as np
 from ecgbridge.sdk import CHEST_LEADS, STANDARD_LEADS, Floats
 from ecgbridge_plugins.layout.joins import Columns, column_waves, find_columns, join_signs
 from ecgbridge_plugins.layout.survey import Label, Survey
+from ecgbridge_plugins.pen import INK_PX_PER_MM
 from ecgbridge_plugins.redundancy import LIMB_VECTORS, limb_residual, rms
 
 CABRERA_LEADS = ("aVL", "I", "-aVR", "II", "aVF", "III", *CHEST_LEADS)
@@ -168,7 +169,7 @@ def _limb_mismatches(survey: Survey, names: dict[Slot, str | None], columns: Col
 
 def _unexplained_joins(strip_signs: Floats, columns: Columns) -> float:
     """A rhythm strip runs on where the columns join."""
-    joins = [round(left * 8) for left, _ in columns.spans_mm[1:]]
+    joins = [round(left * INK_PX_PER_MM) for left, _ in columns.spans_mm[1:]]
     return float(np.take(strip_signs, joins, axis=1, mode="clip").mean(axis=1).sum()) if joins else 0.0
 
 

@@ -33,11 +33,11 @@ def with_missing_labels(page: Page, paper: PaperMap, survey: Survey, arrangement
         return arrangement.labels
     lefts_mm = [left for left, _ in arrangement.columns.spans_mm]
     slots = [*arrangement.names, *((row, 0) for row in range(arrangement.rows, len(survey.lines_mm)))]
-    for row, column in (slot for slot in slots if slot not in dict(labels)):
+    for row, column in (slot for slot in slots if slot not in labels):
         alike = [(s, label.box_mm) for s, label in labels.items() if (s[1] == 0) == (column == 0)]
         alike = alike or [(s, label.box_mm) for s, label in labels.items()]
         x_mm = lefts_mm[column] + np.median([box.centre[0] - lefts_mm[k] for (_, k), box in alike])
-        in_row = [box.centre[1] for (r, _), box in ((s, b.box_mm) for s, b in labels.items()) if r == row]
+        in_row = [label.box_mm.centre[1] for (r, _), label in labels.items() if r == row]
         offsets = [label.box_mm.centre[1] - survey.lines_mm[r] for (r, _), label in labels.items()]
         y_mm = np.median(in_row) if in_row else survey.lines_mm[row] + np.median(offsets)
         places = np.array([x_mm, y_mm]) + np.array([(0, 0), (-1.2, 0), (1.2, 0), (0, -1.5), (0, 1.5)])

@@ -2,7 +2,7 @@
 
 import cv2
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage, signal, special
 
 from ecgbridge.sdk import Floats, Page
 from ecgbridge_plugins.geometry.picture import darkness, paper_level, to_grey
@@ -11,9 +11,10 @@ SHEET_MM, NARROWEST_STRIP_MM, PX_PER_MM = 280, 30, 4
 WIDEST_BLUR_MM = 7
 DARKEST_PAPER = 80  # of 255
 DEEPEST_SHADOW = 0.4  # of the paper's brightness; a quarter of a radiograph is darker, and less of a desk shows
-FAINTEST_LINE, NOISE = 0.025, 0.028  # in darkness
+FAINTEST_LINE, NOISE = 0.025, 0.018  # in darkness
 DETAIL_MM = 0.75
-FAINT_PRINT, GRAIN_SKEW = 0.06, 1.5
+GRAIN_RISE = 2.2  # standard deviations: what grain alone gives as detail
+MOST_GRAIN = 0.03  # more is a tilted grid's
 MOST_DETAIL = 0.18  # of the ink: sharp lines lose a third or more when spread that far, and blurred ones a tenth
 
 
@@ -32,13 +33,18 @@ def is_blurred_print(page: Page) -> bool:
     by_mm = cv2.resize(dark, None, fx=1 / PX_PER_MM, fy=1 / PX_PER_MM, interpolation=cv2.INTER_AREA)
     fine = dark - cv2.GaussianBlur(dark, (0, 0), DETAIL_MM * PX_PER_MM)
     ink, detail = _rise(by_mm), _rise(fine)
-    is_grain = ink < FAINT_PRINT and detail < GRAIN_SKEW * _rise(-fine)  # which goes both ways, and lines only one
-    is_soft = is_grain or detail < MOST_DETAIL * ink + NOISE
+    is_soft = detail < MOST_DETAIL * ink + NOISE + GRAIN_RISE * min(_grain(dark), MOST_GRAIN)
     return ink > FAINTEST_LINE and is_soft and (_has_row(by_mm) or _has_row(by_mm.T))
 
 
 def _rise(dark: Floats) -> float:
     return float(np.ptp(np.percentile(cv2.blur(dark, (2, 2)), (50, 99))))
+
+
+def _grain(dark: Floats) -> float:
+    """Its standard deviation, from differences across and down at once: no level or upright line shows in those."""
+    across = dark[:, 2:] - dark[:, :-2]
+    return float(np.median(np.abs(across[2:] - across[:-2]))) / 2 / float(special.ndtri(0.75))
 
 
 def _has_row(dark: Floats) -> bool:

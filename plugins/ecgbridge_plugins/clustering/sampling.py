@@ -75,10 +75,9 @@ def _step_mv(before_mv: Floats, after_mv: Floats) -> float:
     nearness = np.abs(places) ** -0.7
     weights = np.linalg.lstsq(terms * nearness[:, None], samples_mv * nearness, rcond=None)[0]
     # Where tremor or a steep wave blurs the seam, and the baseline hardly wanders, the rows' own levels say more.
-    own_step_mv = isoelectric_mv(after_mv[:LEVEL_SPAN]) - isoelectric_mv(before_mv[-LEVEL_SPAN:])
-    doubt = float(np.var(samples_mv - terms @ weights)) * SEAM_DOUBT
-    wander = (
-        LEAST_WANDER_MV**2
-        + (isoelectric_mv(after_mv[:LEVEL_SPAN]) - isoelectric_mv(after_mv[LEVEL_SPAN:][:LEVEL_SPAN])) ** 2
+    last_mv, next_mv, later_mv = map(
+        isoelectric_mv, (before_mv[-LEVEL_SPAN:], after_mv[:LEVEL_SPAN], after_mv[LEVEL_SPAN : 2 * LEVEL_SPAN])
     )
-    return float(weights[0] * wander + own_step_mv * doubt) / (wander + doubt)
+    doubt = float(np.var(samples_mv - terms @ weights)) * SEAM_DOUBT
+    wander = LEAST_WANDER_MV**2 + (next_mv - later_mv) ** 2
+    return float(weights[0] * wander + (next_mv - last_mv) * doubt) / (wander + doubt)

@@ -83,7 +83,7 @@ def intervals_s(leads_mv: Floats, beats_s: Floats) -> Floats:
 @lru_cache(maxsize=1)  # several plugins ask about the same recording, one after the other
 def _clocks(segments: tuple[Segment, ...]) -> tuple[Clock, ...]:
     frames = Waveform(segments).sample_count // FRAME + 1
-    blocks = [_searched(block, frames) for block in _blocks(_seamless(segments))]
+    blocks = [_searched(block, frames) for block in _blocks(_rows_joined(segments))]
     found: list[Clock] = []
     for block in sorted(blocks, key=_worth, reverse=True):
         for index, clock in enumerate(found):
@@ -108,7 +108,7 @@ def _worth(block: Clock) -> float:
     return np.count_nonzero(block.weights) * block.clarity**2
 
 
-def _seamless(segments: tuple[Segment, ...]) -> list[Segment]:
+def _rows_joined(segments: tuple[Segment, ...]) -> list[Segment]:
     """With the rows of a long strip joined, and the steps between their baselines taken out."""
     joined: list[Segment] = []
     for segment in sorted(segments, key=lambda s: (s.page, s.lead, s.start_s)):

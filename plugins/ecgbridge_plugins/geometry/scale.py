@@ -59,7 +59,8 @@ def _grids_from(picture: Reduced, seed: Seed, seeds: list[Seed], pen: float) -> 
         return _from_millimetres(picture, seed, fivefold)
     finer = _fundamental(picture, seed) if pen > HAIRLINE_PEN else None
     if finer is None:
-        return []
+        is_too_fine = seed.strength > SURE_SEED and picture.grey.size / period**2 > MOST_CELLS
+        return _from_millimetres(picture, seed, fivefold) if is_too_fine else []
     if finer.area_px / finer.seed.period_px**2 > MOST_CELLS:
         return _from_millimetres(picture, seed, fivefold) or [finer]
     is_crop = finer.area_px > CROP_SHARE * picture.grey.size * picture.factor**2

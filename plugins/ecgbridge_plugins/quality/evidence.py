@@ -45,7 +45,7 @@ class Options(PluginOptions):
     max_stray_mm: float = Field(6.0, gt=0, description="The longest piece of unexplained ink at a trace.")
     max_leap_mm: float = Field(5.0, gt=0, description="The longest stroke of a reading with no ink under it.")
     max_unexplained_mm: float = Field(130.0, gt=0, description="All unexplained trace ink on the page.")
-    min_grid_fit: float = Field(0.25, ge=0, description="The map's least firmness under a trace.")
+    min_grid_fit: float = Field(0.3, ge=0, description="The map's least firmness under a trace.")
     max_mismatch_share: float = Field(0.5, gt=0, description="The mismatch of leads that must agree, by their size.")
 
 

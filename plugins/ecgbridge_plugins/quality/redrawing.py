@@ -12,10 +12,16 @@ from ecgbridge_plugins.pen import INK_PX_PER_MM, draw_trace
 EXPLAINED_MM = 0.6  # ink this near a recovered trace is that trace
 STRAY_REACH_MM = 2.0  # stray ink this near a trace may be a part of it that was missed
 FAINTEST_STROKE = 0.1
+SHORTEST_PIECE_MM, SHORTEST_TIP_MM = 1.5, 4.0
+FAINT_WEIGHT = 0.67  # most faint ink is what is left of the grid
+ALONG_TIME_WEIGHT = 1.8  # a line beside the reading, for as long as an ST segment, may be the true one
+FRAME_ROWS_PX, STRAIGHT_SHARE = (13, 81), 0.93  # of the ink within 5 mm, so much lies within 0.8 mm
+RUNS_ON_MM = 3.0
 SAME_LINE_MM = 0.15
 SPIKE_SAMPLES, QRS_SAMPLES = 7, 25  # 14 and 50 ms
 SPIKE_SHARE = 0.8  # of a spike's height is that narrow, and under half of the sharpest R wave's
 LOWEST_SPIKE_MM, TALLEST_SPIKE_MM = 1.0, 25.0
+_UPRIGHT_BREAK = np.ones((round(INK_PX_PER_MM) + 1, 1), np.uint8)
 
 
 def leaps_mm(ink: Ink, places_mm: list[Floats]) -> list[float]:
@@ -51,37 +57,63 @@ def shared_mm(places_mm: list[Floats]) -> list[float]:
 
 def strays(ink: Ink, places_mm: list[Floats], layout: Layout) -> tuple[list[float], float]:
     """The longest piece of unexplained ink at each trace, and the length of all such ink, in mm."""
-    drawn = np.zeros(ink.trace.shape, np.float32)
+    firm = (ink.trace > 0.5).view(np.uint8)
+    # A steep stroke in a shadow is faint and broken, and the reading may have stopped short of its tip.
+    faint = cv2.morphologyEx((ink.trace > FAINTEST_STROKE).view(np.uint8), cv2.MORPH_CLOSE, _UPRIGHT_BREAK)
+    free = _unexplained_field(ink, places_mm, layout)
+    free[_frame_rows(firm, free)] = 0
+    firm_pieces, faint_pieces = _pieces_mm(firm & free), _pieces_mm(faint & free)
+    weighed = [(piece, max(_length_mm(piece), ALONG_TIME_WEIGHT * float(np.ptp(piece[:, 0])))) for piece in firm_pieces]
+    weighed += [
+        (piece, FAINT_WEIGHT * _length_mm(piece)) for piece in faint_pieces if np.ptp(piece[:, 1]) > SHORTEST_TIP_MM
+    ]
+    longest_mm = [0.0] * len(places_mm)
+    for piece, length_mm in weighed:
+        distances = [_distance_mm(piece[:: 1 + len(piece) // 40], place_mm) for place_mm in places_mm]
+        if min(distances) < STRAY_REACH_MM:
+            nearest = int(np.argmin(distances))
+            longest_mm[nearest] = max(longest_mm[nearest], length_mm)
+    return longest_mm, sum(map(_length_mm, firm_pieces))
+
+
+def _unexplained_field(ink: Ink, places_mm: list[Floats], layout: Layout) -> np.ndarray:
+    """1 where ink would be a trace's, and is on none."""
+    drawn, field = np.zeros(ink.trace.shape, np.float32), np.zeros(ink.trace.shape, np.uint8)
     for place_mm in places_mm:
         draw_trace(drawn, place_mm, INK_PX_PER_MM, EXPLAINED_MM)
         draw_trace(drawn, _spikes_drawn_out(place_mm), INK_PX_PER_MM, EXPLAINED_MM)
-    left = ((ink.trace > 0.5) & (drawn == 0)).astype(np.uint8)
     boxes = [region.box_mm for region in layout.regions]
-    for edge_mm in {side for box in boxes for side in (box.left, box.right)}:  # the pen's way to the next lead
-        left[:, max(0, round((edge_mm - 1) * INK_PX_PER_MM)) : max(0, round((edge_mm + 1) * INK_PX_PER_MM))] = 0
-    field = np.zeros_like(left)
     for box in boxes:
         beyond_mm = 0.6 * box.height  # as far as a row that was missed
         corners = np.array([[box.left, box.top - beyond_mm], [box.right, box.bottom + beyond_mm]]) * INK_PX_PER_MM
         cv2.rectangle(field, *np.rint(corners).astype(int).tolist(), 1, cv2.FILLED)
-    left &= field
-    left[:, _ruled_columns(ink) > 0.3 * field.any(axis=1).sum()] = 0
-    left[ndimage.binary_dilation(left.sum(axis=1) > 0.4 * left.shape[1], iterations=3)] = 0  # a frame
-    longest_mm, total_mm = [0.0] * len(places_mm), 0.0
+    field[:, _ruled_columns(ink) > 0.3 * np.count_nonzero(field.max(axis=1))] = 0
+    for edge_mm in {side for box in boxes for side in (box.left, box.right)}:  # the pen's way to the next lead
+        field[:, max(0, round((edge_mm - 1) * INK_PX_PER_MM)) : max(0, round((edge_mm + 1) * INK_PX_PER_MM))] = 0
+    return np.asarray(field & (drawn == 0).view(np.uint8))
+
+
+def _frame_rows(firm: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """(rows,): on and beside a long line that is straighter than the quietest lead, or runs on past both ends."""
+    counts = cv2.reduce(firm & free, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)[:, 0]
+    left, _, width, _ = cv2.boundingRect(free)
+    before, after = firm[:, :left].sum(axis=1), firm[:, left + width :].sum(axis=1)
+    runs_on = ndimage.maximum_filter1d(np.minimum(before, after), FRAME_ROWS_PX[0]) > RUNS_ON_MM * INK_PX_PER_MM
+    on_line, around = (ndimage.convolve1d(counts, np.ones(rows, int)) for rows in FRAME_ROWS_PX)
+    is_frame = (counts > 0.4 * firm.shape[1]) & (runs_on | (on_line > STRAIGHT_SHARE * around))
+    return np.asarray(ndimage.binary_dilation(is_frame, iterations=3))
+
+
+def _pieces_mm(cells: np.ndarray) -> list[Floats]:
+    """The outline of each, as (points, 2) that are a cell apart. Specks are left out."""
     outlines, _ = cv2.findContours(
-        cv2.dilate(left, np.ones((3, 3), np.uint8)), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE
+        cv2.dilate(cells, np.ones((3, 3), np.uint8)), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE
     )
-    for outline in outlines:
-        length_mm = len(outline) / 2 / INK_PX_PER_MM
-        if length_mm < 1.5:
-            continue
-        total_mm += length_mm
-        points_mm = (outline[:: 1 + len(outline) // 40, 0] + 0.5) / INK_PX_PER_MM
-        distances = [_distance_mm(points_mm, place_mm) for place_mm in places_mm]
-        if min(distances) < STRAY_REACH_MM:
-            nearest = int(np.argmin(distances))
-            longest_mm[nearest] = max(longest_mm[nearest], length_mm)
-    return longest_mm, total_mm
+    return [(outline[:, 0] + 0.5) / INK_PX_PER_MM for outline in outlines if _length_mm(outline) >= SHORTEST_PIECE_MM]
+
+
+def _length_mm(outline: np.ndarray) -> float:
+    return len(outline) / 2 / INK_PX_PER_MM
 
 
 def _spikes_drawn_out(place_mm: Floats) -> Floats:

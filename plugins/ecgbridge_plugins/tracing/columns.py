@@ -12,9 +12,10 @@ from scipy import ndimage
 from ecgbridge.sdk import Floats, Ink
 from ecgbridge_plugins.pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.claims import Claim, share_out
-from ecgbridge_plugins.tracing.covered import with_covered_strokes
-from ecgbridge_plugins.tracing.frame import level_lines, without_frame, without_separators
-from ecgbridge_plugins.tracing.level import with_level_ends, with_level_lines
+from ecgbridge_plugins.tracing.covered import covered_strokes
+from ecgbridge_plugins.tracing.frame import bare_joins, level_lines, unframed_margins
+from ecgbridge_plugins.tracing.level import level_stretches
+from ecgbridge_plugins.tracing.patches import with_added, with_only
 from ecgbridge_plugins.tracing.path import cheapest_path
 from ecgbridge_plugins.tracing.skeleton import baselines_mm
 
@@ -65,9 +66,10 @@ def follow_rows(ink: Ink, lines_mm: tuple[float, ...]) -> tuple[Track, ...]:
     """A track for each line, top first. Remembered while the ink lives, since several stages ask for the same."""
     known = _followed.setdefault(ink, {})
     if lines_mm not in known:
-        standard = without_frame(without_separators(at_standard_resolution(ink)), lines_mm)
+        standard = at_standard_resolution(ink)
+        standard = with_only(standard, [*bare_joins(standard), *unframed_margins(standard, lines_mm)])
         baselines_px = baselines_mm(standard, lines_mm) * INK_PX_PER_MM - 0.5
-        standard = with_covered_strokes(with_level_ends(with_level_lines(standard, baselines_px), baselines_px))
+        standard = with_added(standard, [*level_stretches(standard, baselines_px), *covered_strokes(standard)])
         claims = share_out(standard.trace, baselines_px)
         known[lines_mm] = tuple(map(partial(_track, standard), lines_mm, baselines_px, claims))
     return known[lines_mm]

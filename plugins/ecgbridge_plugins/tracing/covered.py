@@ -1,6 +1,6 @@
 """A steep stroke that runs behind a label is lost there, and with it the way to its tip."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 
 import cv2
 import numpy as np
@@ -8,24 +8,22 @@ from scipy import ndimage
 
 from ecgbridge.sdk import Floats, Ink
 from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.tracing.patches import Patch
 
 MARGIN_PX = round(0.6 * INK_PX_PER_MM)  # some makers print a label on a bare patch
 MOST_SLANT = 0.15  # a QRS of 1 mV rises at least that steeply
 WIDEST_STROKE_PX = round(1.2 * INK_PX_PER_MM)
 
 
-def with_covered_strokes(ink: Ink) -> Ink:
-    """The ink, with each stroke joined that enters a label and leaves it opposite. At the standard resolution."""
-    trace = ink.trace
+def covered_strokes(ink: Ink) -> Iterator[Patch]:
+    """What joins each stroke that enters a label and leaves it opposite. At the standard resolution."""
     for box in (mark.box_mm for mark in ink.marks or () if mark.kind == "label"):
         left, top, right, bottom = (round(mm * INK_PX_PER_MM) for mm in (box.left, box.top, box.right, box.bottom))
-        if top < MARGIN_PX or bottom + MARGIN_PX > len(trace):
+        if top < MARGIN_PX or bottom + MARGIN_PX > len(ink.trace):
             continue
         span = np.s_[top - MARGIN_PX : bottom + MARGIN_PX, max(0, left) : right]
         if (missing := _missing_strokes(ink.trace[span])).any():
-            trace = trace.copy() if trace is ink.trace else trace
-            trace[span] = np.maximum(trace[span], missing)
-    return ink if trace is ink.trace else replace(ink, trace=trace)
+            yield Patch(span, missing)
 
 
 def _missing_strokes(patch: Floats) -> Floats:

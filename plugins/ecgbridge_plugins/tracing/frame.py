@@ -1,7 +1,6 @@
 """Frames and separators are as dark as the traces, and outlast them: a path would gladly change over to one."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import cv2
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import ndimage
 
 from ecgbridge.sdk import Floats, Ink
 from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.tracing.patches import Patch
 
 NEAREST_FRAME_MM = 6.0  # from the outermost row's line
 SHORTEST_FRAME_MM = 30.0  # no trace stays level that long, so far from its line
@@ -16,22 +16,19 @@ LONG_SEPARATOR_MM, SEPARATOR_REACH_PX = 15.0, 3
 WIDEST_CROSSING_PX = round(1.5 * INK_PX_PER_MM)
 
 
-def without_frame(ink: Ink, lines_mm: Sequence[float]) -> Ink:
+def unframed_margins(ink: Ink, lines_mm: Sequence[float]) -> Iterator[Patch]:
     """The ink less the long, level lines above and below all rows. Strokes that cross them stay whole."""
     top, bottom = (
         round(mm * INK_PX_PER_MM) for mm in (lines_mm[0] - NEAREST_FRAME_MM, lines_mm[-1] + NEAREST_FRAME_MM)
     )
-    trace = ink.trace
     for margin in (slice(0, max(0, top)), slice(max(0, bottom), None)):
         if ink.trace[margin].size and (lines := level_lines(ink.trace[margin], SHORTEST_FRAME_MM)).any():
             rest = ink.trace[margin] * ~lines
             crossing = cv2.morphologyEx(rest, cv2.MORPH_CLOSE, np.ones((WIDEST_CROSSING_PX + 1, 1), np.uint8))
-            trace = trace.copy() if trace is ink.trace else trace
-            trace[margin] = np.minimum(ink.trace[margin], crossing)
-    return ink if trace is ink.trace else replace(ink, trace=trace)
+            yield Patch((margin, slice(None)), crossing)
 
 
-def without_separators(ink: Ink) -> Ink:
+def bare_joins(ink: Ink) -> Iterator[Patch]:
     """The ink less the upright lines that part columns from row to row. A trace that meets one stays whole."""
     boxes = [mark.box_mm for mark in ink.marks or () if mark.kind == "separator"]
     trace = ink.trace
@@ -43,9 +40,7 @@ def without_separators(ink: Ink) -> Ink:
         left, right = (int(x_mm * INK_PX_PER_MM) + side * SEPARATOR_REACH_PX for side in (-1, 1))
         if left >= 0 and right < trace.shape[1]:
             beside = ndimage.maximum_filter1d(trace[top:bottom, [left, right]].max(axis=1), 2 * SEPARATOR_REACH_PX + 1)
-            trace = trace.copy() if trace is ink.trace else trace
-            trace[top:bottom, left + 1 : right] *= beside[:, None] > 0.3
-    return ink if trace is ink.trace else replace(ink, trace=trace)
+            yield Patch(np.s_[top:bottom, left + 1 : right], (beside[:, None] > 0.3).astype(np.float32))
 
 
 def level_lines(trace: Floats, shortest_mm: float) -> np.ndarray:

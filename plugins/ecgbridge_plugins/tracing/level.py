@@ -1,6 +1,6 @@
 """Level stretches of trace, which the ink network may take for a rule or a pulse: a lead that is off, or a held end."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 
 import cv2
 import numpy as np
@@ -8,8 +8,9 @@ from scipy import ndimage
 
 from ecgbridge.sdk import Floats, Ink
 from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.tracing.patches import Patch
 
-REACH_PX = round(2.5 * INK_PX_PER_MM)  # from the baseline
+REACH_PX, WAVE_REACH_PX = round(2.5 * INK_PX_PER_MM), round(6 * INK_PX_PER_MM)  # from the baseline
 SHORTEST_PX = round(12 * INK_PX_PER_MM) + 1  # longer than a pulse's foot
 LEVEL_PX = 0.6 * INK_PX_PER_MM
 BEYOND_MM = (2.5, 4.0)  # past a row's end, where a frame would run on
@@ -17,50 +18,48 @@ SHORTEST_END_PX, LONGEST_END_PX, NEAR_PX = (round(mm * INK_PX_PER_MM) | 1 for mm
 FAINTEST = 0.7  # of the pen's usual darkness
 
 
-def with_level_lines(ink: Ink, baselines_px: Floats) -> Ink:
-    """The ink, and in it each dark, level line that fills a gap in a row. For ink at the standard resolution."""
+def level_stretches(ink: Ink, baselines_px: Floats) -> Iterator[Patch]:
+    """Those that the ink lacks. For ink at the standard resolution."""
     if ink.darkness is None or not len(inked := _inked_columns(ink, len(baselines_px))):
-        return ink
-    faintest, trace = _faintest(ink.trace, ink.darkness), ink.trace
-    along, thick = np.ones((1, SHORTEST_PX), np.uint8), np.ones((3, 1), np.uint8)
+        return
+    is_dark = (ink.darkness > _faintest(ink.trace, ink.darkness)).view(np.uint8)
     for baseline_px in baselines_px:
-        middle = round(float(np.median(baseline_px)))
-        band = slice(max(0, middle - REACH_PX), max(1, middle + REACH_PX))
-        dark = (ink.darkness[band] > faintest).astype(np.uint8)
-        if not dark.size:
-            continue
-        is_gap = ink.trace[band].max(axis=0) < 0.5
-        # A short gap is more often a faint stretch of trace, and a line beside it the grid's.
-        is_level = np.abs(np.arange(band.start, band.start + len(dark))[:, None] - baseline_px) < LEVEL_PX
-        is_gap = is_gap & (is_level | ndimage.binary_opening(is_gap, np.ones(SHORTEST_PX)))
-        is_gap[:, : inked[0]] = is_gap[:, inked[-1] + 1 :] = False  # in the margins a level line is the grid's
-        lines = cv2.morphologyEx(cv2.dilate(dark, thick), cv2.MORPH_OPEN, along, borderValue=0) * dark * is_gap
-        if np.count_nonzero(lines.any(axis=0)) > SHORTEST_PX // 2:
-            trace = trace.copy() if trace is ink.trace else trace
-            trace[band] = np.maximum(trace[band], lines)
-    return ink if trace is ink.trace else replace(ink, trace=trace)
+        yield from _lines_in_gaps(ink.trace, is_dark, baseline_px, slice(inked[0], inked[-1] + 1))
+    yield from _held_ends(ink.trace, is_dark, baselines_px[:, inked[-1]], inked[-1])
 
 
-def with_level_ends(ink: Ink, baselines_px: Floats) -> Ink:
+def _lines_in_gaps(trace: Floats, is_dark: np.ndarray, baseline_px: Floats, inked: slice) -> Iterator[Patch]:
+    middle = round(float(np.median(baseline_px)))
+    band, around = (slice(max(0, middle - reach), max(1, middle + reach)) for reach in (REACH_PX, WAVE_REACH_PX))
+    if not (dark := is_dark[band]).size:
+        return
+    # A short gap is more often a faint stretch of trace, or a wave, and a line beside it the grid's.
+    is_level = np.abs(np.arange(band.start, band.start + len(dark))[:, None] - baseline_px) < LEVEL_PX
+    is_long_gap = ndimage.binary_opening(trace[band].max(axis=0) < 0.5, np.ones(SHORTEST_PX))
+    is_gap = is_long_gap | (is_level & (trace[around].max(axis=0) < 0.5))
+    is_gap[:, : inked.start] = is_gap[:, inked.stop :] = False  # in the margins a level line is the grid's
+    along, thick = np.ones((1, SHORTEST_PX), np.uint8), np.ones((3, 1), np.uint8)
+    lines = cv2.morphologyEx(cv2.dilate(dark, thick), cv2.MORPH_OPEN, along, borderValue=0) * dark * is_gap
+    if np.count_nonzero(lines.any(axis=0)) > SHORTEST_PX // 2:
+        yield Patch((band, slice(None)), lines)
+
+
+def _held_ends(trace: Floats, is_dark: np.ndarray, baselines_px: Floats, end_px: int) -> Iterator[Patch]:
     """A recording may end on a value that is held. After half a complex, that passes for the top of a pulse."""
-    if ink.darkness is None or not len(inked := _inked_columns(ink, len(baselines_px))):
-        return ink
-    band = np.s_[:, max(0, inked[-1] - 2 * LONGEST_END_PX) : inked[-1] + 2 * LONGEST_END_PX]
-    dark = (ink.darkness[band] > _faintest(ink.trace, ink.darkness)).astype(np.uint8)
+    band = np.s_[:, max(0, end_px - 2 * LONGEST_END_PX) : end_px + 2 * LONGEST_END_PX]
+    dark = np.ascontiguousarray(is_dark[band])
     lines, _ = ndimage.label(cv2.morphologyEx(dark, cv2.MORPH_OPEN, np.ones((1, SHORTEST_END_PX), np.uint8)))
-    trace = ink.trace
     for index, (rows, columns) in enumerate(ndimage.find_objects(lines), 1):
         around = slice(max(0, rows.start - NEAR_PX), rows.stop + NEAR_PX)
         before, beyond = slice(max(0, columns.start - 4), columns.start + 2), slice(columns.stop - 2, columns.stop + 3)
         is_thin = rows.stop - rows.start <= NEAR_PX and columns.stop - columns.start <= LONGEST_END_PX
-        is_raised = np.abs(baselines_px[:, inked[-1]] - rows.start).min() > NEAR_PX
+        is_raised = np.abs(baselines_px - rows.start).min() > NEAR_PX
         ends_free = dark[around, beyond].any(axis=1).sum() <= rows.stop - rows.start + 2  # a pulse has a leg there
         stroke = np.s_[max(0, rows.start - LONGEST_END_PX) : rows.stop + LONGEST_END_PX, before]
-        if is_thin and is_raised and ends_free and ink.trace[band][stroke].max() > 0.5:
-            trace = trace.copy() if trace is ink.trace else trace
-            trace[band][lines == index] = 1
-            trace[band][stroke] = np.maximum(trace[band][stroke], dark[stroke])
-    return ink if trace is ink.trace else replace(ink, trace=trace)
+        if is_thin and is_raised and ends_free and trace[band][stroke].max() > 0.5:
+            end = (lines == index).astype(np.float32)
+            end[stroke] = dark[stroke]
+            yield Patch(band, end)
 
 
 def flat_rows_mm(ink: Ink, left_mm: float, right_mm: float) -> list[float]:

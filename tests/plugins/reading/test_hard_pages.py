@@ -31,6 +31,7 @@ NEVER_WRONG = {
     "a grid line for a pulse's step": ("mixed", "bw_scan", 58),
     "tremor at the seam of two rows": ("mixed", "scan", 136),
     "a small lead over three rows": ("mixed", "bw_scan", 33),
+    "a grid line beside the trace, taken for it": ("mixed", "fax", 2),
     "the same seconds, in step with the strip": ("mixed", "scan", 25),
 }
 

@@ -1,10 +1,15 @@
 """A page that cannot be read rightly is held with its reason, and only what is no ECG is rejected."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
-from ecgbridge.sdk import STANDARD_LEADS
+from ecgbridge.sdk import STANDARD_LEADS, Ink
+from ecgbridge_plugins.pen import draw_trace
+from ecgbridge_plugins.quality.evidence import Options
+from ecgbridge_plugins.quality.redrawing import strays
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random_damage
 from tests.plugins.reading.pages import codes, printed, read
@@ -95,6 +100,53 @@ def test_a_pale_trace_on_a_black_grid_is_still_an_ecg():
 @pytest.mark.parametrize("kind", ["scan", "photo"])
 def test_a_blurred_page_is_held_however_it_was_taken(kind):
     assert read(printed(random_damage(5, kind, ruin="blur"))[0].pixels).status == "held"
+
+
+def test_a_blurred_page_is_held_under_a_camera_s_grain():
+    blurred = printed(Damage(dpi=110, ruin="blur"))[0].pixels
+    grain = np.random.default_rng(0).normal(0, 9, blurred.shape[:2])[..., None]
+
+    assert read(np.clip(blurred * 0.7 + grain, 0, 255).astype(np.uint8)).status == "held"
+
+
+def test_a_finely_scanned_piece_of_a_page_keeps_its_grid():
+    (page,) = printed(Damage(dpi=300, tilt_deg=2))
+    result = read(page.pixels[500:2300, :1250])
+
+    assert (result.status, result.sheets[0].paper.scale_source) == ("held", "grid")
+
+
+def unexplained(keep_rows, repaint=lambda trace, page: None):
+    """What `strays` says of a page's true ink, when only some of its rows were read."""
+    (page,) = printed(gain_mm_mv=5, rate_bpm=50)
+    trace = np.zeros((round(page.paper.height_mm * 8), round(page.paper.width_mm * 8)), np.float32)
+    for segment in page.waveform.segments:
+        draw_trace(trace, segment.place_mm, 8)
+    repaint(trace, page)
+    kept = [pair for pair in zip(page.layout.regions, page.waveform.segments, strict=True) if pair[0].row in keep_rows]
+    layout = replace(page.layout, regions=tuple(region for region, _ in kept))
+    return strays(Ink(trace, 8), [segment.place_mm for _, segment in kept], layout)
+
+
+def test_a_quiet_row_that_was_not_read_is_unexplained_ink_and_a_frame_is_not():
+    def frame(trace, page):
+        box = page.layout.regions[-1].box_mm
+        draw_trace(trace, np.array([[box.left, box.bottom], [box.right, box.bottom]]), 8)
+
+    assert unexplained({0, 1, 2})[1] > 200
+    assert unexplained({0, 1, 2, 3}, frame)[1] == 0
+
+
+def test_a_faint_broken_stroke_above_a_peak_counts_against_its_lead():
+    def tip(trace, page):
+        place_mm = page.waveform.segments[0].place_mm
+        x, y = (place_mm[np.nanargmin(place_mm[:, 1])] * 8).astype(int)
+        trace[y - 100 : y, x : x + 2] = np.where(np.arange(100) % 12 < 8, 0.3, 0)[:, None]
+
+    longest_mm, _ = unexplained({0, 1, 2, 3}, tip)
+
+    assert longest_mm[0] > Options().max_stray_mm
+    assert not any(longest_mm[1:])
 
 
 def test_a_small_page_on_its_side_with_no_labels_is_still_an_ecg():

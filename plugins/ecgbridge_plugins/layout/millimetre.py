@@ -13,6 +13,7 @@ from ecgbridge_plugins.scale_text import PrintedScale
 EXACT = 0.0012  # 12 ms over a row: two measures this close are the same
 ROUND_ROW_MM = 5.0  # a row lasts whole fifths of a second
 PULSE_PRECISION = 0.04
+SCANNER_DPI = (100, 150, 200, 204, 240, 300, 400, 600)
 MOST_OBLONG = 1.45
 SHORTEST_ROWS_MM = 115.0  # 5 s at 25 mm/s, less a tight crop
 RAGGED_MM = 0.8  # rows whose ends differ by more are bent or seen at an angle
@@ -36,12 +37,19 @@ def find_millimetre(
     if from_file and abs(by_row - 1) < EXACT:
         return 1.0, ()
     if (np.abs(by_pulse / by_row - 1) < PULSE_PRECISION).any():
+        by_row = _at_scanner_resolution(by_row, paper)
         return by_row, () if _row_is_exact(survey, columns) else (_unknown("the ends of the rows are unclear"),)
     # A pulse is too short to vouch for a whole row's length, and a scanner's feed may be a percent out.
     is_round = abs(math.remainder(row_mm, ROUND_ROW_MM)) < 2 * EXACT * row_mm
     if from_file and is_round and (np.abs(by_pulse - 1) < PULSE_PRECISION / 2).any():
         return 1.0, ()
     return guess, (_unknown("neither a calibration pulse nor the length of a row stands in for it"),)
+
+
+def _at_scanner_resolution(scale: float, paper: PaperMap) -> float:
+    """A file may have lost its resolution. A measure that is so near a scanner's is less exact than the scanner."""
+    scales = paper.px_per_mm * 25.4 / np.array(SCANNER_DPI)
+    return next((float(exact) for exact in scales if abs(exact / scale - 1) < EXACT), scale)
 
 
 def _oddity(paper: PaperMap, survey: Survey) -> str | None:

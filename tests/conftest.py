@@ -13,6 +13,7 @@ from pathlib import Path  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
+from ecgbridge.jobs.worker import NICENESS  # noqa: E402
 from tests.store_fixtures import database_url, postgres, s3_url, seaweed, store  # noqa: E402, F401
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -60,6 +61,7 @@ def fake_vendor(tmp_path_factory, monkeypatch):
 
 
 def pytest_configure(config):
+    os.nice(max(0, NICENESS - os.nice(0)))  # or one test's workers would wait for the other tests
     config.addinivalue_line("markers", "slow: a long trial of the whole, which `make test` leaves out unless ALL=1")
 
 

@@ -78,7 +78,7 @@ class Worker:
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | SINGLE_THREADED | {"MALLOC_ARENA_MAX": "2"},  # each arena reserves 64 MB
-                start_new_session=True,  # Ctrl-C is for the server, which decides when its workers end
+                process_group=0,  # Ctrl-C is for the server. No session: Linux would weigh that, not its niceness
             )
         self._resources = psutil.Process(self._process.pid)
         self._killed = False

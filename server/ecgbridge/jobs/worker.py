@@ -16,12 +16,14 @@ from ecgbridge.logs import describe_fault, silence_libraries
 from ecgbridge.sdk import EcgBridgeError
 from ecgbridge.starting import without_collecting
 
+NICENESS = 5  # a sender or a person waits for the server, which on busy cores is to have its turn first
 PR_SET_PDEATHSIG = 1  # linux/prctl.h
 # The machine's faults, which cost a document none of its attempts.
 OUTAGES = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.ESTALE, errno.ENFILE, errno.ETIMEDOUT, errno.ECONNREFUSED)
 
 
 def main(descriptor: int) -> None:
+    os.setpriority(os.PRIO_PROCESS, 0, max(NICENESS, os.getpriority(os.PRIO_PROCESS, 0)))
     _die_with_parent()
     _keep_pages_private()
     with suppress(OSError):  # when the machine runs out of memory, Linux is to end a worker and not the server

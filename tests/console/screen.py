@@ -121,7 +121,7 @@ class Screen:
 
     def look_at(self, lead):
         """Goes on from the dialog that shows a lead enlarged, once it lets one."""
-        dialog = self.page.get_by_role("dialog", name=f"Check lead {lead} ")
+        dialog = self.page.get_by_role("dialog", name=re.compile(f"^Check lead {re.escape(lead)} "))
         expect(dialog.locator(".buttons button").last).to_be_focused()
         self.press("Enter")
         expect(dialog).to_have_count(0)

@@ -72,6 +72,13 @@ def test_each_role_is_offered_what_it_may_and_no_more(marked_up, sit_down, role,
     assert screen.context.request.get("/operations/users").status == (200 if "Operations" in offered else 403)
 
 
+@pytest.mark.parametrize("path", ["/worklist", "/operations/nothing", "/review/first"])
+def test_a_wrong_address_leads_back_to_the_worklist(site, path):
+    answer = site["admin"].get(path, headers={"Accept": "text/html"})
+    assert (answer.status_code, 'go to the <a href="/">worklist' in answer.text) == (404, True)
+    assert "detail" in site["admin"].get(f"/api{path}", headers={"Accept": "text/html"}).json()
+
+
 def test_a_result_is_downloaded(marked_up, sit_down):
     screen = sit_down("viewer").review(marked_up["recordings"][0]["id"])
     screen.page.get_by_role("tab", name="Files").click()

@@ -84,7 +84,8 @@ def summary(connection: sa.Connection, settings: Settings, asked: str | None = N
         return connection.execute(query.order_by(many.desc(), one, other).limit(COMMONEST)).all()
 
     verdicts = tally(column.active, column.shadow, column.kind + "" == "verdict")  # an expression tempts no planner
-    commonest = tally(column.kind, column.subject)
+    # A profile's further measurements differ on every document, and would crowd out all else.
+    commonest = tally(column.kind, column.subject, (column.kind != "measurement") | column.active.is_not(None))
     return Summary(
         profile=profile,
         active_profile=settings.profile,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from fastapi import APIRouter, FastAPI, Request
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
@@ -24,8 +24,8 @@ from ecgbridge.web.api import (
     stow,
     uploads,
 )
-from ecgbridge.web.errors import Problem, answer_to_invalid
-from ecgbridge.web.guard import Guard
+from ecgbridge.web.errors import Problem, answer_to, answer_to_invalid
+from ecgbridge.web.guard import Guard, is_a_person_opening_a_page
 
 router = APIRouter(tags=["server"])
 
@@ -36,12 +36,19 @@ def make_app(settings: Settings, running: Callable[[], Service | None]) -> FastA
     app = FastAPI(title="ecgbridge", version=__version__, openapi_url=None, redirect_slashes=False)
     app.state.running = running
     app.add_middleware(Guard, settings=settings.web)
-    app.add_exception_handler(RequestValidationError, answer_to_invalid)
+    for misaddressed in (RequestValidationError, 404):
+        app.add_exception_handler(misaddressed, _answer_to_misaddressed)
     app.include_router(router)
     for topic in (session, documents, uploads, stow, results, recordings, deliveries, shadow, operations, accounts):
         app.include_router(topic.router, responses={"4XX": {"model": Problem}, "503": {"model": Problem}})
     app.include_router(console.router)
     return app
+
+
+def _answer_to_misaddressed(request: Request, error: Exception) -> Response:
+    if is_a_person_opening_a_page(request) and not request.url.path.startswith("/api/"):
+        return console.missing_page()
+    return answer_to_invalid(error) if isinstance(error, RequestValidationError) else answer_to(error)
 
 
 @router.head("/healthz", include_in_schema=False)

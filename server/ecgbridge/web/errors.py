@@ -2,7 +2,6 @@
 
 import sqlalchemy as sa
 import structlog
-from fastapi import Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
@@ -68,9 +67,8 @@ def answer_to(error: BaseException) -> JSONResponse:
     return JSONResponse({"detail": "Something unforeseen went wrong. The server's log says where."}, 500)
 
 
-def answer_to_invalid(_request: Request, error: Exception) -> JSONResponse:
+def answer_to_invalid(error: RequestValidationError) -> JSONResponse:
     """FastAPI's own answer repeats the values, be they a password or a patient."""
-    assert isinstance(error, RequestValidationError)
     complaints = (f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in error.errors()[:MAX_COMPLAINTS])
     detail = f"The request is wrong. {'; '.join(complaints)}."
     return JSONResponse({"detail": detail.encode(errors="replace").decode()}, 422)

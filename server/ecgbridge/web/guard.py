@@ -84,14 +84,14 @@ class Guard:
             request.state.max_body_bytes = MAX_LOGIN_BYTES
         elif caller := await identify(request):
             request.state.caller, request.state.max_body_bytes = caller, MAX_JSON_BYTES
-        elif _is_a_person_opening_a_page(request):
+        elif is_a_person_opening_a_page(request):
             return RedirectResponse(f"{LOGIN_PAGE}?next={quote('/' + path.lstrip('/'), safe='')}", 303)
         else:
             raise HTTPException(401, "This needs a login or a valid token.", {"WWW-Authenticate": "Bearer"})
         return self._app
 
 
-def _is_a_person_opening_a_page(request: Request) -> bool:
+def is_a_person_opening_a_page(request: Request) -> bool:
     """A page of the console, or the report that a message links to. The rest of the API always answers 401."""
     path = request.scope["path"]
     is_for_people = path == "/" or "text/html" in request.headers.get("accept", "")

@@ -86,6 +86,10 @@ def thumbnail(recording_id: Id, caller: MayView, service: Running) -> Response:
         return RedirectResponse(f"{files.prefix()}/signal.svg")
 
 
+def missing_page() -> HTMLResponse:
+    return HTMLResponse(_TEMPLATES.get_template("missing.html").render(), 404)
+
+
 def _page(
     name: str, request: Request, caller: Caller, service: Running, status: int = 200, **values: object
 ) -> HTMLResponse:

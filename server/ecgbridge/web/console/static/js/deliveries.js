@@ -30,7 +30,7 @@ export function deliveryTable(deliveries, whenEmpty, more = {}) {
     To: (delivery) => delivery.destination,
     What: itemOf,
     State: (delivery) => badge(spelt(delivery.status), TONES[delivery.status]),
-    When: (delivery) => when(delivery.finished_at ?? delivery.created_at),
+    When: (delivery) => h("span.nowrap", when(delivery.finished_at ?? delivery.created_at)),
     Outcome: (delivery) => (delivery.awaits ? `Waits for the ${delivery.awaits}` : delivery.outcome),
     Actions: (delivery) =>
       h(

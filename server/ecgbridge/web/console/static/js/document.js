@@ -30,9 +30,9 @@ const show = filler(byId("content"), ({ line, runs }) => [
     }),
   ),
   line.recordings.length > 0 && card("Its ECGs", table(line.recordings, ECG_COLUMNS)),
-  runs.map((run) => shadowCard(run, line)),
   originCard(line),
   card("Deliveries", deliveryTable(line.deliveries, "Nothing has been sent.")),
+  runs.map((run) => shadowCard(run, line)),
 ]);
 
 const path = `/api/documents/${document.querySelector("main").dataset.document}`;

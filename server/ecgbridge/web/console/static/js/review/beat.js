@@ -62,7 +62,7 @@ export function beatView(draft) {
 
   const name = ([boundary, ms], place) => {
     const [x, top] = viewport.toScreen([xOf(ms), 0]);
-    return svg("text.reading-out.name", { x, y: Math.max(top, 0) + (place % 2 ? 34 : 16) }, BOUNDARIES[boundary]);
+    return svg("text.reading-out.name", { x: x + 4, y: Math.max(top, 0) + 16 * (place + 1) }, BOUNDARIES[boundary]);
   };
   const sketch = (points) => points.length > 1 && svg("path", { d: `M${points[1][0]} 0v${viewport.size[1]}` });
   viewport.addEventListener("move", () => fill(viewport.labels, known().map(name)));

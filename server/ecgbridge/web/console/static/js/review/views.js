@@ -4,6 +4,7 @@ import { ApiError } from "../api.js";
 import { byId, fill, h } from "../dom.js";
 import { bind } from "../keys.js";
 
+const WAITING = { Stages: "The page is being read again, for each stage to draw its work…" };
 const PATIENCE_MS = 150; // a view that takes longer says so
 
 /** A view whose scripts are fetched when it is first opened. */
@@ -44,7 +45,7 @@ export class Views {
     for (const [name, tab] of this.#tabs) tab.ariaSelected = name === label;
     byId("view").setAttribute("aria-labelledby", `tab-${label}`);
     const waiting = setTimeout(
-      () => label === this.current && fill(byId("view"), h("p.empty", "Loading…")),
+      () => label === this.current && fill(byId("view"), h("p.empty", WAITING[label] ?? "Loading…")),
       PATIENCE_MS,
     );
     await this.refresh().finally(() => clearTimeout(waiting));

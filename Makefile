@@ -2,7 +2,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 # More than the cores of a small machine, since many tests wait for a peer.
-JOBS ?= 3
+JOBS ?= 4
 BIN := $(VENV)/bin
 # Containers often set it. Each of the many processes that the tests start would then compile every library anew.
 unexport PYTHONDONTWRITEBYTECODE

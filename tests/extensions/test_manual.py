@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
+import pytest
 from typer.testing import CliRunner
 
 from ecgbridge.cli import app
@@ -45,6 +46,7 @@ def install_examples(site):
     return table["destinations"][0]
 
 
+@pytest.mark.slow
 def test_a_vendors_file_goes_from_each_door_to_a_vendors_destination(site, tmp_path, monkeypatch):
     national = install_examples(site)
     site.install_source("new", "REQUIRES_SDK = '9.0'")

@@ -2,6 +2,7 @@ import os
 import re
 import subprocess
 
+import pytest
 from pydicom import dcmread
 
 from tests.integration.harness import COMMAND
@@ -15,6 +16,7 @@ def demo(folder, *files):
     return subprocess.run(command, env=elsewhere, capture_output=True, text=True, timeout=PATIENCE_S)
 
 
+@pytest.mark.slow
 def test_the_demo_reads_its_own_pages_and_says_where_the_results_lie(tmp_path):
     ran = demo(tmp_path)
     assert (ran.returncode, ran.stderr) == (0, ""), ran.stdout
@@ -29,6 +31,7 @@ def test_the_demo_reads_its_own_pages_and_says_where_the_results_lie(tmp_path):
     assert (len(returned), len(list(folder.glob("ehr/*"))), len(list(folder.glob("reports/*.pdf")))) == (9, 3, 3)
 
 
+@pytest.mark.slow
 def test_a_users_file_that_cannot_be_read_gets_a_line_and_the_others_go_on(tmp_path):
     (tmp_path / "notes.txt").write_text("not a picture")
     ran = demo(tmp_path / "out", tmp_path / "absent.png", tmp_path / "notes.txt")

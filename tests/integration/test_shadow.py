@@ -4,6 +4,7 @@ import json
 from contextlib import closing
 
 import psutil
+import pytest
 import typer
 from typer.testing import CliRunner
 
@@ -26,6 +27,7 @@ def run_command(server, *arguments):
     )
 
 
+@pytest.mark.slow
 def test_twenty_documents_get_a_shadow_that_outlives_a_kill_is_never_delivered_and_is_shown(tmp_path):
     (own := tmp_path / "shadow").mkdir()
     (tmp_path / "gate").touch()  # which only the active profile sees

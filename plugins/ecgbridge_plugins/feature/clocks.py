@@ -50,15 +50,15 @@ class Clock:
 
 def clocks(waveform: Waveform, quality: Quality) -> tuple[Clock, ...]:
     """The one that tells most about the rhythm comes first. Flat and untrusted leads are left out, unless all are."""
-    shown = _long_enough(waveform)
-    live = [s for s in shown if not _is_flat(s)] or shown
+    shown, live = _shown_and_live(waveform.segments)
+    live = live or shown
     return _clocks(tuple([s for s in live if quality.trusts(s.lead)] or live))
 
 
 def flat_leads(waveform: Waveform) -> list[str]:
     """Those that are a straight line throughout, as a cardiograph draws for an electrode that is off."""
-    shown = _long_enough(waveform)
-    flat = {s.lead for s in shown} - {s.lead for s in shown if not _is_flat(s)}
+    shown, live = _shown_and_live(waveform.segments)
+    flat = {s.lead for s in shown} - {s.lead for s in live}
     return [lead for lead in waveform.leads if lead in flat]
 
 
@@ -96,12 +96,11 @@ def _clocks(segments: tuple[Segment, ...]) -> tuple[Clock, ...]:
     return tuple(found)
 
 
-def _long_enough(waveform: Waveform) -> list[Segment]:
-    return [s for s in waveform.segments if np.isfinite(s.samples_mv).sum() >= MIN_SEGMENT_S * SAMPLE_RATE_HZ]
-
-
-def _is_flat(segment: Segment) -> bool:
-    return bool(np.nanstd(segment.samples_mv) < FLAT_MV)
+@lru_cache(maxsize=1)
+def _shown_and_live(segments: tuple[Segment, ...]) -> tuple[list[Segment], list[Segment]]:
+    """Those that are long enough, and of these the ones that are not flat."""
+    shown = [s for s in segments if np.isfinite(s.samples_mv).sum() >= MIN_SEGMENT_S * SAMPLE_RATE_HZ]
+    return shown, [s for s in shown if np.nanstd(s.samples_mv) >= FLAT_MV]
 
 
 def _worth(block: Clock) -> float:

@@ -1,5 +1,6 @@
 """A small network redraws the traces with a standard pen, and finds labels, text, pulses and separators."""
 
+import math
 from itertools import pairwise, product
 
 import cv2
@@ -17,7 +18,7 @@ MARK_REDUCTION = 4  # the network draws marks at a quarter of the ink's resoluti
 MARK_THRESHOLD = 0.4
 SMALLEST_MARK_MM2 = 1.0
 BLOCK_PX = 16  # the network halves its picture four times
-TILE_PX, MARGIN_PX = 640, 32  # the page goes through in tiles that overlap, which stay in the processor's cache
+TILE_PX, MARGIN_PX = 640, 16  # the page goes through in tiles that overlap, which stay in the processor's cache
 BLANK_TILE = 12  # of 255: no trace is fainter
 FAINTEST_INK = 0.04  # below this the network's answer is only its background
 
@@ -46,11 +47,10 @@ def read_planes(planes: tuple[Pixels, Pixels, Pixels]) -> Ink:
             continue
         fine, coarse = network("ink")(tile[None] * np.float32(1 / 255))
         inner = _within(rows, seen_rows), _within(columns, seen_columns)
-        trace[rows, columns] = _chance(fine[0, 0][inner])
+        trace[rows, columns] = _trace_of(fine[0, 0][inner])
         chances[:, _reduced(rows), _reduced(columns)] = _chance(coarse[0, :, _reduced(inner[0]), _reduced(inner[1])])
-    _, trace = cv2.threshold(trace[:height, :width], FAINTEST_INK, 0, cv2.THRESH_TOZERO)
     marks = tuple(mark for kind, chance in zip(MARK_KINDS, chances, strict=True) for mark in _marks(kind, chance))
-    return Ink(trace, INK_PX_PER_MM, planes[1] * np.float32(1 / 255), marks)
+    return Ink(np.ascontiguousarray(trace[:height, :width]), INK_PX_PER_MM, planes[1] * np.float32(1 / 255), marks)
 
 
 def _tiles(length_px: int) -> list[tuple[slice, slice]]:
@@ -85,6 +85,12 @@ def _blank_beyond_picture(planes: tuple[Pixels, ...], page: Page, paper: PaperMa
 
 def _chance(logit: Floats) -> Floats:
     return np.asarray(1 / (1 + np.exp(-np.clip(logit, -20, 20))))
+
+
+def _trace_of(logit: Floats) -> Floats:
+    trace, is_ink = np.zeros(logit.shape, np.float32), logit > math.log(FAINTEST_INK / (1 - FAINTEST_INK))
+    trace[is_ink] = _chance(logit[is_ink])
+    return trace
 
 
 def _marks(kind: MarkKind, chance: Floats) -> list[Mark]:

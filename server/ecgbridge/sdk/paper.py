@@ -1,6 +1,7 @@
 """The sheet laid flat: where each millimetre of it lies in the original, and what is drawn there."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -37,7 +38,7 @@ class PaperMap:
     def height_mm(self) -> float:
         return float((self.nodes_px.shape[0] - 1) * self.step_mm)
 
-    @property
+    @cached_property
     def px_per_mm(self) -> float:
         """The original's resolution along time, as a median over the sheet."""
         return float(np.median(np.linalg.norm(np.diff(self.nodes_px, axis=1), axis=2)) / self.step_mm)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Floats, Ink, Layout
-from ecgbridge_plugins.pen import INK_PX_PER_MM, draw_trace
+from ecgbridge_plugins.pen import INK_PX_PER_MM
 
 EXPLAINED_MM = 0.6  # ink this near a recovered trace is that trace
 STRAY_REACH_MM = 2.0  # stray ink this near a trace may be a part of it that was missed
@@ -17,6 +17,7 @@ FAINT_WEIGHT = 0.67  # most faint ink is what is left of the grid
 ALONG_TIME_WEIGHT = 1.8  # a line beside the reading, for as long as an ST segment, may be the true one
 FRAME_ROWS_PX, STRAIGHT_SHARE = (13, 81), 0.93  # of the ink within 5 mm, so much lies within 0.8 mm
 RUNS_ON_MM = 3.0
+FRACTION_BITS = 4  # of OpenCV's coordinates
 SAME_LINE_MM = 0.15
 SPIKE_SAMPLES, QRS_SAMPLES = 7, 25  # 14 and 50 ms
 SPIKE_SHARE = 0.8  # of a spike's height is that narrow, and under half of the sharpest R wave's
@@ -78,10 +79,7 @@ def strays(ink: Ink, places_mm: list[Floats], layout: Layout) -> tuple[list[floa
 
 def _unexplained_field(ink: Ink, places_mm: list[Floats], layout: Layout) -> np.ndarray:
     """1 where ink would be a trace's, and is on none."""
-    drawn, field = np.zeros(ink.trace.shape, np.float32), np.zeros(ink.trace.shape, np.uint8)
-    for place_mm in places_mm:
-        draw_trace(drawn, place_mm, INK_PX_PER_MM, EXPLAINED_MM)
-        draw_trace(drawn, _spikes_drawn_out(place_mm), INK_PX_PER_MM, EXPLAINED_MM)
+    field = np.zeros(ink.trace.shape, np.uint8)
     boxes = [region.box_mm for region in layout.regions]
     for box in boxes:
         beyond_mm = 0.6 * box.height  # as far as a row that was missed
@@ -90,7 +88,18 @@ def _unexplained_field(ink: Ink, places_mm: list[Floats], layout: Layout) -> np.
     field[:, _ruled_columns(ink) > 0.3 * np.count_nonzero(field.max(axis=1))] = 0
     for edge_mm in {side for box in boxes for side in (box.left, box.right)}:  # the pen's way to the next lead
         field[:, max(0, round((edge_mm - 1) * INK_PX_PER_MM)) : max(0, round((edge_mm + 1) * INK_PX_PER_MM))] = 0
-    return np.asarray(field & (drawn == 0).view(np.uint8))
+    for place_mm in places_mm:
+        _rub_out(field, place_mm)
+        _rub_out(field, _spikes_drawn_out(place_mm))
+    return field
+
+
+def _rub_out(field: np.ndarray, points_mm: Floats) -> None:
+    """A NaN lifts the rubber."""
+    runs = ndimage.find_objects(ndimage.label(np.isfinite(points_mm).all(axis=1))[0]) if len(points_mm) else []
+    lines = [np.rint((points_mm[run] * INK_PX_PER_MM - 0.5) * 2**FRACTION_BITS).astype(np.int32) for run in runs]
+    corners = [cv2.approxPolyDP(line, 2**FRACTION_BITS / 2, False) for line in lines]
+    cv2.polylines(field, corners, False, 0, round(2 * EXPLAINED_MM * INK_PX_PER_MM), cv2.LINE_8, FRACTION_BITS)
 
 
 def _frame_rows(firm: np.ndarray, free: np.ndarray) -> np.ndarray:

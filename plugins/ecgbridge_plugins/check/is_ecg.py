@@ -1,14 +1,16 @@
 """Rejects a document that shows no ECG. One that does, however badly, is left to be held."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import cv2
 import numpy as np
 
-from ecgbridge.sdk import Ink, Reading, Reason, hookimpl
+from ecgbridge.sdk import Context, Ink, Reading, Reason, hookimpl
 from ecgbridge_plugins.check.blur import is_blurred_print
 from ecgbridge_plugins.layout.labels import LEAD_LABELS, read_labels
 from ecgbridge_plugins.marking import marked_ink
+from ecgbridge_plugins.threshold.ink import threshold
 
 PIECE_MM = 8.0  # a third of a second in one piece: no letter or speck is taken for that
 PIECE_ON_GRID_MM = 3.0  # black lines cut a pale trace into pieces
@@ -34,10 +36,16 @@ def _shows_ecg(reading: Reading) -> bool:
     if reading.quality.trusted:
         return True
     if not reading.paper.is_to_scale:
-        return _trace_length_mm(reading.ink, PIECE_MM) > LEAST_WITHOUT_GRID_MM
+        return any(_trace_length_mm(ink, PIECE_MM) > LEAST_WITHOUT_GRID_MM for ink in _both_ways(reading))
     if _trace_length_mm(reading.ink, PIECE_ON_GRID_MM) > LEAST_ON_GRID_MM or _stacked_pulses(reading.ink) >= 3:
         return True
     return _lead_labels(reading) >= LEAST_LABELS
+
+
+def _both_ways(reading: Reading) -> Iterator[Ink]:
+    """With no grid, a reading that is of no use may be of the page on its side."""
+    yield reading.ink
+    yield threshold(reading.page, reading.paper.turned(1), Context())
 
 
 def _lead_labels(reading: Reading) -> int:

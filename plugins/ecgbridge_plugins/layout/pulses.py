@@ -15,6 +15,7 @@ TALLEST_MM = 20.5
 MARGIN_MM = 2.0  # a mark's box may be this much too large or too small
 FOOT_REACH_MM = 8.0  # a trace may rest this far from its pulse's foot
 HALF_PULSE_MM = 5.0
+HOVERING_MM = 3.0
 SHORTEST_BAR_MM = 1.3
 NARROWEST_MM = 1.8  # 80 ms at 25 mm/s: anything narrower is a corner of the grid
 SHORTEST_STEP = 0.5  # of the top's width: the serif of a label is shorter
@@ -44,7 +45,7 @@ def find_pulses(ink: Ink, lines_mm: Sequence[float], y_mm: Floats) -> list[Pulse
     """The marks that stand on a row's line where its trace does not run. `y_mm` is (rows, columns), NaN if blank."""
     free, crossed, residue = list[Pulse](), list[Pulse](), _grid_residue(ink)
     px_per_mm = y_mm.shape[1] * ink.px_per_mm / ink.trace.shape[1]
-    for box in (mark.box_mm for mark in ink.marks or () if mark.kind == "pulse"):
+    for box in _standing([mark.box_mm for mark in ink.marks or () if mark.kind == "pulse"], lines_mm):
         row = int(np.abs(np.subtract(lines_mm, box.bottom)).argmin())
         box = _with_upper_part(ink, box, lines_mm[row - 1] if row else -np.inf)
         under = y_mm[row, max(0, round(box.left * px_per_mm)) : round(box.right * px_per_mm) + 1]
@@ -57,6 +58,18 @@ def find_pulses(ink: Ink, lines_mm: Sequence[float], y_mm: Floats) -> list[Pulse
             (free if is_free else crossed).append(pulse)
     # A black grid line under a pulse passes for trace. But no complex is marked as a pulse in row after row.
     return free + [pulse for pulse in crossed if _is_stacked(pulse, free + crossed, len(lines_mm))]
+
+
+def _standing(boxes: list[Box], lines_mm: Sequence[float]) -> list[Box]:
+    """Of faint pulses of 20 mm only the upper halves may be marked. Those hover over their rows, all alike."""
+    halves = [box for box in boxes if HALF_PULSE_MM < box.height < TALLEST_MM - HALF_PULSE_MM]
+    if len(halves) < 2 or len(halves) < len(boxes) / 2:
+        return boxes
+    feet_mm = np.array([(box.bottom, box.top + TALLEST_MM) for box in halves])
+    as_marked_mm, as_whole_mm = np.median(np.abs(feet_mm[..., None] - np.array(lines_mm)).min(axis=2), axis=0)
+    if as_whole_mm + HOVERING_MM > as_marked_mm:
+        return boxes
+    return [replace(box, bottom=box.top + TALLEST_MM) if box in halves else box for box in boxes]
 
 
 def _is_stacked(pulse: Pulse, pulses: Sequence[Pulse], rows: int) -> bool:

@@ -184,7 +184,7 @@ def _regions(
             right_mm = last_mm if runs_on else own_right_mm
         if arrangement.continuous:
             length_mm = right_mm - left_mm if row == 0 and is_indented(seen) else round_length_mm(right_mm - left_mm)
-            start_mm, run_on_mm = run_on_mm, run_on_mm + length_mm
+            start_mm, run_on_mm = run_on_mm, run_on_mm + max(length_mm, 0)  # a tear may take a whole row
         line_mm = seen.lines_mm[row]
         above_mm, below_mm = halves_mm[max(row - 1, 0)], halves_mm[min(row, len(halves_mm) - 1)]
         yield Region(

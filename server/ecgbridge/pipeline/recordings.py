@@ -34,10 +34,15 @@ def _column_leads(result: Result) -> set[str]:
 
 
 def without_other_pages(results: Sequence[Result]) -> list[Result]:
-    """Pages that are no ECG count only if none is. But one of them may be what a recording of few leads lacks."""
-    kept = [result for result in results if result.status != "rejected"]
-    if not kept or len(kept) == len(results):
-        return kept or [*results[:1]]
+    """Pages that are no ECG count only if none is. But one that is unread may be what a short recording lacks."""
+    unread = [result for result in results if result.status == "rejected" or not result.quality.trusted]
     doubt = Reason("page_unread", "Some leads are missing, and another page, which may bear them, could not be read.")
     few = range(2, len(STANDARD_LEADS))  # one lead alone is a strip
-    return [replace(one, reasons=(*one.reasons, doubt)) if len(one.waveform.leads) in few else one for one in kept]
+    kept = [
+        replace(one, reasons=(*one.reasons, doubt))
+        if len(one.waveform.leads) in few and any(other is not one for other in unread)
+        else one
+        for one in results
+        if one.status != "rejected"
+    ]
+    return kept or [*results[:1]]

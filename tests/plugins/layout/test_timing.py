@@ -29,6 +29,7 @@ def verdict(first_s, second_s, strip_s=None):
         ([0.5, 1.5, 2.5, 3.5, 4.5], [0.5, 1.5, 2.5, 3.5, 4.5], False),
         ([0.3, 1.1, 1.9, 2.7, 3.5, 4.3], [0.3, 1.1, 1.9, 2.7, 3.5, 4.3], True),
         ([0.3, 1.1, 1.9, 2.7, 3.5, 4.3], [0.1, 0.9, 1.7, 2.5, 3.3, 4.1], False),
+        ([0.22, 1.2, 2.25, 3.22, 4.26], [0.26, 1.21, 2.27, 3.31, 4.27], False),
     ],
     ids=[
         "the same unevenness",
@@ -37,10 +38,17 @@ def verdict(first_s, second_s, strip_s=None):
         "paced at 60",
         "out of step at the join",
         "in step",
+        "a like unevenness by chance",
     ],
 )
 def test_columns_show_the_same_seconds_only_if_no_rhythm_could_run_on_so(first_s, second_s, expected):
     assert verdict(first_s, second_s) is expected
+
+
+def test_false_beats_in_a_strip_do_not_make_a_steady_rhythm_repeat():
+    steady_s = [0.5, 1.5, 2.5, 3.5, 4.5]
+
+    assert verdict(steady_s, steady_s, strip_s=sorted([*steady_s, 0.95, 1.9, 3.0, 4.05])) is False
 
 
 def test_where_a_strip_and_the_first_column_both_fit_the_closer_one_decides():

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
-from ecgbridge.sdk import STANDARD_LEADS, Ink
+from ecgbridge.sdk import STANDARD_LEADS, Ink, Page
 from ecgbridge_plugins.pen import draw_trace
 from ecgbridge_plugins.quality.evidence import Options
 from ecgbridge_plugins.quality.redrawing import strays
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random_damage
-from tests.plugins.reading.pages import codes, printed, read
+from tests.plugins.reading.pages import codes, pipeline, printed, read
 
 
 def cover(page, left_mm, top_mm, right_mm, bottom_mm, source=None):
@@ -170,6 +170,14 @@ def test_six_leads_are_held_if_the_page_with_the_others_may_be_lost():
     first, _ = printed(layout="6x1")
 
     assert codes(read(first.pixels, np.full_like(first.pixels, 255))) == {"page_unread"}
+
+
+def test_six_leads_are_held_if_the_page_with_the_others_is_misread():
+    first, _ = printed(layout="6x1")
+    (spoilt,) = printed(Damage(ruin="scribbles"), layout="3x4")
+    six, other = pipeline().digitize(Page.from_pixels(page.pixels, index=k) for k, page in enumerate((first, spoilt)))
+
+    assert (codes(six), other.status) == ({"page_unread"}, "held")
 
 
 def letter():

@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+from ecgbridge.sdk import Box, Ink, Mark
+from ecgbridge_plugins.layout.pulses import find_pulses
+from ecgbridge_plugins.pen import draw_trace
+
+LINES_MM = (30, 60, 90)
+
+
+@pytest.mark.parametrize(("height_mm", "marked_mm"), [(10, 10), (20, 20), (20, 13), (20, 10)])
+def test_a_pulse_has_its_whole_height_though_only_its_upper_part_was_marked(height_mm, marked_mm):
+    darkness, marks = np.zeros((800, 800), np.float32), []
+    for foot in LINES_MM:
+        top = foot - height_mm
+        draw_trace(darkness, np.array([[5, foot], [5, top], [10, top], [10, foot]]), 8)
+        marks.append(Mark("pulse", Box(4, top - 0.3, 11, top + marked_mm + 0.3), 1.0))
+    pulses = find_pulses(Ink(0 * darkness, 8, darkness, tuple(marks)), LINES_MM, np.full((3, 800), np.nan))
+
+    assert [pulse.height_mm for pulse in pulses] == pytest.approx([height_mm] * 3, abs=0.5)

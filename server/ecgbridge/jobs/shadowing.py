@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import sqlalchemy as sa
 import structlog
@@ -129,8 +128,6 @@ def give_way() -> None:
     """In the worker."""
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, 0, NICENESS)
-        # Linux may share the cores among sessions first, and a worker is a session of its own.
-        Path("/proc/self/autogroup").write_text(str(NICENESS))
 
 
 def compare(blobs_url: str, active: Sequence[str], shadow: Sequence[bytes]) -> list[Difference]:

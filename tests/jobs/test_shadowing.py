@@ -25,6 +25,7 @@ def step(**options):
 
 PROFILES = {
     "twin": fake(),
+    "unmeasured": fake(feature=[]),
     "candidate": fake(feature=[step(rate_bpm=99)], classifier=[step(says="AFIB")]),
     "raising": fake(threshold=step(fault="raises")),
     "uninstalled": fake(threshold="gone"),
@@ -120,6 +121,18 @@ def test_faults_are_told_summed_up_and_found_page_by_page(site, store):
         second = runs(desk, limit=1, after=int(first.next), **wanted)
         assert ([run.id for run in first.items + second.items], second.next) == ([3, 1], None)
     assert runs(desk, kind="layout").items == runs(desk, profile="another").items == []
+
+
+def test_what_only_the_shadow_measures_is_shown_for_the_document_and_left_out_of_the_commonest(site, store):
+    desk, shadower = site("candidate", profile="unmeasured")
+    desk.read(fake_scan(TWELVE))
+    drain(shadower)
+    assert "measurement" in [each.kind for each in runs(desk).items[0].differences]
+    with store.database.read() as connection:
+        assert {each.kind for each in shadow_report.summary(connection, desk.settings).commonest} == {
+            "finding",
+            "printed",
+        }
 
 
 def test_a_profile_that_does_not_load_fails_its_runs_until_they_are_tried_again(site, store):

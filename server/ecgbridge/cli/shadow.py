@@ -10,7 +10,7 @@ from ecgbridge.cli.options import MAX_ID, ServerConfig
 from ecgbridge.cli.tables import print_json, print_table, printable
 
 if TYPE_CHECKING:
-    from ecgbridge.store.shadow_report import Run, Summary
+    from ecgbridge.store.shadow_report import Run, ShadowSummary
 
 MAX_LIMIT = 1000
 
@@ -80,7 +80,7 @@ def shadow(
     _print_runs(runs)
 
 
-def _print_summary(summary: "Summary") -> None:
+def _print_summary(summary: "ShadowSummary") -> None:
     typer.echo("\n".join(map(printable, _lines(summary))))
     if summary.commonest:
         typer.echo()
@@ -89,7 +89,7 @@ def _print_summary(summary: "Summary") -> None:
     typer.echo()
 
 
-def _lines(summary: "Summary") -> Iterator[str]:
+def _lines(summary: "ShadowSummary") -> Iterator[str]:
     if summary.profile is None:
         yield 'There is no shadow profile. Name one in the configuration: shadow_profile = "NAME".'
         return

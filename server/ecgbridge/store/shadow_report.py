@@ -49,7 +49,7 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Summary:
+class ShadowSummary:
     """Of the newest runs of one profile. It names no patient."""
 
     profile: str | None
@@ -72,7 +72,7 @@ def chosen_profile(connection: sa.Connection, settings: Settings, asked: str | N
     return asked or settings.shadow_profile or connection.scalar(newest)
 
 
-def summary(connection: sa.Connection, settings: Settings, asked: str | None = None) -> Summary:
+def summary(connection: sa.Connection, settings: Settings, asked: str | None = None) -> ShadowSummary:
     profile = chosen_profile(connection, settings, asked)
     ended = _newest(connection, profile, ENDED, None, SUMMED_RUNS)
     waiting = _newest(connection, profile, ["waiting"], None, SUMMED_RUNS)
@@ -86,7 +86,7 @@ def summary(connection: sa.Connection, settings: Settings, asked: str | None = N
     verdicts = tally(column.active, column.shadow, column.kind + "" == "verdict")  # an expression tempts no planner
     # A profile's further measurements differ on every document, and would crowd out all else.
     commonest = tally(column.kind, column.subject, (column.kind != "measurement") | column.active.is_not(None))
-    return Summary(
+    return ShadowSummary(
         profile=profile,
         active_profile=settings.profile,
         is_running=profile is not None and profile == settings.running_shadow,

@@ -16,7 +16,7 @@ from ecgbridge.web.api.values import A_FILE, Body, Id, download
 router = APIRouter(prefix="/api", tags=["documents"])
 
 
-class Summary(BaseModel):
+class WorklistSummary(BaseModel):
     held: int
     urgent: int = Field(description="Of those that are held.")
     counted_up_to: int = search.MAX_COUNT
@@ -50,10 +50,10 @@ def show_worklist(wanted: Search, caller: MayView, service: Running) -> Page[Doc
 
 
 @router.get("/worklist/summary")
-def summarise_worklist(_caller: MayView, service: Running) -> Summary:
+def summarise_worklist(_caller: MayView, service: Running) -> WorklistSummary:
     with service.store.database.read() as connection:
         held, urgent = search.count(connection, "held"), search.count(connection, "held", only_urgent=True)
-        return Summary(held=held, urgent=urgent, senders=search.senders(connection))
+        return WorklistSummary(held=held, urgent=urgent, senders=search.senders(connection))
 
 
 @router.get("/documents/{document_id}")

@@ -22,7 +22,9 @@ ProfileQuery = Annotated[
 
 
 @router.get("/operations/shadow")
-def summarise_shadow(_caller: MayMonitor, service: Running, profile: ProfileQuery = None) -> shadow_report.Summary:
+def summarise_shadow(
+    _caller: MayMonitor, service: Running, profile: ProfileQuery = None
+) -> shadow_report.ShadowSummary:
     with service.store.database.read() as connection:
         return shadow_report.summary(connection, service.settings, profile)
 

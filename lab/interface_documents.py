@@ -88,7 +88,7 @@ def attributes() -> str:
         "waveform": _read(dicom_waveform.render(corrected)),
         "SR": _read(sr.render(corrected)),
         "PDF": _read(dicom_pdf.render(corrected, pdf=PDF)),
-        "rejection note": _read(rejection_note.render(STANDINGS["wrong_patient"])),
+        "rejection note": _read(rejection_note.render(STANDINGS["withdrawn"])),
     }
     names = {element.tag: element.name for dataset in objects.values() for element in dataset}
     rows = ((names[tag], tag, *("yes" if tag in each else "" for each in objects.values())) for tag in sorted(names))
@@ -193,7 +193,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "hl7_findings": hl7_findings,
     "preliminary_sample": sample("preliminary"),
     "final_sample": sample("final", version="2.3", pdf="none", waveform=True, codes={"heart_rate_bpm": "552^Rate"}),
-    "withdrawal_sample": sample("wrong_patient"),
+    "withdrawal_sample": sample("withdrawn"),
     "document_sample": sample("corrected", message="MDM"),
 }
 

@@ -39,8 +39,9 @@ def measure(content: bytes, folder: str) -> None:
     from ecgbridge.review import tasks
     from ecgbridge.sdk import Limits
     from ecgbridge.store.blobs import Blobs
+    from ecgbridge.subject import Subject
 
-    blobs, subject = Blobs(folder), reading.Subject(None, None)
+    blobs, subject = Blobs(folder), Subject(None, None)
     blobs.prepare()
     source = reading.Source(folder, blobs.put(content), Limits())
     reading.read(source, "default", subject)  # warms the process

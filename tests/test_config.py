@@ -86,6 +86,9 @@ def test_paths_start_at_the_file_and_profiles_are_read(load, tmp_path):
         (PACS.replace("[[", "[").replace("]]", "]"), "destinations: "),
         (PACS + PACS, "two destinations are named 'pacs'"),
         ("[profiles.site]\ntreshold = 'otsu'", "profiles.site.treshold: unknown key"),
+        ("[[rules]]\nignore = true\n[[rules]]\nprofil = 'a'", "rules[2].profil: unknown key"),
+        ("[profiles.a]\nclassifier = 'rules'", "classifier: must be a list"),
+        ("[profiles.a]\nclassifier = [{plugin = 'rules', limit = 1}]", "go into options = {...}"),
         (EHR + "character_set = 'EBCDIC'", "character_set: it must be one of UNICODE UTF-8"),
         (EHR + "pdf = 'linked'", "pdf_url go together"),
         (EHR + "pdf = 'linked'\npdf_url = 'https://ecg/{patient.name}'", "the fields that it may have are {uid}"),
@@ -121,3 +124,9 @@ def test_a_wrong_variable_is_named_without_its_value(monkeypatch, name, words):
     with pytest.raises(ConfigurationError, match=words) as raised:
         load_settings()
     assert "hunter2" not in str(raised.value)
+
+
+def test_the_path_of_a_profile_starts_at_the_file_wherever_it_is_named(load, tmp_path):
+    settings = load('profile = "a.toml"\n[profiles.site]\nextends = "b.toml"\n[[rules]]\nprofile = "c.toml"\n')
+    named = settings.profile, settings.profiles["site"].extends, settings.rules[0].profile
+    assert named == tuple(str(tmp_path / name) for name in ("a.toml", "b.toml", "c.toml"))

@@ -20,10 +20,13 @@ _LABEL = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _OF_SOMETHING_ELSE = re.compile(
-    r"(device|cart|machine|system|tech\w*|operator|user|physician|doctor|md|order|req\w*|visit|study|exam|test|ecg|ekg"
-    r"|report|record\w*|account|case|site|loc\w*|dept|department|facility|institution|room|bed|second\w*|2nd|alt\w*"
-    r"|geräte?|fall|auftrags?)[\s.-]*$",
-    re.IGNORECASE,
+    r"""(?<![^\W\d_])(?:  # whole words only: a patient's name may stand before the label
+        device | cart | machine | system | tech(?:nician|nologist)? | operator | user | physician | doctor | md
+        | order | req(?:uest|uisition)? | visit | study | exam | test | ecg | ekg | report | record(?:ing|er)?
+        | account | case | site | loc(?:ation)? | dept | department | facility | institution | room | bed
+        | second(?:ary)? | 2nd | alt(?:ernat(?:iv)?e)? | geräte? | fall | auftrags?
+    )[\s.-]*$""",
+    re.IGNORECASE | re.VERBOSE,
 )
 _VALUE = re.compile(r"[A-Za-z0-9./-]*\d[A-Za-z0-9./-]*(?: \d{2,4}(?= |$))*")  # some print an ID in groups
 _DATE = re.compile(r"\d{1,4}([./-])\w{1,3}\1\d{2,4}")

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import stat
-from datetime import date
+from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,11 +11,11 @@ from ecgbridge.documents import Document, decode
 from ecgbridge.documents.decoding import decode_signal
 from ecgbridge.pipeline import Observer, Pipeline
 from ecgbridge.recording import Recording
-from ecgbridge.sdk import Identity, Limits, Sex, UnreadableInputError
+from ecgbridge.sdk import Identity, Limits, UnreadableInputError
 from ecgbridge.sdk.limits import DEFAULT_LIMITS
+from ecgbridge.subject import Subject
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview
-SEXES: dict[str, Sex] = {"F": "female", "M": "male"}
 
 
 def digitize(
@@ -36,11 +36,11 @@ def digitize(
     document = decode(data, limits)
     if document.waveform is not None:
         raise UnreadableInputError("The document is a digital signal already: give it to `analyze`.")
-    identity = document.identity or Identity()
+    identity, subject = _patient(document)
     results = pipeline.digitize(
         document.pages(),
-        age_years=_age_years(document),
-        sex=SEXES.get(identity.patient.sex, document.sex),
+        age_years=subject.age_years,
+        sex=subject.sex,
         source_sha256=hashlib.sha256(data).hexdigest(),
         observer=observer,
     )
@@ -63,11 +63,11 @@ def analyze(
     path = None if isinstance(source, bytes | bytearray | memoryview) else Path(source)
     document = decode_signal(data, path, limits, rate_hz=rate_hz, unit=unit)
     assert document.waveform is not None
-    identity = document.identity or Identity()
+    identity, subject = _patient(document)
     result = pipeline.analyze(
         document.waveform,
-        age_years=_age_years(document),
-        sex=SEXES.get(identity.patient.sex, document.sex),
+        age_years=subject.age_years,
+        sex=subject.sex,
         source_sha256=hashlib.sha256(data).hexdigest(),
     )
     return Recording(result, identity)
@@ -93,9 +93,9 @@ def read_source(source: Source, limits: Limits) -> bytes:
         raise UnreadableInputError(f"The file cannot be opened: {error.strerror}.") from error
 
 
-def _age_years(document: Document) -> float | None:
-    from_birth = (document.identity or Identity()).age_years(date.today())
-    return document.age_years if from_birth is None else from_birth
+def _patient(document: Document) -> tuple[Identity, Subject]:
+    identity = document.identity or Identity()
+    return identity, Subject.of(identity, datetime.now(UTC)).completed_by(document)
 
 
 @lru_cache(maxsize=8)

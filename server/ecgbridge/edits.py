@@ -183,6 +183,8 @@ class SetFinding(_Edit):
 class RemoveFinding(_Edit):
     kind: Literal["remove_finding"] = "remove_finding"
     code: _Code
+    research: str | None = Field(default=None, max_length=64)
+    """The method, if it is a research finding. An ordinary one may have the same code."""
 
 
 class IdentityEdit(_Edit):

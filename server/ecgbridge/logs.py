@@ -13,6 +13,7 @@ import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
 from ecgbridge.config.operation import LogSettings
+from ecgbridge.sdk import EcgBridgeError
 
 # These quote attribute values and message content when they complain. We log what their complaints lead to.
 _QUOTING_LIBRARIES = ("pydicom", "pynetdicom", "highdicom", "hl7apy", "PIL", "pypdfium2")
@@ -83,6 +84,11 @@ def describe_fault(error: BaseException) -> str:
         return f"{type(drivers).__name__} ({code or 'no connection to the database'})"
     frames = traceback.extract_tb(error.__traceback__)
     return f"{kind} in {Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else kind
+
+
+def cause_of(error: Exception) -> str:
+    """A sentence that quotes no page."""
+    return str(error) if isinstance(error, EcgBridgeError) else f"It failed with {describe_fault(error)}."
 
 
 def _count(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from functools import cache, lru_cache
 from importlib.machinery import PathFinder
 from importlib.metadata import EntryPoint, distributions
@@ -105,8 +106,9 @@ def find(group: Group, name: str) -> Entry:
     """A name of ours always means ours, whatever else is installed."""
     found = [entry for entry in entries(group) if entry.name == name]
     if not found:
+        nearest = "".join(f" The nearest is '{other}'." for other in get_close_matches(name, names(group), 1, 0.75))
         raise ConfigurationError(
-            f"No {group.noun} named '{name}' is installed. `ecgbridge plugins` lists those that are."
+            f"No {group.noun} named '{name}' is installed. `ecgbridge plugins` lists those that are.{nearest}"
         )
     if not found[0].is_ours and len({entry.target for entry in found}) > 1:
         rivals = " and ".join(sorted(entry.distribution for entry in found))

@@ -30,7 +30,7 @@ from ecgbridge.sdk import ConfigurationError
 from ecgbridge.store import retention, tables
 from ecgbridge.store.blobs import Blobs
 from ecgbridge.store.folder import UNAVAILABLE, Store, explaining_faults, own_store, visit_store
-from ecgbridge.store.nodes import Node, new_node
+from ecgbridge.store.nodes import Node, Role, lacking_destinations, new_node
 
 READERS_PER_RENDERER = 8  # rendering a result costs a small part of reading its page
 WRITE_CHECK_INTERVAL_S = 5  # anybody may ask whether we are ready, and must not make the disk work for it
@@ -80,7 +80,7 @@ def run_service(settings: Settings) -> Iterator[Service]:
         for pool in pools:
             pool.wait_until_loaded()
 
-        node = new_node("server", settings.workers)
+        node = _node("server", settings)
         exits = stack.enter_context(running_exits(settings, store, renderers))
         jobs = stack.enter_context(_doing_jobs(settings, store, node, readers, exits.wake))
 
@@ -102,10 +102,21 @@ def run_worker(settings: Settings) -> Iterator[Node]:
     if settings.database_url is None:
         raise ConfigurationError("A worker joins a server through PostgreSQL. Set database_url, or raise `workers`.")
     with visit_store(settings, create=True) as store, closing(_readers(settings)) as readers:
+        node = _node("worker", settings)
+        with store.database.read() as connection:
+            lacking = lacking_destinations(connection, node)
+        if lacking:
+            raise ConfigurationError(
+                f"A server has the destination '{lacking[0]}' and this node does not, so what it reads would not get "
+                "there. Give every node the same configuration."
+            )
         readers.wait_until_loaded()
-        node = new_node("worker", settings.workers)
         with _doing_jobs(settings, store, node, readers, on_released=lambda: None):
             yield node
+
+
+def _node(role: Role, settings: Settings) -> Node:
+    return new_node(role, settings.workers, tuple(each.name for each in settings.destinations))
 
 
 @lru_cache(maxsize=1)

@@ -91,7 +91,8 @@ def findings(message: hl7.Message) -> dict[str, str]:
 
 def measurements(message: hl7.Message, lead: str = "") -> dict[str, float | None]:
     """An ORU's numbers for the whole ECG, or for one lead, under each of their codes. None if it was not measured."""
-    rows = (row for row in message.all("OBX") if row.value(2) == "NM" and row.value(4) == lead)
+    sub_ids = (lead,) if lead else ("", "1")  # version 2.3.1 requires one
+    rows = (row for row in message.all("OBX") if row.value(2) == "NM" and row.value(4) in sub_ids)
     return {
         code: float(row.value(5)) if row.value(5) else None
         for row in rows

@@ -4,12 +4,18 @@ from datetime import datetime
 from io import BytesIO
 
 from PIL import Image
+from PIL.TiffImagePlugin import TiffImageFile
 from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.encaps import encapsulate
 
+from ecgbridge.sdk import UnreadableInputError
+
 
 def scan_object(content: bytes, patient_id: str, patient_name: str, **attributes: object) -> Dataset:
-    """A PDF or a picture's first page, as a scanning station wraps it, in a new study. `attributes` go by keyword."""
+    """A PDF or a picture, as a scanning station wraps it, in a new study. `attributes` go by keyword.
+
+    Raises `UnreadableInputError` for a picture that would lose pages or depth.
+    """
     now = datetime.now()
     dataset = Dataset()
     dataset.file_meta = FileMetaDataset()
@@ -35,6 +41,8 @@ def scan_object(content: bytes, patient_id: str, patient_name: str, **attributes
 
 def _add_picture(dataset: Dataset, content: bytes) -> None:
     picture = Image.open(BytesIO(content))
+    if picture.mode[0] in "IF" or (isinstance(picture, TiffImageFile) and picture.n_frames > 1):
+        raise UnreadableInputError("A picture of several pages, or of over 8 bits, is not wrapped as DICOM.")
     is_grey = picture.mode in ("1", "L")
     dataset.Columns, dataset.Rows = picture.size
     dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit, dataset.PixelRepresentation = 8, 8, 7, 0

@@ -28,7 +28,28 @@ def tracing(samples):
     return hook("clustering(layout)", f"return Waveform(tuple({segments}))")
 
 
+def declaring(*arguments):
+    return f"MEASUREMENTS = (MeasurementKind({', '.join(arguments)}),)\n"
+
+
+OWN = declaring("'own_ms'", "'Own'", "'ms'") + hook("feature()", measuring("'own_ms'", 100.0))
 BROKEN_STAGES = [
+    ("loads", OWN + "def classifier(): return []", "Its function classifier is never called"),
+    ("runs", OWN + hook("classifier(features)", "return [] if features.value('own_ms') is None else 2 / 0"), "2 / 0"),
+    (
+        "runs",
+        OWN
+        + hook("classifier(features)", "return [Finding('SR', 'Own', True)] if features.value('own_ms') else []")
+        + hook("check(findings)", "return [3 / 0 for finding in findings if finding.text == 'Own']"),
+        "3 / 0",
+    ),
+    ("declarations", declaring("'own_mv'", "'Own'", "'ms'") + hook("check()", "return []"), 'Declare it in "mV"'),
+    (
+        "declarations",
+        declaring("'own_ms'", "'Own'", "'ms'", "codes=(Code('A', 'ACME'),)") + hook("check()", "return []"),
+        "Begin a scheme of your own with 99",
+    ),
+    ("shapes", hook("feature()", measuring("'qt_ms'", 400.0, "research='acme'")), "give it a key of its own"),
     ("loads", "import acme_gpu", "No module named 'acme_gpu'"),
     ("loads", "def check(): return []", "mark it @hookimpl"),
     ("loads", hook("check(patient)", "return []"), "patient"),
@@ -127,7 +148,15 @@ def test_what_takes_a_process_of_its_own_to_see(site, monkeypatch, check, source
 
 def test_a_vendor_may_restate_our_findings(site, check_here):
     site.install_source("sound", HEAD + hook("classifier()", "return [Finding('MI', 'Infarction', False, 0.1)]"))
-    assert check_here("sound").passed
+    verdict = check_here("sound")
+    assert (verdict.passed, verdict.untried) == (True, "")
+
+
+def test_a_classifier_that_never_speaks_passes_with_a_remark(site, check_here):
+    site.install_source("mute", HEAD + hook("classifier()", "return []"))
+    verdict = check_here("mute")
+    assert verdict.passed
+    assert "gave no finding in any case" in str(verdict)
 
 
 @pytest.mark.parametrize("name", ["rules", "waves", "printed", "khleaf-period", "json"])

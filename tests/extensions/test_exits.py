@@ -47,7 +47,7 @@ def test_a_folder_gets_a_format_and_withdraws_it_after_it_was_uninstalled(site, 
     assert written.read_text() == "P-1001: I II"
     site.uninstall("acme_ecg")
     bench.start({"name": "files", "kind": "folder", "path": out, "formats": ["json"]})
-    bench.revise(document, standing="wrong_patient")
+    bench.revise(document, standing="withdrawn")
     assert bench.statuses(document) == ["delivered"] * 2
     assert (written.exists(), written.with_name(f"{written.name}.withdrawn").exists()) == (False, True)
 
@@ -60,7 +60,7 @@ def test_a_destination_gets_each_version_and_is_asked_again_unless_it_says_never
         (row,) = bench.settled(document := bench.release())
         ends[order] = row.status, row.attempts
     assert ends == {"never": ("failed", 1)} | dict.fromkeys(("later", "exit", "nothing"), ("delivered", 2))
-    bench.revise(document, standing="wrong_patient")
+    bench.revise(document, standing="withdrawn")
     bench.settled(document)
     lines = (tmp_path / "drop.log").read_text().splitlines()
     assert lines == ["hunter2 result v1.acme.txt P-1001: I II"] * 3 + ["hunter2 withdrawal gone.txt withdrawn"]

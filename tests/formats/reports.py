@@ -126,7 +126,7 @@ STANDINGS = {
     "preliminary": report(),
     "final": following("final", "Dr Test"),
     "corrected": following("corrected", "Dr Test"),
-    "wrong_patient": following("wrong_patient"),
+    "withdrawn": following("withdrawn"),
 }
 
 

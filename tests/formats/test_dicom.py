@@ -28,7 +28,7 @@ CASES = {
     "every measurement": report(features=EVERYTHING),
     "nothing measured": report(features=Features(), findings=()),
     "corrected": STANDINGS["corrected"],
-    "withdrawn": STANDINGS["wrong_patient"],
+    "withdrawn": STANDINGS["withdrawn"],
     "odd finding": report(findings=(ODD_FINDING,)),
     "digital": report(IDENTITY.model_copy(update={"source": WAVEFORM_SOURCE}), segments=LAYOUTS["12x1"], sheets=()),
     **{name: report(segments=LAYOUTS[name]) for name in ("3x5", "one lead of 40 s", "26 leads")},
@@ -183,7 +183,7 @@ def test_a_report_points_at_no_waveform_that_the_archive_does_not_get():
 
 
 def test_the_rejection_note_is_valid_and_known_as_ours(tool, tmp_path):
-    (path := tmp_path / "note.dcm").write_bytes(rejection_note.render(STANDINGS["wrong_patient"]))
+    (path := tmp_path / "note.dcm").write_bytes(rejection_note.render(STANDINGS["withdrawn"]))
     assert errors(tool, path) == []
     subprocess.run([tool("dsrdump"), path], capture_output=True, check=True)
     assert is_own_dataset(pydicom.dcmread(path))

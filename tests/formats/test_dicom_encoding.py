@@ -14,7 +14,7 @@ from tests.formats.reports import IDENTITY, STANDINGS, named, report
         (dicom_waveform, report(named("Müller", "Ж"))),
         (sr, STANDINGS["corrected"]),
         (dicom_pdf, report()),
-        (rejection_note, STANDINGS["wrong_patient"]),
+        (rejection_note, STANDINGS["withdrawn"]),
     ],
 )
 def test_pydicom_finds_every_value_valid_and_writes_the_same_bytes(writer, made):

@@ -14,6 +14,7 @@ from ecgbridge.formats import oru, pdf
 from ecgbridge.formats.options import CHARACTER_SETS, Hl7Options, Hl7Version
 from ecgbridge.hl7_wire import hl7
 from ecgbridge.sdk import ConfigurationError, Features, Finding, Identity, Measurement
+from ecgbridge_sim import ehr
 from tests.formats.reports import STANDINGS, named, report
 
 VERSIONS = get_args(Hl7Version)
@@ -45,7 +46,7 @@ def test_hl7apy_validates_the_message(made, level, attached):
 
 @pytest.mark.parametrize("version", VERSIONS)
 @pytest.mark.parametrize("kind", ["ORU", "MDM"])
-@pytest.mark.parametrize("standing", ["corrected", "wrong_patient"])
+@pytest.mark.parametrize("standing", ["corrected", "withdrawn"])
 def test_hl7apy_validates_every_version_and_kind(version, kind, standing):
     made = STANDINGS[standing]
     made = replace(made, result=replace(made.result, features=Features()))
@@ -63,7 +64,7 @@ def test_hl7apy_validates_every_version_and_kind(version, kind, standing):
         ("preliminary", "P", "PX", "Unconfirmed"),
         ("final", "F", "FX", "Confirmed by Dr Test"),
         ("corrected", "C", "CX", "Corrected"),
-        ("wrong_patient", "C", "W", "WITHDRAWN"),
+        ("withdrawn", "C", "W", "WITHDRAWN"),
     ],
 )
 def test_each_standing_has_its_statuses(standing, request_status, row_statuses, words):
@@ -73,7 +74,7 @@ def test_each_standing_has_its_statuses(standing, request_status, row_statuses, 
         set(row_statuses),
     )
     assert parsed.first("NTE").value(3).startswith(words)
-    assert ("Atrial fibrillation" in str(parsed)) == (standing != "wrong_patient")
+    assert ("Atrial fibrillation" in str(parsed)) == (standing != "withdrawn")
 
 
 def test_the_message_says_whose_time_it_has():
@@ -201,3 +202,13 @@ def test_any_text_survives_and_adds_no_field_or_segment(character_set, data, ver
     assert shape(sent) == shape(filled("plain"))
     assert not set(b"\x0b\x1c\n") & set(sent)
     sent.decode(CHARACTER_SETS[parsed.header.value(18)])
+
+
+def test_a_date_without_a_time_goes_out_as_a_date():
+    parsed = message(report(Identity(recorded_at=datetime(2019, 5, 6))))
+    assert [parsed.all("OBR")[0].value(7), observed(parsed, "8867-4")[0].value(14)] == ["20190506"] * 2
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_the_simulated_ehr_finds_the_measurements_in_every_version(version):
+    assert ehr.measurements(message(report(), version=version)) == ehr.measurements(message(report())) != {}

@@ -63,7 +63,7 @@ def test_a_name_that_cannot_be_printed_truly_is_said_to_be_so(name, first):
 
 
 def test_the_page_says_who_confirmed_it_and_a_withdrawal_shows_nothing_of_the_ecg():
-    confirmed, (withdrawn,) = page_texts(STANDINGS["final"])[0], page_texts(STANDINGS["wrong_patient"])
+    confirmed, (withdrawn,) = page_texts(STANDINGS["final"])[0], page_texts(STANDINGS["withdrawn"])
     assert ("Confirmed by Dr Test" in confirmed, "nconfirmed" in confirmed) == (True, False)
     assert ("WITHDRAWN" in withdrawn, "P-1001" in withdrawn, "fibrillation" in withdrawn) == (True, True, False)
 

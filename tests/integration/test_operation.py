@@ -26,6 +26,12 @@ def node(tmp_path_factory, postgres):
     assert all(json.loads(line)["timestamp"] for line in server.log.splitlines())
 
 
+def test_a_worker_node_without_the_servers_destination_refuses_to_start(node, tmp_path):
+    settings = {"blobs_url": str(node.data_dir / "blobs")}
+    ended = Server(tmp_path, database_url=node.database_url, settings=settings).run("worker")
+    assert (ended.returncode, "has the destination 'ehr'" in ended.stderr) == (2, True)
+
+
 def test_a_worker_node_opens_no_port_and_reads_what_the_server_has_no_room_for(node, tmp_path):
     held_up = [node.send(scan(page(Order.WAIT_FOR_GATE))) for _ in range(2)]
     wait_for((node.folder / f"at-work-{Order.WAIT_FOR_GATE}").exists)

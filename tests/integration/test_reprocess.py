@@ -21,5 +21,6 @@ def test_the_command_chooses_by_status_and_refuses_an_unknown_profile(server):
     held = len(server.sql("SELECT id FROM documents WHERE status = 'held'"))
     ran = server.call("reprocess", "--status", "held", "--since", "2000-01-01", "--dry-run")
     assert ran.stdout == f"Documents that would be read again: {held}.\n"
+    assert server.call("reprocess", "999999", "--dry-run").stdout == "Documents that would be read again: 0.\n"
     ran = server.call("reprocess", "--status", "held", "--profile", "nonesuch")
     assert (ran.returncode, "no such profile" in ran.stderr) == (2, True)

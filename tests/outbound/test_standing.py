@@ -102,7 +102,7 @@ def test_a_wrong_patient_is_withdrawn_at_every_kind_of_destination(either_bench,
     objects, resources, written = set(pacs.stored), set(fhir.resources), {path.name for path in out.iterdir()}
     for destination in bench.settings.destinations:  # so that the right version is there before the withdrawal goes
         bench.exits.pause(destination.name)
-    bench.revise(document, standing="wrong_patient")
+    bench.revise(document, standing="withdrawn")
     bench.revise(document, RIGHT)
     for destination in bench.settings.destinations:
         bench.exits.resume(destination.name)
@@ -139,7 +139,7 @@ def test_a_withdrawal_goes_where_an_answer_was_lost_but_not_where_nothing_arrive
     bench.start(to(ehr, timeout_s=0.5), to(fhir))
     document = bench.release()
     bench.tried(document, "hl7"), bench.settled(document, "fhir")
-    bench.revise(document, standing="wrong_patient")
+    bench.revise(document, standing="withdrawn")
     ehr.fault = None
     assert (bench.statuses(document, "hl7")[1:], bench.statuses(document, "fhir")) == (["delivered"], ["superseded"])
     assert ehr.accepted[-1].first("OBX").value(11) == "W"
@@ -151,7 +151,7 @@ def test_a_withdrawal_names_each_order_that_a_version_went_under(bench, ehr):
     place_order(bench)
     bench.revise(document, UNORDERED, standing="final", confirmed_by="Dr Test")
     bench.settled(document)
-    bench.revise(document, UNORDERED, standing="wrong_patient")
+    bench.revise(document, UNORDERED, standing="withdrawn")
     bench.settled(document)
     assert [obr.value(3) for obr in ehr.accepted[-1].all("OBR")] == ["A-77", "FI9"]
 

@@ -6,8 +6,9 @@ import pytest
 from ecgbridge import edits as e
 from ecgbridge.pipeline import Observer, Pipeline
 from ecgbridge.pipeline.memo import Memo
+from ecgbridge.pipeline.mending.findings import mended_findings
 from ecgbridge.pipeline.mending.ink import mended_ink
-from ecgbridge.sdk import Ink, PaperMap, Patient, Profile, Segment, Stroke, Waveform
+from ecgbridge.sdk import Finding, Ink, PaperMap, Patient, Profile, Segment, Stroke, Waveform
 from tests.pipeline.fakes import BLANK, CHEST, LIMB, TWELVE, pages
 
 SHEET = e.SetCorners(corners_px=[(-10, -8), (40, -8), (40, 28), (-10, 28)], size_mm=(50, 36))  # a pixel a millimetre
@@ -71,3 +72,10 @@ def test_rubbing_cuts_a_drawn_path_in_two():
     ink = Ink(np.ones((400, 400), np.float32), 8, strokes_mm=(line,))
     left, right = mended_ink(ink, paper, [e.RubOut(path_px=[(25, 20)], radius_px=3.2)]).strokes_mm
     assert (left.points[-1, 0], right.points[0, 0]) == (21.5, 28.5)
+
+
+@pytest.mark.parametrize(("research", "left"), [(None, "darwan"), ("darwan", None)])
+def test_an_ordinary_and_a_research_finding_of_one_code_are_removed_apart(research, left):
+    both = [Finding("MI", "Infarction", True), Finding("MI", "Infarction", True, research="darwan")]
+    mended = mended_findings(both, [e.RemoveFinding(code="MI", research=research)])
+    assert [finding.research for finding in mended if finding.present] == [left]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ecgbridge.pipeline import Observer, Pipeline
+from ecgbridge.pipeline.recordings import continues
 from ecgbridge.sdk import STANDARD_LEADS, Profile, Segment, Waveform
 from tests.pipeline.fakes import BLANK, CHEST, DOUBTFUL, LIMB, OTHER_CHEST, SEVERAL, TWELVE, pages
 
@@ -78,6 +79,13 @@ def test_text_is_read_once_however_many_ask():
 def test_pages_join_only_if_their_leads_are_disjoint_and_nothing_printed_conflicts(kinds, recordings):
     results = pipeline().digitize(pages(*kinds))
     assert [[sheet.page for sheet in result.sheets] for result in results] == recordings
+
+
+@pytest.mark.parametrize(("second_id", "joins"), [("0047110", True), ("OO47110", True), ("8392651", False)])
+def test_pages_that_bear_two_patients_ids_do_not_join(second_id, joins):
+    (first,) = pipeline(feature=[step(patient_id="0047110")]).digitize(pages(LIMB))
+    (second,) = pipeline(feature=[step(patient_id=second_id)]).digitize(pages(CHEST))
+    assert continues(first, second) == joins
 
 
 def test_joined_pages_keep_each_leads_page():

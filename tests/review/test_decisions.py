@@ -1,11 +1,17 @@
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
 from threading import Barrier
 
 import pytest
 
+from ecgbridge.config.operation import RetentionSettings
 from ecgbridge.edits import SetFinding, SetOrder, SetPatient
-from ecgbridge.review import ConflictError, NotFoundError, RefusedError
+from ecgbridge.outbound.exits import stranded
+from ecgbridge.review import ConflictError, NotFoundError, RefusedError, Reviews
 from ecgbridge.sdk import Patient
+from ecgbridge.store import retention
+from ecgbridge.store.documents import Route
+from ecgbridge.store.tables import deliveries
 from tests.pipeline.fakes import BLANK, DOUBTFUL, TWELVE
 from tests.review.desk import fake_scan
 
@@ -34,7 +40,7 @@ def test_a_held_page_goes_out_as_preliminary_then_final_then_corrected(desk):
     assert [reason.code for reason in desk.result(recording).overruled] == ["lead_untrusted"]
     assert desk.document(recording).urgent
     audit = desk.rows("audit")
-    assert [row.action for row in audit] == ["edited", "released", "confirmed", "edited", "released"]
+    assert [row.action for row in audit] == ["mended", "released", "confirmed", "mended", "released"]
     assert [row.who for row in audit] == ["tess", "tess", "doc", "tess", "tess"]
     assert audit[1].detail.endswith("overruling lead_untrusted")
     assert "paper" not in "".join(row.detail for row in audit)
@@ -47,7 +53,7 @@ def test_a_changed_patient_withdraws_the_earlier_result_and_leaves_its_study(des
     desk.mend(recording, patient(" B "), SetOrder(accession_number="B-7"))
     moved = desk.act("release", recording, "tess")
 
-    assert desk.sent(recording) == [("final", "A"), ("wrong_patient", "A"), ("preliminary", "B")]
+    assert desk.sent(recording) == [("final", "A"), ("withdrawn", "A"), ("preliminary", "B")]
     assert desk.history(recording)[-2].replaces == final.uid
     assert (moved.replaces, moved.identity.study.uid, moved.identity.source) == ("", "", None)
     document = desk.document(recording)
@@ -83,7 +89,36 @@ def test_a_rejection_needs_a_reason_and_withdraws_what_went_out(desk):
     rejected = desk.act("reject", recording, "tess", "A test print\0")
     assert (rejected.status, desk.document(recording).status) == ("rejected", "rejected")
     assert rejected.note.startswith("A test print")
-    assert desk.sent(recording) == [("preliminary", "A"), ("wrong_patient", "A")]
+    assert desk.sent(recording) == [("preliminary", "A"), ("withdrawn", "A")]
+
+
+def test_what_is_owed_to_a_destination_that_is_gone_waits_where_it_is_seen(desk):
+    sent = desk.read(fake_scan(TWELVE), "A")
+    desk.deliver()
+    held = desk.read(fake_scan(DOUBTFUL), "B", route=Route(destinations=("ehr",)))
+    settings = desk.settings.model_copy(update={"destinations": desk.settings.destinations[1:]})
+    desk.reviews = Reviews(settings, desk.store, desk.pool, None, lambda: None)
+    desk.act("reject", sent, "tess", "A test print")
+    desk.act("release", held, "tess")
+    waiting = desk.rows("deliveries", destination="ehr", status="pending")
+    assert [(row.recording_id, row.is_withdrawal) for row in waiting] == [(sent, True), (held, False)]
+    assert stranded(settings, desk.store) == ["ehr"]
+
+
+@pytest.mark.parametrize(
+    ("withdrawal", "limit", "is_kept"),
+    [("delivered", "discarded_days", True), ("failed", "documents_days", True), ("delivered", "documents_days", False)],
+)
+def test_retention_keeps_a_withdrawn_report_as_long_as_any_and_a_failed_withdrawal_for_good(
+    desk, withdrawal, limit, is_kept
+):
+    recording = desk.read(fake_scan(TWELVE), "A")
+    desk.deliver()
+    desk.act("reject", recording, "tess", "A test print")
+    with desk.store.database.write() as connection:
+        connection.execute(deliveries.update().filter_by(is_withdrawal=True).values(status=withdrawal))
+    retention.expire_some(desk.store, RetentionSettings(**{limit: 30}), datetime.now(UTC) + timedelta(days=40))
+    assert bool(desk.rows("recordings", id=recording)) == is_kept
 
 
 def test_a_decision_is_not_made_twice(desk):

@@ -3,7 +3,7 @@ from structlog.testing import capture_logs
 
 from ecgbridge.edits import SetPatient
 from ecgbridge.formats import json
-from ecgbridge.jobs.printed_id import is_another
+from ecgbridge.printed_id import is_another
 from ecgbridge.sdk import Patient
 from ecgbridge.store.documents import Route
 from tests.pipeline.fakes import TWELVE
@@ -56,7 +56,7 @@ def test_another_number_is_another_id(printed, sent):
 def test_another_patients_page_is_held_until_it_is_filed_rightly(desk):
     with capture_logs() as logs:
         recording = desk.read(fake_scan(TWELVE), "852963", route=LABELLED)
-        (place,) = desk.reviews.view(recording).places
+        (place,) = desk.reviews.view(recording).reasons
         assert (place.code, desk.sent(recording)) == ("printed_id_differs", [])
         assert place.outline_px[2] == pytest.approx((5, 1), abs=0.1)
         mended = desk.mend(recording, SetPatient(patient=Patient(id="471108")))

@@ -74,7 +74,7 @@ def test_a_held_page_is_given_a_patient_released_and_confirmed(site):
     (found,) = technician.post("/api/worklist", json={"text": patient.lower()}).json()["items"]
     assert (found["patient_name"], found["recordings"][0]["standing"]) == ("Prüfung", "final")
     done = {(entry.who, entry.action) for entry in site.audit(document_id=document["id"])}
-    assert done >= {("technician", "edited"), ("technician", "released"), ("physician", "confirmed")}
+    assert done >= {("technician", "mended"), ("technician", "released"), ("physician", "confirmed")}
 
 
 def test_a_draft_is_discarded_and_a_result_rejected(site):
@@ -101,7 +101,7 @@ def test_the_pictures_of_a_recording(site):
 def test_earlier_ecgs_are_those_of_the_same_patient_and_issuer(site):
     patient = new_patient()
     first, _, third = (site.upload(page(), patient_id=patient, issuer=issuer) for issuer in "ABA")
-    earlier = site["viewer"].get(f"{url_of(third)}/earlier").json()
+    earlier = site["viewer"].get(f"{url_of(third)}/others").json()
     assert [ecg["document_id"] for ecg in earlier] == [first["id"]]
 
 

@@ -29,7 +29,8 @@ def blocked_beats(sheet: Worksheet) -> None:
 def pr_interval(sheet: Worksheet) -> None:
     pr_ms, limits = sheet.value("pr_ms"), sheet.criteria
     by_network = sheet.probability("1AVB") or 0.0
-    sheet.withdraw(("1AVB", "LPR"), "a higher block is stated" if sheet.has("2AVB", "3AVB") else "the PR is not long")
+    by_pr = "the PR is not measured" if pr_ms is None else "the PR is not long"
+    sheet.withdraw(("1AVB", "LPR"), "a higher block is stated" if sheet.has("2AVB", "3AVB") else by_pr)
     if pr_ms is None or sheet.has("PACE"):
         sheet.withdraw(("WPW", "LAO/LAE", "RAO/RAE"), "no conducted P wave")
         return

@@ -18,7 +18,7 @@ MIN_CORRELATION = 0.85
 SIZE = (0.65, 1.6)  # against the conducted P wave
 LONG = 1.45  # times the shortest interval
 MOST = 0.7  # of the intervals, for a 2:1 block, in which none is long
-STEP = 2
+STEP_SAMPLES = 2
 
 
 def blocked_p_waves(waveform: Waveform, features: Features, trusted: set[str]) -> int:
@@ -43,7 +43,8 @@ def _p_wave_between(first: Beat, second: Beat, leads_mv: Floats, typical_mv: Flo
     if start < 0 or not len(onsets_s):
         return False
     at = np.round((onsets_s - MARGIN_S) * SAMPLE_RATE_HZ).astype(int)
-    tried_mv, wanted_mv = windows(leads_mv, at, np.arange(0, end - start, STEP)), typical_mv[:, start:end:STEP]
+    tried_mv = windows(leads_mv, at, np.arange(0, end - start, STEP_SAMPLES))
+    wanted_mv = typical_mv[:, start:end:STEP_SAMPLES]
     shown = np.isfinite(tried_mv).all(axis=(1, 2)) & np.isfinite(wanted_mv).all(axis=1)
     if not shown.any():
         return False

@@ -33,7 +33,7 @@ def reversed_arms(sheet: Worksheet) -> None:
         sheet.state("ARMS_REVERSED", evidence, "lead I inverted, unlike V6")
         limbs = set(LIMB_LEADS)
         sheet.withdraw([c for c, s in STATEMENTS.items() if limbs & set(s.leads)], "the arm electrodes seem reversed")
-        sheet.leads -= limbs
+        sheet.leave_out(limbs)
 
 
 def conduction(sheet: Worksheet) -> None:

@@ -13,7 +13,7 @@ from ecgbridge_plugins.feature.qrs_evidence import coarse
 SINUS = ("SR", "SBRAD", "STACH", "SARRH")
 RHYTHMS = (*SINUS, "AFIB", "AFLT", "SVTAC", "ATRIAL_RHYTHM", "RHYTHM_UNKNOWN")
 SINUS_P_AXIS_DEG = (-30, 105)  # upright in II, and hardly inverted in I
-RATE_ERROR_BPM = 0.5
+RATE_ERROR_BPM = 0.5  # against a cardiograph's own rate
 STEADY = 0.1  # of the median interval
 DROPPED = 1.75  # times the median interval
 MIN_RUN = 3  # beats

@@ -73,6 +73,6 @@ def _conclude(sheet: Worksheet) -> None:
     """Never "normal ECG": a machine that found nothing has not shown that there is nothing."""
     stated = {code for code, settled in sheet.findings.items() if settled.present and settled.stated}
     if stated <= {"SR", "SARRH"}:
-        lacking = [lead for lead in STANDARD_LEADS if lead not in sheet.leads]
-        evidence = f"from {len(sheet.leads)} of 12 leads only" if lacking else ""
+        read = len(sheet.leads.intersection(STANDARD_LEADS))
+        evidence = f"from {read} of 12 leads only" if read < len(STANDARD_LEADS) else ""
         sheet.state("NO_FINDING", evidence, "nothing is stated but sinus rhythm")

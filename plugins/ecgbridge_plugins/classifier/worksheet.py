@@ -68,6 +68,11 @@ class Worksheet:
         for code in filter(self.has, codes):
             self.findings[code] = replace(self.findings[code], present=False, urgent=False, evidence=why)
 
+    def leave_out(self, leads: set[str]) -> None:
+        """Later rules take these leads for missing."""
+        self.leads -= leads
+        self.qrs = {lead: qrs for lead, qrs in self.qrs.items() if lead not in leads}
+
     def leave_unsaid(self, *codes: str) -> None:
         """For what is true, but would repeat another statement."""
         for code in filter(self.has, codes):

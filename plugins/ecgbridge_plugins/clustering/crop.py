@@ -1,6 +1,5 @@
 """One lead cut out of the ink, as the papers' authors do by hand: its whole trace, and nothing else."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -11,17 +10,16 @@ from scipy import ndimage
 
 from ecgbridge.sdk import Context, Floats, Ink, Layout, Pixels, Region, Waveform
 from ecgbridge_plugins.clustering.branches import one_stroke
-from ecgbridge_plugins.clustering.sampling import sampled
+from ecgbridge_plugins.clustering.sampling import sampled, shown_columns
+from ecgbridge_plugins.tracing.regions import columns_of
 
 DARK = 0.5  # of `Ink.trace`
 REACH_MM = 50.0  # from the zero line: 5 mV at the standard gain
 BLANK_MM = 2.0  # so much bare paper above or below a trace ends it
-JOIN_MARGIN_MM = 0.4  # where two leads meet, the ink is a separator's, or the pen's on its way to the next lead
 WIDEST_TIP_MM = 12.0  # beyond halfway to the next row, anything wider is that row's trace
 MOST_SHARED = 0.5  # a piece that has more of its columns in common with the trace stands beside it, as a label does
 FARTHEST_PIECE_MM = 6.0  # from the trace, up or down
 MOST_PIECES = 300  # a grid that was left in the ink falls into thousands
-LONGEST_BRIDGE_MM = 1.0  # a break in the ink up to this long is bridged; in a longer one the time is missing
 SHORTEST_TRACE_MM = 2.0
 MARGIN_PX = 2  # of bare paper above and below
 
@@ -74,9 +72,7 @@ def read_crops(ink: Ink, layout: Layout, graph_px: Callable[[Crop], Floats]) -> 
         crop = crop_lead(ink, layout, region)
         if crop is None:
             return np.full(len(x_mm), np.nan)
-        bridge = np.ones(round(LONGEST_BRIDGE_MM * ink.px_per_mm) + 1)
-        shown = crop.inked | ndimage.binary_closing(crop.inked, bridge)
-        y_px = np.where(shown, crop.bottom_px - graph_px(crop), np.nan)
+        y_px = np.where(shown_columns(crop.inked, ink.px_per_mm), crop.bottom_px - graph_px(crop), np.nan)
         x_px = crop.left_px + np.arange(len(y_px)) + 0.5
         return np.asarray(np.interp(x_mm * ink.px_per_mm, x_px, y_px, left=np.nan, right=np.nan) / ink.px_per_mm)
 
@@ -95,7 +91,7 @@ def explain_crop(ink: Ink, layout: Layout, context: Context, figures: Mapping[st
 def crop_lead(ink: Ink, layout: Layout, region: Region) -> Crop | None:
     """None if the region has no trace to speak of."""
     scale, box = ink.px_per_mm, region.box_mm
-    columns = _own_columns(region, layout, scale)
+    columns = columns_of(region, layout, ink.trace.shape[1], scale)
     top = max(0, round((region.zero_mm - REACH_MM) * scale))
     band = ink.trace[top : max(top, round((region.zero_mm + REACH_MM) * scale)), columns] > DARK
     upper, lower = (int(np.clip(round(mm * scale) - top, 0, len(band))) for mm in (box.top, box.bottom))
@@ -115,14 +111,6 @@ def crop_lead(ink: Ink, layout: Layout, region: Region) -> Crop | None:
         one_stroke(line[first : first + height, left : left + width], scale), ((MARGIN_PX, MARGIN_PX), (0, 0))
     )
     return Crop(region.lead, line, columns.start + left, top + first + height + MARGIN_PX, scale)
-
-
-def _own_columns(region: Region, layout: Layout, px_per_mm: float) -> slice:
-    box = region.box_mm
-    row = [other.box_mm for other in layout.regions if other.row == region.row]
-    left_mm = box.left + JOIN_MARGIN_MM * any(abs(other.right - box.left) < JOIN_MARGIN_MM for other in row)
-    right_mm = box.right - JOIN_MARGIN_MM * any(abs(other.left - box.right) < JOIN_MARGIN_MM for other in row)
-    return slice(max(0, math.floor(left_mm * px_per_mm)), max(0, math.ceil(right_mm * px_per_mm)))
 
 
 def _linked_rows(band: np.ndarray, upper: int, lower: int, px_per_mm: float) -> slice:

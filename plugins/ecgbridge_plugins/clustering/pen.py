@@ -1,16 +1,14 @@
 """Follows each row through the ink, and recovers the line that the pen's centre took."""
 
 import numpy as np
-from scipy import ndimage
 
 from ecgbridge.sdk import Context, Floats, Ink, Layout, Pixels, Region, Waveform, hookimpl
-from ecgbridge_plugins.clustering.sampling import sampled
+from ecgbridge_plugins.clustering.sampling import sampled, shown_columns
 from ecgbridge_plugins.clustering.vector import vector_trace
 from ecgbridge_plugins.pen import INK_PX_PER_MM, draw_trace
 from ecgbridge_plugins.tracing.centreline import POINTS_PER_COLUMN, centreline
 from ecgbridge_plugins.tracing.regions import columns_of, track_of
 
-LONGEST_BRIDGE_MM = 1.0  # a break in the ink up to this long is bridged; in a longer one the time is missing
 LEAST_COLUMNS = 8
 
 
@@ -36,7 +34,7 @@ def _inked_heights_mm(ink: Ink, region: Region, layout: Layout, x_mm: Floats) ->
     if inked.sum() < LEAST_COLUMNS:
         return np.full(len(x_mm), np.nan)
     fine_x_mm, fine_y_mm, _ = centreline(track, columns)
-    shown = inked | ndimage.binary_closing(inked, np.ones(round(LONGEST_BRIDGE_MM * INK_PX_PER_MM) + 1))
+    shown = shown_columns(inked, INK_PX_PER_MM)
     fine_y_mm = np.where(np.repeat(shown, POINTS_PER_COLUMN), fine_y_mm, np.nan)
     return np.asarray(np.interp(x_mm, fine_x_mm, fine_y_mm, left=np.nan, right=np.nan))
 

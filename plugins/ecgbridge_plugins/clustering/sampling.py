@@ -12,9 +12,15 @@ SEAM, BLOT = 12, 1  # samples on either side of a seam, and how many of the near
 LEVEL_SPAN, LEAST_WANDER_MV = SAMPLE_RATE_HZ, 0.015  # a second, and how far a baseline moves in one
 SEAM_DOUBT = 4.0  # the variance of a step, by that of the samples about the line
 FLAT_SPAN_S = 0.06  # the shortest stretch that can be a PQ or TP segment
+LONGEST_BRIDGE_MM = 1.0  # a break in the ink up to this long is bridged; in a longer one the time is missing
 
 Heights = Callable[[Region, Floats], Floats]
 """The y of a region's trace at each x, both in mm of the map. NaN where the paper shows none."""
+
+
+def shown_columns(inked: np.ndarray, px_per_mm: float) -> np.ndarray:
+    """(columns,) of bool: those with ink, and the short breaks between them."""
+    return np.asarray(inked | ndimage.binary_closing(inked, np.ones(round(LONGEST_BRIDGE_MM * px_per_mm) + 1)))
 
 
 def sampled(layout: Layout, heights_mm: Heights) -> Waveform:

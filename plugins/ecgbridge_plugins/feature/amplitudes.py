@@ -64,11 +64,9 @@ def of_lead(lead: str, beat_mv: Floats, waves: Waves, why_no_p: str) -> Iterator
     if waves.qrs and (qrs_mv := within(beat_mv, waves.qrs)) is not None:
         qrs = complex_of(qrs_mv)
         values |= {"q_mv": qrs.q.peak_mv, "q_ms": 1000 * qrs.q.duration_s, "r_mv": qrs.r_mv, "s_mv": qrs.s_mv}
-        j = sample_at(waves.qrs.off_s)
-        values |= {
-            "st_j_mv": beat_mv[j : j + J_SAMPLES].mean(),
-            "st_j60_mv": smooth_mv[sample_at(waves.qrs.off_s + ST_POINT_S)],
-        }
+        j, st = sample_at(waves.qrs.off_s), sample_at(waves.qrs.off_s + ST_POINT_S)
+        if st < len(beat_mv):  # a reviewer may move the QRS's end far out
+            values |= {"st_j_mv": beat_mv[j : j + J_SAMPLES].mean(), "st_j60_mv": smooth_mv[st]}
     if (t_mv := within(smooth_mv, waves.t)) is not None:
         values |= {"t_max_mv": max(t_mv.max(), 0), "t_min_mv": min(t_mv.min(), 0)}
     for key in LEAD_KEYS:

@@ -157,13 +157,17 @@ def _regions(
     seen: Survey, arrangement: Arrangement, naming: Naming, scale: Scale, same_seconds: bool
 ) -> Iterator[Region]:
     spans_mm, seconds_per_mm = arrangement.columns.spans_mm, scale.map_scale / scale.speed_mm_s
+
+    def rounded_mm(map_mm: float) -> float:
+        """A length is round in true millimetres, which a gridless map's are not."""
+        return round_length_mm(map_mm * scale.map_scale) / scale.map_scale
+
     if len(spans_mm) == 1 and not arrangement.continuous:  # with no join to go by, a row's last bit is easily missed
         ((left_mm, right_mm),) = spans_mm
-        whole_mm = round_length_mm((right_mm - left_mm) * scale.map_scale) / scale.map_scale
-        spans_mm = ((left_mm, max(right_mm, left_mm + whole_mm)),)
+        spans_mm = ((left_mm, max(right_mm, left_mm + rounded_mm(right_mm - left_mm))),)
     widths_mm = [right - left for left, right in spans_mm]
     if arrangement.columns.set_apart:
-        widths_mm = [round_length_mm(width_mm) for width_mm in widths_mm]
+        widths_mm = [rounded_mm(width_mm) for width_mm in widths_mm]
     halves_mm = np.diff(seen.lines_mm) / 2 if len(seen.lines_mm) > 1 else np.array([LONE_ROW_HEIGHT_MM / 2])
     shifts_mm = row_shifts_mm(seen, arrangement, naming.names, same_seconds).tolist()
     run_on_mm = 0.0
@@ -183,7 +187,7 @@ def _regions(
             runs_on = -2 < own_right_mm - last_mm < (LONGEST_FALSE_END_MM if is_strip else 2)
             right_mm = last_mm if runs_on else own_right_mm
         if arrangement.continuous:
-            length_mm = right_mm - left_mm if row == 0 and is_indented(seen) else round_length_mm(right_mm - left_mm)
+            length_mm = right_mm - left_mm if row == 0 and is_indented(seen) else rounded_mm(right_mm - left_mm)
             start_mm, run_on_mm = run_on_mm, run_on_mm + max(length_mm, 0)  # a tear may take a whole row
         line_mm = seen.lines_mm[row]
         above_mm, below_mm = halves_mm[max(row - 1, 0)], halves_mm[min(row, len(halves_mm) - 1)]

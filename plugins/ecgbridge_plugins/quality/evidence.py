@@ -31,6 +31,7 @@ HARMLESS_MV = 0.014  # an error below this misleads nobody, however small the si
 HARMLESS_TREMOR_MV = 0.025
 SIZEABLE_MV, TREMOR_ALLOWANCE = 0.25, 1.35  # the swing from which a lead's size matters, and a factor on the error
 FAINT_TREMOR_MV, MOST_TREMOR_SHARE = 0.012, 0.16  # the network expects under half of what is lost of a tremor
+MOST_LASTING_SHARE = 0.04  # of the time, in which two leads may differ by a false step
 MOST_SHARED_MM = 2.0  # rows that truly cross part again sooner
 SEAM_ERROR_MV = 0.016  # in the level of a row that takes over from another
 ONE_BIT_FIT = 0.6  # specks pass for a grid that a fax has all but erased
@@ -130,7 +131,7 @@ def _is_unclear(witness: Witness, options: Options) -> bool:
 
 def _too_large(disagreement: Disagreement, options: Options) -> bool:
     allowed_mv = max(3 * HARMLESS_MV, options.max_mismatch_share * disagreement.size_mv)
-    return disagreement.mismatch_mv > allowed_mv or disagreement.lasting_share > 0.04
+    return disagreement.mismatch_mv > allowed_mv or disagreement.lasting_share > MOST_LASTING_SHARE
 
 
 def _mismatch(disagreement: Disagreement) -> Reason:

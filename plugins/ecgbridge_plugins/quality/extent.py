@@ -7,7 +7,8 @@ from scipy import ndimage, signal
 
 from ecgbridge.sdk import Box, Ink, Layout, Page, PaperMap, Reason
 
-SHORTEST_COLUMN_SHARE, MOST_LOST_MM = 0.8, 12.5
+SHORTEST_COLUMN_SHARE = 0.8
+MOST_LOST_MM = 12.5  # half a second
 SHORTEST_CUT_ROW_MM = 230.0  # of the usual 250: a tight crop loses no more
 FOLDED_ROW_MM = (205.0, 243.0)  # the usual 250, less what a fold may hide
 FAINTEST_CREASE = 0.04  # in darkness, down most of the rows

@@ -16,6 +16,7 @@ from ecgbridge_plugins.tracing.regions import columns_of, track_of
 
 EDGE_S = 0.04  # a lead's first and last millimetre often lie under a separator
 PICTURE_EDGE_PX = 1.5
+GRID_FIT_SAMPLES = 200  # 10 mm at the usual speed: over less, the grid's neighbours carry the map
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def _grid_fit(paper: PaperMap, place_mm: Floats) -> float:
     if paper.fit is None:
         return 1.0
     fit = ndimage.map_coordinates(paper.fit, (place_mm[:, ::-1] / paper.step_mm).T, order=1, mode="nearest")
-    return float(ndimage.uniform_filter1d(fit, 200).min())
+    return float(ndimage.uniform_filter1d(fit, GRID_FIT_SAMPLES).min())
 
 
 def _leaves_picture(page: Page, paper: PaperMap, place_mm: Floats, region: Region) -> bool:

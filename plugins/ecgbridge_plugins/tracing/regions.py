@@ -18,11 +18,11 @@ def track_of(ink: Ink, region: Region, layout: Layout) -> Track:
     return follow_rows(ink, ordered)[ordered.index(lines_mm[region.row])]
 
 
-def columns_of(region: Region, layout: Layout, width_px: int) -> slice:
+def columns_of(region: Region, layout: Layout, width_px: int, px_per_mm: float = INK_PX_PER_MM) -> slice:
     """The columns of ink that are this region's alone."""
     box = region.box_mm
     neighbours = [other.box_mm for other in layout.regions if other.row == region.row]
     left_mm = box.left + JOIN_MARGIN_MM * any(abs(other.right - box.left) < JOIN_MARGIN_MM for other in neighbours)
     right_mm = box.right - JOIN_MARGIN_MM * any(abs(other.left - box.right) < JOIN_MARGIN_MM for other in neighbours)
-    first = min(max(0, math.floor(left_mm * INK_PX_PER_MM)), width_px)
-    return slice(first, min(max(first, math.ceil(right_mm * INK_PX_PER_MM)), width_px))
+    first = min(max(0, math.floor(left_mm * px_per_mm)), width_px)
+    return slice(first, min(max(first, math.ceil(right_mm * px_per_mm)), width_px))

@@ -4,19 +4,17 @@ from typing import Annotated
 
 import typer
 
-from ecgbridge.cli.options import ServerConfig
+from ecgbridge.cli.options import MAX_ID, ServerConfig
 from ecgbridge.cli.tables import JsonOption, print_json, print_table
 from ecgbridge.cli.users import accounts
-
-MAX_NUMBER = 2**62  # within what the databases can hold
 
 
 def audit(
     config: ServerConfig = None,
     who: Annotated[str | None, typer.Option(help="Only what this user, token:NAME or command:ACCOUNT did.")] = None,
     action: Annotated[str | None, typer.Option(help="Only this action, such as viewed or exported.")] = None,
-    document: Annotated[int | None, typer.Option(min=1, max=MAX_NUMBER, metavar="ID", help="Only of this one.")] = None,
-    limit: Annotated[int, typer.Option(min=1, max=MAX_NUMBER, help="The newest so many.")] = 50,
+    document: Annotated[int | None, typer.Option(min=1, max=MAX_ID, metavar="ID", help="Only of this one.")] = None,
+    limit: Annotated[int, typer.Option(min=1, max=MAX_ID, help="The newest so many.")] = 50,
     as_json: JsonOption = False,
 ) -> None:
     """Show who saw, changed, released or exported what."""

@@ -13,7 +13,8 @@ def demo(
     ] = None,
     once: Annotated[bool, typer.Option("--once", help="Exit after the round trip, even on a terminal.")] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where the demo makes its folder. Default: the temporary one.")
+        Path | None,
+        typer.Option("--out", "-o", metavar="DIR", help="Where the demo makes its folder. Default: the temporary one."),
     ] = None,
 ) -> None:
     """Run the server between a simulated PACS and EHR, and send it a few scans."""

@@ -1,18 +1,18 @@
 """`ecgbridge doctor`."""
 
 from collections import Counter
-from typing import Annotated
 
 import typer
 
 from ecgbridge.cli.options import ServerConfig
+from ecgbridge.cli.tables import JsonOption
 
 COLOURS = {"ok": "green", "warning": "yellow", "fault": "red"}
 
 
 def doctor(
     config: ServerConfig = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Check the configuration, store, plugins, doors and destinations, and say what to mend. A fault gives exit 1."""
     from pydantic_core import to_json

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ecgbridge.cli.backup import explaining_file_faults
-from ecgbridge.cli.options import ServerConfig
+from ecgbridge.cli.options import MAX_ID, ServerConfig
 
 if TYPE_CHECKING:
     from ecgbridge.store.folder import Store
@@ -19,7 +19,7 @@ def erase(
     reason: Annotated[str, typer.Option(help="Kept in the tombstone: a case number, and nothing about the patient.")],
     patient: Annotated[str | None, typer.Option(metavar="ID", help="All that is stored under this patient ID.")] = None,
     issuer: Annotated[str | None, typer.Option(help="Of the ID. Needed when several issuers use it.")] = None,
-    document: Annotated[list[int] | None, typer.Option(min=1, max=2**63 - 1, help="This one. May be repeated.")] = None,
+    document: Annotated[list[int] | None, typer.Option(min=1, max=MAX_ID, help="This one. May be repeated.")] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
     config: ServerConfig = None,
 ) -> None:
@@ -31,6 +31,8 @@ def erase(
     patient = (patient or "").strip()
     if bool(patient) == bool(document):
         raise ConfigurationError("Give either --patient or --document.")
+    if issuer is not None and not patient:
+        raise ConfigurationError("--issuer goes with --patient.")
     if not reason.strip() or (patient and re.search(rf"(?<!\w){re.escape(patient)}(?!\w)", reason)):
         raise ConfigurationError("Give a --reason that does not name the patient: it is kept for good.")
     with visit_store(load_settings(config)) as store, explaining_file_faults("The removal of files"):

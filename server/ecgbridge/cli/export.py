@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ecgbridge import outputs
-from ecgbridge.cli.audit import MAX_NUMBER
 from ecgbridge.cli.documents import BeforeOption, PatientOption, SinceOption, StatusOption
-from ecgbridge.cli.options import FORMATS_HELP, ServerConfig, parse_formats
+from ecgbridge.cli.options import FORMATS_HELP, MAX_ID, ServerConfig, parse_formats
 
 if TYPE_CHECKING:
     from ecgbridge.config import Settings
@@ -22,8 +21,8 @@ ORIGINAL = "original"
 
 def export(
     out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the files.")],
-    ids: Annotated[list[int] | None, typer.Argument(min=1, max=MAX_NUMBER, help="The documents' IDs.")] = None,
-    formats: Annotated[str, typer.Option("--format", "-f", help=f"{FORMATS_HELP} Or {ORIGINAL}.")] = ",".join(
+    ids: Annotated[list[int] | None, typer.Argument(min=1, max=MAX_ID, help="The documents' IDs.")] = None,
+    formats: Annotated[str, typer.Option("--format", help=f"{FORMATS_HELP} Or {ORIGINAL}.")] = ",".join(
         outputs.DEFAULT_FORMATS
     ),
     status: StatusOption = None,

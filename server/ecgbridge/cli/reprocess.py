@@ -24,7 +24,8 @@ def reprocess(
     ] = None,
     status: Annotated[list[Verdict] | None, typer.Option(help="All that have this status. May be repeated.")] = None,
     since: Annotated[
-        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="With --status: only those received since this day.")
+        datetime | None,
+        typer.Option(metavar="TIME", help="With --status: only those received from this day or time on."),
     ] = None,
     profile: Annotated[str | None, typer.Option(help="Another profile than their own.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say how many there are.")] = False,
@@ -44,9 +45,10 @@ def reprocess(
     with visit_store(settings) as store:
         with store.database.read() as connection:
             wanted = document_ids or verdicts.having(connection, status or (), since and since.astimezone())
-        if dry_run:
-            typer.echo(f"Documents that would be read again: {len(set(wanted))}.")
-            return
+            if dry_run:
+                count = len(verdicts.rereadable(connection, document_ids) if document_ids else wanted)
+                typer.echo(f"Documents that would be read again: {count}.")
+                return
         try:
             queued = review.reprocess(settings, store, JobQueue(store.database), wanted, audit.command_user(), profile)
         except review.RefusedError as error:

@@ -98,6 +98,8 @@ def _lines(summary: "ShadowSummary") -> Iterator[str]:
     else:
         state = "is live" if summary.profile == summary.active_profile else "is not the shadow profile"
         yield f"The profile {summary.profile} {state}, so it makes no shadow runs now."
+    if summary.profiles and summary.profile not in summary.profiles:
+        yield f"It has no runs. Those that have: {', '.join(summary.profiles)}."
     runs = summary.runs
     waiting = f"{runs['waiting']}{' or more' if runs['waiting'] == summary.counted_up_to else ''}"
     ended = f"{runs['same']} the same, {runs['different']} different, {runs['failed']} failed"

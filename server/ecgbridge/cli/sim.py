@@ -113,7 +113,7 @@ def print_(
     patient_id: Annotated[str, typer.Option(metavar="ID", help="For the header of a .dcm.")] = "TEST-1",
     truth: Annotated[Path | None, typer.Option(metavar="CSV", dir_okay=False, help="Write what was drawn.")] = None,
 ) -> None:
-    """Draw an ECG as a cardiograph and a scanner would."""
+    """Draw an ECG as a cardiograph and a scanner would. Of a layout with several pages, only a .pdf has all."""
     from ecgbridge.cli.sim_print import read_signal, save, truth_csv
     from ecgbridge.sdk import ConfigurationError
     from ecgbridge_sim.scans import print_scan

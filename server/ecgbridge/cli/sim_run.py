@@ -159,6 +159,8 @@ def _as_object(path: Path, number: int) -> Dataset:
             dcmread(BytesIO(content)) if is_dicom(content) else scan_object(content, f"TEST-{number}", "Test^Patient")
         )
         dataset.save_as(BytesIO(), enforce_file_format=True)  # as the PACS will
+    except UnreadableInputError as error:
+        raise UnreadableInputError(f"{path}: {error}") from error
     except Exception as error:  # pydicom and Pillow raise all kinds
         raise UnreadableInputError(f"{path} is no picture, PDF or DICOM file that a PACS could hold.") from error
     return dataset

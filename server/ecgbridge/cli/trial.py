@@ -116,5 +116,6 @@ def _as_object(content: bytes, patient_id: str, patient_name: str) -> Dataset:
             raise ValueError("it has no UIDs")
     except Exception as error:  # pydicom and Pillow raise all kinds
         remedy = " Try --door hl7, which wraps any file." if kind_of(content[:HEAD_BYTES]) else ""
-        raise UnreadableInputError(f"The file cannot be sent as a DICOM object.{remedy}") from error
+        cause = error if isinstance(error, UnreadableInputError) else "The file cannot be sent as a DICOM object."
+        raise UnreadableInputError(f"{cause}{remedy}") from error
     return dataset

@@ -50,9 +50,9 @@ def _rows(case: Case) -> tuple[list[_Row], list[_Row]]:
     results = [entry.delivered for entry in case.entries]
     shown, details = list[_Row](), list[_Row]()
     for key, one in {m.key: m for result in results if result for m in wording.measurements(result)}.items():
-        kind, unit = wording.kind_of(one), wording.unit(one)
+        kind, label, unit = wording.kind_of(one), wording.row_label(one), wording.unit(one)
         values = [_number(one, result.features.value(key) if result else None) for result in results]
-        row = _Row(f"{kind.label} ({unit})" if unit else kind.label, values, _number(one, _printed(case.results, key)))
+        row = _Row(f"{label} ({unit})" if unit else label, values, _number(one, _printed(case.results, key)))
         (shown if kind.code_in("MDC") and not kind.detail else details).append(row)
     return shown, details
 

@@ -3,12 +3,14 @@
 import os
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 from pydantic_settings import SettingsError
 
+from ecgbridge.complaints import describe_invalid
 from ecgbridge.config.settings import ENV_PREFIX, Settings
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge.sdk.settings import base_folder
@@ -31,7 +33,7 @@ def load_settings(path: Path | None = None) -> Settings:
     try:
         return Settings(**values)
     except ValidationError as error:
-        raise ConfigurationError(f"{place} is wrong: {_describe(error)}.") from error
+        raise ConfigurationError(f"{place} is wrong: {describe_invalid(error)}.") from error
     except SettingsError as error:
         raise ConfigurationError(f"{place} is wrong: {error}. A list or table must be given as JSON.") from error
     finally:
@@ -52,10 +54,19 @@ def _read(path: Path) -> dict[str, Any]:
     # Paths start at the file, so that every command finds the same store from any working directory.
     if isinstance(data_dir := values.get("data_dir", "data"), str):
         values["data_dir"] = path.parent / Path(data_dir).expanduser()
-    for key in ("profile", "shadow_profile"):
-        if isinstance(profile := values.get(key), str) and profile.lower().endswith(".toml"):
-            values[key] = str(path.parent / profile)
+    for table, key in _places_of_profiles(values):
+        if isinstance(table, dict) and isinstance(name := table.get(key), str) and name.lower().endswith(".toml"):
+            table[key] = str(path.absolute().parent / name)
     return values
+
+
+def _places_of_profiles(values: dict[str, Any]) -> Iterator[tuple[object, str]]:
+    """Each table that may name a profile, with its key. Nothing has been validated yet."""
+    yield from ((values, key) for key in ("profile", "shadow_profile"))
+    if isinstance(rules := values.get("rules"), list):
+        yield from ((rule, "profile") for rule in rules)
+    if isinstance(profiles := values.get("profiles"), dict):
+        yield from ((profile, "extends") for profile in profiles.values())
 
 
 def _refuse_unknown_variables() -> None:
@@ -67,17 +78,3 @@ def _refuse_unknown_variables() -> None:
                 f"The variable {name} names no setting. "
                 f"Two underscores join a table and its key, as in {ENV_PREFIX}DICOM__PORT."
             )
-
-
-def _describe(error: ValidationError) -> str:
-    complaints = []
-    for fault in error.errors():
-        place = list(fault["loc"])
-        if place[:1] == ["destinations"] and len(place) > 1:
-            place = [f"destinations[{int(place[1]) + 1}]", *place[2:]]  # counted from 1
-        complaint = {
-            "extra_forbidden": "unknown key",
-            "missing": "missing",
-        }.get(fault["type"], fault["msg"].removeprefix("Value error, "))
-        complaints.append(f"{'.'.join(map(str, place))}: {complaint}" if place else complaint)
-    return "; ".join(complaints)

@@ -5,21 +5,6 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from ecgbridge.sdk.settings import BYTES_PER_MB, LocalPath, Positive, Secret, base_folder
-
-__all__ = [
-    "BYTES_PER_MB",
-    "LOOPBACK",
-    "AeTitle",
-    "Host",
-    "ListeningPort",
-    "LocalPath",
-    "Positive",
-    "Secret",
-    "Section",
-    "base_folder",
-]
-
 LOOPBACK = "127.0.0.1"
 
 

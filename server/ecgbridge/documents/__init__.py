@@ -1,4 +1,4 @@
-"""From bytes to pages or a signal. The content decides the format, never the name."""
+"""From bytes to pages or a signal. The content decides a scan's format, never the name."""
 
 from ecgbridge.documents.decoding import decode
 from ecgbridge.sdk import Document

@@ -13,10 +13,10 @@ from pydicom.tag import BaseTag, Tag
 from pydicom.valuerep import DT
 
 from ecgbridge.sdk import Identity, Patient, PersonName, SourceObject, Study
+from ecgbridge.sdk.report import WAVEFORM_CLASSES
 
 SEXES: dict[str, Literal["F", "M", "O"]] = {"F": "F", "M": "M", "O": "O", "FEMALE": "F", "MALE": "M"}
 SAME_EVENT = timedelta(minutes=10)  # a scanning station opens a study, and takes this long at most to feed the paper
-WAVEFORM_CLASSES = "1.2.840.10008.5.1.4.1.1.9."
 PLAIN_VRS = (None, "CS", "DA", "DT", "LO", "PN", "SH", "TM", "UI")  # None: the syntax is implicit
 _PLAIN = re.compile(rb"[ -<>-\[\]-}]*\0?")  # one value that reads the same in every character set
 

@@ -1,4 +1,4 @@
-"""What our three DICOM objects share: patient, study, equipment, coded items, and the file around them."""
+"""What our DICOM objects share: patient, study, equipment, coded items, and the file around them."""
 
 import re
 from datetime import datetime

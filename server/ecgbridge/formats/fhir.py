@@ -22,7 +22,7 @@ STATUSES: dict[Standing, str] = {
     "preliminary": "preliminary",
     "final": "final",
     "corrected": "corrected",
-    "wrong_patient": "entered-in-error",
+    "withdrawn": "entered-in-error",
 }
 TERMINOLOGY = "http://terminology.hl7.org/CodeSystem"
 UCUM = "http://unitsofmeasure.org"
@@ -53,7 +53,7 @@ def render(report: Report, options: FhirOptions = DEFAULT_FHIR, *, pdf: bytes | 
     retired = {each["id"]: each for each in (former or own if report.is_withdrawal else former)}
     for each in current:
         retired.pop(each["id"], None)
-    in_error = common | {"status": STATUSES["wrong_patient"]}
+    in_error = common | {"status": STATUSES["withdrawn"]}
     emptied = [{key: each[key] for key in ("resourceType", "id", "code")} | in_error for each in retired.values()]
     summary = _diagnostic_report(report, current) | common
     if options.pdf == "embedded":

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, time
 
 from ecgbridge.formats.options import CHARACTER_SETS, Hl7Options
 from ecgbridge.sdk import ConfigurationError
@@ -20,6 +20,11 @@ Segment = tuple[str, Fields]
 def timestamp(moment: datetime, *, milliseconds: bool = False) -> str:
     fraction = f".{moment.microsecond // 1000:03}" if milliseconds else ""
     return f"{moment.year:04}{moment:%m%d%H%M%S}{fraction}{f'{moment:%z}'[:5]}"
+
+
+def date_or_timestamp(moment: datetime) -> str:
+    """Midnight stands for a sender's bare date."""
+    return timestamp(moment)[:8] if moment.time() == time() else timestamp(moment)
 
 
 def encode(header: Fields, segments: list[Segment], options: Hl7Options) -> bytes:

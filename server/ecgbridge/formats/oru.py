@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ecgbridge.formats import hl7_observations, notices, uids
 from ecgbridge.formats.hl7_observations import Observation, observations, row_code
-from ecgbridge.formats.hl7_writing import Segment, encode, timestamp
+from ecgbridge.formats.hl7_writing import Segment, date_or_timestamp, encode, timestamp
 from ecgbridge.formats.options import DEFAULT_HL7, Hl7Options
 from ecgbridge.formats.pdf import render as render_pdf
 from ecgbridge.hl7_wire.hl7 import compose, escape
@@ -15,7 +15,7 @@ STATUSES: dict[Standing, tuple[str, str]] = {  # OBR-25, whose table 0123 has no
     "preliminary": ("P", "P"),
     "final": ("F", "F"),
     "corrected": ("C", "C"),
-    "wrong_patient": ("C", "W"),
+    "withdrawn": ("C", "W"),
 }
 DELETED = "D"
 ORIGINAL, REPLACEMENT, CANCELLATION = "T02", "T10", "T11"
@@ -89,7 +89,7 @@ def _document(report: Report, options: Hl7Options, event: str, attached: list[Ob
         yield from _order(report, subject, options)
     placer, filler = _order_numbers(subject)
     fields = {1: "1", 2: compose(*options.document_type.split("^")), 3: "AP" if attached else "TX"}
-    fields |= {4: timestamp(notices.recording_time(subject)), 6: made_at, 12: _document_number(subject)}
+    fields |= {4: date_or_timestamp(notices.recording_time(subject)), 6: made_at, 12: _document_number(subject)}
     fields |= {13: _document_number(before) if event == REPLACEMENT else "", 14: escape(placer), 15: escape(filler)}
     fields |= {17: "AU" if subject.is_confirmed else "PA", 19: "CA" if report.is_withdrawal else "AV"}
     if report.is_withdrawal:
@@ -127,7 +127,7 @@ def _patient(patient: Patient, options: Hl7Options) -> Segment:
 def _order(report: Report, subject: Report, options: Hl7Options, number: int = 1) -> list[Segment]:
     """`subject` is the version whose order it is: for a withdrawal, the one that is withdrawn."""
     numbers = dict(enumerate(map(escape, _order_numbers(subject)), 2))
-    request = {1: str(number), 4: row_code("study", options), 7: timestamp(notices.recording_time(subject))}
+    request = {1: str(number), 4: row_code("study", options), 7: date_or_timestamp(notices.recording_time(subject))}
     request |= {18: escape(subject.identity.study.accession_number), 22: timestamp(report.created_at), 24: "EC"}
     request |= {25: STATUSES[report.standing][0], 32: f"&{escape(report.confirmed_by)}" if report.is_confirmed else ""}
     quantity = "1" if options.version == "2.3" else ""  # the one version that requires it
@@ -151,7 +151,7 @@ def _emptied(versions: Iterable[Report], options: Hl7Options) -> dict[tuple[str,
 
 
 def _rows(report: Report, options: Hl7Options, rows: Iterable[Observation]) -> Iterator[Segment]:
-    common = {14: timestamp(notices.recording_time(report))}
+    common = {14: date_or_timestamp(notices.recording_time(report))}
     common[16] = compose("", report.confirmed_by) if report.is_confirmed else ""
     no_sub_id = "1" if options.version == "2.3.1" else ""  # the one version that requires OBX-4
     for number, row in enumerate(rows, 1):

@@ -58,8 +58,16 @@ def unit(subject: Measurement | str) -> str:
 
 def label(measurement: Measurement) -> str:
     name, method = kind_of(measurement).label, measurement.method
-    named = f"{name} ({method})" if method and method.lower() not in name.lower() else name
-    return f"{named} [research]" if measurement.research else named
+    return _marked(f"{name} ({method})" if method and method.lower() not in name.lower() else name, measurement)
+
+
+def row_label(measurement: Measurement) -> str:
+    """For a row of several values, whose methods may differ."""
+    return _marked(kind_of(measurement).label, measurement)
+
+
+def _marked(name: str, measurement: Measurement) -> str:
+    return f"{name} [research]" if measurement.research else name
 
 
 def why_missing(measurement: Measurement) -> str:

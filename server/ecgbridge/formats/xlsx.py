@@ -84,7 +84,7 @@ def _lead_measurements(sheet: _Sheet, result: Result) -> None:
         sheet.begin("In each lead", "Unit", *leads)
     for key, one in {m.key: m for lead in leads for m in wording.measurements(result, lead)}.items():
         values = (_rounded(one, result.features.value(key, lead)) for lead in leads)
-        sheet.add(wording.kind_of(one).label, wording.unit(one), *values)
+        sheet.add(wording.row_label(one), wording.unit(one), *values)
 
 
 def _rounded(like: Measurement, value: float | None) -> float | None:

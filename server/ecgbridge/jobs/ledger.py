@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import sqlalchemy as sa
 
 from ecgbridge.config import Settings
-from ecgbridge.outbound.plan import plan_deliveries
+from ecgbridge.outbound.plan import plan_deliveries, strand
 from ecgbridge.sdk import Identity, Result
 from ecgbridge.store import outbox, result_file, results
 from ecgbridge.store.blobs import Blobs
@@ -45,5 +45,9 @@ def enter(
     )
     if version.status == "released" and version.action != "restored":
         destinations = [each for each in settings.destinations if document.route.leads_to(each.name)]
-        outbox.add(connection, version, plan_deliveries(version, entry.result, destinations))
+        is_withdrawal = version.standing == "withdrawn"
+        owed = outbox.reached(connection, version.recording_id) if is_withdrawal else document.route.destinations
+        gone = set(owed or ()) - {each.name for each in settings.destinations}
+        planned = [*plan_deliveries(version, entry.result, destinations), *strand(version, gone)]
+        outbox.add(connection, version, planned)
     return version

@@ -16,8 +16,8 @@ from typing import ParamSpec, TypeVar, cast
 import psutil
 import structlog
 
-from ecgbridge.config.values import BYTES_PER_MB
 from ecgbridge.sdk import ConfigurationError, EcgBridgeError, Limits
+from ecgbridge.sdk.settings import BYTES_PER_MB
 
 P = ParamSpec("P")
 T = TypeVar("T")

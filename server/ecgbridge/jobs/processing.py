@@ -13,12 +13,13 @@ from ecgbridge.jobs import ledger, reading
 from ecgbridge.jobs.holds import IdentityCheck
 from ecgbridge.jobs.pool import PoolClosed, Urgency, Worker, WorkerError, WorkerPool
 from ecgbridge.jobs.succession import successors
-from ecgbridge.logs import describe_fault
-from ecgbridge.sdk import ConfigurationError, EcgBridgeError, UnreadableInputError
+from ecgbridge.logs import cause_of, describe_fault
+from ecgbridge.sdk import ConfigurationError, UnreadableInputError
 from ecgbridge.store import documents, pictures, result_file, results, shadow_queue, verdicts
 from ecgbridge.store.documents import UNFINISHED, StoredDocument
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.tables import DocumentStatus
+from ecgbridge.subject import Subject
 
 log = structlog.get_logger()
 
@@ -56,7 +57,8 @@ class Processor:
             except (OvertakenError, sa.exc.NoResultFound):  # the second: it has been erased
                 return
             except Exception as error:  # raised into DBOS, it would end the job and leave the document waiting
-                log.error("store_unavailable", document=document_id, cause=describe_fault(error))
+                event = "store_unavailable" if isinstance(error, UNAVAILABLE) else "job_failed"
+                log.error(event, document=document_id, cause=describe_fault(error))
                 interrupted = True
                 self.stopping.wait(STORE_PAUSE_S)
         raise PoolClosed
@@ -111,7 +113,7 @@ class Processor:
             return
         profile = (job.rereading and job.rereading.profile) or document.route.profile or self.settings.profile
         identity = histories[1][-1].identity if histories else document.identity
-        packed = worker.call(reading.read, source, profile, reading.Subject.of(identity, document.received_at))
+        packed = worker.call(reading.read, source, profile, Subject.of(identity, document.received_at))
         check = IdentityCheck(self.settings.holds, self.store.database, document, examined.identity)
         entries = dict(successors(self.store.blobs, list(map(result_file.unpack, packed)), histories, check))
         # Only where going live would have made a difference: a rule's own profile stays.
@@ -128,7 +130,7 @@ class Processor:
             pictures.keep_scans(connection, document.id, scans)
             if shadow:
                 shadow_queue.add(connection, document.id, shadow, entries[1].result.provenance.profile, len(entries))
-            documents.finish(connection, document.id, "held")
+            documents.finish(connection, document.id, "held")  # notes the time; the results decide the status
             status = verdicts.settle(connection, document.id)
         # Codes only: a vendor's message might quote the page.
         codes = list(dict.fromkeys(reason.code for entry in entries.values() for reason in entry.result.reasons))
@@ -156,11 +158,6 @@ class Processor:
     def _return_attempt(self, document_id: int) -> None:
         with self.store.database.write() as connection:
             documents.return_attempt(connection, document_id)
-
-
-def cause_of(error: Exception) -> str:
-    """In words that quote no page."""
-    return str(error) if isinstance(error, EcgBridgeError) else f"It failed with {describe_fault(error)}."
 
 
 def _scans_of_held(worker: Worker, source: reading.Source, entries: Iterable[ledger.Entry]) -> dict[int, str]:

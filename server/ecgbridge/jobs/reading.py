@@ -2,20 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 from ecgbridge import pictures
-from ecgbridge.sdk import Identity, Limits, Profile, Sex, UnreadableInputError
+from ecgbridge.sdk import Identity, Limits, Profile, UnreadableInputError
 from ecgbridge.store import result_file
 from ecgbridge.store.blobs import Blobs
+from ecgbridge.subject import Subject
 
 if TYPE_CHECKING:
     from ecgbridge.documents import Document
     from ecgbridge.pipeline import Pipeline
-
-SEXES: dict[str, Sex] = {"F": "female", "M": "male"}
 
 _configured: dict[str, Profile] = {}
 
@@ -32,22 +30,6 @@ class Source:
         from ecgbridge.documents import decode
 
         return decode(Blobs(self.blobs_url).get(self.sha256), self.limits)
-
-
-@dataclass(frozen=True)
-class Subject:
-    """All that plugins learn of the patient."""
-
-    age_years: float | None
-    sex: Sex | None
-
-    @classmethod
-    def of(cls, identity: Identity, received_at: datetime) -> Self:
-        return cls(identity.age_years(received_at.astimezone(UTC).date()), SEXES.get(identity.patient.sex))
-
-    def age_in(self, document: "Document") -> float | None:
-        """A header may state an age and no birth date."""
-        return document.age_years if self.age_years is None else self.age_years
 
 
 @dataclass(frozen=True)
@@ -93,7 +75,8 @@ def examine(source: Source) -> Examination:
 def read(source: Source, profile: str, subject: Subject) -> list[bytes]:
     """A packed result for each recording."""
     document, pipeline = _open(source), pipeline_of(profile)
-    age_years, sex, sha256 = subject.age_in(document), subject.sex or document.sex, source.sha256
+    subject = subject.completed_by(document)
+    age_years, sex, sha256 = subject.age_years, subject.sex, source.sha256
     if document.waveform is not None:
         results = [pipeline.analyze(document.waveform, age_years=age_years, sex=sex, source_sha256=sha256)]
     else:

@@ -15,12 +15,14 @@ from ecgbridge.jobs import reading
 from ecgbridge.jobs.chores import Chore
 from ecgbridge.jobs.holds import IdentityCheck
 from ecgbridge.jobs.pool import PoolClosed, Worker, WorkerPool
-from ecgbridge.jobs.processing import MAX_ATTEMPTS, cause_of
+from ecgbridge.jobs.processing import MAX_ATTEMPTS
+from ecgbridge.logs import cause_of
 from ecgbridge.sdk import EcgBridgeError
 from ecgbridge.store import documents, erasure, result_file, shadow_queue
 from ecgbridge.store.blobs import Blobs
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.shadow_queue import Job
+from ecgbridge.subject import Subject
 
 log = structlog.get_logger()
 
@@ -90,7 +92,7 @@ class Shadower:
             document, active = documents.get(connection, job.document_id), shadow_queue.active_results(connection, job)
         source = reading.Source(blobs.url, document.sha256, self.settings.limits)
         check = IdentityCheck(self.settings.holds, database, document, worker.call(reading.examine, source).identity)
-        subject = reading.Subject.of(document.identity, document.received_at)
+        subject = Subject.of(document.identity, document.received_at)
         unchecked = map(result_file.unpack, worker.call(reading.read, source, self.profile, subject))
         read = [check.applied(result, document.identity) for result in unchecked]
         packed = list(map(result_file.pack, read))

@@ -28,8 +28,8 @@ FORMATS: dict[str, Literal["dicom", "hl7", "fhir", "file"]] = {DICOM: "dicom", H
 
 def hook_of(step: Step) -> tuple[Callable[..., object], PluginOptions]:
     """Raises `ConfigurationError` unless the plugin is installed, has the hook, and takes these options."""
+    from ecgbridge.complaints import describe_invalid
     from ecgbridge.pipeline.plugins import load_plugin
-    from ecgbridge.pipeline.profiles import describe_invalid
 
     plugin = load_plugin(step.plugin)
     if plugin.outgoing is None:

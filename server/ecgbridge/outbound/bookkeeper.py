@@ -17,9 +17,10 @@ from ecgbridge.sdk import (
     UnansweredError,
     UnreachableError,
 )
+from ecgbridge.sdk.destinations import COMMITMENT
 from ecgbridge.store import destinations, outbox
 from ecgbridge.store.database import Database
-from ecgbridge.store.outbox import COMMITMENT, Delivery
+from ecgbridge.store.outbox import Delivery
 
 log = structlog.get_logger()
 

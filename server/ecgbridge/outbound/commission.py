@@ -6,9 +6,10 @@ from itertools import groupby
 import sqlalchemy as sa
 
 from ecgbridge.sdk import Identity
+from ecgbridge.sdk.destinations import COMMITMENT
 from ecgbridge.store import outbox, results
 from ecgbridge.store.orders import with_order
-from ecgbridge.store.outbox import COMMITMENT, Delivery
+from ecgbridge.store.outbox import Delivery
 from ecgbridge.store.patients import current_identity
 from ecgbridge.store.results import Version
 

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 import structlog
 
 from ecgbridge.jobs.pool import PoolClosed, WorkerPool
-from ecgbridge.logs import describe_fault
+from ecgbridge.logs import cause_of, describe_fault
 from ecgbridge.outbound import rendering
 from ecgbridge.outbound.bookkeeper import Bookkeeper, UnmadeError
 from ecgbridge.outbound.commission import Commission, gather
@@ -19,17 +19,16 @@ from ecgbridge.sdk import (
     ConfigurationError,
     DeliveryError,
     DestinationOptions,
-    EcgBridgeError,
     Limits,
     Outcome,
     Parcel,
     RefusedError,
     Sender,
-    UnansweredError,
 )
-from ecgbridge.store import destinations, outbox
+from ecgbridge.sdk.destinations import COMMITMENT
+from ecgbridge.store import destinations, erasure, outbox
 from ecgbridge.store.folder import UNAVAILABLE, Store
-from ecgbridge.store.outbox import COMMITMENT, Delivery
+from ecgbridge.store.outbox import Delivery
 
 log = structlog.get_logger()
 
@@ -96,7 +95,7 @@ class Courier:
         """Returns how long the destination is to be left alone."""
         try:
             if (parcel := self._prepare(delivery)) is not None:
-                self._record_success(delivery, self._send(parcel))
+                self._record_success(delivery, self._sender.send(parcel))
         except DeliveryError as error:
             return self._books.note_failure(delivery, error)
         return 0.0
@@ -110,9 +109,10 @@ class Courier:
         except UNAVAILABLE:
             raise
         except Exception as error:  # which must not keep this row at the head of the queue
-            cause = str(error) if isinstance(error, EcgBridgeError) else f"It failed with {describe_fault(error)}."
             is_final = isinstance(error, ConfigurationError) or delivery.attempts + 1 >= MAX_RENDER_ATTEMPTS
-            raise (RefusedError if is_final else UnmadeError)(f"The object could not be made. {cause}") from error
+            raise (RefusedError if is_final else UnmadeError)(
+                f"The object could not be made. {cause_of(error)}"
+            ) from error
 
     def _parcel(self, commission: Commission) -> Parcel | None:
         """The bytes are kept, and every attempt sends the same. None if it was superseded meanwhile."""
@@ -126,19 +126,11 @@ class Courier:
         sha256 = kept or blobs.put(content)
         with self._store.database.write() as connection:
             if not outbox.begin(connection, delivery, sha256, identity):
+                erasure.discard(connection, [sha256])
                 return None
         return Parcel(
             delivery.item, transaction_uid(delivery) if delivery.item == COMMITMENT else delivery.reference, content
         )
-
-    def _send(self, parcel: Parcel) -> Outcome:
-        try:
-            return self._sender.send(parcel)
-        except DeliveryError:
-            raise
-        except Exception as error:  # which must not keep this row at the head of the queue
-            self._sender.close()
-            raise UnansweredError(f"Sending failed with {describe_fault(error)}.") from error
 
     def _record_success(self, delivery: Delivery, outcome: Outcome) -> None:
         while True:  # the peer has it: while the store is away, sending it again would only make copies

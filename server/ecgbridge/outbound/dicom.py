@@ -19,7 +19,7 @@ from ecgbridge.logs import describe_fault
 from ecgbridge.outbound.association import BROKEN, Association
 from ecgbridge.outbound.connecting import connect
 from ecgbridge.sdk import Outcome, Parcel, RefusedError, TryLaterError, UnansweredError, UnreachableError
-from ecgbridge.store.outbox import COMMITMENT
+from ecgbridge.sdk.destinations import COMMITMENT
 
 log = structlog.get_logger()
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from ecgbridge.config.destinations import FolderDestination
 from ecgbridge.sdk import Outcome, Parcel, UnansweredError, UnreachableError
 from ecgbridge.sdk.destinations import WITHDRAWAL
+from ecgbridge.store.shelves import sync
 
 NOTICE_SUFFIX = ".withdrawal.json"
 WITHDRAWN_SUFFIX = ".withdrawn"
@@ -28,7 +29,7 @@ class FolderSender:
                     self._withdraw(json.loads(file.content))
                 partial.replace(self._folder / file.name)
                 has_placed = True
-            self._sync()
+            sync(self._folder)
         except OSError as error:
             raise (UnansweredError if has_placed else UnreachableError)(self._describe(error)) from error
         finally:
@@ -66,13 +67,6 @@ class FolderSender:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-
-    def _sync(self) -> None:
-        descriptor = os.open(self._folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
     def _describe(self, error: OSError) -> str:
         if isinstance(error, FileNotFoundError):  # never made by us: it may be a share that is not mounted

@@ -1,7 +1,7 @@
 """Which items a result gives to which destination, under which UID or control ID."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import structlog
 
@@ -15,7 +15,7 @@ from ecgbridge.store.results import Version
 log = structlog.get_logger()
 
 UNPLANNED = "unplanned"
-"""In place of the items that a plugin failed to name. Its delivery fails, for all to see, and the others go on."""
+"""In place of the items that could not be named. Its delivery fails, for all to see, and the others go on."""
 
 
 def report_of(version: Version, result: Result) -> Report:
@@ -33,7 +33,7 @@ def report_of(version: Version, result: Result) -> Report:
 
 def plan_deliveries(version: Version, result: Result, destinations: Sequence[DestinationOptions]) -> list[Planned]:
     """In the order in which they must arrive."""
-    if result.status != "released" and version.standing != "wrong_patient":
+    if result.status != "released" and version.standing != "withdrawn":
         return []
     planned = []
     for to in destinations:
@@ -44,6 +44,14 @@ def plan_deliveries(version: Version, result: Result, destinations: Sequence[Des
             items = [Item(UNPLANNED, version.uid)]
         planned += [Planned(to.name, item.name, item.reference) for item in items]
     return planned
+
+
+def strand(version: Version, names: Collection[str]) -> list[Planned]:
+    """For destinations that are owed a version and are no longer configured. A row is seen where a gap is not."""
+    for name in names:
+        cause = "No destination has that name."
+        log.error("deliveries_unplanned", destination=name, recording=version.recording_id, cause=cause)
+    return [Planned(name, UNPLANNED, version.uid) for name in sorted(names)]
 
 
 def _items(report: Report, to: DestinationOptions) -> Sequence[Item]:

@@ -32,7 +32,8 @@ def render(blobs_url: str, limits: Limits, to: DestinationOptions, commission: C
     delivery, kind = commission.delivery, load_kind(to.kind)
     if delivery.item == UNPLANNED:
         raise ConfigurationError(
-            f"{kind.entry} failed to name its items: see deliveries_unplanned in the log. Mend it, and reprocess."
+            f"{kind.entry} failed to name its items, or the destination was not configured at the time: "
+            "see deliveries_unplanned in the log. Mend it, and reprocess. A withdrawal must be made at the peer."
         )
 
     def render_format(report: Report, name: str, stem: str = "ecg") -> list[File]:

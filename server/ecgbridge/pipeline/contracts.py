@@ -6,7 +6,19 @@ from typing import TypeVar
 
 import numpy as np
 
-from ecgbridge.sdk import Features, Finding, Ink, Layout, PaperMap, Quality, Reason, Segment, TextLine, Waveform
+from ecgbridge.sdk import (
+    STANDARD_MEASUREMENTS,
+    Features,
+    Finding,
+    Ink,
+    Layout,
+    PaperMap,
+    Quality,
+    Reason,
+    Segment,
+    TextLine,
+    Waveform,
+)
 
 T = TypeVar("T")
 
@@ -82,6 +94,10 @@ def features(value: object, waveform: Waveform) -> Features:
     for measurement in found.measurements + found.printed:
         valid = measurement.value is None or math.isfinite(measurement.value)
         _require(valid, f"{measurement.key} as no finite number (None stands for not measured)")
+        is_standard = measurement.key in STANDARD_MEASUREMENTS
+        _require(
+            not (measurement.research and is_standard), f"{measurement.key} as research (give it a key of its own)"
+        )
     for segment in found.representative_beats:
         _segment(segment)
     return found

@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ecgbridge import registry
+from ecgbridge.complaints import describe_invalid
 from ecgbridge.sdk import STAGES, ConfigurationError, Profile
 
 
@@ -30,15 +31,6 @@ def resolve_profile(name: str, configured: Mapping[str, Profile] | None = None) 
     if missing := [stage for stage in STAGES if stage not in stages]:
         raise ConfigurationError(f"The profile '{name}' names no plugin for: {', '.join(missing)}.")
     return Profile.model_validate({"extends": None, **stages})
-
-
-def describe_invalid(error: ValidationError) -> str:
-    """Pydantic's complaints on one line, each with its key and without the value."""
-    faults = (
-        (".".join(map(str, fault["loc"])), "unknown key" if fault["type"] == "extra_forbidden" else fault["msg"])
-        for fault in error.errors()
-    )
-    return "; ".join(f"{key}: {complaint}" for key, complaint in faults)
 
 
 def _find(name: str, configured: Mapping[str, Profile]) -> Profile:

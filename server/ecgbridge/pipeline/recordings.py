@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ecgbridge.printed_id import is_another
 from ecgbridge.sdk import STANDARD_LEADS, Quality, Reading, Reason, Result, Waveform
 
 
@@ -11,6 +12,8 @@ def continues(earlier: Result, later: Result) -> bool:
     if not earlier.waveform.segments or not later.waveform.segments or "rejected" in (earlier.status, later.status):
         return False
     if _column_leads(earlier) & _column_leads(later):
+        return False
+    if is_another(*([line.text for line in each.features.patient_ids] for each in (earlier, later))):
         return False
     return all(earlier.features.printed_value(m.key) in (None, m.value) for m in later.features.printed)
 

@@ -9,10 +9,10 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
+from ecgbridge.complaints import describe_invalid
 from ecgbridge.edits import Edit
 from ecgbridge.pipeline.contracts import BreachError
 from ecgbridge.pipeline.plugins import Plugin, load_plugin
-from ecgbridge.pipeline.profiles import describe_invalid
 from ecgbridge.sdk import (
     ConfigurationError,
     Context,

@@ -87,7 +87,7 @@ class Decisions:
         return [*withdrawals, prepare(self.store.blobs, result, newest.identity, change)]
 
     def _withdrawal(self, current: Version, note: str) -> Entry:
-        change = Change(action="withdrawn", made_by=self.who, standing="wrong_patient", replaces=current.uid, note=note)
+        change = Change(action="withdrawn", made_by=self.who, standing="withdrawn", replaces=current.uid, note=note)
         return self._copy(current, replace(change, edits=current.edits))
 
     def _copy(self, version: Version, change: Change) -> Entry:

@@ -31,7 +31,7 @@ def drawing_of(result: Result, edits: Sequence[Edit]) -> Drawing:
     return Drawing(
         result=as_dict(result),
         sheets=[_sheet(result, sheet) for sheet in result.sheets],
-        places=[_reason(result, reason) for reason in result.reasons],
+        reasons=[_reason(result, reason) for reason in result.reasons],
         overruled=[_reason(result, reason) for reason in result.overruled],
         vouched=_vouched(result, edits),
         segments=list(map(_segment, result.waveform.segments)),

@@ -14,7 +14,7 @@ from ecgbridge.jobs import ledger
 from ecgbridge.jobs.holds import IdentityCheck
 from ecgbridge.jobs.pool import PoolClosed, Urgency, Worker, WorkerError, WorkerPool
 from ecgbridge.jobs.queue import JobQueue
-from ecgbridge.jobs.reading import Source, Subject
+from ecgbridge.jobs.reading import Source
 from ecgbridge.pictures import StagePicture
 from ecgbridge.review import tasks
 from ecgbridge.review.case import Case, find_case
@@ -26,6 +26,7 @@ from ecgbridge.sdk import Identity, Result
 from ecgbridge.store import audit, pictures, result_file, verdicts
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.results import Version, in_force
+from ecgbridge.subject import Subject
 
 log = structlog.get_logger()
 
@@ -174,9 +175,8 @@ class Reviews:
             find_case(connection, seen.recording_id).expect(seen.number)
             for entry in entries:
                 version = ledger.enter(connection, self._settings, document, case.number, entry)
-                action = "edited" if version.action == "mended" else version.action
                 audit.record(
-                    connection, version.made_by, action, document_id=document.id, detail=_detail(entry, version)
+                    connection, version.made_by, version.action, document_id=document.id, detail=_detail(entry, version)
                 )
             if version.identity != seen.identity:
                 verdicts.file_under(connection, document.id, version.identity)

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 from ecgbridge import pictures
 from ecgbridge.edits import Edit, SetCorners, Turn, of_kind
-from ecgbridge.jobs.reading import Source, Subject, pipeline_of
+from ecgbridge.jobs.reading import Source, pipeline_of
 from ecgbridge.pictures import StagePicture
 from ecgbridge.review.errors import NotFoundError
 from ecgbridge.review.view import Drawing
 from ecgbridge.sdk import Identity, Pixels, Result, Sheet, Stage
 from ecgbridge.store import result_file
 from ecgbridge.store.blobs import Blobs
+from ecgbridge.subject import Subject
 
 if TYPE_CHECKING:
     from ecgbridge.pipeline import Observer
@@ -105,7 +106,8 @@ def _pixels(stored: Stored, page: int) -> Pixels:
 
 def _mended(stored: Stored, edits: tuple[Edit, ...], subject: Subject, observer: "Observer | None") -> Result:
     desk, before, sha256 = _desk(stored.source), stored.result(), stored.source.sha256
-    profile, age_years, sex = before.provenance.profile, subject.age_in(desk.document), subject.sex or desk.document.sex
+    subject = subject.completed_by(desk.document)
+    profile, age_years, sex = before.provenance.profile, subject.age_years, subject.sex
     if (waveform := desk.document.waveform) is not None:
         return pipeline_of(profile).analyze(
             waveform, age_years=age_years, sex=sex, source_sha256=sha256, observer=observer, edits=edits

@@ -62,7 +62,7 @@ class Drawing(BaseModel):
     result: dict[str, Any]
     """As in the JSON file."""
     sheets: list[SheetView]
-    places: list[ReasonView]
+    reasons: list[ReasonView]
     """One for each of the result's reasons, in their order."""
     overruled: list[ReasonView]
     vouched: list[str]

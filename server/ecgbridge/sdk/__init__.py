@@ -37,7 +37,7 @@ from ecgbridge.sdk.quality import LeadQuality, Quality, Reading
 from ecgbridge.sdk.reasons import Reason
 from ecgbridge.sdk.report import Report, Sent, Standing
 from ecgbridge.sdk.result import PluginUse, Provenance, Result, Sheet, Status
-from ecgbridge.sdk.settings import LocalPath, Secret
+from ecgbridge.sdk.settings import LocalPath, Positive, Secret
 from ecgbridge.sdk.version import SDK_VERSION
 from ecgbridge.sdk.waveform import (
     CABRERA_LEADS,
@@ -102,6 +102,7 @@ __all__ = [
     "PluginError",
     "PluginOptions",
     "PluginUse",
+    "Positive",
     "Profile",
     "Provenance",
     "QtcFormula",

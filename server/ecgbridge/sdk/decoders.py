@@ -84,7 +84,7 @@ class Document:
 
 @hookspec(firstresult=True)
 def sniff(head: bytes, path: Path | None) -> bool:
-    """Whether a file that begins with these `HEAD_BYTES`, or fewer, is of this format. Be quick, and strict.
+    """Whether a file that begins with these bytes, 4096 at most, is of this format. Be quick, and strict.
 
     `path` is known only to `analyze`, for a format that lies in several files.
     """

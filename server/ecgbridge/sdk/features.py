@@ -45,7 +45,8 @@ class Measurement:
     method: str | None = None
     """Where there is a choice, such as the QTc formula."""
     research: str | None = None
-    """The name of the research method that gave it, such as `melnyk`. It goes only to destinations that name that."""
+    """The name of the research method that gave it, such as `melnyk`. It goes only to destinations that name that.
+    Its key is then the plugin's own, so that it replaces no measurement of the report."""
     kind: MeasurementKind | None = field(default=None, repr=False)
     """Filled in by the host from the plugin's `MEASUREMENTS`, and stored with the result."""
 
@@ -70,7 +71,7 @@ class Features:
         return next((m.value for m in self.printed if m.key == key), None)
 
     def updated(self, later: "Features") -> "Features":
-        """These features with a later plugin's added. Where both have a value, the later one stands."""
+        """These features with a later plugin's added. Of one key and lead the later stands, even without a value."""
         return Features(
             later.beats or self.beats,
             tuple({(m.key, m.lead): m for m in self.measurements + later.measurements}.values()),

@@ -6,7 +6,7 @@ from typing import Literal
 from ecgbridge.sdk.page import Box
 from ecgbridge.sdk.reasons import Reason
 
-ScaleSource = Literal["pulse", "text", "pulse and text", "length", "assumed", "reviewer"]
+ScaleSource = Literal["pulse", "text", "pulse and text", "assumed", "reviewer"]
 
 
 @dataclass(frozen=True)

@@ -74,10 +74,10 @@ class PaperMap:
             points_mm = points_mm + (np.linalg.pinv(slopes) @ (wanted_px - here_px)[..., None])[..., 0]
         return points_mm
 
-    def turned(self, quarters: int) -> "PaperMap":
-        """The same sheet, turned anticlockwise by quarter turns."""
-        fit = None if self.fit is None else np.rot90(self.fit, quarters).copy()
-        return PaperMap(np.rot90(self.nodes_px, quarters).copy(), self.step_mm, self.scale_source, fit)
+    def turned(self, anticlockwise: int) -> "PaperMap":
+        """The same sheet, turned by so many quarter turns."""
+        fit = None if self.fit is None else np.rot90(self.fit, anticlockwise).copy()
+        return PaperMap(np.rot90(self.nodes_px, anticlockwise).copy(), self.step_mm, self.scale_source, fit)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ class Step(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, value: object) -> object:
+        if isinstance(value, dict) and (strays := value.keys() - {"plugin", "options"}):
+            raise ValueError(f"unknown key {min(strays)}: a plugin's own go into options = {{...}}")
         return {"plugin": value} if isinstance(value, str) else value
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 from ecgbridge.sdk.identity import Identity
 from ecgbridge.sdk.result import Result
 
-Standing = Literal["preliminary", "final", "corrected", "wrong_patient"]
+Standing = Literal["preliminary", "final", "corrected", "withdrawn"]
 WAVEFORM_CLASSES = "1.2.840.10008.5.1.4.1.1.9."
 
 
@@ -20,7 +20,7 @@ class Report:
     uid: str
     """A DICOM UID for this version. Each object's series and instance UIDs are derived from it."""
     standing: Standing = "preliminary"
-    """`corrected` changes what was confirmed before. `wrong_patient` withdraws what went out under this identity."""
+    """`corrected` changes what was confirmed before. `withdrawn` takes back what went out under this identity."""
     confirmed_by: str = ""
     """The physician who confirmed this version, by name. Empty for a reading that nobody has confirmed."""
     _: KW_ONLY
@@ -43,7 +43,7 @@ class Report:
 
     @property
     def is_withdrawal(self) -> bool:
-        return self.standing == "wrong_patient"
+        return self.standing == "withdrawn"
 
     @property
     def is_confirmed(self) -> bool:

@@ -36,6 +36,7 @@ def _fetch_secret(value: object) -> object:
 
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+"""A finite amount above zero."""
 LocalPath = Annotated[Path, AfterValidator(_from_base)]
 """A relative one starts at the configuration file."""
 Secret = Annotated[SecretStr, BeforeValidator(_fetch_secret)]

@@ -161,9 +161,8 @@ def return_attempt(connection: sa.Connection, document_id: int) -> None:
     connection.execute(being_read.values(status="queued", attempts=documents.c.attempts - 1))
 
 
-def finish(connection: sa.Connection, document_id: int, status: DocumentStatus, cause: str | None = None) -> bool:
-    """False if it was finished already: a job may run twice, and only the first counts."""
-    return _update_unfinished(connection, document_id, status=status, cause=cause, finished_at=datetime.now(UTC))
+def finish(connection: sa.Connection, document_id: int, status: DocumentStatus, cause: str | None = None) -> None:
+    _update_unfinished(connection, document_id, status=status, cause=cause, finished_at=datetime.now(UTC))
 
 
 def compare_with_known(connection: sa.Connection, document_id: int, fingerprint: str) -> None:
@@ -185,5 +184,5 @@ def compare_with_known(connection: sa.Connection, document_id: int, fingerprint:
     _update_unfinished(connection, document_id, fingerprint=fingerprint, **links)
 
 
-def _update_unfinished(connection: sa.Connection, document_id: int, **values: object) -> bool:
-    return connection.execute(_UPDATE_UNFINISHED, {"document": document_id, **values}).rowcount == 1
+def _update_unfinished(connection: sa.Connection, document_id: int, **values: object) -> None:
+    connection.execute(_UPDATE_UNFINISHED, {"document": document_id, **values})

@@ -25,6 +25,8 @@ class Node:
     role: Role
     version: str
     workers: int
+    destinations: tuple[str, ...] = ()
+    """The names in its configuration. A node plans the deliveries of what it reads."""
     silent_s: float = 0.0
 
     @property
@@ -32,21 +34,30 @@ class Node:
         return self.silent_s < DEAD_AFTER_S
 
 
-def new_node(role: Role, workers: int) -> Node:
-    return Node(f"{socket.gethostname()}-{secrets.token_hex(3)}", role, __version__, workers)
+def new_node(role: Role, workers: int, destinations: tuple[str, ...] = ()) -> Node:
+    return Node(f"{socket.gethostname()}-{secrets.token_hex(3)}", role, __version__, workers, destinations)
 
 
 def beat(connection: sa.Connection, node: Node) -> None:
     now = _now(connection)
     if not connection.execute(nodes.update().where(nodes.c.name == node.name).values(seen_at=now)).rowcount:
         about = {"name": node.name, "role": node.role, "version": node.version, "workers": node.workers}
-        connection.execute(nodes.insert().values(**about, started_at=now, seen_at=now))
+        connection.execute(nodes.insert().values(**about, destinations=node.destinations, started_at=now, seen_at=now))
 
 
 def known(connection: sa.Connection) -> list[Node]:
     now = _now(connection)
     rows = connection.execute(nodes.select().where(nodes.c.seen_at > now - FORGOTTEN_AFTER).order_by(nodes.c.name))
-    return [Node(row.name, row.role, row.version, row.workers, (now - row.seen_at).total_seconds()) for row in rows]
+    return [
+        Node(row.name, row.role, row.version, row.workers, tuple(row.destinations), (now - row.seen_at).total_seconds())
+        for row in rows
+    ]
+
+
+def lacking_destinations(connection: sa.Connection, node: Node) -> list[str]:
+    """Those that a live server has, and this node does not."""
+    servers = (other for other in known(connection) if other.role == "server" and other.is_alive)
+    return sorted({name for server in servers for name in server.destinations} - set(node.destinations))
 
 
 def leave(connection: sa.Connection, node: Node) -> None:

@@ -7,13 +7,12 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 from ecgbridge.sdk import Identity, Outcome
+from ecgbridge.sdk.destinations import COMMITMENT
 from ecgbridge.store import documents as stored_documents
 from ecgbridge.store.results import Version
 from ecgbridge.store.tables import DeliveryStatus, deliveries, documents, recordings
 from ecgbridge.store.tables.outgoing import delivery_attempts
 
-COMMITMENT = "commitment"
-"""The item that follows a version's DICOM objects, and is delivered when the archive has vouched for them."""
 ORDER = "order"
 
 _PENDING = deliveries.c.status == "pending"
@@ -104,15 +103,21 @@ def add(connection: sa.Connection, version: Version, planned: Iterable[Planned])
     connection.execute(_SUPERSEDE, own | {"status": "superseded", "finished_at": now, "awaits": None})
     earlier = _of_recording(connection, version.recording_id)
     lineage = earlier[-1].lineage if earlier and not earlier[-1].is_withdrawal else version.uid
-    if is_withdrawal := version.standing == "wrong_patient":
-        reached = {each.destination for each in earlier if each.lineage == lineage and each.may_have_arrived}
-        planned = [plan for plan in planned if plan.destination in reached]
+    if is_withdrawal := version.standing == "withdrawn":
+        had = {each.destination for each in earlier if each.lineage == lineage and each.may_have_arrived}
+        planned = [plan for plan in planned if plan.destination in had]
     common = {"recording_id": version.recording_id, "result_id": version.id, "status": "pending", "attempts": 0}
     common |= {"created_at": now, "next_attempt_at": now, "lineage": lineage, "is_withdrawal": is_withdrawal}
     if rows := [common | vars(plan) for plan in planned]:
         document_id = connection.scalars(_DOCUMENT_OF, own).one()
         is_backlog = stored_documents.get(connection, document_id).route.is_backlog and not earlier
         connection.execute(deliveries.insert(), [row | {"is_backlog": is_backlog} for row in rows])
+
+
+def reached(connection: sa.Connection, recording_id: int) -> set[str]:
+    """The destinations that have, or may have, what went out last of a recording."""
+    sent = _of_recording(connection, recording_id)
+    return {each.destination for each in sent if each.lineage == sent[-1].lineage and each.may_have_arrived}
 
 
 def next_for(connection: sa.Connection, destination: str, *, put_off_since: datetime | None = None) -> Delivery | None:

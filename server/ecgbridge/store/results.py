@@ -115,7 +115,7 @@ def histories(connection: sa.Connection, document_id: int) -> dict[int, list[Ver
 def in_force(versions: Sequence[Version]) -> Version | None:
     """Of a history, the version that the destinations have or will get. Held versions after it change nothing."""
     sent = [version for version in versions if version.status == "released" and version.action != "restored"]
-    return sent[-1] if sent and sent[-1].standing != "wrong_patient" else None
+    return sent[-1] if sent and sent[-1].standing != "withdrawn" else None
 
 
 def _version(row: sa.Row[Any]) -> Version:

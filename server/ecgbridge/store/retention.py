@@ -19,15 +19,20 @@ WHO = "retention"
 DISCARDED: tuple[DocumentStatus, ...] = ("rejected", "duplicate", "ignored", "refused")
 SETTLED: tuple[DocumentStatus, ...] = ("released", "failed", *DISCARDED)
 
+_WENT_OUT = sa.exists().where(recordings.c.document_id == documents.c.id, deliveries.c.recording_id == recordings.c.id)
+_STATUS = deliveries.c.status + ""  # as an expression, so that deliveries are looked up by their recording
+_OWED = _WENT_OUT.where((_STATUS == "pending") | ((_STATUS == "failed") & deliveries.c.is_withdrawal))
+
 
 def expire_some(store: Store, settings: RetentionSettings, now: datetime) -> bool:
     """True if there may be more. It also sweeps up what an erasure had to leave."""
     has_more = False
     with store.database.claim("retention") as is_mine:
         for status in SETTLED if is_mine else ():
-            ages = (settings.documents_days, settings.discarded_days if status in DISCARDED else None)
-            if days := min(filter(None, ages), default=None):
-                has_more |= _expire_documents(store, status, now - timedelta(days=days), days)
+            if settings.documents_days:
+                has_more |= _expire_documents(store, status, now, settings.documents_days, unless=_OWED)
+            if settings.discarded_days and status in DISCARDED:
+                has_more |= _expire_documents(store, status, now, settings.discarded_days, unless=_WENT_OUT)
         if is_mine and settings.documents_days:
             for column in (incoming.orders.c.changed_at, incoming.notices.c.received_at):
                 has_more |= _expire_rows(store, column, now - timedelta(days=settings.documents_days))
@@ -35,14 +40,10 @@ def expire_some(store: Store, settings: RetentionSettings, now: datetime) -> boo
     return has_more
 
 
-def _expire_documents(store: Store, status: DocumentStatus, before: datetime, days: float) -> bool:
-    unsent = sa.exists().where(
-        recordings.c.document_id == documents.c.id,
-        deliveries.c.recording_id == recordings.c.id,
-        deliveries.c.status + "" == "pending",  # as an expression, so that they are looked up by their recording
-    )
+def _expire_documents(store: Store, status: DocumentStatus, now: datetime, days: float, unless: sa.Exists) -> bool:
+    before = now - timedelta(days=days)
     # IDs rise with time, so the oldest are found by the index of statuses and a young store costs nothing.
-    oldest = sa.select(documents.c.id, documents.c.received_at).where(documents.c.status == status, ~unsent)
+    oldest = sa.select(documents.c.id, documents.c.received_at).where(documents.c.status == status, ~unless)
     oldest = oldest.order_by(documents.c.id).limit(BATCH)
     with store.database.read() as connection:
         if not any(row.received_at < before for row in connection.execute(oldest).all()):

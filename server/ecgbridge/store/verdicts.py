@@ -77,6 +77,11 @@ def having(connection: sa.Connection, statuses: Sequence[str], since: datetime |
     return list(connection.scalars(chosen.where(documents.c.received_at >= since) if since else chosen))
 
 
+def rereadable(connection: sa.Connection, document_ids: Sequence[int]) -> list[int]:
+    named = sa.select(documents.c.id).where(documents.c.id.in_(document_ids))
+    return list(connection.scalars(named.where(documents.c.status.in_(REREADABLE))))
+
+
 def reopen(connection: sa.Connection, document_id: int, profile: str | None) -> bool:
     """Makes the document wait for a job again. False unless it is `REREADABLE`."""
     row = documents.update().where(documents.c.id == document_id)

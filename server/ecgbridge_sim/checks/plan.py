@@ -79,7 +79,7 @@ def trials_of(hook: str, wanted: Collection[str], samples: Sequence[Path]) -> It
     elif hook == "compose":
         yield from (trial for trial in _of_reports(hook) if trial.arguments["report"].result.status == "released")
         first = _report(USUAL)
-        withdrawal = replace(first, uid="2.25.2", standing="wrong_patient", earlier=(Sent(first, ()),), version=2)
+        withdrawal = replace(first, uid="2.25.2", standing="withdrawn", earlier=(Sent(first, ()),), version=2)
         yield Trial(hook, "a withdrawal", {"report": replace(withdrawal, lineage=first.uid), "pages": ()})
     elif hook == "sender":
         yield Trial(hook, "the server's start", {})

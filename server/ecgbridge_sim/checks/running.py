@@ -73,6 +73,7 @@ class _Run:
         except _StoppedError as stop:
             self.breaches.append(stop.breach)
         untried = {
+            registry.PLUGINS.name: self._silence(),
             registry.DECODERS.name: "" if samples else "It was given no file of its own format. Name one as a sample.",
             registry.DESTINATIONS.name: "Nothing was sent. `ecgbridge doctor` tests a configured destination.",
         }
@@ -85,12 +86,20 @@ class _Run:
             untried.get(self.subject.group, ""),
         )
 
+    def _silence(self) -> str:
+        """Too weak a sign to fail on: the plugin may be for a rarer ECG than any of the cases."""
+        judged = [attempt for trial, attempt in self.attempts.items() if trial.hook == "classifier"]
+        if judged and all(attempt.is_empty for attempt in judged):
+            return "Its classifier gave no finding in any case, so none was checked. Look for a mistyped key or lead."
+        return ""
+
     def _try_all(self, samples: Sequence[Path]) -> None:
         told: set[tuple[str, str]] = set()  # one cause would fail in case after case
         with self._worker() as worker:
             hooks, breaches = self._load(worker)
             self.breaches += breaches
-            for trial in (trial for hook, wanted in hooks.items() for trial in trials_of(hook, wanted, samples)):
+            wanted = {name for names in hooks.values() for name in names}  # a later hook is fed by the earlier ones
+            for trial in (trial for hook in hooks for trial in trials_of(hook, wanted, samples)):
                 self.attempts[trial] = attempt = self._attempt(worker, trial)
                 for breach in attempt.breaches:
                     if breach.check == "declarations" or (breach.check, trial.hook) not in told:

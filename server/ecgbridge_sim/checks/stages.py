@@ -1,7 +1,9 @@
 """Calls a stage's hook as the runner would, and judges its answer."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any, get_type_hints
 
 import numpy as np
@@ -49,7 +51,24 @@ def call(extension: Extension, options: PluginOptions, trial: Trial) -> object:
             raise TypeError(f"the picture '{title}' is no uint8 array of (height, width) or (height, width, 3)")
 
     context = Context(trial.age_years, trial.sex, on_picture=look_at, text_reader=read_text)
-    return extension.hooks[trial.hook](options=options, context=context, **trial.arguments)
+    hooks = {name: partial(hook, options=options, context=context) for name, hook in extension.hooks.items()}
+    return hooks[trial.hook](**_with_own_results(hooks, trial))
+
+
+def _with_own_results(hooks: Mapping[str, Callable[..., Any]], trial: Trial) -> dict[str, Any]:
+    """A plugin's later hooks read what its earlier ones gave, and would otherwise stop at their first guard."""
+    given = dict(trial.arguments)
+    if trial.hook not in ("classifier", "check") or not (given["features"] and given["features"].measurements):
+        return given
+    signal = {name: given[name] for name in ("waveform", "quality")}
+    with suppress(Exception):  # told by that hook's own trials
+        if "feature" in hooks:
+            given["features"] = given["features"].updated(hooks["feature"](**signal, features=given["features"]))
+        if "classifier" in hooks and trial.hook == "check":
+            earlier = given["findings"] or ()
+            own = hooks["classifier"](**signal, features=given["features"], findings=earlier)
+            given["findings"] = tuple({(each.code, each.research): each for each in (*earlier, *own)}.values())
+    return given
 
 
 def judge(extension: Extension, trial: Trial, answer: Any) -> Iterator[Breach]:  # noqa: ANN401

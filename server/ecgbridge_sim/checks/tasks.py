@@ -14,14 +14,15 @@ from pluggy import HookCaller
 from pydantic import ValidationError
 
 from ecgbridge import registry
+from ecgbridge.complaints import describe_invalid
 from ecgbridge.health import faults
-from ecgbridge.pipeline.profiles import describe_invalid
-from ecgbridge.sdk import SDK_VERSION, STAGES, ConfigurationError, PluginOptions
+from ecgbridge.sdk import STAGES, ConfigurationError, PluginOptions
 from ecgbridge.sdk.arrays import freeze
 from ecgbridge.sdk.settings import BYTES_PER_MB
 from ecgbridge_sim.checks import exchanges, stages
 from ecgbridge_sim.checks.fingerprint import fingerprint, first_difference, leaves
 from ecgbridge_sim.checks.imports import private_imports
+from ecgbridge_sim.checks.module import oversights
 from ecgbridge_sim.checks.trial import Attempt, Trial
 from ecgbridge_sim.checks.verdict import Breach
 
@@ -59,13 +60,8 @@ def load(subject: Subject) -> tuple[dict[str, tuple[str, ...]], tuple[Breach, ..
     except ValidationError as error:
         words = f"Its options are wrong: {describe_invalid(error)}. Give the check a value, or the field a default."
         return {}, (Breach("loads", words),)
-    breaches = []
-    if not extension.hooks:
-        breaches.append(Breach("loads", "It has no hook. Name a function after its stage, and mark it @hookimpl."))
-    if extension.requires_sdk is None and not extension.entry.is_ours:
-        breaches.append(Breach("declarations", f'It names no SDK. Add REQUIRES_SDK = "{SDK_VERSION}" to the module.'))
     callers = cast(Mapping[str, HookCaller], extension.hooks)
-    return {hook: caller.get_hookimpls()[0].argnames for hook, caller in callers.items()}, tuple(breaches)
+    return {hook: caller.get_hookimpls()[0].argnames for hook, caller in callers.items()}, tuple(oversights(extension))
 
 
 def attempt(subject: Subject, trial: Trial) -> Attempt:
@@ -73,6 +69,7 @@ def attempt(subject: Subject, trial: Trial) -> Attempt:
     options, calls = subject.options_for(extension), stages if trial.hook in STAGES else exchanges
     freeze(*(leaf for _, leaf in leaves(trial.arguments, "")))  # they have thawed on the way
     before, started_s = fingerprint(trial.arguments), time.process_time()
+    answer: object = None
     try:
         answer = calls.call(extension, options, trial)
     except Exception as error:
@@ -82,7 +79,8 @@ def attempt(subject: Subject, trial: Trial) -> Attempt:
         answered = None if any(breach.check == "types" for breach in breaches) else fingerprint(answer, "answer")
     if change := first_difference(before, fingerprint(trial.arguments)):
         breaches.append(Breach("inputs untouched", f"it changed {change.partition(' (')[0]}. {COPY_FIRST}"))
-    return Attempt(tuple(replace(breach, place=trial.place) for breach in breaches), answered, cpu_s, _peak_mb())
+    placed = tuple(replace(breach, place=trial.place) for breach in breaches)
+    return Attempt(placed, answered, cpu_s, _peak_mb(), isinstance(answer, list | tuple) and not answer)
 
 
 def read_imports(subject: Subject) -> tuple[Breach, ...]:

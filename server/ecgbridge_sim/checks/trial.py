@@ -35,3 +35,5 @@ class Attempt:
     """Its fingerprint. None if the hook raised."""
     cpu_s: float
     peak_memory_mb: float
+    is_empty: bool = False
+    """It answered with a list of nothing."""

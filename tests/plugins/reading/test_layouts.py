@@ -7,7 +7,8 @@ import pytest
 from ecgbridge.sdk import STANDARD_LEADS, Ink
 from ecgbridge_plugins.pen import draw_trace
 from ecgbridge_plugins.tracing.skeleton import find_rows
-from ecgbridge_sim.printer import Damage, Grid, random_damage
+from ecgbridge_sim.heart import synthetic_heart
+from ecgbridge_sim.printer import Damage, Grid, Style, print_pages, random_damage
 from tests.plugins.reading.pages import printed, read, snr_db
 
 STYLES = {
@@ -73,6 +74,13 @@ def test_one_lead_over_several_rows_runs_on_in_time():
     assert (result.status, result.waveform.leads) == ("released", ("II",))
     assert result.waveform.duration_s == pytest.approx(10, abs=0.05)
     assert snr_db(pages, result) > 22
+
+
+def test_rows_run_on_in_time_on_a_page_with_no_grid():
+    style = Style(layout="3x1", leads=("II",), grid=Grid("none"))
+    result = read(print_pages(synthetic_heart(3, 67, "sinus", 30), style, Damage())[0].pixels)
+
+    assert [segment.start_s for segment in result.waveform.segments] == pytest.approx([0, 10, 20], abs=0.004)
 
 
 @pytest.mark.parametrize(

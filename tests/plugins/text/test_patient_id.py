@@ -16,6 +16,7 @@ def ids(*cells, confidence=0.95):
     [
         ["ID:0047110"],
         ["TEST, PATIENT  ID: 0047110  01-JAN-2020"],
+        *([f"Smith, {name} ID: 0047110"] for name in ("Walter", "Alton", "Abed", "Locke", "Requena", "Secondo")),
         ["lD: 0047110"],
         ["Patient ID", "0047110"],
         ["PatientID0047110"],
@@ -34,6 +35,7 @@ def test_an_id_is_known_by_its_label(cells):
         ["0047110"],
         ["Device ID: 0047110"],
         ["Order-ID 0047110"],
+        ["Alt. ID: 0047110", "12:30Location ID: 0047110", "Secondary ID: 0047110"],
         ["CID: 4711  EID: 4712  SID: 4713"],
         ["ID:", "01-JAN-2020"],
         ["ID:", "Male"],

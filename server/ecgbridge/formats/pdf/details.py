@@ -13,7 +13,7 @@ VALUE_MM, COLUMN_MM, COLUMNS = 85.0, 14.0, 15
 
 
 def pages(report: Report, remarks: list[Line] | None) -> list[list[Line]]:
-    """None if the header says it all. `remarks` are the header's, if they did not fit there."""
+    """No page if the header says it all. `remarks` are the header's, if they did not fit there."""
     result, shift_mm = report.result, LEFT_MM - header.REMARKS_MM
     sections = {
         "Statements": [tuple(replace(run, x_mm=run.x_mm + shift_mm) for run in line) for line in remarks or []],
@@ -59,7 +59,7 @@ def _by_lead(result: Result) -> Iterator[Line]:
         for key, one in kinds.items():
             cells = ((x_mm, values.get((key, lead))) for lead, x_mm in places_mm.items())
             yield (
-                _label(", ".join(filter(None, (wording.kind_of(one).label, wording.unit(one))))),
+                _label(", ".join(filter(None, (wording.row_label(one), wording.unit(one))))),
                 *(
                     Run(x_mm, "–" if value is None else wording.number(one, value), align="right")
                     for x_mm, value in cells

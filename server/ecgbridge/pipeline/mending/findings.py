@@ -15,7 +15,10 @@ def mended_findings(stated: Iterable[Finding], edits: Sequence[Edit]) -> list[Fi
     findings, free_codes = list(stated), (f"NOTE{number}" for number in count(1))
     for edit in edits:
         if isinstance(edit, RemoveFinding):
-            findings = [replace(f, present=False, plugin=AUTHOR) if f.code == edit.code else f for f in findings]
+            findings = [
+                replace(f, present=False, plugin=AUTHOR) if (f.code, f.research) == (edit.code, edit.research) else f
+                for f in findings
+            ]
         elif isinstance(edit, SetFinding):
             code = edit.code or next(free_codes)
             place = next((k for k, f in enumerate(findings) if f.code == code and not f.research), len(findings))

@@ -14,6 +14,7 @@ nodes = sa.Table(
     sa.Column("role", Word, nullable=False),  # `server` or `worker`
     sa.Column("version", sa.Text, nullable=False),
     sa.Column("workers", sa.Integer, nullable=False),
+    sa.Column("destinations", sa.JSON, nullable=False),
     sa.Column("started_at", UtcTime, nullable=False),
     sa.Column("seen_at", UtcTime, nullable=False),  # by the database's clock, which all nodes share
 )

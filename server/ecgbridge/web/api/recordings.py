@@ -68,7 +68,7 @@ def list_versions(recording_id: Id, caller: MayView, service: Running) -> list[V
         return results.history(connection, recording_id)
 
 
-@router.get("/earlier")
+@router.get("/others")
 def list_other_ecgs(recording_id: Id, caller: MayView, service: Running) -> list[earlier.Ecg]:
     """The same patient's other released ECGs, newest first."""
     return earlier.show(service.store.database, caller.who, recording_id)

@@ -17,6 +17,7 @@ def upgrade() -> None:
         sa.Column("role", sa.String(16), nullable=False),
         sa.Column("version", sa.Text, nullable=False),
         sa.Column("workers", sa.Integer, nullable=False),
+        sa.Column("destinations", sa.JSON, nullable=False),
         sa.Column("started_at", Time, nullable=False),
         sa.Column("seen_at", Time, nullable=False),
     )

@@ -36,7 +36,7 @@ export const spelt = (code) => code.charAt(0).toUpperCase() + code.slice(1).repl
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const badge = (text, tone) => h("span.badge", { class: tone }, text);
 export const verdictBadge = (status) => badge(spelt(status), VERDICTS[status]);
-export const standingWords = (standing) => (standing === "wrong_patient" ? "Withdrawn" : spelt(standing));
+export const standingWords = (standing) => (standing === "withdrawn" ? "Withdrawn" : spelt(standing));
 
 export function sizeOf(bytes) {
   const [unit, size] = UNITS_BYTES.find(([, size]) => bytes >= size) ?? ["bytes", 1];
@@ -51,8 +51,14 @@ export function when(instant) {
   return `${day} ${twoDigits(time.getHours())}:${twoDigits(time.getMinutes())}`;
 }
 
-/** As the sender wrote it, so that it agrees with the time on the paper. */
-export const whenTaken = (time) => (time ? time.slice(0, 16).replace("T", " ") : "");
+/** As the sender wrote it, so that it agrees with the time on the paper. Midnight stands for a bare date. */
+export const whenTaken = (time) => (time ? time.slice(0, time.includes("T00:00:00") ? 10 : 16).replace("T", " ") : "");
+
+/** What a report states, a line for each finding. */
+export const statedWords = (findings) =>
+  findings
+    .filter((finding) => finding.present && finding.stated)
+    .map(({ text, research }) => (research ? `${text} [research]` : text));
 
 export function duration(seconds) {
   const [unit, size] = UNITS_S.find(([, size]) => seconds >= 2 * size) ?? ["s", 1];

@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { fill, h, options, svg } from "../dom.js";
-import { when, whenTaken } from "../words.js";
+import { statedWords, when, whenTaken } from "../words.js";
 import { measuredPaper } from "./calipers.js";
 import { ecgPaper } from "./paper.js";
 import { cornersOf } from "./viewport.js";
@@ -23,7 +23,7 @@ const dateOf = (ecg) => (ecg.recorded_at ? `Taken ${whenTaken(ecg.recorded_at)}`
 function titled(title, view, top) {
   const { measurements, findings } = view.result;
   const values = Object.entries(COMPARED).map(([key, name]) => `${name} ${written(key, measurements[key])}`);
-  const stated = findings.filter((finding) => finding.present && finding.stated).map((finding) => finding.text);
+  const stated = statedWords(findings);
   const { element, width, height } = ecgPaper(view, { isCrowded: true });
   element.setAttribute("transform", `translate(0 ${top + TITLE_MM})`);
   const lines = [`${title}: ${values.join(" · ")}`, stated.join("; ")];
@@ -56,7 +56,7 @@ export function compareView(draft) {
     const whose = ({ identity: { patient } }) => `${patient.id}|${patient.issuer}`;
     if (whose(draft.shown) !== whose(draft.stored))
       return h("p.empty", "Save the new patient to see their other ECGs.");
-    others = await get(`${draft.path}/earlier`);
+    others = await get(`${draft.path}/others`);
     if (!others.length) return h("p.empty", "This patient has no other released ECG here.");
     fill(
       chooser,

@@ -5,7 +5,7 @@ import { ask } from "../dialogs.js";
 import { facts, h } from "../dom.js";
 import { openNext } from "../next.js";
 import { complain, tell } from "../notices.js";
-import { nameOf, when } from "../words.js";
+import { nameOf, statedWords, when } from "../words.js";
 import { inspectUnseen } from "./inspection.js";
 import { doubtsOf } from "./scan.js";
 
@@ -98,7 +98,7 @@ export function decisionsOn(draft, watch) {
       label: "Reject",
       key: "X",
       isOffered: mends,
-      isPossible: () => !draft.stored.places.some(({ code }) => code === "rejected_by_reviewer"),
+      isPossible: () => !draft.stored.reasons.some(({ code }) => code === "rejected_by_reviewer"),
       run: reject,
     },
     { label: "Save", key: "Ctrl+S", isOffered: mends, isPossible: () => draft.isDirty, run: save },
@@ -128,7 +128,7 @@ function summary(draft) {
       "ul.bullets",
       lines.map((line) => h("li", line)),
     );
-  const stated = result.findings.filter((finding) => finding.present && finding.stated).map((finding) => finding.text);
+  const stated = statedWords(result.findings);
   return [
     facts({
       Patient: h("bdi", nameOf(identity.patient) || "No name"),

@@ -44,6 +44,7 @@ export function findingsPanel(draft) {
   const stated = findings.filter(isStated).sort((one, other) => other.urgent - one.urgent);
 
   function entry(finding) {
+    const { code, research } = finding;
     const grounds = [
       finding.research && `Research method ${finding.research}, not for diagnosis`,
       finding.evidence,
@@ -57,7 +58,7 @@ export function findingsPanel(draft) {
         "div.entry",
         h("div", finding.urgent && [badge("Urgent", "urgent"), " "], h("strong", finding.text)),
         draft.mayMend && !finding.research && button("Reword", () => reword(draft, finding)),
-        draft.mayMend && button("Remove", () => draft.add({ kind: "remove_finding", code: finding.code })),
+        draft.mayMend && button("Remove", () => draft.add({ kind: "remove_finding", code, research })),
       ),
       h("p.muted.small", grounds.filter(Boolean).join("; ")),
     );

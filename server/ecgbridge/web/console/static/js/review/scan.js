@@ -146,12 +146,12 @@ export class Scan extends EventTarget {
   #isHere = (reason) => reason.outline_px && reason.page === this.sheet.page;
 
   #drawPlaces() {
-    const { places, overruled } = this.#draft.shown;
+    const { reasons, overruled } = this.#draft.shown;
     const outline = (reason) =>
       svg("polygon.place", { class: reason === this.#pointed && "pointed", points: reason.outline_px.join(" ") });
     fill(
       this.#places,
-      [...places, ...overruled].filter(this.#isHere).map(outline),
+      [...reasons, ...overruled].filter(this.#isHere).map(outline),
       this.chosen && svg("polygon.chosen", { points: this.chosen.outline_px.join(" ") }),
     );
     this.dispatchEvent(new Event("choice"));
@@ -180,8 +180,8 @@ export class Scan extends EventTarget {
 }
 
 /** The reasons that are numbered, on the scan and in the list: all but those that only say what a reviewer did. */
-export const doubtsOf = ({ places, overruled }) =>
-  [...places, ...overruled].filter(({ code }) => code !== "mended" && code !== "rejected_by_reviewer");
+export const doubtsOf = ({ reasons, overruled }) =>
+  [...reasons, ...overruled].filter(({ code }) => code !== "mended" && code !== "rejected_by_reviewer");
 
 function distanceToLine([x, y], [x1, y1], [x2, y2]) {
   const [dx, dy] = [x2 - x1, y2 - y1];

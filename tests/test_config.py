@@ -127,6 +127,8 @@ def test_a_wrong_variable_is_named_without_its_value(monkeypatch, name, words):
 
 
 def test_the_path_of_a_profile_starts_at_the_file_wherever_it_is_named(load, tmp_path):
-    settings = load('profile = "a.toml"\n[profiles.site]\nextends = "b.toml"\n[[rules]]\nprofile = "c.toml"\n')
+    settings = load(
+        'profile = "a.toml"\n[profiles.site]\nextends = "b.toml"\n[[rules]]\nname = "c"\nprofile = "c.toml"\n'
+    )
     named = settings.profile, settings.profiles["site"].extends, settings.rules[0].profile
     assert named == tuple(str(tmp_path / name) for name in ("a.toml", "b.toml", "c.toml"))

@@ -171,7 +171,7 @@ def test_plugins_and_profiles_are_listed(site):
 def test_the_export_command_writes_what_the_api_gives_and_is_audited(site, tmp_path, command, choice):
     document, _ = released(site), released(site)
     chosen = [str(document["id"])] if choice == "id" else ["--patient", document["patient_id"]]
-    done = command("export", *chosen, "-o", tmp_path / "out", "-f", "csv, Original", "-c", site.server.config)
+    done = command("export", *chosen, "-o", tmp_path / "out", "--format", "csv, Original", "-c", site.server.config)
     assert done.exit_code == 0, done.output
     paths = {f"ecg-{document['id']}.v1.csv": "result/csv", f"original-{document['id']}.png": "original"}
     assert {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()} == {

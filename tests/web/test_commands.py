@@ -61,10 +61,10 @@ def test_documents_finds_a_patient_and_the_audit_has_only_the_ids(command, front
     assert command("documents", "--before", "2020-01-01").stdout == "No document matches.\n"
 
 
-@pytest.mark.parametrize("choice", [[], ["--patient", ""], ["1", "--all"], ["7"], ["--all", "-f", "docx"]])
+@pytest.mark.parametrize("choice", [[], ["--patient", ""], ["1", "--all"], ["7"], ["--all", "--format", "docx"]])
 def test_export_writes_nothing_unless_it_is_clear_what_is_meant(command, front, tmp_path, choice):
     front()["sender"].post("/api/documents", content=page())
-    assert command("export", "--out", "out", "-f", "original", *choice).exit_code != 0
+    assert command("export", "--out", "out", "--format", "original", *choice).exit_code != 0
     assert not (tmp_path / "out").exists()
 
 
@@ -72,7 +72,7 @@ def test_export_does_not_mix_two_patients_who_share_an_id(command, front, tmp_pa
     web = front()
     for issuer in "AB":
         web["sender"].post("/api/documents", files={"file": page()}, data={"patient_id": "1", "issuer": issuer})
-    export = ("export", "--out", "out", "-f", "original", "--patient", "1")
+    export = ("export", "--out", "out", "--format", "original", "--patient", "1")
     assert command(*export).exit_code == 2
     assert command(*export, "--issuer", "B").exit_code == 0
     assert [file.name for file in (tmp_path / "out").iterdir()] == ["original-2.png"]

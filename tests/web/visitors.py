@@ -33,7 +33,8 @@ class Visitors:
 
     def stranger(self, address="127.0.0.1", verify=False, **options):
         """`address` is the one of loopback's that it calls from."""
-        transport = httpx.HTTPTransport(local_address=address, verify=verify)
+        limits = httpx.Limits(keepalive_expiry=1)  # long before the server closes an idle connection
+        transport = httpx.HTTPTransport(local_address=address, verify=verify, limits=limits)
         options = {"base_url": self.url, "trust_env": False, "timeout": PATIENCE_S} | options
         self._clients.append(client := httpx.Client(transport=transport, **options))
         return client

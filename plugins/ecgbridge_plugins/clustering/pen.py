@@ -1,8 +1,11 @@
 """Follows each row through the ink, and recovers the line that the pen's centre took."""
 
+from functools import partial
+
 import numpy as np
 
 from ecgbridge.sdk import Context, Floats, Ink, Layout, Pixels, Region, Waveform, hookimpl
+from ecgbridge_plugins.clustering.pulse_pitch import pulse_pitch_mm
 from ecgbridge_plugins.clustering.sampling import sampled, shown_columns
 from ecgbridge_plugins.clustering.vector import vector_trace
 from ecgbridge_plugins.pen import INK_PX_PER_MM, draw_trace
@@ -15,7 +18,7 @@ LEAST_COLUMNS = 8
 @hookimpl
 def clustering(ink: Ink, layout: Layout, context: Context) -> Waveform:
     heights_mm = _drawn_heights_mm if ink.strokes_mm else _inked_heights_mm
-    waveform = sampled(layout, lambda region, x_mm: heights_mm(ink, region, layout, x_mm))
+    waveform = sampled(layout, lambda region, x_mm: heights_mm(ink, region, layout, x_mm), partial(pulse_pitch_mm, ink))
     context.explain("recovered traces over the ink", lambda: _picture(ink, waveform))
     return waveform
 

@@ -11,11 +11,14 @@ from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Layout, Region, Segment, Wavef
 SEAM, BLOT = 12, 1  # samples on either side of a seam, and how many of the nearest are left out
 LEVEL_SPAN, LEAST_WANDER_MV = SAMPLE_RATE_HZ, 0.015  # a second, and how far a baseline moves in one
 SEAM_DOUBT = 4.0  # the variance of a step, by that of the samples about the line
+MOST_SEAM_ERROR_MV = 0.15  # a larger step by the zero lines is a cardiograph's, which has centred the row anew
 FLAT_SPAN_S = 0.06  # the shortest stretch that can be a PQ or TP segment
 LONGEST_BRIDGE_MM = 1.0  # a break in the ink up to this long is bridged; in a longer one the time is missing
 
 Heights = Callable[[Region, Floats], Floats]
 """The y of a region's trace at each x, both in mm of the map. NaN where the paper shows none."""
+Pitch = Callable[[Region, Region], float | None]
+"""From one row's true zero line to the next one's, in mm of the map. None where the page does not show it."""
 
 
 def shown_columns(inked: np.ndarray, px_per_mm: float) -> np.ndarray:
@@ -23,8 +26,9 @@ def shown_columns(inked: np.ndarray, px_per_mm: float) -> np.ndarray:
     return np.asarray(inked | ndimage.binary_closing(inked, np.ones(round(LONGEST_BRIDGE_MM * px_per_mm) + 1)))
 
 
-def sampled(layout: Layout, heights_mm: Heights) -> Waveform:
-    return Waveform(tuple(_seamless([_segment(region, layout, heights_mm) for region in layout.regions])))
+def sampled(layout: Layout, heights_mm: Heights, pitch_mm: Pitch = lambda _upper, _lower: None) -> Waveform:
+    segments = [_segment(region, layout, heights_mm) for region in layout.regions]
+    return Waveform(tuple(_seamless(segments, layout, pitch_mm)))
 
 
 def isoelectric_mv(samples_mv: Floats) -> float:
@@ -59,14 +63,25 @@ def _segment(region: Region, layout: Layout, heights_mm: Heights) -> Segment:
     return Segment(region.lead, first / SAMPLE_RATE_HZ, samples_mv.astype(np.float32), place_mm, region.is_strip)
 
 
-def _seamless(segments: list[Segment]) -> Iterator[Segment]:
-    """A lead that runs on from row to row keeps its level at the seam, unless a steep wave lies across that."""
+def _seamless(segments: list[Segment], layout: Layout, pitch_mm: Pitch) -> Iterator[Segment]:
+    """A lead that runs on from row to row keeps its level. The seam tells that roughly, and the zero lines exactly."""
     before: Segment | None = None
-    for segment in segments:
-        if before and (before.lead, before.is_strip) == (segment.lead, segment.is_strip):
+    for segment, region, upper in zip(segments, layout.regions, (None, *layout.regions), strict=False):
+        if before and upper and (before.lead, before.is_strip) == (segment.lead, segment.is_strip):
             step_mv = _step_mv(before.samples_mv, segment.samples_mv)
+            if (apart_mm := pitch_mm(upper, region)) is not None:
+                mv_per_mm = millivolts(np.array(layout.map_scale), region.gain_mm_mv) * (-1 if region.inverted else 1)
+                exact_mv = _top_mv(segment, mv_per_mm) - _top_mv(before, mv_per_mm) - apart_mm * mv_per_mm
+                step_mv = float(exact_mv) if abs(exact_mv - step_mv) < MOST_SEAM_ERROR_MV else step_mv
             segment = replace(segment, samples_mv=segment.samples_mv - step_mv)
         yield (before := segment)
+
+
+def _top_mv(segment: Segment, mv_per_mm: Floats) -> float:
+    """The value that the map's upper edge would have in this segment. NaN if it has no trace."""
+    assert segment.place_mm is not None
+    levels_mv = segment.samples_mv + segment.place_mm[:, 1] * mv_per_mm
+    return float(next(iter(levels_mv[np.isfinite(levels_mv)]), np.nan))
 
 
 def _step_mv(before_mv: Floats, after_mv: Floats) -> float:

@@ -11,7 +11,13 @@ from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Rea
 from ecgbridge_plugins.layout.arrangements import Arrangement, arrangements
 from ecgbridge_plugins.layout.joins import FOOT_MM, WHOLE_ROW_MM
 from ecgbridge_plugins.layout.labels import SYMMETRIC_LABELS
-from ecgbridge_plugins.layout.lengths import is_indented, round_length_mm, run_on_doubts
+from ecgbridge_plugins.layout.lengths import (
+    column_doubts,
+    column_length_mm,
+    is_indented,
+    round_length_mm,
+    run_on_doubts,
+)
 from ecgbridge_plugins.layout.millimetre import find_millimetre
 from ecgbridge_plugins.layout.naming import Naming, name_leads, with_missing_labels
 from ecgbridge_plugins.layout.pulses import Pulse
@@ -68,6 +74,7 @@ def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layo
             *naming.doubts,
             *timing_doubts,
             *(run_on_doubts(seen, regions, map_scale) if best.continuous and not ink.strokes_mm else ()),
+            *(() if same_seconds else column_doubts(seen, best.columns, map_scale)),
             *map_doubts,
             *scale.doubts,
         ),
@@ -166,8 +173,8 @@ def _regions(
         ((left_mm, right_mm),) = spans_mm
         spans_mm = ((left_mm, max(right_mm, left_mm + rounded_mm(right_mm - left_mm))),)
     widths_mm = [right - left for left, right in spans_mm]
-    if arrangement.columns.set_apart:
-        widths_mm = [rounded_mm(width_mm) for width_mm in widths_mm]
+    if arrangement.columns.set_apart and (true_mm := column_length_mm(seen, arrangement.columns, scale.map_scale)):
+        widths_mm = [true_mm / scale.map_scale] * len(spans_mm)
     halves_mm = np.diff(seen.lines_mm) / 2 if len(seen.lines_mm) > 1 else np.array([LONE_ROW_HEIGHT_MM / 2])
     shifts_mm = row_shifts_mm(seen, arrangement, naming.names, same_seconds).tolist()
     run_on_mm = 0.0

@@ -34,6 +34,8 @@ FAINT_TREMOR_MV, MOST_TREMOR_SHARE = 0.012, 0.16  # the network expects under ha
 MOST_LASTING_SHARE = 0.04  # of the time, in which two leads may differ by a false step
 MOST_SHARED_MM = 2.0  # rows that truly cross part again sooner
 SEAM_ERROR_MV = 0.016  # in the level of a row that takes over from another
+GRIDLESS_DRIFT = 0.0012  # of the time: a row's length is known to 0.3 mm
+MOST_DRIFT_SHARE = 0.25  # 12 dB, before any other error
 ONE_BIT_FIT = 0.6  # specks pass for a grid that a fax has all but erased
 USUAL_OVER_EXPECTED = 1.6  # the network expects a mean error, and the root mean square of errors is larger
 
@@ -72,6 +74,10 @@ def quality(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Wav
     size_mv, error_mv = np.linalg.norm(errors, axis=0)
     if not doubts and error_mv > options.max_error_share * size_mv:
         doubts.append(Reason("trace_unclear", "The traces are too blurred for so small a signal to be read exactly."))
+    if not (doubts or paper.is_to_scale or ink.strokes_mm) and _drift_share(waveform) > MOST_DRIFT_SHARE:
+        doubts.append(
+            Reason("scale_unknown", "No grid was found, and nothing else is exact enough for so fine a trace.")
+        )
     if unexplained_mm > options.max_unexplained_mm:
         message = f"About {unexplained_mm:.0f} mm of trace belongs to no lead: a row may be missed, or drawn over."
         doubts.append(Reason("ink_unexplained", message))
@@ -80,6 +86,18 @@ def quality(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Wav
         for lead in waveform.leads
     )
     return Quality(layout.confidence * float(np.mean([lead.score for lead in leads])), leads, tuple(doubts))
+
+
+def _drift_share(waveform: Waveform) -> float:
+    """The error, by the signal, that the clock of a page without a grid makes. Under mains hum it is large."""
+    power = error = 0.0
+    for segment in waveform.segments:
+        known_mv = segment.samples_mv[np.isfinite(segment.samples_mv)]
+        if len(known_mv) > 1:
+            drift_samples = GRIDLESS_DRIFT * (np.arange(len(known_mv)) - len(known_mv) / 2)
+            power += float(known_mv.var()) * len(known_mv)
+            error += float(np.square(np.gradient(known_mv) * drift_samples).sum())
+    return math.sqrt(error / power) if power else 0.0
 
 
 def _is_one_bit(page: Page) -> bool:

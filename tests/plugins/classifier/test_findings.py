@@ -87,7 +87,7 @@ def test_reversed_arm_leads_are_named_and_their_axis_is_not():
     leads = heart()
     swapped = {"I": -leads["I"], "II": leads["III"], "III": leads["II"], "aVR": leads["aVL"], "aVL": leads["aVR"]}
     assert stated(analyzed(page(leads | swapped))) == ["SR", "ARMS_REVERSED"]
-    faint = {lead: 0.25 * lead_mv for lead, lead_mv in (leads | swapped).items() if not lead.startswith("V")}
+    faint = {lead: 0.25 * np.tanh((leads | swapped)[lead] / 0.25) for lead in (*swapped, "aVF")}
     assert stated(analyzed(page(leads | faint))) == ["SR", "ARMS_REVERSED"]  # and not their low voltage
 
 

@@ -41,6 +41,26 @@ def test_limb_leads_that_do_not_add_up_hold_the_page():
     assert "lead_mismatch" in codes(result)
 
 
+@pytest.mark.parametrize(("duration_s", "starts_s"), [(10.0, [0, 2.5, 5, 7.5]), (5.76, None)])
+def test_columns_that_pulses_part_are_timed_only_if_they_last_a_usual_time(duration_s, starts_s):
+    result = read(printed(rhythm="fibrillation", layout="3x4", pulse="each_lead", duration_s=duration_s)[0].pixels)
+
+    assert ("layout_uncertain" in codes(result)) == (starts_s is None)
+    assert starts_s in (None, sorted({segment.start_s for segment in result.waveform.segments}))
+
+
+@pytest.mark.slow
+def test_a_small_signal_under_hum_needs_a_grid():
+    signal = synthetic_heart(3, 67, "low_voltage")
+    hum_mv = 0.05 * np.sin(2 * np.pi * 50 * np.arange(len(signal["I"])) / 500)
+    page = print_page(
+        {lead: lead_mv + hum_mv * (lead[0] == "V") for lead, lead_mv in signal.items()},
+        Style(layout="3x4+3", grid=Grid("none")),
+    )
+
+    assert "scale_unknown" in codes(read(page.pixels))
+
+
 def test_a_label_out_of_order_holds_the_page():
     result = read(printed(leads=(*STANDARD_LEADS[:9], "V5", "V4", "V6"))[0].pixels)
 

@@ -76,6 +76,16 @@ def test_one_lead_over_several_rows_runs_on_in_time():
     assert snr_db(pages, result) > 22
 
 
+def test_rows_keep_their_level_by_their_pulses_where_the_pen_runs_on_from_them():
+    lead_mv = synthetic_heart(3, 67)["II"]
+    lead_mv = lead_mv - 0.5 * np.sin(np.linspace(0, np.pi, len(lead_mv)))
+    style = Style(layout="2x1", leads=("II",), duration_s=5.0, pulse_gap_mm=0, pen_mm=0.6)
+    result = read(print_pages({"II": lead_mv}, style, Damage())[0].pixels)
+
+    error_mv = result.waveform.lead_mv("II")[:4900] - lead_mv[:4900]
+    assert np.nanmedian(error_mv[:2500]) == pytest.approx(np.nanmedian(error_mv[2500:]), abs=0.004)
+
+
 def test_rows_run_on_in_time_on_a_page_with_no_grid():
     style = Style(layout="3x1", leads=("II",), grid=Grid("none"))
     result = read(print_pages(synthetic_heart(3, 67, "sinus", 30), style, Damage())[0].pixels)

@@ -62,7 +62,9 @@ def find_pulses(ink: Ink, lines_mm: Sequence[float], y_mm: Floats) -> list[Pulse
 
 def _standing(boxes: list[Box], lines_mm: Sequence[float]) -> list[Box]:
     """Of faint pulses of 20 mm only the upper halves may be marked. Those hover over their rows, all alike."""
-    halves = [box for box in boxes if HALF_PULSE_MM < box.height < TALLEST_MM - HALF_PULSE_MM]
+    reach_mm = (lines_mm[0] - TALLEST_MM - FOOT_REACH_MM, lines_mm[-1])  # a corner of the sheet may be marked too
+    among_rows = (box for box in boxes if reach_mm[0] < box.top < reach_mm[1])
+    halves = [box for box in among_rows if HALF_PULSE_MM < box.height < TALLEST_MM - HALF_PULSE_MM]
     if len(halves) < 2 or len(halves) < len(boxes) / 2:
         return boxes
     feet_mm = np.array([(box.bottom, box.top + TALLEST_MM) for box in halves])
@@ -112,7 +114,9 @@ def _measured(ink: Ink, box: Box, row: int, residue: float) -> Pulse | None:
     if not darkness.size:
         return None
     darkness = _softened(darkness)
-    darkest = max(float(np.percentile(darkness, 98.5)), 0.1)
+    inset = round((MARGIN_MM + 0.5) * scale)  # beside the mark may be a punch hole, or the desk
+    inner = darkness[:, max(0, round((box.left + 0.5) * scale) - left) : -inset]
+    darkest = max(min(float(np.percentile(each, 98.5)) for each in (darkness, inner) if each.size), 0.1)
     dark = darkness > np.clip(1.2 * residue, DARK * darkest, 0.7 * darkest)
     bars = _bars(dark, scale)
     upper = [bar for bar in bars if abs(top + bar[0] - box.top * scale) < (MARGIN_MM + 0.5) * scale]

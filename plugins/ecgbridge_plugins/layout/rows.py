@@ -9,7 +9,7 @@ import numpy as np
 
 from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Reason, Region, hookimpl
 from ecgbridge_plugins.layout.arrangements import Arrangement, arrangements
-from ecgbridge_plugins.layout.joins import FOOT_MM, WHOLE_ROW_MM
+from ecgbridge_plugins.layout.joins import END_SLACK_MM, FOOT_MM, WHOLE_ROW_MM
 from ecgbridge_plugins.layout.labels import SYMMETRIC_LABELS
 from ecgbridge_plugins.layout.lengths import (
     column_doubts,
@@ -175,6 +175,9 @@ def _regions(
     widths_mm = [right - left for left, right in spans_mm]
     if arrangement.columns.set_apart and (true_mm := column_length_mm(seen, arrangement.columns, scale.map_scale)):
         widths_mm = [true_mm / scale.map_scale] * len(spans_mm)
+    # Where plain joins show that the first column has lost its beginning, the others keep their times.
+    lost_mm = widths_mm[1] - widths_mm[0] if len(widths_mm) > 2 and arrangement.columns.marked > 0.5 else 0.0
+    lost_mm *= lost_mm > 2 * END_SLACK_MM and not arrangement.columns.set_apart
     halves_mm = np.diff(seen.lines_mm) / 2 if len(seen.lines_mm) > 1 else np.array([LONE_ROW_HEIGHT_MM / 2])
     shifts_mm = row_shifts_mm(seen, arrangement, naming.names, same_seconds).tolist()
     run_on_mm = 0.0
@@ -183,7 +186,7 @@ def _regions(
     ):
         is_strip = row >= arrangement.rows
         left_mm, right_mm = (edge_mm + shifts_mm[row] for edge_mm in spans_mm[column])
-        start_mm = 0.0 if same_seconds else sum(widths_mm[:column])
+        start_mm = lost_mm * (column == 0) if same_seconds else lost_mm + sum(widths_mm[:column])
         if is_strip or arrangement.continuous:
             own_left_mm, own_right_mm = seen.ends_mm[row].tolist()
             # A pulse may indent a row. One that begins before most others has run on into a stain or a grid line.

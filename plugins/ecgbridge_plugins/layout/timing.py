@@ -8,7 +8,7 @@ import math
 from itertools import pairwise
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.layout.arrangements import Arrangement
@@ -23,6 +23,7 @@ MISPLACED_START = 0.15  # its chance, where nothing confirms the starts
 MISSED, FALSE_PER_S = 0.04, 0.08  # how often the search for beats errs
 MISSED_OF_STRIP = 0.9  # one small lead has many false beats, and its true ones tell enough
 ANY_INTERVAL_PER_S = 0.05  # a premature beat, a pause, or such an error
+FEWEST_STEADY_BEATS = 5
 EDGE_S = 0.13  # a beat this near a join may be seen in one column only
 LIKELY_LOG_ODDS, SURE_LOG_ODDS = 0.7, 3.5  # a steady rhythm that fits a column whole gives about 0
 SET_APART_LOG_ODDS = 3.0  # columns with blank paper between them seldom run on
@@ -47,7 +48,7 @@ def _log_odds(survey: Survey, arrangement: Arrangement, speed_mm_s: float) -> fl
     intervals_s = np.concatenate([np.diff(beats_s) for beats_s in columns_s])
     column = _Column(width_mm / speed_mm_s, 0.0 if _starts_are_sure(survey, arrangement) else MISPLACED_START)
     strip_fits = column.log_fit(columns_s[0], strip_s) > column.log_rhythm(columns_s[0], None, intervals_s) - 1
-    total = 0.0
+    total = against_steady = 0.0
     for (earlier_s, earlier_start_s), (beats_s, start_s) in pairwise(zip(columns_s, starts_s, strict=True)):
         is_joined = len(earlier_s) and not arrangement.columns.set_apart
         last_s = earlier_s[-1] + earlier_start_s - start_s if is_joined else None
@@ -55,8 +56,21 @@ def _log_odds(survey: Survey, arrangement: Arrangement, speed_mm_s: float) -> fl
         if len(strip_s):
             by_strip = column.log_fit(beats_s, strip_s - start_s, MISSED_OF_STRIP)
             runs_on = max(by_strip, runs_on + STRIP_ASTRAY_LOG_ODDS * strip_fits)
-        total += column.log_fit(beats_s, columns_s[0]) - runs_on
-    return total
+        repeats = column.log_fit(beats_s, columns_s[0])
+        total += repeats - runs_on
+        steady = column.log_fit(beats_s, _steady_s(columns_s[0], start_s)) if is_joined else -math.inf
+        against_steady += repeats - max(runs_on, steady)
+    # Odd beats spoil a steady rhythm's intervals, but not its phase. That is enough to doubt, and not to decide.
+    return min(total, max(against_steady, (LIKELY_LOG_ODDS + SURE_LOG_ODDS) / 2))
+
+
+def _steady_s(first_s: Floats, start_s: float) -> Floats:
+    """The beats of a later column, if those of the first went on like a clock."""
+    if len(first_s) < FEWEST_STEADY_BEATS:
+        return np.empty(0)
+    counts = np.rint((first_s - first_s[0]) / np.median(np.diff(first_s)))
+    rr_s, phase_s = stats.siegelslopes(first_s, counts)
+    return np.asarray((phase_s - start_s) % rr_s + rr_s * np.arange(-1, counts[-1] + 3))
 
 
 class _Column:

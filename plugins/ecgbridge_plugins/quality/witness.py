@@ -16,6 +16,7 @@ from ecgbridge_plugins.tracing.regions import columns_of, track_of
 
 EDGE_S = 0.04  # a lead's first and last millimetre often lie under a separator
 PICTURE_EDGE_PX = 1.5
+COARSE_PX_PER_MM = 3.7  # under 94 dpi, a sharp peak fades into the paper
 GRID_FIT_SAMPLES = 200  # 10 mm at the usual speed: over less, the grid's neighbours carry the map
 
 
@@ -37,6 +38,8 @@ class Witness:
     """The part of that which is there all along, as in tremor too fine for the picture. It hides no wave."""
     lasting_error_mv: float = 0.0
     """The error over the worst 80 ms: what could pass for an ST shift."""
+    finer_share: float = 0.0
+    """Of its power, in waves narrower than a pixel or two. 0 unless the picture is coarse."""
     pen_share: float = 0.0
     """How dark its line is against the grid, as a share of the page's usual trace."""
     missing_share: float = 1.0
@@ -84,6 +87,7 @@ def witnesses(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: W
                 error_mv=rms(error_mv),
                 steady_error_mv=float(np.median(error_mv)),
                 lasting_error_mv=float(lasting_mv.max()),
+                finer_share=0.0 if ink.strokes_mm else _finer_share(samples_mv[known], paper, layout),
                 pen_share=pen / usual_pen,
                 missing_share=float(1 - known.mean()),
                 longest_gap_s=float(np.diff(np.flatnonzero(known)).max() - 1) / SAMPLE_RATE_HZ,
@@ -104,6 +108,14 @@ def _place_mm(segment: Segment, region: Region, layout: Layout) -> Floats:
     x_mm = np.arange(len(segment.samples_mv)) / SAMPLE_RATE_HZ * layout.speed_mm_s / layout.map_scale
     rise_mm = segment.samples_mv * region.gain_mm_mv / layout.map_scale * (-1 if region.inverted else 1)
     return np.column_stack([region.box_mm.left + x_mm, region.zero_mm - rise_mm])
+
+
+def _finer_share(samples_mv: Floats, paper: PaperMap, layout: Layout) -> float:
+    px_per_mm, waves_mv = paper.px_per_mm / layout.map_scale, samples_mv - samples_mv.mean()
+    if px_per_mm >= COARSE_PX_PER_MM or not waves_mv.any():
+        return 0.0
+    blurred_mv = ndimage.gaussian_filter1d(waves_mv, SAMPLE_RATE_HZ / layout.speed_mm_s / px_per_mm)
+    return float(1 - waves_mv @ blurred_mv / (waves_mv @ waves_mv))
 
 
 def _pen(ink: Ink, place_mm: Floats) -> float:

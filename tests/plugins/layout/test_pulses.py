@@ -18,3 +18,12 @@ def test_a_pulse_has_its_whole_height_though_only_its_upper_part_was_marked(heig
     pulses = find_pulses(Ink(0 * darkness, 8, darkness, tuple(marks)), LINES_MM, np.full((3, 800), np.nan))
 
     assert [pulse.height_mm for pulse in pulses] == pytest.approx([height_mm] * 3, abs=0.5)
+
+
+def test_marks_at_the_sheets_corners_do_not_make_a_small_pulse_half_of_a_tall_one():
+    darkness = np.zeros((1200, 800), np.float32)
+    draw_trace(darkness, np.array([[5, 60], [5, 55], [10, 55], [10, 60]]), 8)
+    marks = tuple(Mark("pulse", box, 1.0) for box in (Box(1, 1, 4, 7), Box(90, 1, 97, 10), Box(4, 54.7, 11, 60.3)))
+    (pulse,) = find_pulses(Ink(0 * darkness, 8, darkness, marks), (60, 90, 120), np.full((3, 800), np.nan))
+
+    assert pulse.height_mm == pytest.approx(5, abs=0.5)

@@ -95,3 +95,10 @@ def test_the_result_names_what_showed_the_scale(seen, text, source):
     scale = scale_of(seen, text)
 
     assert (scale.speed_source, scale.gain_source) == (source, source)
+
+
+def test_pulses_that_are_mostly_unseen_do_not_stand_in_for_an_illegible_gain():
+    seen = pulses(1) + pulses(2, width_mm=None)
+
+    assert [doubt.code for doubt in scale_of(seen, "25 mm/s Brust: S mm/mV").doubts] == ["scale_unknown"]
+    assert not scale_of(seen, "25 mm/s").doubts

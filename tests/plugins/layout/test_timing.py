@@ -56,3 +56,10 @@ def test_where_a_strip_and_the_first_column_both_fit_the_closer_one_decides():
 
     assert verdict(first_s, first_s, strip_s=later_s) is True
     assert verdict(first_s, later_s, strip_s=later_s) is False
+
+
+def test_premature_beats_in_a_rhythm_that_fits_a_column_whole_do_not_prove_the_same_seconds():
+    first_s = [0.22, 0.64, 1.052, 1.468, 1.864, 2.304, 2.71, 3.13, 3.546, 3.964, 4.376, 4.798]
+    second_s = [0.22, 0.632, 0.988, 1.468, 1.876, 2.294, 2.646, 3.13, 3.534, 3.956, 4.37, 4.788]
+
+    assert verdict(first_s, second_s) is not True

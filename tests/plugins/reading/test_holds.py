@@ -61,6 +61,16 @@ def test_a_small_signal_under_hum_needs_a_grid():
     assert "scale_unknown" in codes(read(page.pixels))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("dpi", "is_doubted"), [(80, True), (200, False)])
+def test_narrow_peaks_are_doubted_only_in_a_coarse_picture(dpi, is_doubted):
+    from_peak_s = np.arange(5000) / 500 % 0.9 - 0.4
+    spikes_mv = 0.8 * np.exp(-0.5 * (from_peak_s / 0.005) ** 2)
+    result = read(print_page(synthetic_heart(3, 67) | {"V6": spikes_mv}, damage=Damage(dpi=dpi)).pixels)
+
+    assert result.quality.trusts("V6") != is_doubted
+
+
 def test_a_label_out_of_order_holds_the_page():
     result = read(printed(leads=(*STANDARD_LEADS[:9], "V5", "V4", "V6"))[0].pixels)
 

@@ -158,3 +158,12 @@ def test_time_that_is_not_on_the_paper_is_missing_and_the_baseline_is_zero():
 @pytest.mark.slow
 def test_a_sick_heart_is_no_reason_to_doubt_a_reading(rhythm):
     assert read(printed(random_damage(2, "scan"), rhythm)[0].pixels).reasons == ()
+
+
+def test_columns_keep_their_times_where_the_first_has_lost_its_beginning():
+    (page,) = printed(layout="3x4", separator="line", pulse="right")
+    left_mm = page.layout.regions[0].box_mm.left
+    result = read(page.pixels[:, round(page.paper.to_px((left_mm + 4, 50))[0]) :].copy())
+
+    starts_s = sorted({segment.start_s for segment in result.waveform.segments})
+    assert starts_s == pytest.approx([0.16, 2.5, 5, 7.5], abs=0.015)

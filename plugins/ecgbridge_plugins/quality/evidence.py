@@ -31,7 +31,7 @@ HARMLESS_MV = 0.014  # an error below this misleads nobody, however small the si
 HARMLESS_TREMOR_MV = 0.025
 SIZEABLE_MV, TREMOR_ALLOWANCE = 0.25, 1.35  # the swing from which a lead's size matters, and a factor on the error
 FAINT_TREMOR_MV, MOST_TREMOR_SHARE = 0.012, 0.16  # the network expects under half of what is lost of a tremor
-MOST_FINER_SHARE = 0.33  # from here on, a coarse picture has lost a sixth or more of a lead's size
+MOST_FINER_SHARE, COARSE_ALLOWANCE = 0.33, 0.75  # the network expects too little error of peaks that pixels blunt
 MOST_LASTING_SHARE = 0.04  # of the time, in which two leads may differ by a false step
 MOST_SHARED_MM = 2.0  # rows that truly cross part again sooner
 SEAM_ERROR_MV = 0.016  # in the level of a row that takes over from another
@@ -144,7 +144,8 @@ def _is_unclear(witness: Witness, options: Options) -> bool:
     in_waves_mv = math.sqrt(max(0.0, error_mv**2 - min(witness.steady_error_mv, HARMLESS_TREMOR_MV) ** 2))
     # Tremor that is lost hides no wave, but where it is much of a lead, the lead comes out too small.
     is_trembling = witness.steady_error_mv > max(FAINT_TREMOR_MV, MOST_TREMOR_SHARE * witness.size_mv)
-    is_too_fine = is_trembling or witness.finer_share > MOST_FINER_SHARE
+    is_coarse = witness.finer_share > MOST_FINER_SHARE and error_mv > COARSE_ALLOWANCE * allowed_mv
+    is_too_fine = is_trembling or is_coarse
     is_shrunk = witness.swing_mv > SIZEABLE_MV and (is_too_fine or error_mv > TREMOR_ALLOWANCE * allowed_mv)
     return in_waves_mv > allowed_mv or is_shrunk or witness.lasting_error_mv > options.max_lasting_error_mv
 

@@ -1,5 +1,6 @@
 """Whether the picture shows the whole of the traces, or a cut or a fold has taken a part."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +11,7 @@ from ecgbridge.sdk import Box, Ink, Layout, Page, PaperMap, Reason
 SHORTEST_COLUMN_SHARE = 0.8
 MOST_LOST_MM = 12.5  # half a second
 SHORTEST_CUT_ROW_MM = 230.0  # of the usual 250: a tight crop loses no more
-FOLDED_ROW_MM = (205.0, 243.0)  # the usual 250, less what a fold may hide
+WHOLE_ROWS_MM = ((121.5, 128.5), (243.0, math.inf))  # five seconds or ten: a fold may have made any other length
 FAINTEST_CREASE = 0.04  # in darkness, down most of the rows
 MOST_CREASES = 2  # more lines that are about as dark belong to the paper's own ruling
 JOIN_REACH_MM = 2.0
@@ -28,7 +29,8 @@ def missing_parts(page: Page, paper: PaperMap, ink: Ink, layout: Layout) -> Iter
     if len(boxes) > 1 and row_mm <= SHORTEST_CUT_ROW_MM and _runs_off(page, paper, layout, field):
         yield Reason("page_cut", "The rows run off the edge of the picture. Scan the whole sheet.")
     # With more columns, a fold leaves one of them short.
-    may_be_folded = FOLDED_ROW_MM[0] < row_mm < FOLDED_ROW_MM[1] and sum(r.row == 0 for r in layout.regions) <= 2
+    is_whole = any(least_mm < row_mm < most_mm for least_mm, most_mm in WHOLE_ROWS_MM)
+    may_be_folded = not is_whole and sum(r.row == 0 for r in layout.regions) <= 2
     if may_be_folded and (creases_mm := _creases_mm(ink, field, [*lefts, *rights])):
         message = "A crease runs down the sheet, and the rows are shorter than usual: a fold may hide a part."
         yield Reason("page_cut", message, box_mm=Box(creases_mm[0] - 2, field.top, creases_mm[0] + 2, field.bottom))

@@ -71,6 +71,15 @@ def test_narrow_peaks_are_doubted_only_in_a_coarse_picture(dpi, is_doubted):
     assert result.quality.trusts("V6") != is_doubted
 
 
+@pytest.mark.slow
+def test_a_crease_holds_short_rows_too():
+    (page,) = printed(layout="6x1", leads=STANDARD_LEADS[:6], duration_s=3.3)
+    pixels, x_px = page.pixels.copy(), round(page.paper.to_px((page.layout.regions[0].box_mm.left + 32, 50))[0])
+    pixels[:, x_px : x_px + 3] = 0.75 * pixels[:, x_px : x_px + 3]
+
+    assert ("page_cut" in codes(read(page.pixels)), "page_cut" in codes(read(pixels))) == (False, True)
+
+
 def test_a_label_out_of_order_holds_the_page():
     result = read(printed(leads=(*STANDARD_LEADS[:9], "V5", "V4", "V6"))[0].pixels)
 

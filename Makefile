@@ -3,6 +3,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 # More than the cores of a small machine, since many tests wait for a peer.
 JOBS ?= 4
+MARKS ?= not slow and not thorough
 BIN := $(VENV)/bin
 # Containers often set it. Each of the many processes that the tests start would then compile every library anew.
 unexport PYTHONDONTWRITEBYTECODE
@@ -22,7 +23,7 @@ demo: $(VENV)/.installed
 install: $(VENV)/.installed-dev
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder $(if $(ALL),,-m 'not slow') $(TESTS)
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder $(if $(ALL),,-m '$(MARKS)') $(TESTS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

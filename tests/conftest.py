@@ -63,6 +63,7 @@ def fake_vendor(tmp_path_factory, monkeypatch):
 def pytest_configure(config):
     os.nice(max(0, NICENESS - os.nice(0)))  # or one test's workers would wait for the other tests
     config.addinivalue_line("markers", "slow: of many whole pages or servers. `make test` leaves it out unless ALL=1")
+    config.addinivalue_line("markers", "thorough: as slow, and left out of CI too, which has twenty minutes")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -16,7 +16,7 @@ def compare(folder, *arguments):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_every_profile_gets_a_line_for_every_recording_and_one_page_shows_them_all(tmp_path):
     (tmp_path / "site.toml").write_text(
         '[profiles.fast]\nextends = "fake"\nfeature = [{plugin = "fake", options = {rate_bpm = 120}}]\n'

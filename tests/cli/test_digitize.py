@@ -73,7 +73,7 @@ def test_a_bad_file_or_a_crash_gets_one_line_and_the_others_go_on(tmp_path):
     assert all(cause in lines[name] for name, cause in causes.items())
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_limits_come_from_the_configuration_and_a_plugin_that_passes_one_stops_no_other_input(tmp_path):
     (tmp_path / "site.toml").write_text("[limits]\ndocument_time_s = 8\nworker_memory_mb = 400\n")
     scan(tmp_path / "in/a-greedy.tif", fakes.TWELVE)
@@ -97,7 +97,7 @@ def test_limits_come_from_the_configuration_and_a_plugin_that_passes_one_stops_n
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_under_a_cap_of_3_gb_each_bad_file_is_named_and_the_good_page_released(tmp_path):
     files = {
         "a-huge.png": bombs.png(60_000),

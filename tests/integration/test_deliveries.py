@@ -74,7 +74,7 @@ def test_when_a_node_dies_in_the_middle_of_a_delivery_another_sends_the_same_mes
         assert ehr.offered == [ehr.offered[0]] * 2
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_dead_and_mute_destinations_delay_no_other_and_end_as_failed_and_one_that_returns_is_drained(tmp_path):
     away_port, soon = free_port(), 2 / 3600
     with Ehr(tmp_path / "mute") as mute, Ehr(tmp_path / "well") as well:

@@ -27,7 +27,7 @@ def has_ended(process):
         return True
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_after_kill_9_between_acknowledgement_and_delivery_a_restart_delivers_once(tmp_path):
     with Pacs(tmp_path / "pacs") as pacs, Ehr(tmp_path / "ehr") as ehr:
         pacs.answer, ehr.answer = lambda _dataset: 0xA700, lambda _message: "AR"
@@ -58,7 +58,7 @@ def test_after_kill_9_between_acknowledgement_and_delivery_a_restart_delivers_on
             assert server.verdict(being_read)["attempts"] == 2
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_sigterm_lets_work_end_and_leaves_what_cannot_to_the_next_start(tmp_path):
     with Server(tmp_path, workers=2) as server:
         hanging = server.send(scan(page(Order.HANG)))
@@ -81,7 +81,7 @@ def test_sigterm_lets_work_end_and_leaves_what_cannot_to_the_next_start(tmp_path
         wait_for(lambda: has_ended(stuck_in_c), "the worker to die with its parent")
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_worker_that_crashes_or_passes_a_limit_is_replaced_alone_and_its_document_gets_three_attempts(tmp_path):
     with Server(tmp_path, workers=2, keys="limits.worker_memory_mb = 500") as server:
         bystander = server.send(scan(page(Order.WAIT_FOR_GATE)))
@@ -118,7 +118,7 @@ def assert_stops_with(server, words):
 
 
 @pytest.mark.parametrize("door", ["dicom", "hl7", "web"])
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_busy_port_stops_it_with_a_sentence(tmp_path, door):
     server = Server(tmp_path)
     with socket.create_server(("127.0.0.1", 0)) as busy:

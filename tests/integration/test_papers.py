@@ -60,7 +60,7 @@ def sites(tmp_path_factory):
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_papers_results_are_stored_and_go_only_where_they_are_named(sites, paper):
     server, clinic, study = sites
     page = print_page(synthetic_heart(PAPERS.index(paper), 70), STRIP, Damage(dpi=300))

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.usefixtures("shared")
 
 
 @pytest.mark.parametrize("plan", [cases, mixed, hearts])
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_unseen_sets_share_no_seed_and_no_record_with_tuning(plan):
     tuning, unseen = list(plan(3, False)), list(plan(3, True))
     assert not {order.seed for order in tuning} & {order.seed for order in unseen}

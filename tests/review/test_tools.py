@@ -72,7 +72,7 @@ def only(lead):
     return [replace(page(), waveform=replace(page().waveform, segments=(segment(page(), lead),)))]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_turning_the_page_loses_and_regains_the_reading(desk, recording, machine):
     upright = machine.sheets[0].paper.quarters
     assert np.array_equal(np.rot90(page().pixels, -upright).shape[:2], sorted(page().pixels.shape[:2]))
@@ -82,7 +82,7 @@ def test_turning_the_page_loses_and_regains_the_reading(desk, recording, machine
     assert snr_db([page()], desk.mend(recording, e.Turn(quarters=0), e.Turn(quarters=upright))) > GOOD_DB
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_corners_pick_one_sheet_out_of_a_scan(desk):
     other = printed(Damage(turns=1), rate_bpm=110)[0].pixels
     height = min(len(other), len(page().pixels))
@@ -95,7 +95,7 @@ def test_corners_pick_one_sheet_out_of_a_scan(desk):
         assert result.features.value("heart_rate_bpm") == pytest.approx(67, abs=1.5)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_two_clicks_scale_a_page_that_has_nothing_to_go_by(desk):
     (sheet,) = printed(rhythm="fibrillation", grid=Grid("none"), pulse="none", scale_text=False, duration_s=8)
     recording = desk.read(picture(sheet.pixels))

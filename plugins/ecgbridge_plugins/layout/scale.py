@@ -59,7 +59,7 @@ def find_scale(pulses: Sequence[Pulse], printed: PrintedScale, map_scale: float,
     doubts = [Reason("scale_conflict", choice.objection) for choice in (speed, gains) if choice.objection]
     shows_gain = printed.gain_is_illegible or bool(printed.speeds_mm_s and pulses) or len(pulses) > 1
     # A pulse that is only boxed may hide the step for the chest leads, and so may the text.
-    is_half_seen = printed.gain_is_illegible and sum(pulse.is_plain for pulse in pulses) < len(pulses) / 2
+    is_half_seen = printed.gain_is_illegible and sum(pulse.is_plain for pulse in pulses) < min(2, len(pulses) / 2)
     if not gains.objection and (is_half_seen or (gain_source == "assumed" and shows_gain)):
         doubts.append(Reason("scale_unknown", "The page shows its gain, but neither text nor pulse can be read."))
     if speed_source == "assumed" and not speed.objection and printed.speed_is_illegible:

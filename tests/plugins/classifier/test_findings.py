@@ -164,7 +164,7 @@ def test_a_child_gets_measurements_and_no_interpretation():
     assert "under 18" in wording.statements(result)[0]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_real_records_get_one_rhythm_and_mostly_the_right_one(shared):
     chapman, right = records("chapman"), []
     for mv, row in zip(chapman.signals_mv[::12], chapman.rows[::12], strict=True):

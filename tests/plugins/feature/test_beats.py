@@ -54,7 +54,7 @@ def test_an_early_wide_beat_is_premature_and_stays_out_of_the_representative_bea
     assert features.value("qrs_ms") == pytest.approx(usual.value("qrs_ms"), abs=3)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_ventricular_beats_that_are_upright_like_the_others_are_told_apart(shared):
     chapman = records("chapman")
     signal_mv = chapman.signals_mv[[row["id"] for row in chapman.rows].index("JS00211")]

@@ -45,7 +45,7 @@ def read(pixels, profile, observer=None):
 
 
 @pytest.mark.parametrize("paper", FIGURES)
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_clean_page_at_600_dpi_is_read_and_explained(paper):
     printed, titles = page(Style(), 600), []
     result = read(
@@ -64,7 +64,7 @@ def test_a_clean_page_at_600_dpi_is_read_and_explained(paper):
 
 
 @pytest.mark.parametrize("paper", ["melnyk", "khleaf", "darwan"])
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_single_cropped_lead_is_measured(paper):
     window = Box(30, 15, 110, 43)
     result = read(print_page(HEART, STRIP, Damage(dpi=300), window_mm=window).pixels, paper)
@@ -86,7 +86,7 @@ def test_one_stage_of_a_paper_works_among_the_defaults(stages):
     assert snr_db([page()], result) > 14
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_stroke_that_the_threshold_lost_holds_the_page():
     pale, printed = page().pixels.copy(), page()
     tips = slice(0, round((printed.layout.regions[0].zero_mm - 4) * printed.paper.px_per_mm))
@@ -95,7 +95,7 @@ def test_a_stroke_that_the_threshold_lost_holds_the_page():
     assert read(pale, "darwan").status == "held"
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_coarse_clustered_waveform_is_held_on_a_vector_page_too(tmp_path):
     (path := tmp_path / "coarse.toml").write_text(
         'clustering = {plugin = "melnyk-fill", options = {waveform = "clustered", clusters = 2}}'
@@ -107,7 +107,7 @@ def test_a_coarse_clustered_waveform_is_held_on_a_vector_page_too(tmp_path):
 
 @pytest.mark.parametrize("paper", ["melnyk", "khleaf", "darwan"])
 @pytest.mark.parametrize("shape", [(300, 400, 3), (40, 40)])
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_blank_picture_is_rejected(paper, shape):
     assert read(np.full(shape, 255, np.uint8), paper).status == "rejected"
 

@@ -8,7 +8,7 @@ import ecgbridge
 from lab.printed_sets import SETS, write_set
 from lab.signals import shared_module
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared")]
+pytestmark = [pytest.mark.thorough, pytest.mark.usefixtures("shared")]
 
 RIGHT = {
     "a grid line under the pulse": ("mixed", "fax", 13),

@@ -49,7 +49,7 @@ def test_columns_that_pulses_part_are_timed_only_if_they_last_a_usual_time(durat
     assert starts_s in (None, sorted({segment.start_s for segment in result.waveform.segments}))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_small_signal_under_hum_needs_a_grid():
     signal = synthetic_heart(3, 67, "low_voltage")
     hum_mv = 0.05 * np.sin(2 * np.pi * 50 * np.arange(len(signal["I"])) / 500)
@@ -61,7 +61,7 @@ def test_a_small_signal_under_hum_needs_a_grid():
     assert "scale_unknown" in codes(read(page.pixels))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(("dpi", "is_doubted"), [(80, True), (200, False)])
 def test_narrow_peaks_are_doubted_only_in_a_coarse_picture(dpi, is_doubted):
     from_peak_s = np.arange(5000) / 500 % 0.9 - 0.4
@@ -71,7 +71,7 @@ def test_narrow_peaks_are_doubted_only_in_a_coarse_picture(dpi, is_doubted):
     assert result.quality.trusts("V6") != is_doubted
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_crease_holds_short_rows_too():
     (page,) = printed(layout="6x1", leads=STANDARD_LEADS[:6], duration_s=3.3)
     pixels, x_px = page.pixels.copy(), round(page.paper.to_px((page.layout.regions[0].box_mm.left + 32, 50))[0])
@@ -118,7 +118,7 @@ def test_peaks_that_the_picture_cuts_off_hold_the_page():
 
 
 @pytest.mark.parametrize("ruin", RUINS)
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_ruined_page_is_held_and_never_rejected(ruin):
     assert read(printed(Damage(ruin=ruin))[0].pixels).status == "held"
 
@@ -130,7 +130,7 @@ def test_steady_beats_on_a_page_with_no_grid_are_not_taken_for_one():
     assert result.sheets[0].paper.scale_source != "grid"
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_pale_trace_on_a_black_grid_is_still_an_ecg():
     grid = Grid(major_colour=(0, 0, 0), minor_colour=(70, 70, 70), major_mm=0.3, minor_mm=0.15)
     (page,) = printed(grid=grid, pen_mm=0.13, pen_colour=(90, 90, 130))
@@ -139,12 +139,12 @@ def test_a_pale_trace_on_a_black_grid_is_still_an_ecg():
 
 
 @pytest.mark.parametrize("kind", ["scan", "photo"])
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_blurred_page_is_held_however_it_was_taken(kind):
     assert read(printed(random_damage(5, kind, ruin="blur"))[0].pixels).status == "held"
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_blurred_page_is_held_under_a_camera_s_grain():
     blurred = printed(Damage(dpi=110, ruin="blur"))[0].pixels
     grain = np.random.default_rng(0).normal(0, 9, blurred.shape[:2])[..., None]
@@ -152,7 +152,7 @@ def test_a_blurred_page_is_held_under_a_camera_s_grain():
     assert read(np.clip(blurred * 0.7 + grain, 0, 255).astype(np.uint8)).status == "held"
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_finely_scanned_piece_of_a_page_keeps_its_grid():
     (page,) = printed(Damage(dpi=300, tilt_deg=2))
     result = read(page.pixels[500:2300, :1250])
@@ -193,7 +193,7 @@ def test_a_faint_broken_stroke_above_a_peak_counts_against_its_lead():
     assert not any(longest_mm[1:])
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_small_page_on_its_side_with_no_labels_is_still_an_ecg():
     style = {"layout": "2x1", "leads": ("I",), "duration_s": 5, "header": "none", "header_mm": 0, "label_place": "none"}
 
@@ -204,7 +204,7 @@ def test_a_fax_that_has_lost_its_grid_is_held():
     assert "grid_lost" in codes(read(printed(Damage(threshold=0.6, blur_px=0.4), grid=Grid("none"))[0].pixels))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_six_leads_are_held_if_the_page_with_the_others_may_be_lost():
     first, _ = printed(layout="6x1")
 
@@ -239,14 +239,14 @@ def letter():
     ],
     ids=["letter", "blank", "one pixel", "noise", "bare grid"],
 )
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_what_is_no_ecg_is_rejected(make):
     result = read(make())
 
     assert (result.status, codes(result)) == ("rejected", {"not_an_ecg"})
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_fold_that_hides_whole_cells_of_one_column_holds_the_page():
     (page,) = printed(layout="12x1", row_pitch_mm=17)
     first, last = page.paper.to_px([(102, 0), (127, 0)])[:, 0].round().astype(int)
@@ -256,7 +256,7 @@ def test_a_fold_that_hides_whole_cells_of_one_column_holds_the_page():
     assert "page_cut" in codes(read(folded))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_fold_that_hides_a_join_and_its_labels_holds_the_page():
     (page,) = printed(layout="6x2")
     join_mm = Style(layout="6x2").traces_mm.centre[0]

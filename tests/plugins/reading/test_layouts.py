@@ -43,7 +43,7 @@ STYLES = {
 
 
 @pytest.mark.parametrize("name", STYLES)
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_layout_is_read_and_released(name):
     pages = printed(**STYLES[name])
     true, result = pages[0].layout, read(*(page.pixels for page in pages))
@@ -104,7 +104,7 @@ def test_rows_run_on_in_time_on_a_page_with_no_grid():
     ],
     ids=["left", "upside down", "right", "120 dpi", "photo", "faded", "fax"],
 )
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_turned_or_worn_page_is_read(damage, least_db):
     pages = printed(damage)
     result = read(pages[0].pixels)
@@ -155,7 +155,7 @@ def test_time_that_is_not_on_the_paper_is_missing_and_the_baseline_is_zero():
 
 
 @pytest.mark.parametrize("rhythm", ["sinus", "fibrillation", "paced", "low_voltage", "wide"])
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_sick_heart_is_no_reason_to_doubt_a_reading(rhythm):
     assert read(printed(random_damage(2, "scan"), rhythm)[0].pixels).reasons == ()
 

@@ -12,7 +12,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 help:
 	@echo "make demo     scans go from a simulated PACS through the server and back (DEMO=--once exits afterwards)"
-	@echo "make test     run the tests (TESTS=tests/formats runs some; ALL=1 adds the slow trials)"
+	@echo "make test     run the tests (TESTS=tests/formats runs some; ALL=1 adds the long trials)"
 	@echo "make install  only set up .venv, with the test tools"
 	@echo "make lint     ruff, mypy and the rules for imports"
 	@echo "make format   let ruff mend what it can"

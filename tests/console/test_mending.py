@@ -12,6 +12,8 @@ from ecgbridge_sim.printer import Damage, Style, print_page
 from tests.console.recordings import RATE_BPM, mv, stated, stored
 from tests.console.screen import watched
 
+pytestmark = pytest.mark.thorough
+
 
 @cache
 def page():

@@ -31,7 +31,7 @@ def test_the_demo_reads_its_own_pages_and_says_where_the_results_lie(tmp_path):
     assert (len(returned), len(list(folder.glob("ehr/*"))), len(list(folder.glob("reports/*.pdf")))) == (9, 3, 3)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_users_file_that_cannot_be_read_gets_a_line_and_the_others_go_on(tmp_path):
     (tmp_path / "notes.txt").write_text("not a picture")
     ran = demo(tmp_path / "out", tmp_path / "absent.png", tmp_path / "notes.txt")

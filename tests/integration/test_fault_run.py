@@ -23,6 +23,7 @@ def test_on_sqlite_every_acknowledged_document_has_one_result_once_at_each_desti
     assert report.verdicts["released"] == DOCUMENTS
 
 
+@pytest.mark.thorough
 def test_on_postgres_and_s3_the_same_holds_with_two_nodes_of_which_one_dies_for_good(tmp_path, tool):
     if postgres_folder() is None:
         pytest.skip("needs PostgreSQL")

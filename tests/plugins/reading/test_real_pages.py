@@ -54,6 +54,7 @@ def test_a_hospital_page_is_released_with_its_layout_and_rate(name, shared, scor
         assert result["measurements"]["heart_rate_bpm"] == pytest.approx(float(labels["heart_rate_bpm"]), abs=4)
 
 
+@pytest.mark.thorough
 def test_everything_that_is_no_ecg_is_rejected(shared):
     paths = sorted((shared / "data" / "not-ecg").iterdir())
     verdicts = {path.name: [recording.status for recording in ecgbridge.digitize(path)] for path in paths}

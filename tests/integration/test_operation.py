@@ -3,14 +3,16 @@
 import json
 import os
 import re
+import subprocess
 from pathlib import Path
 
 import httpx
 import psutil
 import pytest
 
-from tests.integration.harness import Server, destination, free_port, page, scan, wait_for
+from tests.integration.harness import COMMAND, Server, destination, free_port, page, scan, wait_for
 from tests.integration.vendor_plugin import Order
+from tests.services import PATIENCE_S
 
 ALERTS = Path(__file__).parents[2] / "deploy" / "prometheus" / "alerts.yml"
 
@@ -84,6 +86,18 @@ def test_erase_asks_first_and_leaves_a_tombstone_an_audit_entry_and_a_sound_stor
     ):
         assert [tuple(row.values()) for row in node.sql(query)] == [(document["id"], "Case 7")]
     assert "Faults: none" in node.call("verify", "--quick").stdout
+
+
+def test_a_signal_during_the_start_is_heeded_once_that_is_done(tmp_path):
+    server = Server(tmp_path, dicom_port=(port := free_port()))
+    with subprocess.Popen(
+        [*COMMAND, "serve", "--config", server.config], env=server.environment, stderr=subprocess.PIPE, text=True
+    ) as process:
+        wait_for(lambda: any(each.laddr.port == port for each in psutil.Process(process.pid).net_connections()))
+        process.terminate()
+        _, log = process.communicate(timeout=PATIENCE_S)
+    events = [json.loads(line)["event"] for line in log.splitlines()]
+    assert (process.returncode, "stopping" in events) == (0, True)
 
 
 def test_a_worker_needs_postgres(tmp_path):

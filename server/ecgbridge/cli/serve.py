@@ -3,10 +3,10 @@
 import os
 import signal
 import threading
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
 from ecgbridge.cli.options import ServerConfig
@@ -32,7 +32,7 @@ def serve(config: ServerConfig = None) -> None:
     configure_logs(settings.log)
     with (
         suppress(KeyboardInterrupt),
-        stopping_on_sigterm(),
+        awaiting_stop() as wait_until_stopped,
         running_server(settings) as (service, web_port),
         faults.reporting(settings.limits, _tell_of_plugin),
     ):
@@ -51,7 +51,6 @@ def serve(config: ServerConfig = None) -> None:
             destinations=[destination.name for destination in settings.destinations],
         )
         wait_until_stopped()
-        begin_stopping()
 
 
 @contextmanager
@@ -82,13 +81,35 @@ def stopping_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def wait_until_stopped() -> None:
-    with suppress(KeyboardInterrupt):
-        while True:
-            time.sleep(1)  # not for ever: a signal that another thread receives is acted on only when this one wakes
+@contextmanager
+def awaiting_stop() -> Iterator[Callable[[], None]]:
+    """Gives the wait for Ctrl-C or SIGTERM. Only a second one raises: in a start, that could leave a lock taken."""
+    signals, stopping = SimpleQueue[int](), threading.Event()
+
+    def note(number: int, _frame: object) -> None:
+        signal.signal(number, signal.default_int_handler)
+        signals.put(number)
+
+    def watch() -> None:
+        signals.get()
+        _begin_stopping()
+        stopping.set()
+
+    def wait() -> None:
+        while not stopping.wait(1):  # a signal that another thread receives is acted on only when this one wakes
+            pass
+
+    heard = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, note) for number in {*heard, signal.SIGTERM}}
+    threading.Thread(target=watch, name="stop-watcher", daemon=True).start()
+    try:
+        yield wait
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
-def begin_stopping() -> None:
+def _begin_stopping() -> None:
     """Sets a term to it. DBOS would wait for a lost database for ever, and nothing is lost by ending at any moment."""
     import structlog
 

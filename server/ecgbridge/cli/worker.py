@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from ecgbridge.cli.options import ServerConfig
-from ecgbridge.cli.serve import begin_stopping, stopping_on_sigterm, wait_until_stopped
+from ecgbridge.cli.serve import awaiting_stop
 
 
 def worker(config: ServerConfig = None) -> None:
@@ -19,8 +19,7 @@ def worker(config: ServerConfig = None) -> None:
     configure_logs(settings.log)
     for destination in settings.destinations:  # a worker sends nothing, but plans what the servers will
         load_kind(destination.kind)
-    with suppress(KeyboardInterrupt), stopping_on_sigterm(), run_worker(settings) as node:
+    with suppress(KeyboardInterrupt), awaiting_stop() as wait_until_stopped, run_worker(settings) as node:
         log = structlog.get_logger()
         log.info("working", version=node.version, node=node.name, profile=settings.profile, workers=node.workers)
         wait_until_stopped()
-        begin_stopping()

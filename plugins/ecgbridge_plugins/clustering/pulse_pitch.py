@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Box, Ink, Region
+from ecgbridge_plugins.layout.pulses import FOOT_REACH_MM
 
-FOOT_REACH_MM = 8.0  # a trace may rest this far from its pulse's foot
 TOP_MM, MARGIN_MM = 2.5, 1.0  # only the top is compared: the pen runs on from the foot as the trace has it
 SEARCH_MM = 2.0  # a mark's box may be this much off
 SAME_SHAPE = 0.85  # as a correlation

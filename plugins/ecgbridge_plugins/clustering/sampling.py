@@ -70,14 +70,14 @@ def _seamless(segments: list[Segment], layout: Layout, pitch_mm: Pitch) -> Itera
         if before and upper and (before.lead, before.is_strip) == (segment.lead, segment.is_strip):
             step_mv = _step_mv(before.samples_mv, segment.samples_mv)
             if (apart_mm := pitch_mm(upper, region)) is not None:
-                mv_per_mm = millivolts(np.array(layout.map_scale), region.gain_mm_mv) * (-1 if region.inverted else 1)
+                mv_per_mm = layout.map_scale / region.gain_mm_mv * (-1 if region.inverted else 1)
                 exact_mv = _top_mv(segment, mv_per_mm) - _top_mv(before, mv_per_mm) - apart_mm * mv_per_mm
-                step_mv = float(exact_mv) if abs(exact_mv - step_mv) < MOST_SEAM_ERROR_MV else step_mv
+                step_mv = exact_mv if abs(exact_mv - step_mv) < MOST_SEAM_ERROR_MV else step_mv
             segment = replace(segment, samples_mv=segment.samples_mv - step_mv)
         yield (before := segment)
 
 
-def _top_mv(segment: Segment, mv_per_mm: Floats) -> float:
+def _top_mv(segment: Segment, mv_per_mm: float) -> float:
     """The value that the map's upper edge would have in this segment. NaN if it has no trace."""
     assert segment.place_mm is not None
     levels_mv = segment.samples_mv + segment.place_mm[:, 1] * mv_per_mm

@@ -99,8 +99,9 @@ def awaiting_stop() -> Iterator[Callable[[], None]]:
         while not stopping.wait(1):  # a signal that another thread receives is acted on only when this one wakes
             pass
 
-    heard = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) != signal.SIG_IGN]
-    before = {number: signal.signal(number, note) for number in {*heard, signal.SIGTERM}}
+    before = {signal.SIGTERM: signal.signal(signal.SIGTERM, note)}
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as a shell has it for a job in the background
+        before[signal.SIGINT] = signal.signal(signal.SIGINT, note)
     threading.Thread(target=watch, name="stop-watcher", daemon=True).start()
     try:
         yield wait

@@ -104,8 +104,7 @@ def add(connection: sa.Connection, version: Version, planned: Iterable[Planned])
     earlier = _of_recording(connection, version.recording_id)
     lineage = earlier[-1].lineage if earlier and not earlier[-1].is_withdrawal else version.uid
     if is_withdrawal := version.standing == "withdrawn":
-        had = {each.destination for each in earlier if each.lineage == lineage and each.may_have_arrived}
-        planned = [plan for plan in planned if plan.destination in had]
+        planned = [plan for plan in planned if plan.destination in _reached(earlier)]
     common = {"recording_id": version.recording_id, "result_id": version.id, "status": "pending", "attempts": 0}
     common |= {"created_at": now, "next_attempt_at": now, "lineage": lineage, "is_withdrawal": is_withdrawal}
     if rows := [common | vars(plan) for plan in planned]:
@@ -116,7 +115,12 @@ def add(connection: sa.Connection, version: Version, planned: Iterable[Planned])
 
 def reached(connection: sa.Connection, recording_id: int) -> set[str]:
     """The destinations that have, or may have, what went out last of a recording."""
-    sent = _of_recording(connection, recording_id)
+    return _reached(_of_recording(connection, recording_id))
+
+
+def _reached(sent: list[Delivery]) -> set[str]:
+    if not sent or sent[-1].is_withdrawal:
+        return set()
     return {each.destination for each in sent if each.lineage == sent[-1].lineage and each.may_have_arrived}
 
 

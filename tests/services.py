@@ -8,9 +8,11 @@ import socket
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack, closing
+from contextlib import closing
 from functools import cache
 from pathlib import Path
+
+from tests.ports import free_ports
 
 PATIENCE_S = 240
 S3_KEYS = {
@@ -27,11 +29,6 @@ def wait_for(condition, what="the condition"):
         assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
         time.sleep(0.1)
     return value
-
-
-def free_ports(count):
-    with ExitStack() as stack:
-        return [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
 
 
 def lay_empty_database(data_dir, has_queue=False):
@@ -98,7 +95,8 @@ class Postgres:
     def _run(self, program, *arguments):
         command = [postgres_folder() / program, "--pgdata=data", *arguments]
         ended = subprocess.run(command, cwd=self._folder, capture_output=True, text=True, **self._user)
-        assert ended.returncode == 0, ended.stdout + ended.stderr
+        log = self._folder / "log"
+        assert ended.returncode == 0, ended.stdout + ended.stderr + (log.read_text()[-2000:] if log.exists() else "")
 
 
 class Seaweed:

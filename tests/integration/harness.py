@@ -20,7 +20,8 @@ from ecgbridge import cli
 from ecgbridge.sdk import STAGES, EcgBridgeError
 from ecgbridge_sim.pacs import scan_object, store
 from tests.integration.vendor_plugin import Order
-from tests.services import PATIENCE_S, free_ports, lay_empty_database, wait_for
+from tests.ports import free_ports
+from tests.services import PATIENCE_S, lay_empty_database, wait_for
 
 NAME = "Prüfung & Co^Test"
 COMMAND = [sys.executable, "-P", "-c", "from ecgbridge.cli import main; main()"]

@@ -14,7 +14,8 @@ from pathlib import Path
 import httpx
 import pytest
 
-from tests.services import PATIENCE_S, free_ports, wait_for
+from tests.ports import free_ports
+from tests.services import PATIENCE_S, wait_for
 
 DICOMWEB_PLUGIN = Path("/usr/share/orthanc/plugins/libOrthancDicomWeb.so")
 FORWARDING_SCRIPT = Path(__file__).parents[2] / "deploy/orthanc/forward-to-ecgbridge.lua"

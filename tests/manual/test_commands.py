@@ -20,7 +20,8 @@ from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Damage, Style, print_page, print_pdf
 from tests.integration.harness import Server, destination, scan
 from tests.manual.pages import PAGES, ROOT, blocks
-from tests.services import PATIENCE_S, free_ports, wait_for
+from tests.ports import free_ports
+from tests.services import PATIENCE_S, wait_for
 
 pytestmark = pytest.mark.slow
 

@@ -20,7 +20,7 @@ from ecgbridge.store.blobs import Blobs, LostBlobError
 from ecgbridge.store.database import Database
 from ecgbridge.store.folder import visit_store
 from ecgbridge.store.shelves import S3_PART_BYTES
-from tests.services import free_ports
+from tests.ports import free_ports
 
 SHA256_OF_ABC = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"
 

@@ -37,13 +37,13 @@ def _shows_ecg(reading: Reading) -> bool:
         return True
     if not reading.paper.is_to_scale:
         return any(_trace_length_mm(ink, PIECE_MM) > LEAST_WITHOUT_GRID_MM for ink in _both_ways(reading))
-    if _trace_length_mm(reading.ink, PIECE_ON_GRID_MM) > LEAST_ON_GRID_MM or _stacked_pulses(reading.ink) >= 3:
+    if any(_trace_length_mm(ink, PIECE_ON_GRID_MM) > LEAST_ON_GRID_MM for ink in _both_ways(reading)):
         return True
-    return _lead_labels(reading) >= LEAST_LABELS
+    return _stacked_pulses(reading.ink) >= 3 or _lead_labels(reading) >= LEAST_LABELS
 
 
 def _both_ways(reading: Reading) -> Iterator[Ink]:
-    """With no grid, a reading that is of no use may be of the page on its side."""
+    """A reading that is of no use may be of the page on its side."""
     yield reading.ink
     yield threshold(reading.page, reading.paper.turned(1), Context())
 

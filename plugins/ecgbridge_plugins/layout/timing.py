@@ -5,6 +5,7 @@ The chances are densities by the second, for each beat.
 """
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,7 @@ from ecgbridge.sdk import Floats
 from ecgbridge_plugins.layout.arrangements import Arrangement
 from ecgbridge_plugins.layout.beat_times import beat_times_s
 from ecgbridge_plugins.layout.joins import END_SLACK_MM
+from ecgbridge_plugins.layout.shared_noise import Stretch, shared_share
 from ecgbridge_plugins.layout.survey import Survey
 
 BEAT_NOISE_S, ODD_BEAT_NOISE_S, ODD_SHARE = 0.003, 0.02, 0.15  # how exactly one beat is placed in two columns
@@ -27,6 +29,7 @@ FEWEST_STEADY_BEATS = 5
 EDGE_S = 0.13  # a beat this near a join may be seen in one column only
 LIKELY_LOG_ODDS, SURE_LOG_ODDS = 0.7, 3.5  # a steady rhythm that fits a column whole gives about 0
 SET_APART_LOG_ODDS = 3.0  # columns with blank paper between them seldom run on
+TREMOR_SHARES, TREMOR_LOG_ODDS = (0.2, 0.5, 0.6, 0.9), (-6, 0, 0, 6)  # what like tremor in two columns is worth
 STRIP_ASTRAY_LOG_ODDS = -8.0  # that a strip which fits the first column is misread beside another
 
 
@@ -34,14 +37,27 @@ def simultaneous(survey: Survey, arrangement: Arrangement, speed_mm_s: float) ->
     """Whether the beats repeat from column to column as a rhythm running on could not make them. None if unsure."""
     if arrangement.count == 1:
         return False
-    log_odds = _log_odds(survey, arrangement, speed_mm_s) + SET_APART_LOG_ODDS * arrangement.columns.set_apart
+    columns = list(_stretches(survey, arrangement, speed_mm_s))
+    log_odds = _log_odds(survey, arrangement, [column.beats_s for column in columns], speed_mm_s)
+    log_odds += SET_APART_LOG_ODDS * arrangement.columns.set_apart
+    if (share := shared_share(columns[0], columns[1], speed_mm_s)) is not None:
+        log_odds += float(np.interp(share, TREMOR_SHARES, TREMOR_LOG_ODDS))
     return False if log_odds <= LIKELY_LOG_ODDS else True if log_odds >= SURE_LOG_ODDS else None
 
 
-def _log_odds(survey: Survey, arrangement: Arrangement, speed_mm_s: float) -> float:
+def _stretches(survey: Survey, arrangement: Arrangement, speed_mm_s: float) -> Iterator[Stretch]:
     spans_mm, rows = arrangement.columns.spans_mm, arrangement.rows
     width_mm = min(right - left for left, right in spans_mm)
-    columns_s = [beat_times_s(survey.between(left, left + width_mm)[:rows], speed_mm_s) for left, _ in spans_mm]
+    for column, (left_mm, _) in enumerate(spans_mm):
+        y_mm = survey.between(left_mm, left_mm + width_mm)[:rows]
+        leads = [arrangement.names.get((row, column)) for row in range(rows)]
+        yield Stretch(leads, y_mm, beat_times_s(y_mm, speed_mm_s))
+
+
+def _log_odds(survey: Survey, arrangement: Arrangement, columns_s: list[Floats], speed_mm_s: float) -> float:
+    """By the beats' times alone."""
+    spans_mm, rows = arrangement.columns.spans_mm, arrangement.rows
+    width_mm = min(right - left for left, right in spans_mm)
     starts_s = [(left - spans_mm[0][0]) / speed_mm_s for left, _ in spans_mm]
     strips_mm = survey.between(spans_mm[0][0], spans_mm[-1][1])[rows:]
     strip_s = beat_times_s(strips_mm, speed_mm_s) if len(strips_mm) else np.empty(0)

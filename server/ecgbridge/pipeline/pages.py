@@ -16,11 +16,12 @@ from ecgbridge.pipeline.mending.paper import mended_maps
 from ecgbridge.pipeline.mending.quality import mended_quality
 from ecgbridge.pipeline.mending.trace import mended_waveform
 from ecgbridge.pipeline.stages import BoundStep, Setting
-from ecgbridge.sdk import Box, Ink, Page, PaperMap, Quality, Reading, Reason, Stage, TextLine, Waveform
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, Ink, Page, PaperMap, Quality, Reading, Reason, Stage, TextLine, Waveform
 
 NO_WAVEFORM = Waveform(())
 NO_QUALITY = Quality(0.0, doubts=(Reason("no_traces", "No rows of ECG traces could be made out on the page."),))
-USELESS_SCORE = 0.25  # on the scale of `Quality.score`
+USELESS_SCORE, GUESSED_SCORE = 0.25, 0.1  # on the scale of `Quality.score`
+SCRAP_S, ROWS_S = 2.0, 8.0  # of trace, in all leads together
 
 TextReader = Callable[[Box | None], tuple[TextLine, ...]]
 
@@ -110,9 +111,15 @@ class PageRun:
 
 
 def _is_better(later: Reading, earlier: Reading) -> bool:
-    """Among readings that are of no use, scores mean nothing, and the first map is still the likeliest."""
+    """Among readings that are of no use, scores mean nothing, and the first map is the likeliest if it gave a row."""
+    if _traced_s(earlier) < SCRAP_S and _traced_s(later) > ROWS_S and later.quality.score > GUESSED_SCORE:
+        return True
     least = 0.0 if later.layout and later.layout.is_upright else USELESS_SCORE
     return later.quality.score > max(earlier.quality.score, least)
+
+
+def _traced_s(reading: Reading) -> float:
+    return sum(int(np.isfinite(segment.samples_mv).sum()) for segment in reading.waveform.segments) / SAMPLE_RATE_HZ
 
 
 def _is_turn_of(one: PaperMap, other: PaperMap) -> bool:

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from ecgbridge_plugins.layout.arrangements import Arrangement
 from ecgbridge_plugins.layout.joins import Columns
 from ecgbridge_plugins.layout.survey import Survey
 from ecgbridge_plugins.layout.timing import simultaneous
+from ecgbridge_plugins.redundancy import LIMB_VECTORS
 
 
 def row_mm(first_s, second_s):
@@ -63,3 +65,31 @@ def test_premature_beats_in_a_rhythm_that_fits_a_column_whole_do_not_prove_the_s
     second_s = [0.22, 0.632, 0.988, 1.468, 1.876, 2.294, 2.646, 3.13, 3.534, 3.956, 4.37, 4.788]
 
     assert verdict(first_s, second_s) is not True
+
+
+def limb_verdict(beats_s, seeds, tremor_mm=0.3):
+    """For I to III beside aVR to aVF, of 2.5 s each, under mains hum. A column's seed makes its tremor."""
+    time_s, columns_mm = np.arange(500) / 200, []
+    vectors = {lead: LIMB_VECTORS[lead] for lead in ("I", "II", "III", "aVR", "aVL", "aVF")}
+    for column, (times_s, seed) in enumerate(zip(beats_s, seeds, strict=True)):
+        tremor = ndimage.gaussian_filter1d(np.random.default_rng(seed).normal(size=(2, 500)), 2, axis=1)
+        one_and_two = np.outer((0.6, 1.1), row_mm(times_s, [])[:500] + 0.4 * np.sin(2 * np.pi * 50 * time_s))
+        one_and_two += tremor_mm * tremor / tremor.std()
+        columns_mm.append(np.array(list(vectors.values()))[3 * column :][:3] @ one_and_two)
+    y_mm = np.hstack(columns_mm) + np.random.default_rng(0).normal(0, 0.03, (3, 1000)) + [[0], [30], [60]]
+    survey = Survey((0.0, 30.0, 60.0), y_mm, np.tile([0, 125.0], (3, 1)), (), (), ())
+    names = {(k % 3, k // 3): lead for k, lead in enumerate(vectors)}
+    return simultaneous(survey, Arrangement(3, Columns(((0, 62.5), (62.5, 125)), 1), names, {}, (), 0), 25)
+
+
+def test_a_rhythm_that_fits_a_column_whole_is_timed_by_the_limb_leads_tremor():
+    beats_s = [[0.3, 0.925, 1.55, 2.175]] * 2
+
+    assert (limb_verdict(beats_s, (1, 1)), limb_verdict(beats_s, (1, 2))) == (True, False)
+    assert limb_verdict(beats_s, (1, 1), tremor_mm=0) is False
+
+
+def test_two_beats_that_repeat_by_chance_do_not_prove_the_same_seconds():
+    beats_s = [[0.88, 2.168], [0.884, 2.172]]
+
+    assert (limb_verdict(beats_s, (1, 1)), limb_verdict(beats_s, (1, 2))) == (True, False)

@@ -200,6 +200,15 @@ def test_a_small_page_on_its_side_with_no_labels_is_still_an_ecg():
     assert read(printed(Damage(dpi=120, turns=1), **style)[0].pixels).status == "held"
 
 
+@pytest.mark.thorough
+def test_a_page_on_its_side_that_is_hard_to_read_is_held_upright():
+    page = printed(Damage(dpi=150, turns=3, ruin="bleached"), rate_bpm=190, layout="12x1", label_place="none")[0]
+    result = read(page.pixels)
+
+    assert result.status == "held"
+    assert len(result.waveform.segments) > 6
+
+
 def test_a_fax_that_has_lost_its_grid_is_held():
     assert "grid_lost" in codes(read(printed(Damage(threshold=0.6, blur_px=0.4), grid=Grid("none"))[0].pixels))
 

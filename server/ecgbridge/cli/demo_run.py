@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.text import Text
 
 from ecgbridge.cli.demo_scans import DemoScan, own_scan, printed_scans
-from ecgbridge.cli.serve import running_server, stopping_on_sigterm
+from ecgbridge.cli.serve import running_server, stop_put_off, stopping_on_sigterm
 from ecgbridge.cli.tables import printable
 from ecgbridge.config import Settings
 from ecgbridge.config.destinations import DicomDestination, Hl7Destination
@@ -53,7 +53,8 @@ def run_demo(files: list[Path], out: Path | None, *, stay: bool) -> bool:
         pacs, ehr = stack.enter_context(Pacs(folder / "pacs")), stack.enter_context(Ehr(folder / "ehr"))
         console = Console(highlight=False, soft_wrap=True)
         console.print(f"Starting ecgbridge between a simulated PACS (port {pacs.port}) and EHR (port {ehr.port}).")
-        service, web_port = stack.enter_context(running_server(_settings(folder, pacs, ehr)))
+        with stop_put_off():
+            service, web_port = stack.enter_context(running_server(_settings(folder, pacs, ehr)))
         pacs.forward_to(service.dicom_port)
         url = f"http://{LOOPBACK}:{web_port}"
         ports = f"DICOM on port {service.dicom_port}, HL7 on {service.hl7_port}, the console at {url}"

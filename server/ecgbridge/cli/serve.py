@@ -86,10 +86,6 @@ def awaiting_stop() -> Iterator[Callable[[], None]]:
     """Gives the wait for Ctrl-C or SIGTERM. Only a second one raises: in a start, that could leave a lock taken."""
     signals, stopping = SimpleQueue[int](), threading.Event()
 
-    def note(number: int, _frame: object) -> None:
-        signal.signal(number, signal.default_int_handler)
-        signals.put(number)
-
     def watch() -> None:
         signals.get()
         _begin_stopping()
@@ -99,12 +95,31 @@ def awaiting_stop() -> Iterator[Callable[[], None]]:
         while not stopping.wait(1):  # a signal that another thread receives is acted on only when this one wakes
             pass
 
+    threading.Thread(target=watch, name="stop-watcher", daemon=True).start()
+    with _noting_stop(signals):
+        yield wait
+
+
+@contextmanager
+def stop_put_off() -> Iterator[None]:
+    """A first Ctrl-C or SIGTERM raises only when the block has ended."""
+    with _noting_stop(signals := SimpleQueue[int]()):
+        yield
+    if not signals.empty():
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def _noting_stop(signals: SimpleQueue[int]) -> Iterator[None]:
+    def note(number: int, _frame: object) -> None:
+        signal.signal(number, signal.default_int_handler)
+        signals.put(number)
+
     before = {signal.SIGTERM: signal.signal(signal.SIGTERM, note)}
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as a shell has it for a job in the background
         before[signal.SIGINT] = signal.signal(signal.SIGINT, note)
-    threading.Thread(target=watch, name="stop-watcher", daemon=True).start()
     try:
-        yield wait
+        yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

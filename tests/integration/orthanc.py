@@ -19,6 +19,7 @@ from tests.services import PATIENCE_S, wait_for
 
 DICOMWEB_PLUGIN = Path("/usr/share/orthanc/plugins/libOrthancDicomWeb.so")
 FORWARDING_SCRIPT = Path(__file__).parents[2] / "deploy/orthanc/forward-to-ecgbridge.lua"
+CLOSE = {"Connection": "close"}  # Orthanc drops an idle connection after a second, and a request may cross that
 SIOCSIFFLAGS, IFF_UP = 0x8914, 0x1  # linux/sockios.h, linux/if.h
 
 
@@ -84,7 +85,7 @@ def running_orthanc(program, folder, **configuration):
     address = f"http://127.0.0.1:{configuration['HttpPort']}"
     with (
         subprocess.Popen(command, env=os.environ | {"TCP_NODELAY": "1"}) as process,
-        httpx.Client(base_url=address, trust_env=False, timeout=PATIENCE_S) as client,
+        httpx.Client(base_url=address, trust_env=False, timeout=PATIENCE_S, headers=CLOSE) as client,
     ):
 
         def answers():

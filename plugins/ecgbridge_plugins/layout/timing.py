@@ -25,6 +25,7 @@ MISPLACED_START = 0.15  # its chance, where nothing confirms the starts
 MISSED, FALSE_PER_S = 0.04, 0.08  # how often the search for beats errs
 MISSED_OF_STRIP = 0.9  # one small lead has many false beats, and its true ones tell enough
 ANY_INTERVAL_PER_S = 0.05  # a premature beat, a pause, or such an error
+BREATHING_SHARE, BREATHING_SPREAD = 0.5, 0.04  # that one interval to a column hides a sinus arrhythmia; its size
 FEWEST_STEADY_BEATS = 5
 EDGE_S = 0.13  # a beat this near a join may be seen in one column only
 LIKELY_LOG_ODDS, SURE_LOG_ODDS = 0.7, 3.5  # a steady rhythm that fits a column whole gives about 0
@@ -76,6 +77,8 @@ def _log_odds(survey: Survey, arrangement: Arrangement, columns_s: list[Floats],
         total += repeats - runs_on
         steady = column.log_fit(beats_s, _steady_s(columns_s[0], start_s)) if is_joined else -math.inf
         against_steady += repeats - max(runs_on, steady)
+    if len(intervals_s) < len(columns_s) / 2 and not len(strip_s):  # any one beat repeats, if its rate fits a column
+        against_steady = 0.0
     # Odd beats spoil a steady rhythm's intervals, but not its phase. That is enough to doubt, and not to decide.
     return min(total, max(against_steady, (LIKELY_LOG_ODDS + SURE_LOG_ODDS) / 2))
 
@@ -113,7 +116,10 @@ class _Column:
         if last_s is not None:
             steps = max(1, round((beats_s[0] - last_s) / rr_s))  # a join may hide a beat
             off_beat_s = beats_s[0] - last_s - steps * rr_s
-            first = float(_density(off_beat_s - LAGS_S, steps * spread_s) @ self._lag_chances)
+            spreads_s = steps * np.array([spread_s, max(spread_s, BREATHING_SPREAD * rr_s)])
+            steady, breathing = (_density(off_beat_s - LAGS_S, s) @ self._lag_chances for s in spreads_s)
+            unseen = BREATHING_SHARE / max(1, len(beats_s) - 1)
+            first = float((1 - unseen) * steady + unseen * breathing)
         return float(np.log(np.r_[first, _density(np.diff(beats_s) - rr_s, spread_s)] + ANY_INTERVAL_PER_S).sum())
 
     def _inside(self, times_s: Floats) -> np.ndarray:

@@ -93,3 +93,7 @@ def test_two_beats_that_repeat_by_chance_do_not_prove_the_same_seconds():
     beats_s = [[0.88, 2.168], [0.884, 2.172]]
 
     assert (limb_verdict(beats_s, (1, 1)), limb_verdict(beats_s, (1, 2))) == (True, False)
+
+
+def test_one_beat_to_a_column_proves_nothing():
+    assert limb_verdict([[1.229], [1.23]], (1, 1)) is None

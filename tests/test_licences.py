@@ -7,7 +7,7 @@ import pytest
 from packaging.requirements import Requirement
 
 PERMITTED = re.compile(
-    r"\b(MIT|BSD|Apache|ISC|PSF|Python Software|MPL|OFL|LGPL|Zlib|Unlicense|CC0|HPND)", re.IGNORECASE
+    r"\b(MIT|0?BSD|Apache|ISC|PSF|Python Software|MPL|OFL|LGPL|Zlib|Unlicense|CC0|HPND)", re.IGNORECASE
 )
 COPYLEFT = re.compile(r"\bA?GPL|GNU (Affero )?General Public")
 

@@ -14,6 +14,7 @@ def of_schema(name, schema, root=None, *, is_input=True, listed=None):
         for step in reference.split("/")[1:]:
             target = target[step]
         if listed is not None:
+            step = step.removesuffix("-Input").removesuffix("-Output")  # some releases of pydantic name a model twice
             yield f"{name}: {step}"
             if (step, is_input) in listed:
                 return

@@ -11,8 +11,9 @@ SHEET_MM, NARROWEST_STRIP_MM, PX_PER_MM = 280, 30, 4
 WIDEST_BLUR_MM = 7
 DARKEST_PAPER = 80  # of 255
 DEEPEST_SHADOW = 0.4  # of the paper's brightness; a quarter of a radiograph is darker, and less of a desk shows
-FAINTEST_LINE, NOISE = 0.025, 0.018  # in darkness
+FAINTEST_LINE, NOISE = 0.018, 0.022  # in darkness
 DETAIL_MM = 0.75
+GRAIN_PX = 4  # JPEG makes nearer pixels alike
 GRAIN_RISE = 2.2  # standard deviations: what grain alone gives as detail
 MOST_GRAIN = 0.03  # more is a tilted grid's
 MOST_DETAIL = 0.18  # of the ink: sharp lines lose a third or more when spread that far, and blurred ones a tenth
@@ -43,8 +44,8 @@ def _rise(dark: Floats) -> float:
 
 def _grain(dark: Floats) -> float:
     """Its standard deviation, from differences across and down at once: no level or upright line shows in those."""
-    across = dark[:, 2:] - dark[:, :-2]
-    return float(np.median(np.abs(across[2:] - across[:-2]))) / 2 / float(special.ndtri(0.75))
+    across = dark[:, GRAIN_PX:] - dark[:, :-GRAIN_PX]
+    return float(np.median(np.abs(across[GRAIN_PX:] - across[:-GRAIN_PX]))) / 2 / float(special.ndtri(0.75))
 
 
 def _has_row(dark: Floats) -> bool:

@@ -15,24 +15,18 @@ ROW_RUN_MM = 40  # shorter than a lead, longer than most complexes are tall
 FLAT_RUN_MM = 3  # the segment between a T wave and the next P
 WAVE_HEIGHT_MM = 4  # P and T waves, which point up in most leads
 EDGE_CELLS = 3  # left out, for the edge of a sheet is a long band too
-SIDEWAYS_ODDS = -1.8  # stacked tall complexes bring an upright page down to -0.8
 FILE_BIAS = 0.8  # in log odds: most files have time along x
 SHAPE_BIAS = 1.0  # in log odds for each log of aspect: most sheets are longer along time
-CLEAR_ODDS = 1.4  # in log odds; nearer to even than this, both axes are offered
 
 
 def likely_turns(picture: Reduced, mesh: Mesh) -> tuple[int, ...]:
-    """Anticlockwise quarter turns that may set the sheet upright, best first."""
+    """All anticlockwise quarter turns, the likeliest first. Stacked tall complexes may pass for rows."""
     ink = _ink(picture, mesh)
     sideways = np.ascontiguousarray(np.rot90(ink))
     aspect = float(np.clip(math.log(ink.shape[1] / ink.shape[0]), -1, 1))
     level, upright = (float(_in_rows(turned).mean()) + 0.005 for turned in (ink, sideways))
     odds = math.log(level / upright) + FILE_BIAS + SHAPE_BIAS * aspect
-    if odds > CLEAR_ODDS:
-        return 0, 2
     quarter = (1, 3) if _waves_up(sideways) >= 0 else (3, 1)
-    if odds < SIDEWAYS_ODDS:
-        return quarter
     return (0, 2, *quarter) if odds >= 0 else (*quarter, 0, 2)
 
 

@@ -136,6 +136,8 @@ def _faults(region: Region, witness: Witness, options: Options) -> Iterator[Reas
         yield doubt("trace_ambiguous", f"The reading of {name} crosses {witness.leap_mm:.0f} mm of blank paper.")
     if witness.shared_mm > MOST_SHARED_MM:
         yield doubt("trace_ambiguous", f"For {witness.shared_mm:.0f} mm, {name} and another row are read off one line.")
+    if witness.has_buried_tip:
+        yield doubt("trace_ambiguous", f"A tall peak of {name} is lost in another row's strokes, and may be taller.")
 
 
 def _is_unclear(witness: Witness, options: Options) -> bool:

@@ -1,10 +1,11 @@
 """The recovered traces, drawn back on the page: ink that they do not explain, and trace with no ink under it."""
 
-from itertools import combinations
+from collections.abc import Iterator
+from itertools import combinations, pairwise
 
 import cv2
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from ecgbridge.sdk import Floats, Ink, Layout
 from ecgbridge_plugins.pen import INK_PX_PER_MM
@@ -22,6 +23,7 @@ SAME_LINE_MM = 0.15
 SPIKE_SAMPLES, QRS_SAMPLES = 7, 25  # 14 and 50 ms
 SPIKE_SHARE = 0.8  # of a spike's height is that narrow, and under half of the sharpest R wave's
 LOWEST_SPIKE_MM, TALLEST_SPIKE_MM = 1.0, 25.0
+TALL_MM, NOTCH_MM, WIDEST_NOTCH_MM = 25.0, 2.0, 1.2
 _UPRIGHT_BREAK = np.ones((round(INK_PX_PER_MM) + 1, 1), np.uint8)
 
 
@@ -54,6 +56,30 @@ def shared_mm(places_mm: list[Floats]) -> list[float]:
             for index in (one, other):
                 longest_mm[index] = max(longest_mm[index], float(np.ptp(first[run, 0])))
     return longest_mm
+
+
+def buried_tips(places_mm: list[Floats]) -> list[bool]:
+    """For each trace, whether a tall peak ends in a notch on another's strokes: both its flanks may go on in those."""
+    known = [place_mm[np.isfinite(place_mm).all(axis=1)] for place_mm in places_mm]
+    return [
+        any(_passes(other, tip_mm) for tip_mm in _notched_tips(own) for other in known if other is not own)
+        for own in known
+    ]
+
+
+def _notched_tips(place_mm: Floats) -> Iterator[Floats]:
+    for sign in (1, -1) if len(place_mm) else ():
+        height_mm = sign * (place_mm[:, 1] - np.median(place_mm[:, 1]))
+        for first, last in pairwise(signal.find_peaks(height_mm, TALL_MM, prominence=NOTCH_MM)[0]):
+            lower_mm, higher_mm = sorted(height_mm[[first, last]])
+            is_one_peak = lower_mm > 0.75 * higher_mm and height_mm[first:last].min() > 0.6 * lower_mm
+            if is_one_peak and place_mm[last, 0] - place_mm[first, 0] < WIDEST_NOTCH_MM:
+                yield (place_mm[first] + place_mm[last]) / 2
+
+
+def _passes(place_mm: Floats, point_mm: Floats) -> bool:
+    beside_mm = place_mm[np.abs(place_mm[:, 0] - point_mm[0]) < WIDEST_NOTCH_MM, 1]
+    return bool(len(beside_mm) and beside_mm.min() < point_mm[1] < beside_mm.max())
 
 
 def strays(ink: Ink, places_mm: list[Floats], layout: Layout) -> tuple[list[float], float]:

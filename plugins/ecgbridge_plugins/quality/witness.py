@@ -8,7 +8,7 @@ from scipy import ndimage
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Ink, Layout, Page, PaperMap, Region, Segment, Waveform
 from ecgbridge_plugins.clustering.vector import vector_trace
 from ecgbridge_plugins.qrs import bridged
-from ecgbridge_plugins.quality.redrawing import leaps_mm, shared_mm, strays
+from ecgbridge_plugins.quality.redrawing import buried_tips, leaps_mm, shared_mm, strays
 from ecgbridge_plugins.redundancy import rms
 from ecgbridge_plugins.tracing.centreline import centreline
 from ecgbridge_plugins.tracing.columns import at_standard_resolution
@@ -51,6 +51,8 @@ class Witness:
     """The most that the recovered trace rises or falls with no ink under it."""
     shared_mm: float = 0.0
     """How long it runs on the very line of another trace."""
+    has_buried_tip: bool = False
+    """Whether a tall peak may go on, unseen, in another trace's strokes."""
     grid_fit: float = 1.0
     """Where the grid holds the map least, over a centimetre of the trace."""
     leaves_picture: bool = False
@@ -67,8 +69,9 @@ def witnesses(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: W
     edge = round(EDGE_S * SAMPLE_RATE_HZ)
     places = [place_mm[edge:-edge] for place_mm in places]
     found = []
-    for segment, region, place_mm, stray_mm, leap_mm, share_mm, pen in zip(
-        waveform.segments, layout.regions, places, strays_mm, leaps_mm(standard, places), shares_mm, pens, strict=True
+    leaps, buried = leaps_mm(standard, places), buried_tips(places)
+    for segment, region, place_mm, stray_mm, leap_mm, share_mm, is_buried, pen in zip(
+        waveform.segments, layout.regions, places, strays_mm, leaps, shares_mm, buried, pens, strict=True
     ):
         samples_mv = segment.samples_mv[edge:-edge]
         known = np.isfinite(samples_mv)
@@ -94,6 +97,7 @@ def witnesses(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: W
                 hidden_mv=rms((bridged(samples_mv[None])[0] - np.median(samples_mv[known])) * ~known),
                 leap_mm=leap_mm,
                 shared_mm=share_mm,
+                has_buried_tip=is_buried and not ink.strokes_mm,
                 grid_fit=_grid_fit(paper, place_mm[known]),
                 leaves_picture=_leaves_picture(page, paper, place_mm[known], region),
             )

@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw
 from ecgbridge.sdk import STANDARD_LEADS, Ink, Page
 from ecgbridge_plugins.pen import draw_trace
 from ecgbridge_plugins.quality.evidence import Options
-from ecgbridge_plugins.quality.redrawing import strays
+from ecgbridge_plugins.quality.redrawing import buried_tips, strays
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random_damage
 from tests.plugins.reading.pages import codes, pipeline, printed, read
@@ -179,6 +179,19 @@ def test_a_quiet_row_that_was_not_read_is_unexplained_ink_and_a_frame_is_not():
 
     assert unexplained({0, 1, 2})[1] > 200
     assert unexplained({0, 1, 2, 3}, frame)[1] == 0
+
+
+@pytest.mark.parametrize(
+    ("notch_mm", "other_mm", "is_buried"),
+    [(8, 40, True), (8, 5, False), (0, 40, False)],
+    ids=["buried", "M", "crossing"],
+)
+def test_a_tall_peak_that_ends_notched_on_another_row_s_strokes_may_be_taller(notch_mm, other_mm, is_buried):
+    x_mm = np.arange(0, 30, 0.05)
+    peak, notch = (np.exp(-0.5 * ((x_mm - 15) / width_mm) ** 2) for width_mm in (0.8, 0.12))
+    upper, lower = 60 - other_mm * peak, 90 - 48 * peak + notch_mm * notch
+
+    assert buried_tips([np.column_stack([x_mm, y_mm]) for y_mm in (upper, lower)]) == [False, is_buried]
 
 
 def test_a_faint_broken_stroke_above_a_peak_counts_against_its_lead():

@@ -50,7 +50,8 @@ def _grid_maps(page: Page, grey: Pixels, picture: Reduced) -> list[PaperMap]:
     maps: list[PaperMap] = []
     for found in find_grids(grey, picture):
         source = source_for(grey, picture, found.mesh)
-        if drawn := drawn_mesh(source, found.seed, found.mesh.nodes_px[found.held]):
+        tracked_px = found.mesh.nodes_px[found.held]
+        if drawn := drawn_mesh(source, found.seed, tracked_px):
             fitted = Fitted.exact(drawn)
             gridded = fitted.measured
         else:
@@ -59,7 +60,7 @@ def _grid_maps(page: Page, grey: Pixels, picture: Reduced) -> list[PaperMap]:
         if np.count_nonzero(gridded) < FEWEST_MEASURED:
             continue
         paper = _paper_map(fitted.over(sheet_span(picture, fitted.mesh, gridded)), picture)
-        if paper.width_mm * paper.height_mm <= LARGEST_SHEET_MM2 and shows_grid(page, paper):
+        if paper.width_mm * paper.height_mm <= LARGEST_SHEET_MM2 and shows_grid(page, paper, tracked_px):
             paper = _with_even_feed(grey, paper, fitted)
             maps += [paper.turned(turn) for turn in likely_turns(picture, fitted.mesh)]
     return maps

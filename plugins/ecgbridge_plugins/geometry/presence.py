@@ -2,28 +2,32 @@
 
 import cv2
 import numpy as np
+from scipy.spatial import KDTree
 
-from ecgbridge.sdk import Box, Page, PaperMap
+from ecgbridge.sdk import Box, Floats, Page, PaperMap
 from ecgbridge_plugins.flatten import flatten
 from ecgbridge_plugins.geometry.mesh import CELL_MM
 
-PATCH_CELLS = 8
+PATCHES = ((8, 8), (5, 13), (13, 5))  # in cells: a rhythm strip's grid may be only 30 mm wide
 CELL_PX = 30
 DARKER_PERCENT = 35  # below the median, since a dotted line's dots fall differently in each cell
 BLANK_LEVELS, MOST_BLANK_CELLS = 2, 0.15  # a grid runs through every cell, and rows of beats do not
 FAINTEST_LINE = 0.8  # in grey levels, as a mean along the line
 
 
-def shows_grid(page: Page, paper: PaperMap) -> bool:
-    return line_contrast(page, paper) >= FAINTEST_LINE
-
-
-def line_contrast(page: Page, paper: PaperMap) -> float:
-    """Of the fainter family of lines, in the usual cell of the firmest patch. Most cells have no ink but the grid."""
+def shows_grid(page: Page, paper: PaperMap, tracked_px: Floats) -> bool:
+    """`tracked_px` are the crossings at which the lattice was seen. An even map is firm on blank margins too."""
     per_cell = round(CELL_MM / paper.step_mm)
     assert paper.fit is not None
     firm = paper.fit[::per_cell, ::per_cell].astype(np.float32)
-    rows, columns = (min(PATCH_CELLS, side - 1) for side in firm.shape)
+    away_px, _ = KDTree(tracked_px).query(paper.nodes_px[::per_cell, ::per_cell])
+    firm[away_px < paper.px_per_mm * CELL_MM / 2] *= 2
+    return any(_line_contrast(page, paper, firm, shape) >= FAINTEST_LINE for shape in PATCHES)
+
+
+def _line_contrast(page: Page, paper: PaperMap, firm: Floats, shape: tuple[int, int]) -> float:
+    """Of the fainter family of lines, in the usual cell of the firmest patch. Most cells have no ink but the grid."""
+    rows, columns = (min(cells, side - 1) for cells, side in zip(shape, firm.shape, strict=True))
     sums = cv2.boxFilter(firm, -1, (columns, rows), anchor=(0, 0))[:-rows, :-columns]
     top, left = (CELL_MM * int(index) for index in np.unravel_index(sums.argmax(), sums.shape))
     patch = flatten(page, paper, CELL_PX / CELL_MM, Box(left, top, left + CELL_MM * columns, top + CELL_MM * rows))

@@ -15,6 +15,7 @@ DESK_CONTRAST = 0.6  # of the nearest grid's brightness; a shadow seldom takes a
 SHEET_CELLS = (64, 48)  # a little more than A4 and Letter
 LEAST_ROOM_CELLS = 12  # for the margins of a sheet that is larger than those
 DENSEST_PRINT = 0.7  # of a patch of 7 by 3 cells; more is the grain of a desk
+UNFOLLOWED_CELLS = 4
 PRINT_DARKNESS = 60  # of 255; the texture of blank paper stays below it
 
 
@@ -70,7 +71,10 @@ def _margin(inside: np.ndarray, level: np.ndarray, printed: np.ndarray) -> int:
     outwards = np.s_[WIDEST_MARGIN_CELLS + 2 :: -1, WIDEST_MARGIN_CELLS:-WIDEST_MARGIN_CELLS]
     inside, level, printed = inside[outwards], level[outwards], printed[outwards]
     even = (level[2:] > STILL_PAPER * level[:-2]) & (STILL_PAPER * level[2:] < level[:-2])
-    even &= cv2.blur(printed, (7, 3))[2:] < DENSEST_PRINT
+    is_dense = cv2.blur(printed, (7, 3)) >= DENSEST_PRINT
+    # A dark grid is dense too, and may run on for some cells beyond the last that was followed.
+    is_grid = np.logical_and.accumulate(is_dense, axis=0) & (np.arange(len(printed)) < 2 + UNFOLLOWED_CELLS)[:, None]
+    even &= (is_grid | ~is_dense)[2:]
     even[0] = True
     paper = np.logical_and.accumulate(even, axis=0) & inside[2:]
     is_sheet = np.logical_and.accumulate(paper.sum(axis=1) > 0.4 * inside[2:].sum(axis=1))

@@ -43,6 +43,8 @@ def find_millimetre(
     is_round = abs(math.remainder(row_mm, ROUND_ROW_MM)) < 2 * EXACT * row_mm
     if from_file and is_round and (np.abs(by_pulse - 1) < PULSE_PRECISION / 2).any():
         return 1.0, ()
+    if len(by_pulse) == 1 and by_pulse[0]:  # the pulse and the printed gain give the reviewer the best start
+        guess = float(by_pulse[0])
     return guess, (_unknown("neither a calibration pulse nor the length of a row stands in for it"),)
 
 

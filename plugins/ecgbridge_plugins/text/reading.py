@@ -57,7 +57,8 @@ class RunReader:
         above, beside = MARGIN * box.height, SIDE_MARGIN * box.height
         framed = Box(box.left - beside, box.top - above, box.right + beside, box.bottom + above)
         flat = np.atleast_3d(flatten(self.page, self.paper, HEIGHT_PX / framed.height, framed))
-        ink, dull, paper = np.quantile(flat[::2, ::2].reshape(-1, flat.shape[2]), [0.02, 0.45, 0.8], axis=0)
+        levels = flat[::2, ::2].reshape(-1, flat.shape[2])
+        (ink, paper), dull = np.quantile(levels, [0.02, 0.8], axis=0), levels.mean(axis=0)
         channel = int(np.argmax((dull - ink) - (paper - dull)))
         stretched = (flat[..., channel] - ink[channel]) / max(paper[channel] - ink[channel], 1)
         return np.asarray(np.clip(stretched, 0, 1), dtype=np.float32)

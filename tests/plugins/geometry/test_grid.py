@@ -124,6 +124,15 @@ def test_without_a_grid_the_outline_gives_the_perspective():
     assert max(found.time_mm, found.height_mm) < 2
 
 
+def test_the_narrow_grid_of_a_strip_is_found_under_a_tall_blank_header():
+    grid = Grid(major_colour=(255, 0, 0), major_mm=0.1, minor_mm=0.07, under_text=False, margin_mm=4, phase_mm=(0, 0))
+    style = Style(layout="1x1", leads=("V4",), row_pitch_mm=31, header_mm=47, footer_mm=4, grid=grid)
+    page = print_page({lead: 3 * lead_mv for lead, lead_mv in HEART.items()}, style)
+    paper = maps_of(page.pixels)[0]
+
+    assert (paper.scale_source, paper.px_per_mm) == ("grid", pytest.approx(page.paper.px_per_mm, rel=1e-3))
+
+
 def test_a_page_of_text_has_no_grid():
     page, rng = np.full((1400, 1000), 255, np.uint8), np.random.default_rng(0)
     for top in range(60, 1360, 26):

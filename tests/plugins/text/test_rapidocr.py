@@ -8,9 +8,10 @@ from ecgbridge.sdk import Box, Context, Ink, Page, TextLine
 from ecgbridge_plugins.feature.printed import feature
 from ecgbridge_plugins.geometry.vector import vector_maps
 from ecgbridge_plugins.text.rapidocr import Options, text
+from ecgbridge_plugins.text.reading import RunReader
 from ecgbridge_plugins.threshold.vector import vector_ink
 from ecgbridge_sim.heart import synthetic_heart
-from ecgbridge_sim.printer import Damage, Style, print_page, print_pdf
+from ecgbridge_sim.printer import Damage, Grid, Style, print_page, print_pdf
 
 VALUES = {"heart_rate_bpm": 118, "pr_ms": 144, "qrs_ms": 88, "qt_ms": 311, "qtc_ms": 436}
 VALUES |= {"p_axis_deg": 56, "qrs_axis_deg": -17, "t_axis_deg": 4}
@@ -39,6 +40,15 @@ def sheet():
 def test_the_table_and_the_scale_are_read_off_a_picture(style, damage):
     sheet = print_page(synthetic_heart(), style, damage)
     assert printed(text(Page.from_pixels(sheet.pixels), sheet.paper, BARE_INK, None, Options())) == VALUES | SCALE
+
+
+def test_black_print_on_a_dark_red_grid_is_read_in_the_colour_that_hides_the_grid():
+    red = Grid("dots_and_lines", (252, 40, 40), (253, 45, 45), major_mm=0.26, minor_mm=0.25, under_text=True)
+    style = Style(layout="1x1", grid=red, pen_colour=(42, 42, 42), font="serif-bold", text_height_mm=2.5)
+    sheet = print_page(synthetic_heart(1), style, Damage(dpi=400))
+    reader = RunReader(Page.from_pixels(sheet.pixels), sheet.paper)
+
+    assert [reader.read(line.box).text for line in sheet.texts] == [line.text for line in sheet.texts]
 
 
 def test_a_box_gives_only_its_own_lines_in_their_place(sheet):

@@ -17,7 +17,7 @@ Fields = dict[str, Any]
 HEADER_KEYS = ("heart_rate_bpm", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg", "t_axis_deg")
 READABLE_KINDS = ("clean", "screenshot", "scan", "photo", "bw_scan", "scan", "faded", "photo", "fax")
 LOW_VOLTAGE_MV = 0.5  # peak to peak in every limb lead
-UNSEEN_SERIES = 13  # raise it whenever a page of an unseen set has shaped the reader
+UNSEEN_SERIES = 14  # raise it whenever a page of an unseen set has shaped the reader
 SAME_BEATS = 0.5  # columns whose activity correlates this well look simultaneous whether they are or not
 
 STANDARD: Fields = {

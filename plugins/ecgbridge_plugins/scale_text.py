@@ -21,7 +21,7 @@ _GAIN_IN_CM = re.compile(rf"{_NUMBER}\s*cm\s*/\s*mv")
 _GAIN_UNIT = re.compile(r"\d\s*\S{0,3}[/|]\s?\w?v\b|m{2}\S?[mn]v\b|\d\s*m\wmv\b")  # however badly it was read
 _SPEED_UNIT = re.compile(r"[mn]{2}\s?[/|]\s?[s5$]")
 _LOST_POINT = re.compile(r"(?<=\d) (?=0 ?mm)")  # a wide font's decimal point parts two runs of text
-_CROSSED_FIVE = re.compile(r"\$(?=[.,]0 ?mm)")  # by a line of the grid
+_CROSSED_FIVE = re.compile(r"\$(?=(?:0?[.,])?0 ?mm)")  # by a line of the grid
 _CHEST = re.compile(r"(?:chest|brust\w*|precord\w*|thora\w*|\bbw|v1\s*-\s*v?6)(?:\s*(?:leads?|abl\w*\.?))?\W*$")
 _NAMED_LEAD = re.compile(
     r"\b(?:lead|ableitung|d[ée]rivation|derivaci[oó]n)\s*:?\s*(-?av[rlf]|v\dr?|[il|]{1,3})(?![\w-])"

@@ -33,6 +33,7 @@ def row(*texts, top=190.0):
         (["26mm/s 70mm/mV"], PrintedScale(gain_is_illegible=True, speed_is_illegible=True)),
         (["125mm/s 110mm/mV"], PrintedScale(gain_is_illegible=True, speed_is_illegible=True)),
         (["2$.0 mm/s", "$.0 mm/mV"], PrintedScale((25,), (5,))),
+        (["$0mm/s", "10mm/mV"], PrintedScale((50,), (10,))),
         (["25mim/$ 10mlm/mV"], PrintedScale((25,), (10,))),
         (["QRS 100 ms", "PR 50ms", "10 mV", "25 m/s", "5 mm ST elevation"], PrintedScale()),
     ],

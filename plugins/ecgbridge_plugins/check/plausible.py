@@ -22,6 +22,7 @@ STATED = ("text", "pulse and text", "reviewer")  # sources of a speed that leave
 # A page at 50 mm/s that is read at 25 has every interval doubled. Disease lengthens some, but hardly all at once.
 USUAL_MS = {"rr_ms": (830, 0.25), "qrs_ms": (95, 0.25), "pr_ms": (160, 0.2), "qt_ms": (395, 0.14)}  # and the log's SD
 MOST_LOG_ODDS, DOUBLED_LOG_ODDS = 3.0, 3.5  # of one interval, which so never holds a page alone, and of all
+MOST_QT_LOG_ODDS = 7.0  # a QT of 700 ms is far rarer than a slow rate, a wide QRS or a long PR
 
 
 @hookimpl
@@ -73,5 +74,5 @@ def _doubled_log_odds(features: Features) -> float:
     for key, (usual_ms, spread) in USUAL_MS.items():
         if value_ms := features.value(key):
             log_odds = doubling * (math.log(value_ms / usual_ms) - doubling / 2) / spread**2
-            total += min(max(log_odds, -MOST_LOG_ODDS), MOST_LOG_ODDS)
+            total += min(max(log_odds, -MOST_LOG_ODDS), MOST_QT_LOG_ODDS if key == "qt_ms" else MOST_LOG_ODDS)
     return total

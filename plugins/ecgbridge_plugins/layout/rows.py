@@ -121,6 +121,8 @@ def _doubts(
     widths_mm = [right - left for left, right in arrangement.columns.spans_mm]
     if widths_mm[0] > max(widths_mm[1:], default=math.inf) + FOOT_MM:
         yield Reason("layout_uncertain", "The first column is longer than the others: it is unclear where it begins.")
+    if _is_short_by_guess(arrangement):
+        yield Reason("layout_uncertain", "The last column is short, and nothing shows where the columns join.")
     if not _joins_are_borne_out(arrangement):
         yield Reason(
             "layout_uncertain", "Nothing shows where one column ends and the next begins: a fold may hide a part."
@@ -131,6 +133,15 @@ def _orientation_doubts(seen: Survey, naming: Naming, scale: Scale) -> Iterator[
     only_symmetric = all(lead in SYMMETRIC_LABELS for lead in naming.names.values())
     if only_symmetric and not seen.pulses and "text" not in scale.speed_source:
         yield Reason("orientation_unknown", "Nothing on the page shows which way up it is.")
+
+
+def _is_short_by_guess(arrangement: Arrangement) -> bool:
+    """Labels that stand far into their columns stretch them all, at the cost of the last. A crop leaves usual ones."""
+    *others_mm, last_mm = (right - left for left, right in arrangement.columns.spans_mm)
+    if not others_mm or arrangement.columns.marked > 0.5:
+        return False
+    is_usual = abs(others_mm[-1] * arrangement.count - WHOLE_ROW_MM) < FOOT_MM
+    return last_mm < others_mm[-1] - FOOT_MM and not is_usual
 
 
 def _joins_are_borne_out(arrangement: Arrangement) -> bool:

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from ecgbridge.sdk import Box, Floats, Ink, Page, PaperMap
 from ecgbridge_plugins.layout.labels import LABELS, LEAD_LABELS, SYMMETRIC_LABELS, UPSIDE_DOWN, read_labels
+from ecgbridge_plugins.layout.lone_label import lone_mark
 from ecgbridge_plugins.layout.pulses import Pulse, find_pulses
 from ecgbridge_plugins.pen import INK_PX_PER_MM, PEN_RADIUS_MM
 from ecgbridge_plugins.tracing.columns import follow_rows
@@ -16,6 +17,7 @@ from ecgbridge_plugins.tracing.columns import follow_rows
 LABEL_REACH_MM = 28.0  # from the outermost rows
 LARGEST_LABEL_MM = (14.0, 8.0)
 MOST_LABELS = 80
+UNMARKED_CHANCE = 0.9  # that a label needs where nothing marked it as one
 SHORTEST_PIECE_MM = 5.0  # a shorter piece at the end of a row is a pulse's foot or a letter
 SMALL_GAP_MM = 1.0
 NARROWEST_COLUMN_MM = 22.0
@@ -77,6 +79,9 @@ def find_labels(page: Page, paper: PaperMap, ink: Ink, lines_mm: Sequence[float]
         is_new = all(np.hypot(*np.subtract(box.centre, known.box_mm.centre)) > 2.5 for known in labels)
         if chances[: len(LEAD_LABELS) + 1].sum() > 0.2 and is_new:
             labels.append(Label(box, chances))
+    if not labels and (lone := lone_mark(ink, lines_mm[0])):
+        label = Label(lone, read_labels(page, paper, [lone.centre])[0])
+        return [label] if label.chance(label.likeliest) > UNMARKED_CHANCE else []
     return labels
 
 

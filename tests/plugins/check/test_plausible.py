@@ -33,3 +33,9 @@ def test_doubled_intervals_are_held_where_no_words_state_the_speed(stretch, sour
     readings = (SimpleNamespace(layout=SimpleNamespace(speed_mm_s=25, speed_source=source)),)
     reasons = plausible.check(readings, result.waveform, result.quality, result.features)
     assert [reason.code for reason in reasons] == codes
+
+
+@pytest.mark.parametrize(("qt_ms", "is_doubled"), [(714, True), (520, False)])
+def test_a_qt_that_hardly_any_heart_has_outweighs_a_usual_rate_and_pr(qt_ms, is_doubled):
+    features = SimpleNamespace(value={"rr_ms": 1138, "qrs_ms": 158, "pr_ms": 200, "qt_ms": qt_ms}.get)
+    assert (plausible._doubled_log_odds(features) > plausible.DOUBLED_LOG_ODDS) == is_doubled

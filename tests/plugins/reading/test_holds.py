@@ -6,10 +6,15 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
-from ecgbridge.sdk import STANDARD_LEADS, Ink, Page
+from ecgbridge.sdk import STANDARD_LEADS, Context, Ink, Page
+from ecgbridge_plugins.layout.arrangements import Arrangement
+from ecgbridge_plugins.layout.joins import Columns
+from ecgbridge_plugins.layout.rows import _is_short_by_guess
+from ecgbridge_plugins.layout.survey import find_labels
 from ecgbridge_plugins.pen import draw_trace
 from ecgbridge_plugins.quality.evidence import Options
 from ecgbridge_plugins.quality.redrawing import buried_tips, strays
+from ecgbridge_plugins.threshold.ink import threshold
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random_damage
 from tests.plugins.reading.pages import codes, pipeline, printed, read
@@ -99,6 +104,31 @@ def test_a_strip_with_no_label_is_held_and_not_named_by_guess():
 
     assert "lead_unnamed" in codes(result)
     assert not set(result.waveform.leads) & set(STANDARD_LEADS)
+
+
+def test_a_lone_label_that_is_a_bare_stroke_names_a_lead_over_several_rows():
+    style = {"layout": "2x1", "leads": ("I",), "duration_s": 5, "font": "sans", "label_place": "none"}
+    (page,) = printed(**style)
+    first = page.layout.regions[0]
+    (left, top), (_, bottom) = page.paper.to_px([(first.box_mm.left + 3.3, first.zero_mm - y) for y in (12, 8.7)])
+    pixels = page.pixels.copy()
+    pixels[round(top) : round(bottom), round(left) : round(left) + 3] = 0
+    ink = threshold(Page.from_pixels(pixels), page.paper, Context())
+    unmarked = replace(ink, marks=tuple(mark for mark in ink.marks if mark.kind == "pulse"))
+    found = find_labels(Page.from_pixels(pixels), page.paper, unmarked, [r.zero_mm for r in page.layout.regions])
+
+    assert [label.likeliest for label in found] == ["I"]
+
+
+@pytest.mark.parametrize(
+    ("pitch_mm", "last_mm", "marked", "is_doubted"),
+    [(39.3, 33.4, 0.2, True), (39.3, 33.4, 0.9, False), (62.5, 55, 0.2, False), (37.5, 37.5, 0.2, False)],
+    ids=["stretched by labels", "plain joins", "cropped", "even"],
+)
+def test_a_short_last_column_is_doubted_where_the_joins_are_guessed(pitch_mm, last_mm, marked, is_doubted):
+    spans_mm = tuple((k * pitch_mm, k * pitch_mm + (pitch_mm if k < 3 else last_mm)) for k in range(4))
+
+    assert _is_short_by_guess(Arrangement(3, Columns(spans_mm, marked), {}, {}, (), 0)) == is_doubted
 
 
 def test_a_lead_that_has_faded_away_is_not_read_as_flat():

@@ -145,10 +145,12 @@ def _lose_node(hospital: Hospital, report: Report) -> None:
     doomed.kill()
     died_s, survivor = time.monotonic() - hospital.skipped_s, hospital.nodes[0]
     backdating = "UPDATE nodes SET seen_at = seen_at - make_interval(secs => ?) WHERE name = ?"
-    survivor.sql(backdating, hospital.skipped_s, doomed.events("serving")[-1]["node"])
+    survivor.sql(backdating, hospital.skipped_s, dead := doomed.events("serving")[-1]["node"])
     (survivor.folder / "gate").touch()
-    wait_for(lambda: (survivor.folder / mark).exists(), f"the other node to take over {patient}")
+    wait_for(lambda: any(dead in event["nodes"] for event in survivor.events("jobs_taken_over")), "the takeover")
     report.takeover_s = time.monotonic() - died_s
+    # Its one worker may be busy with a page that hangs, which is no part of the takeover's time.
+    wait_for(lambda: (survivor.folder / mark).exists(), f"the other node to begin {patient}")
     report.faults["a node dead for good"] += 1
     if report.takeover_s > TAKEOVER_S:
         report.breaches.append(f"Taking over took {report.takeover_s:.0f} s.")
@@ -242,7 +244,7 @@ def main() -> None:
     for title, counts in (("Faults", report.faults), ("Answers", report.answers), ("Verdicts", report.verdicts)):
         print(f"{title}: {', '.join(f'{name} {count}' for name, count in sorted(counts.items()))}")
     if report.takeover_s:
-        print(f"The dead node's page was begun again after {report.takeover_s:.0f} s")
+        print(f"The dead node's jobs were taken over after {report.takeover_s:.0f} s")
     print(f"The backup took {report.backup_s:.0f} s. {report.restored}")
     print("\n".join(report.breaches) or "Every promise held.")
     if report.breaches:

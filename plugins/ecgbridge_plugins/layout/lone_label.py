@@ -1,4 +1,4 @@
-"""The label of a page that has only one. In a plain font it may be a bare stroke or two, which nothing marks as print."""
+"""The label of a page that has only one. It may be a bare stroke or two, which nothing marks as print."""
 
 import cv2
 import numpy as np

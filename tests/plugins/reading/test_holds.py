@@ -6,15 +6,13 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
-from ecgbridge.sdk import STANDARD_LEADS, Context, Ink, Page
+from ecgbridge.sdk import STANDARD_LEADS, Ink, Page
 from ecgbridge_plugins.layout.arrangements import Arrangement
 from ecgbridge_plugins.layout.joins import Columns
 from ecgbridge_plugins.layout.rows import _is_short_by_guess
-from ecgbridge_plugins.layout.survey import find_labels
 from ecgbridge_plugins.pen import draw_trace
 from ecgbridge_plugins.quality.evidence import Options
 from ecgbridge_plugins.quality.redrawing import buried_tips, strays
-from ecgbridge_plugins.threshold.ink import threshold
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random_damage
 from tests.plugins.reading.pages import codes, pipeline, printed, read
@@ -107,17 +105,10 @@ def test_a_strip_with_no_label_is_held_and_not_named_by_guess():
 
 
 def test_a_lone_label_that_is_a_bare_stroke_names_a_lead_over_several_rows():
-    style = {"layout": "2x1", "leads": ("I",), "duration_s": 5, "font": "sans", "label_place": "none"}
-    (page,) = printed(**style)
-    first = page.layout.regions[0]
-    (left, top), (_, bottom) = page.paper.to_px([(first.box_mm.left + 3.3, first.zero_mm - y) for y in (12, 8.7)])
-    pixels = page.pixels.copy()
-    pixels[round(top) : round(bottom), round(left) : round(left) + 3] = 0
-    ink = threshold(Page.from_pixels(pixels), page.paper, Context())
-    unmarked = replace(ink, marks=tuple(mark for mark in ink.marks if mark.kind == "pulse"))
-    found = find_labels(Page.from_pixels(pixels), page.paper, unmarked, [r.zero_mm for r in page.layout.regions])
+    (page,) = printed(layout="2x1", leads=("I",), duration_s=5, font="sans", label_place="above", label_rise_mm=9)
+    result = read(page.pixels)
 
-    assert [label.likeliest for label in found] == ["I"]
+    assert (result.status, result.waveform.leads) == ("released", ("I",))
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def _differences(stretch: Stretch, beats_s: Floats, offsets: np.ndarray, px_per_
     edge = round(EDGE_S * px_per_s)
     waves[:, :edge] = waves[:, -edge:] = np.nan
     places = np.rint(beats_s * px_per_s).astype(np.intp)[:, None] + offsets
-    return np.diff(np.take(waves, places, axis=1, mode="clip"), axis=1).reshape(len(y_mm), -1)
+    return np.asarray(np.diff(np.take(waves, places, axis=1, mode="clip"), axis=1).reshape(len(y_mm), -1))
 
 
 def _tamed(signals: Floats) -> Floats:

@@ -17,7 +17,7 @@ Fields = dict[str, Any]
 HEADER_KEYS = ("heart_rate_bpm", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg", "t_axis_deg")
 READABLE_KINDS = ("clean", "screenshot", "scan", "photo", "bw_scan", "scan", "faded", "photo", "fax")
 LOW_VOLTAGE_MV = 0.5  # peak to peak in every limb lead
-UNSEEN_SERIES = 14  # raise it whenever a page of an unseen set has shaped the reader
+UNSEEN_SERIES = {"cases": 15, "mixed": 14, "hearts": 14}  # raise a set's whenever a page of it has shaped the reader
 SAME_BEATS = 0.5  # columns whose activity correlates this well look simultaneous whether they are or not
 
 STANDARD: Fields = {
@@ -122,7 +122,8 @@ def hearts(count: int, unseen: bool) -> Iterator[Order]:
 
 def _seed(name: str, index: int, unseen: bool) -> int:
     """Far above the small seeds that training counts through, and never the same for tuning and unseen sets."""
-    return zlib.crc32(f"{name} {index}".encode()) + (UNSEEN_SERIES if unseen else 1) * 2**40
+    series = UNSEEN_SERIES[name if name in UNSEEN_SERIES else "cases"] if unseen else 1
+    return zlib.crc32(f"{name} {index}".encode()) + series * 2**40
 
 
 def _any_record(seed: int, unseen: bool) -> Record:

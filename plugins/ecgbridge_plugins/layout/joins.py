@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.layout.survey import Survey
+from ecgbridge_plugins.layout.survey import FOOT_MM, Survey
 from ecgbridge_plugins.pen import INK_PX_PER_MM
 from ecgbridge_plugins.redundancy import waves
 
@@ -16,7 +16,6 @@ WHOLE_ROW_MM = 250.0  # ten seconds at 25 mm/s, five at 50
 MOST_CROPPED_MM = 14.0  # how much of the first or last column a picture may lack
 WIDE_GAP_MM = 2.5  # a wider gap between columns is blank paper, a narrower one hides time
 END_SLACK_MM = 0.7
-FOOT_MM = 2.6
 PULSE_MM = 7.0  # a black grid line under a pulse lets a row run on to its far leg
 LABEL_INDENT_MM, LABEL_SLACK_MM = 1.0, 2.0
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 
 from ecgbridge.sdk import Reason, Region
-from ecgbridge_plugins.layout.joins import FOOT_MM, Columns
-from ecgbridge_plugins.layout.survey import Survey
+from ecgbridge_plugins.layout.joins import Columns
+from ecgbridge_plugins.layout.survey import FOOT_MM, Survey
 
 EXACT_MM, PULSE_REACH_MM = 0.7, 4.0
 # Steps, and how far off one a length may be, in turn: a pulse's foot may lengthen a row, but seldom a rare one.

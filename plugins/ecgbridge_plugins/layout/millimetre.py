@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ecgbridge.sdk import PaperMap, Reason
-from ecgbridge_plugins.layout.joins import FOOT_MM, WHOLE_ROW_MM, Columns
+from ecgbridge_plugins.layout.joins import WHOLE_ROW_MM, Columns
 from ecgbridge_plugins.layout.scale import GAINS_MM_MV
-from ecgbridge_plugins.layout.survey import Survey
+from ecgbridge_plugins.layout.survey import FOOT_MM, Survey
 from ecgbridge_plugins.scale_text import PrintedScale
 
 EXACT = 0.0012  # 12 ms over a row: two measures this close are the same

@@ -9,7 +9,7 @@ import numpy as np
 
 from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Reason, Region, hookimpl
 from ecgbridge_plugins.layout.arrangements import Arrangement, arrangements
-from ecgbridge_plugins.layout.joins import END_SLACK_MM, FOOT_MM, WHOLE_ROW_MM
+from ecgbridge_plugins.layout.joins import END_SLACK_MM, WHOLE_ROW_MM
 from ecgbridge_plugins.layout.labels import SYMMETRIC_LABELS
 from ecgbridge_plugins.layout.lengths import (
     column_doubts,
@@ -23,7 +23,7 @@ from ecgbridge_plugins.layout.naming import Naming, name_leads, with_missing_lab
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.scale import STANDARD_SPEED_MM_S, Scale, find_scale
 from ecgbridge_plugins.layout.shear import row_shifts_mm
-from ecgbridge_plugins.layout.survey import Survey, find_labels, survey, uprightness
+from ecgbridge_plugins.layout.survey import FOOT_MM, Survey, find_labels, survey, uprightness
 from ecgbridge_plugins.layout.timing import simultaneous
 from ecgbridge_plugins.layout.vector import on_samples
 from ecgbridge_plugins.marking import marked_ink

@@ -20,6 +20,8 @@ MOST_LABELS = 80
 UNMARKED_CHANCE = 0.9  # that a label needs where nothing marked it as one
 SHORTEST_PIECE_MM = 5.0  # a shorter piece at the end of a row is a pulse's foot or a letter
 SMALL_GAP_MM = 1.0
+SHORTEST_CUT_MM = 1.5  # from a piece's beginning to the label: less may be a bit of its first letter
+FOOT_MM = 2.6  # the longest foot of a pulse
 NARROWEST_COLUMN_MM = 22.0
 
 
@@ -102,6 +104,7 @@ def survey(ink: Ink, lines_mm: tuple[float, ...], labels: Sequence[Label]) -> Su
             if np.isfinite(beyond).sum() < NARROWEST_COLUMN_MM * INK_PX_PER_MM:  # a grid line in the margin
                 beyond[:] = np.nan
     ends = [_ends_px(np.isfinite(row)) for row in y_mm]
+    ends = [(_start_px(y_mm[row], row, first, labels, pulses), last) for row, (first, last) in enumerate(ends)]
     real_mm = tuple(line for line, (first, last) in zip(lines_mm, ends, strict=True) if last > first)
     if real_mm != lines_mm:
         return survey(ink, real_mm, labels) if real_mm else None
@@ -117,3 +120,16 @@ def _ends_px(inked: np.ndarray) -> tuple[int, int]:
     pieces, _ = ndimage.label(inked | ndimage.binary_closing(inked, np.ones(gap_px + 1)))
     long = [s for (s,) in ndimage.find_objects(pieces) if s.stop - s.start > SHORTEST_PIECE_MM * INK_PX_PER_MM]
     return (long[0].start, long[-1].stop) if long else (0, 0)
+
+
+def _start_px(y_mm: Floats, row: int, first_px: int, labels: Sequence[Label], pulses: Sequence[Pulse]) -> int:
+    """A label on a bare patch may cut a short piece off a row's beginning. A pulse's foot is no such piece."""
+    first_mm, x_mm = first_px / INK_PX_PER_MM, np.arange(first_px) / INK_PX_PER_MM
+    boxes = (label.box_mm for label in labels if label.box_mm.left < first_mm < label.box_mm.right + SMALL_GAP_MM)
+    if not (cut := next((box for box in boxes if box.top - 1 < y_mm[first_px] < box.bottom + 1), None)):
+        return first_px
+    shown = np.isfinite(y_mm[:first_px]) | (x_mm > cut.left - SMALL_GAP_MM)
+    start_px = int(np.flatnonzero(~shown).max(initial=-1)) + 1
+    start_mm = start_px / INK_PX_PER_MM
+    is_foot = any(-FOOT_MM < p.box_mm.right - start_mm < first_mm - start_mm for p in pulses if p.row == row)
+    return start_px if start_mm < cut.left - SHORTEST_CUT_MM and not is_foot else first_px

@@ -59,12 +59,26 @@ def shared_mm(places_mm: list[Floats]) -> list[float]:
 
 
 def buried_tips(places_mm: list[Floats]) -> list[bool]:
-    """For each trace, whether a tall peak ends in a notch on another's strokes: both its flanks may go on in those."""
+    """For each trace, whether a tall peak ends on another's strokes, and looks as if it might go on in those."""
     known = [place_mm[np.isfinite(place_mm).all(axis=1)] for place_mm in places_mm]
-    return [
-        any(_passes(other, tip_mm) for tip_mm in _notched_tips(own) for other in known if other is not own)
-        for own in known
-    ]
+    found = []
+    for own in known:
+        others = [other for other in known if other is not own and len(other)]
+        tips_mm = [*_notched_tips(own), *_far_tips(own, others)]
+        found.append(any(_passes(other, tip_mm) for tip_mm in tips_mm for other in others))
+    return found
+
+
+def _far_tips(place_mm: Floats, others_mm: list[Floats]) -> Iterator[Floats]:
+    """The highest and the lowest point, if two rows lie on the way: the strokes of three then run together."""
+    if not len(place_mm):
+        return
+    level_mm = np.median(place_mm[:, 1])
+    for tip_mm in place_mm[[place_mm[:, 1].argmin(), place_mm[:, 1].argmax()]]:
+        low_mm, high_mm = sorted((level_mm, tip_mm[1]))
+        beside = (other for other in others_mm if other[0, 0] < tip_mm[0] < other[-1, 0])
+        if sum(low_mm < np.median(other[:, 1]) < high_mm for other in beside) > 1:
+            yield tip_mm
 
 
 def _notched_tips(place_mm: Floats) -> Iterator[Floats]:

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
-from ecgbridge.sdk import STANDARD_LEADS, Ink, Page
+from ecgbridge.sdk import STANDARD_LEADS, Box, Ink, Page
 from ecgbridge_plugins.layout.arrangements import Arrangement
 from ecgbridge_plugins.layout.joins import Columns
+from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.rows import _is_short_by_guess
+from ecgbridge_plugins.layout.survey import Label, _start_px
 from ecgbridge_plugins.pen import draw_trace
 from ecgbridge_plugins.quality.evidence import Options
 from ecgbridge_plugins.quality.redrawing import buried_tips, strays
@@ -213,6 +215,24 @@ def test_a_tall_peak_that_ends_notched_on_another_row_s_strokes_may_be_taller(no
     upper, lower = 60 - other_mm * peak, 90 - 48 * peak + notch_mm * notch
 
     assert buried_tips([np.column_stack([x_mm, y_mm]) for y_mm in (upper, lower)]) == [False, is_buried]
+
+
+@pytest.mark.parametrize(("height_mm", "is_buried"), [(40, True), (25, False)])
+def test_a_peak_that_ends_on_strokes_beyond_two_rows_may_be_taller(height_mm, is_buried):
+    x_mm = np.arange(0, 30, 0.05)
+    peak = np.exp(-0.5 * ((x_mm - 15) / 0.4) ** 2)
+    rows_mm = (60 - 14 * peak, 76 - 14 * peak, 92 - height_mm * peak)
+
+    assert buried_tips([np.column_stack([x_mm, y_mm]) for y_mm in rows_mm]) == [False, False, is_buried]
+
+
+@pytest.mark.parametrize(("pulse_right_mm", "start_mm"), [(20, 23.5), (22.5, 31)], ids=["trace", "a pulse's foot"])
+def test_a_piece_that_a_label_cuts_off_a_row_s_beginning_is_the_row_s(pulse_right_mm, start_mm):
+    x_mm = np.arange(800) / 8
+    y_mm = np.where(((x_mm >= 23.5) & (x_mm < 26)) | (x_mm >= 31), 50.0, np.nan)
+    label, pulse = Label(Box(26, 48, 31, 51), np.zeros(1)), Pulse(Box(15, 40, pulse_right_mm, 50), 0, 10, 5)
+
+    assert _start_px(y_mm, 0, 31 * 8, [label], [pulse]) == start_mm * 8
 
 
 def test_a_faint_broken_stroke_above_a_peak_counts_against_its_lead():

@@ -8,7 +8,7 @@ from ecgbridge.sdk import Box, Floats, Page, PaperMap
 from ecgbridge_plugins.flatten import flatten
 from ecgbridge_plugins.geometry.mesh import CELL_MM
 
-PATCHES = ((8, 8), (5, 13), (13, 5))  # in cells: a rhythm strip's grid may be only 30 mm wide
+PATCH_CELLS = 8
 CELL_PX = 30
 DARKER_PERCENT = 35  # below the median, since a dotted line's dots fall differently in each cell
 BLANK_LEVELS, MOST_BLANK_CELLS = 2, 0.15  # a grid runs through every cell, and rows of beats do not
@@ -22,12 +22,12 @@ def shows_grid(page: Page, paper: PaperMap, tracked_px: Floats) -> bool:
     firm = paper.fit[::per_cell, ::per_cell].astype(np.float32)
     away_px, _ = KDTree(tracked_px).query(paper.nodes_px[::per_cell, ::per_cell])
     firm[away_px < paper.px_per_mm * CELL_MM / 2] *= 2
-    return any(_line_contrast(page, paper, firm, shape) >= FAINTEST_LINE for shape in PATCHES)
+    return _line_contrast(page, paper, firm) >= FAINTEST_LINE
 
 
-def _line_contrast(page: Page, paper: PaperMap, firm: Floats, shape: tuple[int, int]) -> float:
+def _line_contrast(page: Page, paper: PaperMap, firm: Floats) -> float:
     """Of the fainter family of lines, in the usual cell of the firmest patch. Most cells have no ink but the grid."""
-    rows, columns = (min(cells, side - 1) for cells, side in zip(shape, firm.shape, strict=True))
+    rows, columns = (min(PATCH_CELLS, side - 1) for side in firm.shape)
     sums = cv2.boxFilter(firm, -1, (columns, rows), anchor=(0, 0))[:-rows, :-columns]
     top, left = (CELL_MM * int(index) for index in np.unravel_index(sums.argmax(), sums.shape))
     patch = flatten(page, paper, CELL_PX / CELL_MM, Box(left, top, left + CELL_MM * columns, top + CELL_MM * rows))

@@ -25,14 +25,14 @@ def test_dcmtk_can_echo_and_store_a_jpeg(server, tool, tmp_path):
 def test_a_full_disk_asks_the_sender_to_try_later_at_both_doors(server):
     content, process = page(size=4000, file_format="BMP"), psutil.Process(server.process.pid)
     dataset, message = scan(content), simulated_ehr.scan_message(content, new_patient(), NAME)
-    before, usual = server.newest()["id"], process.rlimit(psutil.RLIMIT_FSIZE)
+    before, usual = server.sql("SELECT id FROM documents ORDER BY id"), process.rlimit(psutil.RLIMIT_FSIZE)
     process.rlimit(psutil.RLIMIT_FSIZE, (12_000_000, usual[1]))
     try:
         assert store(dataset, server.dicom_port) == 0xA700
         assert simulated_ehr.send(message, server.hl7_port).code == "AR"
     finally:
         process.rlimit(psutil.RLIMIT_FSIZE, usual)
-    assert server.newest()["id"] == before
+    assert server.sql("SELECT id FROM documents ORDER BY id") == before
     assert not list((server.folder / "data" / "blobs" / "unfinished").iterdir())
     assert server.verdict(server.send(dataset))["status"] == "released"
 

@@ -22,7 +22,8 @@ RELEASES = Path(__file__).with_name("releases")
 def facts(request, tmp_path):
     """The store lies in `tmp_path / "data"`."""
     with tarfile.open(RELEASES / f"{request.param}.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # Debian 12's Python has none
+        archive.extractall(tmp_path)
     return json.loads((tmp_path / "facts.json").read_text())
 
 

@@ -37,9 +37,11 @@ def _shows_ecg(reading: Reading) -> bool:
         return True
     if not reading.paper.is_to_scale:
         return any(_trace_length_mm(ink, PIECE_MM) > LEAST_WITHOUT_GRID_MM for ink in _both_ways(reading))
-    if any(_trace_length_mm(ink, PIECE_ON_GRID_MM) > LEAST_ON_GRID_MM for ink in _both_ways(reading)):
-        return True
-    return _stacked_pulses(reading.ink) >= 3 or _lead_labels(reading) >= LEAST_LABELS
+    return (
+        _stacked_pulses(reading.ink) >= 3
+        or any(_trace_length_mm(ink, PIECE_ON_GRID_MM) > LEAST_ON_GRID_MM for ink in _both_ways(reading))
+        or _lead_labels(reading) >= LEAST_LABELS
+    )
 
 
 def _both_ways(reading: Reading) -> Iterator[Ink]:

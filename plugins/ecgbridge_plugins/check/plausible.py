@@ -21,7 +21,7 @@ USUAL_SPEED_MM_S = 25
 STATED = ("text", "pulse and text", "reviewer")  # sources of a speed that leave no doubt
 # A page at 50 mm/s that is read at 25 has every interval doubled. Disease lengthens some, but hardly all at once.
 USUAL_MS = {"rr_ms": (830, 0.25), "qrs_ms": (95, 0.25), "pr_ms": (160, 0.2), "qt_ms": (395, 0.14)}  # and the log's SD
-MOST_LOG_ODDS, DOUBLED_LOG_ODDS = 3.0, 3.5  # of one interval, which so never holds a page alone, and of all
+MOST_LOG_ODDS, DOUBLED_LOG_ODDS = 3.0, 3.5  # of one interval but the QT, and of all together
 MOST_QT_LOG_ODDS = 7.0  # a QT of 700 ms is far rarer than a slow rate, a wide QRS or a long PR
 
 

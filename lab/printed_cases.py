@@ -17,7 +17,7 @@ Fields = dict[str, Any]
 HEADER_KEYS = ("heart_rate_bpm", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg", "t_axis_deg")
 READABLE_KINDS = ("clean", "screenshot", "scan", "photo", "bw_scan", "scan", "faded", "photo", "fax")
 LOW_VOLTAGE_MV = 0.5  # peak to peak in every limb lead
-UNSEEN_SERIES = {"cases": 15, "mixed": 14, "hearts": 14}  # raise a set's whenever a page of it has shaped the reader
+UNSEEN_SERIES = {"cases": 16, "mixed": 16, "hearts": 16}  # raise a set's whenever a page of it has shaped the reader
 SAME_BEATS = 0.5  # columns whose activity correlates this well look simultaneous whether they are or not
 
 STANDARD: Fields = {

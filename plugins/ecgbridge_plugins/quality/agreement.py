@@ -15,6 +15,7 @@ LASTING_SAMPLES = round(0.08 * SAMPLE_RATE_HZ)
 SMOOTHING_SAMPLES = 3.0  # a millisecond's slip between rows is harmless, and must not look like a mismatch
 MOST_SLIP_SAMPLES = round(0.024 * SAMPLE_RATE_HZ)  # from the first row to the last
 EDGE_SAMPLES = round(0.04 * SAMPLE_RATE_HZ)
+FEWEST_TO_BLAME = 5  # of fewer limb leads, any might be the one at fault
 
 
 @dataclass(frozen=True)
@@ -28,30 +29,61 @@ class Disagreement:
     """Of the time, in which the mismatch is a step of over 0.1 mV that lasts as long as an ST segment."""
 
 
+@dataclass(frozen=True)
+class Misfit:
+    """The limb lead that fits the others least."""
+
+    lead: str
+    swing_mv: float
+    """From its lowest to its highest, as the others give it."""
+    size_share: float
+    """How large it was read, by how large the others give it."""
+
+
 def disagreements(waveform: Waveform) -> Iterator[Disagreement]:
+    for leads, signals, mixing in _limb_columns(waveform, 3):
+        residual = mixing @ signals
+        worst = residual[np.abs(residual).sum(axis=1).argmax()] * len(leads) / (len(leads) - 2)
+        yield _measured(leads, signals, worst)
+    for strip in (segment for segment in waveform.segments if segment.is_strip):
+        for column in (s for s in waveform.segments if s.lead == strip.lead and not s.is_strip):
+            if (signals := _shared_waves([strip, column])) is not None:
+                strip_mv, column_mv = _in_step(signals, np.array([[-1.0, 1.0]]))
+                yield _measured((strip.lead,), signals, column_mv - strip_mv)
+
+
+def misfits(waveform: Waveform) -> Iterator[Misfit]:
+    """A small lead whose tips are lost in the next row hardly upsets the sums, but it comes out too small."""
+    for leads, signals, mixing in _limb_columns(waveform, FEWEST_TO_BLAME):
+        residual, own_share = mixing @ signals, np.diag(mixing)
+        worst = int((np.square(residual).sum(axis=1) / own_share).argmax())
+        given_mv = signals[worst] - residual[worst] / own_share[worst]
+        if given_mv.any():
+            yield Misfit(
+                leads[worst], float(np.ptp(given_mv)), float(signals[worst] @ given_mv / (given_mv @ given_mv))
+            )
+
+
+def _limb_columns(waveform: Waveform, fewest: int) -> Iterator[tuple[tuple[str, ...], Floats, Floats]]:
+    """Limb leads of the same seconds, their waves in step, and the matrix that leaves what no heart could have made."""
     columns: defaultdict[int, list[Segment]] = defaultdict(list)
     for segment in waveform.segments:
         if segment.lead in LIMB_VECTORS and not segment.is_strip:
             columns[segment.first_sample].append(segment)
     for segments in columns.values():
         leads = tuple(segment.lead for segment in segments)
-        if len(set(leads)) >= 3 and (signals := _shared_waves(segments)) is not None:
-            residual = _residual_in_step(signals, limb_residual(leads, np.eye(len(leads))))
-            worst = residual[np.abs(residual).sum(axis=1).argmax()] * len(leads) / (len(leads) - 2)
-            yield _measured(leads, signals, worst)
-    for strip in (segment for segment in waveform.segments if segment.is_strip):
-        for column in (s for s in waveform.segments if s.lead == strip.lead and not s.is_strip):
-            if (signals := _shared_waves([strip, column])) is not None:
-                yield _measured((strip.lead,), signals, _residual_in_step(signals, np.array([[-1.0, 1.0]]))[0])
+        if len(set(leads)) >= fewest and (signals := _shared_waves(segments)) is not None:
+            mixing = limb_residual(leads, np.eye(len(leads)))
+            yield leads, _in_step(signals, mixing), mixing
 
 
-def _residual_in_step(signals: Floats, mixing: Floats) -> Floats:
-    """`mixing @ signals`, with the rows shifted to fit best: paper runs askew, so lower rows lag by a steady step."""
+def _in_step(signals: Floats, mixing: Floats) -> Floats:
+    """The rows, shifted so that `mixing` leaves least: paper runs askew, so lower rows lag by a steady step."""
     rows, samples = signals.shape
     slips = np.arange(-MOST_SLIP_SAMPLES, MOST_SLIP_SAMPLES + 1) / (rows - 1)
     places = np.arange(samples) - np.rint(np.outer(slips, range(rows))).astype(np.intp)[..., None]
-    residuals = mixing @ signals[np.arange(rows)[:, None], places % samples]
-    return np.asarray(residuals[np.square(residuals).sum(axis=(1, 2)).argmin()])
+    shifted = signals[np.arange(rows)[:, None], places % samples]
+    return np.asarray(shifted[np.square(mixing @ shifted).sum(axis=(1, 2)).argmin()])
 
 
 def _shared_waves(segments: Sequence[Segment]) -> Floats | None:

@@ -21,7 +21,7 @@ from ecgbridge.sdk import (
     hookimpl,
 )
 from ecgbridge_plugins.marking import marked_ink
-from ecgbridge_plugins.quality.agreement import Disagreement, disagreements
+from ecgbridge_plugins.quality.agreement import Disagreement, Misfit, disagreements, misfits
 from ecgbridge_plugins.quality.extent import missing_parts
 from ecgbridge_plugins.quality.witness import Witness, witnesses
 
@@ -33,6 +33,10 @@ SIZEABLE_MV, TREMOR_ALLOWANCE = 0.25, 1.35  # the swing from which a lead's size
 FAINT_TREMOR_MV, MOST_TREMOR_SHARE = 0.012, 0.16  # the network expects under half of what is lost of a tremor
 MOST_FINER_SHARE, COARSE_ALLOWANCE = 0.33, 0.75  # the network expects too little error of peaks that pixels blunt
 MOST_LASTING_SHARE = 0.04  # of the time, in which two leads may differ by a false step
+TALL_MV, MOST_MISFIT = (
+    0.35,
+    0.16,
+)  # the swing from which a limb lead's size is held against the others', and how closely
 MOST_SHARED_MM = 2.0  # rows that truly cross part again sooner
 SEAM_ERROR_MV = 0.016  # in the level of a row that takes over from another
 GRIDLESS_DRIFT = 0.0012  # of the time: a row's length is known to 0.3 mm
@@ -70,6 +74,10 @@ def quality(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Wav
         if _too_large(disagreement, options):
             doubts.append(_mismatch(disagreement))
             untrusted.update(disagreement.leads)
+    for misfit in misfits(waveform):
+        if misfit.lead not in untrusted and misfit.swing_mv > TALL_MV and abs(misfit.size_share - 1) > MOST_MISFIT:
+            doubts.append(_other_size(misfit))
+            untrusted.add(misfit.lead)
     runs_on = len(waveform.leads) == 1 and len(seen) > 1 and not ink.strokes_mm
     errors = [(witness.size_mv, math.hypot(witness.error_mv, SEAM_ERROR_MV * runs_on)) for witness in seen]
     size_mv, error_mv = np.linalg.norm(errors, axis=0)
@@ -121,6 +129,8 @@ def _faults(region: Region, witness: Witness, options: Options) -> Iterator[Reas
 
     if witness.missing_share > options.max_missing_share or witness.longest_gap_s > options.max_gap_s:
         yield doubt("trace_missing", f"{witness.missing_share:.0%} of {name} is faded, covered or cut off.")
+    if witness.hidden_share > options.max_error_share and witness.hidden_share * witness.size_mv > HARMLESS_MV:
+        yield doubt("trace_missing", f"A wave that the other leads show is faded, covered or cut off in {name}.")
     if witness.leaves_picture:
         yield doubt("trace_cut_off", f"The peaks of {name} run off the edge of the picture. Scan the whole sheet.")
     if witness.size_mv < FLAT_MV and witness.pen_share < FAINTEST_FLAT_LINE:
@@ -165,3 +175,8 @@ def _mismatch(disagreement: Disagreement) -> Reason:
     else:
         message = f"Leads {leads} do not add up as limb leads must ({off}): one is misread or misnamed."
     return Reason("lead_mismatch", message, lead=disagreement.leads[0])
+
+
+def _other_size(misfit: Misfit) -> Reason:
+    message = f"Lead {misfit.lead} was read at {misfit.size_share:.0%} of the size that the other limb leads give it."
+    return Reason("lead_mismatch", message, lead=misfit.lead)

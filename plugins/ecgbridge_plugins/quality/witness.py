@@ -8,6 +8,7 @@ from scipy import ndimage
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Ink, Layout, Page, PaperMap, Region, Segment, Waveform
 from ecgbridge_plugins.clustering.vector import vector_trace
 from ecgbridge_plugins.qrs import bridged
+from ecgbridge_plugins.quality.gaps import hidden_share
 from ecgbridge_plugins.quality.redrawing import buried_tips, leaps_mm, shared_mm, strays
 from ecgbridge_plugins.redundancy import rms
 from ecgbridge_plugins.tracing.centreline import centreline
@@ -47,6 +48,8 @@ class Witness:
     """Between two shown stretches."""
     hidden_mv: float = 0.0
     """The root mean square of what its gaps hide, going by the heights at which the trace leaves and returns."""
+    hidden_share: float = 0.0
+    """The same as a share of the signal, going by the other leads. That also sees a gap which opens a column."""
     leap_mm: float = 0.0
     """The most that the recovered trace rises or falls with no ink under it."""
     shared_mm: float = 0.0
@@ -95,6 +98,7 @@ def witnesses(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: W
                 missing_share=float(1 - known.mean()),
                 longest_gap_s=float(np.diff(np.flatnonzero(known)).max() - 1) / SAMPLE_RATE_HZ,
                 hidden_mv=rms((bridged(samples_mv[None])[0] - np.median(samples_mv[known])) * ~known),
+                hidden_share=hidden_share(segment, waveform, edge),
                 leap_mm=leap_mm,
                 shared_mm=share_mm,
                 has_buried_tip=is_buried and not ink.strokes_mm,

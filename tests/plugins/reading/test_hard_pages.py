@@ -32,6 +32,7 @@ NEVER_WRONG = {
     "tremor at the seam of two rows": ("mixed", "scan", 136),
     "a small lead over three rows": ("mixed", "bw_scan", 33),
     "a grid line beside the trace, taken for it": ("mixed", "fax", 2),
+    "a small lead's tips in the next row's strokes": ("cases", "12x1", 9),
     "the same seconds, in step with the strip": ("mixed", "scan", 25),
 }
 

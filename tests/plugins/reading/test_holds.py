@@ -39,6 +39,25 @@ def test_a_covered_stretch_holds_the_page_and_names_its_lead():
     assert result.quality.trusts("I")
 
 
+@pytest.mark.parametrize(("first_beat_s", "is_doubted"), [(7.55, True), (7.2, False)], ids=["a beat", "no beat"])
+def test_a_short_gap_at_a_column_s_start_holds_the_page_if_the_other_leads_show_a_wave_in_it(first_beat_s, is_doubted):
+    from_peak_s = (np.arange(5000) / 500 - first_beat_s + 0.5) % 1 - 0.5
+    beats_mv = np.exp(-0.5 * (from_peak_s / 0.03) ** 2)
+    page = print_page(synthetic_heart(3, 60) | {"V4": -beats_mv, "V5": beats_mv, "V6": 0.6 * beats_mv})
+    box = next(region.box_mm for region in page.layout.regions if region.lead == "V6")
+    result = read(cover(page, box.left + 0.3, box.top, box.left + 2.4, box.bottom))
+
+    assert [r.lead for r in result.reasons if r.code == "trace_missing"] == ["V6"] * is_doubted
+
+
+@pytest.mark.parametrize(("share", "is_doubted"), [(0.78, True), (0.92, False), (1.25, True)])
+def test_a_limb_lead_of_another_size_than_the_five_others_give_it_holds_the_page(share, is_doubted):
+    signal = synthetic_heart(3, 67)
+    result = read(print_page(signal | {"aVF": share * signal["aVF"]}, Style(layout="6x2")).pixels)
+
+    assert [(reason.code, reason.lead) for reason in result.reasons] == [("lead_mismatch", "aVF")] * is_doubted
+
+
 def test_limb_leads_that_do_not_add_up_hold_the_page():
     signal = synthetic_heart(3, 67)
     result = read(print_page(signal | {"aVL": -signal["aVL"] - signal["I"]}).pixels)

@@ -17,6 +17,7 @@ Fields = dict[str, Any]
 HEADER_KEYS = ("heart_rate_bpm", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg", "t_axis_deg")
 READABLE_KINDS = ("clean", "screenshot", "scan", "photo", "bw_scan", "scan", "faded", "photo", "fax")
 LOW_VOLTAGE_MV = 0.5  # peak to peak in every limb lead
+TUNING_SERIES = 1
 UNSEEN_SERIES = {"cases": 16, "mixed": 16, "hearts": 16}  # raise a set's whenever a page of it has shaped the reader
 SAME_BEATS = 0.5  # columns whose activity correlates this well look simultaneous whether they are or not
 
@@ -122,7 +123,7 @@ def hearts(count: int, unseen: bool) -> Iterator[Order]:
 
 def _seed(name: str, index: int, unseen: bool) -> int:
     """Far above the small seeds that training counts through, and never the same for tuning and unseen sets."""
-    series = UNSEEN_SERIES[name if name in UNSEEN_SERIES else "cases"] if unseen else 1
+    series = UNSEEN_SERIES[name if name in UNSEEN_SERIES else "cases"] if unseen else TUNING_SERIES
     return zlib.crc32(f"{name} {index}".encode()) + series * 2**40
 
 

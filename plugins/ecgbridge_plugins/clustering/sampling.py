@@ -96,9 +96,14 @@ def _step_mv(before_mv: Floats, after_mv: Floats) -> float:
     nearness = np.abs(places) ** -0.7
     weights = np.linalg.lstsq(terms * nearness[:, None], samples_mv * nearness, rcond=None)[0]
     # Where tremor or a steep wave blurs the seam, and the baseline hardly wanders, the rows' own levels say more.
-    last_mv, next_mv, later_mv = map(
-        isoelectric_mv, (before_mv[-LEVEL_SPAN:], after_mv[:LEVEL_SPAN], after_mv[LEVEL_SPAN : 2 * LEVEL_SPAN])
-    )
+    earlier_mv, later_mv = _levels_mv(before_mv[::-1]), _levels_mv(after_mv)
     doubt = float(np.var(samples_mv - terms @ weights)) * SEAM_DOUBT
-    wander = LEAST_WANDER_MV**2 + (next_mv - later_mv) ** 2
-    return float(weights[0] * wander + (next_mv - last_mv) * doubt) / (wander + doubt)
+    moves_mv = [*np.diff(earlier_mv), *np.diff(later_mv)]
+    wander = LEAST_WANDER_MV**2 + float(np.mean(np.square(moves_mv or 0)))
+    return float(weights[0] * wander + (later_mv[0] - earlier_mv[0]) * doubt) / (wander + doubt)
+
+
+def _levels_mv(samples_mv: Floats) -> list[float]:
+    """Of each whole second, or of all if there is none."""
+    count = max(1, len(samples_mv) // LEVEL_SPAN)
+    return [isoelectric_mv(samples_mv[k * LEVEL_SPAN :][:LEVEL_SPAN]) for k in range(count)]

@@ -20,6 +20,7 @@ SHEET_ROWS = 3  # this many rows of traces do not fit in a crop that has as few 
 HAIRLINE_PEN = 0.02  # a period of over 50 pens is rows and heartbeats, or the 25 mm lines
 CLEAR_CELL_PX = 15  # a 5 mm cell of this size would show its 1 mm lines
 SAME_AREA = 0.6  # bold lines that are real run over most of the fine ones
+SAME_LINES = 0.05  # how far the spacing of every second line may be from twice that of all
 THICK_PEN = 0.15  # too wide for a 5 mm cell, even if no line is bold
 MISSING_LINES = 0.7  # slower waves this strong mean that lines are missing; bold 10 mm lines give weaker ones
 PROFILE_SAMPLES = 8  # per cell
@@ -95,7 +96,10 @@ def _fundamental(picture: Reduced, seed: Seed) -> Track | None:
     if (times == 1).all() or (stretch[1] > stretch[0] + 0.01 and not is_fax):
         return found
     slower = track(picture, seed.scaled(times))
-    return slower if slower and slower.area_px > SAME_AREA * found.area_px else found
+    if not slower or slower.area_px <= SAME_AREA * found.area_px:
+        return found
+    # The few rows of a strip may hide a slow wave that is no line at all. True lines keep their place among the others.
+    return slower if np.abs(slower.mesh.cell_px / (mesh.cell_px * times) - 1).max() < SAME_LINES else found
 
 
 def _has_lines(flat: Floats, held: np.ndarray) -> bool:

@@ -53,7 +53,7 @@ def find_columns(survey: Survey, signs: Floats, rows: int, count: int, label_lef
     """Equal columns over the first `rows` rows. `label_lefts_mm` has each column's labels' left edge, or NaN."""
     left_mm, right_mm = np.median(survey.ends_mm[:rows], axis=0).tolist()
     if count == 1:
-        return Columns(((left_mm, right_mm),), 0.0)
+        return Columns(((_start_before_labels_mm(survey, rows, left_mm, right_mm), right_mm),), 0.0)
     sign = signs[:rows].mean(axis=0)
     if apart := _set_apart(survey, rows, count, left_mm, right_mm):
         return Columns(apart, 1.0)
@@ -89,6 +89,16 @@ def column_waves(survey: Survey, rows: Sequence[int], span_mm: tuple[float, floa
 
 def _near(distance_mm: Floats, slack_mm: float) -> Floats:
     return np.asarray(np.exp(-0.5 * (distance_mm / slack_mm) ** 2))
+
+
+def _start_before_labels_mm(survey: Survey, rows: int, left_mm: float, right_mm: float) -> float:
+    """Labels on the line cut the beginning off most rows. Some keep theirs, and those last the usual time."""
+    cutting = sum(label.box_mm.left < left_mm < label.box_mm.right + LABEL_SLACK_MM for label in survey.labels)
+    for start_mm in (right_mm - WHOLE_ROW_MM, right_mm - WHOLE_ROW_MM / 2):
+        whole = np.sum(survey.ends_mm[:rows, 0] < start_mm + END_SLACK_MM)
+        if cutting > rows / 2 and whole and END_SLACK_MM < left_mm - start_mm < MOST_CROPPED_MM:
+            return start_mm
+    return left_mm
 
 
 def _set_apart(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgbridge.sdk import PaperMap, Reason
 from ecgbridge_plugins.layout.joins import WHOLE_ROW_MM, Columns
-from ecgbridge_plugins.layout.scale import GAINS_MM_MV
+from ecgbridge_plugins.layout.scale import GAINS_MM_MV, is_as_high
 from ecgbridge_plugins.layout.survey import FOOT_MM, Survey
 from ecgbridge_plugins.scale_text import PrintedScale
 
@@ -24,7 +24,7 @@ def find_millimetre(
 ) -> tuple[float, tuple[Reason, ...]]:
     """True millimetres in one of the map's. With no grid, two must agree of the file, the pulse and a whole row."""
     if paper.is_to_scale:
-        oddity = None if any(pulse.width_mm for pulse in survey.pulses) else _oddity(paper, survey)
+        oddity = _oddity(paper, survey)
         return 1.0, (Reason("scale_unknown", f"{oddity}, and no calibration pulse bears that out."),) if oddity else ()
     row_mm = sum(right - left for left, right in columns.spans_mm)
     by_row = WHOLE_ROW_MM / row_mm
@@ -55,10 +55,11 @@ def _at_scanner_resolution(scale: float, paper: PaperMap) -> float:
 
 
 def _oddity(paper: PaperMap, survey: Survey) -> str | None:
-    """What speaks against the grid's millimetre."""
-    if not _is_square(paper):
+    """What speaks against the grid's millimetre, unless a pulse speaks for it."""
+    pulses = [pulse for pulse in survey.pulses if pulse.width_mm]
+    if not _is_square(paper) and not any(is_as_high(pulse, gain) for pulse in pulses for gain in GAINS_MM_MV):
         return "The grid's squares come out oblong"
-    is_short = len(survey.lines_mm) >= 3 and survey.right_mm - survey.left_mm < SHORTEST_ROWS_MM
+    is_short = not pulses and len(survey.lines_mm) >= 3 and survey.right_mm - survey.left_mm < SHORTEST_ROWS_MM
     return "By the grid, the rows are unusually short" if is_short and paper.scale_source == "grid" else None
 
 

@@ -54,22 +54,17 @@ def name_leads(
 ) -> Naming:
     names: dict[Slot, str] = {}
     doubts = []
-    extras = sum(
-        label.likeliest in EXTRA_LEADS and label.chance(label.likeliest) > CERTAIN for label in labels.values()
-    )
+    extras = [label.chance(label.likeliest) for label in labels.values() if label.likeliest in EXTRA_LEADS]
     for slot, expected in arrangement.names.items():
         label = labels.get(slot)
         read = label.likeliest if label and label.chance(label.likeliest) > SURE else None
         if expected is None and len(arrangement.names) == 1:
             read = read or named_in_text
-        # One label alone may be a 3 misread as an 8, or a stroke taken for an R.
-        moved = (
-            label and read in EXTRA_LEADS and label.chance(read) > CERTAIN and (extras > 1 or read == f"{expected}R")
-        )
-        if expected is None or (expected in CHEST_LEADS and moved):
+        moved, may_be_moved = (_names_extra(label, expected, extras, chance) for chance in (CERTAIN, LIKELY))
+        if expected is None or moved:
             expected = read
-        elif label and read and label.chance(expected) < 0.002:
-            message = f"The label at the place of lead {expected} reads {read}. Check which lead it is."
+        elif label and ((read and label.chance(expected) < 0.002) or may_be_moved):
+            message = f"The label at the place of lead {expected} reads {label.likeliest}. Check which lead it is."
             doubts.append(Reason("label_mismatch", message, lead=expected.lstrip("-"), box_mm=label.box_mm))
         if expected is None or (expected in names.values() and not arrangement.continuous):
             expected = f"{UNNAMED} {len(names) + 1}"
@@ -84,6 +79,15 @@ def name_leads(
     if arrangement.rows >= TALL_COLUMN_ROWS and 0 < len(labelled) < arrangement.count:
         doubts.append(Reason("labels_illegible", "A whole column has no labels: a fold may hide them, and its start."))
     return Naming(names, confirmed, tuple(doubts))
+
+
+def _names_extra(label: Label | None, expected: str | None, extras: list[float], least: float) -> bool:
+    """Whether a chest lead's place has an extra lead's label. `extras` are the chances of all such on the page."""
+    if not label or expected not in CHEST_LEADS or label.likeliest not in EXTRA_LEADS:
+        return False
+    # One label alone may be a 3 misread as an 8, or a stroke taken for an R.
+    is_backed = sum(chance > least for chance in extras) > 1 or label.likeliest == f"{expected}R"
+    return is_backed and label.chance(label.likeliest) > least
 
 
 def _unnamed(slot: Slot, stand_in: str) -> Reason:

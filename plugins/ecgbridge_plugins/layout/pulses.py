@@ -144,7 +144,8 @@ def _measured(ink: Ink, box: Box, row: int, residue: float) -> Pulse | None:
         )
         for bar in beside
     )
-    width_mm = None if stepped or first == 0 or left + last >= ink.darkness.shape[1] else between_legs.width - 0.3
+    runs_on = first == 0 or last >= dark.shape[1]  # off the picture, or along a frame or a grid line
+    width_mm = None if stepped or runs_on else between_legs.width - 0.3
     if width_mm is not None and width_mm < NARROWEST_MM:
         return unmeasured
     return Pulse(box if stepped else between_legs, row, height_mm, width_mm, stepped)

@@ -69,6 +69,10 @@ def find_scale(pulses: Sequence[Pulse], printed: PrintedScale, map_scale: float,
     return Scale(speed.best, speed_source, gains.best.limb, gain_source, gains.best.chest, map_scale, tuple(doubts))
 
 
+def is_as_high(pulse: Pulse, gain_mm_mv: float) -> bool:
+    return abs(pulse.height_mm - gain_mm_mv) < EXACT_SHARE * gain_mm_mv + PEN_MM
+
+
 def _rests_on_odd_steps(pulses: Sequence[Pulse], printed: PrintedScale) -> bool:
     """A cardiograph steps all its pulses alike. A black grid line steps one here and there."""
     stepped = sum(pulse.stepped for pulse in pulses)
@@ -163,7 +167,7 @@ def _gain_weight(pulse: Pulse, gains: Gains) -> float:
 
 
 def _height_weight(pulse: Pulse, gain_mm_mv: float) -> float:
-    if abs(pulse.height_mm - gain_mm_mv) < EXACT_SHARE * gain_mm_mv + PEN_MM:
+    if is_as_high(pulse, gain_mm_mv):
         return EXACT_PULSE if pulse.is_plain else BOXED_PULSE
     return ROUGH_PULSE * (pulse.is_plain and ROUGH_SHARES[0] < pulse.height_mm / gain_mm_mv < ROUGH_SHARES[1])
 

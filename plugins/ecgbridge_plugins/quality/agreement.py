@@ -47,9 +47,9 @@ def disagreements(waveform: Waveform) -> Iterator[Disagreement]:
         yield _measured(leads, signals, worst)
     for strip in (segment for segment in waveform.segments if segment.is_strip):
         for column in (s for s in waveform.segments if s.lead == strip.lead and not s.is_strip):
-            if (signals := _shared_waves([strip, column])) is not None:
-                strip_mv, column_mv = _in_step(signals, np.array([[-1.0, 1.0]]))
-                yield _measured((strip.lead,), signals, column_mv - strip_mv)
+            if (both := _shared_waves([strip, column])) is not None:
+                strip_mv, column_mv = _in_step(both, np.array([[-1.0, 1.0]]))
+                yield _measured((strip.lead,), both, column_mv - strip_mv)
 
 
 def misfits(waveform: Waveform) -> Iterator[Misfit]:

@@ -144,6 +144,8 @@ def _faults(region: Region, witness: Witness, options: Options) -> Iterator[Reas
         yield doubt("trace_ambiguous", f"A stroke of {witness.stray_mm:.0f} mm touches {name} and may belong to it.")
     if witness.leap_mm > options.max_leap_mm:
         yield doubt("trace_ambiguous", f"The reading of {name} crosses {witness.leap_mm:.0f} mm of blank paper.")
+    if witness.step_mm > options.max_lasting_error_mv * region.gain_mm_mv:
+        yield doubt("trace_ambiguous", f"The reading of {name} steps over blank paper onto another line.")
     if witness.shared_mm > MOST_SHARED_MM:
         yield doubt("trace_ambiguous", f"For {witness.shared_mm:.0f} mm, {name} and another row are read off one line.")
     if witness.has_buried_tip:

@@ -21,28 +21,42 @@ RUNS_ON_MM = 3.0
 FRACTION_BITS = 4  # of OpenCV's coordinates
 SAME_LINE_MM = 0.15
 SPIKE_SAMPLES, QRS_SAMPLES = 7, 25  # 14 and 50 ms
+STEP_SAMPLES, LEVEL_MM = 8, 0.4  # half of the time that a step takes, and how flat the lines beside it are
 SPIKE_SHARE = 0.8  # of a spike's height is that narrow, and under half of the sharpest R wave's
 LOWEST_SPIKE_MM, TALLEST_SPIKE_MM = 1.0, 25.0
 TALL_MM, NOTCH_MM, WIDEST_NOTCH_MM = 25.0, 2.0, 1.2
 _UPRIGHT_BREAK = np.ones((round(INK_PX_PER_MM) + 1, 1), np.uint8)
 
 
-def leaps_mm(ink: Ink, places_mm: list[Floats]) -> list[float]:
-    """For each trace, the most that it rises or falls over blank paper. The ink is at the standard resolution."""
+def leaps_mm(ink: Ink, places_mm: list[Floats]) -> list[tuple[float, float]]:
+    """For each trace, the most that it rises or falls over blank paper, and the most between two level lines.
+
+    The ink is at the standard resolution.
+    """
     reach = np.ones((round(2 * EXPLAINED_MM * INK_PX_PER_MM) | 1,) * 2, np.uint8)
     near_ink = cv2.dilate((ink.trace > FAINTEST_STROKE).astype(np.uint8), reach)
     return [_leap_mm(near_ink, place_mm[np.isfinite(place_mm).all(axis=1)]) for place_mm in places_mm]
 
 
-def _leap_mm(near_ink: np.ndarray, place_mm: Floats) -> float:
+def _leap_mm(near_ink: np.ndarray, place_mm: Floats) -> tuple[float, float]:
     """Only steps up and down count: a break along time is missing, and is judged as that."""
     if not len(place_mm):
-        return 0.0
+        return 0.0, 0.0
     risen_px = np.cumsum(np.abs(np.diff(place_mm[:, 1], prepend=place_mm[0, 1])) * INK_PX_PER_MM)
     steps_px = np.arange(0, risen_px[-1] + 1)
     cells = [np.interp(steps_px, risen_px, axis) * INK_PX_PER_MM - 0.5 for axis in place_mm.T[::-1]]
     blanks = ndimage.find_objects(ndimage.label(ndimage.map_coordinates(near_ink, cells, order=0) == 0)[0])
-    return max((float(np.ptp(cells[0][blank])) for blank in blanks), default=0.0) / INK_PX_PER_MM
+    leap_mm = max((float(np.ptp(cells[0][blank])) for blank in blanks), default=0.0) / INK_PX_PER_MM
+    middles = np.searchsorted(risen_px, [(blank.start + blank.stop - 1) / 2 for (blank,) in blanks])
+    return leap_mm, max((_step_mm(place_mm[:, 1], middle) for middle in middles), default=0.0)
+
+
+def _step_mm(y_mm: Floats, at: int) -> float:
+    """0 unless the trace lies level on both sides. A faint stroke of a QRS does not."""
+    before_mm, after_mm = y_mm[: max(0, at - STEP_SAMPLES)][-QRS_SAMPLES:], y_mm[at + STEP_SAMPLES :][:QRS_SAMPLES]
+    if min(len(before_mm), len(after_mm)) < STEP_SAMPLES or max(np.ptp(before_mm), np.ptp(after_mm)) > LEVEL_MM:
+        return 0.0
+    return float(abs(np.median(after_mm) - np.median(before_mm)))
 
 
 def shared_mm(places_mm: list[Floats]) -> list[float]:

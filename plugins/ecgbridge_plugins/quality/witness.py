@@ -52,6 +52,8 @@ class Witness:
     """The same as a share of the signal, going by the other leads. That also sees a gap which opens a column."""
     leap_mm: float = 0.0
     """The most that the recovered trace rises or falls with no ink under it."""
+    step_mm: float = 0.0
+    """The same from one level line to another, as onto a black line of the grid."""
     shared_mm: float = 0.0
     """How long it runs on the very line of another trace."""
     has_buried_tip: bool = False
@@ -73,7 +75,7 @@ def witnesses(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: W
     places = [place_mm[edge:-edge] for place_mm in places]
     found = []
     leaps, buried = leaps_mm(standard, places), buried_tips(places)
-    for segment, region, place_mm, stray_mm, leap_mm, share_mm, is_buried, pen in zip(
+    for segment, region, place_mm, stray_mm, (leap_mm, step_mm), share_mm, is_buried, pen in zip(
         waveform.segments, layout.regions, places, strays_mm, leaps, shares_mm, buried, pens, strict=True
     ):
         samples_mv = segment.samples_mv[edge:-edge]
@@ -100,6 +102,7 @@ def witnesses(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: W
                 hidden_mv=rms((bridged(samples_mv[None])[0] - np.median(samples_mv[known])) * ~known),
                 hidden_share=hidden_share(segment, waveform, edge),
                 leap_mm=leap_mm,
+                step_mm=step_mm,
                 shared_mm=share_mm,
                 has_buried_tip=is_buried and not ink.strokes_mm,
                 grid_fit=_grid_fit(paper, place_mm[known]),

@@ -27,3 +27,14 @@ def test_marks_at_the_sheets_corners_do_not_make_a_small_pulse_half_of_a_tall_on
     (pulse,) = find_pulses(Ink(0 * darkness, 8, darkness, marks), (60, 90, 120), np.full((3, 800), np.nan))
 
     assert pulse.height_mm == pytest.approx(5, abs=0.5)
+
+
+@pytest.mark.parametrize(("is_pulse", "width_mm"), [(True, 10), (False, None)], ids=["a pulse", "a frame's corner"])
+def test_a_top_that_runs_on_beyond_its_mark_has_no_width_to_tell_the_speed_by(is_pulse, width_mm):
+    darkness = np.zeros((800, 800), np.float32)
+    rest = [[15, 20], [15, 30]] if is_pulse else [[95, 20]]
+    draw_trace(darkness, np.array([[5, 30], [5, 20], *rest]), 8)
+    marks = (Mark("pulse", Box(4.5, 19.7, 14, 30.3), 1.0),)
+    (pulse,) = find_pulses(Ink(0 * darkness, 8, darkness, marks), LINES_MM, np.full((3, 800), np.nan))
+
+    assert pulse.width_mm == pytest.approx(width_mm, abs=0.4)

@@ -1,10 +1,12 @@
 """Pages of the printer's tuning sets, each of which shows one way to go wrong. The independent scorer judges them."""
 
 from itertools import islice
+from unittest.mock import patch
 
 import pytest
 
 import ecgbridge
+from lab import printed_cases
 from lab.printed_sets import SETS, write_set
 from lab.signals import shared_module
 
@@ -21,7 +23,8 @@ RIGHT = {
     "an end that is held after half a complex": ("mixed", "clean", 33),
     "tall pacing spikes": ("hearts", "paced", 7),
     "a real pacemaker": ("hearts", "paced", 0),
-    "a label on the lead that a strip repeats": ("hearts", "paced", 3),
+    "a seam on a P wave, under wander": ("cases", "one-lead-in-rows", 1, 102),
+    "a strip with five rows of cells": ("mixed", "faded", 1, 102),
 }
 NEVER_WRONG = {
     "specks for a grid": ("mixed", "fax", 21),
@@ -34,13 +37,18 @@ NEVER_WRONG = {
     "a grid line beside the trace, taken for it": ("mixed", "fax", 2),
     "a small lead's tips in the next row's strokes": ("cases", "12x1", 9),
     "the same seconds, in step with the strip": ("mixed", "scan", 25),
+    "labels that cut the beginning off most rows": ("mixed", "scan", 31, 102),
+    "a frame's corner for a pulse": ("cases", "no-pulse-no-text", 4, 102),
+    "strokes through the labels of extra leads": ("cases", "extra-leads-3x4+1", 3, 102),
+    "a row's end on a black grid line": ("cases", "fax", 3, 102),
 }
 
 
-def read(folder, name, case, index):
+def read(folder, name, case, index, series=printed_cases.TUNING_SERIES):
     plan, count = SETS[name]
-    orders = (order for order in plan(4 * count, False) if order.case == case)
-    (row,) = write_set(islice(orders, index, index + 1), folder)
+    with patch.object(printed_cases, "TUNING_SERIES", series):
+        orders = (order for order in plan(4 * count, False) if order.case == case)
+        (row,) = write_set(islice(orders, index, index + 1), folder)
     (recording,) = ecgbridge.digitize(folder / row["file"])
     return recording
 
@@ -55,6 +63,18 @@ def outcome(folder, *page):
 @pytest.mark.parametrize("name", RIGHT)
 def test_it_is_read_and_released(name, tmp_path):
     assert outcome(tmp_path, *RIGHT[name]) == ("released", False)
+
+
+def test_a_label_that_covers_a_wave_holds_the_page_but_its_lead_s_strip_is_still_named(tmp_path):
+    result = read(tmp_path, "hearts", "paced", 3).result
+
+    assert {(reason.code, reason.lead) for reason in result.reasons} == {("trace_missing", v) for v in ("V1", "V2")}
+
+
+def test_a_strip_s_few_rows_of_cells_keep_their_height(tmp_path):
+    layout = read(tmp_path, *RIGHT["a strip with five rows of cells"]).result.layout
+
+    assert (layout.map_scale, layout.gain_source) == (1, "pulse and text")
 
 
 def test_a_small_sheet_whose_millimetres_are_plainer_than_its_cells_keeps_its_grid(tmp_path):

@@ -14,7 +14,7 @@ from ecgbridge_plugins.layout.rows import _is_short_by_guess
 from ecgbridge_plugins.layout.survey import Label, _start_px
 from ecgbridge_plugins.pen import draw_trace
 from ecgbridge_plugins.quality.evidence import Options
-from ecgbridge_plugins.quality.redrawing import buried_tips, strays
+from ecgbridge_plugins.quality.redrawing import buried_tips, leaps_mm, strays
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random_damage
 from tests.plugins.reading.pages import codes, pipeline, printed, read
@@ -345,3 +345,14 @@ def test_a_fold_that_hides_a_join_and_its_labels_holds_the_page():
     first, last = page.paper.to_px([(join_mm - 10, 0), (join_mm + 10, 0)])[:, 0].astype(int)
 
     assert read(np.delete(page.pixels, slice(first, last), axis=1)).status == "held"
+
+
+@pytest.mark.parametrize(("comes_back", "step_mm"), [(False, 2.5), (True, 0)], ids=["a step", "a faint stroke"])
+def test_a_short_leap_counts_if_the_reading_stays_on_the_line_that_it_leaps_to(comes_back, step_mm):
+    x_mm, trace = np.arange(5, 45, 0.05), np.zeros((400, 400), np.float32)
+    for y_mm in (20, 22.5):
+        draw_trace(trace, np.array([[5, y_mm], [45, y_mm]]), 8)
+    y_mm = np.interp(x_mm, (30, 30.3, 30.6), (22.5, 20, 22.5 if comes_back else 20))
+    ((_, found_mm),) = leaps_mm(Ink(trace, 8), [np.column_stack([x_mm, y_mm])])
+
+    assert found_mm == pytest.approx(step_mm, abs=0.1)

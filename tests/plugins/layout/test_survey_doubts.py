@@ -1,0 +1,65 @@
+"""What is made of a survey whose labels, row ends or pulse are only half seen."""
+
+import numpy as np
+import pytest
+
+from ecgbridge.sdk import CHEST_LEADS, Box, PaperMap
+from ecgbridge_plugins.layout.arrangements import Arrangement
+from ecgbridge_plugins.layout.joins import Columns, find_columns
+from ecgbridge_plugins.layout.labels import LABELS
+from ecgbridge_plugins.layout.millimetre import find_millimetre
+from ecgbridge_plugins.layout.naming import name_leads
+from ecgbridge_plugins.layout.pulses import Pulse
+from ecgbridge_plugins.layout.survey import Label, Survey
+from ecgbridge_plugins.scale_text import printed_scale
+
+WHOLE_ROW = Columns(((10, 260),), 0)
+
+
+def surveyed(starts_mm=(10,) * 6, labels=(), pulses=()):
+    lines_mm = tuple(20.0 * (row + 1) for row in range(len(starts_mm)))
+    ends_mm = np.array([(start_mm, 260.0) for start_mm in starts_mm])
+    return Survey(lines_mm, np.zeros((len(lines_mm), 2200)), ends_mm, tuple(pulses), (), tuple(labels))
+
+
+def label(box=None, **chances):
+    return Label(box or Box(12, 0, 17, 3), np.array([chances.get(name, 0.0) for name in LABELS]))
+
+
+@pytest.mark.parametrize(
+    ("starts_mm", "label_left_mm", "start_mm"),
+    [((10, 9, 16, 16, 16, 17), 12, 10), ((16,) * 6, 12, 16), ((10, 9, 16, 16, 16, 17), 18, 16)],
+    ids=["cut by the labels", "short rows", "two rows run into the margin"],
+)
+def test_one_column_begins_where_its_whole_rows_do_if_labels_cut_the_others(starts_mm, label_left_mm, start_mm):
+    survey = surveyed(starts_mm, [label(Box(label_left_mm, 0, label_left_mm + 5, 3))] * 6)
+
+    assert find_columns(survey, np.zeros((6, 2200)), 6, 1, ()).spans_mm == ((start_mm, 260),)
+
+
+@pytest.mark.parametrize(
+    ("last_labels", "names", "doubted"),
+    [
+        (({"V4R": 1}, {"V8": 0.99}, {"V9": 0.99}), ["V4R", "V8", "V9"], []),
+        (({"V4R": 1}, {"V8": 0.88, "V5": 0.1}, {"V9": 0.95, "V6": 0.04}), ["V4R", "V5", "V6"], ["V5", "V6"]),
+        (({"V4": 1}, {"V8": 0.88, "V5": 0.1}, {"V6": 1}), ["V4", "V5", "V6"], []),
+    ],
+    ids=["plain", "crossed by strokes", "one misread"],
+)
+def test_several_labels_that_look_like_extra_leads_are_never_overruled(last_labels, names, doubted):
+    expected = {(row, 0): lead for row, lead in enumerate(CHEST_LEADS)}
+    chances = [*({lead: 1} for lead in CHEST_LEADS[:3]), *last_labels]
+    labels = {slot: label(**each) for slot, each in zip(expected, chances, strict=True)}
+    naming = name_leads(surveyed(), Arrangement(6, WHOLE_ROW, expected, labels, (), 0), labels, True, None)
+
+    assert list(naming.names.values())[3:] == names
+    assert [(doubt.code, doubt.lead) for doubt in naming.doubts] == [("label_mismatch", lead) for lead in doubted]
+
+
+@pytest.mark.parametrize(("height_mm", "codes"), [(10.1, []), (5.6, ["scale_unknown"])])
+def test_oblong_squares_are_borne_out_only_by_a_pulse_of_a_gain_s_height(height_mm, codes):
+    paper = PaperMap(np.stack(np.meshgrid(8.0 * np.arange(280), 14.5 * np.arange(140)), axis=-1), 1.0, "grid")
+    survey = surveyed(pulses=[Pulse(Box(3, 10, 8, 20), 0, height_mm, 5.0)])
+    _, doubts = find_millimetre(paper, survey, WHOLE_ROW, printed_scale(()))
+
+    assert [doubt.code for doubt in doubts] == codes

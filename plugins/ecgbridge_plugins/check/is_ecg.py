@@ -18,6 +18,7 @@ WAVE_MM = 0.8  # and a piece that is flatter than this is a rule
 LEAST_ON_GRID_MM = 20.0
 LEAST_LABELS, MOST_LABELS = 4, 40
 LEAST_WITHOUT_GRID_MM = 150.0  # a drawing or a photograph has the odd wavy line too
+LEAST_LABELLED_MM = 90.0  # with a lead's name on the page, as on a torn strip
 
 
 @hookimpl
@@ -36,7 +37,8 @@ def _shows_ecg(reading: Reading) -> bool:
     if reading.quality.trusted:
         return True
     if not reading.paper.is_to_scale:
-        return any(_trace_length_mm(ink, PIECE_MM) > LEAST_WITHOUT_GRID_MM for ink in _both_ways(reading))
+        least_mm = LEAST_LABELLED_MM if _lead_labels(reading) else LEAST_WITHOUT_GRID_MM
+        return any(_trace_length_mm(ink, PIECE_MM) > least_mm for ink in _both_ways(reading))
     return (
         _stacked_pulses(reading.ink) >= 3
         or any(_trace_length_mm(ink, PIECE_ON_GRID_MM) > LEAST_ON_GRID_MM for ink in _both_ways(reading))

@@ -9,6 +9,7 @@ from ecgbridge_plugins.layout.joins import Columns
 from ecgbridge_plugins.layout.survey import FOOT_MM, Survey
 
 EXACT_MM, PULSE_REACH_MM = 0.7, 4.0
+SHORT_ROW_MM = 2.0  # just under the smallest step between round lengths
 # Steps, and how far off one a length may be, in turn: a pulse's foot may lengthen a row, but seldom a rare one.
 ROUND_LENGTHS_MM = ((62.5, FOOT_MM), (2.5, 0.4), (12.5, FOOT_MM))
 USUAL_COLUMN_STEPS_MM = (62.5, 50.0)  # of ten seconds in four columns, or in five
@@ -47,6 +48,7 @@ def is_indented(survey: Survey) -> bool:
 
 def run_on_doubts(survey: Survey, regions: Sequence[Region], map_scale: float) -> Iterator[Reason]:
     """Of one lead over several rows. The last may end anywhere, and a first that is indented begin anywhere."""
+    longest_mm = max(round_length_mm(region.box_mm.width * map_scale) for region in regions[-2:])
     for region in regions[is_indented(survey) : -1]:
         box, length_mm = region.box_mm, region.box_mm.width * map_scale
         gaps_mm = (max(box.left - pulse.box_mm.right, pulse.box_mm.left - box.right) for pulse in survey.pulses)
@@ -54,5 +56,9 @@ def run_on_doubts(survey: Survey, regions: Sequence[Region], map_scale: float) -
         whole_mm = round_length_mm(length_mm)
         if abs(math.remainder(whole_mm, 2.5)) > 1e-6 or not -EXACT_MM < length_mm - whole_mm < slack_mm:
             message = f"Row {region.row + 1} lasts no round time, so it is unclear when the next one begins."
+            yield Reason("layout_uncertain", message, box_mm=box)
+            return
+        if whole_mm < longest_mm - SHORT_ROW_MM:
+            message = f"Row {region.row + 1} is shorter than a later one, so a part of it may be hidden."
             yield Reason("layout_uncertain", message, box_mm=box)
             return

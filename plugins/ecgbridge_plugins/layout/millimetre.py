@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ecgbridge.sdk import PaperMap, Reason
-from ecgbridge_plugins.layout.joins import WHOLE_ROW_MM, Columns
+from ecgbridge_plugins.layout.joins import END_SLACK_MM, WHOLE_ROW_MM, Columns
 from ecgbridge_plugins.layout.scale import GAINS_MM_MV, is_as_high
 from ecgbridge_plugins.layout.survey import FOOT_MM, Survey
 from ecgbridge_plugins.scale_text import PrintedScale
@@ -34,11 +34,14 @@ def find_millimetre(
     guess = by_row if 0.7 < by_row < 1.4 else 1.0
     if not _lies_flat(paper, survey):
         return guess, (_unknown("the sheet was not flat, or not seen straight on"),)
-    if from_file and abs(by_row - 1) < EXACT:
+    is_measured = _row_is_measured(survey, columns, row_mm)
+    if from_file and abs(by_row - 1) < EXACT and is_measured:
         return 1.0, ()
     if (np.abs(by_pulse / by_row - 1) < PULSE_PRECISION).any():
         by_row = _at_scanner_resolution(by_row, paper)
-        return by_row, () if _row_is_exact(survey, columns) else (_unknown("the ends of the rows are unclear"),)
+        return by_row, () if is_measured and _row_is_exact(survey, columns) else (
+            _unknown("the ends of the rows are unclear"),
+        )
     # A pulse is too short to vouch for a whole row's length, and a scanner's feed may be a percent out.
     is_round = abs(math.remainder(row_mm, ROUND_ROW_MM)) < 2 * EXACT * row_mm
     if from_file and is_round and (np.abs(by_pulse - 1) < PULSE_PRECISION / 2).any():
@@ -73,6 +76,14 @@ def _lies_flat(paper: PaperMap, survey: Survey) -> bool:
     steps_px = np.linalg.norm(np.diff(paper.nodes_px, axis=1), axis=2)
     raggedness_mm = np.abs(survey.ends_mm - np.median(survey.ends_mm, axis=0)).mean(axis=0).min()
     return bool(np.ptp(steps_px) < 0.01 * steps_px.mean() and raggedness_mm < RAGGED_MM / 2)
+
+
+def _row_is_measured(survey: Survey, columns: Columns, row_mm: float) -> bool:
+    """Columns lean to the usual length, which proves nothing unless several plain joins or the ink's ends agree."""
+    is_marked, longer_mm = columns.marked > 0.5, survey.right_mm - survey.left_mm - row_mm
+    if columns.set_apart or (is_marked and len(columns.spans_mm) > 2):
+        return True
+    return longer_mm > -END_SLACK_MM and (is_marked or longer_mm < END_SLACK_MM)  # a pulse's foot lengthens the ink
 
 
 def _row_is_exact(survey: Survey, columns: Columns) -> bool:

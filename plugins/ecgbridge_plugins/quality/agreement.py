@@ -31,13 +31,14 @@ class Disagreement:
 
 @dataclass(frozen=True)
 class Misfit:
-    """The limb lead that fits the others least."""
+    """The limb lead that fits the others least, or a strip against its own lead."""
 
     lead: str
     swing_mv: float
     """From its lowest to its highest, as the others give it."""
     size_share: float
     """How large it was read, by how large the others give it."""
+    is_strip: bool = False
 
 
 def disagreements(waveform: Waveform) -> Iterator[Disagreement]:
@@ -45,11 +46,9 @@ def disagreements(waveform: Waveform) -> Iterator[Disagreement]:
         residual = mixing @ signals
         worst = residual[np.abs(residual).sum(axis=1).argmax()] * len(leads) / (len(leads) - 2)
         yield _measured(leads, signals, worst)
-    for strip in (segment for segment in waveform.segments if segment.is_strip):
-        for column in (s for s in waveform.segments if s.lead == strip.lead and not s.is_strip):
-            if (both := _shared_waves([strip, column])) is not None:
-                strip_mv, column_mv = _in_step(both, np.array([[-1.0, 1.0]]))
-                yield _measured((strip.lead,), both, column_mv - strip_mv)
+    for lead, signals in _strips(waveform):
+        strip_mv, column_mv = signals
+        yield _measured((lead,), signals, column_mv - strip_mv)
 
 
 def misfits(waveform: Waveform) -> Iterator[Misfit]:
@@ -62,6 +61,17 @@ def misfits(waveform: Waveform) -> Iterator[Misfit]:
             yield Misfit(
                 leads[worst], float(np.ptp(given_mv)), float(signals[worst] @ given_mv / (given_mv @ given_mv))
             )
+    for lead, (strip_mv, column_mv) in _strips(waveform):
+        if column_mv.any():
+            yield Misfit(lead, float(np.ptp(column_mv)), rms(strip_mv) / rms(column_mv), is_strip=True)
+
+
+def _strips(waveform: Waveform) -> Iterator[tuple[str, Floats]]:
+    """Each strip's lead, with the waves of the strip and of that lead's column, in step."""
+    for strip in (segment for segment in waveform.segments if segment.is_strip):
+        for column in (s for s in waveform.segments if s.lead == strip.lead and not s.is_strip):
+            if (signals := _shared_waves([strip, column])) is not None:
+                yield strip.lead, _in_step(signals, np.array([[-1.0, 1.0]]))
 
 
 def _limb_columns(waveform: Waveform, fewest: int) -> Iterator[tuple[tuple[str, ...], Floats, Floats]]:

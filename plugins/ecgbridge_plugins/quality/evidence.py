@@ -33,11 +33,9 @@ SIZEABLE_MV, TREMOR_ALLOWANCE = 0.25, 1.35  # the swing from which a lead's size
 FAINT_TREMOR_MV, MOST_TREMOR_SHARE = 0.012, 0.16  # the network expects under half of what is lost of a tremor
 MOST_FINER_SHARE, COARSE_ALLOWANCE = 0.33, 0.75  # the network expects too little error of peaks that pixels blunt
 MOST_LASTING_SHARE = 0.04  # of the time, in which two leads may differ by a false step
-TALL_MV, MOST_MISFIT = (
-    0.35,
-    0.16,
-)  # the swing from which a limb lead's size is held against the others', and how closely
+TALL_MV, MOST_MISFIT = 0.35, 0.16  # the swing from which a lead's size is held against others, and how closely
 MOST_SHARED_MM = 2.0  # rows that truly cross part again sooner
+MOST_UNEXPLAINED_SHARE = 0.35  # of the rows' length: a strip may be all that is left of a bleached page
 SEAM_ERROR_MV = 0.016  # in the level of a row that takes over from another
 GRIDLESS_DRIFT = 0.0012  # of the time: a row's length is known to 0.3 mm
 MOST_DRIFT_SHARE = 0.25  # 12 dB, before any other error
@@ -87,7 +85,8 @@ def quality(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Wav
         doubts.append(
             Reason("scale_unknown", "No grid was found, and nothing else is exact enough for so fine a trace.")
         )
-    if unexplained_mm > options.max_unexplained_mm:
+    read_mm = sum(region.box_mm.width for region in layout.regions)
+    if unexplained_mm > min(options.max_unexplained_mm, MOST_UNEXPLAINED_SHARE * read_mm):
         message = f"About {unexplained_mm:.0f} mm of trace belongs to no lead: a row may be missed, or drawn over."
         doubts.append(Reason("ink_unexplained", message))
     leads = tuple(
@@ -180,5 +179,7 @@ def _mismatch(disagreement: Disagreement) -> Reason:
 
 
 def _other_size(misfit: Misfit) -> Reason:
-    message = f"Lead {misfit.lead} was read at {misfit.size_share:.0%} of the size that the other limb leads give it."
+    others = "its column gives" if misfit.is_strip else "the other limb leads give"
+    name = f"The rhythm strip of lead {misfit.lead}" if misfit.is_strip else f"Lead {misfit.lead}"
+    message = f"{name} was read at {misfit.size_share:.0%} of the size that {others} it."
     return Reason("lead_mismatch", message, lead=misfit.lead)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ecgbridge.sdk import Box, Ink, Layout, Page, PaperMap, Reason
+from ecgbridge_plugins.quality.holes import ends_at_hole
 
 SHORTEST_COLUMN_SHARE = 0.8
 MOST_LOST_MM = 12.5  # half a second
@@ -30,6 +31,8 @@ def missing_parts(page: Page, paper: PaperMap, ink: Ink, layout: Layout) -> Iter
         yield Reason("page_cut", "The rows run off the edge of the picture. Scan the whole sheet.")
     # With more columns, a fold leaves one of them short.
     is_whole = any(least_mm < row_mm < most_mm for least_mm, most_mm in WHOLE_ROWS_MM)
+    if len(boxes) == 1 and not is_whole and ends_at_hole(page, paper, field):
+        yield Reason("page_cut", "The trace ends at a tear or a blot, and the sheet goes on beyond it.")
     may_be_folded = not is_whole and sum(r.row == 0 for r in layout.regions) <= 2
     if may_be_folded and (creases_mm := _creases_mm(ink, field, [*lefts, *rights])):
         message = "A crease runs down the sheet, and the rows are shorter than usual: a fold may hide a part."

@@ -41,6 +41,14 @@ NEVER_WRONG = {
     "a frame's corner for a pulse": ("cases", "no-pulse-no-text", 4, 102),
     "strokes through the labels of extra leads": ("cases", "extra-leads-3x4+1", 3, 102),
     "a row's end on a black grid line": ("cases", "fax", 3, 102),
+    "a torn strip": ("mixed", "ruined", 3, 103),
+    "a strip under a blot": ("mixed", "ruined", 19, 103),
+    "a torn strip whose grid is not found": ("mixed", "ruined", 13, 103),
+    "a stretched scan with neither grid nor separators": ("mixed", "scan", 4, 103),
+    "a strip's peaks along another strip's strokes": ("mixed", "fax", 8, 103),
+    "a bleached page of which the strip is left": ("mixed", "ruined", 5, 104),
+    "a shrunk scan of two columns with no grid": ("mixed", "scan", 8, 104),
+    "a frame's corner at the end of a row that runs on": ("mixed", "clean", 9, 104),
 }
 
 

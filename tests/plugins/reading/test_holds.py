@@ -14,6 +14,7 @@ from ecgbridge_plugins.layout.rows import _is_short_by_guess
 from ecgbridge_plugins.layout.survey import Label, _start_px
 from ecgbridge_plugins.pen import draw_trace
 from ecgbridge_plugins.quality.evidence import Options
+from ecgbridge_plugins.quality.holes import ends_at_hole
 from ecgbridge_plugins.quality.redrawing import buried_tips, leaps_mm, strays
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random_damage
@@ -356,3 +357,14 @@ def test_a_short_leap_counts_if_the_reading_stays_on_the_line_that_it_leaps_to(c
     ((_, found_mm),) = leaps_mm(Ink(trace, 8), [np.column_stack([x_mm, y_mm])])
 
     assert found_mm == pytest.approx(step_mm, abs=0.1)
+
+
+@pytest.mark.parametrize(("hole_mm", "is_hole"), [(45, True), (200, False), (0, False)], ids=["blot", "cut", "whole"])
+def test_a_lone_strip_may_end_anywhere_but_at_a_hole_in_its_sheet(hole_mm, is_hole):
+    (page,) = printed(layout="1x1")
+    (left, _), (right, _) = page.paper.to_px([(190, 0), (190 + hole_mm, 0)]).astype(int)
+    pixels = page.pixels.copy()
+    pixels[:, left:right] = 120
+    row = replace(page.layout.regions[0].box_mm, right=190)
+
+    assert ends_at_hole(Page.from_pixels(pixels), page.paper, row) == is_hole

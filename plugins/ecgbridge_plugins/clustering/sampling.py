@@ -68,7 +68,9 @@ def _seamless(segments: list[Segment], layout: Layout, pitch_mm: Pitch) -> Itera
     before: Segment | None = None
     for segment, region, upper in zip(segments, layout.regions, (None, *layout.regions), strict=False):
         if before and upper and (before.lead, before.is_strip) == (segment.lead, segment.is_strip):
-            step_mv = _step_mv(before.samples_mv, segment.samples_mv)
+            # What a row has beyond the next one's beginning is a pulse's foot.
+            own_mv = before.samples_mv[: max(segment.first_sample - before.first_sample, 1)]
+            step_mv = _step_mv(own_mv, segment.samples_mv)
             if (apart_mm := pitch_mm(upper, region)) is not None:
                 mv_per_mm = layout.map_scale / region.gain_mm_mv * (-1 if region.inverted else 1)
                 exact_mv = _top_mv(segment, mv_per_mm) - _top_mv(before, mv_per_mm) - apart_mm * mv_per_mm

@@ -41,7 +41,11 @@ def join_signs(survey: Survey) -> Floats:
         return np.nan_to_num(np.abs(np.roll(y_mm, -stop, axis=1) - np.roll(y_mm, -start, axis=1)))
 
     steps = np.clip((change(-2, 2) - 2 * np.maximum(change(-6, -2), change(2, 6)) - 0.1) / 0.6, 0, 0.8)
-    gaps = ndimage.gaussian_filter1d(np.isnan(y_mm).astype(float), 2, axis=1)
+    is_gap = np.isnan(y_mm)
+    for box in (label.box_mm for label in survey.labels):  # a label on the line makes a gap of its own
+        is_on = [box.top < line < box.bottom for line in survey.lines_mm]
+        is_gap[is_on] &= (x_mm < box.left + LABEL_INDENT_MM) | (x_mm > box.right)
+    gaps = ndimage.gaussian_filter1d(is_gap.astype(float), 2, axis=1)
     signs = np.maximum(ndimage.gaussian_filter1d(steps, 1, axis=1), 0.9 * np.minimum(1.5 * gaps, 0.8 + 0.2 * gaps))
     for box in survey.separators:
         near = [box.top - 9 < line < box.bottom + 9 for line in survey.lines_mm]
@@ -64,8 +68,12 @@ def find_columns(survey: Survey, signs: Floats, rows: int, count: int, label_lef
     origin = left_mm + np.arange(-MOST_CROPPED_MM, 4, step_mm)[None, :]
     joins = [origin + k * pitch for k in range(1, count)]
     marked = sum(np.interp(join * INK_PX_PER_MM - 0.5, np.arange(len(sign)), sign) for join in joins)
-    score = 4 * marked + _near(origin - left_mm, END_SLACK_MM) + _near(origin + count * pitch - right_mm, END_SLACK_MM)
-    score += 1.5 * _near(count * pitch - WHOLE_ROW_MM, END_SLACK_MM) - 0.02 * np.abs(origin - left_mm)
+    begins, ends, is_whole = (
+        _near(off_mm, END_SLACK_MM)
+        for off_mm in (origin - left_mm, origin + count * pitch - right_mm, count * pitch - WHOLE_ROW_MM)
+    )
+    # Ink of just the usual length outweighs labels, which may stand far into their columns.
+    score = 4 * marked + begins + ends + is_whole * (1.5 + 2 * begins * ends) - 0.02 * np.abs(origin - left_mm)
     for join, label_mm in zip(joins, label_lefts_mm[1:], strict=True):
         if np.isfinite(label_mm):
             score += _near(label_mm - LABEL_INDENT_MM - join, LABEL_SLACK_MM)
@@ -92,11 +100,13 @@ def _near(distance_mm: Floats, slack_mm: float) -> Floats:
 
 
 def _start_before_labels_mm(survey: Survey, rows: int, left_mm: float, right_mm: float) -> float:
-    """Labels on the line cut the beginning off most rows. Some keep theirs, and those last the usual time."""
-    cutting = sum(label.box_mm.left < left_mm < label.box_mm.right + LABEL_SLACK_MM for label in survey.labels)
+    """Labels on the line may cut the beginning off rows of the usual length. Some keep it, or it lies under them."""
+    boxes = (label.box_mm for label in survey.labels)
+    lefts_mm = [box.left for box in boxes if box.left < left_mm < box.right + LABEL_SLACK_MM]
+    first_mm = min([survey.ends_mm[:rows, 0].min(), *lefts_mm])
     for start_mm in (right_mm - WHOLE_ROW_MM, right_mm - WHOLE_ROW_MM / 2):
-        whole = np.sum(survey.ends_mm[:rows, 0] < start_mm + END_SLACK_MM)
-        if cutting > rows / 2 and whole and END_SLACK_MM < left_mm - start_mm < MOST_CROPPED_MM:
+        is_cut = len(lefts_mm) > rows / 2 and first_mm < start_mm + END_SLACK_MM
+        if is_cut and END_SLACK_MM < left_mm - start_mm < MOST_CROPPED_MM:
             return start_mm
     return left_mm
 

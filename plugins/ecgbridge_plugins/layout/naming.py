@@ -1,5 +1,6 @@
 """The name of each lead in an arrangement, and the doubts that its labels leave."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +71,7 @@ def name_leads(
             expected = f"{UNNAMED} {len(names) + 1}"
             doubts.append(_unnamed(slot, expected))
         names[slot] = expected
+    doubts += _among_extras(names, labels)
     for row in range(arrangement.rows, len(survey.lines_mm)):
         name = _strip_name(survey, arrangement, names, row, labels.get((row, 0)), simultaneous)
         names[row, 0] = name or f"{UNNAMED} {len(names) + 1}"
@@ -88,6 +90,15 @@ def _names_extra(label: Label | None, expected: str | None, extras: list[float],
     # One label alone may be a 3 misread as an 8, or a stroke taken for an R.
     is_backed = sum(chance > least for chance in extras) > 1 or label.likeliest == f"{expected}R"
     return is_backed and label.chance(label.likeliest) > least
+
+
+def _among_extras(names: dict[Slot, str], labels: dict[Slot, Label]) -> Iterator[Reason]:
+    """Where all other leads of its column were moved, a V4 is as likely a V4R whose R lies under the trace."""
+    for slot, name in names.items():
+        others = [other for place, other in names.items() if place[1] == slot[1] and place != slot]
+        if f"{name}R" in EXTRA_LEADS and len(others) > 1 and set(others) <= set(EXTRA_LEADS):
+            message = f"Lead {name} stands among extra leads, and may be {name}R. Check its label."
+            yield Reason("label_mismatch", message, lead=name, box_mm=labels[slot].box_mm if slot in labels else None)
 
 
 def _unnamed(slot: Slot, stand_in: str) -> Reason:

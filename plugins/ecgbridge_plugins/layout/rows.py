@@ -36,6 +36,7 @@ SUMS_HOLD = 0.2  # the limb leads' mismatch below which they vouch for their ord
 LONE_ROW_HEIGHT_MM = 30.0
 USUAL_LEAD_COUNTS = (1, 2, 3, 6, 12, 13, 14, 15, 16, 18)
 LONGEST_FALSE_END_MM = 20.0
+MOST_RAGGED_MM = 60.0  # a column; a row may seem to run on along a black grid line, but not so far
 TIMING_UNCLEAR = Reason("layout_uncertain", "The columns may show the same seconds, or may follow each other in time.")
 
 
@@ -118,6 +119,10 @@ def _doubts(
         yield Reason("labels_illegible", message)
     if not arrangement.continuous and slots not in USUAL_LEAD_COUNTS:
         yield Reason("page_cut", f"The page shows {slots} leads, which no cardiograph prints: rows may be missing.")
+    if not arrangement.continuous and np.ptp(seen.ends_mm[: arrangement.rows], axis=0).max() > MOST_RAGGED_MM:
+        yield Reason(
+            "page_cut", "Some rows are much shorter than others: a part of the page may be torn off or covered."
+        )
     widths_mm = [right - left for left, right in arrangement.columns.spans_mm]
     if widths_mm[0] > max(widths_mm[1:], default=math.inf) + FOOT_MM:
         yield Reason("layout_uncertain", "The first column is longer than the others: it is unclear where it begins.")

@@ -5,7 +5,7 @@ import pytest
 
 from ecgbridge.sdk import CHEST_LEADS, Box, PaperMap
 from ecgbridge_plugins.layout.arrangements import Arrangement
-from ecgbridge_plugins.layout.joins import Columns, find_columns
+from ecgbridge_plugins.layout.joins import Columns, find_columns, join_signs
 from ecgbridge_plugins.layout.labels import LABELS
 from ecgbridge_plugins.layout.millimetre import find_millimetre
 from ecgbridge_plugins.layout.naming import name_leads
@@ -28,8 +28,8 @@ def label(box=None, **chances):
 
 @pytest.mark.parametrize(
     ("starts_mm", "label_left_mm", "start_mm"),
-    [((10, 9, 16, 16, 16, 17), 12, 10), ((16,) * 6, 12, 16), ((10, 9, 16, 16, 16, 17), 18, 16)],
-    ids=["cut by the labels", "short rows", "two rows run into the margin"],
+    [((10, 9, 16, 16, 16, 17), 12, 10), ((16,) * 6, 12, 16), ((10, 9, 16, 16, 16, 17), 18, 16), ((14,) * 6, 9, 10)],
+    ids=["cut by the labels", "short rows", "two rows run into the margin", "all under the labels"],
 )
 def test_one_column_begins_where_its_whole_rows_do_if_labels_cut_the_others(starts_mm, label_left_mm, start_mm):
     survey = surveyed(starts_mm, [label(Box(label_left_mm, 0, label_left_mm + 5, 3))] * 6)
@@ -63,3 +63,26 @@ def test_oblong_squares_are_borne_out_only_by_a_pulse_of_a_gain_s_height(height_
     _, doubts = find_millimetre(paper, survey, WHOLE_ROW, printed_scale(()))
 
     assert [doubt.code for doubt in doubts] == codes
+
+
+def test_rows_of_the_usual_length_place_unmarked_columns_though_their_labels_stand_far_into_them():
+    columns = find_columns(surveyed(), np.zeros((6, 2200)), 3, 4, 15.0 + 62.5 * np.arange(4))
+
+    assert [left_mm for left_mm, _ in columns.spans_mm] == pytest.approx([10, 72.5, 135, 197.5], abs=0.4)
+
+
+@pytest.mark.parametrize(("first", "doubted"), [("V4", ["V4"]), ("V4R", []), ("V7", [])])
+def test_a_v4_above_two_extra_leads_may_have_lost_its_r(first, doubted):
+    expected = {(row, 0): lead for row, lead in enumerate(CHEST_LEADS[3:])}
+    labels = {slot: label(**{name: 1}) for slot, name in zip(expected, (first, "V8", "V9"), strict=True)}
+    naming = name_leads(surveyed((10,) * 3), Arrangement(3, WHOLE_ROW, expected, labels, (), 0), labels, True, None)
+
+    assert [doubt.lead for doubt in naming.doubts] == doubted
+
+
+@pytest.mark.parametrize(("label_top_mm", "is_sign"), [(18.5, False), (23, True)], ids=["on the line", "below it"])
+def test_a_gap_under_a_label_is_no_sign_of_a_join(label_top_mm, is_sign):
+    survey = surveyed(labels=[label(Box(75, label_top_mm, 82, label_top_mm + 3))])
+    survey.y_mm[0, 77 * 8 : 80 * 8] = np.nan
+
+    assert (join_signs(survey).max() > 0.5) == is_sign

@@ -368,3 +368,11 @@ def test_a_lone_strip_may_end_anywhere_but_at_a_hole_in_its_sheet(hole_mm, is_ho
     row = replace(page.layout.regions[0].box_mm, right=190)
 
     assert ends_at_hole(Page.from_pixels(pixels), page.paper, row) == is_hole
+
+
+def test_limb_leads_are_held_if_one_row_shows_that_the_chest_leads_were_torn_off():
+    (page,) = printed(layout="3x4")
+    second = next(region.box_mm for region in page.layout.regions if region.lead == "V2")
+    result = read(cover(page, second.left, second.top, page.paper.width_mm, page.paper.height_mm))
+
+    assert any("much shorter than others" in reason.message for reason in result.reasons)

@@ -1,10 +1,13 @@
 """Every kind of page is read as it was printed, with no hint."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
 
-from ecgbridge.sdk import STANDARD_LEADS, Ink
+from ecgbridge.sdk import STANDARD_LEADS, Box, Ink, Layout, Region
+from ecgbridge_plugins.clustering.sampling import sampled
 from ecgbridge_plugins.pen import draw_trace
 from ecgbridge_plugins.tracing.skeleton import find_rows
 from ecgbridge_sim.heart import synthetic_heart
@@ -167,3 +170,11 @@ def test_columns_keep_their_times_where_the_first_has_lost_its_beginning():
 
     starts_s = sorted({segment.start_s for segment in result.waveform.segments})
     assert starts_s == pytest.approx([0.16, 2.5, 5, 7.5], abs=0.015)
+
+
+def test_a_pulse_s_foot_at_a_row_s_end_makes_no_step_in_a_lead_that_runs_on():
+    row = Region("II", Box(0, 0, 126.5, 20), 0, 10, 10, row=0)
+    layout = Layout("2x1", (row, replace(row, box_mm=Box(0, 20, 125, 40), start_s=5, zero_mm=30, row=1)), 25, 10)
+    waveform = sampled(layout, lambda region, x_mm: region.zero_mm + np.where(x_mm < 125, 2.0, 0.0))
+
+    assert waveform.segments[1].samples_mv[100] == pytest.approx(waveform.segments[0].samples_mv[100], abs=0.01)

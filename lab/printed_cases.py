@@ -18,7 +18,7 @@ HEADER_KEYS = ("heart_rate_bpm", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg", "t
 READABLE_KINDS = ("clean", "screenshot", "scan", "photo", "bw_scan", "scan", "faded", "photo", "fax")
 LOW_VOLTAGE_MV = 0.5  # peak to peak in every limb lead
 TUNING_SERIES = 1
-UNSEEN_SERIES = {"cases": 17, "mixed": 17, "hearts": 16}  # raise a set's whenever a page of it has shaped the reader
+UNSEEN_SERIES = {"cases": 17, "mixed": 18, "hearts": 16}  # raise a set's whenever a page of it has shaped the reader
 SAME_BEATS = 0.5  # columns whose activity correlates this well look simultaneous whether they are or not
 
 STANDARD: Fields = {

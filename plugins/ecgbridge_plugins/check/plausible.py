@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ecgbridge.sdk import Features, Floats, Quality, Reading, Reason, Waveform, hookimpl
+from ecgbridge.sdk import LIMB_LEADS, Features, Floats, Quality, Reading, Reason, Waveform, hookimpl
 from ecgbridge_plugins.feature import arrest
 from ecgbridge_plugins.feature.clocks import clocks
 from ecgbridge_plugins.feature.qrs_evidence import MIN_CLARITY
@@ -17,6 +17,7 @@ POSSIBLE = {  # key: its name, the least and the most
 }
 POSSIBLE_SIZE_MV = (0.1, 15.0)  # of the largest lead's beat
 FEWEST_STEADY, STEADY_SHARE, FASTEST_S = 5, 0.15, 0.45  # intervals, their range by their median, and the shortest
+LOW_LIMB_MV, LOW_MV = 0.5, 1.0  # the usual limits of low voltage, in limb leads and in others
 USUAL_SPEED_MM_S = 25
 STATED = ("text", "pulse and text", "reviewer")  # sources of a speed that leave no doubt
 # A page at 50 mm/s that is read at 25 has every interval doubled. Disease lengthens some, but hardly all at once.
@@ -33,7 +34,8 @@ def check(readings: tuple[Reading, ...], waveform: Waveform, quality: Quality, f
         return [Reason("no_beats", "No two heartbeats in a row were found. Look at the tracing itself.")]
     if arrest.swings_without_beats(waveform, quality, features):
         return [Reason("no_beats", "The trace swings without clear heartbeats. Look at the tracing itself.")]
-    return [*_unclear(waveform, quality), *_impossible(features), *_speed_in_doubt(readings, features)]
+    scale_doubts = [*_speed_in_doubt(readings, features), *_gain_in_doubt(readings, features)]
+    return [*_unclear(waveform, quality), *_impossible(features), *scale_doubts]
 
 
 def _unclear(waveform: Waveform, quality: Quality) -> Iterator[Reason]:
@@ -66,6 +68,16 @@ def _speed_in_doubt(readings: tuple[Reading, ...], features: Features) -> Iterat
     if unstated and _doubled_log_odds(features) > DOUBLED_LOG_ODDS:
         message = "The page states no paper speed, and the intervals are about twice the usual: it may be 50 mm/s."
         yield Reason("speed_in_doubt", message)
+
+
+def _gain_in_doubt(readings: tuple[Reading, ...], features: Features) -> Iterator[Reason]:
+    beats = features.representative_beats
+    is_low = all(
+        np.nanmax(beat.samples_mv) - np.nanmin(beat.samples_mv) < (LOW_LIMB_MV if beat.lead in LIMB_LEADS else LOW_MV)
+        for beat in beats
+    )
+    if beats and is_low and any(reading.layout and reading.layout.gain_source == "assumed" for reading in readings):
+        yield Reason("gain_in_doubt", "No gain could be read off the page, and all beats are small: it may be 5 mm/mV.")
 
 
 def _doubled_log_odds(features: Features) -> float:

@@ -18,7 +18,10 @@ start() {
 
 ecgbridge() {
     case "$1 ${2:-}" in
-        serve*) start serve "$ECGBRIDGE_DICOM__PORT" "$@" ;;
+        serve*) # its ports open before its start has ended
+            start serve "$ECGBRIDGE_WEB__PORT" "$@"
+            curl --silent --output /dev/null "http://127.0.0.1:$ECGBRIDGE_WEB__PORT/readyz"
+            ;;
         "sim pacs") start pacs "$PACS_PORT" "$@" --port "$PACS_PORT" ;;
         "sim ehr") start ehr "$EHR_PORT" "$@" --port "$EHR_PORT" ;;
         users*) command ecgbridge "$@" <<<"typed $RANDOM words, long enough" ;;

@@ -55,7 +55,7 @@ def _impossible(features: Features) -> Iterator[Reason]:
         if (value := features.value(key)) is not None and not least <= value <= most:
             said = f"The {name} reads {value:.0f} {key.rpartition('_')[2]}, which no heart gives"
             yield Reason("implausible", f"{said}. Check the paper speed or the sampling rate.")
-    sizes_mv = [np.nanmax(beat.samples_mv) - np.nanmin(beat.samples_mv) for beat in features.representative_beats]
+    sizes_mv = [_size_mv(beat.samples_mv) for beat in features.representative_beats]
     if sizes_mv and not POSSIBLE_SIZE_MV[0] <= max(sizes_mv) <= POSSIBLE_SIZE_MV[1]:
         said = f"The largest beat measures {max(sizes_mv):.2f} mV, which no heart gives"
         yield Reason("implausible", f"{said}. Check the gain or the unit.")
@@ -72,12 +72,13 @@ def _speed_in_doubt(readings: tuple[Reading, ...], features: Features) -> Iterat
 
 def _gain_in_doubt(readings: tuple[Reading, ...], features: Features) -> Iterator[Reason]:
     beats = features.representative_beats
-    is_low = all(
-        np.nanmax(beat.samples_mv) - np.nanmin(beat.samples_mv) < (LOW_LIMB_MV if beat.lead in LIMB_LEADS else LOW_MV)
-        for beat in beats
-    )
+    is_low = all(_size_mv(beat.samples_mv) < (LOW_LIMB_MV if beat.lead in LIMB_LEADS else LOW_MV) for beat in beats)
     if beats and is_low and any(reading.layout and reading.layout.gain_source == "assumed" for reading in readings):
         yield Reason("gain_in_doubt", "No gain could be read off the page, and all beats are small: it may be 5 mm/mV.")
+
+
+def _size_mv(samples_mv: Floats) -> float:
+    return float(np.nanmax(samples_mv) - np.nanmin(samples_mv))
 
 
 def _doubled_log_odds(features: Features) -> float:

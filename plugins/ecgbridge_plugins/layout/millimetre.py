@@ -39,9 +39,8 @@ def find_millimetre(
         return 1.0, ()
     if (np.abs(by_pulse / by_row - 1) < PULSE_PRECISION).any():
         by_row = _at_scanner_resolution(by_row, paper)
-        return by_row, () if is_measured and _row_is_exact(survey, columns) else (
-            _unknown("the ends of the rows are unclear"),
-        )
+        is_sure = is_measured and _row_is_exact(survey, columns)
+        return by_row, () if is_sure else (_unknown("the ends of the rows are unclear"),)
     # A pulse is too short to vouch for a whole row's length, and a scanner's feed may be a percent out.
     is_round = abs(math.remainder(row_mm, ROUND_ROW_MM)) < 2 * EXACT * row_mm
     if from_file and is_round and (np.abs(by_pulse - 1) < PULSE_PRECISION / 2).any():

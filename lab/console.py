@@ -18,8 +18,8 @@ import httpx
 import psutil
 from PIL import Image
 
+from ecgbridge.auth import logins, users
 from ecgbridge.config import Settings
-from ecgbridge.store import logins, users
 from ecgbridge.store.folder import visit_store
 from lab.review import scan_at_600_dpi
 from tests.console.screen import Screen, chromium

@@ -18,7 +18,7 @@ import numpy as np
 from PIL import Image
 from skimage.transform import rotate
 
-from ecgbridge.documents import decode
+from ecgbridge.decoders import decode
 from ecgbridge.sdk import Context, Floats, Page, PaperMap
 from ecgbridge_plugins.geometry import grid
 from ecgbridge_sim.heart import synthetic_heart

@@ -14,10 +14,10 @@ from pydicom import Dataset, dcmread
 from pydicom.uid import UID
 
 from ecgbridge.config.destinations import DicomDestination, Hl7Destination
+from ecgbridge.config.format_options import CHARACTER_SETS, DicomOptions, Hl7Options
 from ecgbridge.formats import codes, coding, dicom_pdf, dicom_waveform, fhir, oru, rejection_note, sr
 from ecgbridge.formats.hl7_observations import ROWS
 from ecgbridge.formats.hl7_writing import PLAINER
-from ecgbridge.formats.options import CHARACTER_SETS, DicomOptions, Hl7Options
 from ecgbridge.formats.uids import SOFTWARE_UID
 from ecgbridge.inbound import conformance
 from ecgbridge.outbound import commitment, dicom, mllp
@@ -33,7 +33,7 @@ from ecgbridge.sdk import (
 )
 from tests.formats.reports import FEATURES, STANDINGS, report
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[1] / "docs" / "interfaces"
 PAGES = ("dicom-conformance.md", "hl7-interface.md", "exits.md")
 PART = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 PDF = b"%PDF-1.4\n"  # stands for the report in the samples

@@ -23,12 +23,12 @@ import numpy as np
 import sqlalchemy as sa
 
 from ecgbridge.config import Settings
-from ecgbridge.config.operation import LogSettings
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.logs import configure_logs
 from ecgbridge.sdk import Identity, Patient
-from ecgbridge.store import documents, earlier, overview, search, shadow_report
+from ecgbridge.shadow import report
+from ecgbridge.store import documents, earlier, overview, search
 from ecgbridge.store.database import Database
 from ecgbridge.store.folder import own_store
 from ecgbridge.store.search import Search
@@ -125,7 +125,7 @@ def cases(database: Database, count: int) -> dict[str, Callable[[], int]]:
     settings = Settings(shadow_profile="candidate")
 
     def shadow_runs(**wanted: object) -> Callable[[], int]:
-        return lambda: len(shadow_report.show_runs(database, "lab", settings, limit=PAGE, **wanted).items)
+        return lambda: len(report.show_runs(database, "lab", settings, limit=PAGE, **wanted).items)
 
     return {
         "newest": page(),
@@ -156,7 +156,7 @@ def cases(database: Database, count: int) -> dict[str, Callable[[], int]]:
         "deliveries": partial(reading, lambda connection: overview.newest_deliveries(connection, ["ehr"]).items),
         "senders": partial(reading, search.senders),
         "a patient's other ECGs": lambda: len(earlier.show(database, "lab", middle + 1)),
-        "shadow summary": partial(reading, lambda connection: shadow_report.summary(connection, settings).commonest),
+        "shadow summary": partial(reading, lambda connection: report.summary(connection, settings).commonest),
         "shadow runs, a page in the middle": shadow_runs(after=middle),
         "shadow runs, a common kind": shadow_runs(kind="finding"),
         "shadow runs, a kind of long ago": shadow_runs(kind="layout"),
@@ -217,7 +217,7 @@ def main() -> None:
     parser.add_argument("--documents", type=int, default=1_000_000)
     parser.add_argument("--postgres", action="store_true", help="on a PostgreSQL that is started for it")
     options = parser.parse_args()
-    configure_logs(LogSettings(level="warning"))
+    configure_logs("warning")
     with ExitStack() as stack:
         postgres = stack.enter_context(Postgres()) if options.postgres else None
         doors = []

@@ -34,12 +34,12 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
 
 
 def measure(content: bytes, folder: str) -> None:
-    from ecgbridge.edits import Calibrate, Edit, RubOut, SetFinding
+    from ecgbridge.edits.model import Calibrate, Edit, RubOut, SetFinding
+    from ecgbridge.identity.subject import Subject
     from ecgbridge.jobs import reading
     from ecgbridge.review import tasks
     from ecgbridge.sdk import Limits
     from ecgbridge.store.blobs import Blobs
-    from ecgbridge.subject import Subject
 
     blobs, subject = Blobs(folder), Subject(None, None)
     blobs.prepare()

@@ -74,7 +74,7 @@ def measure(path: Path, profile: str, repeats: int) -> Measured:
 
 
 def _read(path: Path, profile: str) -> Measured:
-    from ecgbridge.documents import decode
+    from ecgbridge.decoders import decode
     from ecgbridge.pipeline import Observer, Pipeline
 
     pipeline, data = Pipeline(profile), path.read_bytes()

@@ -13,7 +13,7 @@ from pathlib import Path  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
-from ecgbridge.jobs.worker import NICENESS  # noqa: E402
+from ecgbridge.workers.process import NICENESS  # noqa: E402
 from tests.store_fixtures import database_url, postgres, s3_url, seaweed, store  # noqa: E402, F401
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

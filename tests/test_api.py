@@ -5,7 +5,7 @@ from PIL import Image
 
 import ecgbridge
 from ecgbridge.sdk import ConfigurationError, UnreadableInputError
-from tests.documents.pictures import saved
+from tests.decoders.pictures import saved
 from tests.pipeline import fakes
 
 pytestmark = pytest.mark.usefixtures("fake_vendor")

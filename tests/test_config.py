@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from ecgbridge import registry
 from ecgbridge.config import load_settings
 from ecgbridge.config.destinations import load_kind
+from ecgbridge.plugins import registry
 from ecgbridge.sdk import ConfigurationError
 
 EXAMPLE = Path(__file__).parents[1] / "deploy" / "ecgbridge.toml"
@@ -49,7 +49,7 @@ def test_the_examples_examples_can_all_be_used(load, monkeypatch):
 
 
 def test_the_manual_has_every_key_of_every_destination():
-    manual = (EXAMPLE.parents[1] / "docs" / "exits.md").read_text()
+    manual = (EXAMPLE.parents[1] / "docs/interfaces/exits.md").read_text()
     ours = [entry.name for entry in registry.entries(registry.DESTINATIONS) if entry.is_ours]
     keys = {key for kind in ours for key in load_kind(kind).options_model.model_fields}
     assert sorted(key for key in keys if f"`{key}`" not in manual) == []

@@ -4,10 +4,9 @@ import sys
 
 SCRIPT = """
 import logging, threading, traceback, structlog
-from ecgbridge.config.operation import LogSettings
 from ecgbridge.logs import configure_logs
 
-configure_logs(LogSettings())
+configure_logs()
 try:
     int("Secret^Patient")
 except ValueError:

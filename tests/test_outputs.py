@@ -3,7 +3,7 @@ import zipfile
 
 import pytest
 
-from ecgbridge import outputs
+from ecgbridge.plugins import outputs
 from ecgbridge.sdk import ConfigurationError, Reason
 from tests.formats.reports import report, stretch
 from tests.pipeline import fakes

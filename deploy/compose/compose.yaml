@@ -1,4 +1,4 @@
-# Two nodes on PostgreSQL and S3, behind an Orthanc that forwards its scans to them. See docs/deployment.md.
+# Two nodes on PostgreSQL and S3, behind an Orthanc that forwards its scans to them. See docs/admin/deployment.md.
 
 x-node: &node
   image: ecgbridge

@@ -1,4 +1,4 @@
-# Two servers, and workers to scale up for a backfill. PostgreSQL and S3 are the site's. See docs/deployment.md.
+# Two servers, and workers to scale up for a backfill. PostgreSQL and S3 are the site's. See docs/admin/deployment.md.
 # A pod keeps nothing: all that was acknowledged is in those two.
 
 apiVersion: v1

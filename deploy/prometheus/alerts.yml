@@ -1,5 +1,5 @@
 # Every server reports the figures of the whole store, so the rules take the largest. Give each store its own job.
-# What to do about each alert is in docs/operations.md.
+# What to do about each alert is in docs/admin/operations.md.
 
 groups:
   - name: ecgbridge

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.classifier import inputs
-from ecgbridge_plugins.qrs import Indices
+from ecgbridge_plugins.signals.qrs import Indices
 from lab.analysis.ptbxl_beats import COLUMNS, Prepared
 
 LEADS = np.arange(12)

@@ -13,10 +13,10 @@ from scipy import signal
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats
 from ecgbridge_plugins.classifier.inputs import BEAT_BEFORE
-from ecgbridge_plugins.feature import qrs_evidence
-from ecgbridge_plugins.feature.delineation import MARKS, halved
-from ecgbridge_plugins.feature.typical import median_beat, overlay
-from ecgbridge_plugins.qrs import bridged
+from ecgbridge_plugins.signals import qrs_evidence
+from ecgbridge_plugins.signals.delineation import MARKS, halved
+from ecgbridge_plugins.signals.qrs import bridged
+from ecgbridge_plugins.signals.typical import median_beat, overlay
 from lab.analysis.ptbxl_beats import COLUMNS, prepared
 from lab.analysis.records import Run, records
 from lab.pages import DATA

@@ -1,4 +1,4 @@
-"""The figures of docs/measurements.md and docs/model-card.md: python -m lab.analysis.figures [PART...]
+"""The figures of the measurements and the model card: python -m lab.analysis.figures [PART...]
 
 Each part exports a test split, runs `ecgbridge analyze` on it, and prints what the independent scorer makes of that.
 The parts are beats, ludb, chapman, ptbxl and ptbxl-whole.

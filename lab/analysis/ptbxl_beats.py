@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.classifier import inputs
-from ecgbridge_plugins.qrs import Indices, find_coarse_qrs
+from ecgbridge_plugins.signals.qrs import Indices, find_coarse_qrs
 from lab.analysis.records import Run, records, shared_module
 
 COLUMNS = 4

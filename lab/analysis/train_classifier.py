@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.qrs import Indices
+from ecgbridge_plugins.signals.qrs import Indices
 from lab.analysis import classifier_batches as batches
 from lab.analysis.classifier_networks import AcrossLeads, LeadByLead, Rhythm
 from lab.analysis.fitting import export, fit

@@ -17,8 +17,8 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, interpolate, pad, smooth_l1_loss
 
 from ecgbridge.sdk import REPRESENTATIVE_R_S, Floats
-from ecgbridge_plugins.feature.delineation import MARKS, RATE_HZ
-from ecgbridge_plugins.qrs import bridged
+from ecgbridge_plugins.signals.delineation import MARKS, RATE_HZ
+from ecgbridge_plugins.signals.qrs import bridged
 from lab.analysis import delineator_cases
 from lab.analysis.classifier_batches import ABSENT, LEADS, WHOLE, random_pages, standard_page
 from lab.analysis.delineator_cases import SAMPLES, Case

@@ -12,8 +12,8 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, interpolate
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.feature.qrs_evidence import BELL_S, FRAME_HZ, network_input
-from ecgbridge_plugins.qrs import COARSE_HZ
+from ecgbridge_plugins.signals.qrs import COARSE_HZ
+from ecgbridge_plugins.signals.qrs_evidence import BELL_S, FRAME_HZ, network_input
 from lab.analysis.fitting import Residual, channels_last, convolution, export, fit
 from lab.analysis.ptbxl_beats import prepared
 from lab.analysis.records import Run, recorded_noise_mv

@@ -18,8 +18,8 @@ from pathlib import Path
 from PIL import Image
 
 import ecgbridge
-from ecgbridge.comparison.snr import snr_db
-from ecgbridge.documents import decode
+from ecgbridge.batch.comparison.snr import snr_db
+from ecgbridge.decoders import decode
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Channel, EcgBridgeError
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Damage, Style, print_page, print_pdf

@@ -16,12 +16,12 @@ import atheris
 import numpy as np
 import scipy.signal  # noqa: F401 - or its import would count as the first slow input
 
-with atheris.instrument_imports(include=["ecgbridge.documents.signals"]):
-    from ecgbridge.documents.signals.channels import to_waveform
-    from ecgbridge.documents.signals.table import open_table
-    from ecgbridge.documents.signals.wfdb import open_wfdb
+with atheris.instrument_imports(include=["ecgbridge.decoders.signals"]):
+    from ecgbridge.decoders.signals.channels import to_waveform
+    from ecgbridge.decoders.signals.table import open_table
+    from ecgbridge.decoders.signals.wfdb import open_wfdb
 
-from ecgbridge.documents import Document
+from ecgbridge.decoders import Document
 from ecgbridge.pipeline.contracts import MAX_AMPLITUDE_MV
 from ecgbridge.sdk import UnreadableInputError
 

@@ -5,7 +5,7 @@ from random import Random
 import cv2
 import numpy as np
 
-from ecgbridge_plugins.layout.labels import (
+from ecgbridge_plugins.lettering.labels import (
     CROP_HEIGHT_PX,
     CROP_PX_PER_MM,
     CROP_WIDTH_PX,

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from ecgbridge_plugins.layout.labels import CROP_HEIGHT_PX, CROP_WIDTH_PX, LABELS
+from ecgbridge_plugins.lettering.labels import CROP_HEIGHT_PX, CROP_WIDTH_PX, LABELS
 from ecgbridge_plugins.models import network
 from lab.analysis.records import records
 from lab.labels.crops import MARGIN_PX, CropMaker

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ecgbridge_plugins.layout.labels import CROP_HEIGHT_PX, CROP_WIDTH_PX, LABELS
+from ecgbridge_plugins.lettering.labels import CROP_HEIGHT_PX, CROP_WIDTH_PX, LABELS
 from lab.analysis.records import records
 from lab.labels.crops import MARGIN_PX, SIZE_PX, CropMaker
 from lab.networks import export, train

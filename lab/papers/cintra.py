@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from ecgbridge.sdk import Context, Floats
-from ecgbridge_plugins.classifier.cintra import INFARCTION_FROM
-from ecgbridge_plugins.feature.cintra import Options, measure
+from ecgbridge_plugins.papers.cintra.classifier import INFARCTION_FROM
+from ecgbridge_plugins.papers.cintra.feature import Options, measure
 from lab.analysis.records import Records, records
 from lab.papers.perceptrons import extreme_learning_machine, save
 from lab.papers.ptbxl import diagnosis, measured, merits

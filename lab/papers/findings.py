@@ -10,7 +10,7 @@ import numpy as np
 
 from ecgbridge.pipeline import Pipeline
 from ecgbridge.sdk import SAMPLE_RATE_HZ, STANDARD_LEADS, Profile, Result, Segment, Waveform
-from ecgbridge_plugins.classifier.melnyk import SHAPES
+from ecgbridge_plugins.papers.melnyk.classifier import SHAPES
 from ecgbridge_plugins.profiles import CINTRA, DARWAN, DEFAULT, KHLEAF, MELNYK
 from lab.analysis.records import records
 from lab.papers.ptbxl import Row, at_500_hz, diagnosis, merits

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from ecgbridge.sdk import Context, Floats
-from ecgbridge_plugins.classifier.melnyk import SHAPES
-from ecgbridge_plugins.feature.melnyk import Options, shares
-from ecgbridge_plugins.perceptron import Perceptron
+from ecgbridge_plugins.papers.melnyk.classifier import SHAPES
+from ecgbridge_plugins.papers.melnyk.feature import Options, shares
+from ecgbridge_plugins.papers.perceptron import Perceptron
 from lab.analysis.records import records
 from lab.papers.perceptrons import backpropagated, save
 from lab.papers.ptbxl import diagnosis, measured

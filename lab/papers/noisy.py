@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Context, Floats, Page
-from ecgbridge_plugins.clustering import melnyk as fill
-from ecgbridge_plugins.threshold import melnyk as threshold
+from ecgbridge_plugins.papers.melnyk import clustering as fill
+from ecgbridge_plugins.papers.melnyk import threshold
 from ecgbridge_sim.printer import Damage, Style, print_page
 from lab.papers.reading import as_table
 from lab.signals import records, shared_module

@@ -8,7 +8,7 @@ from scipy import optimize
 from scipy.special import expit
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.perceptron import MODELS, Perceptron
+from ecgbridge_plugins.papers.perceptron import MODELS, Perceptron
 
 SIGNIFICANT_DIGITS = 8
 

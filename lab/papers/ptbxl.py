@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, STANDARD_LEADS, Floats, Segment, Waveform
-from ecgbridge_plugins.feature.one_lead import NotMeasuredError, stretch_mv
+from ecgbridge_plugins.papers.one_lead import NotMeasuredError, stretch_mv
 from lab.analysis.records import Records
 
 Row = dict[str, str]

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgbridge.documents import decode
+from ecgbridge.decoders import decode
 from ecgbridge.pipeline import Pipeline
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Page, Waveform
 from ecgbridge_sim.printer import Damage, PrintedPage, Style, print_page, print_pages

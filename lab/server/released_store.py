@@ -16,15 +16,15 @@ import sqlalchemy as sa
 from PIL import Image
 
 from ecgbridge import __version__
+from ecgbridge.auth import tokens, users
 from ecgbridge.config import Settings
-from ecgbridge.config.operation import LogSettings
-from ecgbridge.edits import SetFinding
+from ecgbridge.edits.model import SetFinding
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.logs import configure_logs
 from ecgbridge.sdk import Identity, Patient
 from ecgbridge.service import Service, run_service
-from ecgbridge.store import erasure, result_file, tokens, users
+from ecgbridge.store import erasure, result_file
 from ecgbridge.store.documents import Origin
 from ecgbridge.store.folder import Store, own_store
 from ecgbridge.store.tables import deliveries, documents, metadata, recordings, results
@@ -103,7 +103,7 @@ def _anonymous(entry: tarfile.TarInfo) -> tarfile.TarInfo | None:
 
 
 def main() -> None:
-    configure_logs(LogSettings(level="error"))
+    configure_logs("error")
     with (
         tempfile.TemporaryDirectory() as name,
         pacs.Pacs(Path(name, "pacs")) as archive,

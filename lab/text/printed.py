@@ -9,9 +9,9 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Context, Page
-from ecgbridge_plugins.layout.labels import LABELS, read_labels
-from ecgbridge_plugins.measurement_text import printed_measurements
-from ecgbridge_plugins.scale_text import printed_scale
+from ecgbridge_plugins.lettering.labels import LABELS, read_labels
+from ecgbridge_plugins.lettering.measurement_text import printed_measurements
+from ecgbridge_plugins.lettering.scale_text import printed_scale
 from ecgbridge_plugins.text import rapidocr
 from ecgbridge_plugins.threshold.ink import threshold
 from ecgbridge_sim.heart import synthetic_heart

@@ -3,19 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from ecgbridge.api import analyze, digitize
-    from ecgbridge.pipeline import Observer, Pipeline
-    from ecgbridge.recording import Recording
+from ecgbridge.software import __version__
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from ecgbridge.api import Recording, analyze, digitize
+    from ecgbridge.pipeline import Observer, Pipeline
+
 __all__ = ["Observer", "Pipeline", "Recording", "__version__", "analyze", "digitize"]
 
 # Imported on first use, so that `ecgbridge --help` and the server's own process do without the numeric libraries.
 _HOMES = {
     "analyze": "ecgbridge.api",
     "digitize": "ecgbridge.api",
-    "Recording": "ecgbridge.recording",
+    "Recording": "ecgbridge.api",
     "Observer": "ecgbridge.pipeline",
     "Pipeline": "ecgbridge.pipeline",
 }

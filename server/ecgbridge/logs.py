@@ -12,7 +12,6 @@ from typing import TextIO
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
-from ecgbridge.config.operation import LogSettings
 from ecgbridge.sdk import EcgBridgeError
 
 # These quote attribute values and message content when they complain. We log what their complaints lead to.
@@ -22,9 +21,9 @@ _counts: Counter[tuple[str, str]] = Counter()
 _counting = threading.Lock()
 
 
-def configure_logs(settings: LogSettings, stream: TextIO | None = None) -> None:
+def configure_logs(level: str = "info", form: str = "auto", stream: TextIO | None = None) -> None:
     stream = stream or sys.stderr
-    as_text = settings.format == "text" or (settings.format == "auto" and stream.isatty())
+    as_text = form == "text" or (form == "auto" and stream.isatty())
     renderer: Processor = (
         structlog.dev.ConsoleRenderer(colors=stream.isatty())
         if as_text
@@ -49,7 +48,7 @@ def configure_logs(settings: LogSettings, stream: TextIO | None = None) -> None:
     )
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.raiseExceptions = False  # a line that a full disk refuses would bring a traceback, with its text
-    logging.getLogger("ecgbridge").setLevel(settings.level.upper())
+    logging.getLogger("ecgbridge").setLevel(level.upper())
     # DBOS adds a console of its own unless its logger has a handler.
     logging.getLogger("dbos").addHandler(logging.NullHandler())
     silence_libraries()

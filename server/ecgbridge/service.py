@@ -13,24 +13,24 @@ from prometheus_client import generate_latest
 
 from ecgbridge.config import Settings
 from ecgbridge.health.metrics import Metrics
-from ecgbridge.inbound.doors import Doors
 from ecgbridge.inbound.intake import Intake
+from ecgbridge.inbound.listeners import Doors
 from ecgbridge.jobs import reading
 from ecgbridge.jobs.chores import Chore
-from ecgbridge.jobs.pool import WorkerPool
 from ecgbridge.jobs.processing import Processor
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.jobs.runner import JobRunner
-from ecgbridge.jobs.shadowing import shadowing
 from ecgbridge.outbound import rendering
 from ecgbridge.outbound.commitment import take_report
-from ecgbridge.outbound.exits import Exits, running_exits
+from ecgbridge.outbound.destinations import Exits, running_exits
 from ecgbridge.review import Reviews
 from ecgbridge.sdk import ConfigurationError
+from ecgbridge.shadow.runner import shadowing
 from ecgbridge.store import retention, tables
 from ecgbridge.store.blobs import Blobs
 from ecgbridge.store.folder import UNAVAILABLE, Store, explaining_faults, own_store, visit_store
 from ecgbridge.store.nodes import Node, Role, lacking_destinations, new_node
+from ecgbridge.workers.pool import WorkerPool
 
 READERS_PER_RENDERER = 8  # rendering a result costs a small part of reading its page
 WRITE_CHECK_INTERVAL_S = 5  # anybody may ask whether we are ready, and must not make the disk work for it

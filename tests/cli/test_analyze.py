@@ -8,7 +8,7 @@ import pydicom
 import pytest
 
 import ecgbridge
-from ecgbridge.documents import decode
+from ecgbridge.decoders import decode
 from ecgbridge.sdk import STANDARD_MEASUREMENTS
 from tests.plugins.hearts import heart
 

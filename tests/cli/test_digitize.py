@@ -9,11 +9,11 @@ from functools import partial
 import pytest
 from PIL import Image
 
-from ecgbridge.cli.planning import plan
+from ecgbridge.batch.planning import plan
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import print_page
-from tests.documents import bombs
-from tests.documents.pictures import COLOUR, saved
+from tests.decoders import bombs
+from tests.decoders.pictures import COLOUR, saved
 from tests.pipeline import fakes
 
 pytestmark = pytest.mark.usefixtures("fake_vendor")

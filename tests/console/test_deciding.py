@@ -6,8 +6,8 @@ import numpy as np
 from playwright.sync_api import expect
 from pydicom import dcmread
 
-from ecgbridge.cli.demo_scans import scuffed
-from ecgbridge.store import users
+from ecgbridge.auth import users
+from ecgbridge.demo.scans import scuffed
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.pacs import scan_object, store
 from ecgbridge_sim.printer import Damage, Style, print_page

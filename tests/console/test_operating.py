@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from ecgbridge.store import logins
+from ecgbridge.auth import logins
 from tests.console.recordings import signal
 from tests.web.visitors import PASSWORD
 

@@ -8,10 +8,12 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from ecgbridge.differences import differences
 from ecgbridge.jobs.ledger import result_of
+from ecgbridge.jobs.queue import add_shadow_run
 from ecgbridge.sdk import Finding, Waveform
-from ecgbridge.store import result_file, results, shadow_queue
+from ecgbridge.shadow import queue
+from ecgbridge.shadow.differences import differences
+from ecgbridge.store import result_file, results
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.pacs import scan_object, store
 from ecgbridge_sim.printer import Damage, Style, print_page
@@ -28,9 +30,9 @@ def add_shadow_run(site, document):
         active = result_of(site.store.blobs, results.history(connection, document["recordings"][0]["id"])[0])
         segments = [replace(s, samples_mv=-s.samples_mv) if s.lead == "II" else s for s in active.waveform.segments]
         shadow = replace(active, waveform=Waveform(tuple(segments)), findings=(Finding(MARKUP, MARKUP, True),))
-        shadow_queue.add(connection, document["id"], MARKUP, "default", 1)
-        job, read = shadow_queue.next_for(connection, MARKUP, "test"), site.store.blobs.put(result_file.pack(shadow))
-        shadow_queue.finish(connection, job, MARKUP, [(shadow, read)], differences([active], [shadow]))
+        add_shadow_run(connection, document["id"], MARKUP, "default", 1)
+        job, read = queue.next_for(connection, MARKUP, "test"), site.store.blobs.put(result_file.pack(shadow))
+        queue.finish(connection, job, MARKUP, [(shadow, read)], differences([active], [shadow]))
 
 
 @pytest.fixture(scope="module")

@@ -8,12 +8,12 @@ from pathlib import Path
 import httpx
 import pytest
 
-from ecgbridge.hl7_wire import hl7
+from ecgbridge.hl7 import message as hl7
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge_sim import ehr, pacs
 from ecgbridge_sim.server import Server
 
-MANUAL = Path(__file__).parents[2] / "docs" / "interfaces.md"
+MANUAL = Path(__file__).parents[2] / "docs/interfaces/interfaces.md"
 [MANUALS_TEST] = re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)
 exec(MANUALS_TEST)
 

@@ -11,7 +11,8 @@ import pypdfium2
 import pytest
 from fhir.resources.R4B.bundle import Bundle
 
-from ecgbridge import Pipeline, outputs
+from ecgbridge import Pipeline
+from ecgbridge.plugins import outputs
 from ecgbridge.sdk import Profile, Waveform
 from ecgbridge.store import result_file
 from tests.extensions.acme import ODD

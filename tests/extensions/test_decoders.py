@@ -5,7 +5,7 @@ from PIL import Image
 import ecgbridge
 from ecgbridge.cli.options import is_scan
 from ecgbridge.sdk import Limits, UnreadableInputError
-from tests.documents.pictures import saved
+from tests.decoders.pictures import saved
 from tests.extensions import acme
 from tests.pipeline import fakes
 

@@ -5,12 +5,13 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from ecgbridge import Pipeline, outputs
+from ecgbridge import Pipeline
 from ecgbridge.cli import app
 from ecgbridge.config import Settings
 from ecgbridge.health import faults
 from ecgbridge.pipeline.plugins import load_plugin
 from ecgbridge.pipeline.profiles import resolve_profile
+from ecgbridge.plugins import outputs
 from ecgbridge.sdk import ConfigurationError, Profile
 from ecgbridge.service import run_service
 from tests.extensions import acme

@@ -1,4 +1,4 @@
-"""The four modules of docs/extensions.md, as they stand there, in one server."""
+"""The four modules of docs/vendors/extensions.md, as they stand there, in one server."""
 
 import base64
 import re
@@ -21,7 +21,7 @@ from tests.integration.harness import Server
 from tests.services import wait_for
 from tests.web.visitors import Visitors, cheap_hashes  # noqa: F401
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "extensions.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/vendors/extensions.md").read_text()
 ORU = b"MSH|^~\\&|EHR||||20260102||ORU^R01|1|P|2.5\rPID|||P-3\rOBR|1|1\rOBX|1|ED|ECG||^TEXT^XML^Base64^"
 
 

@@ -8,11 +8,11 @@ import pydicom.sr
 import pytest
 from pydicom import uid
 
-from ecgbridge.documents import decode
+from ecgbridge.config.format_options import DicomOptions
+from ecgbridge.decoders import decode
 from ecgbridge.formats import dicom_pdf, dicom_waveform, pdf, rejection_note, sr
-from ecgbridge.formats.options import DicomOptions
-from ecgbridge.marker import is_own_dataset
 from ecgbridge.sdk import STANDARD_MEASUREMENTS, Features, Finding, Identity, Measurement, Segment, Study
+from ecgbridge.software import is_own_dataset
 from tests.formats.reports import IDENTITY, LAYOUTS, STANDINGS, named, report
 
 WRITERS = [dicom_waveform, sr, dicom_pdf]

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from fhir.resources.R4B.bundle import Bundle
 
+from ecgbridge.config.format_options import FhirOptions
 from ecgbridge.formats import fhir
-from ecgbridge.formats.options import FhirOptions
 from ecgbridge.sdk import Features, Finding, Identity
 from tests.formats.reports import STANDINGS, named, report
 

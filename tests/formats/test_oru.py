@@ -10,9 +10,9 @@ from hl7apy.parser import parse_message
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ecgbridge.config.format_options import CHARACTER_SETS, Hl7Options, Hl7Version
 from ecgbridge.formats import oru, pdf
-from ecgbridge.formats.options import CHARACTER_SETS, Hl7Options, Hl7Version
-from ecgbridge.hl7_wire import hl7
+from ecgbridge.hl7 import message as hl7
 from ecgbridge.sdk import ConfigurationError, Features, Finding, Identity, Measurement
 from ecgbridge_sim import ehr
 from tests.formats.reports import STANDINGS, named, report

@@ -2,7 +2,7 @@ import numpy as np
 import pypdfium2 as pdfium
 import pytest
 
-from ecgbridge.documents import decode
+from ecgbridge.decoders import decode
 from ecgbridge.formats import pdf
 from ecgbridge.sdk import Features, Finding, Identity, LeadQuality, Quality, Reason, Segment
 from tests.formats.reports import LAYOUTS, STANDINGS, named, report

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import wfdb
 
-from ecgbridge.documents.decoding import decode_signal
-from ecgbridge.recording import Recording
+from ecgbridge.api import Recording
+from ecgbridge.decoders.decoding import decode_signal
 from ecgbridge.sdk import STANDARD_LEADS, Reason, Segment
 from tests.formats.reports import result
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing
 import pytest
 
 from ecgbridge.config import Settings
-from ecgbridge.inbound.doors import Doors
 from ecgbridge.inbound.intake import Intake
+from ecgbridge.inbound.listeners import Doors
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.store.folder import own_store
 from tests.inbound.senders import Site

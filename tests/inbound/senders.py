@@ -7,9 +7,9 @@ import struct
 from dataclasses import dataclass
 from io import BytesIO
 
-from ecgbridge.hl7_wire import hl7
-from ecgbridge.inbound.doors import Doors
+from ecgbridge.hl7 import message as hl7
 from ecgbridge.inbound.intake import Intake
+from ecgbridge.inbound.listeners import Doors
 from ecgbridge.store import documents, tables
 from tests.services import PATIENCE_S
 

@@ -10,7 +10,7 @@ from pynetdicom.pdu import P_DATA_TF
 from pynetdicom.sop_class import StorageCommitmentPushModel, StorageCommitmentPushModelInstance, Verification
 from structlog.testing import capture_logs
 
-from ecgbridge.inbound.dicom_classes import Status
+from ecgbridge.dicom.sop_classes import Status
 from ecgbridge.inbound.objects import take_object
 from ecgbridge.store.documents import Origin
 from ecgbridge_sim.pacs import store
@@ -141,7 +141,7 @@ def test_an_object_over_the_limit_is_refused_however_small_it_is_packed(open_sit
     ids=["a length that lies", "a million items"],
 )
 def test_a_header_costs_no_more_memory_than_its_limits_allow(site, tail, monkeypatch):
-    monkeypatch.setattr("ecgbridge.inbound.dicom_header.MAX_READS", 5000)
+    monkeypatch.setattr("ecgbridge.dicom.header.MAX_READS", 5000)
     dataset = scan()
     del dataset.PixelData
     content = as_file(dataset) + tail

@@ -9,7 +9,7 @@ import trustme
 from pynetdicom import AE
 
 from ecgbridge.config import Settings
-from ecgbridge.inbound.doors import exposures
+from ecgbridge.inbound.listeners import exposures
 from ecgbridge.inbound.rates import Rates
 from ecgbridge_sim import ehr
 from ecgbridge_sim.pacs import store
@@ -82,14 +82,14 @@ def test_a_hundred_idle_associations_lock_nobody_out_and_cost_no_cpu(site):
 
 def test_a_busy_sender_keeps_its_place_and_an_idle_one_loses_it(open_site, monkeypatch):
     site = open_site(hl7={"max_connections_per_sender": 1})
-    monkeypatch.setattr("ecgbridge.inbound.listener.IDLE_AFTER_S", 3600)
+    monkeypatch.setattr("ecgbridge.inbound.port.IDLE_AFTER_S", 3600)
     with site.connect("hl7") as first:
         first.sendall(ADMISSION)
         assert b"MSA|AA" in first.recv(4096)
         with site.connect("hl7") as second:
             assert is_cut_off(second)
         assert site.tell(message("ADT^A01"), "127.0.0.2") == ["AA"]
-        monkeypatch.setattr("ecgbridge.inbound.listener.IDLE_AFTER_S", 0)
+        monkeypatch.setattr("ecgbridge.inbound.port.IDLE_AFTER_S", 0)
         assert site.tell(message("ADT^A01")) == ["AA"]
         assert is_cut_off(first)
 

@@ -4,7 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from ecgbridge.config import Settings
-from ecgbridge.documents.dicom_identity import read_identity
+from ecgbridge.dicom.identity import read_identity
 from ecgbridge.store.documents import Route
 from ecgbridge_sim.pacs import store
 from tests.inbound.senders import attached, message

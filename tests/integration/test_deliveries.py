@@ -4,8 +4,8 @@ import time
 import pytest
 
 from ecgbridge.config import load_settings
-from ecgbridge.outbound import courier
-from ecgbridge.outbound.exits import running_exits
+from ecgbridge.outbound import worker
+from ecgbridge.outbound.destinations import running_exits
 from ecgbridge.store.folder import visit_store
 from ecgbridge_sim.ehr import Ehr
 from ecgbridge_sim.pacs import Pacs
@@ -57,7 +57,7 @@ def test_an_oru_that_the_ehr_refuses_is_shown_as_failed_in_its_words(server, ehr
 
 
 def test_when_a_node_dies_in_the_middle_of_a_delivery_another_sends_the_same_message(postgres, tmp_path, monkeypatch):
-    monkeypatch.setattr(courier, "LOOK_INTERVAL_S", 0.2)
+    monkeypatch.setattr(worker, "LOOK_INTERVAL_S", 0.2)
     with Ehr(tmp_path / "ehr") as ehr:
         ehr.fault = "mute"
         tables = destination("ehr", "hl7", ehr.port, timeout_s=600)
@@ -66,7 +66,7 @@ def test_when_a_node_dies_in_the_middle_of_a_delivery_another_sends_the_same_mes
             wait_for(lambda: ehr.stored, "the first node's message")
             settings = load_settings(dying.config)
             with visit_store(settings) as store, running_exits(settings, store, InProcess()):
-                time.sleep(3 * courier.LOOK_INTERVAL_S)
+                time.sleep(3 * worker.LOOK_INTERVAL_S)
                 assert len(ehr.offered) == 1
                 ehr.fault = None
                 dying.kill()

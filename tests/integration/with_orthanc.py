@@ -10,11 +10,11 @@ from types import SimpleNamespace
 import pytest
 from pydicom import dcmread, uid
 
+from ecgbridge.auth import tokens
 from ecgbridge.config import Settings
 from ecgbridge.config.doors import Archive
 from ecgbridge.inbound.archive import ArchiveClient, ArchiveError, probe
 from ecgbridge.inbound.backfill import Backfill, CatchUp, days_between
-from ecgbridge.store import tokens
 from ecgbridge.store.documents import Route
 from ecgbridge.store.erasure import erase_documents
 from ecgbridge.store.folder import visit_store

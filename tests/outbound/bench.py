@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import sqlalchemy as sa
 
 from ecgbridge.config import Settings
-from ecgbridge.outbound.exits import running_exits
+from ecgbridge.outbound.destinations import running_exits
 from ecgbridge.outbound.plan import plan_deliveries
 from ecgbridge.store import documents, outbox, result_file, results
 from ecgbridge.store.tables import deliveries, recordings

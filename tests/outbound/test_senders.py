@@ -11,7 +11,7 @@ import trustme
 
 from ecgbridge.config import Settings
 from ecgbridge.outbound import rendering
-from ecgbridge.outbound.exits import probe, sender_for
+from ecgbridge.outbound.destinations import probe, sender_for
 from ecgbridge.sdk import (
     ConfigurationError,
     DeliveryError,

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pydicom import dcmread
 
-from ecgbridge.hl7_wire import hl7
+from ecgbridge.hl7 import message as hl7
 from ecgbridge.outbound import schedule
 from ecgbridge.sdk import Patient, Study
 from ecgbridge.store import orders, outbox, patients

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ecgbridge.sdk import Box, Page, PaperMap
-from ecgbridge_plugins.flatten import flatten
+from ecgbridge_plugins.sheet.flatten import flatten
 
 
 def even_map(px_per_mm, origin_px):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ecgbridge_plugins.qrs import find_qrs
+from ecgbridge_plugins.signals.qrs import find_qrs
 from tests.plugins.hearts import heart, page, r_peaks_s
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from ecgbridge.sdk import Box, TextLine
-from ecgbridge_plugins.scale_text import PrintedScale, printed_scale
+from ecgbridge_plugins.lettering.scale_text import PrintedScale, printed_scale
 
 
 def row(*texts, top=190.0):

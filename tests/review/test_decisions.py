@@ -5,8 +5,8 @@ from threading import Barrier
 import pytest
 
 from ecgbridge.config.operation import RetentionSettings
-from ecgbridge.edits import SetFinding, SetOrder, SetPatient
-from ecgbridge.outbound.exits import stranded
+from ecgbridge.edits.model import SetFinding, SetOrder, SetPatient
+from ecgbridge.outbound.destinations import stranded
 from ecgbridge.review import ConflictError, NotFoundError, RefusedError, Reviews
 from ecgbridge.sdk import Patient
 from ecgbridge.store import retention

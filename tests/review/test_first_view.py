@@ -3,8 +3,8 @@ from io import BytesIO
 import pytest
 from PIL import Image
 
-from ecgbridge.jobs.pool import WorkerError
 from ecgbridge.review import NotFoundError
+from ecgbridge.workers.pool import WorkerError
 from tests.pipeline.fakes import TWELVE
 from tests.review.desk import fake_scan
 

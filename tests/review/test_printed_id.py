@@ -1,9 +1,9 @@
 import pytest
 from structlog.testing import capture_logs
 
-from ecgbridge.edits import SetPatient
+from ecgbridge.edits.model import SetPatient
 from ecgbridge.formats import json
-from ecgbridge.printed_id import is_another
+from ecgbridge.identity.printed_id import is_another
 from ecgbridge.sdk import Patient
 from ecgbridge.store.documents import Route
 from tests.pipeline.fakes import TWELVE

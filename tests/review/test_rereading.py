@@ -1,6 +1,6 @@
 import pytest
 
-from ecgbridge.edits import SetFinding, SetPatient
+from ecgbridge.edits.model import SetFinding, SetPatient
 from ecgbridge.review import ConflictError, RefusedError
 from ecgbridge.sdk import Patient
 from ecgbridge.store.documents import Route

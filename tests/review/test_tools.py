@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 from pydantic import TypeAdapter, ValidationError
 
-from ecgbridge import edits as e
 from ecgbridge.config import Settings
+from ecgbridge.edits import model as e
 from ecgbridge.sdk import CABRERA_LEADS
 from ecgbridge.store.folder import own_store
 from ecgbridge_sim.printer import Damage, Grid

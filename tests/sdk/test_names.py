@@ -2,7 +2,8 @@ import inspect
 import typing
 
 import ecgbridge
-from ecgbridge import registry, sdk
+from ecgbridge import sdk
+from ecgbridge.plugins import registry
 
 
 def classes_in(annotation):

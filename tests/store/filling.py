@@ -5,9 +5,11 @@ from datetime import UTC, datetime, timedelta
 
 import sqlalchemy as sa
 
-from ecgbridge.differences import Difference
+from ecgbridge.jobs.queue import add_shadow_run
 from ecgbridge.sdk import Identity, Patient, PersonName
-from ecgbridge.store import documents, results, shadow_queue, tables
+from ecgbridge.shadow import queue
+from ecgbridge.shadow.differences import Difference
+from ecgbridge.store import documents, results, tables
 from ecgbridge.store.blobs import PREFIXES
 from ecgbridge.store.tables import incoming, outgoing, readings, searching
 from tests.store.test_store import whole_result
@@ -43,10 +45,10 @@ def add_document(store, patient_id, *, issuer="", status="released", age_days=0,
             attempt = {"first_at": now, "last_at": now, "times": 1, "sha256": tried, "outcome": "", "answer": words}
             delivery_id = connection.execute(insert).inserted_primary_key.id
             connection.execute(outgoing.delivery_attempts.insert().values(delivery_id=delivery_id, **attempt))
-            shadow_queue.add(connection, document_id, "candidate", "default", 1)
+            add_shadow_run(connection, document_id, "candidate", "default", 1)
             unlike = [Difference("reason", "doubt", None, None, words, 1, 1)]
-            job = shadow_queue.next_for(connection, "candidate", "node")
-            shadow_queue.finish(connection, job, "candidate", [(whole_result(), shadowed)], unlike)
+            job = queue.next_for(connection, "candidate", "node")
+            queue.finish(connection, job, "candidate", [(whole_result(), shadowed)], unlike)
         else:
             for unused in (packed, sent, tried, shadowed):
                 store.blobs.remove(unused)

@@ -9,7 +9,8 @@ import pytest
 import sqlalchemy as sa
 
 from ecgbridge.config import Settings
-from ecgbridge.store import result_file, results, shadow_report, tables
+from ecgbridge.shadow import report
+from ecgbridge.store import result_file, results, tables
 from ecgbridge.store.folder import own_store
 from ecgbridge.store.verification import verify
 from ecgbridge_sim.ehr import Ehr
@@ -34,9 +35,9 @@ def test_every_row_and_file_is_still_there_and_every_result_says_what_it_said(fa
         rows = {name: connection.scalar(count.select_from(tables.metadata.tables[name])) for name in facts["rows"]}
         assert rows == facts["rows"]
         assert all(rows[name] for name in ("users", "orders", "patients", "deliveries", "audit", "tombstones"))
-        runs = shadow_report.of_document(connection, 1)
+        runs = report.of_document(connection, 1)
         assert [(run.status, bool(run.differences)) for run in runs] == [("different", True)]
-        assert result_file.unpack(store.blobs.get(shadow_report.find_result(connection, runs[0].id, 1)[1])).findings
+        assert result_file.unpack(store.blobs.get(report.find_result(connection, runs[0].id, 1)[1])).findings
         ids = connection.scalars(sa.select(tables.results.c.id).order_by("id")).all()
         for result_id, then in zip(ids, facts["versions"], strict=True):
             version = results.get(connection, result_id)

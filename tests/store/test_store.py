@@ -16,10 +16,10 @@ from ecgbridge.cli.documents import Status
 from ecgbridge.config import Settings
 from ecgbridge.sdk import PluginUse, Provenance, Result, Sheet
 from ecgbridge.store import nodes, result_file, tables
+from ecgbridge.store.blob_backends import S3_PART_BYTES
 from ecgbridge.store.blobs import Blobs, LostBlobError
 from ecgbridge.store.database import Database
 from ecgbridge.store.folder import visit_store
-from ecgbridge.store.shelves import S3_PART_BYTES
 from tests.ports import free_ports
 
 SHA256_OF_ABC = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"

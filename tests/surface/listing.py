@@ -9,9 +9,10 @@ from pathlib import Path
 import typer.main
 
 import ecgbridge
-from ecgbridge import cli, registry, sdk
+from ecgbridge import cli, sdk
 from ecgbridge.config import Settings
 from ecgbridge.formats import json
+from ecgbridge.plugins import registry
 from ecgbridge.sdk import Box, Reason
 from ecgbridge.web.app import make_app
 from ecgbridge_sim import pytest_plugin

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 from pydicom import dcmread
 
-from ecgbridge import outputs
+from ecgbridge.plugins import outputs
 from ecgbridge_sim import ehr as simulated_ehr
 from tests.integration.harness import NAME, new_patient, page, scan
 from tests.services import wait_for

@@ -11,8 +11,8 @@ import pytest
 import sqlalchemy as sa
 import trustme
 
+from ecgbridge.auth import users
 from ecgbridge.config.web import WebSettings, exposures
-from ecgbridge.store import users
 from tests.integration.harness import page
 from tests.services import PATIENCE_S, wait_for
 from tests.web.visitors import PASSWORD

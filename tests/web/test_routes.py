@@ -78,7 +78,7 @@ def test_no_url_has_a_place_for_a_patient():
 
 
 def test_the_manual_names_every_route_of_the_schema():
-    manual = (Path(__file__).parents[2] / "docs/api.md").read_text().replace("…/", "/api/recordings/{id}/")
+    manual = (Path(__file__).parents[2] / "docs/interfaces/api.md").read_text().replace("…/", "/api/recordings/{id}/")
     named = set(re.findall(r"`([A-Z]+ /[^`?]*)`", re.sub(r"\{\w+\}", "{}", manual)))
     paths = APP.openapi()["paths"]
     assert named == {f"{method.upper()} {re.sub(r'{[a-z_]+}', '{}', path)}" for path in paths for method in paths[path]}

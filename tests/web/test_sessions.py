@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from ecgbridge.store import logins, users
+from ecgbridge.auth import logins, users
 from ecgbridge.store.tables import access
 from tests.web.visitors import PASSWORD
 

@@ -7,8 +7,9 @@ import argon2
 import httpx
 import pytest
 
-from ecgbridge.roles import UserRole
-from ecgbridge.store import audit, credentials, tokens, users
+from ecgbridge.auth import credentials, tokens, users
+from ecgbridge.auth.roles import UserRole
+from ecgbridge.store import audit
 from tests.services import PATIENCE_S, wait_for
 
 PASSWORD = "a SECRET of some length"

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import ndimage, signal, special
 
 from ecgbridge.sdk import Floats, Page
-from ecgbridge_plugins.geometry.picture import darkness, paper_level, to_grey
+from ecgbridge_plugins.sheet.picture import darkness, paper_level, to_grey
 
 SHEET_MM, NARROWEST_STRIP_MM, PX_PER_MM = 280, 30, 4
 WIDEST_BLUR_MM = 7

@@ -8,9 +8,9 @@ import numpy as np
 
 from ecgbridge.sdk import Context, Ink, Reading, Reason, hookimpl
 from ecgbridge_plugins.check.blur import is_blurred_print
-from ecgbridge_plugins.layout.labels import LEAD_LABELS, read_labels
-from ecgbridge_plugins.marking import marked_ink
+from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_labels
 from ecgbridge_plugins.threshold.ink import threshold
+from ecgbridge_plugins.tracing.marking import marked_ink
 
 PIECE_MM = 8.0  # a third of a second in one piece: no letter or speck is taken for that
 PIECE_ON_GRID_MM = 3.0  # black lines cut a pale trace into pieces

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ecgbridge.sdk import LIMB_LEADS, Features, Floats, Quality, Reading, Reason, Waveform, hookimpl
-from ecgbridge_plugins.feature import arrest
-from ecgbridge_plugins.feature.clocks import clocks
-from ecgbridge_plugins.feature.qrs_evidence import MIN_CLARITY
+from ecgbridge_plugins.signals import arrest
+from ecgbridge_plugins.signals.clocks import clocks
+from ecgbridge_plugins.signals.qrs_evidence import MIN_CLARITY
 
 POSSIBLE = {  # key: its name, the least and the most
     "heart_rate_bpm": ("rate", 12, 300),

@@ -3,7 +3,7 @@
 from ecgbridge_plugins.classifier.blocked_p import blocked_p_waves
 from ecgbridge_plugins.classifier.rhythm_rules import RHYTHMS, SINUS
 from ecgbridge_plugins.classifier.worksheet import Worksheet, chance_above
-from ecgbridge_plugins.feature import atria
+from ecgbridge_plugins.signals import atria
 
 PR_ERROR_MS = 5.0
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import signal
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Beat, Features, Floats, Waveform
-from ecgbridge_plugins.feature.delineation import sample_at
-from ecgbridge_plugins.feature.typical import windows
+from ecgbridge_plugins.signals.delineation import sample_at
+from ecgbridge_plugins.signals.typical import windows
 
 P_LEADS = ("II", "III", "aVF", "aVR", "V1")  # where P is plain and U is not
 MARGIN_S = 0.03  # of level line on each side of the wave

@@ -1,4 +1,4 @@
-"""The thresholds of the rules. `docs/findings.md` gives each one's source."""
+"""The thresholds of the rules. `docs/clinicians/findings.md` gives each one's source."""
 
 from pydantic import PositiveFloat
 

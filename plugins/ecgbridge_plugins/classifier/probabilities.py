@@ -1,4 +1,4 @@
-"""The networks' calibrated probability for each statement. `docs/model-card.md` describes them."""
+"""The networks' calibrated probability for each statement. `docs/clinicians/model-card.md` describes them."""
 
 import json
 from collections.abc import Mapping
@@ -19,10 +19,10 @@ from ecgbridge.sdk import (
     Waveform,
 )
 from ecgbridge_plugins.classifier import inputs
-from ecgbridge_plugins.feature.clocks import Clock, clocks
-from ecgbridge_plugins.feature.qrs_evidence import coarse
-from ecgbridge_plugins.feature.typical import shifted
 from ecgbridge_plugins.models import network
+from ecgbridge_plugins.signals.clocks import Clock, clocks
+from ecgbridge_plugins.signals.qrs_evidence import coarse
+from ecgbridge_plugins.signals.typical import shifted
 
 MIN_INTERVALS = 3  # fewer show no irregularity
 SINGLE_EVENTS = ("PVC", "PAC")  # true of a long strip if true of any ten seconds of it

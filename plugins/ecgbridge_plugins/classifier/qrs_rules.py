@@ -3,7 +3,7 @@
 from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS
 from ecgbridge_plugins.classifier.statements import STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import Worksheet
-from ecgbridge_plugins.feature.clocks import flat_leads
+from ecgbridge_plugins.signals.clocks import flat_leads
 
 BLOCKS = ("CRBBB", "CLBBB", "IRBBB", "ILBBB", "IVCD")
 INFARCTS = ("IPLMI", "ILMI", "IMI", "ASMI", "ALMI", "AMI", "LMI")

@@ -6,9 +6,9 @@ from statistics import median
 from ecgbridge.sdk import Beat
 from ecgbridge_plugins.classifier.statements import STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import Worksheet, chance_above
-from ecgbridge_plugins.feature import atria
-from ecgbridge_plugins.feature.flutter import sawtooth_bpm
-from ecgbridge_plugins.feature.qrs_evidence import coarse
+from ecgbridge_plugins.signals import atria
+from ecgbridge_plugins.signals.flutter import sawtooth_bpm
+from ecgbridge_plugins.signals.qrs_evidence import coarse
 
 SINUS = ("SR", "SBRAD", "STACH", "SARRH")
 RHYTHMS = (*SINUS, "AFIB", "AFLT", "SVTAC", "ATRIAL_RHYTHM", "RHYTHM_UNKNOWN")

@@ -5,7 +5,7 @@ from ecgbridge_plugins.classifier import av_rules, qrs_rules, rhythm_rules, st_r
 from ecgbridge_plugins.classifier.criteria import Criteria
 from ecgbridge_plugins.classifier.statements import STATEMENTS, finding, not_for_children
 from ecgbridge_plugins.classifier.worksheet import Worksheet
-from ecgbridge_plugins.feature import arrest
+from ecgbridge_plugins.signals import arrest
 
 Options = Criteria
 

@@ -8,8 +8,8 @@ from scipy import special
 from ecgbridge.sdk import Context, Features, Finding, Quality, Waveform
 from ecgbridge_plugins.classifier.criteria import Criteria
 from ecgbridge_plugins.classifier.statements import STATEMENTS, finding
-from ecgbridge_plugins.feature import amplitudes
-from ecgbridge_plugins.feature.delineation import Wave
+from ecgbridge_plugins.signals import amplitudes
+from ecgbridge_plugins.signals.delineation import Wave
 
 
 class Worksheet:

@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 
 from ecgbridge.sdk import Beat, Features, Floats, Measurement, Quality, Segment, Waveform, hookimpl
-from ecgbridge_plugins.feature import pacing
-from ecgbridge_plugins.feature.clocks import clocks, intervals_s
-from ecgbridge_plugins.feature.typical import BEFORE, Overlay, median_beat, overlay
+from ecgbridge_plugins.signals import pacing
+from ecgbridge_plugins.signals.clocks import clocks, intervals_s
+from ecgbridge_plugins.signals.typical import BEFORE, Overlay, median_beat, overlay
 
 PREMATURE = 0.82  # of the median interval, in a rhythm that is otherwise regular
 STEADY = 0.07  # intervals within this share of each other are the same

@@ -1,9 +1,9 @@
 """What the cardiograph wrote on the page: its measurements, paper speed and gain, and the patient's ID."""
 
 from ecgbridge.sdk import Context, Features, Measurement, MeasurementKind, hookimpl
-from ecgbridge_plugins.id_text import printed_ids
-from ecgbridge_plugins.measurement_text import printed_measurements
-from ecgbridge_plugins.scale_text import printed_scale
+from ecgbridge_plugins.lettering.id_text import printed_ids
+from ecgbridge_plugins.lettering.measurement_text import printed_measurements
+from ecgbridge_plugins.lettering.scale_text import printed_scale
 
 MEASUREMENTS = (
     MeasurementKind("speed_mm_s", "Paper Speed", "mm/s", decimals=1, detail=True),

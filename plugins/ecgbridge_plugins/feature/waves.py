@@ -19,10 +19,10 @@ from ecgbridge.sdk import (
     hookimpl,
 )
 from ecgbridge_plugins.classifier import probabilities
-from ecgbridge_plugins.feature import amplitudes, atria
-from ecgbridge_plugins.feature.clocks import clocks
-from ecgbridge_plugins.feature.delineation import Wave, Waves, delineate, sample_at
-from ecgbridge_plugins.feature.typical import BEAT_SAMPLES, BEFORE, windows
+from ecgbridge_plugins.signals import amplitudes, atria
+from ecgbridge_plugins.signals.clocks import clocks
+from ecgbridge_plugins.signals.delineation import Wave, Waves, delineate, sample_at
+from ecgbridge_plugins.signals.typical import BEAT_SAMPLES, BEFORE, windows
 
 NO_QRS = "no typical beat with a clear QRS was found"
 NO_T = "the end of the T wave is not clear"

@@ -11,7 +11,7 @@ import numpy as np
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.geometry.lattice import Seed
 from ecgbridge_plugins.geometry.mesh import Mesh, Span
-from ecgbridge_plugins.geometry.picture import Reduced
+from ecgbridge_plugins.sheet.picture import Reduced
 
 MAX_SEED_TILT = 0.02  # radians; a seed's direction is good to half of this
 PERIOD_RANGE = 0.04  # either side of the seed's

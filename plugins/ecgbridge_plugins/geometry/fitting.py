@@ -8,11 +8,11 @@ import numpy as np
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.geometry.feed import LINES_PER_CELL, feed_errors
 from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh, Span, fit_homography, unproject
-from ecgbridge_plugins.geometry.picture import Reduced
 from ecgbridge_plugins.geometry.refining import measure
 from ecgbridge_plugins.geometry.ruling import line_errors
 from ecgbridge_plugins.geometry.spline import interpolate, likeliest_stiffness, smooth
 from ecgbridge_plugins.geometry.tracking import Track
+from ecgbridge_plugins.sheet.picture import Reduced
 
 SLACKS_MM = (0.7, 0.3)  # how far off the mesh may be in each pass; ink further than this from a line is masked
 SETTLED_MM = 0.15  # a pass that moves the mesh less than this has measured it in its linear range

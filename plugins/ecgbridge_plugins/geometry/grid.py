@@ -11,7 +11,6 @@ from ecgbridge_plugins.geometry.feed import LINES_PER_CELL
 from ecgbridge_plugins.geometry.fitting import Fitted, fit
 from ecgbridge_plugins.geometry.gridless import gridless_mesh
 from ecgbridge_plugins.geometry.mesh import CELL_MM
-from ecgbridge_plugins.geometry.picture import Reduced, to_grey, working_factor
 from ecgbridge_plugins.geometry.presence import shows_grid
 from ecgbridge_plugins.geometry.refining import source_for
 from ecgbridge_plugins.geometry.scale import find_grids
@@ -20,6 +19,7 @@ from ecgbridge_plugins.geometry.sheet import on_sheet, sheet_span
 from ecgbridge_plugins.geometry.spline import interpolate
 from ecgbridge_plugins.geometry.upright import likely_turns
 from ecgbridge_plugins.geometry.vector import vector_maps
+from ecgbridge_plugins.sheet.picture import Reduced, to_grey, working_factor
 
 HALF_FIT_MM = 0.1  # the estimated error at which `fit` is 0.5
 FEWEST_MEASURED = 10  # crossings

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgbridge.sdk import Floats, Pixels
 from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh, Span, project
-from ecgbridge_plugins.geometry.picture import Reduced
+from ecgbridge_plugins.sheet.picture import Reduced
 
 ASSUMED_LENGTH_MM = 280.0  # between A4 and Letter, and ten seconds with their margins
 PLAUSIBLE_LENGTH_MM = (200.0, 440.0)  # from a trimmed A4 page to A3

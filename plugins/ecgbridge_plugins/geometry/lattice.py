@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.geometry.picture import Reduced
+from ecgbridge_plugins.sheet.picture import Reduced
 
 TILE_PX = 256  # 10 to 20 cells of a whole sheet: enough for sharp peaks, too few for perspective to smear them
 ANGLES = 360  # over half a turn; one step moves the outermost peak by one bin

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.geometry.picture import Reduced
 from ecgbridge_plugins.geometry.spline import interpolate
+from ecgbridge_plugins.sheet.picture import Reduced
 
 CELL_MM = 5.0
 NEAREST_HORIZON = 0.2  # no part of a sheet is five times nearer than its middle; this keeps far guesses finite

@@ -5,8 +5,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ecgbridge.sdk import Box, Floats, Page, PaperMap
-from ecgbridge_plugins.flatten import flatten
 from ecgbridge_plugins.geometry.mesh import CELL_MM
+from ecgbridge_plugins.sheet.flatten import flatten
 
 PATCH_CELLS = 8
 CELL_PX = 30

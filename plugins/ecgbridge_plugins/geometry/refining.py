@@ -9,8 +9,8 @@ import numpy as np
 
 from ecgbridge.sdk import Floats, Pixels
 from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh
-from ecgbridge_plugins.geometry.picture import Reduced, darkness, paper_level
 from ecgbridge_plugins.geometry.unwrap import unwrap
+from ecgbridge_plugins.sheet.picture import Reduced, darkness, paper_level
 
 MOST_SAMPLES_PER_CELL = 32  # 6.4 px/mm carries the second harmonic of the 1 mm lines
 HIGHEST_HARMONIC = 10

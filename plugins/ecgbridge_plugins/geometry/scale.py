@@ -7,9 +7,9 @@ import numpy as np
 
 from ecgbridge.sdk import Floats, Pixels
 from ecgbridge_plugins.geometry.lattice import FAX_STRETCH, Seed, find_seeds
-from ecgbridge_plugins.geometry.picture import Reduced
 from ecgbridge_plugins.geometry.tracking import Track, track
 from ecgbridge_plugins.geometry.upright import count_rows
+from ecgbridge_plugins.sheet.picture import Reduced
 
 SMALLEST_CELL_PX = 8.5  # of the working copy: 1.7 px/mm, where no trace could be read
 MOST_CELLS_ACROSS = 150  # the square root of a picture's area, in cells: a sheet on a tenth of it

@@ -6,7 +6,7 @@ from scipy.ndimage import distance_transform_edt
 
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.geometry.mesh import Mesh, Span
-from ecgbridge_plugins.geometry.picture import Reduced
+from ecgbridge_plugins.sheet.picture import Reduced
 
 WIDEST_MARGIN_CELLS = 24  # a report's header may take half of a portrait page
 SAMPLES_PER_CELL = 6

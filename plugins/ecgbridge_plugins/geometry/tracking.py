@@ -8,9 +8,9 @@ import numpy as np
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.geometry.lattice import Seed
 from ecgbridge_plugins.geometry.mesh import Mesh, Span, fit_homography, unproject
-from ecgbridge_plugins.geometry.picture import Reduced
 from ecgbridge_plugins.geometry.spline import smooth
 from ecgbridge_plugins.geometry.unwrap import unwrap
+from ecgbridge_plugins.sheet.picture import Reduced
 
 SAMPLES_PER_WAVE = 8  # neither the 1 mm lines nor their second harmonic alias onto the carrier
 WINDOWS_CELLS = (0.7, 1.1, 1.8)  # Gaussian sigmas: the first follows a crumple, the last finds a grid under noise

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgbridge.sdk import Pixels
 from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh
-from ecgbridge_plugins.geometry.picture import Reduced
+from ecgbridge_plugins.sheet.picture import Reduced
 
 PX_PER_MM = 2
 ROW_BAND_MM = 4  # a trace stays this near its baseline between complexes

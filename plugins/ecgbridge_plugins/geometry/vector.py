@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from ecgbridge.sdk import Floats, Page, PaperMap
-from ecgbridge_plugins.drawing import SAME_MM, Drawing, Style
+from ecgbridge_plugins.sheet.drawing import SAME_MM, Drawing, Style
 
 STEP_MM = 5.0
 SHEET_MM = 297.0  # until the scale is known, the page's long side is taken for A4's

@@ -9,8 +9,8 @@ import numpy as np
 from ecgbridge.sdk import CABRERA_LEADS, STANDARD_LEADS, Floats
 from ecgbridge_plugins.layout.joins import Columns, column_waves, find_columns, join_signs
 from ecgbridge_plugins.layout.survey import NARROWEST_COLUMN_MM, Label, Survey
-from ecgbridge_plugins.pen import INK_PX_PER_MM
-from ecgbridge_plugins.redundancy import LIMB_VECTORS, limb_residual, rms
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
+from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS, limb_residual, rms
 
 EXTRA_LEADS = ("V3R", "V4R", "V5R", "V7", "V8", "V9")
 MOST_STRIPS = 3

@@ -5,8 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats
-from ecgbridge_plugins.pen import INK_PX_PER_MM
-from ecgbridge_plugins.qrs import Indices, bridged, find_qrs
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
+from ecgbridge_plugins.signals.qrs import Indices, bridged, find_qrs
 
 JOIN_PX = round(0.75 * INK_PX_PER_MM)  # a separator, or the pen's way to the next lead
 HALF_QRS, REACH = round(0.1 * SAMPLE_RATE_HZ), round(0.11 * SAMPLE_RATE_HZ)

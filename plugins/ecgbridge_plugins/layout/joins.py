@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.layout.survey import FOOT_MM, Survey
-from ecgbridge_plugins.pen import INK_PX_PER_MM
-from ecgbridge_plugins.redundancy import waves
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
+from ecgbridge_plugins.signals.redundancy import waves
 
 WHOLE_ROW_MM = 250.0  # ten seconds at 25 mm/s, five at 50
 MOST_CROPPED_MM = 14.0  # how much of the first or last column a picture may lack

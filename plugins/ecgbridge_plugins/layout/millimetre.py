@@ -8,7 +8,7 @@ from ecgbridge.sdk import PaperMap, Reason
 from ecgbridge_plugins.layout.joins import END_SLACK_MM, WHOLE_ROW_MM, Columns
 from ecgbridge_plugins.layout.scale import GAINS_MM_MV, is_as_high
 from ecgbridge_plugins.layout.survey import FOOT_MM, Survey
-from ecgbridge_plugins.scale_text import PrintedScale
+from ecgbridge_plugins.lettering.scale_text import PrintedScale
 
 EXACT = 0.0012  # 12 ms over a row: two measures this close are the same
 ROUND_ROW_MM = 5.0  # a row lasts whole fifths of a second

@@ -8,8 +8,8 @@ import numpy as np
 from ecgbridge.sdk import CHEST_LEADS, Box, Page, PaperMap, Reason
 from ecgbridge_plugins.layout.arrangements import EXTRA_LEADS, Arrangement, Slot
 from ecgbridge_plugins.layout.joins import column_waves
-from ecgbridge_plugins.layout.labels import LEAD_LABELS, read_labels
 from ecgbridge_plugins.layout.survey import Label, Survey
+from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_labels
 
 CERTAIN, SURE, LIKELY = 0.98, 0.9, 0.5
 SAME_TRACE = 0.35  # the difference of two printings of one signal, against its size

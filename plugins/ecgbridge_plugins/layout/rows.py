@@ -10,7 +10,6 @@ import numpy as np
 from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Reason, Region, hookimpl
 from ecgbridge_plugins.layout.arrangements import Arrangement, arrangements
 from ecgbridge_plugins.layout.joins import END_SLACK_MM, WHOLE_ROW_MM
-from ecgbridge_plugins.layout.labels import SYMMETRIC_LABELS
 from ecgbridge_plugins.layout.lengths import (
     column_doubts,
     column_length_mm,
@@ -26,8 +25,9 @@ from ecgbridge_plugins.layout.shear import row_shifts_mm
 from ecgbridge_plugins.layout.survey import FOOT_MM, Survey, find_labels, survey, uprightness
 from ecgbridge_plugins.layout.timing import simultaneous
 from ecgbridge_plugins.layout.vector import on_samples
-from ecgbridge_plugins.marking import marked_ink
-from ecgbridge_plugins.scale_text import PrintedScale, printed_scale
+from ecgbridge_plugins.lettering.labels import SYMMETRIC_LABELS
+from ecgbridge_plugins.lettering.scale_text import PrintedScale, printed_scale
+from ecgbridge_plugins.tracing.marking import marked_ink
 from ecgbridge_plugins.tracing.skeleton import find_rows
 
 SAFE_MARGIN = 3.0  # in log-odds over the next arrangement: twenty to one

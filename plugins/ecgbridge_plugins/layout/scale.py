@@ -9,10 +9,10 @@ from statistics import median
 from typing import NamedTuple, TypeVar
 
 from ecgbridge.sdk import Reason, ScaleSource
-from ecgbridge_plugins import scale_text
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.weighing import Choice, Witness, choose
-from ecgbridge_plugins.scale_text import PrintedScale
+from ecgbridge_plugins.lettering import scale_text
+from ecgbridge_plugins.lettering.scale_text import PrintedScale
 
 S = TypeVar("S")
 

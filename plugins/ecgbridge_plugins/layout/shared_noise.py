@@ -10,9 +10,9 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.pen import INK_PX_PER_MM
-from ecgbridge_plugins.qrs import bridged
-from ecgbridge_plugins.redundancy import LIMB_VECTORS, limb_residual
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
+from ecgbridge_plugins.signals.qrs import bridged
+from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS, limb_residual
 
 FINEST_S, WIDEST_S = 0.01, 0.08  # mains hum and wander are alike in any two stretches
 HALF_QRS_S, HALF_BEAT_S = 0.08, 0.5  # a steep stroke turns the least slip into a difference

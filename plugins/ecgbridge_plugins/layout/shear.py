@@ -10,8 +10,8 @@ from ecgbridge.sdk import Floats
 from ecgbridge_plugins.layout.arrangements import Arrangement, Slot
 from ecgbridge_plugins.layout.joins import column_waves
 from ecgbridge_plugins.layout.survey import Survey
-from ecgbridge_plugins.pen import INK_PX_PER_MM
-from ecgbridge_plugins.redundancy import LIMB_VECTORS, limb_residual
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
+from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS, limb_residual
 
 STEEPEST_SHEAR = 0.025  # about a degree and a half
 TRIALS = 51

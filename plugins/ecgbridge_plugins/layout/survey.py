@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Box, Floats, Ink, Page, PaperMap
-from ecgbridge_plugins.layout.labels import LABELS, LEAD_LABELS, SYMMETRIC_LABELS, UPSIDE_DOWN, read_labels
 from ecgbridge_plugins.layout.lone_label import lone_mark
 from ecgbridge_plugins.layout.pulses import Pulse, find_pulses
-from ecgbridge_plugins.pen import INK_PX_PER_MM, PEN_RADIUS_MM
+from ecgbridge_plugins.lettering.labels import LABELS, LEAD_LABELS, SYMMETRIC_LABELS, UPSIDE_DOWN, read_labels
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM, PEN_RADIUS_MM
 from ecgbridge_plugins.tracing.columns import follow_rows
 
 LABEL_REACH_MM = 28.0  # from the outermost rows

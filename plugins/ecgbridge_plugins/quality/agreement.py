@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Segment, Waveform
-from ecgbridge_plugins.redundancy import LIMB_VECTORS, limb_residual, rms, waves
+from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS, limb_residual, rms, waves
 
 WANDER_SAMPLES = round(0.6 * SAMPLE_RATE_HZ)
 LASTING_SAMPLES = round(0.08 * SAMPLE_RATE_HZ)

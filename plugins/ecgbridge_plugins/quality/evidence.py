@@ -20,10 +20,10 @@ from ecgbridge.sdk import (
     Waveform,
     hookimpl,
 )
-from ecgbridge_plugins.marking import marked_ink
 from ecgbridge_plugins.quality.agreement import Disagreement, Misfit, disagreements, misfits
 from ecgbridge_plugins.quality.extent import missing_parts
 from ecgbridge_plugins.quality.witness import Witness, witnesses
+from ecgbridge_plugins.tracing.marking import marked_ink
 
 FLAT_MV = 0.01  # no living skin is this quiet: an electrode was off
 FAINTEST_FLAT_LINE = 0.6  # of the usual trace's darkness

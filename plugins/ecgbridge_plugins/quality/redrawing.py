@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ecgbridge.sdk import Floats, Ink, Layout
-from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 
 EXPLAINED_MM = 0.6  # ink this near a recovered trace is that trace
 STRAY_REACH_MM = 2.0  # stray ink this near a trace may be a part of it that was missed

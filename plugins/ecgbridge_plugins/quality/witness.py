@@ -6,14 +6,14 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Ink, Layout, Page, PaperMap, Region, Segment, Waveform
-from ecgbridge_plugins.clustering.vector import vector_trace
-from ecgbridge_plugins.qrs import bridged
 from ecgbridge_plugins.quality.gaps import hidden_share
 from ecgbridge_plugins.quality.redrawing import buried_tips, leaps_mm, shared_mm, strays
-from ecgbridge_plugins.redundancy import rms
+from ecgbridge_plugins.signals.qrs import bridged
+from ecgbridge_plugins.signals.redundancy import rms
 from ecgbridge_plugins.tracing.centreline import centreline
 from ecgbridge_plugins.tracing.columns import at_standard_resolution
 from ecgbridge_plugins.tracing.regions import columns_of, track_of
+from ecgbridge_plugins.tracing.vector import vector_trace
 
 EDGE_S = 0.04  # a lead's first and last millimetre often lie under a separator
 PICTURE_EDGE_PX = 1.5

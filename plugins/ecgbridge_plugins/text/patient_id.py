@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ecgbridge.sdk import Box, TextLine
-from ecgbridge_plugins.id_text import MAX_GAP_MM, has_id_label, printed_ids
+from ecgbridge_plugins.lettering.id_text import MAX_GAP_MM, has_id_label, printed_ids
 from ecgbridge_plugins.text.reading import RunReader
 from ecgbridge_plugins.text.search import LEGIBLE, MIN_PRINT_MM, PX_PER_ASPECT
 

@@ -7,17 +7,17 @@ import numpy as np
 from pydantic import Field
 
 from ecgbridge.sdk import Box, Ink, Page, PaperMap, PluginOptions, TextLine, hookimpl
-from ecgbridge_plugins.flatten import flatten
-from ecgbridge_plugins.layout.labels import lead_named
-from ecgbridge_plugins.marking import marked_ink
-from ecgbridge_plugins.measurement_text import printed_measurements
-from ecgbridge_plugins.scale_text import printed_scale
+from ecgbridge_plugins.lettering.labels import lead_named
+from ecgbridge_plugins.lettering.measurement_text import printed_measurements
+from ecgbridge_plugins.lettering.scale_text import printed_scale
+from ecgbridge_plugins.sheet.flatten import flatten
+from ecgbridge_plugins.sheet.shading import darkness_planes
 from ecgbridge_plugins.text.finding import find_runs, shared_mm2, with_marked
 from ecgbridge_plugins.text.own_text import own_text
 from ecgbridge_plugins.text.patient_id import with_patient_id
 from ecgbridge_plugins.text.reading import RunReader
 from ecgbridge_plugins.text.search import LEGIBLE, search
-from ecgbridge_plugins.threshold.shading import darkness_planes
+from ecgbridge_plugins.tracing.marking import marked_ink
 
 PX_PER_MM = 8
 MIN_PX_PER_MM = 6.0  # coarser ink does not part the rows of a table

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Box, Floats, Page, PaperMap, TextLine
-from ecgbridge_plugins.flatten import flatten
+from ecgbridge_plugins.sheet.flatten import flatten
 from ecgbridge_plugins.text.recogniser import HEIGHT_PX, Recognised, recognise
 
 MARGIN = 0.2  # of the run's height, above and below

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecgbridge.sdk import Box, TextLine
-from ecgbridge_plugins.measurement_text import MAX_CELL_GAP_MM, hints_at_measurements, printed_measurements
-from ecgbridge_plugins.scale_text import printed_scale
+from ecgbridge_plugins.lettering.measurement_text import MAX_CELL_GAP_MM, hints_at_measurements, printed_measurements
+from ecgbridge_plugins.lettering.scale_text import printed_scale
 from ecgbridge_plugins.text.reading import RunReader
 
 MIN_PRINT_MM = 1.4

@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Box, Context, Floats, Ink, Mark, MarkKind, Page, PaperMap, Pixels, hookimpl
-from ecgbridge_plugins.flatten import flatten
 from ecgbridge_plugins.models import network
-from ecgbridge_plugins.pen import INK_PX_PER_MM
-from ecgbridge_plugins.threshold.shading import darkness_planes
+from ecgbridge_plugins.sheet.flatten import flatten
+from ecgbridge_plugins.sheet.shading import darkness_planes
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.threshold.vector import vector_ink
 
 MARK_KINDS: tuple[MarkKind, ...] = ("label", "text", "pulse", "separator")

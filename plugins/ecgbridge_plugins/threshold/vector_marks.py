@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecgbridge.sdk import Box, Floats, Mark, Page, Stroke
-from ecgbridge_plugins.drawing import MIN_TRACE_POINTS, SAME_MM, WHITE, Drawing
-from ecgbridge_plugins.layout.labels import lead_named
+from ecgbridge_plugins.lettering.labels import lead_named
+from ecgbridge_plugins.sheet.drawing import MIN_TRACE_POINTS, SAME_MM, WHITE, Drawing
 
 PULSE_HEIGHT_MM = (2.0, 42.0)  # 1 mV at every gain
 PULSE_TOP_MM = (0.9, 13.0)  # 40 ms at 25 mm/s, to 250 ms at 50

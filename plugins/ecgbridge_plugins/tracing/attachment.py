@@ -5,7 +5,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 
 UNSETTLED = -1
 ZONE_PX = round(1.5 * INK_PX_PER_MM)  # on either side of a baseline, where a row's own ink joins all that crosses it

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.models import network
-from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.columns import Spread, Track
 
 POINTS_PER_COLUMN = 4  # 800 a second at 25 mm/s

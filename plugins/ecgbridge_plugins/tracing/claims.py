@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.attachment import UNSETTLED, attached_rows
 from ecgbridge_plugins.tracing.ownership import BLOCK_PX, SQUEEZE, ownership
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Floats, Ink
-from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.claims import Claim, share_out
 from ecgbridge_plugins.tracing.covered import covered_strokes
 from ecgbridge_plugins.tracing.frame import bare_joins, level_lines, unframed_margins

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Floats, Ink
-from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.patches import Patch
 
 MARGIN_PX = round(0.6 * INK_PX_PER_MM)  # some makers print a label on a bare patch

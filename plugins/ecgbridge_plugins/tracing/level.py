@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Floats, Ink
-from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.patches import Patch
 
 REACH_PX, WAVE_REACH_PX = round(2.5 * INK_PX_PER_MM), round(6 * INK_PX_PER_MM)  # from the baseline

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.models import network
-from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 
 SQUEEZE = 4  # contested strokes are steep, so height can be coarse; that lets the network see a whole complex
 BLOCK_PX = 16  # the network halves its picture four times

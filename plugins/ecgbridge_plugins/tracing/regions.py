@@ -4,7 +4,7 @@ import math
 from statistics import median
 
 from ecgbridge.sdk import Ink, Layout, Region
-from ecgbridge_plugins.pen import INK_PX_PER_MM
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.columns import Track, follow_rows
 
 JOIN_MARGIN_MM = 0.4  # where two leads meet, the ink is a separator's, or the pen's on its way to the next lead

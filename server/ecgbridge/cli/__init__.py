@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from ecgbridge import __version__
 from ecgbridge.cli.analyze import analyze
 from ecgbridge.cli.audit import audit
 from ecgbridge.cli.backfill import backfill
@@ -33,6 +32,7 @@ from ecgbridge.cli.tokens import tokens
 from ecgbridge.cli.users import users
 from ecgbridge.cli.verify import verify
 from ecgbridge.cli.worker import worker
+from ecgbridge.software import __version__
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
 

@@ -40,9 +40,10 @@ def analyze(
     """
     chosen = parse_formats(formats)
 
-    from ecgbridge.cli import planning, tasks, verdicts
+    from ecgbridge.batch import planning, tasks
+    from ecgbridge.cli import verdicts
     from ecgbridge.config import load_settings
-    from ecgbridge.documents.signals.channels import mv_per
+    from ecgbridge.decoders.signals.channels import mv_per
 
     if unit is not None and not mv_per(unit):
         raise typer.BadParameter(f"'{unit}' is none of uV, mV, V.", param_hint="--unit")
@@ -60,7 +61,7 @@ def _header_of(path: Path) -> Path:
 
 
 def _is_record(path: Path) -> bool:
-    from ecgbridge.documents.decoding import is_claimed_by_vendor
+    from ecgbridge.decoders.decoding import is_claimed_by_vendor
 
     if path.name in ("RECORDS", "ANNOTATORS") or path.name.lower().endswith(NO_RECORDS):
         return is_claimed_by_vendor(path)

@@ -69,7 +69,7 @@ def backfill(
         run = Backfill(source, intake, backlog_route(settings, also_to or ()), is_dry_run=dry_run)
         try:
             with stopping_on_sigterm(), bar:
-                configure_logs(settings.log.model_copy(update={"level": "warning"}), sys.stderr)  # above the bar
+                configure_logs("warning", settings.log.format, sys.stderr)  # above the bar
                 task = bar.add_task("", total=len(days))
                 run.on_progress = lambda tally: bar.update(task, completed=tally.days, description=f"{tally.new} new")
                 run.run(days, resume=not again)

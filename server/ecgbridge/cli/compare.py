@@ -38,11 +38,12 @@ def compare(
         raise typer.BadParameter("It names no profile.", param_hint="--profiles")
     page_path = out if out.suffix.lower() in (".html", ".htm") else out / PAGE_NAME
 
-    from ecgbridge.cli import batch, comparing, planning
+    from ecgbridge.batch import planning, workers
+    from ecgbridge.cli import comparing
     from ecgbridge.config import load_settings
 
     settings = load_settings(config)
     plan = planning.plan(inputs, page_path.parent, (), is_input=is_scan)
     work = partial(comparing.compare, profiles=names, truths=truth, limits=settings.limits)
-    outcomes = batch.run(plan, work, settings, profiles=names, workers=jobs)
+    outcomes = workers.run(plan, work, settings, profiles=names, workers=jobs)
     raise typer.Exit(comparing.report(plan, outcomes, names, truth, page_path))

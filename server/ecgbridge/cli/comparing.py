@@ -5,12 +5,13 @@ from pathlib import Path
 
 from rich.table import Table
 
-from ecgbridge.cli import tasks, terminal
-from ecgbridge.cli.batch import Workers
-from ecgbridge.cli.planning import Job, Plan
-from ecgbridge.comparison import page
-from ecgbridge.comparison.summary import LINE_TITLES, TOTAL_TITLES, Line, Section, Trial, totals
-from ecgbridge.outputs import write_whole
+from ecgbridge.batch import tasks
+from ecgbridge.batch.comparison import page
+from ecgbridge.batch.comparison.summary import LINE_TITLES, TOTAL_TITLES, Line, Section, Trial, totals
+from ecgbridge.batch.planning import Job, Plan
+from ecgbridge.batch.workers import Workers
+from ecgbridge.cli import terminal
+from ecgbridge.plugins.outputs import write_whole
 from ecgbridge.sdk import ConfigurationError, EcgBridgeError, Limits, UnreadableInputError
 
 

@@ -18,7 +18,7 @@ def demo(
     ] = None,
 ) -> None:
     """Run the server between a simulated PACS and EHR, and send it a few scans."""
-    from ecgbridge.cli.demo_run import run_demo
+    from ecgbridge.demo.round_trip import run_demo
 
     stay = not once and sys.stdin.isatty() and sys.stdout.isatty()
     raise typer.Exit(0 if run_demo(files or [], out, stay=stay) else 1)

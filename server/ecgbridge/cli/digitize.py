@@ -23,7 +23,8 @@ def digitize(
     """
     chosen = parse_formats(formats)
 
-    from ecgbridge.cli import planning, tasks, verdicts
+    from ecgbridge.batch import planning, tasks
+    from ecgbridge.cli import verdicts
     from ecgbridge.config import load_settings
 
     settings = load_settings(config)

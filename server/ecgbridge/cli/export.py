@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgbridge import outputs
 from ecgbridge.cli.documents import BeforeOption, PatientOption, SinceOption, StatusOption
 from ecgbridge.cli.options import FORMATS_HELP, MAX_ID, ServerConfig, parse_formats
+from ecgbridge.plugins import outputs
 
 if TYPE_CHECKING:
     from ecgbridge.config import Settings
@@ -89,7 +89,7 @@ def _of_one_patient(
 def _files(
     settings: "Settings", store: "Store", who: str, document: "DocumentLine", names: list[str]
 ) -> Iterator["File"]:
-    from ecgbridge import exports
+    from ecgbridge.review import exports
     from ecgbridge.sdk import File
     from ecgbridge.store import audit
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ecgbridge import outputs
+from ecgbridge.plugins import outputs
 
 # What lies beside scans in a folder. Any other file is tried, since DICOM files often have no suffix.
 NO_SCANS = (
@@ -48,7 +48,7 @@ Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", min=1, help="How
 
 
 def is_scan(path: Path) -> bool:
-    from ecgbridge.documents.decoding import is_claimed_by_vendor
+    from ecgbridge.decoders.decoding import is_claimed_by_vendor
 
     return not path.name.lower().endswith(NO_SCANS) or is_claimed_by_vendor(path)
 

@@ -9,12 +9,12 @@ from pydantic_core import to_jsonable_python
 from rich.table import Table
 from rich.text import Text
 
-from ecgbridge import registry
 from ecgbridge.cli import terminal
 from ecgbridge.health import faults
 from ecgbridge.pipeline.plugins import load_plugin
 from ecgbridge.pipeline.profiles import resolve_profile
-from ecgbridge.registry import Extension, Group
+from ecgbridge.plugins import registry
+from ecgbridge.plugins.registry import Extension, Group
 from ecgbridge.sdk import STAGES, Code, ConfigurationError, DestinationOptions, Format, Profile
 
 ROLES = {registry.DECODERS: "decoder", registry.FORMATS: "format", registry.DESTINATIONS: "destination"}

@@ -15,7 +15,7 @@ def retry(
 ) -> None:
     """Send failed deliveries again, under their first UID or control ID. Without options: all of them."""
     from ecgbridge.config import load_settings
-    from ecgbridge.outbound.exits import named
+    from ecgbridge.outbound.destinations import named
     from ecgbridge.store import audit, destinations, outbox
     from ecgbridge.store.folder import visit_store
 

@@ -33,10 +33,10 @@ def send(
     """Push one file through a door of a running server, and show the answer. Its result goes where any would."""
     import ssl
 
-    from ecgbridge.cli.trial import Target, is_hl7, send_dicom, send_hl7
     from ecgbridge.config import load_settings
     from ecgbridge.config.tls import ClientTls
     from ecgbridge.logs import silence_libraries
+    from ecgbridge_sim.send import Target, is_hl7, send_dicom, send_hl7
 
     silence_libraries()
     settings = load_settings(config)

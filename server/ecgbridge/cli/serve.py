@@ -10,7 +10,7 @@ from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
 from ecgbridge.cli.options import ServerConfig
-from ecgbridge.starting import without_collecting
+from ecgbridge.workers.starting import without_collecting
 
 if TYPE_CHECKING:
     from ecgbridge.config import Settings
@@ -23,13 +23,13 @@ def serve(config: ServerConfig = None) -> None:
     """Take scans by DICOM and HL7, and send waveforms and reports back."""
     import structlog
 
-    from ecgbridge import __version__
     from ecgbridge.config import load_settings
     from ecgbridge.health import faults
     from ecgbridge.logs import configure_logs
+    from ecgbridge.software import __version__
 
     settings = load_settings(config)
-    configure_logs(settings.log)
+    configure_logs(settings.log.level, settings.log.format)
     with (
         suppress(KeyboardInterrupt),
         awaiting_stop() as wait_until_stopped,
@@ -150,10 +150,10 @@ def _advise(service: "Service", config: Path | None) -> None:
 
     from ecgbridge.cli.users import first_user_hint
     from ecgbridge.config import web
-    from ecgbridge.inbound import doors
+    from ecgbridge.inbound import listeners
 
     log = structlog.get_logger()
-    for exposure in (*doors.exposures(service.settings), *web.exposures(service.settings.web)):
+    for exposure in (*listeners.exposures(service.settings), *web.exposures(service.settings.web)):
         log.warning("door_exposed", advice=exposure)
     if hint := first_user_hint(service.store, config):
         log.warning("no_user", advice=hint)

@@ -10,13 +10,13 @@ from ecgbridge.cli.options import MAX_ID, ServerConfig
 from ecgbridge.cli.tables import print_json, print_table, printable
 
 if TYPE_CHECKING:
-    from ecgbridge.store.shadow_report import Run, ShadowSummary
+    from ecgbridge.shadow.report import Run, ShadowSummary
 
 MAX_LIMIT = 1000
 
 
 class Kind(StrEnum):
-    """The kinds of `ecgbridge.differences`, which `--help` is too quick to import."""
+    """The kinds of `ecgbridge.shadow.differences`, which `--help` is too quick to import."""
 
     RECORDINGS = "recordings"
     VERDICT = "verdict"
@@ -39,7 +39,8 @@ def shadow(
 ) -> None:
     """Show where the shadow profile differs from the active one."""
     from ecgbridge.config import load_settings
-    from ecgbridge.store import audit, overview, shadow_queue, shadow_report
+    from ecgbridge.shadow import queue, report
+    from ecgbridge.store import audit, overview
     from ecgbridge.store.folder import visit_store
 
     if retry and document:
@@ -49,19 +50,17 @@ def shadow(
         database = store.database
         if retry:
             with database.write() as connection:
-                count = shadow_queue.retry(
-                    connection, shadow_report.chosen_profile(connection, settings, profile) or ""
-                )
+                count = queue.retry(connection, report.chosen_profile(connection, settings, profile) or "")
                 audit.record(connection, who, "retried", detail=f"{count} shadow runs")
             typer.echo(f"Queued again: {count}.", err=as_json)
         with database.read() as connection:
-            summary = shadow_report.summary(connection, settings, profile)
+            summary = report.summary(connection, settings, profile)
             if document:
-                runs = shadow_report.of_document(connection, overview.document(connection, document).id)
+                runs = report.of_document(connection, overview.document(connection, document).id)
         if document:
             audit.record_sight(database, who, "viewed", document_id=document)
         else:
-            runs = shadow_report.show_runs(
+            runs = report.show_runs(
                 database,
                 who,
                 settings,

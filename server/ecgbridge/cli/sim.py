@@ -56,7 +56,7 @@ def pacs(
     delay_s: Delay = 1.0,
 ) -> None:
     """Store DICOM objects, say what comes, and forward it as a routing rule would."""
-    from ecgbridge.cli.sim_run import Run, run_pacs
+    from ecgbridge_sim.terminal import Run, run_pacs
 
     run_pacs(Run(host, port, count, fault, fault_s, delay_s), out, ae_title, files or [], forward_to)
 
@@ -73,7 +73,7 @@ def ehr(
     delay_s: Delay = 1.0,
 ) -> None:
     """Take HL7 messages over MLLP, acknowledge them, and say what comes."""
-    from ecgbridge.cli.sim_run import Run, run_ehr
+    from ecgbridge_sim.terminal import Run, run_ehr
 
     run_ehr(Run(host, port, count, fault, fault_s, delay_s), out, show=show)
 
@@ -88,7 +88,7 @@ def fhir(
     delay_s: Delay = 1.0,
 ) -> None:
     """Take FHIR transactions, and say what comes."""
-    from ecgbridge.cli.sim_run import Run, run_fhir
+    from ecgbridge_sim.terminal import Run, run_fhir
 
     run_fhir(Run(host, port, count, fault, fault_s, delay_s))
 
@@ -114,8 +114,8 @@ def print_(
     truth: Annotated[Path | None, typer.Option(metavar="CSV", dir_okay=False, help="Write what was drawn.")] = None,
 ) -> None:
     """Draw an ECG as a cardiograph and a scanner would. Of a layout with several pages, only a .pdf has all."""
-    from ecgbridge.cli.sim_print import read_signal, save, truth_csv
     from ecgbridge.sdk import ConfigurationError
+    from ecgbridge_sim.print_files import read_signal, save, truth_csv
     from ecgbridge_sim.scans import print_scan
 
     try:

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
+from ecgbridge.auth.roles import MAX_TOKEN_DAYS, TokenRole
 from ecgbridge.cli.options import ServerConfig
 from ecgbridge.cli.tables import JsonOption, print_json, print_table
 from ecgbridge.cli.users import accounts
-from ecgbridge.roles import MAX_TOKEN_DAYS, TokenRole
 
 tokens = typer.Typer(no_args_is_help=True, help="Add, list and revoke the tokens that let programs into the API.")
 
@@ -22,7 +22,7 @@ def add(
     config: ServerConfig = None,
 ) -> None:
     """Make a token and print it, this once."""
-    from ecgbridge.store import tokens
+    from ecgbridge.auth import tokens
 
     with accounts(config, create=True) as (database, by):
         typer.echo(tokens.add(database, by, name, role, days))
@@ -31,7 +31,7 @@ def add(
 @tokens.command("list")
 def list_tokens(config: ServerConfig = None, as_json: JsonOption = False) -> None:
     """List the tokens by their names."""
-    from ecgbridge.store import tokens
+    from ecgbridge.auth import tokens
 
     with accounts(config) as (database, _), database.read() as connection:
         every = tokens.every(connection)
@@ -47,7 +47,7 @@ def list_tokens(config: ServerConfig = None, as_json: JsonOption = False) -> Non
 @tokens.command()
 def revoke(name: Name, config: ServerConfig = None) -> None:
     """Refuse a token from now on, on every node."""
-    from ecgbridge.store import tokens
+    from ecgbridge.auth import tokens
 
     with accounts(config) as (database, by):
         tokens.revoke(database, by, name)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ecgbridge.auth.roles import UserRole
 from ecgbridge.cli.options import ServerConfig
 from ecgbridge.cli.tables import JsonOption, print_json, print_table
-from ecgbridge.roles import UserRole
 
 if TYPE_CHECKING:
     from ecgbridge.store.database import Database
@@ -31,7 +31,7 @@ def add(
     config: ServerConfig = None,
 ) -> None:
     """Add a user. The password is asked for, or read from standard input."""
-    from ecgbridge.store import users
+    from ecgbridge.auth import users
 
     with accounts(config, create=True) as (database, by):
         user = users.add(database, by, name, role, _password(), full_name)
@@ -41,7 +41,7 @@ def add(
 @users.command("list")
 def list_users(config: ServerConfig = None, as_json: JsonOption = False) -> None:
     """List the users."""
-    from ecgbridge.store import users
+    from ecgbridge.auth import users
 
     with accounts(config) as (database, _), database.read() as connection:
         everyone = users.everyone(connection)
@@ -64,7 +64,7 @@ def change(
     config: ServerConfig = None,
 ) -> None:
     """Change a user's role, name or password, or shut the user out."""
-    from ecgbridge.store import users
+    from ecgbridge.auth import users
 
     with accounts(config) as (database, by):
         typed = _password() if password else None
@@ -74,7 +74,7 @@ def change(
 
 def first_user_hint(store: "Store", config: Path | None) -> str | None:
     """What `serve` says while nobody can log in."""
-    from ecgbridge.store import users
+    from ecgbridge.auth import users
 
     with store.database.read() as connection:
         return None if users.everyone(connection) else _first_user_advice(config)

@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping
 
 from rich.table import Table
 
-from ecgbridge.cli import batch, terminal
-from ecgbridge.cli.planning import Job, Plan
-from ecgbridge.cli.tasks import Verdict
+from ecgbridge.batch import workers as batch
+from ecgbridge.batch.planning import Job, Plan
+from ecgbridge.batch.tasks import Verdict
+from ecgbridge.cli import terminal
 from ecgbridge.cli.terminal import COLOURS, plain
 from ecgbridge.config import Settings
 

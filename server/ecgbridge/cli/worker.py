@@ -16,7 +16,7 @@ def worker(config: ServerConfig = None) -> None:
     from ecgbridge.service import run_worker
 
     settings = load_settings(config)
-    configure_logs(settings.log)
+    configure_logs(settings.log.level, settings.log.format)
     for destination in settings.destinations:  # a worker sends nothing, but plans what the servers will
         load_kind(destination.kind)
     with suppress(KeyboardInterrupt), awaiting_stop() as wait_until_stopped, run_worker(settings) as node:

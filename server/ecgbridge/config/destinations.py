@@ -14,11 +14,11 @@ from pydantic import (
     model_validator,
 )
 
-from ecgbridge import outputs, registry
+from ecgbridge.config.format_options import DicomOptions, FhirOptions, Hl7Options, pattern_of
 from ecgbridge.config.tls import ClientTls
 from ecgbridge.config.values import AeTitle, Host, Section
-from ecgbridge.formats.options import DicomOptions, FhirOptions, Hl7Options, pattern_of
-from ecgbridge.registry import DESTINATIONS, Extension, UnfitError
+from ecgbridge.plugins import outputs, registry
+from ecgbridge.plugins.registry import DESTINATIONS, Extension, UnfitError
 from ecgbridge.sdk import ConfigurationError, DestinationOptions, LocalPath, Secret
 from ecgbridge.sdk.settings import Positive
 

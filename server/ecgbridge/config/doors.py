@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, mode
 
 from ecgbridge.config.tls import ClientTls, ServerTls
 from ecgbridge.config.values import LOOPBACK, AeTitle, Host, ListeningPort, Section
-from ecgbridge.hl7_wire.hl7_text import codec_named
+from ecgbridge.hl7.charsets import codec_named
 from ecgbridge.sdk import LocalPath
 from ecgbridge.sdk.settings import Positive
 

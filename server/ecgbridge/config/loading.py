@@ -10,8 +10,8 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_settings import SettingsError
 
-from ecgbridge.complaints import describe_invalid
 from ecgbridge.config.settings import ENV_PREFIX, Settings
+from ecgbridge.config.validation_errors import describe_invalid
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge.sdk.settings import base_folder
 

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from ecgbridge.config.doors import AllowedSender, Listening, Networks
 from ecgbridge.config.values import ListeningPort
-from ecgbridge.listening import is_loopback
+from ecgbridge.network import is_loopback
 from ecgbridge.sdk.settings import Positive
 
 

@@ -8,8 +8,8 @@ from pydicom.uid import ExplicitVRLittleEndian
 
 from ecgbridge.formats import notices, uids
 from ecgbridge.formats.dicom_encoding import Item, sequence
-from ecgbridge.marker import MARKER
 from ecgbridge.sdk import Code, PersonName, Report
+from ecgbridge.software import MARKER
 
 NAME = "ecgbridge"
 SERIES = {  # modality, number and description; the numbers sort after a scanner's own series

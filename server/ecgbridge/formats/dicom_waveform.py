@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgbridge.config.format_options import DEFAULT_DICOM, DicomOptions
 from ecgbridge.formats import codes, coding, dicom_object, notices, waveform_groups, wording
 from ecgbridge.formats.dicom_encoding import Item
 from ecgbridge.formats.dicom_object import SHORT_STRING, SHORT_TEXT, coded, item
-from ecgbridge.formats.options import DEFAULT_DICOM, DicomOptions
 from ecgbridge.formats.waveform_groups import Group
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Floats, Measurement, Report, Result
 

@@ -11,8 +11,8 @@ from urllib.parse import quote
 
 import numpy as np
 
+from ecgbridge.config.format_options import DEFAULT_FHIR, FhirOptions
 from ecgbridge.formats import codes, coding, notices, uids, wording
-from ecgbridge.formats.options import DEFAULT_FHIR, FhirOptions
 from ecgbridge.formats.pdf import render as render_pdf
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Floats, Measurement, Patient, Report, Standing
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from datetime import datetime, time
 
-from ecgbridge.formats.options import CHARACTER_SETS, Hl7Options
+from ecgbridge.config.format_options import CHARACTER_SETS, Hl7Options
 from ecgbridge.sdk import ConfigurationError
 
 UTF_8 = "UNICODE UTF-8"

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from pydicom.uid import ComprehensiveSRStorage
 
+from ecgbridge.config.format_options import DicomObject, DicomOptions
 from ecgbridge.formats import dicom_object, uids, waveform_groups
 from ecgbridge.formats.dicom_encoding import Item
 from ecgbridge.formats.dicom_object import item
-from ecgbridge.formats.options import DicomObject, DicomOptions
 from ecgbridge.sdk import Report
 
 

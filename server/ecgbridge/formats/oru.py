@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from ecgbridge.config.format_options import DEFAULT_HL7, Hl7Options
 from ecgbridge.formats import hl7_observations, notices, uids
 from ecgbridge.formats.hl7_observations import Observation, observations, row_code
 from ecgbridge.formats.hl7_writing import Segment, date_or_timestamp, encode, timestamp
-from ecgbridge.formats.options import DEFAULT_HL7, Hl7Options
 from ecgbridge.formats.pdf import render as render_pdf
-from ecgbridge.hl7_wire.hl7 import compose, escape
+from ecgbridge.hl7.message import compose, escape
 from ecgbridge.sdk import Patient, Report, Standing
 
 STATUSES: dict[Standing, tuple[str, str]] = {  # OBR-25, whose table 0123 has no W, and OBX-11

@@ -2,9 +2,9 @@
 
 from pydicom.uid import KeyObjectSelectionDocumentStorage
 
+from ecgbridge.config.format_options import DEFAULT_DICOM, DICOM_OBJECTS, DicomOptions
 from ecgbridge.formats import dicom_object, instances, notices
 from ecgbridge.formats.dicom_object import coded, item
-from ecgbridge.formats.options import DEFAULT_DICOM, DICOM_OBJECTS, DicomOptions
 from ecgbridge.sdk import Code, Report
 
 TITLE = Code("113037", "DCM", "Rejected for Patient Safety Reasons")

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from pydicom.uid import ComprehensiveSRStorage
 
+from ecgbridge.config.format_options import DEFAULT_DICOM, DicomOptions
 from ecgbridge.formats import codes, coding, dicom_object, dicom_waveform, instances, notices, uids, wording
 from ecgbridge.formats.dicom_encoding import Item
 from ecgbridge.formats.dicom_object import LONG_STRING, coded, item
 from ecgbridge.formats.instances import Instance
-from ecgbridge.formats.options import DEFAULT_DICOM, DicomOptions
 from ecgbridge.sdk import STANDARD_LEADS, Code, Finding, Measurement, PersonName, Report, Result
 from ecgbridge.sdk.report import WAVEFORM_CLASSES
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pydicom.uid import GeneralECGWaveformStorage, TwelveLeadECGWaveformStorage
 
-from ecgbridge.formats.options import DicomOptions
+from ecgbridge.config.format_options import DicomOptions
 from ecgbridge.sdk import EcgBridgeError, Segment, Waveform
 
 TWELVE_LEAD_CHANNELS, TWELVE_LEAD_SAMPLES, TWELVE_LEAD_GROUPS = 13, 16384, 5  # the channels of all groups together

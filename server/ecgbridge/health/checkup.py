@@ -14,10 +14,11 @@ from ecgbridge.config import Settings, web
 from ecgbridge.config.destinations import load_kind
 from ecgbridge.config.doors import Archive, DicomSettings, FolderSettings, Hl7Settings
 from ecgbridge.health import faults
-from ecgbridge.inbound import archive, doors, folder
-from ecgbridge.listening import listen
-from ecgbridge.outbound import adjusting, exits
-from ecgbridge.registry import blaming
+from ecgbridge.inbound import archive, folder, listeners
+from ecgbridge.network import listen
+from ecgbridge.outbound import adjusting
+from ecgbridge.outbound import destinations as exits
+from ecgbridge.plugins.registry import blaming
 from ecgbridge.sdk import ConfigurationError, DestinationOptions, EcgBridgeError
 from ecgbridge.store import destinations, nodes
 from ecgbridge.store.blobs import Blobs
@@ -53,7 +54,7 @@ def check_up(settings: Settings) -> Iterator[Remark]:
             yield from _guarded(f"profile {profile}", partial(_profile, profile, settings))
         for name, door in (("dicom", settings.dicom), ("hl7", settings.hl7), ("web", settings.web)):
             yield from _guarded(f"{name} door", partial(_door, name, door, settings))
-        for words in (*doors.exposures(settings), *web.exposures(settings.web)):
+        for words in (*listeners.exposures(settings), *web.exposures(settings.web)):
             yield Remark("doors", "warning", words)
         for hot in settings.folders:
             yield from _guarded(f"folder {hot.name}", partial(_hot_folder, hot))

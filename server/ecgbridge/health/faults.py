@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from threading import Thread
 
-from ecgbridge import outputs, registry
-from ecgbridge.jobs.pool import PoolClosed, WorkerError, WorkerPool
-from ecgbridge.registry import Entry, Group
+from ecgbridge.plugins import outputs, registry
+from ecgbridge.plugins.registry import Entry, Group
 from ecgbridge.sdk import ConfigurationError, Limits
+from ecgbridge.workers.pool import PoolClosed, WorkerError, WorkerPool
 
 IMPORT_TIME_S = 120.0  # the largest libraries take a quarter of it, from a cold disk
 
@@ -60,7 +60,7 @@ def _fault_in(pool: WorkerPool, entry: Entry) -> str | None:
 def fault_of(group_name: str, name: str) -> str | None:
     """Why this one cannot be used, or None."""
     from ecgbridge.config.destinations import load_kind
-    from ecgbridge.documents.decoding import load_decoder
+    from ecgbridge.decoders.decoding import load_decoder
     from ecgbridge.pipeline.plugins import load_plugin
     from ecgbridge.pipeline.profiles import resolve_profile
 

@@ -10,15 +10,15 @@ from typing import get_args
 from prometheus_client import ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from ecgbridge import __version__
 from ecgbridge.config import Settings
 from ecgbridge.health.vitals import Vitals, take_vitals
-from ecgbridge.jobs.pool import WorkerPool
 from ecgbridge.logs import event_counts
+from ecgbridge.software import __version__
 from ecgbridge.store.database import Database
 from ecgbridge.store.documents import UNFINISHED
 from ecgbridge.store.folder import UNAVAILABLE
 from ecgbridge.store.tables import DocumentStatus
+from ecgbridge.workers.pool import WorkerPool
 
 VERDICTS = tuple(status for status in get_args(DocumentStatus) if status not in UNFINISHED)
 

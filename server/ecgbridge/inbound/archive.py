@@ -13,16 +13,16 @@ from pynetdicom.association import Association
 from pynetdicom.dimse_primitives import C_STORE
 
 from ecgbridge.config.doors import Archive
-from ecgbridge.dicom_wire.pdus import MAX_PDU_BYTES
-from ecgbridge.documents.dicom_identity import text_of
-from ecgbridge.inbound.dicom_classes import (
+from ecgbridge.dicom.identity import text_of
+from ecgbridge.dicom.rejection import RejectionWatch
+from ecgbridge.dicom.sop_classes import (
     NATIVE_SYNTAXES,
     PICTURE_CLASSES,
     SCAN_CLASSES,
     TRANSFER_SYNTAXES,
     WAVEFORM_CLASSES,
 )
-from ecgbridge.inbound.rejection import RejectionWatch
+from ecgbridge.dicom_wire.pdus import MAX_PDU_BYTES
 from ecgbridge.sdk import EcgBridgeError
 
 FIND, MOVE, GET = (f"1.2.840.10008.5.1.4.1.2.2.{number}" for number in (1, 2, 3))

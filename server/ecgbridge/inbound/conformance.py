@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 
+from ecgbridge.dicom import sop_classes as classes
+from ecgbridge.dicom.sop_classes import Status
 from ecgbridge.dicom_wire.pdus import IMPLEMENTATION_NAME, MAX_PDU_BYTES, STORAGE_COMMITMENT, VERIFICATION
 from ecgbridge.formats.uids import SOFTWARE_UID
-from ecgbridge.hl7_wire.hl7_text import CHARACTER_SETS
-from ecgbridge.inbound import dicom_classes as classes
+from ecgbridge.hl7.charsets import CHARACTER_SETS
 from ecgbridge.inbound import hl7_frames
-from ecgbridge.inbound.dicom_classes import Status
 from ecgbridge.inbound.hl7_messages import MESSAGE_TYPES, Purpose
 from ecgbridge.inbound.hl7_notices import CHANGES, ENDED_STATES
 

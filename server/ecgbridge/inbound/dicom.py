@@ -8,19 +8,14 @@ import structlog
 from pydicom import Dataset, dcmread
 
 from ecgbridge.config import Settings
+from ecgbridge.dicom.sop_classes import PLAIN_SYNTAXES, STORAGE_CLASSES, TRANSFER_SYNTAXES, Status
 from ecgbridge.dicom_wire import messages, pdus
 from ecgbridge.dicom_wire.messages import Command, Operation
 from ecgbridge.dicom_wire.pdus import STORAGE_COMMITMENT, VERIFICATION, ProtocolError
 from ecgbridge.dicom_wire.stream import Stream
-from ecgbridge.inbound.dicom_classes import (
-    PLAIN_SYNTAXES,
-    STORAGE_CLASSES,
-    TRANSFER_SYNTAXES,
-    Status,
-)
 from ecgbridge.inbound.intake import Intake
-from ecgbridge.inbound.listener import Connection, Listener, is_from
 from ecgbridge.inbound.objects import Receipt, not_stored, refuse_oversize, take_object
+from ecgbridge.inbound.port import Connection, Listener, is_from
 from ecgbridge.inbound.rates import Rates
 from ecgbridge.inbound.spool import Spool
 from ecgbridge.logs import describe_fault
@@ -37,7 +32,7 @@ TakeReport = Callable[[Dataset, str], int]
 """Takes the data set of an N-EVENT-REPORT and the caller's title, and gives the status to answer."""
 
 
-class DicomDoor:
+class StorageSCP:
     """Takes its port when it is made, and answers from `open` on."""
 
     _intake: Intake

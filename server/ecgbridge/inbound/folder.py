@@ -16,9 +16,9 @@ from typing import BinaryIO
 import structlog
 
 from ecgbridge.config.doors import FolderSettings
-from ecgbridge.hl7_wire.hl7_text import decode
-from ecgbridge.inbound.dicom_classes import Status
-from ecgbridge.inbound.dicom_header import too_large
+from ecgbridge.dicom.header import too_large
+from ecgbridge.dicom.sop_classes import Status
+from ecgbridge.hl7.charsets import decode
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.objects import Label, take_file
 from ecgbridge.inbound.spool import Spool

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from ecgbridge.hl7_wire.hl7 import Segment
-from ecgbridge.inbound.signatures import HEAD_BYTES, TAIL_BYTES, kind_of, lacks_its_end
+from ecgbridge.decoders.signatures import HEAD_BYTES, TAIL_BYTES, kind_of, lacks_its_end
+from ecgbridge.hl7.message import Segment
 from ecgbridge.sdk import UnreadableInputError
 
 WITHDRAWN = ("D", "W", "X")  # OBX-11: deleted, wrong patient, not obtained

@@ -5,16 +5,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from ecgbridge.config.doors import Hl7Settings
-from ecgbridge.hl7_wire import acknowledgement, hl7
-from ecgbridge.hl7_wire.hl7_text import MAX_HEADER_BYTES, codec_named
-from ecgbridge.hl7_wire.mllp import Frame
+from ecgbridge.hl7 import acknowledgement
+from ecgbridge.hl7 import message as hl7
+from ecgbridge.hl7.charsets import MAX_HEADER_BYTES, codec_named
+from ecgbridge.hl7.mllp import Frame
 from ecgbridge.inbound import hl7_messages
 from ecgbridge.inbound.hl7_groups import patient_in
 from ecgbridge.inbound.hl7_messages import UnsupportedTypeError
 from ecgbridge.inbound.hl7_notices import MissingFieldError
 from ecgbridge.inbound.intake import Aside, Intake
-from ecgbridge.inbound.listener import is_from
 from ecgbridge.inbound.objects import TRY_LATER, not_stored
+from ecgbridge.inbound.port import is_from
 from ecgbridge.sdk import Identity, UnreadableInputError
 from ecgbridge.store.documents import Origin
 

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Literal
 
 from ecgbridge.config.doors import HL7_PLACE
-from ecgbridge.hl7_wire.hl7 import Message, Segment
+from ecgbridge.hl7.message import Message, Segment
 from ecgbridge.sdk import Patient, PersonName, Study, UnreadableInputError
 from ecgbridge.sdk.identity import MAX_ID_CHARACTERS
 

@@ -8,14 +8,14 @@ import structlog
 
 from ecgbridge.config import Settings
 from ecgbridge.config.doors import Site
-from ecgbridge.hl7_wire.hl7 import Message, Segment
+from ecgbridge.hl7.message import Message, Segment
 from ecgbridge.inbound.hl7_groups import MAX_GROUPS, groups_in
 from ecgbridge.inbound.hl7_notices import corrections_in, orders_in
 from ecgbridge.inbound.hl7_scans import Scan, scans_in
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.rules import first_rule, site_under
-from ecgbridge.marker import is_own_pdf
 from ecgbridge.sdk import UnreadableInputError
+from ecgbridge.software import is_own_pdf
 from ecgbridge.store import notices, orders, outbox, patients
 from ecgbridge.store.documents import Origin
 

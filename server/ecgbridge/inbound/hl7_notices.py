@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import UTC
 
 from ecgbridge.config.doors import Site
-from ecgbridge.hl7_wire.hl7 import Message, Segment
+from ecgbridge.hl7.message import Message, Segment
 from ecgbridge.inbound.hl7_groups import Group, groups_in, ids_in, main_id, patient_in, time_in
 from ecgbridge.inbound.rules import in_zone, issued_by
 from ecgbridge.sdk import Patient, UnreadableInputError

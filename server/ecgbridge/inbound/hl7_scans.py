@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ecgbridge.hl7_wire.hl7 import Message, Segment
+from ecgbridge.hl7.message import Message, Segment
 from ecgbridge.inbound.hl7_attachments import attachments
 from ecgbridge.inbound.hl7_groups import Group, groups_in, patient_in, time_in
 from ecgbridge.sdk import Identity, UnreadableInputError

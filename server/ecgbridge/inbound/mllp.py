@@ -4,10 +4,10 @@ import threading
 from contextlib import suppress
 
 from ecgbridge.config import Settings
-from ecgbridge.hl7_wire import mllp
+from ecgbridge.hl7 import mllp
 from ecgbridge.inbound.hl7_frames import NO_ROOM, STRANGER, TOO_FAST, Arrival
 from ecgbridge.inbound.intake import Intake
-from ecgbridge.inbound.listener import Connection, Listener
+from ecgbridge.inbound.port import Connection, Listener
 from ecgbridge.inbound.rates import Rates
 
 LARGEST_FRAMES_AT_ONCE = 2  # frames are held in memory, so all connections together get room for this many
@@ -16,7 +16,7 @@ RETRY_PAUSE_S = 5.0
 WARNINGS = {STRANGER: "sender_refused", TOO_FAST: "sender_too_fast"}
 
 
-class MllpDoor:
+class MllpListener:
     """Takes its port when it is made, and answers from `open` on."""
 
     _intake: Intake

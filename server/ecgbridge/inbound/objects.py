@@ -6,12 +6,12 @@ from io import BufferedIOBase, BytesIO
 
 import structlog
 
-from ecgbridge.documents.offered import is_dicom
-from ecgbridge.hl7_wire.mllp import KEPT_OF_OVERSIZE_BYTES
-from ecgbridge.inbound.dicom_classes import REPORT_CLASSES, STORAGE_CLASSES, Status
-from ecgbridge.inbound.dicom_header import Header, TooLargeError, read_header, too_large
+from ecgbridge.decoders.builtin import is_dicom
+from ecgbridge.decoders.signatures import HEAD_BYTES
+from ecgbridge.dicom.header import Header, TooLargeError, read_header, too_large
+from ecgbridge.dicom.sop_classes import REPORT_CLASSES, STORAGE_CLASSES, Status
+from ecgbridge.hl7.mllp import KEPT_OF_OVERSIZE_BYTES
 from ecgbridge.inbound.intake import Content, Intake
-from ecgbridge.inbound.signatures import HEAD_BYTES
 from ecgbridge.logs import describe_fault
 from ecgbridge.sdk import Identity, UnreadableInputError
 from ecgbridge.store.documents import Origin

@@ -5,7 +5,7 @@ from datetime import datetime, tzinfo
 from fnmatch import fnmatchcase
 
 from ecgbridge.config.doors import Rule, Site
-from ecgbridge.listening import is_within
+from ecgbridge.network import is_within
 from ecgbridge.sdk import Identity, Patient
 from ecgbridge.store.documents import Origin
 

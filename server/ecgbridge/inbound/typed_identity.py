@@ -10,7 +10,7 @@ from typing import Literal
 from xml.etree import ElementTree
 
 from ecgbridge.config.doors import IDENTITY_FIELDS
-from ecgbridge.hl7_wire.hl7_text import decode
+from ecgbridge.hl7.charsets import decode
 from ecgbridge.inbound.hl7_groups import time_in
 from ecgbridge.sdk import Identity, Patient, PersonName, Study, UnreadableInputError
 from ecgbridge.sdk.identity import MAX_ID_CHARACTERS

@@ -8,7 +8,7 @@ from PIL import TiffImagePlugin
 from pydicom.filereader import data_element_generator, read_partial
 from pydicom.tag import Tag
 
-from ecgbridge.inbound.signatures import HEAD_BYTES, TAIL_BYTES, kind_of, lacks_its_end
+from ecgbridge.decoders.signatures import HEAD_BYTES, TAIL_BYTES, kind_of, lacks_its_end
 
 MAX_TIFF_PAGES = 1000
 TIFF_PIECES = ((273, 279), (324, 325))  # the tags of the offsets and the sizes of strips, and of tiles

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ecgbridge.config.holds import HoldSettings
-from ecgbridge.printed_id import is_another
+from ecgbridge.identity.printed_id import is_another
 from ecgbridge.sdk import Identity, Reason, Result
 from ecgbridge.store.database import Database
 from ecgbridge.store.documents import StoredDocument

@@ -9,17 +9,18 @@ import sqlalchemy as sa
 import structlog
 
 from ecgbridge.config import Settings
+from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs import ledger, reading
 from ecgbridge.jobs.holds import IdentityCheck
-from ecgbridge.jobs.pool import PoolClosed, Urgency, Worker, WorkerError, WorkerPool
-from ecgbridge.jobs.succession import successors
+from ecgbridge.jobs.queue import add_shadow_run
+from ecgbridge.jobs.versions import successors
 from ecgbridge.logs import cause_of, describe_fault
 from ecgbridge.sdk import ConfigurationError, UnreadableInputError
-from ecgbridge.store import documents, pictures, result_file, results, shadow_queue, verdicts
+from ecgbridge.store import documents, pictures, result_file, results, verdicts
 from ecgbridge.store.documents import UNFINISHED, StoredDocument
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.tables import DocumentStatus
-from ecgbridge.subject import Subject
+from ecgbridge.workers.pool import PoolClosed, Urgency, Worker, WorkerError, WorkerPool
 
 log = structlog.get_logger()
 
@@ -129,7 +130,7 @@ class Processor:
                 ledger.enter(connection, self.settings, document, number, entry)
             pictures.keep_scans(connection, document.id, scans)
             if shadow:
-                shadow_queue.add(connection, document.id, shadow, entries[1].result.provenance.profile, len(entries))
+                add_shadow_run(connection, document.id, shadow, entries[1].result.provenance.profile, len(entries))
             documents.finish(connection, document.id, "held")  # notes the time; the results decide the status
             status = verdicts.settle(connection, document.id)
         # Codes only: a vendor's message might quote the page.

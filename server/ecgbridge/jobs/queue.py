@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
 
 from ecgbridge.store.database import Database
+from ecgbridge.store.tables.shadow import shadow_runs
 
 APPLICATION = "ecgbridge"
 # Not the release's number: DBOS runs a job only under the version that queued it, so a change strands the queue.
@@ -65,3 +66,12 @@ def depth(connection: sa.Connection, queue: str) -> Depth:
 
 def _schema(dialect: sa.Dialect) -> str | None:
     return None if dialect.name == "sqlite" else "dbos"
+
+
+def add_shadow_run(
+    connection: sa.Connection, document_id: int, profile: str, active_profile: str, recording_count: int
+) -> None:
+    """In the transaction of the document's first results."""
+    row = {"document_id": document_id, "profile": profile, "status": "waiting", "attempts": 0}
+    active = {"active_profile": active_profile, "active_recordings": recording_count}
+    connection.execute(shadow_runs.insert(), row | active | {"created_at": datetime.now(UTC)})

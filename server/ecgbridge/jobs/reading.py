@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
-from ecgbridge import pictures
+from ecgbridge.identity.subject import Subject
+from ecgbridge.jobs import pictures
 from ecgbridge.sdk import Identity, Limits, Profile, UnreadableInputError
 from ecgbridge.store import result_file
 from ecgbridge.store.blobs import Blobs
-from ecgbridge.subject import Subject
 
 if TYPE_CHECKING:
-    from ecgbridge.documents import Document
+    from ecgbridge.decoders import Document
     from ecgbridge.pipeline import Pipeline
 
 _configured: dict[str, Profile] = {}
@@ -27,7 +27,7 @@ class Source:
     limits: Limits
 
     def open(self) -> "Document":
-        from ecgbridge.documents import decode
+        from ecgbridge.decoders import decode
 
         return decode(Blobs(self.blobs_url).get(self.sha256), self.limits)
 
@@ -60,7 +60,7 @@ def pipeline_of(profile: str) -> "Pipeline":
 
 def warm_up(profile: str) -> None:
     """The first page compiles kernels and opens models. Better this one than a patient's."""
-    from ecgbridge.documents import decode
+    from ecgbridge.decoders import decode
     from ecgbridge.jobs.practice_page import practice_page
 
     pipeline_of(profile).digitize(decode(practice_page()).pages())

@@ -9,7 +9,6 @@ import structlog
 from dbos import DBOS, DBOSPortableJSONSerializer, WorkflowStatus
 
 from ecgbridge.jobs.chores import Chore
-from ecgbridge.jobs.pool import PoolClosed, Urgency
 from ecgbridge.jobs.queue import APPLICATION, BACKLOG_QUEUE, LIVE_QUEUE, WORKFLOW, WORKFLOW_VERSION, JobQueue
 from ecgbridge.store import nodes
 from ecgbridge.store.database import Database
@@ -17,6 +16,7 @@ from ecgbridge.store.documents import UNFINISHED
 from ecgbridge.store.folder import UNAVAILABLE
 from ecgbridge.store.nodes import Node
 from ecgbridge.store.tables import documents
+from ecgbridge.workers.pool import PoolClosed, Urgency
 
 log = structlog.get_logger()
 

@@ -8,10 +8,10 @@ from typing import Literal
 
 from pydantic import ValidationError
 
-from ecgbridge.formats.offered import DICOM, FHIR, HL7
-from ecgbridge.hl7_wire import hl7, mllp
+from ecgbridge.formats.builtin import DICOM, FHIR, HL7
+from ecgbridge.hl7 import message as hl7
+from ecgbridge.hl7 import mllp
 from ecgbridge.logs import describe_fault
-from ecgbridge.marker import is_own_dataset
 from ecgbridge.sdk import (
     ConfigurationError,
     DestinationOptions,
@@ -22,13 +22,14 @@ from ecgbridge.sdk import (
     Standing,
     Step,
 )
+from ecgbridge.software import is_own_dataset
 
 FORMATS: dict[str, Literal["dicom", "hl7", "fhir", "file"]] = {DICOM: "dicom", HL7: "hl7", FHIR: "fhir"}
 
 
 def hook_of(step: Step) -> tuple[Callable[..., object], PluginOptions]:
     """Raises `ConfigurationError` unless the plugin is installed, has the hook, and takes these options."""
-    from ecgbridge.complaints import describe_invalid
+    from ecgbridge.config.validation_errors import describe_invalid
     from ecgbridge.pipeline.plugins import load_plugin
 
     plugin = load_plugin(step.plugin)

@@ -9,7 +9,7 @@ from pathlib import Path
 from ecgbridge.config.destinations import FolderDestination
 from ecgbridge.sdk import Outcome, Parcel, UnansweredError, UnreachableError
 from ecgbridge.sdk.destinations import WITHDRAWAL
-from ecgbridge.store.shelves import sync
+from ecgbridge.store.blob_backends import sync
 
 NOTICE_SUFFIX = ".withdrawal.json"
 WITHDRAWN_SUFFIX = ".withdrawn"

@@ -13,11 +13,11 @@ from urllib.parse import quote_plus, urlsplit
 
 import httpx
 
-from ecgbridge import __version__
 from ecgbridge.config.destinations import HttpDestination, OAuth
 from ecgbridge.config.tls import ClientTls
 from ecgbridge.outbound.connecting import MAX_ANSWER_BYTES, cut_off, describe_connection_fault, watched
 from ecgbridge.sdk import DeliveryError, RefusedError, TryLaterError, UnansweredError, UnreachableError
+from ecgbridge.software import __version__
 
 TRY_LATER = (408, 409, 423, 425, 429, 503)  # 409 is a FHIR server's word for a concurrent change
 NEVER = (501, 505)  # of the 500s

@@ -6,8 +6,8 @@ import time
 from contextlib import suppress
 
 from ecgbridge.config.destinations import Hl7Destination
-from ecgbridge.hl7_wire import acknowledgement, hl7, mllp
-from ecgbridge.hl7_wire.acknowledgement import Acknowledgement
+from ecgbridge.hl7 import acknowledgement, message, mllp
+from ecgbridge.hl7.acknowledgement import Acknowledgement
 from ecgbridge.outbound.connecting import MAX_ANSWER_BYTES, connect, describe_connection_fault
 from ecgbridge.sdk import (
     Outcome,
@@ -84,7 +84,7 @@ class MllpSender:
                     answer = acknowledgement.read(frame.data)
                     # A receiver that could not parse the message cannot repeat its control ID.
                     if answer.control_id == parcel.reference or (not answer.control_id and answer.code in NEGATIVE):
-                        return answer, str(hl7.parse(frame.data))
+                        return answer, str(message.parse(frame.data))
         raise TimeoutError
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import structlog
 
 from ecgbridge.config.destinations import load_kind
-from ecgbridge.registry import blaming
+from ecgbridge.plugins.registry import blaming
 from ecgbridge.sdk import DestinationOptions, EcgBridgeError, Item, Report, Result
 from ecgbridge.sdk.destinations import COMMITMENT, RESULT, WITHDRAWAL
 from ecgbridge.store.outbox import Planned

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import lru_cache
 from importlib import import_module
 
-from ecgbridge import outputs
 from ecgbridge.config.destinations import load_kind
 from ecgbridge.outbound import adjusting
-from ecgbridge.outbound.commission import Commission
+from ecgbridge.outbound.context import DeliveryContext
 from ecgbridge.outbound.plan import UNPLANNED, report_of
-from ecgbridge.registry import blaming
+from ecgbridge.plugins import outputs
+from ecgbridge.plugins.registry import blaming
 from ecgbridge.sdk import ConfigurationError, DestinationOptions, File, Item, Limits, Report, Result, Sent
 from ecgbridge.sdk.destinations import COMMITMENT, pack
 from ecgbridge.store import result_file
@@ -27,7 +27,7 @@ def load(destinations: Sequence[DestinationOptions] = ()) -> None:
         adjusting.hook_of(step)
 
 
-def render(blobs_url: str, limits: Limits, to: DestinationOptions, commission: Commission) -> bytes:
+def render(blobs_url: str, limits: Limits, to: DestinationOptions, commission: DeliveryContext) -> bytes:
     """The content of a delivery's parcel."""
     delivery, kind = commission.delivery, load_kind(to.kind)
     if delivery.item == UNPLANNED:
@@ -37,7 +37,7 @@ def render(blobs_url: str, limits: Limits, to: DestinationOptions, commission: C
         )
 
     def render_format(report: Report, name: str, stem: str = "ecg") -> list[File]:
-        from ecgbridge.documents import decode
+        from ecgbridge.decoders import decode
 
         chosen, pages = outputs.format_named(name), None
         if chosen.needs_pages and chosen.allows(report.result):
@@ -55,7 +55,7 @@ def render(blobs_url: str, limits: Limits, to: DestinationOptions, commission: C
     return pack(map(adjusted, composed)) if isinstance(composed, Sequence) else adjusted(composed).content
 
 
-def _report(blobs_url: str, to: DestinationOptions, commission: Commission) -> Report:
+def _report(blobs_url: str, to: DestinationOptions, commission: DeliveryContext) -> Report:
     def of(version: Version) -> Report:
         report, delivery = report_of(version, _result(blobs_url, version.sha256, to.research)), commission.delivery
         return replace(report, lineage=delivery.lineage, document_id=delivery.document_id)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import TypeVar
 
-from ecgbridge.registry import UnfitError
+from ecgbridge.plugins.registry import UnfitError
 from ecgbridge.sdk import STANDARD_FINDINGS, STANDARD_MEASUREMENTS, Code, FindingKind, MeasurementKind
 
 Kind = TypeVar("Kind", MeasurementKind, FindingKind)

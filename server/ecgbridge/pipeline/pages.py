@@ -6,15 +6,15 @@ from functools import cache, partial
 
 import numpy as np
 
-from ecgbridge.edits import Edit, EditError, PageEdit, PaperEdit
+from ecgbridge.edits.model import Edit, EditError, PageEdit, PaperEdit
 from ecgbridge.pipeline import contracts
+from ecgbridge.pipeline.edits.hints import hints_of
+from ecgbridge.pipeline.edits.ink import mended_ink
+from ecgbridge.pipeline.edits.layout import mended_layouts
+from ecgbridge.pipeline.edits.paper import mended_maps
+from ecgbridge.pipeline.edits.quality import mended_quality
+from ecgbridge.pipeline.edits.trace import mended_waveform
 from ecgbridge.pipeline.memo import Memo
-from ecgbridge.pipeline.mending.hints import hints_of
-from ecgbridge.pipeline.mending.ink import mended_ink
-from ecgbridge.pipeline.mending.layout import mended_layouts
-from ecgbridge.pipeline.mending.paper import mended_maps
-from ecgbridge.pipeline.mending.quality import mended_quality
-from ecgbridge.pipeline.mending.trace import mended_waveform
 from ecgbridge.pipeline.stages import BoundStep, Setting
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, Ink, Page, PaperMap, Quality, Reading, Reason, Stage, TextLine, Waveform
 

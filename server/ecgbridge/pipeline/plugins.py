@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from ecgbridge import registry
 from ecgbridge.pipeline import declarations
-from ecgbridge.registry import Extension
+from ecgbridge.plugins import registry
+from ecgbridge.plugins.registry import Extension
 from ecgbridge.sdk import (
     STAGES,
     FindingKind,

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from ecgbridge import registry
-from ecgbridge.complaints import describe_invalid
+from ecgbridge.config.validation_errors import describe_invalid
+from ecgbridge.plugins import registry
 from ecgbridge.sdk import STAGES, ConfigurationError, Profile
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ecgbridge.printed_id import is_another
+from ecgbridge.identity.printed_id import is_another
 from ecgbridge.sdk import STANDARD_LEADS, Quality, Reading, Reason, Result, Waveform
 
 

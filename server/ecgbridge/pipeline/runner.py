@@ -4,13 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ecgbridge import __version__
-from ecgbridge.edits import Edit, EditError, IdentityEdit, PageEdit, of_kind
+from ecgbridge.edits.model import Edit, EditError, IdentityEdit, PageEdit, of_kind
 from ecgbridge.pipeline import contracts
+from ecgbridge.pipeline.edits.boundaries import mended_features
+from ecgbridge.pipeline.edits.findings import mended_findings
+from ecgbridge.pipeline.edits.hints import hints_of
 from ecgbridge.pipeline.memo import Memo
-from ecgbridge.pipeline.mending.boundaries import mended_features
-from ecgbridge.pipeline.mending.findings import mended_findings
-from ecgbridge.pipeline.mending.hints import hints_of
 from ecgbridge.pipeline.pages import NO_WAVEFORM, PageRun, Read
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.pipeline.recordings import continues, joined_quality, joined_waveform, without_other_pages
@@ -38,6 +37,7 @@ from ecgbridge.sdk import (
     TextLine,
     Waveform,
 )
+from ecgbridge.software import __version__
 
 
 class Pipeline:

@@ -9,8 +9,8 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from ecgbridge.complaints import describe_invalid
-from ecgbridge.edits import Edit
+from ecgbridge.config.validation_errors import describe_invalid
+from ecgbridge.edits.model import Edit
 from ecgbridge.pipeline.contracts import BreachError
 from ecgbridge.pipeline.plugins import Plugin, load_plugin
 from ecgbridge.sdk import (

@@ -1,6 +1,6 @@
 """The life of a result after the machine has read it: looked at, mended, released, confirmed, read again."""
 
-from ecgbridge.pictures import StagePicture
+from ecgbridge.jobs.pictures import StagePicture
 from ecgbridge.review.errors import ConflictError, NotFoundError, RefusedError
 from ecgbridge.review.rereading import reprocess
 from ecgbridge.review.reviews import Reviews

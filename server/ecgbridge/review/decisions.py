@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ecgbridge.edits import Edit, SignedEdit
+from ecgbridge.edits.model import Edit, SignedEdit
 from ecgbridge.jobs.ledger import Entry, prepare, result_of
 from ecgbridge.review.case import Case
 from ecgbridge.review.errors import RefusedError

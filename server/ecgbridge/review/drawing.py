@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgbridge.edits import Edit, TrustLead, of_kind
+from ecgbridge.edits.model import Edit, TrustLead, of_kind
 from ecgbridge.formats.json import as_dict
-from ecgbridge.pipeline.mending.boundaries import boundaries_s
-from ecgbridge.pipeline.mending.layout import region_at
+from ecgbridge.pipeline.edits.boundaries import boundaries_s
+from ecgbridge.pipeline.edits.layout import region_at
 from ecgbridge.review.view import Drawing, LeadView, Line, Place, ReasonView, SegmentView, SheetView
 from ecgbridge.sdk import (
     REPRESENTATIVE_R_S,

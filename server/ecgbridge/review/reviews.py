@@ -8,14 +8,14 @@ import sqlalchemy as sa
 import structlog
 
 from ecgbridge.config import Settings
-from ecgbridge.corrections import corrected_identity
-from ecgbridge.edits import MAX_EDITS, Edit, EditError, IdentityEdit
+from ecgbridge.edits.model import MAX_EDITS, Edit, EditError, IdentityEdit
+from ecgbridge.identity.corrections import corrected_identity
+from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs import ledger
 from ecgbridge.jobs.holds import IdentityCheck
-from ecgbridge.jobs.pool import PoolClosed, Urgency, Worker, WorkerError, WorkerPool
+from ecgbridge.jobs.pictures import StagePicture
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.jobs.reading import Source
-from ecgbridge.pictures import StagePicture
 from ecgbridge.review import tasks
 from ecgbridge.review.case import Case, find_case
 from ecgbridge.review.decisions import Decisions
@@ -26,7 +26,7 @@ from ecgbridge.sdk import Identity, Result
 from ecgbridge.store import audit, pictures, result_file, verdicts
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.results import Version, in_force
-from ecgbridge.subject import Subject
+from ecgbridge.workers.pool import PoolClosed, Urgency, Worker, WorkerError, WorkerPool
 
 log = structlog.get_logger()
 

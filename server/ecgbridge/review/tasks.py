@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
-from ecgbridge import pictures
-from ecgbridge.edits import Edit, SetCorners, Turn, of_kind
+from ecgbridge.edits.model import Edit, SetCorners, Turn, of_kind
+from ecgbridge.identity.subject import Subject
+from ecgbridge.jobs import pictures
+from ecgbridge.jobs.pictures import StagePicture
 from ecgbridge.jobs.reading import Source, pipeline_of
-from ecgbridge.pictures import StagePicture
 from ecgbridge.review.errors import NotFoundError
 from ecgbridge.review.view import Drawing
 from ecgbridge.sdk import Identity, Pixels, Result, Sheet, Stage
 from ecgbridge.store import result_file
 from ecgbridge.store.blobs import Blobs
-from ecgbridge.subject import Subject
 
 if TYPE_CHECKING:
     from ecgbridge.pipeline import Observer

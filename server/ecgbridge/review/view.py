@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ecgbridge.edits import SignedEdit
+from ecgbridge.edits.model import SignedEdit
 from ecgbridge.sdk import Boundary, Identity, Standing
 
 Place = tuple[float, float]

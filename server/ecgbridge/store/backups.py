@@ -12,10 +12,10 @@ import sqlalchemy as sa
 
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge.store import erasure, nodes, references
+from ecgbridge.store.blob_backends import sync
 from ecgbridge.store.blobs import PREFIXES, Blobs, LostBlobError, for_each_prefix
 from ecgbridge.store.database import Database
 from ecgbridge.store.folder import BLOBS_FOLDER, Store, open_sqlite
-from ecgbridge.store.shelves import sync
 from ecgbridge.store.tables import documents, metadata, upkeep
 
 ROWS_FILE = "backup.sqlite"  # it has this name only once every blob is there

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from ecgbridge.sdk import ConfigurationError, EcgBridgeError
-from ecgbridge.store.shelves import FolderShelf, S3Shelf
+from ecgbridge.store.blob_backends import FolderBackend, S3Backend
 
 PREFIXES = tuple(f"{first_byte:02x}" for first_byte in range(256))
 """Whoever goes through a whole store takes it in these parts, of which each fits in memory."""
@@ -28,13 +28,13 @@ class Blobs:
 
     def __init__(self, url: str) -> None:
         self.url = url
-        self._shelf: FolderShelf | S3Shelf
+        self._shelf: FolderBackend | S3Backend
         if url.startswith("s3://"):
-            self._shelf = S3Shelf(url)
+            self._shelf = S3Backend(url)
         elif re.match(r"(?!file:)\w+://", url):
             raise ConfigurationError("blobs_url is not usable. It is a folder, or begins with s3://.")
         else:
-            self._shelf = FolderShelf(Path(url.removeprefix("file://")))
+            self._shelf = FolderBackend(Path(url.removeprefix("file://")))
 
     def prepare(self) -> None:
         self._shelf.prepare()

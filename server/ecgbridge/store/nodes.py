@@ -8,7 +8,7 @@ from typing import Literal
 
 import sqlalchemy as sa
 
-from ecgbridge import __version__
+from ecgbridge.software import __version__
 from ecgbridge.store.tables.columns import UtcTime
 from ecgbridge.store.tables.upkeep import nodes
 

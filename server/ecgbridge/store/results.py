@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from ecgbridge.edits import SignedEdit
+from ecgbridge.edits.model import SignedEdit
 from ecgbridge.formats import coding
 from ecgbridge.formats.uids import new_uid
 from ecgbridge.sdk import Finding, Identity, Measurement, Result, Standing, Status

@@ -7,10 +7,11 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from ecgbridge.roles import Caller, Permission
+from ecgbridge.auth import logins, tokens
+from ecgbridge.auth.credentials import digest
+from ecgbridge.auth.roles import Caller, Permission
 from ecgbridge.service import Service
-from ecgbridge.store import audit, logins, tokens
-from ecgbridge.store.credentials import digest
+from ecgbridge.store import audit
 from ecgbridge.web.errors import NOT_RUNNING, TRY_LATER
 
 SAFE_METHODS = ("GET", "HEAD")

@@ -7,9 +7,9 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
-from ecgbridge import __version__
 from ecgbridge.config import Settings
 from ecgbridge.service import Service
+from ecgbridge.software import __version__
 from ecgbridge.web import console
 from ecgbridge.web.access import LoggedIn
 from ecgbridge.web.api import (

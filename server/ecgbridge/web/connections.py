@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from ecgbridge.config.web import WebSettings
-from ecgbridge.listening import is_within
+from ecgbridge.network import is_within
 
 PIECE_BYTES = 256 * 1024  # an answer goes out in these, so that a slow reader can be told from one that has stopped
 

@@ -8,18 +8,18 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from ecgbridge.edits import EditError
-from ecgbridge.jobs.pool import PoolClosed
+from ecgbridge.auth.credentials import AccountError
+from ecgbridge.auth.login_throttle import TooSoonError
+from ecgbridge.auth.logins import LoginError
+from ecgbridge.edits.model import EditError
 from ecgbridge.logs import describe_fault
 from ecgbridge.review import ConflictError, RefusedError
 from ecgbridge.sdk import ConfigurationError, EcgBridgeError, PluginError, UnreadableInputError
 from ecgbridge.store.blobs import LostBlobError
-from ecgbridge.store.credentials import AccountError
 from ecgbridge.store.folder import UNAVAILABLE
-from ecgbridge.store.guesses import TooSoonError
-from ecgbridge.store.logins import LoginError
 from ecgbridge.store.paging import NotFoundError
 from ecgbridge.web.multipart import MultipartError
+from ecgbridge.workers.pool import PoolClosed
 
 log = structlog.get_logger()
 

@@ -10,11 +10,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ecgbridge.config.web import WebSettings
 from ecgbridge.inbound.rates import Rates
-from ecgbridge.jobs.pool import PoolClosed
-from ecgbridge.listening import is_within
+from ecgbridge.network import is_within
 from ecgbridge.sdk.settings import BYTES_PER_MB
 from ecgbridge.web.access import SAFE_METHODS, address_of, identify
 from ecgbridge.web.errors import TRY_LATER, answer_to
+from ecgbridge.workers.pool import PoolClosed
 
 HEALTH_CHECKS = ("/healthz", "/readyz")
 LOGIN_PAGE = "/login"

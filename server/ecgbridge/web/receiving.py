@@ -10,9 +10,9 @@ from typing import IO
 from fastapi import HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 
+from ecgbridge.auth.roles import Caller
 from ecgbridge.config import Settings
 from ecgbridge.inbound.objects import Receipt
-from ecgbridge.roles import Caller
 from ecgbridge.sdk.settings import BYTES_PER_MB
 from ecgbridge.service import Service
 from ecgbridge.store import audit

@@ -13,8 +13,8 @@ import uvicorn
 from fastapi import FastAPI
 
 from ecgbridge.config.web import WebSettings
-from ecgbridge.listening import listen
 from ecgbridge.logs import describe_fault
+from ecgbridge.network import listen
 from ecgbridge.web.connections import Connection, Connections, WatchedProtocol
 
 log = structlog.get_logger()

@@ -7,9 +7,9 @@ from functools import partial
 from io import BytesIO
 from typing import Any
 
-from ecgbridge import outputs
-from ecgbridge.hl7_wire import hl7
-from ecgbridge.registry import Extension
+from ecgbridge.hl7 import message as hl7
+from ecgbridge.plugins import outputs
+from ecgbridge.plugins.registry import Extension
 from ecgbridge.sdk import (
     Document,
     File,

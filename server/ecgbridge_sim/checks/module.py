@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ecgbridge.formats.wording import UNITS_BY_SUFFIX
 from ecgbridge.pipeline.declarations import findings_of, measurements_of
-from ecgbridge.registry import PLUGINS, Extension
+from ecgbridge.plugins.registry import PLUGINS, Extension
 from ecgbridge.sdk import SDK_VERSION, STAGES, FindingKind, MeasurementKind
 from ecgbridge_sim.checks.verdict import Breach
 

@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, Literal
 
-from ecgbridge import outputs
 from ecgbridge.pipeline.pages import NO_QUALITY, NO_WAVEFORM
+from ecgbridge.plugins import outputs
 from ecgbridge.sdk import (
     STAGES,
     Box,

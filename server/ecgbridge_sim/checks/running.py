@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ecgbridge import registry
-from ecgbridge.jobs.pool import MIN_START_TIME_S, Worker, WorkerError
+from ecgbridge.plugins import registry
 from ecgbridge.sdk import ConfigurationError, Limits
+from ecgbridge.workers.pool import MIN_START_TIME_S, Worker, WorkerError
 from ecgbridge_sim.checks import tasks
 from ecgbridge_sim.checks.fingerprint import first_difference
 from ecgbridge_sim.checks.plan import trials_of

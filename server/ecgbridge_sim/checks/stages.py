@@ -10,7 +10,7 @@ import numpy as np
 
 from ecgbridge.pipeline import contracts
 from ecgbridge.pipeline.declarations import findings_of, measurements_of
-from ecgbridge.registry import Extension
+from ecgbridge.plugins.registry import Extension
 from ecgbridge.sdk import (
     STANDARD_FINDINGS,
     STANDARD_MEASUREMENTS,

@@ -13,9 +13,9 @@ import psutil
 from pluggy import HookCaller
 from pydantic import ValidationError
 
-from ecgbridge import registry
-from ecgbridge.complaints import describe_invalid
+from ecgbridge.config.validation_errors import describe_invalid
 from ecgbridge.health import faults
+from ecgbridge.plugins import registry
 from ecgbridge.sdk import STAGES, ConfigurationError, PluginOptions
 from ecgbridge.sdk.arrays import freeze
 from ecgbridge.sdk.settings import BYTES_PER_MB

@@ -6,8 +6,9 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from ecgbridge import __version__, registry
+from ecgbridge import __version__
 from ecgbridge.pipeline.profiles import resolve_profile
+from ecgbridge.plugins import registry
 from ecgbridge.sdk import SAMPLE_RATE_HZ, STAGES, ConfigurationError, EcgBridgeError
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.scaffold import names

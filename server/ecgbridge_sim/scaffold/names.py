@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, distribution
 from importlib.util import find_spec
 
-from ecgbridge import outputs, registry
+from ecgbridge.plugins import outputs, registry
 from ecgbridge.sdk import ConfigurationError
 
 MAX_CHARACTERS = 32  # so that the codes made of it stay short enough for DICOM and HL7

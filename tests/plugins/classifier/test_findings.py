@@ -7,7 +7,7 @@ from ecgbridge.formats import wording
 from ecgbridge.sdk import Context, LeadQuality, Measurement, Quality
 from ecgbridge_plugins.classifier import network, rules
 from ecgbridge_plugins.classifier.statements import STATEMENTS, finding
-from ecgbridge_plugins.feature.deflections import complex_of
+from ecgbridge_plugins.signals.deflections import complex_of
 from lab.analysis.records import records
 from tests.plugins.hearts import analyzed, heart, page, r_peaks_s, stated, whole, with_wave
 

@@ -3,7 +3,7 @@ import pytest
 
 from ecgbridge.pipeline import Pipeline
 from ecgbridge.sdk import CHEST_LEADS, Profile
-from ecgbridge_plugins.feature.deflections import complex_of
+from ecgbridge_plugins.signals.deflections import complex_of
 from lab.analysis.records import records
 from tests.plugins.hearts import analyzed, heart, page, whole, with_wave
 

@@ -4,8 +4,8 @@ import pytest
 from PIL import Image
 
 from ecgbridge.sdk import Box, Context, Page
-from ecgbridge_plugins.flatten import flatten
 from ecgbridge_plugins.geometry.grid import Options, geometry
+from ecgbridge_plugins.sheet.flatten import flatten
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Damage, Grid, Style, print_page
 from lab.geometry import errors, paper_points

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecgbridge.sdk import Page
-from ecgbridge_plugins.layout.labels import LABELS, NO_LABEL, SYMMETRIC_LABELS, UPSIDE_DOWN, lead_named, read_labels
+from ecgbridge_plugins.lettering.labels import LABELS, NO_LABEL, SYMMETRIC_LABELS, UPSIDE_DOWN, lead_named, read_labels
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Damage, Style, print_page
 

@@ -3,7 +3,7 @@ import pytest
 
 from ecgbridge.sdk import Box, Ink, Mark
 from ecgbridge_plugins.layout.pulses import find_pulses
-from ecgbridge_plugins.pen import draw_trace
+from ecgbridge_plugins.sheet.standard_pen import draw_trace
 
 LINES_MM = (30, 60, 90)
 

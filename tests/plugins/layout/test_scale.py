@@ -3,7 +3,7 @@ import pytest
 from ecgbridge.sdk import Box, TextLine
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.scale import find_scale
-from ecgbridge_plugins.scale_text import printed_scale
+from ecgbridge_plugins.lettering.scale_text import printed_scale
 
 
 def pulses(count, height_mm=10.0, width_mm=5.0, **more):

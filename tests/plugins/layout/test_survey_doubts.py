@@ -6,12 +6,12 @@ import pytest
 from ecgbridge.sdk import CHEST_LEADS, Box, PaperMap
 from ecgbridge_plugins.layout.arrangements import Arrangement
 from ecgbridge_plugins.layout.joins import Columns, find_columns, join_signs
-from ecgbridge_plugins.layout.labels import LABELS
 from ecgbridge_plugins.layout.millimetre import find_millimetre
 from ecgbridge_plugins.layout.naming import name_leads
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.survey import Label, Survey
-from ecgbridge_plugins.scale_text import printed_scale
+from ecgbridge_plugins.lettering.labels import LABELS
+from ecgbridge_plugins.lettering.scale_text import printed_scale
 
 WHOLE_ROW = Columns(((10, 260),), 0)
 

@@ -6,7 +6,7 @@ from ecgbridge_plugins.layout.arrangements import Arrangement
 from ecgbridge_plugins.layout.joins import Columns
 from ecgbridge_plugins.layout.survey import Survey
 from ecgbridge_plugins.layout.timing import simultaneous
-from ecgbridge_plugins.redundancy import LIMB_VECTORS
+from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS
 
 
 def row_mm(first_s, second_s):

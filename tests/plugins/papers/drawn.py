@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, Ink, Layout, Region, Segment, Waveform
-from ecgbridge_plugins.pen import draw_trace
+from ecgbridge_plugins.sheet.standard_pen import draw_trace
 
 PX_PER_MM, ZERO_MM = 12, 30.0
 QRS = ((-0.05, -0.03, 0, 0.035, 0.06), (0, -0.1, 1, -0.25, 0))

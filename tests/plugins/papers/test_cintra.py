@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from ecgbridge.sdk import Context
-from ecgbridge_plugins.classifier import cintra as machine
-from ecgbridge_plugins.feature import cintra as spectrum
-from ecgbridge_plugins.perceptron import perceptron
+from ecgbridge_plugins.papers.cintra import classifier as machine
+from ecgbridge_plugins.papers.cintra import feature as spectrum
+from ecgbridge_plugins.papers.perceptron import perceptron
 from lab.papers.perceptrons import extreme_learning_machine
 from lab.papers.ptbxl import merits
 from tests.plugins.papers.drawn import lead_mv, waveform

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from ecgbridge.sdk import Context
-from ecgbridge_plugins.clustering import darwan, khleaf, melnyk
+from ecgbridge_plugins.papers.darwan import clustering as darwan
+from ecgbridge_plugins.papers.khleaf import clustering as khleaf
+from ecgbridge_plugins.papers.melnyk import clustering as melnyk
 from tests.plugins.papers.drawn import PX_PER_MM, ZERO_MM, inked, lead_mv, snr_db
 
 METHODS = {

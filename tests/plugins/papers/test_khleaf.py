@@ -5,10 +5,10 @@ import pytest
 from skimage import filters
 
 from ecgbridge.sdk import Context, Page
-from ecgbridge_plugins.clustering import khleaf as slices
-from ecgbridge_plugins.feature import khleaf as period
-from ecgbridge_plugins.geometry import khleaf as grid
-from ecgbridge_plugins.threshold import otsu
+from ecgbridge_plugins.papers.khleaf import clustering as slices
+from ecgbridge_plugins.papers.khleaf import feature as period
+from ecgbridge_plugins.papers.khleaf import geometry as grid
+from ecgbridge_plugins.papers.khleaf import threshold
 from ecgbridge_sim.printer import Damage, Grid, Style, print_page
 from tests.plugins.papers.drawn import inked, lead_mv, snr_db, waveform
 
@@ -30,29 +30,31 @@ def shares(levels):
 def test_otsu_and_the_iterative_threshold_agree_with_scikit_image():
     chance = np.random.default_rng(0)
     levels = np.concatenate([chance.normal(70, 30, 9000), chance.normal(180, 25, 30000)]).clip(0, 255).astype(np.uint8)
-    assert otsu.otsu(shares(levels)) == filters.threshold_otsu(levels)
-    for method in (otsu.iterative, otsu.two_means):
+    assert threshold.otsu(shares(levels)) == filters.threshold_otsu(levels)
+    for method in (threshold.iterative, threshold.two_means):
         assert method(shares(levels)) == pytest.approx(filters.threshold_isodata(levels), abs=1.5)
-    assert otsu.mean(shares(levels)) == pytest.approx(levels.mean())
-    assert otsu.median(shares(levels)) == np.median(levels)
+    assert threshold.mean(shares(levels)) == pytest.approx(levels.mean())
+    assert threshold.median(shares(levels)) == np.median(levels)
 
 
 def test_equal_maxima_give_the_mean_of_the_first_and_the_last():
-    assert otsu.otsu(shares([40] * 3 + [201] * 30)) == (40 + 200) / 2
+    assert threshold.otsu(shares([40] * 3 + [201] * 30)) == (40 + 200) / 2
 
 
-@pytest.mark.parametrize("method", otsu.METHODS)
+@pytest.mark.parametrize("method", threshold.METHODS)
 def test_every_threshold_keeps_the_trace_and_drops_the_grid(method):
     printed = strip()
-    ink = otsu.threshold(Page.from_pixels(printed.pixels), printed.paper, otsu.Options(method=method), Context())
+    ink = threshold.threshold(
+        Page.from_pixels(printed.pixels), printed.paper, threshold.Options(method=method), Context()
+    )
     x_px, y_px = (printed.waveform.segments[0].place_mm * ink.px_per_mm).astype(int).T
     assert ink.trace[y_px, x_px].mean() > 0.97
     assert not ink.trace[: y_px.min() - 20].any()
 
 
-@pytest.mark.parametrize("method", otsu.METHODS.values())
+@pytest.mark.parametrize("method", threshold.METHODS.values())
 def test_a_page_of_one_grey_has_no_ink(method):
-    assert otsu.level_below(shares([255]), method, 255) < 0
+    assert threshold.level_below(shares([255]), method, 255) < 0
 
 
 @pytest.mark.parametrize(("dpi", "tilt_deg"), [(100, 0), (200, 0), (300, 2)])

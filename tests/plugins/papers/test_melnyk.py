@@ -4,12 +4,12 @@ from scipy import ndimage
 from scipy.special import expit
 
 from ecgbridge.sdk import Context, Features, Measurement
-from ecgbridge_plugins.classifier import melnyk as networks
-from ecgbridge_plugins.clustering import melnyk as fill
-from ecgbridge_plugins.clustering.thinning import thinned
-from ecgbridge_plugins.feature import melnyk as clusters
-from ecgbridge_plugins.filled import column_means
-from ecgbridge_plugins.perceptron import perceptron
+from ecgbridge_plugins.papers.melnyk import classifier as networks
+from ecgbridge_plugins.papers.melnyk import clustering as fill
+from ecgbridge_plugins.papers.melnyk import feature as clusters
+from ecgbridge_plugins.papers.melnyk.filled import column_means
+from ecgbridge_plugins.papers.perceptron import perceptron
+from ecgbridge_plugins.papers.thinning import thinned
 from lab.papers.melnyk import rate_network, shape_network
 from tests.plugins.papers.drawn import inked, lead_mv, snr_db, waveform
 

@@ -12,10 +12,10 @@ from ecgbridge_plugins.layout.joins import Columns
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.rows import _is_short_by_guess
 from ecgbridge_plugins.layout.survey import Label, _start_px
-from ecgbridge_plugins.pen import draw_trace
 from ecgbridge_plugins.quality.evidence import Options
 from ecgbridge_plugins.quality.holes import ends_at_hole
 from ecgbridge_plugins.quality.redrawing import buried_tips, leaps_mm, strays
+from ecgbridge_plugins.sheet.standard_pen import draw_trace
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random_damage
 from tests.plugins.reading.pages import codes, pipeline, printed, read

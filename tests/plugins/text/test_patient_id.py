@@ -1,7 +1,7 @@
 import pytest
 
 from ecgbridge.sdk import Box, TextLine
-from ecgbridge_plugins.id_text import printed_ids
+from ecgbridge_plugins.lettering.id_text import printed_ids
 from ecgbridge_sim.printer import random_damage
 from tests.plugins.reading.pages import printed, read
 

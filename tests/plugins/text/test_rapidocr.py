@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ecgbridge.documents import decode
+from ecgbridge.decoders import decode
 from ecgbridge.sdk import Box, Context, Ink, Page, TextLine
 from ecgbridge_plugins.feature.printed import feature
 from ecgbridge_plugins.geometry.vector import vector_maps

@@ -11,8 +11,8 @@ from reportlab.lib.units import mm
 from reportlab.pdfgen.canvas import Canvas
 
 from ecgbridge.formats.pdf import fonts
-from ecgbridge.marker import MARKER
 from ecgbridge.sdk import Box, Floats
+from ecgbridge.software import MARKER
 
 WIDTH_MM, HEIGHT_MM = 297.0, 210.0
 LEFT_MM, RIGHT_MM = 11.0, 286.0

@@ -1,10 +1,10 @@
 """An archive, by C-STORE."""
 
 from ecgbridge.config.destinations import DicomDestination
+from ecgbridge.config.format_options import DICOM_OBJECTS, DicomOptions
 from ecgbridge.formats import uids
-from ecgbridge.formats.offered import DICOM, pdf_of
-from ecgbridge.formats.options import DICOM_OBJECTS, DicomOptions
-from ecgbridge.listening import is_loopback
+from ecgbridge.formats.builtin import DICOM, pdf_of
+from ecgbridge.network import is_loopback
 from ecgbridge.sdk import File, Item, Report, Sender, Station, hookimpl
 from ecgbridge.sdk.destinations import COMMITMENT
 

@@ -1,7 +1,7 @@
 """A FHIR R4 server."""
 
 from ecgbridge.config.destinations import FhirDestination
-from ecgbridge.formats.offered import FHIR, pdf_of
+from ecgbridge.formats.builtin import FHIR, pdf_of
 from ecgbridge.outbound.kinds import web
 from ecgbridge.sdk import File, Item, Report, Sender, hookimpl
 

@@ -4,12 +4,12 @@ import json
 from dataclasses import replace
 from urllib.parse import quote
 
-from ecgbridge import outputs
 from ecgbridge.config.destinations import FolderDestination
+from ecgbridge.config.format_options import DICOM_OBJECTS
 from ecgbridge.formats import notices
-from ecgbridge.formats.offered import DICOM
-from ecgbridge.formats.options import DICOM_OBJECTS
+from ecgbridge.formats.builtin import DICOM
 from ecgbridge.outbound.folder import NOTICE_SUFFIX, FolderSender
+from ecgbridge.plugins import outputs
 from ecgbridge.sdk import ConfigurationError, File, Item, RenderFormat, Report, Sender, hookimpl
 from ecgbridge.sdk.destinations import WITHDRAWAL
 

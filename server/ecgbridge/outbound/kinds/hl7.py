@@ -1,8 +1,8 @@
 """An EHR or interface engine, by HL7 v2 over MLLP."""
 
 from ecgbridge.config.destinations import Hl7Destination
-from ecgbridge.formats.offered import HL7, pdf_of
-from ecgbridge.hl7_wire.acknowledgement import new_control_id
+from ecgbridge.formats.builtin import HL7, pdf_of
+from ecgbridge.hl7.acknowledgement import new_control_id
 from ecgbridge.sdk import File, Item, Report, Sender, hookimpl
 
 Options = Hl7Destination

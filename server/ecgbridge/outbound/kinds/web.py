@@ -3,7 +3,7 @@
 from urllib.parse import urlsplit
 
 from ecgbridge.config.destinations import HttpDestination
-from ecgbridge.listening import is_loopback
+from ecgbridge.network import is_loopback
 from ecgbridge.sdk import hookimpl
 
 

@@ -5,8 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from ecgbridge.roles import MAX_TOKEN_DAYS, TokenRole, UserRole
-from ecgbridge.store import audit, tokens, users
+from ecgbridge.auth import tokens, users
+from ecgbridge.auth.roles import MAX_TOKEN_DAYS, TokenRole, UserRole
+from ecgbridge.store import audit
 from ecgbridge.store.paging import DEFAULT_LIMIT, Page
 from ecgbridge.store.search import Text
 from ecgbridge.web.access import MayAdminister, Running

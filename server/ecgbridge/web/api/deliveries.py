@@ -8,8 +8,8 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel
 
-from ecgbridge.exports import name_of
-from ecgbridge.outbound.exits import Probe
+from ecgbridge.outbound.destinations import Probe
+from ecgbridge.review.exports import name_of
 from ecgbridge.store import audit, destinations, outbox, overview
 from ecgbridge.store.destinations import Health
 from ecgbridge.store.overview import DeliveryLine

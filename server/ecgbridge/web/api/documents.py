@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
-from ecgbridge.exports import name_of
+from ecgbridge.review.exports import name_of
 from ecgbridge.store import audit, overview, search
 from ecgbridge.store.overview import DocumentLine
 from ecgbridge.store.paging import NotFoundError, Page

@@ -9,10 +9,10 @@ from pydantic import BaseModel
 
 from ecgbridge.health import inventory
 from ecgbridge.health.vitals import Vitals, take_vitals
-from ecgbridge.jobs.pool import Urgency
 from ecgbridge.store import trends
 from ecgbridge.web.access import MayMonitor, MayView, Running
 from ecgbridge.web.api.values import A_FILE
+from ecgbridge.workers.pool import Urgency
 
 router = APIRouter(tags=["operations"])
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
-from ecgbridge.edits import MAX_EDITS, Edit
+from ecgbridge.edits.model import MAX_EDITS, Edit
 from ecgbridge.review import View
 from ecgbridge.sdk import Stage
 from ecgbridge.store import audit, earlier, overview, results

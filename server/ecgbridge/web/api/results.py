@@ -5,11 +5,12 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Path, Query, Response
 from pydantic import BaseModel
 
-from ecgbridge import exports, outputs
-from ecgbridge.jobs.pool import Urgency
+from ecgbridge.plugins import outputs
+from ecgbridge.review import exports
 from ecgbridge.store import audit
 from ecgbridge.web.access import MayView, Running
 from ecgbridge.web.api.values import A_FILE, MAX_NUMBER, Id, VersionQuery, download
+from ecgbridge.workers.pool import Urgency
 
 router = APIRouter(prefix="/api", tags=["results"])
 

@@ -6,10 +6,10 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 from pydantic import BaseModel, Field
 
+from ecgbridge.auth import logins, users
+from ecgbridge.auth.credentials import MAX_PASSWORD_CHARACTERS
+from ecgbridge.auth.roles import PERMISSIONS, Caller, Permission, Role
 from ecgbridge.config import Settings
-from ecgbridge.roles import PERMISSIONS, Caller, Permission, Role
-from ecgbridge.store import logins, users
-from ecgbridge.store.credentials import MAX_PASSWORD_CHARACTERS
 from ecgbridge.web.access import LoggedIn, Running, address_of, csrf_token, set_cookie
 from ecgbridge.web.api.values import Body
 from ecgbridge.web.guard import LOGIN_PAGE

@@ -4,12 +4,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query
 
-from ecgbridge.differences import Kind
 from ecgbridge.review.view import Drawing
-from ecgbridge.store import audit, overview, shadow_report
+from ecgbridge.shadow import report
+from ecgbridge.shadow.differences import Kind
+from ecgbridge.shadow.queue import RunStatus
+from ecgbridge.shadow.report import Run
+from ecgbridge.store import audit, overview
 from ecgbridge.store.paging import DEFAULT_LIMIT, Page
-from ecgbridge.store.shadow_queue import RunStatus
-from ecgbridge.store.shadow_report import Run
 from ecgbridge.web.access import MayMonitor, MayView, Running
 from ecgbridge.web.api.values import MAX_NUMBER, After, Id, Limit
 
@@ -22,11 +23,9 @@ ProfileQuery = Annotated[
 
 
 @router.get("/operations/shadow")
-def summarise_shadow(
-    _caller: MayMonitor, service: Running, profile: ProfileQuery = None
-) -> shadow_report.ShadowSummary:
+def summarise_shadow(_caller: MayMonitor, service: Running, profile: ProfileQuery = None) -> report.ShadowSummary:
     with service.store.database.read() as connection:
-        return shadow_report.summary(connection, service.settings, profile)
+        return report.summary(connection, service.settings, profile)
 
 
 @router.get("/shadow-runs")
@@ -41,7 +40,7 @@ def list_shadow_runs(
 ) -> Page[Run]:
     """Newest first."""
     database, settings = service.store.database, service.settings
-    return shadow_report.show_runs(
+    return report.show_runs(
         database, caller.who, settings, profile=profile, statuses=status or (), kind=kind, after=after, limit=limit
     )
 
@@ -49,7 +48,7 @@ def list_shadow_runs(
 @router.get("/documents/{document_id}/shadow-runs")
 def list_shadow_runs_of_document(document_id: Id, caller: MayView, service: Running) -> list[Run]:
     with service.store.database.read() as connection:
-        runs = shadow_report.of_document(connection, overview.document(connection, document_id).id)
+        runs = report.of_document(connection, overview.document(connection, document_id).id)
     audit.record_sight(service.store.database, caller.who, "viewed", document_id=document_id)
     return runs
 
@@ -60,6 +59,6 @@ def show_shadow_result(
 ) -> Drawing:
     """To look at. It is in no format that could be filed as a report."""
     with service.store.database.read() as connection:
-        document_id, sha256 = shadow_report.find_result(connection, run_id, number)
+        document_id, sha256 = report.find_result(connection, run_id, number)
     audit.record_sight(service.store.database, caller.who, "viewed", document_id=document_id, detail="shadow result")
     return service.reviews.drawing(sha256)

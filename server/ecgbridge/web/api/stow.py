@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 from fastapi import APIRouter, HTTPException, Path, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from ecgbridge.inbound.dicom_classes import Status
+from ecgbridge.auth.roles import Caller
+from ecgbridge.dicom.sop_classes import Status
 from ecgbridge.inbound.objects import Receipt, take_object
-from ecgbridge.roles import Caller
 from ecgbridge.store.documents import Origin
 from ecgbridge.web.access import MaySend, Running
 from ecgbridge.web.api.values import a_body_of

@@ -4,11 +4,11 @@ from fastapi import APIRouter, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
+from ecgbridge.auth.roles import Caller
 from ecgbridge.config.doors import IDENTITY_FIELDS
-from ecgbridge.inbound.dicom_classes import Status
+from ecgbridge.dicom.sop_classes import Status
 from ecgbridge.inbound.objects import Label, Receipt, take_file
 from ecgbridge.inbound.typed_identity import read_typed
-from ecgbridge.roles import Caller
 from ecgbridge.store.documents import Origin
 from ecgbridge.web.access import MaySend, Running
 from ecgbridge.web.api.values import a_body_of

@@ -8,10 +8,10 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ecgbridge import __version__
+from ecgbridge.auth.roles import Caller
 from ecgbridge.formats import wording
-from ecgbridge.roles import Caller
 from ecgbridge.sdk import CABRERA_LEADS, STANDARD_LEADS, STANDARD_MEASUREMENTS, EcgBridgeError
+from ecgbridge.software import __version__
 from ecgbridge.store.paging import NotFoundError
 from ecgbridge.web.access import MayView, Running
 from ecgbridge.web.api.recordings import show_thumbnail

@@ -1,0 +1,204 @@
+"""The measurements that a cardiograph printed, from the text of its table, in the forms of the common makers."""
+
+import difflib
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+from ecgbridge.sdk import Box, Measurement, TextLine
+from ecgbridge_plugins.lettering.lines import rows_of
+
+MIN_CONFIDENCE = 0.7  # of the run that holds a number
+MIN_DIGIT_HEIGHT = 0.58  # of its name: anything lower is the star that stands for no value, though it may read as 8
+MAX_CELL_GAP_MM = 55.0  # between a name and its value
+HEADING_REACH_MM = 25.0  # Philips and Schiller list P, QRS and T under the word "Axis"
+LIMITS = {
+    "heart_rate_bpm": (15, 350),
+    "rr_ms": (170, 4000),
+    "pr_ms": (40, 700),
+    "p_ms": (20, 300),
+    "qrs_ms": (30, 350),
+    "qt_ms": (120, 900),
+    "qtc_ms": (150, 900),
+    "p_axis_deg": (-180, 360),
+    "qrs_axis_deg": (-180, 360),
+    "t_axis_deg": (-180, 360),
+}
+INTERVALS = {"rr": "rr_ms", "pr": "pr_ms", "p": "p_ms", "qrs": "qrs_ms", "qt": "qt_ms", "qtc": "qtc_ms"}
+AXES = {"p": "p_axis_deg", "qrs": "qrs_axis_deg", "t": "t_axis_deg"}
+FORMULAS = {"b": "Bazett", "fra": "Framingham", "frm": "Framingham", "f": "Fridericia", "h": "Hodges"}
+AXIS_WORDS = ("axis", "axes", "axe", "achse", "achsen", "winkel", "vektor", "eje", "asse")
+TIME_WORDS = ("interval", "intervall", "int", "duration", "dur", "dauer", "zeit", "time", "duree", "width", "d")
+
+# Q is often read as O, and c as e.
+_FORMULA = r"[ -]?(?:\([a-z.]{1,10}\)|baz\w*|fri\w*|fra\w*|frm|frd|hod\w*|[bfh](?![a-z]))"
+_WAVE = rf"[qo0]t ?[ce](?:{_FORMULA})?|[qo0]t|[qo0]rs|p-?[rq]|r-?r|p-?p|p|t"
+_RATE = (
+    r"ven\w*[.,]?[ -]?(?:ra\w\w|freq\w*\.?)|(?:heart|pulse) ?rate|(?:herz|kammer)?freq(?:uenz|\.)|h[rf]|fc|rate|puls"
+)
+_NUMBER = r"(?:[-+] ?)?\d+(?:[.,]\d+)?"
+_ABSENT = r"\*+|-+(?! ?\d|[a-z])|\?+|n/a"
+_UNIT = r"ms(?:e[ck])?|s(?:e[ck])?|bpm|[1s]? ?/ ?min|min-1|°|deg\w*|grad"
+_ENTRY = re.compile(
+    r"(?:(?:avg|average|mean|mittl\w*|durchschn\w*)\.? ?)?"
+    rf"(?:(?P<rate>{_RATE})|(?P<axes>(?:(?:ax[ie]s|achsen?):?\s?)?p[- /.]*(?:[qo0]rs|r)[- /.]*t)"
+    rf"|(?P<waves>(?:{_WAVE})(?:\s?/\s?(?:{_WAVE}))*)|(?P<axis>axis|achse|herzachse))"
+    r"(?:[-\s]?(?P<word>[a-z]{1,10})\.?)??"
+    rf"(?:\s?[(\[](?P<heading_unit>{_UNIT})[)\]])?"
+    rf"(?:\s*[:=;.])*\s*(?P<values>{_NUMBER}|{_ABSENT}|/)"
+)
+_VALUE = re.compile(rf"\s*(?:(?P<number>{_NUMBER})|{_ABSENT}|(?=/))(?:\s*(?P<unit>{_UNIT})(?![a-z]))?")
+_SEPARATOR = re.compile(r"\s*/|,\s|")
+_RUNS_ON = re.compile(r"[a-z%:]|[.,/-]\d| ?[-/]? ?\d")  # then the number is part of a word, a date, a range
+_ENTRY_START = re.compile(r"(?:^|(?<=[\t,;°|])|(?<=[\d*] )|(?<=ms)|(?<=bpm)|(?<=min))[ .]*(?=[a-z0])")
+_LONE_RATE = re.compile(r"(?P<before>[a-z]*[^\w\t]*)(?<![\d.,])(?P<rate>\d{2,3})\s?(?:bpm|s?/min)(?P<after> ?[a-z]*)")
+_NOT_THE_RATE = re.compile(
+    r"^(?:by|um|to|bis|and|und|or|over|uber|under|unter|above|below|than|als|was|war)\b|[<>≤≥]|^-$"
+)
+_OTHER_RATE = re.compile(r"atrial|vorhof|resp|atem|max|min\b.*\d")
+_CUE = re.compile(
+    rf"^(?:{_RATE}|p[-/ ]*(?:qrs|r)[-/ ]*t|(?:{_WAVE})d?(?![a-z])|\W*(?:axis|achse))|(?:\d|^) ?(?:ms|bpm|/min)\b"
+)
+_QT_PAIR = re.compile(r"[qo0]t ?[/il1|]? ?[qo0]t[ceo]?")  # however it was misread, nothing else looks like it
+_TYPOGRAPHY = str.maketrans(dict.fromkeys("‐‑‒–—−", "-") | {"º": "°", "˚": "°"})
+
+
+@dataclass(frozen=True)
+class _Row:
+    """Runs side by side as one string, with a tab between them."""
+
+    runs: Sequence[TextLine]
+
+    @property
+    def text(self) -> str:
+        return "\t".join(_plain(run.text) for run in self.runs)
+
+    def run_at(self, place: int) -> TextLine:
+        ends = accumulate(len(_plain(run.text)) + 1 for run in self.runs)
+        return next(run for run, end in zip(self.runs, ends, strict=True) if place < end)
+
+
+def printed_measurements(lines: Sequence[TextLine]) -> tuple[Measurement, ...]:
+    """Only what is sure: a value that is unclear, impossible, or printed in two ways is left out."""
+    rows = [*_table_rows(lines), *_columns(lines)]
+    headings = [line.box for line in lines if _plain(line.text).strip(" -:.") in AXIS_WORDS]
+    found: dict[str, list[Measurement]] = defaultdict(list)
+    for row in rows:
+        for start in _ENTRY_START.finditer(row.text):
+            if entry := _ENTRY.match(row.text, start.end()):
+                for measurement in _measurements(entry, row, headings):
+                    found[measurement.key].append(measurement)
+    found["heart_rate_bpm"] = found["heart_rate_bpm"] or _lone_rates(rows)
+    usual = [m for m in found["qtc_ms"] if m.method is None] or [m for m in found["qtc_ms"] if m.method == "Bazett"]
+    found["qtc_ms"] = usual or found["qtc_ms"][:1]
+    return tuple(found[key][0] for key in LIMITS if len({m.value for m in found[key]}) == 1)
+
+
+def hints_at_measurements(text: str) -> bool:
+    """Whether a run may be a cell of the table."""
+    return _CUE.search(_plain(text)) is not None
+
+
+def _plain(text: str) -> str:
+    decomposed = unicodedata.normalize("NFKD", text.translate(_TYPOGRAPHY).lower())
+    unaccented = "".join(c for c in decomposed if not unicodedata.combining(c)).translate(_TYPOGRAPHY)
+    return _QT_PAIR.sub("qt/qtc", " ".join(unaccented.split()))
+
+
+def _table_rows(lines: Sequence[TextLine]) -> Iterator[_Row]:
+    for row in rows_of(lines):
+        gaps = (k + 1 for k, (a, b) in enumerate(pairwise(row)) if b.box.left - a.box.right > MAX_CELL_GAP_MM)
+        yield from (_Row(row[first:end]) for first, end in pairwise([0, *gaps, len(row)]))
+
+
+def _columns(lines: Sequence[TextLine]) -> Iterator[_Row]:
+    """A row of bare names with the values beneath, each pair as a row of its own."""
+    for names, values in pairwise(rows_of(lines)):
+        if (
+            any(c.isdigit() for name in names for c in name.text)
+            or sum(hints_at_measurements(n.text) for n in names) < 3
+        ):
+            continue
+        for name in names:
+            under = [v for v in values if v.box.left < name.box.right and name.box.left < v.box.right]
+            if len(under) == 1 and under[0].box.top - name.box.bottom < 2 * under[0].box.height:
+                yield _Row([name, *under])
+
+
+def _measurements(entry: re.Match[str], row: _Row, headings: Sequence[Box]) -> Iterator[Measurement]:
+    word = next(iter(difflib.get_close_matches(entry["word"] or "", AXIS_WORDS + TIME_WORDS, 1, 0.7)), None)
+    if entry["word"] and not word:
+        return
+    if entry["waves"]:
+        names = [name.strip() for name in entry["waves"].split("/")]
+    else:
+        names = ["rate"] if entry["rate"] else ["qrs"] if entry["axis"] else ["p", "qrs", "t"]
+    name_box = row.run_at(entry.start()).box
+    values, unit = _values(row, entry.start("values"), len(names), name_box.height)
+    unit = unit or entry["heading_unit"] or ""
+    is_axis = bool(entry["axes"] or entry["axis"] or word in AXIS_WORDS or unit.startswith(("°", "deg", "grad")))
+    if not is_axis and not unit and not word:
+        is_axis = not entry["rate"] and any(_is_under(name_box, heading) for heading in headings)
+        if names == ["p"] and not is_axis:
+            return
+    for name, printed in zip(names, values, strict=False):
+        wave = _wave(name)
+        key = "heart_rate_bpm" if entry["rate"] else (AXES if is_axis else INTERVALS).get(wave)
+        if key and printed is not None and (value := _number(printed, key, unit)) is not None:
+            formula = name.replace(" ", "")[3:].strip("-()") if wave == "qtc" else ""
+            yield Measurement(key, value, method=next((v for k, v in FORMULAS.items() if formula.startswith(k)), None))
+
+
+def _wave(name: str) -> str:
+    name = re.sub(r"^[o0]", "q", name.replace("-", "").replace(" ", ""))
+    return "qtc" if name.startswith(("qtc", "qte")) else "pr" if name == "pq" else name
+
+
+def _values(row: _Row, place: int, count: int, name_mm: float) -> tuple[list[str | None], str | None]:
+    """Exactly `count` numbers or blanks, and their unit. With one too few, nobody knows which is which."""
+    text = row.text
+    values: list[str | None] = []
+    unit = None
+    for index in range(count):
+        if index and (separator := _SEPARATOR.match(text, place)):
+            place = separator.end()
+        value = _VALUE.match(text, place)
+        if value is None or (index and value.end() == place and text[place - 1] != "/"):
+            return [], None
+        run = row.run_at(value.start("number")) if value["number"] else None
+        is_sure = run and run.confidence >= MIN_CONFIDENCE and run.box.height >= MIN_DIGIT_HEIGHT * name_mm
+        values.append(value["number"] if is_sure else None)
+        place, unit = value.end(), value["unit"]
+    return ([], None) if not unit and _RUNS_ON.match(text, place) else (values, unit)
+
+
+def _number(printed: str, key: str, unit: str) -> float | None:
+    is_time = key.endswith("_ms")
+    value = float(printed.replace(" ", "").replace(",", "."))
+    if unit and is_time != bool(re.fullmatch("m?s(e[ck])?", unit)):
+        return None
+    if is_time and not printed.isdigit() and value < 5:  # Fukuda prints seconds
+        value = round(value * 1000, 1)
+    low, high = LIMITS[key]
+    return value if low <= value <= high else None
+
+
+def _is_under(name: Box, heading: Box) -> bool:
+    return 0 < name.centre[1] - heading.centre[1] < HEADING_REACH_MM and abs(name.left - heading.left) < heading.width
+
+
+def _lone_rates(rows: Sequence[_Row]) -> list[Measurement]:
+    """A rate with its unit and no name, as on a watch. An average outranks the limits in the watch's advice."""
+    rates: dict[bool, list[Measurement]] = {True: [], False: []}
+    for row in rows:
+        for match in _LONE_RATE.finditer(row.text):
+            before = row.text[max(0, match.start("rate") - 25) : match.start("rate")]
+            is_sure = row.run_at(match.start("rate")).confidence >= MIN_CONFIDENCE
+            value = _number(match["rate"], "heart_rate_bpm", "")
+            if is_sure and value and not _NOT_THE_RATE.search(match["before"]) and not _OTHER_RATE.search(before):
+                is_average = bool(re.search("av|durchschn|ø", before + match["after"]))
+                rates[is_average].append(Measurement("heart_rate_bpm", value))
+    return rates[True] or rates[False]

@@ -1,0 +1,1 @@
+"""Four published methods, each a profile, and what they share."""

@@ -1,0 +1,1 @@
+"""The method of Cintra and others."""

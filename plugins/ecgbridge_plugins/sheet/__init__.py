@@ -1,0 +1,1 @@
+"""The page as flat paper, for every stage that looks at it."""

@@ -1,0 +1,1 @@
+"""Signal analysis that several stages share: beats, waves and what leads say twice."""

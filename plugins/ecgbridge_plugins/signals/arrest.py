@@ -1,0 +1,56 @@
+"""Signs that the ventricles do not beat: no QRS for seconds, or an endless swing in place of beats.
+
+The networks have never seen ventricular fibrillation, and may count its swings as beats. So this looks at the trace.
+"""
+
+import numpy as np
+from scipy import signal, stats
+
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Features, Floats, Quality, Waveform
+from ecgbridge_plugins.signals.clocks import clocks
+from ecgbridge_plugins.signals.qrs import COARSE_HZ, bridged
+from ecgbridge_plugins.signals.qrs_evidence import MIN_CLARITY, coarse
+
+MIN_TRACE_S = 2.0
+SWING_HZ = (2.0, 9.0)  # from a slow ventricular tachycardia to fine fibrillation
+ABOVE_WANDER_HZ = 1.2
+MIN_IN_BAND = 0.8  # of the power above the wander
+MAX_KURTOSIS = 3.8  # a sine has 1.5 and noise 3, while a QRS between level stretches gives far more
+MIN_SWING_MV = 0.03  # root mean square
+MOST = 0.6  # of the leads, or of the beats
+
+
+def longest_silence_s(waveform: Waveform, quality: Quality, features: Features) -> float:
+    """The most trace, in any of the leads, that passes without a beat."""
+    for clock in clocks(waveform, quality)[:1]:
+        shown_s = np.r_[0, np.cumsum(np.isfinite(clock.leads_mv).any(axis=0))] / SAMPLE_RATE_HZ
+        at = np.array([0, *(round(beat.r_s * SAMPLE_RATE_HZ) for beat in features.beats), len(shown_s)])
+        return float(np.diff(shown_s[at.clip(0, len(shown_s) - 1)]).max())
+    return 0.0
+
+
+def swings_without_beats(waveform: Waveform, quality: Quality, features: Features) -> bool:
+    """Whether most leads never come to rest, and hold no clear beats of one shape with a QRS that can be measured."""
+    found = clocks(waveform, quality)
+    if not found:
+        return False
+    alike = sum(beat.typical for beat in features.beats) > MOST * len(features.beats)
+    if alike and found[0].clarity >= MIN_CLARITY and features.value("qrs_ms"):
+        return False
+    swinging = [_swings(lead_mv) for clock in found for lead_mv in coarse(clock.leads_mv)]
+    judged = [swings for swings in swinging if swings is not None]
+    return sum(judged) > MOST * len(judged)
+
+
+def _swings(lead_mv: Floats) -> bool | None:
+    """Of one lead at 100 Hz. None if it is too short to tell."""
+    shown = np.flatnonzero(np.isfinite(lead_mv))
+    if len(shown) < MIN_TRACE_S * COARSE_HZ:
+        return None
+    high_pass = signal.butter(3, ABOVE_WANDER_HZ, "highpass", fs=COARSE_HZ, output="sos")
+    level_mv = signal.sosfiltfilt(high_pass, bridged(lead_mv[None])[0])[shown]
+    if level_mv.std() < MIN_SWING_MV:
+        return False
+    frequency_hz, power = signal.periodogram(level_mv, COARSE_HZ, ("tukey", 0.2))
+    in_band = power[(frequency_hz >= SWING_HZ[0]) & (frequency_hz <= SWING_HZ[1])].sum() / power.sum()
+    return bool(in_band > MIN_IN_BAND and stats.kurtosis(level_mv, fisher=False) < MAX_KURTOSIS)

@@ -1,0 +1,40 @@
+"""A pacemaker's spikes: far steeper and shorter than anything that the heart draws."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats
+from ecgbridge_plugins.signals.qrs import bridged
+
+MEDIAN_SAMPLES = 11  # takes out what lasts 10 ms or less: a pen's width on paper
+MIN_SPIKE_MV = 0.12
+LEAD_IN_S = (0.015, 0.14)  # how long before the middle of its QRS a ventricular spike comes
+STEADY_S = 0.01
+
+
+def spikes(leads_mv: Floats) -> NDArray[np.bool_]:
+    """(samples,): where any lead of (leads, samples) has one."""
+    found = np.zeros(leads_mv.shape[1], dtype=bool)
+    for lead_mv in leads_mv:
+        shown = np.flatnonzero(np.isfinite(lead_mv))
+        if len(shown) < MEDIAN_SAMPLES:
+            continue
+        span = slice(shown[0], shown[-1] + 1)
+        trace = bridged(lead_mv[None, span])[0]
+        smooth = ndimage.median_filter(trace, MEDIAN_SAMPLES, mode="nearest")
+        height = np.abs(trace - smooth)
+        # The median cuts the tip off a sharp R wave too, but there the rest of the wave remains.
+        rest = ndimage.maximum_filter1d(smooth, 21, origin=5) - ndimage.minimum_filter1d(smooth, 21, origin=5)
+        found[span] |= (height > max(MIN_SPIKE_MV, 6 * np.percentile(height, 85))) & (height > 2.5 * rest)
+    return found
+
+
+def paced(leads_mv: Floats, beats_s: Floats) -> NDArray[np.bool_]:
+    """(beats,): which follow a spike. Dirt on paper makes spikes too, so several must keep the same distance."""
+    at_s = np.flatnonzero(spikes(leads_mv)) / SAMPLE_RATE_HZ
+    ahead_s = beats_s[:, None] - at_s
+    ahead_s = np.where((ahead_s > LEAD_IN_S[0]) & (ahead_s < LEAD_IN_S[1]), ahead_s, -1).max(axis=1, initial=-1)
+    agreeing = (np.abs(ahead_s[:, None] - ahead_s) < STEADY_S).sum(axis=1)
+    steady = (ahead_s > 0) & (agreeing >= min(3, max(2, len(beats_s))))
+    return (ahead_s > 0) & steady.any()  # type: ignore[no-any-return]

@@ -1,0 +1,67 @@
+"""Where a small network sees a QRS in each lead, and the beats that several leads' evidence adds up to."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats
+from ecgbridge_plugins.models import network
+from ecgbridge_plugins.signals.qrs import COARSE_HZ, REFRACTORY_S, bridged
+
+FRAME_HZ = 50
+FRAME = SAMPLE_RATE_HZ // FRAME_HZ
+BELL_S = 0.024  # the network answers a beat with a bell of this standard deviation, and of height one
+BELL_AREA = BELL_S * FRAME_HZ * np.sqrt(2 * np.pi)
+REACH = 3  # frames: leads may place a wide beat 60 ms apart
+MIN_CLARITY = 0.6  # below it beats cannot be told from noise
+MIN_BEAT = 0.42  # of a whole bell
+
+
+def coarse(leads_mv: Floats) -> Floats:
+    """(leads, samples) from 500 Hz to 100 Hz, NaN where it was missing."""
+    step = SAMPLE_RATE_HZ // COARSE_HZ
+    smooth = ndimage.correlate1d(bridged(leads_mv), _ANTI_ALIAS, axis=1, mode="nearest")
+    return np.where(np.isfinite(leads_mv[:, ::step]), smooth[:, ::step], np.nan)
+
+
+_ANTI_ALIAS = signal.firwin(41, 48, fs=SAMPLE_RATE_HZ)
+
+
+def network_input(coarse_mv: Floats) -> Floats:
+    """(leads, 3, 1, samples) from 100 Hz: the trace without its wander, its slope, and where it is known."""
+    known = np.isfinite(coarse_mv)
+    filled = bridged(coarse_mv)
+    level = filled - ndimage.uniform_filter1d(filled, 61, axis=1, mode="reflect")
+    slope = np.gradient(filled, axis=1)
+    channels = [np.arcsinh(level / 0.15), np.arcsinh(slope / 0.04), np.ones_like(filled)]
+    return (np.stack(channels, axis=1) * known[:, None])[:, :, None].astype(np.float32)
+
+
+def evidence(leads_mv: Floats) -> tuple[Floats, Floats]:
+    """Of (leads, samples) at 500 Hz, two (frames,): the sum of the leads' weighted bells, and of their weights."""
+    frames = -(-leads_mv.shape[1] // FRAME)
+    coarse_mv = coarse(leads_mv)
+    padded = np.pad(coarse_mv, ((0, 0), (0, -coarse_mv.shape[1] % 8)), constant_values=np.nan)
+    known = np.isfinite(padded[:, ::2])[:, :frames]
+    bells = network("qrs")(network_input(padded))[0][:, :frames] * known
+    weights = known * (clarity(bells)[:, None] ** 4 + 1e-4)
+    return (weights * bells).sum(axis=0), weights.sum(axis=0)
+
+
+def clarity(bells: Floats) -> Floats:
+    """Along the last axis: 1 for whole bells and nothing between them, near 0 for a flat or a noisy lead."""
+    return np.minimum(np.sqrt(2) * (bells**2).sum(axis=-1) / (bells.sum(axis=-1) + 0.1), 1)  # type: ignore[no-any-return]
+
+
+def beats_in(bells: Floats) -> Floats:
+    """The times in seconds, from (frames,)."""
+    offsets = np.arange(-REACH, REACH + 1)
+    padded = np.pad(bells, REACH + 1)
+    smooth = np.convolve(padded, np.hanning(2 * REACH + 1), "same")
+    peaks = signal.find_peaks(smooth, height=0.1, distance=REFRACTORY_S * FRAME_HZ)[0].clip(
+        REACH, len(padded) - REACH - 1
+    )
+    around = padded[peaks[:, None] + offsets]
+    area = around.sum(axis=1)
+    middle = peaks - REACH - 1 + around**2 @ offsets / np.maximum((around**2).sum(axis=1), 1e-9)
+    times_s: Floats = middle[area > MIN_BEAT * BELL_AREA].clip(0, len(bells) - 1) / FRAME_HZ
+    return times_s

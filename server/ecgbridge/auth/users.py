@@ -1,0 +1,114 @@
+"""The people who may log in."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import sqlalchemy as sa
+
+from ecgbridge.auth.credentials import AccountError, checked_name, hash_password, plain_name
+from ecgbridge.auth.roles import UserRole
+from ecgbridge.store import audit
+from ecgbridge.store.database import Database
+from ecgbridge.store.paging import NotFoundError
+from ecgbridge.store.tables.access import logins, users
+
+MAX_FULL_NAME_CHARACTERS = 64  # of a DICOM person name
+
+
+@dataclass(frozen=True)
+class User:
+    id: int
+    name: str
+    full_name: str
+    role: UserRole
+    is_active: bool
+    created_at: datetime
+
+
+_USERS = sa.select(*(users.c[name] for name in User.__dataclass_fields__))
+
+
+def add(database: Database, by: str, name: str, role: UserRole, password: str | None, full_name: str = "") -> User:
+    """Without a password, only a login link lets the user in."""
+    name = checked_name(name)
+    values = {
+        "name": name,
+        "full_name": _checked_full_name(full_name.strip() or name),
+        "role": role,
+        "password_hash": None if password is None else hash_password(password, name),
+        "is_active": True,
+        "created_at": datetime.now(UTC),
+    }
+    with database.write(lock="users") as connection:
+        if find(connection, name):
+            raise AccountError(f"There is a user '{name}' already.")
+        connection.execute(users.insert(), values)
+        audit.record(connection, by, "user_added", detail=f"{name}, {role}")
+        return get(connection, name)
+
+
+def change(
+    database: Database,
+    by: str,
+    name: str,
+    *,
+    role: UserRole | None = None,
+    full_name: str | None = None,
+    password: str | None = None,
+    is_active: bool | None = None,
+) -> User:
+    """What is None stays. A new password, or being disabled, ends the user's sessions on every node."""
+    values: dict[str, object] = {}
+    told = []
+    if role is not None:
+        values["role"] = role
+        told.append(f"role {role}")
+    if full_name is not None:
+        values["full_name"] = _checked_full_name(full_name)
+        told.append(f"full name {values['full_name']}")
+    if password is not None:
+        values["password_hash"] = hash_password(password, plain_name(name))
+        told.append("new password")
+    if is_active is not None:
+        values["is_active"] = is_active
+        told.append("enabled" if is_active else "disabled")
+    if not values:
+        raise AccountError("Nothing was given to change.")
+    with database.write(lock="users") as connection:
+        user = get(connection, name)
+        connection.execute(users.update().where(users.c.id == user.id).values(values))
+        if password is not None or is_active is False:
+            connection.execute(logins.delete().where(logins.c.user_id == user.id))
+        audit.record(connection, by, "user_changed", detail=", ".join([user.name, *told]))
+        return get(connection, name)
+
+
+def find(connection: sa.Connection, name: str) -> User | None:
+    try:
+        row = connection.execute(_USERS.where(users.c.name == checked_name(name))).first()
+    except AccountError:
+        return None
+    return User(*row) if row else None
+
+
+def get(connection: sa.Connection, name: str) -> User:
+    if (user := find(connection, name)) is None:
+        raise NotFoundError("There is no user of this name.")
+    return user
+
+
+def everyone(connection: sa.Connection) -> list[User]:
+    return [User(*row) for row in connection.execute(_USERS.order_by(users.c.name))]
+
+
+def password_hash(connection: sa.Connection, user_id: int) -> str | None:
+    """None also for a user who is disabled."""
+    found: str | None = connection.scalar(sa.select(users.c.password_hash).filter_by(id=user_id, is_active=True))
+    return found
+
+
+def _checked_full_name(full_name: str) -> str:
+    full_name = " ".join(full_name.split())
+    if not (0 < len(full_name) <= MAX_FULL_NAME_CHARACTERS and full_name.isprintable()):
+        raise AccountError(f"A full name has 1 to {MAX_FULL_NAME_CHARACTERS} printable characters.")
+    return full_name

@@ -1,0 +1,1 @@
+"""Runs over files, in worker processes."""

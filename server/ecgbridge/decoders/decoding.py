@@ -1,0 +1,104 @@
+"""Which decoder some bytes belong to. A vendor's is offered only what none of ours can read."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from ecgbridge.decoders.signals.channels import mv_per
+from ecgbridge.decoders.vetting import vetted
+from ecgbridge.plugins import registry
+from ecgbridge.plugins.registry import DECODERS, Extension
+from ecgbridge.sdk import ConfigurationError, Document, EcgBridgeError, Limits, UnreadableInputError
+from ecgbridge.sdk.decoders import HEAD_BYTES
+from ecgbridge.sdk.limits import DEFAULT_LIMITS
+
+
+def decode(data: bytes, limits: Limits = DEFAULT_LIMITS) -> Document:
+    """Open a document without decoding its pixels. Raises `UnreadableInputError`, as may its `pages()` later."""
+    return _decode("image", data, limits)
+
+
+def decode_signal(
+    data: bytes,
+    path: Path | None,
+    limits: Limits = DEFAULT_LIMITS,
+    *,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+) -> Document:
+    """A document that has a waveform. The path is for formats whose samples lie in other files, as WFDB's do."""
+    if unit is not None and not mv_per(unit):
+        raise ConfigurationError(f"The unit '{unit}' is none of uV, mV, V.")
+    document = _decode("table", data, limits, path, rate_hz, unit)
+    if document.waveform is None:
+        raise UnreadableInputError("The document holds no digital signal. Give a picture or a PDF to `digitize`.")
+    return document
+
+
+def load_decoder(name: str) -> Extension:
+    return registry.load(DECODERS, name, lambda extension: extension)
+
+
+def is_claimed_by_vendor(path: Path) -> bool:
+    """For a file in a folder that its name would have passed over."""
+    if _names(ours=False) and path.is_file():
+        with suppress(OSError), path.open("rb") as file:
+            head = file.read(HEAD_BYTES)
+            is_beside_ours = path.suffix.lower() == ".csv" or path.with_suffix(".hea").exists()
+            return not (is_beside_ours or _own_claimant(head, path)) and bool(_other_claimants(head, path)[0])
+    return False
+
+
+def _decode(
+    last_resort: str,
+    data: bytes,
+    limits: Limits,
+    path: Path | None = None,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+) -> Document:
+    """`last_resort` is the decoder of ours that reads more than it has a sure sign of."""
+
+    def opened(decoder: Extension) -> Document:
+        def call() -> object:
+            return decoder.hooks["decode"](data=data, path=path, limits=limits, rate_hz=rate_hz, unit=unit)
+
+        return vetted(decoder.entry, call, data, limits)
+
+    if not data:
+        raise UnreadableInputError("The file is empty.")
+    limits.check_bytes(len(data))
+    if own := _own_claimant(data[:HEAD_BYTES], path):
+        return opened(own)
+    try:
+        return opened(load_decoder(last_resort))
+    except UnreadableInputError as error:
+        claimants, faults = _other_claimants(data[:HEAD_BYTES], path)
+        if not claimants:
+            raise UnreadableInputError(" ".join([str(error), *faults])) from error
+    if len(claimants) > 1:
+        rivals = " and ".join(f"'{each.entry.name}'" for each in claimants)
+        raise UnreadableInputError(f"The decoders {rivals} each claim the file. Uninstall all but one of them.")
+    return opened(claimants[0])
+
+
+def _own_claimant(head: bytes, path: Path | None) -> Extension | None:
+    decoders = map(load_decoder, _names(ours=True))
+    return next((each for each in decoders if each.hooks["sniff"](head=head, path=path)), None)
+
+
+def _other_claimants(head: bytes, path: Path | None) -> tuple[list[Extension], list[str]]:
+    """And a sentence on each that could not be asked."""
+    claimants, faults = [], []
+    for name in _names(ours=False):
+        try:
+            decoder = load_decoder(name)
+            with registry.blaming(decoder.entry):
+                claimants += [decoder] if decoder.hooks["sniff"](head=head, path=path) else []
+        except EcgBridgeError as error:
+            faults.append(str(error))
+    return claimants, faults
+
+
+def _names(*, ours: bool) -> list[str]:
+    own = [entry.name for entry in registry.entries(DECODERS) if entry.is_ours]
+    return own if ours else [name for name in registry.names(DECODERS) if name not in own]

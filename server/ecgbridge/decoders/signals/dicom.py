@@ -1,0 +1,97 @@
+"""DICOM waveform objects (PS3.3, C.10.9): 12-lead, General and Ambulatory ECG."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+from pydicom import Dataset
+
+from ecgbridge.decoders.signals.channels import check_extent, lead_named, mv_per
+from ecgbridge.sdk import STANDARD_LEADS, Channel, Document, UnreadableInputError
+from ecgbridge.software import is_own_dataset
+
+SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
+ECG_CLASSES = "1.2.840.10008.5.1.4.1.1.9.1."
+MAX_MEDIAN_BEAT_S = 2.0
+MIN_ZERO_GAP_S = 0.1  # cardiographs declare 0 as padding, yet let the signal cross it
+# SCP-ECG numbers the leads as MDC does.
+LEAD_NUMBERS = dict(zip((1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), STANDARD_LEADS, strict=True))
+YEARS_PER = {"Y": 1.0, "M": 1 / 12, "W": 7 / 365.25, "D": 1 / 365.25}
+
+
+def open_waveform(dataset: Dataset) -> Document:
+    """The rhythm, from all of its groups. The cardiograph's median beats and annotations are not used."""
+    groups = list(dataset.WaveformSequence)
+    if not str(dataset.get("SOPClassUID", ECG_CLASSES)).startswith(ECG_CLASSES):
+        raise UnreadableInputError("The DICOM object holds a waveform that is no ECG.")
+    rhythm = [group for group in groups if not _is_median_beat(group, alone=len(groups) == 1)]
+    if not rhythm:
+        raise UnreadableInputError("The DICOM waveform holds no rhythm, only median beats or nothing at all.")
+    offsets_s = [float(group.get("MultiplexGroupTimeOffset") or 0) / 1000 for group in rhythm]
+    own = is_own_dataset(dataset)
+    channels = [
+        channel
+        for group, offset_s in zip(rhythm, offsets_s, strict=True)
+        for channel in _channels(group, offset_s - min(offsets_s), _byte_order(dataset), own)
+    ]
+    return Document(channels=channels, content=b"".join(group.WaveformData for group in rhythm))
+
+
+def stated_age_years(dataset: Dataset) -> float | None:
+    age = re.fullmatch(r"(\d{1,3})([YMWD])", str(dataset.get("PatientAge") or "").strip().upper())
+    return int(age[1]) * YEARS_PER[age[2]] if age and age[0] != "000Y" else None  # anonymisers write 000Y
+
+
+def _is_median_beat(group: Dataset, alone: bool) -> bool:
+    if re.search("MEDIAN|REPRESENT|AVERAGE", str(group.get("MultiplexGroupLabel", "")).upper()):
+        return True
+    brief = group.NumberOfWaveformSamples < MAX_MEDIAN_BEAT_S * float(group.SamplingFrequency)
+    return bool(not alone and brief and group.get("WaveformOriginality") == "DERIVED")
+
+
+def _byte_order(dataset: Dataset) -> str:
+    return ">" if dataset.original_encoding[1] is False else "<"
+
+
+def _channels(group: Dataset, start_s: float, byte_order: str, own: bool) -> list[Channel]:
+    count, length = int(group.NumberOfWaveformChannels), int(group.NumberOfWaveformSamples)
+    rate_hz = float(group.SamplingFrequency)
+    check_extent(count, length, rate_hz)
+    if group.WaveformSampleInterpretation not in SAMPLE_TYPES:
+        raise UnreadableInputError("The DICOM waveform's samples are not plain integers, as those of an ECG must be.")
+    kind = np.dtype(byte_order + SAMPLE_TYPES[group.WaveformSampleInterpretation])
+    if len(group.get("WaveformData") or b"") < count * length * kind.itemsize:
+        raise EOFError
+    table = np.frombuffer(group.WaveformData, kind, count * length).reshape(length, count)
+    padding = np.frombuffer(group.WaveformPaddingValue, kind, 1)[0] if group.get("WaveformPaddingValue") else None
+    channels = []
+    for definition, values in zip(group.ChannelDefinitionSequence, table.T, strict=True):
+        units = definition.get("ChannelSensitivityUnitsSequence")
+        if not units or not definition.get("ChannelSensitivity") or not (mv := mv_per(str(units[0].CodeValue))):
+            continue
+        step_mv = mv * float(definition.ChannelSensitivity)
+        step_mv *= float(definition.get("ChannelSensitivityCorrectionFactor") or 1)
+        missing = values == padding
+        if padding == 0 and not own:
+            missing = _long_runs(missing, round(MIN_ZERO_GAP_S * rate_hz))
+        channels.append(Channel(_name(definition), rate_hz, np.where(missing, np.nan, values * step_mv), start_s))
+    if not channels:
+        raise UnreadableInputError("No channel of the DICOM waveform states its sensitivity in volts.")
+    return channels
+
+
+def _long_runs(flags: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    kept = np.zeros_like(flags)
+    for start, end in edges[edges[:, 1] - edges[:, 0] >= length]:
+        kept[start:end] = True
+    return kept
+
+
+def _name(definition: Dataset) -> str:
+    source = (definition.get("ChannelSourceSequence") or [Dataset()])[0]
+    number = re.fullmatch(r"(?:2:|5\.6\.3-9-)(\d+)", str(source.get("CodeValue", "")))
+    if number and int(number[1]) in LEAD_NUMBERS:
+        return LEAD_NUMBERS[int(number[1])]
+    label, meaning = str(definition.get("ChannelLabel") or ""), re.split("[,(]", str(source.get("CodeMeaning", "")))[0]
+    return lead_named(meaning) or label

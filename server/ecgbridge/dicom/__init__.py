@@ -1,0 +1,1 @@
+"""What both directions share of DICOM."""

@@ -1,0 +1,1 @@
+"""Whose ECG it is: a pure model of every claim about a document."""

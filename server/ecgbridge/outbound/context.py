@@ -1,0 +1,62 @@
+"""All that the store knows about what one delivery is to say, gathered for the worker that renders it."""
+
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import sqlalchemy as sa
+
+from ecgbridge.sdk import Identity
+from ecgbridge.sdk.destinations import COMMITMENT
+from ecgbridge.store import outbox, results
+from ecgbridge.store.orders import with_order
+from ecgbridge.store.outbox import Delivery
+from ecgbridge.store.patients import current_identity
+from ecgbridge.store.results import Version
+
+
+@dataclass(frozen=True)
+class DeliveryContext:
+    delivery: Delivery
+    version: Version
+    """With the identity that the message is to carry."""
+    earlier: tuple[tuple[Version, tuple[str, ...]], ...]
+    """The versions that the destination may have, each with the identity that it went under, and its items."""
+    stored: tuple[str, ...]
+    """The items of this version that it has."""
+
+    @property
+    def is_void(self) -> bool:
+        """There is nothing to withdraw, or nothing to vouch for."""
+        if self.delivery.item == COMMITMENT:
+            return not self.stored
+        return self.delivery.is_withdrawal and not self.earlier
+
+    @property
+    def may_wait_for_order(self) -> bool:
+        """Once the destination has anything of the recording, what follows or corrects it never waits."""
+        study = self.version.identity.study
+        has_begun = self.delivery.may_have_arrived or self.earlier or self.stored
+        return not (study.placer_order or study.filler_order or has_begun)
+
+
+def gather(connection: sa.Connection, delivery: Delivery) -> DeliveryContext:
+    version, before = results.get(connection, delivery.result_id), outbox.before(connection, delivery)
+    siblings = [each for each in before if each.result_id == delivery.result_id]
+    earlier = []
+    for result_id, group in groupby(before, lambda each: each.result_id):
+        if result_id != delivery.result_id:
+            sent, old = list(group), results.get(connection, result_id)
+            earlier.append((replace(old, identity=sent[-1].identity or old.identity), tuple(s.item for s in sent)))
+    identity = _identity(connection, delivery, version, (siblings or before) if delivery.is_withdrawal else siblings)
+    stored = tuple(each.item for each in siblings if each.status == "delivered")
+    return DeliveryContext(delivery, replace(version, identity=identity), tuple(earlier), stored)
+
+
+def _identity(
+    connection: sa.Connection, delivery: Delivery, version: Version, belongs_with: list[Delivery]
+) -> Identity:
+    if delivery.may_have_arrived and delivery.identity:  # a second attempt must say what the first did
+        return delivery.identity
+    if belongs_with and belongs_with[-1].identity:  # an order that came since must not move it to another study
+        return current_identity(connection, belongs_with[-1].identity)
+    return with_order(connection, current_identity(connection, version.identity))

@@ -1,0 +1,129 @@
+"""What follows from each attempt at one destination: a delivery is done, waits, is tried again, or is given up."""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import sqlalchemy as sa
+import structlog
+
+from ecgbridge.outbound import schedule
+from ecgbridge.outbound.context import DeliveryContext
+from ecgbridge.sdk import (
+    DeliveryError,
+    DestinationOptions,
+    Outcome,
+    RefusedError,
+    TryLaterError,
+    UnansweredError,
+    UnreachableError,
+)
+from ecgbridge.sdk.destinations import COMMITMENT
+from ecgbridge.store import destinations, outbox
+from ecgbridge.store.database import Database
+from ecgbridge.store.outbox import Delivery
+
+log = structlog.get_logger()
+
+UNPACED_FAILURES = 10  # in a row; after these a destination that puts everything off gets one attempt a second
+
+
+class UnmadeError(TryLaterError):
+    """The fault is on our side, and says nothing about the destination."""
+
+
+class DeliveryLog:
+    def __init__(self, destination: DestinationOptions, database: Database) -> None:
+        self._destination, self._database = destination, database
+        self._failures = 0
+
+    def holds_back(self, commission: DeliveryContext) -> bool:
+        """True if it is not to go now, or at all. Its row then says so."""
+        delivery, to, now = commission.delivery, self._destination, datetime.now(UTC)
+        waited_s = (now - delivery.created_at).total_seconds()
+        left_s = to.send_without_order_after_h * 3600 - waited_s if to.send_without_order_after_h else float("inf")
+        lacks_order = to.wait_for_order and commission.may_wait_for_order and left_s > 0
+        is_unreported = delivery.awaits == COMMITMENT and self._is_too_old(delivery)
+        if not (commission.is_void or lacks_order or is_unreported):
+            return False
+        with self._database.write() as connection:
+            if commission.is_void:
+                outbox.finish(
+                    connection, delivery, "superseded", Outcome("Nothing had arrived that it would be about.")
+                )
+            elif self._is_too_old(delivery):
+                words = "No order came for it." if lacks_order else "The archive has not committed the objects."
+                self._fail(connection, delivery, self._given_up(Outcome(words)))
+            else:
+                until = now + timedelta(seconds=min(schedule.wait_s(waited_s), left_s, to.give_up_after_h * 3600))
+                outbox.await_order(connection, delivery, until, "It waits for its order.")
+        return True
+
+    def note_success(self, delivery: Delivery, outcome: Outcome) -> None:
+        self._failures, now = 0, datetime.now(UTC)
+        with self._database.write() as connection:
+            destinations.note_success(connection, self._destination.name)
+            if delivery.item == COMMITMENT:
+                until = now + timedelta(seconds=schedule.wait_s((now - delivery.created_at).total_seconds()))
+                waiting = replace(outcome, words="It has the request, and has not yet reported.")
+                outbox.await_commitment(connection, delivery, until, waiting)
+                return
+            outbox.finish(connection, delivery, "delivered", outcome)
+        log.info("delivered", **self._about(delivery))
+
+    def note_failure(self, delivery: Delivery, error: DeliveryError) -> float:
+        """Returns how long the destination is to be left alone."""
+        name, now = self._destination.name, datetime.now(UTC)
+        is_unreachable = isinstance(error, UnreachableError)
+        rest_s = self._rest_s(error)
+        pause_s = rest_s if is_unreachable else schedule.backoff_s(delivery.attempts, schedule.MAX_RETRY_S)
+        pause_s = max(pause_s, min(error.retry_after_s, schedule.MAX_RETRY_S))
+        with self._database.write() as connection:
+            is_trouble = not isinstance(error, RefusedError | UnmadeError)
+            failing_since = destinations.note_trouble(connection, name, str(error)) if is_trouble else None
+            if not isinstance(error, UnansweredError):
+                outbox.take_back(connection, delivery)
+            if isinstance(error, RefusedError):
+                self._fail(connection, delivery, error.outcome)
+            elif self._is_too_old(delivery):
+                self._fail(connection, delivery, self._given_up(error.outcome))
+            else:
+                outbox.postpone(connection, delivery, now + timedelta(seconds=pause_s), error.outcome)
+                log.warning("delivery_postponed", **self._about(delivery), cause=str(error), retry_in_s=pause_s)
+            if failing_since and (scout := outbox.next_for(connection, name, put_off_since=failing_since)):
+                silence_s = max(schedule.MAX_SILENCE_S, min(error.retry_after_s, schedule.MAX_RETRY_S))
+                outbox.bring_forward(connection, scout, now + timedelta(seconds=silence_s))
+            words = self._given_up(error.outcome).words
+            if is_unreachable and (count := outbox.give_up(connection, name, self._oldest_kept(), words)):
+                log.error("deliveries_failed", destination=name, count=count, cause=words)
+        return rest_s
+
+    def _rest_s(self, error: DeliveryError) -> float:
+        """Where the other deliveries would fare no better, they are not tried at once."""
+        if isinstance(error, RefusedError | UnmadeError):
+            return 0.0
+        self._failures += 1
+        if isinstance(error, UnreachableError):
+            return schedule.backoff_s(self._failures - 1, schedule.MAX_SILENCE_S)
+        paced_s = schedule.FIRST_RETRY_S if self._failures > UNPACED_FAILURES else 0.0
+        return max(paced_s, min(error.retry_after_s, schedule.MAX_SILENCE_S))
+
+    def _fail(self, connection: sa.Connection, delivery: Delivery, outcome: Outcome) -> None:
+        outbox.finish(connection, delivery, "failed", outcome)
+        log.error("delivery_failed", **self._about(delivery), cause=outcome.words)
+
+    def _oldest_kept(self) -> datetime:
+        return datetime.now(UTC) - timedelta(hours=self._destination.give_up_after_h)
+
+    def _is_too_old(self, delivery: Delivery) -> bool:
+        return (delivery.renewed_at or delivery.created_at) < self._oldest_kept()
+
+    def _given_up(self, outcome: Outcome) -> Outcome:
+        return replace(outcome, words=f"{outcome.words} Given up after {self._destination.give_up_after_h:g} h.")
+
+    def _about(self, delivery: Delivery) -> dict[str, object]:
+        return {
+            "document": delivery.document_id,
+            "delivery": delivery.id,
+            "destination": self._destination.name,
+            "item": delivery.item,
+        }

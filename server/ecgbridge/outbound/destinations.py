@@ -1,0 +1,137 @@
+"""All the destinations of a running server, and what an operator can do with each."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import structlog
+
+from ecgbridge.config import Settings
+from ecgbridge.config.destinations import load_kind
+from ecgbridge.outbound.commitment import take_report
+from ecgbridge.outbound.dicom import ReportHandler
+from ecgbridge.outbound.guard import GuardedSender
+from ecgbridge.outbound.worker import DeliveryWorker
+from ecgbridge.plugins.registry import blaming
+from ecgbridge.sdk import ConfigurationError, DeliveryError, DestinationOptions, PluginError, Sender, Station
+from ecgbridge.store import destinations, outbox
+from ecgbridge.store.destinations import Health
+from ecgbridge.store.folder import Store
+from ecgbridge.workers.pool import WorkerPool
+
+log = structlog.get_logger()
+
+PROBE_TIMEOUT_S = 10.0  # a person is waiting
+
+
+@dataclass(frozen=True)
+class Probe:
+    is_well: bool
+    outcome: str
+    peer_words: str | None = None
+
+
+@dataclass(frozen=True)
+class Exits:
+    """What it changes is in the database, so that the workers of every node follow it."""
+
+    settings: Settings
+    store: Store
+    workers: Sequence[DeliveryWorker] = ()
+
+    def wake(self) -> None:
+        for worker in self.workers:
+            worker.wake()
+
+    def health(self) -> list[Health]:
+        with self.store.database.read() as connection:
+            return destinations.health(connection, (destination.name for destination in self.settings.destinations))
+
+    def test(self, name: str) -> Probe:
+        return probe(named(self.settings, name), self.settings)
+
+    def pause(self, name: str) -> None:
+        with self.store.database.write() as connection:
+            destinations.pause(connection, named(self.settings, name).name)
+
+    def resume(self, name: str) -> None:
+        with self.store.database.write() as connection:
+            destinations.resume(connection, named(self.settings, name).name)
+        self.wake()
+
+    def retry(
+        self, destination: str | None = None, document_id: int | None = None, delivery_id: int | None = None
+    ) -> int:
+        """Returns how many failed deliveries go again."""
+        name = None if destination is None else named(self.settings, destination).name
+        with self.store.database.write() as connection:
+            count = outbox.retry(connection, destination=name, document_id=document_id, delivery_id=delivery_id)
+        self.wake()
+        return count
+
+
+@contextmanager
+def running_exits(settings: Settings, store: Store, pool: WorkerPool | None) -> Iterator[Exits]:
+    """`pool` renders, and has run `rendering.load`. A server without destinations needs none."""
+    on_report = partial(take_report, database=store.database)
+    senders = [sender_for(destination, settings, on_report) for destination in settings.destinations]
+    for name in stranded(settings, store):
+        log.warning(
+            "deliveries_stranded", destination=name, cause="They wait for a destination that is not configured."
+        )
+    with ExitStack() as stack:
+        workers = []
+        for destination, sender in zip(settings.destinations, senders, strict=True):
+            assert pool is not None
+            workers.append(
+                stack.enter_context(closing(DeliveryWorker(destination, sender, store, pool, settings.limits)))
+            )
+        for worker in workers:  # all at once, so that their last answers are awaited together
+            stack.callback(worker.stop)
+        yield Exits(settings, store, workers)
+
+
+def probe(destination: DestinationOptions, settings: Settings) -> Probe:
+    """Tries the destination from this process, on a connection of its own. No result is sent."""
+    if isinstance(timeout_s := getattr(destination, "timeout_s", None), int | float):
+        destination = destination.model_copy(update={"timeout_s": min(timeout_s, PROBE_TIMEOUT_S)})
+    try:
+        with closing(sender_for(destination, settings)) as sender:
+            return Probe(True, sender.test().words)
+    except DeliveryError as error:
+        return Probe(False, error.outcome.words, error.outcome.peer_words)
+    except ConfigurationError as error:
+        return Probe(False, str(error))
+
+
+def stranded(settings: Settings, store: Store) -> list[str]:
+    """The names that deliveries wait for, and that no destination has."""
+    with store.database.read() as connection:
+        waiting = outbox.waiting_destinations(connection)
+    return sorted(waiting - {destination.name for destination in settings.destinations})
+
+
+def named(settings: Settings, name: str) -> DestinationOptions:
+    for destination in settings.destinations:
+        if destination.name == name:
+            return destination
+    known = ", ".join(destination.name for destination in settings.destinations) or "none"
+    raise ConfigurationError(f"There is no destination named '{name}'. The configuration has: {known}.")
+
+
+def station_of(settings: Settings, on_report: ReportHandler | None = None) -> Station:
+    return Station(ae_title=settings.dicom.ae_title, dicom_host=settings.dicom.host, on_commitment=on_report)
+
+
+def sender_for(destination: DestinationOptions, settings: Settings, on_report: ReportHandler | None = None) -> Sender:
+    """Raises `ConfigurationError`, such as for a plugin or a certificate that cannot be loaded."""
+    try:
+        kind = load_kind(destination.kind)
+        with blaming(kind.entry):
+            sender = kind.hooks["sender"](options=destination, station=station_of(settings, on_report))
+        if not all(callable(getattr(sender, name, None)) for name in ("send", "test", "close")):
+            raise kind.entry.at_fault("returned no Sender with send, test and close")
+    except (ConfigurationError, PluginError) as error:
+        raise ConfigurationError(f"The destination '{destination.name}' cannot be used. {error}") from error
+    return GuardedSender(sender)

@@ -1,0 +1,1 @@
+"""What is installed, ours and vendors' alike, and the loading of it."""

@@ -1,0 +1,21 @@
+"""How this software names itself: its version, and the marker by which a door knows our own output again."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
+
+__version__ = "0.1.0"
+
+MARKER = "ecgbridge-result-7c1f4e0b"
+"""A PDF's keyword, and one of a DICOM object's SoftwareVersions: archives strip private attributes, but keep that."""
+
+
+def is_own_pdf(data: bytes) -> bool:
+    # A program that saves the PDF again may turn its keywords into UTF-16.
+    return MARKER.encode("ascii") in data or MARKER.encode("utf-16-be") in data
+
+
+def is_own_dataset(dataset: "Dataset") -> bool:
+    """Also true of our PDF in somebody else's wrapping, which needs a dataset read with its EncapsulatedDocument."""
+    return MARKER in str(dataset.get("SoftwareVersions", "")) or is_own_pdf(dataset.get("EncapsulatedDocument") or b"")

@@ -1,0 +1,1 @@
+"""Warm worker processes, each under limits of time and memory."""

@@ -1,0 +1,79 @@
+"""A worker process: runs the tasks that come down its pipe, and dies with its parent."""
+
+import ctypes
+import errno
+import os
+import resource
+import signal
+import sys
+import threading
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from ecgbridge.logs import describe_fault, silence_libraries
+from ecgbridge.sdk import EcgBridgeError
+from ecgbridge.workers.pool import WorkerError
+from ecgbridge.workers.starting import without_collecting
+
+NICENESS = 5  # a sender or a person waits for the server, which on busy cores is to have its turn first
+PR_SET_PDEATHSIG = 1  # linux/prctl.h
+# The machine's faults, which cost a document none of its attempts.
+OUTAGES = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.ESTALE, errno.ENFILE, errno.ETIMEDOUT, errno.ECONNREFUSED)
+
+
+def main(descriptor: int) -> None:
+    os.setpriority(os.PRIO_PROCESS, 0, max(NICENESS, os.getpriority(os.PRIO_PROCESS, 0)))
+    _die_with_parent()
+    _keep_pages_private()
+    with suppress(OSError):  # when the machine runs out of memory, Linux is to end a worker and not the server
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a service manager signals us too, but the server is draining
+    os.set_inheritable(descriptor, False)
+    connection = Connection(descriptor)
+    with suppress(EOFError):
+        with without_collecting():  # the first task loads the libraries
+            _do_next_task(connection)
+        while True:
+            _do_next_task(connection)
+
+
+def _do_next_task(connection: Connection) -> None:
+    task, args, kwargs = connection.recv()
+    try:
+        connection.send((True, task(*args, **kwargs)))
+    except Exception as error:
+        connection.send((False, _for_the_server(error)))
+
+
+def _for_the_server(error: Exception) -> Exception:
+    if isinstance(error, EcgBridgeError):
+        return error
+    if isinstance(error, OSError) and error.errno in OUTAGES:
+        return OSError(error.errno, error.strerror)
+    if isinstance(error, MemoryError):
+        return WorkerError("The work ran out of memory.")
+    return WorkerError(f"The work failed with {describe_fault(error)}.")
+
+
+def _keep_pages_private() -> None:
+    """What a decoder or a plugin prints may quote the page, and a core dump holds all of it."""
+    silence_libraries()
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stderr.fileno())
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+
+
+def _die_with_parent() -> None:
+    if sys.platform == "linux":  # which works even while a plugin hangs in C code
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)  # nothing is ever written: this returns when the parent has gone
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

@@ -3,16 +3,18 @@
 export const session = JSON.parse(document.body.dataset.session ?? "{}");
 export const may = (permission) => session.permissions.includes(permission);
 
-/** Fires "reachable", "unreachable", "loggedout" and "leaving". */
+/** Fires "reachable", "unreachable", "loggedout", "otheruser" and "leaving". */
 export const connection = new EventTarget();
 
 const PASSING_STATUSES = [0, 401, 429, 502, 503, 504];
+const UNANSWERED_STATUSES = [0, 502, 504]; // the last two are a proxy's
 
 export class ApiError extends Error {
   /** The status is 0 if no answer came. */
-  constructor(status, message) {
+  constructor(status, message, method = "GET") {
     super(message);
     this.status = status;
+    this.mayBeDone = method !== "GET" && UNANSWERED_STATUSES.includes(status);
   }
 
   /** Whether the same request may well succeed later. */
@@ -21,27 +23,66 @@ export class ApiError extends Error {
   }
 }
 
-/** `background` marks what the page asks by itself, which does not put off the logout. */
-export async function request(method, path, body, { background = false } = {}) {
+/**
+ * `background` marks what the page asks by itself, which does not put off the logout.
+ * `upload` is for a large body: see `transfer`.
+ */
+export async function request(method, path, body, how = {}) {
   const isJson = body !== undefined && !(body instanceof FormData);
+  const token = session.csrf_token;
   const headers = {
-    ...(session.csrf_token && { "X-CSRF-Token": session.csrf_token }),
+    ...(token && { "X-CSRF-Token": token }),
     ...(isJson && { "Content-Type": "application/json" }),
-    ...(background && { "X-Background": "1" }),
+    ...(how.background && { "X-Background": "1" }),
   };
+  const options = { method, headers, body: isJson ? JSON.stringify(body) : body };
   let response, content;
   try {
-    response = await fetch(path, { method, headers, body: isJson ? JSON.stringify(body) : body });
+    response = await (how.upload ? transfer(path, options, how.upload) : fetch(path, options));
     content = await response.blob();
-  } catch {
+  } catch (error) {
+    if (error.name === "AbortError") throw error;
     connection.dispatchEvent(new Event("unreachable"));
-    throw new ApiError(0, "The server cannot be reached. Try again when the connection is back.");
+    throw new ApiError(0, "The server cannot be reached.", method);
   }
   connection.dispatchEvent(new Event("reachable"));
   if (response.ok) return { content, headers: response.headers };
   if (response.status === 401) connection.dispatchEvent(new Event("loggedout"));
+  if (response.status === 403 && token && method !== "GET") {
+    await followLogin(how);
+    if (session.csrf_token !== token) return request(method, path, body, how);
+  }
   const detail = content.type === "application/json" && JSON.parse(await content.text()).detail;
-  throw new ApiError(response.status, detail || `The server answered with status ${response.status}.`);
+  throw new ApiError(response.status, detail || `The server answered with status ${response.status}.`, method);
+}
+
+/** A login in another tab replaces the cookie. This tab goes on under it only if it is the same user's. */
+export async function followLogin({ background } = {}) {
+  const { name, csrf_token } = await get("/api/session", { background });
+  if (name === session.name) session.csrf_token = csrf_token;
+  else connection.dispatchEvent(new Event("otheruser"));
+}
+
+/**
+ * As `fetch`, which cannot tell how much has been sent. `signal` stops it only until the last byte has left: from then on
+ * the server takes the body, and its answer must be heard.
+ */
+function transfer(path, { method, headers, body }, { signal, onProgress }) {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const xhr = new XMLHttpRequest();
+    const abort = () => xhr.abort();
+    signal.addEventListener("abort", abort);
+    xhr.upload.onprogress = ({ loaded, total }) => onProgress(loaded / total);
+    xhr.upload.onloadend = () => signal.removeEventListener("abort", abort);
+    xhr.onload = () => resolve({ ok: xhr.status < 300, status: xhr.status, blob: () => xhr.response });
+    xhr.onabort = () => reject(signal.reason);
+    xhr.onerror = () => reject(new TypeError("No answer came."));
+    xhr.open(method, path);
+    xhr.responseType = "blob";
+    for (const [name, value] of Object.entries(headers)) xhr.setRequestHeader(name, value);
+    xhr.send(body);
+  });
 }
 
 export async function call(method, path, body, how) {

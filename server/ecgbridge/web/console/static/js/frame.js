@@ -1,10 +1,10 @@
 // What every page has around it: the top bar, the logout after idle time, and the telling of faults.
 
-import { ApiError, connection, get, post, session } from "./api.js";
+import { ApiError, connection, followLogin, get, post, session } from "./api.js";
 import { ask } from "./dialogs.js";
 import { byId } from "./dom.js";
 import { bind, showKeys } from "./keys.js";
-import { complain, tellWhatWasLeft } from "./notices.js";
+import { clearWarnings, tellLater, tellWhatWasLeft, warn } from "./notices.js";
 
 const IDLE_MS = session.logout_after_idle_s * 1000;
 const LOOK_MS = 1000;
@@ -21,6 +21,16 @@ async function leave(why, lastRequest = () => {}) {
   document.body.hidden = true;
   await lastRequest();
   location.assign(`/login?${new URLSearchParams(why ? { why, next: location.pathname } : {})}`);
+}
+
+/** The page was made for one user, and the browser's cookie is now another's. */
+function becomeOtherUser() {
+  if (isLeaving) return;
+  isLeaving = true;
+  connection.dispatchEvent(new Event("leaving"));
+  document.body.hidden = true;
+  tellLater("Somebody else has logged in, in another tab. This tab is now theirs too.");
+  location.assign("/");
 }
 
 async function logOut() {
@@ -77,14 +87,16 @@ async function changePassword() {
 }
 
 addEventListener("unhandledrejection", (event) => {
-  const isTheServers = event.reason instanceof ApiError;
-  if (isTheServers) event.preventDefault();
-  complain(isTheServers ? event.reason.message : `The console has a fault (${event.reason}). Load the page again.`);
+  if (!(event.reason instanceof ApiError)) return warn(`The console has a fault (${event.reason}). Load the page again.`);
+  event.preventDefault();
+  warn(event.reason.message, event.reason.status ? undefined : "connection");
 });
+addEventListener("storage", ({ key }) => key === "login" && followLogin({ background: true }).catch(() => {}));
 for (const name of ["pointerdown", "keydown", "wheel"])
   addEventListener(name, noteActivity, { capture: true, passive: true });
 connection.addEventListener("loggedout", () => leave("ended"));
-connection.addEventListener("reachable", () => (byId("offline").hidden = true));
+connection.addEventListener("otheruser", becomeOtherUser);
+connection.addEventListener("reachable", () => ((byId("offline").hidden = true), clearWarnings("connection")));
 connection.addEventListener("unreachable", () => (byId("offline").hidden = false));
 byId("keys").onclick = showKeys;
 byId("theme").onclick = switchTheme;
@@ -92,5 +104,6 @@ byId("password").onclick = changePassword;
 byId("logout").onclick = logOut;
 bind("?", "This list", showKeys);
 bind("Q", "The worklist", () => location.assign("/"));
+localStorage.login = session.csrf_token?.slice(0, 8); // tells the other tabs of a new login, and is too short to be of use
 noteActivity();
 tellWhatWasLeft();

@@ -24,7 +24,7 @@ from tests.services import wait_for
 MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script>"
 
 
-def add_shadow_run(site, document):
+def run_in_shadow(site, document):
     """One that has read lead II upside down, and found markup."""
     with site.store.database.write() as connection:
         active = result_of(site.store.blobs, results.history(connection, document["recordings"][0]["id"])[0])
@@ -48,7 +48,7 @@ def marked_up(site):
     site["admin"].patch("/api/users/admin", json={"full_name": MARKUP}).raise_for_status()
     site.upload(b"no picture", patient_id=MARKUP, family_name=MARKUP)
     signal(site, MARKUP)
-    add_shadow_run(site, document)
+    run_in_shadow(site, document)
     wait_for(lambda: site.settled(document["id"])["deliveries"], "its deliveries")
     return document
 

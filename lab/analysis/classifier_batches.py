@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.classifier import inputs
+from ecgbridge_plugins.signals import network_inputs
 from ecgbridge_plugins.signals.qrs import Indices
 from lab.analysis.ptbxl_beats import COLUMNS, Prepared
 
@@ -44,8 +44,8 @@ def typical_beats(data: Prepared, chosen: Indices, shown: Indices, rng: np.rando
         count = len(chosen)
         column_shift = (torch.randn(count, 4) * 0.6 * (torch.rand(count, 1) < 0.3)).repeat_interleave(3, 1)
         shift = 1.2 * torch.randn(count, 1) + column_shift + 0.1 * torch.randn(count, 12)
-        time = torch.arange(inputs.BEAT_SAMPLES) - inputs.BEAT_BEFORE
-        at = time * (1 + 0.025 * torch.randn(count, 1, 1)) + inputs.BEAT_BEFORE + shift[:, :, None]
+        time = torch.arange(network_inputs.BEAT_SAMPLES) - network_inputs.BEAT_BEFORE
+        at = time * (1 + 0.025 * torch.randn(count, 1, 1)) + network_inputs.BEAT_BEFORE + shift[:, :, None]
         beats_mv, known = _resampled(beats_mv, known, at)
         beats_mv = beats_mv * (1 + 0.04 * torch.randn(count, 1, 1) + 0.04 * torch.randn(count, 12, 1))
         beats_mv += 0.012 * torch.rand(count, 1, 1) * torch.randn(beats_mv.shape)
@@ -58,7 +58,7 @@ def _resampled(beats_mv: Tensor, known: Tensor, at: Tensor) -> tuple[Tensor, Ten
     """Between cubic and linear interpolation, by chance: the linear one blunts peaks as a digitizer does."""
     whole = at.floor().long()
     part = at - whole
-    indices = [(whole + step).clamp(0, inputs.BEAT_SAMPLES - 1) for step in (-1, 0, 1, 2)]
+    indices = [(whole + step).clamp(0, network_inputs.BEAT_SAMPLES - 1) for step in (-1, 0, 1, 2)]
     a, b, c, d = (beats_mv.gather(2, index) for index in indices)
     bend = part * (1 - part) * ((2 * b - a - c) * (1 - part) + (2 * c - b - d) * part)
     sharpness = 0.2 + 0.7 * torch.rand(len(at), 1, 1)
@@ -79,10 +79,12 @@ def rhythms(data: Prepared, chosen: Indices, shown: Indices, rng: np.random.Gene
             known[index] = (shown[index] != ABSENT)[:, None] & (quarters < kept)
             beats_s[index] = beats_s[index][beats_s[index] < 2.5 * kept]
             other_share = 1 - data.dominant[chosen[index], : max(1, len(beats_s[index]))].mean()
-            timing[index] = inputs.timing_summary(np.diff(beats_s[index]), other_share)
+            timing[index] = network_inputs.timing_summary(np.diff(beats_s[index]), other_share)
         beats_s = [row + rng.normal(0, 0.002, len(row)) for row in beats_s]
         leads_mv *= torch.exp(0.12 * torch.randn(count, 1, 1) + 0.1 * torch.randn(count, 12, 1))
-        leads_mv += 0.015 * torch.rand(count, 1, 1) * torch.randn(1, 12, inputs.RHYTHM_SAMPLES)
-    leads_mv = inputs.without_wander(leads_mv.numpy(), known.repeat(inputs.RHYTHM_SAMPLES // COLUMNS, axis=2))
-    tracks = np.array([inputs.timing_tracks(row, np.diff(row)) for row in beats_s])
+        leads_mv += 0.015 * torch.rand(count, 1, 1) * torch.randn(1, 12, network_inputs.RHYTHM_SAMPLES)
+    leads_mv = network_inputs.without_wander(
+        leads_mv.numpy(), known.repeat(network_inputs.RHYTHM_SAMPLES // COLUMNS, axis=2)
+    )
+    tracks = np.array([network_inputs.timing_tracks(row, np.diff(row)) for row in beats_s])
     return [torch.from_numpy(array) for array in (leads_mv, tracks, timing)]

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from ecgbridge_plugins.classifier.inputs import BEAT_BEFORE, BEAT_SAMPLES, TIMING_FEATURES
+from ecgbridge_plugins.signals.network_inputs import BEAT_BEFORE, BEAT_SAMPLES, TIMING_FEATURES
 from lab.analysis.fitting import Residual, channels_last, convolution
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import signal
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats
-from ecgbridge_plugins.classifier.inputs import BEAT_BEFORE
 from ecgbridge_plugins.signals import qrs_evidence
 from ecgbridge_plugins.signals.delineation import MARKS, halved
+from ecgbridge_plugins.signals.network_inputs import BEAT_BEFORE
 from ecgbridge_plugins.signals.qrs import bridged
 from ecgbridge_plugins.signals.typical import median_beat, overlay
 from lab.analysis.ptbxl_beats import COLUMNS, prepared

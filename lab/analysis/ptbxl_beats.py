@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.classifier import inputs
+from ecgbridge_plugins.signals import network_inputs
 from ecgbridge_plugins.signals.qrs import Indices, find_coarse_qrs
 from lab.analysis.records import Run, records, shared_module
 
@@ -54,18 +54,18 @@ def prepare(signals_mv: Floats) -> Prepared:
         signals_mv.astype(np.float16),
         np.full((count, MAX_BEATS), np.nan, dtype=np.float32),
         np.zeros((count, MAX_BEATS), dtype=bool),
-        np.full((count, COLUMNS + 1, 12, inputs.BEAT_SAMPLES), np.nan, dtype=np.float16),
-        np.zeros((count, inputs.TIMING_FEATURES), dtype=np.float32),
+        np.full((count, COLUMNS + 1, 12, network_inputs.BEAT_SAMPLES), np.nan, dtype=np.float16),
+        np.zeros((count, network_inputs.TIMING_FEATURES), dtype=np.float32),
     )
     for index, leads_mv in enumerate(signals_mv):
         peaks = find_coarse_qrs(leads_mv)[:MAX_BEATS]
         if len(peaks) < 2:
             continue
         beats, dominant = _aligned(leads_mv, peaks)
-        made.beats_s[index, : len(beats)] = beats / inputs.RATE_HZ
+        made.beats_s[index, : len(beats)] = beats / network_inputs.RATE_HZ
         made.dominant[index, : len(beats)] = dominant
         made.typical_mv[index] = _typical(leads_mv, beats[dominant])
-        made.timing[index] = inputs.timing_summary(np.diff(beats) / inputs.RATE_HZ, 1 - dominant.mean())
+        made.timing[index] = network_inputs.timing_summary(np.diff(beats) / network_inputs.RATE_HZ, 1 - dominant.mean())
     return made
 
 
@@ -95,7 +95,7 @@ def _typical(leads_mv: Floats, beats: Floats) -> Floats:
     padded = np.pad(leads_mv, ((0, 0), (PADDING, PADDING)), "edge")
     levels = padded[:, PADDING + whole[:, None] + np.arange(-15, 16)].mean(axis=2)
     padded -= np.array([np.interp(np.arange(-PADDING, samples + PADDING), whole, level) for level in levels])
-    at = whole[:, None] + np.arange(inputs.BEAT_SAMPLES) - inputs.BEAT_BEFORE
+    at = whole[:, None] + np.arange(network_inputs.BEAT_SAMPLES) - network_inputs.BEAT_BEFORE
     taps = np.arange(-2, 4)
     distance = taps - (beats - whole)[:, None]
     lanczos = (np.sinc(distance) * np.sinc(distance / 3)).astype(np.float32)

@@ -87,7 +87,7 @@ BROKEN_STAGES = [
     ),
     ("same answer", hook("feature()", measuring("'qt_ms'", "400 + next(calls)")), "answer.measurements[0].value"),
     ("imports", "from ecgbridge.sdk.page import Box\n" + hook("check()", "return []"), "Import Box from ecgbridge.sdk"),
-    ("imports", hook("check()", "import ecgbridge_plugins.papers.melnyk.filled", "return []"), "module.py, line"),
+    ("imports", hook("check()", "import ecgbridge_plugins.papers.melnyk.figures", "return []"), "module.py, line"),
     ("shapes", hook("outgoing(message)", "return b'hello'"), "control ID"),
 ]
 READER = hook("sniff(head)", "return head.startswith(b'ACME')")

@@ -1,8 +1,8 @@
 """The probability of each statement of PTB-XL, by networks that were trained on records as paper shows them."""
 
 from ecgbridge.sdk import Context, Features, Finding, Quality, Waveform, hookimpl
-from ecgbridge_plugins.classifier import probabilities
 from ecgbridge_plugins.classifier.statements import STATEMENTS, finding, not_for_children
+from ecgbridge_plugins.signals import probabilities
 
 
 @hookimpl

@@ -6,10 +6,10 @@ import numpy as np
 
 from ecgbridge.sdk import Context, Floats, Ink, Layout, Pixels, Region, Waveform, hookimpl
 from ecgbridge_plugins.clustering.pulse_pitch import pulse_pitch_mm
-from ecgbridge_plugins.clustering.sampling import sampled, shown_columns
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM, draw_trace
 from ecgbridge_plugins.tracing.centreline import POINTS_PER_COLUMN, centreline
 from ecgbridge_plugins.tracing.regions import columns_of, track_of
+from ecgbridge_plugins.tracing.sampling import sampled, shown_columns
 from ecgbridge_plugins.tracing.vector import vector_trace
 
 LEAST_COLUMNS = 8

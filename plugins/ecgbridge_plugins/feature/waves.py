@@ -18,8 +18,7 @@ from ecgbridge.sdk import (
     Waveform,
     hookimpl,
 )
-from ecgbridge_plugins.classifier import probabilities
-from ecgbridge_plugins.signals import amplitudes, atria
+from ecgbridge_plugins.signals import amplitudes, atria, probabilities
 from ecgbridge_plugins.signals.clocks import clocks
 from ecgbridge_plugins.signals.delineation import Wave, Waves, delineate, sample_at
 from ecgbridge_plugins.signals.typical import BEAT_SAMPLES, BEFORE, windows

@@ -19,12 +19,12 @@ from ecgbridge_plugins.geometry.sheet import on_sheet, sheet_span
 from ecgbridge_plugins.geometry.spline import interpolate
 from ecgbridge_plugins.geometry.upright import likely_turns
 from ecgbridge_plugins.geometry.vector import vector_maps
+from ecgbridge_plugins.sheet.flatten import LARGEST_SHEET_MM2
 from ecgbridge_plugins.sheet.picture import Reduced, to_grey, working_factor
 
 HALF_FIT_MM = 0.1  # the estimated error at which `fit` is 0.5
 FEWEST_MEASURED = 10  # crossings
 SMALL_SHEET_MM2 = 200 * 125  # a grid that makes the sheet smaller may be the beats of a page that has none
-LARGEST_SHEET_MM2 = 460 * 340  # A3 with margins; later stages need memory in proportion
 
 
 class Options(PluginOptions):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ecgbridge.sdk import Box, Page, PaperMap, Pixels
 
+LARGEST_SHEET_MM2 = 460 * 340  # A3 with margins; later stages need memory in proportion
 MAX_UNDERSAMPLING = 1.4  # an original finer than this against the copy is reduced first, or the grid would alias
 BAND_ROWS = 256  # the coordinates of one band stay in the cache
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from ecgbridge.sdk import Context, Features, Measurement, Page, PaperMap
-from ecgbridge_plugins.clustering.sampling import millivolts, seconds
 from ecgbridge_plugins.papers.darwan import classifier as rules
 from ecgbridge_plugins.papers.darwan import feature as peaks
 from ecgbridge_plugins.papers.darwan import threshold
+from ecgbridge_plugins.tracing.sampling import millivolts, seconds
 from tests.plugins.papers.drawn import lead_mv, waveform
 
 

@@ -2,7 +2,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from skimage import filters
 
 from ecgbridge.sdk import Context, Page
 from ecgbridge_plugins.papers.khleaf import clustering as slices
@@ -27,12 +26,12 @@ def shares(levels):
     return np.bincount(levels, minlength=256) / len(levels)
 
 
-def test_otsu_and_the_iterative_threshold_agree_with_scikit_image():
+def test_each_threshold_lies_where_its_definition_puts_it():
     chance = np.random.default_rng(0)
     levels = np.concatenate([chance.normal(70, 30, 9000), chance.normal(180, 25, 30000)]).clip(0, 255).astype(np.uint8)
-    assert threshold.otsu(shares(levels)) == filters.threshold_otsu(levels)
-    for method in (threshold.iterative, threshold.two_means):
-        assert method(shares(levels)) == pytest.approx(filters.threshold_isodata(levels), abs=1.5)
+    for method in (threshold.otsu, threshold.iterative, threshold.two_means):
+        level = method(shares(levels))
+        assert level == pytest.approx((levels[levels <= level].mean() + levels[levels > level].mean()) / 2, abs=1.5)
     assert threshold.mean(shares(levels)) == pytest.approx(levels.mean())
     assert threshold.median(shares(levels)) == np.median(levels)
 

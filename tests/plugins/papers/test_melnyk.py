@@ -1,15 +1,13 @@
 import numpy as np
 import pytest
-from scipy import ndimage
 from scipy.special import expit
 
 from ecgbridge.sdk import Context, Features, Measurement
 from ecgbridge_plugins.papers.melnyk import classifier as networks
 from ecgbridge_plugins.papers.melnyk import clustering as fill
 from ecgbridge_plugins.papers.melnyk import feature as clusters
-from ecgbridge_plugins.papers.melnyk.filled import column_means
+from ecgbridge_plugins.papers.melnyk.figures import column_means
 from ecgbridge_plugins.papers.perceptron import perceptron
-from ecgbridge_plugins.papers.thinning import thinned
 from lab.papers.melnyk import rate_network, shape_network
 from tests.plugins.papers.drawn import inked, lead_mv, snr_db, waveform
 
@@ -45,11 +43,8 @@ def test_a_line_within_the_tolerance_is_added_to_the_yellow_part():
     np.testing.assert_array_equal(read(ink, layout, tolerance_mm=0.5).samples_mv, plain)
 
 
-def test_thinning_leaves_one_unbroken_line_of_one_pixel():
-    canvas, ink, layout = inked(true := lead_mv(), pen_mm=0.5)
-    thin = thinned(canvas > 0.5)
-    assert ndimage.label(thin, np.ones((3, 3)))[1] == 1
-    assert np.median(thin.sum(axis=0)) == 1
+def test_thinning_a_thick_line_beats_filling_it():
+    _, ink, layout = inked(true := lead_mv(), pen_mm=0.5)
     assert snr_db(true, read(ink, layout, line="thinned")) > snr_db(true, read(ink, layout, line="included")) + 3
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ecgbridge.sdk import STANDARD_LEADS, Box, Ink, Layout, Region
-from ecgbridge_plugins.clustering.sampling import sampled
 from ecgbridge_plugins.sheet.standard_pen import draw_trace
+from ecgbridge_plugins.tracing.sampling import sampled
 from ecgbridge_plugins.tracing.skeleton import find_rows
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Damage, Grid, Style, print_pages, random_damage

@@ -7,9 +7,9 @@ from pydantic import Field, PositiveFloat
 from scipy import signal
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Context, Features, Floats, Pixels, Waveform, hookimpl
-from ecgbridge_plugins.clustering.sampling import isoelectric_mv
 from ecgbridge_plugins.papers.one_lead import LeadOptions, Method, foot, require_beats, samples
 from ecgbridge_plugins.papers.sketch import graph
+from ecgbridge_plugins.tracing.sampling import isoelectric_mv
 
 REFRACTORY_S = 0.2
 T_DOUBT_S = 0.36  # a peak this soon after a QRS is its T wave, unless it is half as steep

@@ -1,8 +1,7 @@
 """Grey, a fixed threshold of 0.5, then dilation and erosion to join what is broken (Darwan and others)."""
 
-import cv2
-import numpy as np
 from pydantic import Field
+from skimage import morphology
 
 from ecgbridge.sdk import Context, Ink, Page, PaperMap, hookimpl
 from ecgbridge_plugins.papers.grey import GreyOptions, GreySheet, black_and_white
@@ -20,8 +19,7 @@ def threshold(page: Page, paper: PaperMap, options: Options, context: Context) -
     sheet = GreySheet.of(page, paper, options, context)
     binary = sheet.grey < options.level * WHITE
     context.explain("binary", lambda: black_and_white(binary))
-    width_px = 2 * int(options.element_mm * sheet.px_per_mm / 2) + 1  # an even one would move the trace
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (width_px, width_px))
-    dilated = cv2.dilate(binary.view(np.uint8), disc)
+    disc = morphology.disk(int(options.element_mm * sheet.px_per_mm / 2))
+    dilated = morphology.dilation(binary, disc)
     context.explain("dilation", lambda: black_and_white(dilated))
-    return sheet.ink(cv2.erode(dilated, disc), "erosion", context)
+    return sheet.ink(morphology.erosion(dilated, disc), "erosion", context)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 from scipy import ndimage, signal
+from skimage import filters
 
 from ecgbridge.sdk import Context, Floats, Page, PaperMap, Pixels, hookimpl
-from ecgbridge_plugins.geometry.grid import LARGEST_SHEET_MM2
+from ecgbridge_plugins.sheet.flatten import LARGEST_SHEET_MM2
 
 LARGE_MM, SMALL_IN_LARGE = 5.0, 5
 WORKING_SIDE_PX = 2200  # a Letter page at 200 dpi, as the paper scans it
@@ -55,7 +56,8 @@ def geometry(page: Page, context: Context) -> list[PaperMap]:
     lightest = np.maximum.reduce(planes)
     turns = _turns(lightest)
     colour = lightest - np.minimum.reduce(planes)  # a red grid has much, black ink and white paper have none
-    level, grid = cv2.threshold(colour, 0, 0, cv2.THRESH_TOZERO | cv2.THRESH_OTSU)
+    level = filters.threshold_otsu(colour)
+    grid = colour * (colour > level)
     upright, across = (_lines(grid, colour), _lines(grid.T, colour.T)) if level >= LEAST_COLOUR else (None, None)
     if upright and across and (maps := _by_grid(upright, across, grid.shape, factor, turns)):
         sizes = f"{upright.large_px * factor / SMALL_IN_LARGE:.2f} and {upright.large_px * factor:.2f} pixels"

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field
+from skimage import filters
 
 from ecgbridge.sdk import Context, Floats, Ink, Page, PaperMap, hookimpl
 from ecgbridge_plugins.papers import k_means
@@ -12,8 +13,6 @@ from ecgbridge_plugins.papers.grey import GreyOptions, GreySheet
 
 Method = Literal["otsu", "mean", "median", "iterative", "k-means"]
 LEVELS = np.arange(256.0)
-SETTLED = 0.5  # grey levels
-SAME_VARIANCE = 1e-9  # as a share: what rounding makes of equal maxima
 
 
 class Options(GreyOptions):
@@ -43,12 +42,8 @@ def level_below(shares: Floats, method: Callable[[Floats], float], grid_level: f
 
 def otsu(shares: Floats) -> float:
     """Formulas 2 to 5: the mean of the first and the last level at which the classes' variance is greatest."""
-    weight, moment = np.cumsum(shares), np.cumsum(shares * LEVELS)
-    splits = np.arange(*np.flatnonzero(shares)[[0, -1]])
-    dark, light = weight[splits], weight[-1] - weight[splits]
-    between = dark * light * (moment[splits] / dark - (moment[-1] - moment[splits]) / light) ** 2
-    best = splits[between >= between.max() * (1 - SAME_VARIANCE)]
-    return float(best[0] + best[-1]) / 2
+    first = int(filters.threshold_otsu(hist=shares))
+    return first + float(np.flatnonzero(shares[first + 1 :])[0]) / 2  # it stays so up to the next grey that occurs
 
 
 def mean(shares: Floats) -> float:
@@ -60,12 +55,10 @@ def median(shares: Floats) -> float:
 
 
 def iterative(shares: Floats) -> float:
-    """From the mean, halfway between the means of the two classes, until that no longer moves."""
-    level, before = mean(shares), np.inf
-    while abs(level - before) > SETTLED:
-        dark = shares * (level >= LEVELS)
-        level, before = (mean(dark) + mean(shares - dark)) / 2, level
-    return level
+    """Halfway between the means of the two classes. Of several such levels, the nearest to the mean of all."""
+    used = slice(*np.flatnonzero(shares)[[0, -1]] + [0, 1])
+    levels = filters.threshold_isodata(hist=(shares[used], LEVELS[used]), return_all=True)
+    return float(min(levels, key=lambda level: abs(level - mean(shares)), default=mean(shares)))
 
 
 def two_means(shares: Floats) -> float:

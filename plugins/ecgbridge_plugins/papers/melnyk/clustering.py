@@ -5,14 +5,12 @@ from typing import Literal
 import cv2
 import numpy as np
 from pydantic import Field
+from skimage import morphology
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Context, Floats, Ink, Layout, Pixels, PluginOptions, Waveform, hookimpl
 from ecgbridge_plugins.papers.crop import Crop, explain_crop, read_crops
 from ecgbridge_plugins.papers.k_means import clustered
-from ecgbridge_plugins.papers.melnyk.filled import YELLOW, column_means, filled_to, in_colour
-from ecgbridge_plugins.papers.thinning import thinned
-
-LINE, ABOVE, BELOW = 1, 2, 3
+from ecgbridge_plugins.papers.melnyk.figures import YELLOW, column_means, filled_to, in_colour
 
 
 class Options(PluginOptions):
@@ -49,15 +47,14 @@ def clustering(ink: Ink, layout: Layout, options: Options, context: Context) -> 
 def filled(line: np.ndarray) -> tuple[Pixels, Pixels]:
     """The image with the line left out of the yellow part, and with the line in it. Loops count as line."""
     parts = _unbroken(line)
-    cv2.floodFill(parts, None, (0, 0), ABOVE)
-    cv2.floodFill(parts, None, (0, len(parts) - 1), BELOW)
-    return (parts == BELOW) * np.uint8(YELLOW), (parts != ABOVE) * np.uint8(YELLOW)
+    above, below = (morphology.flood(parts, (row, 0), connectivity=1) for row in (0, len(parts) - 1))
+    return below * np.uint8(YELLOW), ~above * np.uint8(YELLOW)
 
 
 def _image(crop: Crop, options: Options) -> Pixels:
     """The mean of a column of the two-story image is that of h and h + Δ, which is h + Δ/2."""
     if options.line == "thinned":
-        return np.vstack(filled(thinned(crop.line)))
+        return np.vstack(filled(morphology.skeletonize(crop.line, method="zhang")))
     excluded, included = filled(crop.line)
     is_thick = crop.pen_px > options.tolerance_mm * crop.px_per_mm
     if options.line == "two-story" or (options.line == "auto" and is_thick):
@@ -73,5 +70,5 @@ def _unbroken(line: np.ndarray) -> Pixels:
     piece = cv2.connectedComponents(parts)[1][tops, columns]
     points = [(0, int(tops[0])), *zip(columns.tolist(), tops.tolist(), strict=True), (line.shape[1] - 1, int(tops[-1]))]
     for link in np.flatnonzero(np.diff(piece, prepend=0, append=0)):
-        cv2.line(parts, points[link], points[link + 1], LINE)
+        cv2.line(parts, points[link], points[link + 1], 1)
     return parts

@@ -1,13 +1,27 @@
-"""The figures of Melnyk's paper, drawn from a clustered graph in mV above its baseline."""
+"""Melnyk's picture of a graph, black above it and yellow below, and the paper's figures that are drawn so."""
 
 import cv2
 import numpy as np
 
 from ecgbridge.sdk import Floats, Pixels
-from ecgbridge_plugins.papers.melnyk.filled import YELLOW, filled_to, in_colour
 from ecgbridge_plugins.papers.sketch import BLUE, GREY, HEIGHT_PX, MARGIN_PX, RED, WIDTH_PX, graph, write
 
+YELLOW = 200  # the intensity that the paper gives it; black is 0
 WHITE = (255, 255, 255)
+
+
+def column_means(image: Pixels) -> Floats:
+    """Formula 1."""
+    return np.asarray(image.mean(axis=0))
+
+
+def filled_to(heights_px: Floats, rows: int) -> Pixels:
+    """(rows, columns) of intensities."""
+    return np.where(np.arange(rows, 0, -1)[:, None] - 0.5 < heights_px, np.uint8(YELLOW), np.uint8(0))
+
+
+def in_colour(image: Pixels) -> Pixels:
+    return np.asarray(image[..., None] * (np.array([255, 225, 0]) / YELLOW), dtype=np.uint8)
 
 
 def clusters(steps_mv: Floats) -> Pixels:

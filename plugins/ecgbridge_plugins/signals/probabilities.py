@@ -18,8 +18,8 @@ from ecgbridge.sdk import (
     Quality,
     Waveform,
 )
-from ecgbridge_plugins.classifier import inputs
 from ecgbridge_plugins.models import network
+from ecgbridge_plugins.signals import network_inputs
 from ecgbridge_plugins.signals.clocks import Clock, clocks
 from ecgbridge_plugins.signals.qrs_evidence import coarse
 from ecgbridge_plugins.signals.typical import shifted
@@ -59,8 +59,8 @@ def estimate(waveform: Waveform, quality: Quality, features: Features) -> Estima
     if not found or not features.beats or beats_mv is None:
         return Estimate({})
     strips_mv, tracks, timing = _rhythm_inputs(found[0], features.beats)
-    first = round(REPRESENTATIVE_R_S * inputs.RATE_HZ) - inputs.BEAT_BEFORE
-    shapes_mv = _cut(coarse(beats_mv), first, inputs.BEAT_SAMPLES)
+    first = round(REPRESENTATIVE_R_S * network_inputs.RATE_HZ) - network_inputs.BEAT_BEFORE
+    shapes_mv = _cut(coarse(beats_mv), first, network_inputs.BEAT_SAMPLES)
     copies_mv, summaries = shifted(shapes_mv, SHIFTS), np.tile(timing.mean(0), (len(SHIFTS), 1))
     by_shape = network("shapes")(np.nan_to_num(copies_mv), np.isfinite(copies_mv).astype(float), summaries)[0]
     rhythms, codes = calibrations()
@@ -100,16 +100,18 @@ def _in_slots(leads_mv: Mapping[str, Floats]) -> Floats | None:
 def _rhythm_inputs(clock: Clock, beats: tuple[Beat, ...]) -> tuple[Floats, Floats, Floats]:
     """For each ten seconds: the leads, the beats' tracks and their summary."""
     leads_mv = _slow_leads_mv(clock)
-    count = max(1, round(leads_mv.shape[1] / inputs.RHYTHM_SAMPLES + 0.3))
+    count = max(1, round(leads_mv.shape[1] / network_inputs.RHYTHM_SAMPLES + 0.3))
     strips, tracks, timing = [], [], []
-    for first in np.linspace(0, max(0, leads_mv.shape[1] - inputs.RHYTHM_SAMPLES), count).astype(int):
-        strip_mv, start_s = _cut(leads_mv, first, inputs.RHYTHM_SAMPLES), first / inputs.RATE_HZ
-        own = [beat for beat in beats if 0 <= beat.r_s - start_s < inputs.RHYTHM_SAMPLES / inputs.RATE_HZ]
+    for first in np.linspace(0, max(0, leads_mv.shape[1] - network_inputs.RHYTHM_SAMPLES), count).astype(int):
+        strip_mv, start_s = _cut(leads_mv, first, network_inputs.RHYTHM_SAMPLES), first / network_inputs.RATE_HZ
+        own = [
+            beat for beat in beats if 0 <= beat.r_s - start_s < network_inputs.RHYTHM_SAMPLES / network_inputs.RATE_HZ
+        ]
         rr_s = np.array([beat.rr_s or np.nan for beat in own[1:]])
         other_share = sum(not beat.typical for beat in own) / max(1, len(own))
-        strips.append(inputs.without_wander(np.nan_to_num(strip_mv), np.isfinite(strip_mv)))
-        tracks.append(inputs.timing_tracks(np.array([beat.r_s - start_s for beat in own]), rr_s))
-        timing.append(inputs.timing_summary(rr_s[np.isfinite(rr_s)], other_share))
+        strips.append(network_inputs.without_wander(np.nan_to_num(strip_mv), np.isfinite(strip_mv)))
+        tracks.append(network_inputs.timing_tracks(np.array([beat.r_s - start_s for beat in own]), rr_s))
+        timing.append(network_inputs.timing_summary(rr_s[np.isfinite(rr_s)], other_share))
     return np.array(strips), np.array(tracks), np.array(timing)
 
 

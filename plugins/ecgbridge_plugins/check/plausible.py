@@ -7,7 +7,6 @@ import numpy as np
 
 from ecgbridge.sdk import LIMB_LEADS, Features, Floats, Quality, Reading, Reason, Waveform, hookimpl
 from ecgbridge_plugins.signals import arrest
-from ecgbridge_plugins.signals.clocks import clocks
 from ecgbridge_plugins.signals.qrs_evidence import MIN_CLARITY
 
 POSSIBLE = {  # key: its name, the least and the most
@@ -35,12 +34,12 @@ def check(readings: tuple[Reading, ...], waveform: Waveform, quality: Quality, f
     if arrest.swings_without_beats(waveform, quality, features):
         return [Reason("no_beats", "The trace swings without clear heartbeats. Look at the tracing itself.")]
     scale_doubts = [*_speed_in_doubt(readings, features), *_gain_in_doubt(readings, features)]
-    return [*_unclear(waveform, quality), *_impossible(features), *scale_doubts]
+    return [*_unclear(features), *_impossible(features), *scale_doubts]
 
 
-def _unclear(waveform: Waveform, quality: Quality) -> Iterator[Reason]:
-    found = clocks(waveform, quality)
-    if found and found[0].clarity < MIN_CLARITY and not _is_steady(found[0].beats_s):
+def _unclear(features: Features) -> Iterator[Reason]:
+    clarity, beats_s = features.beat_clarity, np.array([beat.r_s for beat in features.beats])
+    if clarity is not None and clarity < MIN_CLARITY and not _is_steady(beats_s):
         yield Reason("beats_unclear", "The beats cannot be told from the noise, so the rate may be wrong.")
 
 

@@ -12,7 +12,7 @@ def blocked_beats(sheet: Worksheet) -> None:
     """A block with uneven beats is easily taken for fibrillation, so a steady train of P waves overrules the rhythm."""
     if sheet.has("PACE") or not sheet.attempted("pr_ms"):
         return
-    block = atria.av_block(sheet.waveform, sheet.quality, sheet.beats)
+    block = atria.av_block(sheet.rhythm, sheet.beats)
     if block and block.lead in sheet.leads:
         _by_train(sheet, block)
     elif sheet.value("pr_ms") and (blocked := blocked_p_waves(sheet.waveform, sheet.features, sheet.leads)):

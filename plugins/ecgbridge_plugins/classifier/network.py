@@ -3,13 +3,14 @@
 from ecgbridge.sdk import Context, Features, Finding, Quality, Waveform, hookimpl
 from ecgbridge_plugins.classifier.statements import STATEMENTS, finding, not_for_children
 from ecgbridge_plugins.signals import probabilities
+from ecgbridge_plugins.signals.clocks import with_the_beats
 
 
 @hookimpl
 def classifier(waveform: Waveform, quality: Quality, features: Features, context: Context) -> list[Finding]:
     if notice := not_for_children(context):
         return [notice]
-    estimate = probabilities.estimate(waveform, quality, features)
+    estimate = probabilities.estimate(with_the_beats(waveform, quality, features), features)
     atrial, calibrations = probabilities.atrial_arrhythmia(estimate), probabilities.calibrations()[1]
     leads = {beat.lead for beat in features.representative_beats if quality.trusts(beat.lead)}
     findings = []

@@ -9,6 +9,7 @@ from ecgbridge.sdk import Context, Features, Finding, Quality, Waveform
 from ecgbridge_plugins.classifier.criteria import Criteria
 from ecgbridge_plugins.classifier.statements import STATEMENTS, finding
 from ecgbridge_plugins.signals import amplitudes
+from ecgbridge_plugins.signals.clocks import with_the_beats
 from ecgbridge_plugins.signals.delineation import Wave
 
 
@@ -26,6 +27,7 @@ class Worksheet:
     ) -> None:
         self.beats, self.criteria, self.context = features.beats, criteria, context
         self.waveform, self.quality, self.features = waveform, quality, features
+        self.rhythm = with_the_beats(waveform, quality, features)
         self.findings = {known.code: known for known in earlier if not known.research}
         self._values = {(m.key, m.lead): m.value for m in features.measurements}
         trusted = {s.lead: s.samples_mv for s in features.representative_beats if quality.trusts(s.lead)}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgbridge.sdk import Beat, Features, Floats, Measurement, Quality, Segment, Waveform, hookimpl
 from ecgbridge_plugins.signals import pacing
-from ecgbridge_plugins.signals.clocks import clocks, intervals_s
+from ecgbridge_plugins.signals.clocks import all_leads_mv, clocks, intervals_s, other_times
 from ecgbridge_plugins.signals.typical import BEFORE, Overlay, median_beat, overlay
 
 PREMATURE = 0.82  # of the median interval, in a rhythm that is otherwise regular
@@ -18,8 +18,9 @@ QRS_SPAN = slice(BEFORE - 30, BEFORE + 31)  # a lead must show these 120 ms to h
 def feature(waveform: Waveform, quality: Quality) -> Features:
     beats: tuple[Beat, ...] = ()
     representative: dict[str, Segment] = {}
-    for clock in clocks(waveform, quality):
-        leads_mv, rough_s = clock.leads_mv, clock.beats_s
+    found = clocks(waveform, quality)
+    for clock in found:
+        leads_mv, rough_s = all_leads_mv(clock.waveform), clock.beats_s
         if not len(rough_s):
             continue
         laid = overlay(leads_mv, rough_s, intervals_s(leads_mv, rough_s))
@@ -31,7 +32,8 @@ def feature(waveform: Waveform, quality: Quality) -> Features:
                     lead = clock.waveform.leads[index]
                     representative[lead] = Segment(lead, 0.0, beat_mv - np.nanmedian(beat_mv))
     in_order = tuple(representative[lead] for lead in waveform.leads if lead in representative)
-    return Features(beats, _rate(beats), representative_beats=in_order)
+    clarity, others = found[0].clarity if found else None, other_times(waveform, found)
+    return Features(beats, _rate(beats), representative_beats=in_order, beat_clarity=clarity, other_times=others)
 
 
 def _described(leads_mv: Floats, laid: Overlay) -> tuple[Beat, ...]:

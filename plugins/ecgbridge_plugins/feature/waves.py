@@ -11,6 +11,7 @@ from ecgbridge.sdk import (
     Beat,
     Context,
     Features,
+    Floats,
     Measurement,
     PluginOptions,
     QtcFormula,
@@ -19,7 +20,7 @@ from ecgbridge.sdk import (
     hookimpl,
 )
 from ecgbridge_plugins.signals import amplitudes, atria, probabilities
-from ecgbridge_plugins.signals.clocks import clocks
+from ecgbridge_plugins.signals.clocks import all_leads_mv, with_the_beats
 from ecgbridge_plugins.signals.delineation import Wave, Waves, delineate, sample_at
 from ecgbridge_plugins.signals.typical import BEAT_SAMPLES, BEFORE, windows
 
@@ -38,8 +39,10 @@ def feature(waveform: Waveform, quality: Quality, features: Features, options: O
     waves = delineate(np.array([segment.samples_mv for segment in typical]).reshape(-1, BEAT_SAMPLES))
     why_no_p, why_no_t = (NO_P, NO_T) if waves.qrs else (NO_QRS, NO_QRS)
     waves = _as_reviewed(waves, context)
-    beats = tuple(_marked(beat, waves, waveform, quality) for beat in features.beats)
-    if why := _why_no_pr(waveform, quality, replace(features, beats=beats)):
+    rhythm = with_the_beats(waveform, quality, features)
+    leads_mv = all_leads_mv(rhythm)
+    beats = tuple(_marked(beat, waves, leads_mv, waveform.duration_s) for beat in features.beats)
+    if why := _why_no_pr(rhythm, replace(features, beats=beats)):
         waves, why_no_p = replace(waves, p=None), why
         beats = tuple(replace(beat, p_on_s=None, p_peak_s=None, p_off_s=None) for beat in beats)
     onset_s = waves.qrs.on_s if waves.qrs else None
@@ -74,11 +77,11 @@ def _fits(wave: Wave) -> bool:
     return 0 <= sample_at(wave.on_s) <= min(sample_at(wave.off_s), BEAT_SAMPLES - 1)
 
 
-def _why_no_pr(waveform: Waveform, quality: Quality, features: Features) -> str | None:
+def _why_no_pr(rhythm: Waveform, features: Features) -> str | None:
     """Flutter waves, or P waves that wander, can pass for a fixed P wave in a median beat. Only the rhythm tells."""
-    if block := atria.av_block(waveform, quality, features.beats):
+    if block := atria.av_block(rhythm, features.beats):
         return "the PR interval changes from beat to beat in an AV block" if block.pr_varies else None
-    if probabilities.atrial_arrhythmia(probabilities.estimate(waveform, quality, features)):
+    if probabilities.atrial_arrhythmia(probabilities.estimate(rhythm, features)):
         return "there is no P wave in atrial fibrillation or flutter"
     return None
 
@@ -99,15 +102,15 @@ def _measured(key: str, value: float | None, why_none: str) -> Measurement:
     return Measurement(key, None, reason=why_none) if value is None else Measurement(key, round(value, 1))
 
 
-def _marked(beat: Beat, waves: Waves, waveform: Waveform, quality: Quality) -> Beat:
+def _marked(beat: Beat, waves: Waves, leads_mv: Floats, duration_s: float) -> Beat:
     """A beat like the others takes their boundaries. One of another shape, or an early one, is looked at alone."""
-    if (not beat.typical or beat.kind == "premature") and (found := clocks(waveform, quality)):
+    if (not beat.typical or beat.kind == "premature") and leads_mv.size:
         at = np.array(round(beat.r_s * SAMPLE_RATE_HZ))
-        waves = delineate(windows(found[0].leads_mv, at, np.arange(BEAT_SAMPLES) - BEFORE))
+        waves = delineate(windows(leads_mv, at, np.arange(BEAT_SAMPLES) - BEFORE))
 
     def points(wave: Wave | None) -> list[float | None]:
         times_s = [round(beat.r_s + after_s, 4) for after_s in (wave.on_s, wave.peak_s, wave.off_s)] if wave else []
-        return [time_s if 0 <= time_s <= waveform.duration_s else None for time_s in times_s] or [None] * 3
+        return [time_s if 0 <= time_s <= duration_s else None for time_s in times_s] or [None] * 3
 
     p, qrs, t = points(waves.p), points(waves.qrs), points(waves.t)
     beat = replace(beat, p_on_s=p[0], p_peak_s=p[1], p_off_s=p[2], qrs_on_s=qrs[0], qrs_off_s=qrs[2])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal, stats
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Features, Floats, Quality, Waveform
-from ecgbridge_plugins.signals.clocks import clocks
+from ecgbridge_plugins.signals.clocks import all_leads_mv, readable, with_the_beats
 from ecgbridge_plugins.signals.qrs import COARSE_HZ, bridged
 from ecgbridge_plugins.signals.qrs_evidence import MIN_CLARITY, coarse
 
@@ -22,22 +22,18 @@ MOST = 0.6  # of the leads, or of the beats
 
 def longest_silence_s(waveform: Waveform, quality: Quality, features: Features) -> float:
     """The most trace, in any of the leads, that passes without a beat."""
-    for clock in clocks(waveform, quality)[:1]:
-        shown_s = np.r_[0, np.cumsum(np.isfinite(clock.leads_mv).any(axis=0))] / SAMPLE_RATE_HZ
-        at = np.array([0, *(round(beat.r_s * SAMPLE_RATE_HZ) for beat in features.beats), len(shown_s)])
-        return float(np.diff(shown_s[at.clip(0, len(shown_s) - 1)]).max())
-    return 0.0
+    shown = np.isfinite(all_leads_mv(with_the_beats(waveform, quality, features))).any(axis=0)
+    shown_s = np.r_[0, np.cumsum(shown)] / SAMPLE_RATE_HZ
+    at = np.array([0, *(round(beat.r_s * SAMPLE_RATE_HZ) for beat in features.beats), len(shown_s)])
+    return float(np.diff(shown_s[at.clip(0, len(shown_s) - 1)]).max())
 
 
 def swings_without_beats(waveform: Waveform, quality: Quality, features: Features) -> bool:
     """Whether most leads never come to rest, and hold no clear beats of one shape with a QRS that can be measured."""
-    found = clocks(waveform, quality)
-    if not found:
-        return False
     alike = sum(beat.typical for beat in features.beats) > MOST * len(features.beats)
-    if alike and found[0].clarity >= MIN_CLARITY and features.value("qrs_ms"):
+    if alike and (features.beat_clarity is None or features.beat_clarity >= MIN_CLARITY) and features.value("qrs_ms"):
         return False
-    swinging = [_swings(lead_mv) for clock in found for lead_mv in coarse(clock.leads_mv)]
+    swinging = [_swings(lead_mv) for lead_mv in coarse(all_leads_mv(Waveform(readable(waveform, quality))))]
     judged = [swings for swings in swinging if swings is not None]
     return sum(judged) > MOST * len(judged)
 

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
-from ecgbridge.sdk import Beat, Floats, Quality, Waveform
-from ecgbridge_plugins.signals.clocks import clocks
+from ecgbridge.sdk import Beat, Floats, Waveform
 from ecgbridge_plugins.signals.qrs import COARSE_HZ, Indices, bridged
 from ecgbridge_plugins.signals.qrs_evidence import coarse
 from ecgbridge_plugins.signals.typical import windows
@@ -53,29 +52,28 @@ class Block:
     pr_varies: bool
 
 
-def av_block(waveform: Waveform, quality: Quality, beats: tuple[Beat, ...]) -> Block | None:
+def av_block(rhythm: Waveform, beats: tuple[Beat, ...]) -> Block | None:
     """From the first strip that shows a steady train of P waves. The beats must have their marks."""
     if 2 * sum(beat.kind == "paced" for beat in beats) > len(beats):
         return None
-    for clock in clocks(waveform, quality)[:1]:
-        leads = clock.waveform.leads
-        for lead in [lead for lead in P_LEADS if lead in leads] or leads[:1]:
-            lead_mv = coarse(clock.leads_mv[[leads.index(lead)]])[0]
-            followed = False
-            for first, last in _stretches(lead_mv):
-                own = [beat for beat in beats if first <= beat.r_s * COARSE_HZ < last]
-                if not MIN_BEATS <= len(own) <= MAX_RATE_BPM / 60 * (last - first) / COARSE_HZ:
-                    continue
-                strip_mv = np.full(last, np.nan)
-                strip_mv[first:] = lead_mv[first:last]
-                waves_mv, covered = _without_ventricles(strip_mv, own)
-                p_upright = bool((waves_mv[~covered] ** 3).sum() > 0)
-                p_s = _p_waves_s(waves_mv if p_upright else -waves_mv, covered, len(own))
-                followed |= bool(len(p_s))
-                if len(p_s) and (block := _judged(p_s, own, lead, p_upright)):
-                    return block
-            if followed:
-                break
+    leads = rhythm.leads
+    for lead in [lead for lead in P_LEADS if lead in leads] or leads[:1]:
+        lead_mv = coarse(rhythm.lead_mv(lead)[None])[0]
+        followed = False
+        for first, last in _stretches(lead_mv):
+            own = [beat for beat in beats if first <= beat.r_s * COARSE_HZ < last]
+            if not MIN_BEATS <= len(own) <= MAX_RATE_BPM / 60 * (last - first) / COARSE_HZ:
+                continue
+            strip_mv = np.full(last, np.nan)
+            strip_mv[first:] = lead_mv[first:last]
+            waves_mv, covered = _without_ventricles(strip_mv, own)
+            p_upright = bool((waves_mv[~covered] ** 3).sum() > 0)
+            p_s = _p_waves_s(waves_mv if p_upright else -waves_mv, covered, len(own))
+            followed |= bool(len(p_s))
+            if len(p_s) and (block := _judged(p_s, own, lead, p_upright)):
+                return block
+        if followed:
+            break
     return None
 
 

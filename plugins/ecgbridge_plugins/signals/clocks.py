@@ -6,11 +6,10 @@ its beats contradict theirs.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Quality, Segment, Waveform
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Features, Floats, Quality, Segment, Waveform
 from ecgbridge_plugins.signals import qrs_evidence
 from ecgbridge_plugins.signals.qrs_evidence import FRAME, FRAME_HZ
 
@@ -39,20 +38,56 @@ class Clock:
     def clarity(self) -> float:
         return float(qrs_evidence.clarity(self._mean()))
 
-    @cached_property
-    def leads_mv(self) -> Floats:
-        """(leads, samples), in the order of `waveform.leads`."""
-        return np.array([self.waveform.lead_mv(lead) for lead in self.waveform.leads])
-
     def _mean(self) -> Floats:
         return self.bells / np.maximum(self.weights, 1e-9)
 
 
 def clocks(waveform: Waveform, quality: Quality) -> tuple[Clock, ...]:
-    """The one that tells most about the rhythm comes first. Flat and untrusted leads are left out, unless all are."""
+    """The one that tells most about the rhythm comes first."""
+    segments = readable(waveform, quality)
+    frames = Waveform(segments).sample_count // FRAME + 1
+    blocks = [_searched(block, frames) for block in _blocks(_rows_joined(segments))]
+    found: list[Clock] = []
+    for block in sorted(blocks, key=_worth, reverse=True):
+        for index, clock in enumerate(found):
+            if _in_step(clock, block):
+                joined = Waveform(clock.waveform.segments + block.waveform.segments)
+                found[index] = Clock(joined, clock.bells + block.bells, clock.weights + block.weights)
+                break
+        else:
+            found.append(block)
+    return tuple(found)
+
+
+def readable(waveform: Waveform, quality: Quality) -> tuple[Segment, ...]:
+    """Flat and untrusted leads are left out, unless all are."""
     shown, live = _shown_and_live(waveform.segments)
     live = live or shown
-    return _clocks(tuple([s for s in live if quality.trusts(s.lead)] or live))
+    return tuple([s for s in live if quality.trusts(s.lead)] or live)
+
+
+def other_times(waveform: Waveform, found: tuple[Clock, ...]) -> tuple[int, ...]:
+    """For `Features.other_times`."""
+    others = [segment for clock in found[1:] for segment in clock.waveform.segments]
+
+    def is_part(part: Segment, whole: Segment) -> bool:
+        same_trace = (part.page, part.lead, part.is_strip) == (whole.page, whole.lead, whole.is_strip)
+        return same_trace and whole.start_s <= (part.start_s + part.end_s) / 2 <= whole.end_s
+
+    return tuple(index for index, s in enumerate(waveform.segments) if any(is_part(s, other) for other in others))
+
+
+def with_the_beats(waveform: Waveform, quality: Quality, features: Features) -> Waveform:
+    """The readable segments that show the features' beats."""
+    others = [waveform.segments[index] for index in features.other_times]
+    return Waveform(tuple(_rows_joined(tuple(s for s in readable(waveform, quality) if s not in others))))
+
+
+def all_leads_mv(waveform: Waveform) -> Floats:
+    """(leads, samples), in the order of `waveform.leads`."""
+    return np.array([waveform.lead_mv(lead) for lead in waveform.leads]).reshape(
+        len(waveform.leads), waveform.sample_count
+    )
 
 
 def flat_leads(waveform: Waveform) -> list[str]:
@@ -80,23 +115,6 @@ def intervals_s(leads_mv: Floats, beats_s: Floats) -> Floats:
     return np.concatenate([[np.nan], np.where(sure | likely, rr_s, np.nan)])[: len(beats_s)]
 
 
-@lru_cache(maxsize=1)  # several plugins ask about the same recording, one after the other
-def _clocks(segments: tuple[Segment, ...]) -> tuple[Clock, ...]:
-    frames = Waveform(segments).sample_count // FRAME + 1
-    blocks = [_searched(block, frames) for block in _blocks(_rows_joined(segments))]
-    found: list[Clock] = []
-    for block in sorted(blocks, key=_worth, reverse=True):
-        for index, clock in enumerate(found):
-            if _in_step(clock, block):
-                joined = Waveform(clock.waveform.segments + block.waveform.segments)
-                found[index] = Clock(joined, clock.bells + block.bells, clock.weights + block.weights)
-                break
-        else:
-            found.append(block)
-    return tuple(found)
-
-
-@lru_cache(maxsize=1)
 def _shown_and_live(segments: tuple[Segment, ...]) -> tuple[list[Segment], list[Segment]]:
     """Those that are long enough, and of these the ones that are not flat."""
     shown = [s for s in segments if np.isfinite(s.samples_mv).sum() >= MIN_SEGMENT_S * SAMPLE_RATE_HZ]

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from importlib.resources import files
 
 import numpy as np
@@ -15,12 +15,11 @@ from ecgbridge.sdk import (
     Beat,
     Features,
     Floats,
-    Quality,
     Waveform,
 )
 from ecgbridge_plugins.models import network
 from ecgbridge_plugins.signals import network_inputs
-from ecgbridge_plugins.signals.clocks import Clock, clocks
+from ecgbridge_plugins.signals.clocks import all_leads_mv
 from ecgbridge_plugins.signals.qrs_evidence import coarse
 from ecgbridge_plugins.signals.typical import shifted
 
@@ -52,13 +51,12 @@ def calibrations() -> tuple[list[str], dict[str, Calibration]]:
     return table["rhythms"], {code: Calibration(**entry) for code, entry in table["codes"].items()}
 
 
-def estimate(waveform: Waveform, quality: Quality, features: Features) -> Estimate:
-    """Empty where there is no representative beat."""
-    found = clocks(waveform, quality)
+def estimate(rhythm: Waveform, features: Features) -> Estimate:
+    """Of the segments that show the beats. Empty where there is no representative beat."""
     beats_mv = _in_slots({segment.lead: segment.samples_mv for segment in features.representative_beats})
-    if not found or not features.beats or beats_mv is None:
+    if not rhythm.segments or not features.beats or beats_mv is None:
         return Estimate({})
-    strips_mv, tracks, timing = _rhythm_inputs(found[0], features.beats)
+    strips_mv, tracks, timing = _rhythm_inputs(rhythm, features.beats)
     first = round(REPRESENTATIVE_R_S * network_inputs.RATE_HZ) - network_inputs.BEAT_BEFORE
     shapes_mv = _cut(coarse(beats_mv), first, network_inputs.BEAT_SAMPLES)
     copies_mv, summaries = shifted(shapes_mv, SHIFTS), np.tile(timing.mean(0), (len(SHIFTS), 1))
@@ -97,9 +95,11 @@ def _in_slots(leads_mv: Mapping[str, Floats]) -> Floats | None:
     return np.array([_cut(slots.get(lead, np.empty(0))[None], 0, length)[0] for lead in STANDARD_LEADS])
 
 
-def _rhythm_inputs(clock: Clock, beats: tuple[Beat, ...]) -> tuple[Floats, Floats, Floats]:
+def _rhythm_inputs(rhythm: Waveform, beats: tuple[Beat, ...]) -> tuple[Floats, Floats, Floats]:
     """For each ten seconds: the leads, the beats' tracks and their summary."""
-    leads_mv = _slow_leads_mv(clock)
+    slots_mv = _in_slots(dict(zip(rhythm.leads, all_leads_mv(rhythm), strict=True)))
+    assert slots_mv is not None
+    leads_mv = coarse(slots_mv)
     count = max(1, round(leads_mv.shape[1] / network_inputs.RHYTHM_SAMPLES + 0.3))
     strips, tracks, timing = [], [], []
     for first in np.linspace(0, max(0, leads_mv.shape[1] - network_inputs.RHYTHM_SAMPLES), count).astype(int):
@@ -113,13 +113,6 @@ def _rhythm_inputs(clock: Clock, beats: tuple[Beat, ...]) -> tuple[Floats, Float
         tracks.append(network_inputs.timing_tracks(np.array([beat.r_s - start_s for beat in own]), rr_s))
         timing.append(network_inputs.timing_summary(rr_s[np.isfinite(rr_s)], other_share))
     return np.array(strips), np.array(tracks), np.array(timing)
-
-
-@lru_cache(maxsize=1)
-def _slow_leads_mv(clock: Clock) -> Floats:
-    leads_mv = _in_slots(dict(zip(clock.waveform.leads, clock.leads_mv, strict=True)))
-    assert leads_mv is not None  # a clock has leads
-    return coarse(leads_mv)
 
 
 def _cut(leads_mv: Floats, first: int, length: int) -> Floats:

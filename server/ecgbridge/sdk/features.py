@@ -63,6 +63,10 @@ class Features:
     _: KW_ONLY
     patient_ids: tuple[TextLine, ...] = field(default=(), repr=False)
     """What the page prints as the patient's ID. The host compares it, and no report shows it."""
+    beat_clarity: float | None = None
+    """From 0, where `beats` cannot be told from noise, to 1. None if their plugin does not say."""
+    other_times: tuple[int, ...] = ()
+    """The indices of the waveform's segments whose beats are not `beats`: they were recorded at another time."""
 
     def value(self, key: str, lead: str | None = None) -> float | None:
         return next((m.value for m in self.measurements if (m.key, m.lead) == (key, lead)), None)
@@ -78,4 +82,6 @@ class Features:
             tuple({m.key: m for m in self.printed + later.printed}.values()),
             later.representative_beats or self.representative_beats,
             patient_ids=self.patient_ids + later.patient_ids,
+            beat_clarity=self.beat_clarity if later.beat_clarity is None else later.beat_clarity,
+            other_times=later.other_times or self.other_times,
         )

@@ -214,6 +214,13 @@ class SetOrder(IdentityEdit):
     study_uid: Annotated[str, StringConstraints(strip_whitespace=True, max_length=64, pattern=r"^(\d+(\.\d+)+)?$")] = ""
 
 
+class SetTime(IdentityEdit):
+    """When the ECG was taken. None says that this is not known."""
+
+    kind: Literal["time"] = "time"
+    recorded_at: datetime | None
+
+
 Edit = Annotated[
     Turn
     | SetCorners
@@ -231,7 +238,8 @@ Edit = Annotated[
     | SetFinding
     | RemoveFinding
     | SetPatient
-    | SetOrder,
+    | SetOrder
+    | SetTime,
     Field(discriminator="kind"),
 ]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ecgbridge.edits.model import Edit, SetOrder, SetPatient
+from ecgbridge.edits.model import Edit, SetOrder, SetPatient, SetTime
 from ecgbridge.sdk import Identity, Study
 
 
@@ -21,4 +21,6 @@ def corrected_identity(sent: Identity, edits: Iterable[Edit]) -> Identity:
             numbers = edit.model_dump(include={"accession_number", "placer_order", "filler_order"})
             source = None if is_other_study else identity.source
             identity = identity.model_copy(update={"study": study.model_copy(update=numbers), "source": source})
+        elif isinstance(edit, SetTime):
+            identity = identity.model_copy(update={"recorded_at": edit.recorded_at})
     return identity

@@ -90,6 +90,11 @@ def cause_of(error: Exception) -> str:
     return str(error) if isinstance(error, EcgBridgeError) else f"It failed with {describe_fault(error)}."
 
 
+def printable(text: str) -> str:
+    """A sender's text must not steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def _count(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:
     with _counting:
         _counts[event["event"], event["level"]] += 1

@@ -5,10 +5,13 @@ import ssl
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from io import BytesIO
+from pathlib import Path
 
 from pydicom import Dataset, dcmread, uid
 from pynetdicom import AE, evt
 
+from ecgbridge.config.doors import DicomSettings, Hl7Settings
+from ecgbridge.config.tls import ClientTls
 from ecgbridge.decoders.builtin import is_dicom
 from ecgbridge.decoders.signatures import HEAD_BYTES, kind_of
 from ecgbridge.dicom.rejection import RejectionWatch
@@ -19,6 +22,7 @@ from ecgbridge.sdk import EcgBridgeError, UnreadableInputError
 from ecgbridge_sim.ehr import scan_message
 from ecgbridge_sim.pacs import scan_object
 
+ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 TIMEOUT_S = 60
 MAX_ANSWER_BYTES = 1024 * 1024
 
@@ -29,6 +33,27 @@ class Target:
     port: int
     tls: ssl.SSLContext | None
     sender: str
+
+    @classmethod
+    def of(
+        cls,
+        door: DicomSettings | Hl7Settings,
+        sender: str,
+        *,
+        host: str | None,
+        port: int | None,
+        ca: Path | None,
+        certificate: Path | None,
+        key: Path | None,
+    ) -> "Target":
+        """The configured door, as far as nothing else is given."""
+        tls = None
+        if trusted := ca or (door.tls and door.tls.certificate):
+            tls = ClientTls(ca=trusted, certificate=certificate, key=key).context()
+            if ca is None:  # it must show the very certificate that is configured, under whatever name we reach it
+                tls.check_hostname = False
+                tls.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+        return cls(host or ANY_ADDRESS.get(door.host, door.host), port or door.port, tls, sender)
 
     def silent(self) -> EcgBridgeError:
         return EcgBridgeError(

@@ -17,12 +17,11 @@ from typing import TypeVar, cast
 
 from pydicom import Dataset, dcmread
 
-from ecgbridge.cli.serve import stopping_on_sigterm
-from ecgbridge.cli.tables import printable
 from ecgbridge.decoders.builtin import is_dicom
 from ecgbridge.hl7 import message as hl7
-from ecgbridge.logs import silence_libraries
+from ecgbridge.logs import printable, silence_libraries
 from ecgbridge.sdk import ConfigurationError, UnreadableInputError
+from ecgbridge.workers.lifetime import stopping_on_sigterm
 from ecgbridge_sim.ehr import Ehr
 from ecgbridge_sim.fhir import FhirServer
 from ecgbridge_sim.line import FAULTS, Fault

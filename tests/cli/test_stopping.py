@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from ecgbridge.cli.serve import stop_put_off
+from ecgbridge.workers.lifetime import stop_put_off
 
 
 @pytest.fixture(autouse=True)

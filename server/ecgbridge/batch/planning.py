@@ -14,6 +14,27 @@ from ecgbridge.sdk import ConfigurationError
 
 SYSTEM_FILES = ("thumbs.db", "desktop.ini", "dicomdir")
 OWN_SUFFIXES = (*format_named("dicom").suffixes, *format_named("overlay").suffixes, EXPLAIN_SUFFIX)
+# What lies beside scans in a folder. Any other file is tried, since DICOM files often have no suffix.
+NO_SCANS = (
+    ".csv",
+    ".csv.gz",
+    ".json",
+    ".txt",
+    ".md",
+    ".log",
+    ".xml",
+    ".toml",
+    ".hl7",
+    ".hea",
+    ".dat",
+    ".xlsx",
+    ".html",
+)
+# What lies beside records in a folder. Any other file is tried, since DICOM files often have no suffix.
+NO_RECORDS = (
+    *(".dat", ".mat", ".atr", ".qrs", ".xws", ".xyz", ".json", ".txt", ".md", ".log", ".xml", ".toml", ".hl7"),
+    *(".pdf", ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".html", ".xlsx", ".zip"),
+)
 MAX_STEM_BYTES = 220  # a name may have 255, and our suffixes need the rest
 
 
@@ -59,6 +80,26 @@ def plan(inputs: Sequence[Path], out: Path, formats: Sequence[str], is_input: Ca
     stems = _distinct_stems([stem_of(source) for source in sources.values()], inputs_in_the_way)
     planned.jobs = [Job(source, out / stem) for source, stem in zip(sources.values(), stems, strict=True)]
     return planned
+
+
+def is_scan(path: Path) -> bool:
+    from ecgbridge.decoders.decoding import is_claimed_by_vendor
+
+    return not path.name.lower().endswith(NO_SCANS) or is_claimed_by_vendor(path)
+
+
+def header_of(path: Path) -> Path:
+    """WFDB's own tools name a record without a suffix, and a shell's `*` brings the signal files along."""
+    header = path.with_suffix(".hea") if path.suffix in (".dat", ".mat") else Path(f"{path}.hea")
+    return header if header.is_file() and not path.is_dir() else path
+
+
+def is_record(path: Path) -> bool:
+    from ecgbridge.decoders.decoding import is_claimed_by_vendor
+
+    if path.name in ("RECORDS", "ANNOTATORS") or path.name.lower().endswith(NO_RECORDS):
+        return is_claimed_by_vendor(path)
+    return path.suffix.lower() in (".hea", ".csv", ".dcm") or not path.with_suffix(".hea").exists()  # an annotation
 
 
 def _make_writable(out: Path) -> None:

@@ -1,18 +1,17 @@
-"""Works on many inputs in worker processes, with a progress bar. An input that fails costs no other anything."""
+"""Works on many inputs in worker processes. An input that fails costs no other anything."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import ParamSpec, TypeVar
 
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
 from ecgbridge.batch import tasks
+from ecgbridge.batch.comparison.summary import Section, Trial
 from ecgbridge.batch.planning import Job, Plan
-from ecgbridge.cli import terminal
 from ecgbridge.config import Settings
-from ecgbridge.sdk import EcgBridgeError
+from ecgbridge.sdk import EcgBridgeError, Limits, UnreadableInputError
 from ecgbridge.workers.pool import WorkerPool
 
 P = ParamSpec("P")
@@ -31,10 +30,8 @@ class Workers:
 
 def run(
     plan: Plan, work: Callable[[Job, Workers], T], settings: Settings, *, profiles: Sequence[str], workers: int
-) -> dict[Job, T | str]:
-    """Each job's outcome, or why it has none, in the plan's order. Faults are printed as they come."""
-    for folder, fault in plan.faults:
-        terminal.complain(folder, fault)
+) -> Iterator[tuple[Job, T | str]]:
+    """Each job's outcome, or why it has none, as they come."""
     size = max(1, min(workers, len(plan.jobs)))
     pool = WorkerPool(size, settings.limits, partial(tasks.load, profiles, settings.profiles))
     threads = ThreadPoolExecutor(size)
@@ -48,22 +45,25 @@ def run(
             return f"Its results cannot be written: {error.strerror}."
 
     try:
-        with _progress() as progress:
-            bar = progress.add_task("", total=len(plan.jobs))
-            pool.wait_until_loaded()
-            futures = {threads.submit(attempt, job): job for job in plan.jobs}
-            for future in as_completed(futures):
-                progress.advance(bar)
-                if isinstance(outcome := future.result(), str):
-                    terminal.complain(futures[future].source, outcome)
-        return {job: future.result() for future, job in futures.items()}
+        pool.wait_until_loaded()
+        futures = {threads.submit(attempt, job): job for job in plan.jobs}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         pool.close()
 
 
-def _progress() -> Progress:
-    columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    return Progress(
-        "Reading", *columns, console=terminal.errors, transient=True, disable=not terminal.errors.is_terminal
-    )
+def compare(
+    job: Job, workers: Workers, *, profiles: Sequence[str], truths: Path | None, limits: Limits
+) -> list[Section]:
+    """Each profile has the limits to itself, and one that crashes or hangs costs the others nothing."""
+    trials: dict[str, Trial | str] = {}
+    for profile in profiles:
+        try:
+            trials[profile] = workers.call(tasks.try_profile, job, profile, limits)
+        except UnreadableInputError:
+            raise
+        except EcgBridgeError as error:
+            trials[profile] = str(error)
+    return workers.call(tasks.draw_comparison, job, trials, truths, limits)

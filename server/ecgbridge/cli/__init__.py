@@ -7,31 +7,16 @@ from typing import Annotated
 
 import typer
 
-from ecgbridge.cli.analyze import analyze
-from ecgbridge.cli.audit import audit
-from ecgbridge.cli.backfill import backfill
-from ecgbridge.cli.backup import backup
-from ecgbridge.cli.compare import compare
-from ecgbridge.cli.demo import demo
-from ecgbridge.cli.digitize import digitize
-from ecgbridge.cli.doctor import doctor
-from ecgbridge.cli.documents import documents
-from ecgbridge.cli.erase import erase
-from ecgbridge.cli.export import export
-from ecgbridge.cli.init import init
+from ecgbridge.cli.access import audit, tokens, users
+from ecgbridge.cli.batch import analyze, compare, digitize
+from ecgbridge.cli.documents import documents, export, reprocess, retry
+from ecgbridge.cli.health import doctor, status
+from ecgbridge.cli.intake import backfill, send
 from ecgbridge.cli.plugins import plugins
-from ecgbridge.cli.reprocess import reprocess
-from ecgbridge.cli.restore import restore
-from ecgbridge.cli.retry import retry
-from ecgbridge.cli.send import send
-from ecgbridge.cli.serve import serve
+from ecgbridge.cli.server import demo, init, serve, worker
 from ecgbridge.cli.shadow import shadow
 from ecgbridge.cli.sim import sim
-from ecgbridge.cli.status import status
-from ecgbridge.cli.tokens import tokens
-from ecgbridge.cli.users import users
-from ecgbridge.cli.verify import verify
-from ecgbridge.cli.worker import worker
+from ecgbridge.cli.store import backup, erase, restore, verify
 from ecgbridge.software import __version__
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")

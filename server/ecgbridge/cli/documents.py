@@ -1,16 +1,21 @@
-"""`ecgbridge documents`."""
+"""`ecgbridge documents`, `retry`, `reprocess` and `export`."""
 
 from datetime import datetime
 from enum import StrEnum
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgbridge.cli.options import ServerConfig
-from ecgbridge.cli.tables import JsonOption, print_json, print_table
+from ecgbridge.cli.options import FORMATS_HELP, MAX_ID, JsonOption, ServerConfig, parse_formats
+from ecgbridge.cli.terminal import print_json, print_table
+from ecgbridge.plugins import outputs
 
 if TYPE_CHECKING:
     from ecgbridge.store.overview import DocumentLine
+
+MOST_NAMED = 20  # of the documents that were not queued
 
 
 class Status(StrEnum):
@@ -91,3 +96,117 @@ def _remarks(line: "DocumentLine") -> list[str]:
                 f"Delivery {delivery.id}, {delivery.item} to {delivery.destination}: {delivery.status}. {words}"
             )
     return remarks
+
+
+def retry(
+    config: ServerConfig = None,
+    destination: Annotated[str | None, typer.Option(metavar="NAME", help="Only to this destination.")] = None,
+    document: Annotated[int | None, typer.Option(metavar="ID", min=1, max=MAX_ID, help="Only this document's.")] = None,
+    delivery: Annotated[int | None, typer.Option(metavar="ID", min=1, max=MAX_ID, help="Only this delivery.")] = None,
+) -> None:
+    """Send failed deliveries again, under their first UID or control ID. Without options: all of them."""
+    from ecgbridge.config import load_settings
+    from ecgbridge.outbound.destinations import named
+    from ecgbridge.store import audit, destinations, outbox
+    from ecgbridge.store.folder import visit_store
+
+    settings = load_settings(config)
+    chosen = settings.destinations if destination is None else [named(settings, destination)]
+    lines = []
+    with visit_store(settings) as store, store.database.write() as connection:
+        for name in (each.name for each in chosen):
+            if count := outbox.retry(connection, destination=name, document_id=document, delivery_id=delivery):
+                detail = f"delivery {delivery}" if delivery else f"{count} to {name}"
+                audit.record(connection, audit.command_user(), "retried", document_id=document, detail=detail)
+                when = "when it is resumed" if destinations.is_paused(connection, name) else "from a running server"
+                lines.append(
+                    f"{name}: {count} failed {'delivery goes' if count == 1 else 'deliveries go'} again, {when}."
+                )
+    typer.echo("\n".join(lines) or "No failed delivery was found.")
+
+
+class Verdict(StrEnum):
+    RELEASED = "released"
+    HELD = "held"
+    REJECTED = "rejected"
+    FAILED = "failed"
+
+
+def reprocess(
+    document_ids: Annotated[
+        list[int] | None, typer.Argument(metavar="[ID]...", min=1, max=MAX_ID, help="The documents.")
+    ] = None,
+    status: Annotated[list[Verdict] | None, typer.Option(help="All that have this status. May be repeated.")] = None,
+    since: Annotated[
+        datetime | None,
+        typer.Option(metavar="TIME", help="With --status: only those received from this day or time on."),
+    ] = None,
+    profile: Annotated[str | None, typer.Option(help="Another profile than their own.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say how many there are.")] = False,
+    config: ServerConfig = None,
+) -> None:
+    """Read stored documents again. Each gets a new version; what a person has reviewed is held for review."""
+    from ecgbridge import review
+    from ecgbridge.config import load_settings
+    from ecgbridge.jobs.queue import JobQueue
+    from ecgbridge.sdk import ConfigurationError, EcgBridgeError
+    from ecgbridge.store import audit, verdicts
+    from ecgbridge.store.folder import visit_store
+
+    if bool(document_ids) == bool(status) or (since and not status):
+        raise ConfigurationError("Give either the IDs of documents, or --status with or without --since.")
+    settings = load_settings(config)
+    with visit_store(settings) as store:
+        with store.database.read() as connection:
+            wanted = document_ids or verdicts.having(connection, status or (), since and since.astimezone())
+            if dry_run:
+                count = len(verdicts.rereadable(connection, document_ids) if document_ids else wanted)
+                typer.echo(f"Documents that would be read again: {count}.")
+                return
+        try:
+            queued = review.reprocess(settings, store, JobQueue(store.database), wanted, audit.command_user(), profile)
+        except review.RefusedError as error:
+            raise ConfigurationError(str(error)) from error
+    typer.echo(f"Documents queued to be read again: {len(queued)}.")
+    if document_ids and (left := sorted(set(document_ids) - set(queued))):
+        named = ", ".join(map(str, left[:MOST_NAMED])) + (" and more" if len(left) > MOST_NAMED else "")
+        raise EcgBridgeError(
+            f"Not queued: {named}. Such a document is unknown, queued already, or was never to be read."
+        )
+
+
+def export(
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the files.")],
+    ids: Annotated[list[int] | None, typer.Argument(min=1, max=MAX_ID, help="The documents' IDs.")] = None,
+    formats: Annotated[str, typer.Option("--format", help=f"{FORMATS_HELP} Or original.")] = ",".join(
+        outputs.DEFAULT_FORMATS
+    ),
+    status: StatusOption = None,
+    patient: PatientOption = None,
+    issuer: Annotated[str | None, typer.Option(help="Of the patient's ID, where several have issued it.")] = None,
+    since: SinceOption = None,
+    before: BeforeOption = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every document.")] = False,
+    config: ServerConfig = None,
+) -> None:
+    """Write the newest results of stored documents to files. Exits with 1 if one could not be written."""
+    from ecgbridge.batch.export import ORIGINAL, Export
+    from ecgbridge.config import load_settings
+    from ecgbridge.store import audit
+    from ecgbridge.store.folder import visit_store
+    from ecgbridge.store.search import Search
+
+    names = list(parse_formats(formats, also=(ORIGINAL,)))
+    wanted = Search.from_options(status=status, patient_id=patient, received_from=since, received_before=before)
+    if bool(ids) == (everything or wanted != Search()):
+        raise typer.BadParameter(
+            "Give either documents' IDs, or some of --status, --patient, --since, --before, --all."
+        )
+    if issuer is not None and not patient:
+        raise typer.BadParameter("It needs --patient.", param_hint="--issuer")
+    settings, tell = load_settings(config), partial(typer.echo, err=True)
+    with visit_store(settings) as store:
+        run = Export(settings, store, audit.command_user(), out, names, tell)
+        run.write(run.find(ids or (), wanted, patient, issuer))
+    typer.echo(f"Wrote {run.written} file{'' if run.written == 1 else 's'} to {out}.")
+    raise typer.Exit(int(bool(run.failed)))

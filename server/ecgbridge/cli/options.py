@@ -7,23 +7,6 @@ import typer
 
 from ecgbridge.plugins import outputs
 
-# What lies beside scans in a folder. Any other file is tried, since DICOM files often have no suffix.
-NO_SCANS = (
-    ".csv",
-    ".csv.gz",
-    ".json",
-    ".txt",
-    ".md",
-    ".log",
-    ".xml",
-    ".toml",
-    ".hl7",
-    ".hea",
-    ".dat",
-    ".xlsx",
-    ".html",
-)
-
 MAX_ID = 2**63 - 1  # what the databases can hold
 FORMATS_HELP = "Any of csv, json, xlsx, wfdb, pdf, dicom, hl7, fhir, overlay, or a plugin's, with commas."
 
@@ -43,14 +26,9 @@ ServerConfig = Annotated[
     Path | None,
     typer.Option("--config", "-c", metavar="FILE", help="The server's TOML file. Without one: ./data, on loopback."),
 ]
+JsonOption = Annotated[bool, typer.Option("--json", help="One JSON object a line.")]
 Formats = Annotated[str, typer.Option("--format", metavar="LIST", help=FORMATS_HELP)]
 Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", min=1, help="How many files to work on at once.")]
-
-
-def is_scan(path: Path) -> bool:
-    from ecgbridge.decoders.decoding import is_claimed_by_vendor
-
-    return not path.name.lower().endswith(NO_SCANS) or is_claimed_by_vendor(path)
 
 
 def parse_formats(text: str, also: tuple[str, ...] = ()) -> tuple[str, ...]:

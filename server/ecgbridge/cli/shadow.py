@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ecgbridge.cli.options import MAX_ID, ServerConfig
-from ecgbridge.cli.tables import print_json, print_table, printable
+from ecgbridge.cli.terminal import print_json, print_table
 
 if TYPE_CHECKING:
     from ecgbridge.shadow.report import Run, ShadowSummary
@@ -80,6 +80,8 @@ def shadow(
 
 
 def _print_summary(summary: "ShadowSummary") -> None:
+    from ecgbridge.logs import printable
+
     typer.echo("\n".join(map(printable, _lines(summary))))
     if summary.commonest:
         typer.echo()

@@ -13,20 +13,20 @@ from rich.text import Text
 
 from ecgbridge.auth import logins, users
 from ecgbridge.auth.roles import UserRole
-from ecgbridge.cli.serve import running_server, stop_put_off, stopping_on_sigterm
-from ecgbridge.cli.tables import printable
 from ecgbridge.config import Settings
 from ecgbridge.config.destinations import DicomDestination, Hl7Destination
 from ecgbridge.config.doors import DicomSettings, Hl7Settings
 from ecgbridge.config.values import LOOPBACK
 from ecgbridge.config.web import WebSettings
 from ecgbridge.demo.scans import DemoScan, own_scan, printed_scans
-from ecgbridge.logs import configure_logs
+from ecgbridge.logs import configure_logs, printable
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge.service import Service
 from ecgbridge.store import audit, tables
 from ecgbridge.store.documents import UNFINISHED
 from ecgbridge.store.overview import DocumentLine, newest_documents
+from ecgbridge.web.node import running_server
+from ecgbridge.workers.lifetime import stop_put_off, stopping_on_sigterm
 from ecgbridge_sim import ehr as simulated_ehr
 from ecgbridge_sim.ehr import Ehr
 from ecgbridge_sim.pacs import Pacs

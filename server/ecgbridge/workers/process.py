@@ -13,8 +13,8 @@ from pathlib import Path
 
 from ecgbridge.logs import describe_fault, silence_libraries
 from ecgbridge.sdk import EcgBridgeError
+from ecgbridge.workers.lifetime import without_collecting
 from ecgbridge.workers.pool import WorkerError
-from ecgbridge.workers.starting import without_collecting
 
 NICENESS = 5  # a sender or a person waits for the server, which on busy cores is to have its turn first
 PR_SET_PDEATHSIG = 1  # linux/prctl.h

@@ -1,20 +1,62 @@
-"""`ecgbridge backfill`."""
+"""`ecgbridge send` and `backfill`."""
 
 import sys
 from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ecgbridge.cli.options import ServerConfig
+from ecgbridge.cli.terminal import INTERRUPTED
 
 if TYPE_CHECKING:
     from ecgbridge.config import Settings
     from ecgbridge.config.doors import Archive
     from ecgbridge.inbound.backfill import Tally
 
+PemOption = Annotated[Path | None, typer.Option(exists=True, dir_okay=False, metavar="PEM", rich_help_panel="TLS")]
 DAY_FORMATS = ["%Y-%m-%d", "%Y%m%d"]
-INTERRUPTED = 130  # as a shell reports Ctrl-C
+
+
+class Door(StrEnum):
+    DICOM = "dicom"
+    HL7 = "hl7"
+
+
+def send(
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A scan, a DICOM file or an HL7 message.")],
+    door: Annotated[Door | None, typer.Option(help="Default: hl7 for a message, else dicom.")] = None,
+    patient_id: Annotated[str, typer.Option(metavar="ID", help="For a file that must be wrapped.")] = "ECGBRIDGE-TEST",
+    patient_name: Annotated[str, typer.Option(metavar="FAMILY^GIVEN")] = "Test^Patient",
+    sender: Annotated[str, typer.Option(metavar="NAME", help="Our AE title, or MSH-3.")] = "TRIAL",
+    host: Annotated[str | None, typer.Option(help="Default: the door's own.")] = None,
+    port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: the door's own.")] = None,
+    ca: PemOption = None,
+    certificate: PemOption = None,
+    key: PemOption = None,
+    config: ServerConfig = None,
+) -> None:
+    """Push one file through a door of a running server, and show the answer. Its result goes where any would."""
+    from ecgbridge.config import load_settings
+    from ecgbridge.logs import silence_libraries
+    from ecgbridge_sim.send import Target, is_hl7, send_dicom, send_hl7
+
+    silence_libraries()
+    settings = load_settings(config)
+    content = file.read_bytes()
+    if door is Door.DICOM and is_hl7(content):
+        raise typer.BadParameter("An HL7 message goes through the door hl7.", param_hint="--door")
+    by_hl7 = door is Door.HL7 or is_hl7(content)
+    listening = settings.hl7 if by_hl7 else settings.dicom
+    target = Target.of(listening, sender, host=host, port=port, ca=ca, certificate=certificate, key=key)
+    if by_hl7:
+        is_taken, answer = send_hl7(target, content, patient_id, patient_name)
+    else:
+        is_taken, answer = send_dicom(target, settings.dicom.ae_title, content, patient_id, patient_name)
+    print(answer)
+    raise typer.Exit(0 if is_taken else 1)
 
 
 def backfill(
@@ -44,13 +86,13 @@ def backfill(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from ecgbridge.cli.serve import stopping_on_sigterm
     from ecgbridge.config import load_settings
     from ecgbridge.inbound.backfill import Backfill, advice, backlog_route, days_between, today
     from ecgbridge.inbound.intake import Intake
     from ecgbridge.jobs.queue import JobQueue
     from ecgbridge.logs import configure_logs
     from ecgbridge.store.folder import visit_store
+    from ecgbridge.workers.lifetime import stopping_on_sigterm
 
     settings = load_settings(config)
     source = _chosen(settings, archive)

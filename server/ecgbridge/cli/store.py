@@ -1,18 +1,81 @@
-"""`ecgbridge erase`."""
+"""`ecgbridge backup`, `restore`, `verify` and `erase`."""
 
 import re
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgbridge.cli.backup import explaining_file_faults
 from ecgbridge.cli.options import MAX_ID, ServerConfig
+from ecgbridge.cli.terminal import end_with
 
 if TYPE_CHECKING:
     from ecgbridge.store.folder import Store
 
 SWEEP_PAUSE_S = 5.0
+
+
+def backup(
+    folder: Annotated[Path, typer.Argument(help="An empty folder, or an earlier backup to bring up to date.")],
+    config: ServerConfig = None,
+) -> None:
+    """Copy the whole store as it is at this moment, while the server runs."""
+    from ecgbridge.config import load_settings
+    from ecgbridge.store import audit
+    from ecgbridge.store.backups import back_up
+    from ecgbridge.store.folder import visit_store
+
+    with visit_store(load_settings(config)) as store, _explaining_file_faults("The backup"):
+        copied = back_up(store, folder.absolute())
+        with store.database.write() as connection:
+            audit.record(connection, audit.command_user(), "backed_up", detail=f"{copied.documents} documents")
+    typer.echo(f"The backup in {folder} holds {copied.documents} documents. {copied.files} files were new.")
+    end_with(copied.faults)
+
+
+def restore(
+    folder: Annotated[Path, typer.Argument(help="What `ecgbridge backup` wrote.")], config: ServerConfig = None
+) -> None:
+    """Fill an empty store from a backup. It may be on another kind of database than the one that was backed up."""
+    from ecgbridge.config import load_settings
+    from ecgbridge.store import audit, backups
+    from ecgbridge.store.folder import explaining_faults, own_store
+
+    settings = load_settings(config)
+    backups.require_backup(folder)
+    with own_store(settings) as store, explaining_faults(), _explaining_file_faults("The restore"):
+        copied = backups.restore(folder.absolute(), store, settings.data_dir)
+        with store.database.write() as connection:
+            audit.record(connection, audit.command_user(), "restored", detail=f"{copied.documents} documents")
+    typer.echo(f"Restored {copied.documents} documents and {copied.files} files.")
+    end_with(copied.faults)
+
+
+def verify(
+    config: ServerConfig = None,
+    quick: Annotated[bool, typer.Option("--quick", help="See that each file is there, without reading it.")] = False,
+    remove_strays: Annotated[bool, typer.Option("--remove-strays", help="Remove files that no row names.")] = False,
+) -> None:
+    """Check that every file which the database names is there and unchanged. Exit code 1 if not."""
+    from ecgbridge.config import load_settings
+    from ecgbridge.store import erasure, verification
+    from ecgbridge.store.folder import visit_store
+
+    with visit_store(load_settings(config)) as store, _explaining_file_faults("The check"):
+        verdict = verification.verify(store, reads_files=not quick)
+        typer.echo(f"Checked {verdict.files} files. Faults: {len(verdict.faults) or 'none'}.")
+        # With faults this may be the wrong database for these files, and then every one of them looks stray.
+        if verdict.strays and remove_strays and not verdict.faults:
+            with store.database.write() as connection:
+                erasure.discard(connection, verdict.strays)
+            erasure.sweep(store, wait=True)
+            typer.echo(f"Removed {len(verdict.strays)} files that no row named.")
+        elif verdict.strays:
+            typer.echo(f"No row names {len(verdict.strays)} more. --remove-strays removes them from a sound store.")
+    end_with(verdict.faults)
 
 
 def erase(
@@ -35,7 +98,7 @@ def erase(
         raise ConfigurationError("--issuer goes with --patient.")
     if not reason.strip() or (patient and re.search(rf"(?<!\w){re.escape(patient)}(?!\w)", reason)):
         raise ConfigurationError("Give a --reason that does not name the patient: it is kept for good.")
-    with visit_store(load_settings(config)) as store, explaining_file_faults("The removal of files"):
+    with visit_store(load_settings(config)) as store, _explaining_file_faults("The removal of files"):
         erased = _erase_rows(store, patient, issuer, document or [], reason, asks=not yes)
         _remove_files(store)
     typer.echo(f"Erased {len(erased)} documents. Backups, and what was delivered, still hold their copies.")
@@ -83,3 +146,14 @@ def _remove_files(store: "Store") -> None:
         while erasure.sweep(store, wait=True):
             time.sleep(SWEEP_PAUSE_S)
     store.database.flush_log()
+
+
+@contextmanager
+def _explaining_file_faults(work: str) -> Iterator[None]:
+    from ecgbridge.sdk import EcgBridgeError
+
+    try:
+        yield
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        raise EcgBridgeError(f"{work} did not finish: {error.strerror}{place}. Mend that and run it again.") from error

@@ -1,4 +1,4 @@
-"""`ecgbridge users`."""
+"""`ecgbridge users`, `tokens` and `audit`."""
 
 import shlex
 import sys
@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgbridge.auth.roles import UserRole
-from ecgbridge.cli.options import ServerConfig
-from ecgbridge.cli.tables import JsonOption, print_json, print_table
+from ecgbridge.auth.roles import MAX_TOKEN_DAYS, TokenRole, UserRole
+from ecgbridge.cli.options import MAX_ID, JsonOption, ServerConfig
+from ecgbridge.cli.terminal import print_json, print_table
 
 if TYPE_CHECKING:
     from ecgbridge.store.database import Database
@@ -19,13 +19,16 @@ if TYPE_CHECKING:
 
 users = typer.Typer(no_args_is_help=True, help="Add, list and change the people who may log in.")
 
-Name = Annotated[str, typer.Argument(help="What the user logs in as.")]
+UserName = Annotated[str, typer.Argument(help="What the user logs in as.")]
 FULL_NAME = typer.Option(help="What a report prints when this user confirms it.")
+tokens = typer.Typer(no_args_is_help=True, help="Add, list and revoke the tokens that let programs into the API.")
+
+TokenName = Annotated[str, typer.Argument(help="Which program it is for. The audit and the lists show this.")]
 
 
-@users.command()
-def add(
-    name: Name,
+@users.command("add")
+def add_user(
+    name: UserName,
     role: Annotated[UserRole, typer.Option(help="What the user may do.")],
     full_name: Annotated[str, FULL_NAME] = "",
     config: ServerConfig = None,
@@ -56,7 +59,7 @@ def list_users(config: ServerConfig = None, as_json: JsonOption = False) -> None
 
 @users.command()
 def change(
-    name: Name,
+    name: UserName,
     role: Annotated[UserRole | None, typer.Option(help="What the user may do.")] = None,
     full_name: Annotated[str | None, FULL_NAME] = None,
     password: Annotated[bool, typer.Option("--password", help="Ask for a new password.")] = False,
@@ -70,6 +73,70 @@ def change(
         typed = _password() if password else None
         user = users.change(database, by, name, role=role, full_name=full_name, password=typed, is_active=is_active)
     typer.echo(f"Changed {user.name}.")
+
+
+@tokens.command("add")
+def add_token(
+    name: TokenName,
+    role: Annotated[TokenRole, typer.Option(help="What the program may do.")],
+    days: Annotated[int | None, typer.Option(min=1, max=MAX_TOKEN_DAYS, help="Left out: until it is revoked.")] = None,
+    config: ServerConfig = None,
+) -> None:
+    """Make a token and print it, this once."""
+    from ecgbridge.auth import tokens
+
+    with accounts(config, create=True) as (database, by):
+        typer.echo(tokens.add(database, by, name, role, days))
+
+
+@tokens.command("list")
+def list_tokens(config: ServerConfig = None, as_json: JsonOption = False) -> None:
+    """List the tokens by their names."""
+    from ecgbridge.auth import tokens
+
+    with accounts(config) as (database, _), database.read() as connection:
+        every = tokens.every(connection)
+    if as_json:
+        print_json(every)
+    elif every:
+        rows = ((t.name, t.role, t.created_at, t.created_by, t.expires_at, t.revoked_at) for t in every)
+        print_table(("Name", "Role", "Made", "By", "Expires", "Revoked"), rows)
+    else:
+        typer.echo("There is no token. Make one with: ecgbridge tokens add NAME --role ROLE")
+
+
+@tokens.command()
+def revoke(name: TokenName, config: ServerConfig = None) -> None:
+    """Refuse a token from now on, on every node."""
+    from ecgbridge.auth import tokens
+
+    with accounts(config) as (database, by):
+        tokens.revoke(database, by, name)
+    typer.echo("Revoked.")
+
+
+def audit(
+    config: ServerConfig = None,
+    who: Annotated[str | None, typer.Option(help="Only what this user, token:NAME or command:ACCOUNT did.")] = None,
+    action: Annotated[str | None, typer.Option(help="Only this action, such as viewed or exported.")] = None,
+    document: Annotated[int | None, typer.Option(min=1, max=MAX_ID, metavar="ID", help="Only of this one.")] = None,
+    limit: Annotated[int, typer.Option(min=1, max=MAX_ID, help="The newest so many.")] = 50,
+    as_json: JsonOption = False,
+) -> None:
+    """Show who saw, changed, released or exported what."""
+    from ecgbridge.store import audit
+
+    with accounts(config) as (database, by):
+        with database.read() as connection:
+            entries = audit.entries(connection, who=who, action=action, document_id=document, limit=limit).items[::-1]
+        audit.record_sight(database, by, "audit_viewed")
+    if as_json:
+        print_json(entries)
+    elif entries:
+        rows = ((entry.at, entry.who, entry.action, entry.document_id, entry.detail) for entry in entries)
+        print_table(("When", "Who", "What", "Document", "Detail"), rows)
+    else:
+        typer.echo("No entry matches.")
 
 
 def first_user_hint(store: "Store", config: Path | None) -> str | None:

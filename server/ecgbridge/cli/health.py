@@ -1,17 +1,19 @@
-"""`ecgbridge status`."""
+"""`ecgbridge status` and `doctor`."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgbridge.cli.options import ServerConfig
+from ecgbridge.cli.options import JsonOption, ServerConfig
 
 if TYPE_CHECKING:
     from ecgbridge.health.vitals import Vitals
 
 UNITS_S = (("d", 86400), ("h", 3600), ("min", 60))
+COLOURS = {"ok": "green", "warning": "yellow", "fault": "red"}
 
 
 def status(
@@ -64,3 +66,27 @@ def _since(moment: datetime) -> str:
 def _span(seconds: float) -> str:
     unit, length_s = next((unit for unit in UNITS_S if seconds >= 2 * unit[1]), ("s", 1))
     return f"{max(seconds, 0) / length_s:.0f} {unit}"
+
+
+def doctor(
+    config: ServerConfig = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Check the configuration, store, plugins, doors and destinations, and say what to mend. A fault gives exit 1."""
+    from pydantic_core import to_json
+
+    from ecgbridge.config import load_settings
+    from ecgbridge.health.checkup import check_up
+    from ecgbridge.logs import silence_libraries
+
+    settings = load_settings(config)
+    silence_libraries()
+    counts: Counter[str] = Counter()
+    for remark in check_up(settings):
+        counts[remark.grade] += 1
+        grade = typer.style(f"{remark.grade:8}", fg=COLOURS[remark.grade])
+        typer.echo(to_json(remark).decode() if as_json else f"{grade}{remark.subject}: {remark.words}")
+    if not as_json:
+        typer.echo(f"\nFaults: {counts['fault']}. Warnings: {counts['warning']}.")
+    if counts["fault"]:
+        raise typer.Exit(1)

@@ -1,0 +1,152 @@
+"""The generated parts of the DICOM conformance statement."""
+
+from collections.abc import Callable
+from io import BytesIO
+from itertools import groupby
+
+from pydicom import Dataset, dcmread
+from pydicom.uid import UID
+
+from ecgbridge.config.destinations import DicomDestination
+from ecgbridge.config.format_options import DicomOptions
+from ecgbridge.dicom import sop_classes as classes
+from ecgbridge.dicom.sop_classes import Status
+from ecgbridge.dicom_wire.pdus import IMPLEMENTATION_NAME, MAX_PDU_BYTES, STORAGE_COMMITMENT, VERIFICATION
+from ecgbridge.formats import coding, dicom_pdf, dicom_waveform, rejection_note, sr
+from ecgbridge.formats.uids import SOFTWARE_UID
+from ecgbridge.outbound import commitment, dicom
+from ecgbridge.sdk import (
+    STANDARD_LEADS,
+    STANDARD_MEASUREMENTS,
+    Measurement,
+    RefusedError,
+    TryLaterError,
+)
+from lab.interface_documents.markdown import quoted, table
+from tests.formats.reports import STANDINGS
+
+PDF = b"%PDF-1.4\n"  # stands for the report in the samples
+SOMEWHERE = {"name": "example", "host": "example.org", "port": 1}
+CLASS_USES = (
+    ([VERIFICATION], "answered"),
+    (classes.SCAN_CLASSES, "digitized"),
+    (classes.WAVEFORM_CLASSES, "measured and interpreted"),
+    (classes.REPORT_CLASSES, "never read; taken so that a PACS which forwards our own reports sees no error"),
+    ([STORAGE_COMMITMENT], "an archive's N-EVENT-REPORT, with the archive as SCP; we commit to nothing"),
+)
+STATUSES = {
+    Status.SUCCESS: "It is on disk, was there already, or is our own output. It may still prove unreadable.",
+    Status.PROCESSING_FAILURE: "A report of Storage Commitment could not be noted.",
+    Status.CLASS_NOT_SUPPORTED: "Its class is not listed above. It is kept.",
+    Status.UNRECOGNIZED_OPERATION: "The operation is not C-ECHO, C-STORE or that N-EVENT-REPORT.",
+    Status.OUT_OF_RESOURCES: "The disk is full, the database is away, or the sender is too fast. Send it again later.",
+    Status.MISMATCH: "Its SOP class or instance UID is missing, or is not the command's. It is kept.",
+    Status.CANNOT_UNDERSTAND: "It cannot be parsed, and is kept; or it is over `limits.object_mb`.",
+}
+
+
+def dicom_sections() -> str:
+    uses = [(each.name, f"`{each}`", use) for group, use in CLASS_USES for each in group]
+    return f"""### Associations that are accepted
+
+Any called AE title is accepted. A caller that is not in `dicom.allowed` is rejected (permanent, calling AE title not
+recognized). Operations are synchronous, and there is no extended negotiation. The largest PDU asked for is
+{MAX_PDU_BYTES:,} bytes. The implementation is `{SOFTWARE_UID}`, `{IMPLEMENTATION_NAME}`.
+
+{table(("SOP class", "UID", "use"), uses)}
+
+Every other class is refused in negotiation. Of the transfer syntaxes that a context proposes, the first that is in
+this table is taken. An object is kept exactly as it came.
+
+{table(("transfer syntax", "UID"), ((each.name, f"`{each}`") for each in classes.TRANSFER_SYNTAXES))}
+
+{table(("status", "when"), ((f"`{status:04X}`", STATUSES[status]) for status in Status))}
+
+### Query and retrieval
+
+[Backfill](backfill.md) is an SCU of the Study Root models for C-FIND, and C-MOVE or C-GET. Its queries are
+hierarchical, and it retrieves one instance a request.
+
+| level | matching keys | return keys |
+|---|---|---|
+| STUDY | StudyDate; StudyTime past `answer_limit`; those in `match` | StudyInstanceUID, ModalitiesInStudy |
+| SERIES | StudyInstanceUID | SeriesInstanceUID, Modality |
+| IMAGE | StudyInstanceUID, SeriesInstanceUID | SOPInstanceUID, SOPClassUID |
+"""
+
+
+def proposed_classes() -> str:
+    to = DicomDestination(kind="dicom", ae_title="PACS", commitment=True, **SOMEWHERE)
+    syntaxes = " and ".join(f"{syntax.name} (`{syntax}`)" for syntax in dicom.SYNTAXES)
+    rows = ((each.name, quoted(each), "SCU") for each in map(UID, dicom.classes_for(to)))
+    names = f"The implementation class UID is `{SOFTWARE_UID}`. Each class is proposed with {syntaxes}."
+    return f"{names}\n\n{table(('SOP class', 'UID', 'role'), rows)}"
+
+
+def store_statuses() -> str:
+    def fate(status: int) -> str:
+        try:
+            dicom.judge(status, "")
+        except TryLaterError:
+            return "tried again"
+        except RefusedError:
+            return "failed"
+        return "delivered"
+
+    spans: dict[str, list[str]] = {}
+    for name, run in groupby(range(0x10000), fate):
+        first, *rest = run
+        spans.setdefault(name, []).append(f"{first:04X}-{rest[-1]:04X}" if rest else f"{first:04X}")
+    rows = [(quoted(*spans[name]), name) for name in ("delivered", "tried again")]
+    return table(("status", "the delivery is"), [*rows, ("any other", "failed")])
+
+
+def commitment_reasons() -> str:
+    fates = {True: "failed", False: "the object is sent again, and the request repeated"}
+    rows = ((f"`{n:04X}`", words, fates[n in commitment.FINAL_REASONS]) for n, words in commitment.REASONS.items())
+    return table(("failure reason", "meaning", "what follows"), rows)
+
+
+def attributes() -> str:
+    corrected = STANDINGS["corrected"]
+    objects = {
+        "waveform": _read(dicom_waveform.render(corrected)),
+        "SR": _read(sr.render(corrected)),
+        "PDF": _read(dicom_pdf.render(corrected, pdf=PDF)),
+        "rejection note": _read(rejection_note.render(STANDINGS["withdrawn"])),
+    }
+    names = {element.tag: element.name for dataset in objects.values() for element in dataset}
+    rows = ((names[tag], tag, *("yes" if tag in each else "" for each in objects.values())) for tag in sorted(names))
+    return table(("attribute", "tag", *objects), rows)
+
+
+def lead_codes() -> str:
+    schemes = (DicomOptions(lead_codes="MDC"), DicomOptions(lead_codes="SCPECG"))
+    rows = (
+        (lead, *(quoted(dicom_waveform.lead_code(lead, each).value) for each in schemes)) for lead in STANDARD_LEADS
+    )
+    return table(("lead", "MDC", "SCPECG 1.3"), rows)
+
+
+def dicom_measurements() -> str:
+    named = ((kind, coding.in_dicom(Measurement(key, 0))) for key, kind in STANDARD_MEASUREMENTS.items())
+    rows = (
+        (kind.label, f"`{code.value}`, {code.scheme}", quoted(kind.code_in("SCPECG")), kind.unit)
+        for kind, code in named
+    )
+    return table(("measurement", "in the SR", "in the waveform, if SCPECG has it", "unit"), rows)
+
+
+def _read(data: bytes) -> Dataset:
+    return dcmread(BytesIO(data))
+
+
+PARTS: dict[str, Callable[[], str]] = {
+    "dicom_in": dicom_sections,
+    "proposed_classes": proposed_classes,
+    "store_statuses": store_statuses,
+    "commitment_reasons": commitment_reasons,
+    "attributes": attributes,
+    "lead_codes": lead_codes,
+    "dicom_measurements": dicom_measurements,
+}

@@ -44,7 +44,8 @@ STEP_S = 300  # from one document to the next: a million in ten years
 PAGE = 20  # which nearly every case can fill from a thousand documents, so that both stores give as many rows
 BACKENDS = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND backend_type = 'client backend'"
 
-# A tenth is held, and a fifth of that urgent. A patient has four documents, and a twelfth of all share a family name.
+# A tenth is held, and a fifth of that urgent. A patient has four documents, and a twelfth of all share a family name
+# and a seventh a middle name.
 NUMBERED = """
 WITH RECURSIVE numbers(n) AS (SELECT {first} UNION ALL SELECT n + 1 FROM numbers WHERE n < {last}),
 numbered AS (
@@ -67,8 +68,8 @@ INSERTS = (
          accession, identity, status, 1, moment, n % 50 = 0 FROM named""",
     """INSERT INTO search_terms (document_id, kind, term)
        SELECT n, 'patient_id', patient FROM named UNION ALL SELECT n, 'accession_number', accession FROM named
-       UNION ALL SELECT n, 'name', family || ' ' || given FROM named
-       UNION ALL SELECT n, 'name', given || ' ' || family FROM named
+       UNION ALL SELECT n, 'name', family FROM named UNION ALL SELECT n, 'name', given FROM named
+       UNION ALL SELECT n, 'name', 'middle' || (10 + n / 48 % 7) FROM named
        UNION ALL SELECT n, 'recorded_on', substr(CAST(moment AS TEXT), 1, 10) FROM named""",
     """INSERT INTO recordings (id, document_id, number, version, status)
        SELECT n, n, 1, 1, status FROM named WHERE status != 'failed'""",
@@ -149,6 +150,7 @@ def cases(database: Database, count: int) -> dict[str, Callable[[], int]]:
         "common name": page(name="Family13"),
         "common name, a late page": page(name="Family13", after="0-972"),
         "whole name": page(name=f"Given{middle // 4} Family"),
+        "two common words of a name": page(text="Middle12 Family13", limit=10),
         "one letter": page(text="f"),
         "name that nobody has": page(text="nobody"),
         "common name and day": page(name="Family13", recorded_on=noon.date()),

@@ -1,15 +1,20 @@
 """Lists, search and trends, on both databases."""
 
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
 import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
 
 from ecgbridge.sdk import Identity, Patient
 from ecgbridge.store import documents, overview, patients, search, tables, terms, trends
+from ecgbridge.store.database import Database
 from ecgbridge.store.documents import Origin, Original
 from ecgbridge.store.search import Search
 
+NAMES = ((1, "Lüdenscheidt"), (2, "Weiß"))
 START = datetime(2026, 3, 1, tzinfo=UTC)
 # Status, sender, urgent, hours after the start, patient's ID, family and given name, accession number.
 ROWS = (
@@ -101,6 +106,52 @@ def test_search_terms(connection, monkeypatch):
     monkeypatch.setattr(search, "FEW", 0)
     assert found(connection, text="1", status=["held"]) == [5, 3, 2, 7]
     assert found(connection, patient_id="123", name="zoe", recorded_on="1999-01-03") == [3]
+
+
+def test_any_words_of_a_name_are_found_in_any_order(connection, monkeypatch):
+    def add(patient_id, **name):
+        identity = Identity(patient={"id": patient_id, "name": name})
+        return documents.add(connection, patient_id, Origin("dicom", ""), Original("", 0), identity)
+
+    anna = add("AB-CD 77", family="Müller-Lüdenscheidt", given="Anna", middle="Maria")
+    jose = add("M-1", family="de la Cruz García", given="José-2", other_scripts="=ホセ^ガルシア")
+    for few in (search.FEW, 0):
+        monkeypatch.setattr(search, "FEW", few)
+        for text in ("Anna Müller", "Lüdenscheidt", "maria ann", "MÜL, ann", "ludenscheidt-muller", "Müller – Lüd"):
+            assert found(connection, text=text) == found(connection, name=text) == [anna], text
+        for text in ("garcia", "Jose Garcia", "Cruz-García", "josé-2", "ガルシア", "m-1", "garcia M-1"):
+            assert found(connection, text=text) == [jose], text
+        assert found(connection, text="ab-cd 7") == [anna]
+        assert found(connection, text="muller") == [anna, 3, 1]
+        assert found(connection, text="brien") == [2]
+        for text in ("Anna García", "M-12", "- -", "uller"):
+            assert found(connection, text=text) == [], text
+
+
+def test_the_names_of_a_released_store_are_found_by_their_words(database_url, tmp_path):
+    database = Database(database_url or f"sqlite:///{tmp_path}/old.sqlite")
+    config = Config()
+    config.set_main_option("script_location", "ecgbridge.store:migrations")
+    whose = [{"patient": {"id": f"P{n}", "name": {"family": f"Müller-{name}", "given": "Anna"}}} for n, name in NAMES]
+    with closing(database), database.write() as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, "0007")
+        old = sa.MetaData()
+        old.reflect(connection)
+
+        def insert(name, **values):
+            blanks = {str: "", datetime: START}
+            needed = (each for each in old.tables[name].c if not each.nullable and each.server_default is None)
+            row = {each.name: blanks.get(each.type.python_type, 1) for each in needed}
+            connection.execute(old.tables[name].insert(), row | values)
+
+        insert("documents", id=1, identity=whose[0], status="released")
+        insert("search_terms", kind="name", term="muller-ludenscheidt anna")
+        insert("recordings", id=1, number=2, version=2)
+        insert("results", id=1, version=2, identity=whose[1])
+        command.upgrade(config, "head")
+        for text in ("Anna Müller", "Lüdenscheidt", "p1", "p2", "Weiss"):
+            assert found(connection, text=text) == [1], text
 
 
 def test_a_moved_document_is_found_under_both_patients(connection):

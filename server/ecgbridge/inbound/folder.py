@@ -130,7 +130,9 @@ class HotFolder:
             if any(each != _File.at(each.path) for each in drop if each):
                 return True
             content = file if is_too_large else copy.content()
-            receipt = take_file(self._intake, Origin("folder", self._settings.name), content, label)  # type: ignore[arg-type]
+            name = os.fsencode(scan.path.name).decode(errors="replace")
+            origin = Origin("folder", self._settings.name, file_name=name)
+            receipt = take_file(self._intake, origin, content, label)  # type: ignore[arg-type]
         if receipt.status == Status.OUT_OF_RESOURCES:
             self._unchanged_since_s[drop] = self._clock()
             return False

@@ -49,7 +49,10 @@ class Exits:
             return destinations.health(connection, (destination.name for destination in self.settings.destinations))
 
     def test(self, name: str) -> Probe:
-        return probe(named(self.settings, name), self.settings)
+        found = probe(named(self.settings, name), self.settings)
+        with self.store.database.write() as connection:
+            destinations.note_test(connection, name, None if found.is_well else found.outcome)
+        return found
 
     def pause(self, name: str) -> None:
         with self.store.database.write() as connection:

@@ -8,9 +8,11 @@ from datetime import UTC, datetime, timedelta
 
 import sqlalchemy as sa
 
+from ecgbridge.store import search, terms
 from ecgbridge.store.database import Database
-from ecgbridge.store.paging import DEFAULT_LIMIT, Page, page_of
-from ecgbridge.store.tables.access import audit
+from ecgbridge.store.paging import DEFAULT_LIMIT, Page, choices, page_of
+from ecgbridge.store.tables.access import audit, users
+from ecgbridge.store.tables.readings import recordings
 
 SAME_SIGHT = timedelta(minutes=10)  # a list that refreshes itself, or the pictures of one page, are one look
 RECENT_ENTRIES = 100  # of one person, among which a look is sought
@@ -75,13 +77,38 @@ def entries(
     who: str | None = None,
     action: str | None = None,
     document_id: int | None = None,
+    recording_id: int | None = None,
+    patient_id: str | None = None,
     after: int | None = None,
     limit: int = DEFAULT_LIMIT,
 ) -> Page[Entry]:
-    """Newest first."""
-    wanted = {"who": who, "action": action, "document_id": document_id}
+    """Newest first. A recording has the entries of its document."""
+    wanted = {"action": action, "document_id": document_id}
     query = audit.select().filter_by(**{name: value for name, value in wanted.items() if value is not None})
+    if who is not None:
+        query = query.where(audit.c.who.in_(_meant_by(connection, who)))
+    if recording_id is not None:
+        own = sa.select(recordings.c.document_id).where(recordings.c.id == recording_id)
+        query = query.where(audit.c.document_id == own.scalar_subquery())
+    if patient_id is not None:
+        query = query.where(audit.c.document_id.in_(connection.scalars(search.of_patient([patient_id])).all()))
     if after is not None:
         query = query.where(audit.c.id < after)
     rows = connection.execute(query.order_by(audit.c.id.desc()).limit(limit + 1))
     return page_of([Entry(**row._asdict()) for row in rows], limit)
+
+
+def _meant_by(connection: sa.Connection, typed: str) -> list[str]:
+    """Whatever the case and accents: a name with or without `token:` or `command:`, or words of a user's full name."""
+    name, wanted_words = terms.plain(typed), set(terms.words(typed))
+
+    def spellings(who: str) -> set[str]:
+        whole = terms.plain(who)
+        account, _, behind = whole.removesuffix(")").partition(" (sudo by ")
+        return {whole, account, account.partition(":")[2], behind} - {""}
+
+    meant = [who for who in choices(connection, audit.c.who, most=None) if name in spellings(who)]
+    if name in map(terms.plain, meant) or not wanted_words:  # Ann's name is not also that of every Ann
+        return meant
+    people = connection.execute(sa.select(users.c.name, users.c.full_name))
+    return meant + [user.name for user in people if wanted_words <= set(terms.words(user.full_name))]

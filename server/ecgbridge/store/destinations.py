@@ -12,8 +12,10 @@ from ecgbridge.store.tables.outgoing import deliveries, destinations
 
 # Built once, since every delivery runs them.
 _STATE = destinations.select().where(destinations.c.name == sa.bindparam("name"))
-_NOTE_WELL = destinations.update().where(
-    destinations.c.name == sa.bindparam("to"), destinations.c.failing_since.is_(None)
+_NOTE_WELL = (
+    destinations.update()
+    .where(destinations.c.name == sa.bindparam("to"), destinations.c.failing_since.is_(None))
+    .values(failed_test=None)
 )
 
 
@@ -29,6 +31,8 @@ class Health:
     """None unless every attempt since then has been put off."""
     trouble: str | None
     """What the last of them ran into, in our words."""
+    failed_test: str | None = None
+    """What its last test ran into, unless it passed, or something has been delivered since."""
 
 
 def health(connection: sa.Connection, names: Iterable[str]) -> list[Health]:
@@ -65,7 +69,11 @@ def note_success(connection: sa.Connection, name: str) -> None:
         return
     if began_at := _failing_since(connection, name):
         outbox.outage_ended(connection, name, began_at)
-    _set(connection, name, last_delivered_at=datetime.now(UTC), failing_since=None, trouble=None)
+    _set(connection, name, last_delivered_at=datetime.now(UTC), failing_since=None, trouble=None, failed_test=None)
+
+
+def note_test(connection: sa.Connection, name: str, failure: str | None) -> None:
+    _set(connection, name, failed_test=failure)
 
 
 def note_trouble(connection: sa.Connection, name: str, trouble: str) -> datetime:

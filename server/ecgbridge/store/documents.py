@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Self
 
@@ -35,7 +35,7 @@ _SAME_UID = _KNOWN.where(
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a document came from. None of it names a patient."""
+    """Where a document came from. Only `file_name` may name a patient."""
 
     door: str
     sender: str
@@ -43,6 +43,7 @@ class Origin:
     """The sender's own name for it: SOP Instance UID or MSH-10."""
     address: str = ""
     """The sender's IP address, for the rules."""
+    file_name: str = field(default="", repr=False)
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,7 @@ def add(
         "door": origin.door,
         "sender": origin.sender,
         "sender_reference": origin.reference,
+        "file_name": origin.file_name,
         "sop_instance_uid": identity.source.sop_instance_uid if identity.source else None,
         "sha256": original.sha256,
         "size_bytes": original.size_bytes,

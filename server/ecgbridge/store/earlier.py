@@ -5,11 +5,11 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from ecgbridge.sdk import Identity, Standing
-from ecgbridge.store import audit, patients
+from ecgbridge.sdk import Standing
+from ecgbridge.store import audit, patients, results, search
 from ecgbridge.store.database import Database
 from ecgbridge.store.paging import NotFoundError
-from ecgbridge.store.tables import documents, recordings, results
+from ecgbridge.store.tables import documents, recordings
 
 MAX_ECGS = 100  # of those that came last
 
@@ -26,15 +26,8 @@ class Ecg:
     received_at: datetime
 
 
-_NEWEST = (
-    sa.select(recordings, results.c.standing, results.c.identity, documents.c.received_at)
-    .join_from(documents, recordings, recordings.c.document_id == documents.c.id)
-    .join(results, (results.c.recording_id == recordings.c.id) & (results.c.version == recordings.c.version))
-)
-
-
 def show(database: Database, who: str, recording_id: int) -> list[Ecg]:
-    """The released ones, newest first, also from under an ID that was merged into the patient's."""
+    """The versions in force, newest first, also from under an ID that was merged into the patient's."""
     with database.read() as connection:
         found = _others(connection, recording_id)
     audit.record_list(database, who, [ecg.document_id for ecg in found])
@@ -43,17 +36,23 @@ def show(database: Database, who: str, recording_id: int) -> list[Ecg]:
 
 
 def _others(connection: sa.Connection, recording_id: int) -> list[Ecg]:
-    if (own := connection.execute(_NEWEST.where(recordings.c.id == recording_id)).first()) is None:
+    if not (own := results.history(connection, recording_id)):
         raise NotFoundError(f"There is no recording {recording_id}.")
-    patient = Identity.model_validate(own.identity).patient
+    patient = own[-1].identity.patient
     if not patient.id.strip():
         return []
-    ids = [known.id.strip() for known in patients.all_ids(connection, patient)]
+    named = search.of_patient(known.id for known in patients.all_ids(connection, patient))
+    candidates = (
+        sa.select(recordings.c.id, recordings.c.document_id, documents.c.received_at)
+        .join_from(recordings, documents, recordings.c.document_id == documents.c.id)
+        .where(recordings.c.document_id.in_(connection.scalars(named).all()), recordings.c.id != recording_id)
+    )
     found: list[Ecg] = []
-    for row in connection.execute(_NEWEST.where(documents.c.patient_id.in_(ids)).order_by(documents.c.id.desc())).all():
-        identity = Identity.model_validate(row.identity)
-        is_wanted = row.id != recording_id and row.status == "released" and len(found) < MAX_ECGS
-        if is_wanted and patients.is_same_patient(connection, patient, other := identity.patient):
-            times = (identity.recorded_at, row.received_at)
-            found.append(Ecg(row.document_id, row.id, row.version, row.standing, other.id, other.issuer, *times))
+    for row in connection.execute(candidates.order_by(recordings.c.document_id.desc())).all():
+        sent = results.in_force(results.history(connection, row.id))
+        if sent and patients.is_same_patient(connection, patient, other := sent.identity.patient):
+            times = (sent.identity.recorded_at, row.received_at)
+            found.append(Ecg(row.document_id, row.id, sent.number, sent.standing, other.id, other.issuer, *times))
+        if len(found) == MAX_ECGS:
+            break
     return found

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import get_args
+from typing import Any, get_args
 
 import sqlalchemy as sa
 
@@ -44,8 +44,21 @@ class ReasonLine:
     message: str
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Filed:
+    """Whose it is."""
+
+    patient_id: str
+    patient_issuer: str
+    patient_name: str
+    birth_date: date | None
+    sex: str
+    accession_number: str
+    recorded_at: datetime | None
+
+
 @dataclass(frozen=True)
-class RecordingLine:
+class RecordingLine(_Filed):
     """As its newest version has it."""
 
     id: int
@@ -58,14 +71,15 @@ class RecordingLine:
 
 
 @dataclass(frozen=True)
-class DocumentLine:
-    """The patient is that of the newest result, and so the corrected one."""
+class DocumentLine(_Filed):
+    """The patient is that of its first recording. Each of the others may have been given to another."""
 
     id: int
     received_at: datetime
     door: str
     sender: str
     sender_reference: str
+    file_name: str
     sha256: str
     size_bytes: int
     envelope_sha256: str | None
@@ -73,20 +87,13 @@ class DocumentLine:
     cause: str | None
     urgent: bool
     duplicate_of: int | None
-    patient_id: str
-    patient_issuer: str
-    patient_name: str
-    birth_date: date | None
-    sex: str
-    accession_number: str
-    recorded_at: datetime | None
     recordings: tuple[RecordingLine, ...]
     deliveries: tuple[DeliveryLine, ...]
 
 
 _OWN_COLUMNS = (
     *("id", "received_at", "door", "sender", "sender_reference", "sha256", "size_bytes", "envelope_sha256"),
-    *("status", "cause", "urgent", "duplicate_of"),
+    *("status", "cause", "urgent", "duplicate_of", "file_name"),
 )
 _DELIVERY_COLUMNS = {column.name: column for column in (*deliveries.c, recordings.c.document_id, results.c.version)}
 _DELIVERIES = (
@@ -142,18 +149,9 @@ def lines(connection: sa.Connection, document_ids: Sequence[int]) -> list[Docume
         sent[row.document_id].append(DeliveryLine(**row._asdict()))
     found = {}
     for row in rows:
-        identity = Identity.model_validate(identities.get(row.id, row.identity))
-        patient, name = identity.patient, identity.patient.name
         found[row.id] = DocumentLine(
             **{column: getattr(row, column) for column in _OWN_COLUMNS},
-            patient_id=patient.id,
-            patient_issuer=patient.issuer,
-            patient_name=", ".join(filter(None, (name.family, f"{name.given} {name.middle}".strip())))
-            or name.other_scripts.replace("^", " "),
-            birth_date=patient.birth_date,
-            sex=patient.sex,
-            accession_number=identity.study.accession_number,
-            recorded_at=identity.recorded_at,
+            **_filed(identities.get(row.id, row.identity)),
             recordings=tuple(recorded[row.id]),
             deliveries=tuple(sorted(sent[row.id], key=lambda delivery: delivery.id)),
         )
@@ -188,6 +186,22 @@ def newest_deliveries(
     return page_of([DeliveryLine(**row._asdict()) for row in rows], limit)
 
 
+def _filed(stored_identity: object) -> dict[str, Any]:
+    identity = Identity.model_validate(stored_identity)
+    patient, name = identity.patient, identity.patient.name
+    written = ", ".join(filter(None, (name.family, f"{name.given} {name.middle}".strip())))
+    filed = _Filed(
+        patient_id=patient.id,
+        patient_issuer=patient.issuer,
+        patient_name=written or name.other_scripts.replace("^", " "),
+        birth_date=patient.birth_date,
+        sex=patient.sex,
+        accession_number=identity.study.accession_number,
+        recorded_at=identity.recorded_at,
+    )
+    return vars(filed)
+
+
 def _recordings(
     connection: sa.Connection, document_ids: Sequence[int]
 ) -> tuple[dict[int, list[RecordingLine]], dict[int, object]]:
@@ -205,7 +219,9 @@ def _recordings(
     for row in rows:
         why = tuple(doubts[row.result_id])
         recorded[row.document_id].append(
-            RecordingLine(row.id, row.number, row.version, row.uid, row.status, row.standing, why)
+            RecordingLine(
+                row.id, row.number, row.version, row.uid, row.status, row.standing, why, **_filed(row.identity)
+            )
         )
         identities.setdefault(row.document_id, row.identity)
     return recorded, identities

@@ -36,10 +36,10 @@ def page_of(items: Sequence[Item], limit: int) -> Page[Item]:
     return Page(list(items[:limit]), str(items[limit - 1].id) if len(items) > limit else None)
 
 
-def choices(connection: sa.Connection, column: sa.Column[str]) -> list[str]:
+def choices(connection: sa.Connection, column: sa.Column[str], most: int | None = MAX_CHOICES) -> list[str]:
     """The values of a column that leads an index. Hops from one to the next, where DISTINCT would read all of it."""
     found: list[str] = []
     following = sa.select(sa.func.min(column)).where(column > sa.bindparam("last"))
-    while len(found) < MAX_CHOICES and (name := connection.scalar(following, {"last": found[-1] if found else ""})):
+    while len(found) != most and (name := connection.scalar(following, {"last": found[-1] if found else ""})):
         found.append(name)
     return found

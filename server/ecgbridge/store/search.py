@@ -4,7 +4,7 @@ Each query walks one index from the place where its page begins, and stops at th
 depend on the size of the store, unless two conditions are each met by thousands of documents and hardly ever together.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import MAXYEAR, MINYEAR, date, datetime
 from typing import Annotated, Self, get_args
 
@@ -15,7 +15,7 @@ from ecgbridge.sdk import ConfigurationError
 from ecgbridge.store.paging import DEFAULT_LIMIT, MAX_LIMIT, NotFoundError, choices
 from ecgbridge.store.tables import DocumentStatus, deliveries, documents, recordings
 from ecgbridge.store.tables.searching import search_terms
-from ecgbridge.store.terms import Kind, plain
+from ecgbridge.store.terms import Kind, plain, words
 
 STATUSES: tuple[DocumentStatus, ...] = get_args(DocumentStatus)
 LAST_CHARACTER = "\U0010ffff"
@@ -54,12 +54,16 @@ class Search(Filter):
     """Case, accents and needless blanks do not matter."""
 
     text: Text = Field(
-        default="", description="The beginning of a patient's ID or name, an accession number or an ECG's date."
+        default="", description="Words that each begin a patient's ID, a word of a name, an accession number or a date."
     )
     patient_id: Text = Field(default="", description="The whole ID, or one that was merged with it.")
-    name: Text = Field(default="", description="The beginning of 'family given' or of 'given family'.")
+    name: Text = Field(default="", description="Words in any order that each begin a word of the name.")
     accession_number: Text = Field(default="", description="The whole number.")
     recorded_on: date | None = Field(default=None, description="The day on which the ECG was taken.")
+
+    @property
+    def has_terms(self) -> bool:
+        return bool(self.recorded_on or (self.text + self.patient_id + self.name + self.accession_number).strip())
 
     @classmethod
     def from_options(cls, **options: object) -> Self:
@@ -73,6 +77,8 @@ class Search(Filter):
             raise ConfigurationError(f"The search is wrong. {fault['loc'][0]}: {fault['msg']}.") from None
 
 
+Wanted = tuple[Kind | None, str]
+"""A term, and its kind."""
 Found = tuple[list[int], str | None]
 """The IDs of a page, and what to give as `after` for the next."""
 
@@ -80,7 +86,7 @@ Found = tuple[list[int], str | None]
 def newest_first(connection: sa.Connection, search: Search) -> Found:
     """A search for the beginning of a term is in the order of the terms, and newest first within each."""
     _, last_id = _place(search)
-    if _wanted_terms(search):
+    if search.has_terms:
         found = _by_terms(connection, search, last_id)
     else:
         found = _newest(connection, search, search.status or STATUSES, last_id)
@@ -89,7 +95,7 @@ def newest_first(connection: sa.Connection, search: Search) -> Found:
 
 def worklist(connection: sa.Connection, search: Search) -> Found:
     """What is held and urgent, then what else is held, both oldest first; then the rest, newest first."""
-    if _wanted_terms(search):
+    if search.has_terms:
         return newest_first(connection, search)
     statuses = search.status or STATUSES
     first_section, last_id = _place(search)
@@ -110,6 +116,12 @@ def count(connection: sa.Connection, status: DocumentStatus, *, only_urgent: boo
     """Up to `MAX_COUNT`."""
     rows = sa.select(documents.c.id).where(documents.c.status == status, *_conditions(Filter(urgent=only_urgent)))
     return int(connection.scalar(sa.select(sa.func.count()).select_from(rows.limit(MAX_COUNT).subquery())) or 0)
+
+
+def of_patient(patient_ids: Iterable[str]) -> sa.Select[int]:
+    """The documents that are or were filed under one of these IDs, or under one that was merged with it."""
+    named = search_terms.c.term.in_(map(plain, patient_ids)) & search_terms.c.kind.in_(["patient_id", "merged_id"])
+    return sa.select(search_terms.c.document_id).where(named)
 
 
 def senders(connection: sa.Connection) -> list[str]:
@@ -182,27 +194,44 @@ def _arrival(connection: sa.Connection, document_id: int) -> tuple[datetime, int
     return received_at, document_id
 
 
-def _wanted_terms(search: Search) -> list[tuple[Kind | None, str]]:
+def _wanted_terms(connection: sa.Connection, search: Search) -> list[Wanted]:
     """The one that is likely to match fewest comes first."""
-    texts: list[tuple[Kind | None, str]] = [
-        ("accession_number", search.accession_number),
-        ("patient_id", search.patient_id),
-        ("name", search.name),
-        (None, search.text),
-        ("recorded_on", search.recorded_on.isoformat() if search.recorded_on else ""),
+    wholes: list[Wanted] = [("accession_number", search.accession_number), ("patient_id", search.patient_id)]
+    beginnings = _name_words(search.name) if search.name.strip() else []
+    beginnings += _text_terms(connection, plain(search.text)) if search.text.strip() else []
+    day: list[Wanted] = [("recorded_on", search.recorded_on.isoformat())] if search.recorded_on else []
+    return [
+        *((kind, plain(text)) for kind, text in wholes if text.strip()),
+        *sorted(dict.fromkeys(beginnings), key=lambda wanted: (-len(wanted[1]), wanted[1])),
+        *day,
     ]
-    return [(kind, plain(text)) for kind, text in texts if text.strip()]
+
+
+def _name_words(text: str) -> list[Wanted]:
+    return [("name", word) for word in words(text) or [""]]
+
+
+def _text_terms(connection: sa.Connection, text: str) -> list[Wanted]:
+    """A blank or a hyphen parts the words of a name, but is a part of an ID. The stored terms tell which is meant."""
+    if words(text) == [text] or not text:
+        return [(None, text)]
+    begun = sa.select(search_terms.c.term).where(_matches(search_terms, None, text)).order_by(search_terms.c.term)
+    if connection.scalar(begun.limit(1)):
+        return [(None, text)]
+    if " " not in text:
+        return _name_words(text)
+    return [wanted for part in text.split() if words(part) for wanted in _text_terms(connection, part)] or [(None, "")]
 
 
 def _matches(terms: sa.FromClause, kind: Kind | None, term: str, start: str | None = None) -> sa.ColumnElement[bool]:
     """`start` leaves out the terms before it."""
     begins = (terms.c.term >= (start or term)) & (terms.c.term < term + LAST_CHARACTER)
-    words = begins if kind in BY_BEGINNING and term else terms.c.term == term
-    return words & terms.c.kind.in_([kind, "merged_id"] if kind == "patient_id" else [kind]) if kind else words
+    fits = begins if kind in BY_BEGINNING and term else terms.c.term == term
+    return fits & terms.c.kind.in_([kind, "merged_id"] if kind == "patient_id" else [kind]) if kind else fits
 
 
 def _by_terms(connection: sa.Connection, search: Search, last_id: int | None) -> list[int]:
-    leading, *further = _wanted_terms(search)
+    leading, *further = _wanted_terms(connection, search)
     conditions = _conditions(search)
     if search.status or conditions:
         conditions.append(documents.c.status.in_(search.status or STATUSES))
@@ -232,7 +261,7 @@ def _by_terms(connection: sa.Connection, search: Search, last_id: int | None) ->
 
 
 def _terms_to_walk(
-    connection: sa.Connection, further: list[tuple[Kind | None, str]], conditions: list[sa.ColumnElement[bool]]
+    connection: sa.Connection, further: list[Wanted], conditions: list[sa.ColumnElement[bool]]
 ) -> sa.FromClause | None:
     """If few documents meet the rest of the search, only their terms. None if no document does."""
     # Each in the order of its index, or PostgreSQL reads the table from its start in the hope of an early end.

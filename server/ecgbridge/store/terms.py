@@ -1,7 +1,8 @@
 """The terms under which a document is found."""
 
+import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Literal
 
 import sqlalchemy as sa
@@ -11,13 +12,15 @@ from ecgbridge.sdk import Identity
 from ecgbridge.store.tables.searching import search_terms
 
 Kind = Literal["patient_id", "name", "accession_number", "recorded_on", "merged_id"]
-"""The last is another ID of the same patient, by an ADT merge."""
+"""A name has a term for each word. The last is another ID of the same patient, by an ADT merge."""
 
 MAX_TERM_CHARACTERS = 200  # PostgreSQL indexes no value of more than 2,700 bytes
+APOSTROPHES = "'’ʼ`"
+_BETWEEN_WORDS = re.compile(r'[ ./()";-]')
 # What parts a name is a blank, and what a keyboard may lack is spelled plainly.
 _SPELLING = str.maketrans(
     dict.fromkeys("^,=", " ")
-    | dict.fromkeys("'’ʼ`", "")
+    | dict.fromkeys(APOSTROPHES, "")
     | dict.fromkeys("‐–—−", "-")
     | {"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe"}
 )
@@ -34,20 +37,37 @@ def plain(text: str) -> str:
     return " ".join("".join(visible).split())[:MAX_TERM_CHARACTERS]
 
 
+def words(name: str) -> list[str]:
+    """Each once, and plain."""
+    return list(dict.fromkeys(filter(None, _BETWEEN_WORDS.split(plain(name)))))
+
+
 def add(connection: sa.Connection, document_id: int, identity: Identity) -> None:
     """Earlier terms stay, so that a document is found under the patient it came with and the one it was moved to."""
-    name = identity.patient.name
-    texts: list[tuple[Kind, str]] = [
-        ("patient_id", identity.patient.id),
-        ("name", f"{name.family} {name.given} {name.middle}"),
-        ("name", f"{name.given} {name.family}"),
-        *(("name", script) for script in name.other_scripts.split("=")[:2]),
-        ("accession_number", identity.study.accession_number),
-        ("recorded_on", identity.recorded_at.date().isoformat() if identity.recorded_at else ""),
+    add_many(connection, [(document_id, identity)])
+
+
+def add_many(connection: sa.Connection, documents: Iterable[tuple[int, Identity]]) -> None:
+    rows = [
+        {"document_id": document_id, "kind": kind, "term": term}
+        for document_id, identity in documents
+        for kind, term in _terms_of(identity)
+        if term
     ]
-    rows = [{"document_id": document_id, "kind": kind, "term": term} for kind, text in texts if (term := plain(text))]
     if rows:
         connection.execute(_INSERTS[connection.dialect.name], rows)
+
+
+def _terms_of(identity: Identity) -> set[tuple[Kind, str]]:
+    name = identity.patient.name
+    parts = (name.family, name.given, name.middle, name.other_scripts)
+    after_apostrophes = [rest for part in parts for rest in re.split(f"[{APOSTROPHES}]", part)[1:]]  # D'Angelo's Angelo
+    return {
+        ("patient_id", plain(identity.patient.id)),
+        ("accession_number", plain(identity.study.accession_number)),
+        ("recorded_on", identity.recorded_at.date().isoformat() if identity.recorded_at else ""),
+        *(("name", word) for part in (*parts, *after_apostrophes) for word in words(part)),
+    }
 
 
 def set_merged(connection: sa.Connection, document_ids: Collection[int], patient_ids: Collection[str]) -> None:

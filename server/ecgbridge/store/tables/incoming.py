@@ -18,6 +18,7 @@ documents = sa.Table(
     sa.Column("door", Word, nullable=False),
     sa.Column("sender", SenderText, nullable=False),
     sa.Column("sender_reference", SenderText, nullable=False),  # SOP Instance UID or MSH-10
+    sa.Column("file_name", SenderText, nullable=False, server_default=""),  # may name the patient, so never logged
     sa.Column("sop_instance_uid", SenderText, index=True),
     sa.Column("sha256", Sha256, nullable=False),  # the original, in the blob store
     sa.Column("size_bytes", sa.BigInteger, nullable=False),

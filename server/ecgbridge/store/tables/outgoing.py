@@ -62,4 +62,5 @@ destinations = sa.Table(
     sa.Column("last_delivered_at", UtcTime),
     sa.Column("failing_since", UtcTime),
     sa.Column("trouble", sa.Text),
+    sa.Column("failed_test", sa.Text),
 )

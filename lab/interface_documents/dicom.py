@@ -12,8 +12,8 @@ from ecgbridge.config.format_options import DicomOptions
 from ecgbridge.dicom import sop_classes as classes
 from ecgbridge.dicom.sop_classes import Status
 from ecgbridge.dicom_wire.pdus import IMPLEMENTATION_NAME, MAX_PDU_BYTES, STORAGE_COMMITMENT, VERIFICATION
-from ecgbridge.formats import coding, dicom_pdf, dicom_waveform, rejection_note, sr
-from ecgbridge.formats.uids import SOFTWARE_UID
+from ecgbridge.formats import coding
+from ecgbridge.formats.dicom import encapsulated_pdf, rejection_note, sr, waveform
 from ecgbridge.outbound import commitment, dicom
 from ecgbridge.sdk import (
     STANDARD_LEADS,
@@ -22,6 +22,7 @@ from ecgbridge.sdk import (
     RefusedError,
     TryLaterError,
 )
+from ecgbridge.software import SOFTWARE_UID
 from lab.interface_documents.markdown import quoted, table
 from tests.formats.reports import STANDINGS
 
@@ -110,9 +111,9 @@ def commitment_reasons() -> str:
 def attributes() -> str:
     corrected = STANDINGS["corrected"]
     objects = {
-        "waveform": _read(dicom_waveform.render(corrected)),
+        "waveform": _read(waveform.render(corrected)),
         "SR": _read(sr.render(corrected)),
-        "PDF": _read(dicom_pdf.render(corrected, pdf=PDF)),
+        "PDF": _read(encapsulated_pdf.render(corrected, pdf=PDF)),
         "rejection note": _read(rejection_note.render(STANDINGS["withdrawn"])),
     }
     names = {element.tag: element.name for dataset in objects.values() for element in dataset}
@@ -122,9 +123,7 @@ def attributes() -> str:
 
 def lead_codes() -> str:
     schemes = (DicomOptions(lead_codes="MDC"), DicomOptions(lead_codes="SCPECG"))
-    rows = (
-        (lead, *(quoted(dicom_waveform.lead_code(lead, each).value) for each in schemes)) for lead in STANDARD_LEADS
-    )
+    rows = ((lead, *(quoted(waveform.lead_code(lead, each).value) for each in schemes)) for lead in STANDARD_LEADS)
     return table(("lead", "MDC", "SCPECG 1.3"), rows)
 
 

@@ -8,7 +8,8 @@ from pydicom import dcmread
 
 from ecgbridge.config.destinations import Hl7Destination
 from ecgbridge.config.format_options import CHARACTER_SETS, Hl7Options
-from ecgbridge.formats import codes, coding, fhir, oru, sr
+from ecgbridge.formats import codes, coding, fhir, oru
+from ecgbridge.formats.dicom import sr
 from ecgbridge.formats.hl7_observations import ROWS
 from ecgbridge.formats.hl7_writing import PLAINER
 from ecgbridge.hl7 import charsets

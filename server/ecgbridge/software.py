@@ -7,6 +7,10 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
+SOFTWARE_UID = "2.25.164978330412573804419627715583106452283"
+"""DICOM's Implementation Class UID, and a report's observer."""
+IMPLEMENTATION_NAME = "ECGBRIDGE"
+
 MARKER = "ecgbridge-result-7c1f4e0b"
 """A PDF's keyword, and one of a DICOM object's SoftwareVersions: archives strip private attributes, but keep that."""
 

@@ -10,7 +10,10 @@ from pydicom import uid
 
 from ecgbridge.config.format_options import DicomOptions
 from ecgbridge.decoders import decode
-from ecgbridge.formats import dicom_pdf, dicom_waveform, pdf, rejection_note, sr
+from ecgbridge.formats import pdf
+from ecgbridge.formats.dicom import encapsulated_pdf as dicom_pdf
+from ecgbridge.formats.dicom import rejection_note, sr
+from ecgbridge.formats.dicom import waveform as dicom_waveform
 from ecgbridge.sdk import STANDARD_MEASUREMENTS, Features, Finding, Identity, Measurement, Segment, Study
 from ecgbridge.software import is_own_dataset
 from tests.formats.reports import IDENTITY, LAYOUTS, STANDINGS, named, report
@@ -258,3 +261,25 @@ def test_a_senders_invalid_values_go_back_as_they_came(writer):
     identity = named("N" * 90, id="7\\" + "9" * 70).model_copy(update={"study": study, "source": source})
     returned = decode(writer.render(report(identity, segments=LAYOUTS["26 leads"][:1]))).identity
     assert (returned.patient, returned.study) == (identity.patient, study)
+
+
+@pytest.mark.parametrize(
+    ("writer", "made"),
+    [
+        (dicom_waveform, report(named("Müller", "Ж"))),
+        (sr, STANDINGS["corrected"]),
+        (dicom_pdf, report()),
+        (rejection_note, STANDINGS["withdrawn"]),
+    ],
+)
+def test_pydicom_finds_every_value_valid(writer, made):
+    data = writer.render(made)
+    with pydicom.config.strict_reading():
+        assert all(element.VR != "UN" for element in pydicom.dcmread(io.BytesIO(data)).iterall())
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_senders_value_that_its_vr_cannot_hold_does_not_break_the_object():
+    study = Study(uid="1.2.3", description="x" * 70_000, time="十時")
+    dataset = read(sr, report(IDENTITY.model_copy(update={"study": study})))
+    assert (dataset.get_item("StudyDescription").length, dataset.StudyInstanceUID) == (70_000, "1.2.3")

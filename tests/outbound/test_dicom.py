@@ -8,7 +8,7 @@ from pydicom import Dataset, dcmread, uid
 from pynetdicom import AE, evt
 
 from ecgbridge.config import Settings
-from ecgbridge.formats import sr
+from ecgbridge.formats.dicom import sr
 from ecgbridge.outbound.dicom import DicomSender
 from ecgbridge.sdk import Parcel, RefusedError, UnansweredError, UnreachableError
 from tests.formats.reports import named, report

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from ecgbridge.dicom_wire.pdus import ProtocolError, read_uid
-from ecgbridge.formats.uids import SOFTWARE_UID
+from ecgbridge.software import SOFTWARE_UID
 
 _ELEMENT_HEAD = struct.Struct("<HHI")
 _NO_DATA_SET, _DATA_SET, _RESPONSE = 0x0101, 0x0001, 0x8000

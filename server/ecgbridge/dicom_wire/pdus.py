@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pydicom import uid
 
-from ecgbridge.formats.uids import SOFTWARE_UID
+from ecgbridge.software import SOFTWARE_UID
 
 VERIFICATION = uid.UID("1.2.840.10008.1.1")
 STORAGE_COMMITMENT = uid.UID("1.2.840.10008.1.20.1")

@@ -93,9 +93,9 @@ class Dicom:
     @staticmethod
     @hookimpl
     def render(report: Report) -> list[bytes]:
-        from ecgbridge.formats import dicom_pdf, dicom_waveform, sr
+        from ecgbridge.formats.dicom import encapsulated_pdf, sr, waveform
 
-        return [dicom_waveform.render(report), sr.render(report), dicom_pdf.render(report, pdf=pdf_of(report))]
+        return [waveform.render(report), sr.render(report), encapsulated_pdf.render(report, pdf=pdf_of(report))]
 
 
 class Hl7:

@@ -15,6 +15,7 @@ from ecgbridge.config.format_options import DEFAULT_FHIR, FhirOptions
 from ecgbridge.formats import codes, coding, notices, uids, wording
 from ecgbridge.formats.pdf import render as render_pdf
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Floats, Measurement, Patient, Report, Standing
+from ecgbridge.software import SOFTWARE_UID
 
 Json = dict[str, Any]
 
@@ -31,7 +32,7 @@ SYSTEMS = {
     "SCT": "http://snomed.info/sct",
     "MDC": "urn:iso:std:iso:11073:10101",
     "DCM": "http://dicom.nema.org/resources/ontology/DCM",
-    codes.LOCAL: f"urn:oid:{uids.SOFTWARE_UID}",
+    codes.LOCAL: f"urn:oid:{SOFTWARE_UID}",
 }
 LEAD_MEASUREMENTS = Code("122159", "DCM", "ECG Lead Measurements")
 HEART_RATE = "8867-4"  # which FHIR counts among the vital signs

@@ -4,11 +4,9 @@ import uuid
 from typing import Literal
 
 from ecgbridge.sdk import Report
+from ecgbridge.software import SOFTWARE_UID
 
 ObjectKind = Literal["waveform", "sr", "pdf", "rejection"]
-
-SOFTWARE_UID = "2.25.164978330412573804419627715583106452283"
-"""Names this software, as a file's implementation class and as a report's observer."""
 
 
 def new_uid() -> str:

@@ -21,7 +21,7 @@ KEPT_RESULTS = 4  # destinations work off the same results at nearly the same ti
 
 
 def load(destinations: Sequence[DestinationOptions] = ()) -> None:
-    for name in ("dicom_pdf", "fhir", "oru", "rejection_note", "sr"):
+    for name in ("dicom.encapsulated_pdf", "dicom.rejection_note", "dicom.sr", "fhir", "oru"):
         import_module(f"ecgbridge.formats.{name}")
     for step in (step for destination in destinations for step in destination.adjust):
         adjusting.hook_of(step)

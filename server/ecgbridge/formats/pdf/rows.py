@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, zip_longest
 
-from ecgbridge.formats.waveform_groups import columns_of
+from ecgbridge.formats.dicom.multiplex_groups import columns_of
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Segment, Waveform
 
 LINE_S = 10.0  # where a longer recording goes on in the next row

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import cv2
 import numpy as np
 
+from ecgbridge.formats.dicom.multiplex_groups import SAME_COLUMN_S
 from ecgbridge.formats.pdf.rows import LINE_S, Row, Stretch
 from ecgbridge.formats.pdf.sheet import ALERT, LEFT_MM, RIGHT_MM, Run, Sheet, Style, width_mm
-from ecgbridge.formats.waveform_groups import SAME_COLUMN_S
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, Floats, Quality
 
 GRID_MM = Box(LEFT_MM, 53.0, RIGHT_MM, 193.0)

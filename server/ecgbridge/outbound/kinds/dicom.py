@@ -22,10 +22,11 @@ def items(report: Report, options: Options) -> list[Item]:
 def compose(report: Report, item: Item, options: Options) -> File:
     if item.name != COMMITMENT:
         return dicom_file(report, item, options)
-    from ecgbridge.formats import dicom_object, instances
+    from ecgbridge.formats.dicom.composite import item as data_set
+    from ecgbridge.formats.dicom.composite import own_instance
 
     stored = (kind for kind in DICOM_OBJECTS if kind in report.delivered)
-    request = dicom_object.item(ReferencedSOPSequence=[instances.own(report, k, options).reference() for k in stored])
+    request = data_set(ReferencedSOPSequence=[own_instance(report, k, options).reference() for k in stored])
     return File("commitment.json", "application/dicom+json", request.to_json().encode())
 
 
@@ -59,10 +60,11 @@ def objects(report: Report, options: DicomOptions) -> list[Item]:
 
 
 def dicom_file(report: Report, item: Item, options: DicomOptions) -> File:
-    from ecgbridge.formats import dicom_pdf, dicom_waveform, rejection_note, sr
+    from ecgbridge.formats.dicom import encapsulated_pdf, rejection_note, sr, waveform
 
-    writers = {"waveform": dicom_waveform.render, "sr": sr.render, "rejection": rejection_note.render}
-    content = (
-        dicom_pdf.render(report, pdf=pdf_of(report)) if item.name == "pdf" else writers[item.name](report, options)
-    )
+    writers = {"waveform": waveform.render, "sr": sr.render, "rejection": rejection_note.render}
+    if item.name == "pdf":
+        content = encapsulated_pdf.render(report, pdf=pdf_of(report))
+    else:
+        content = writers[item.name](report, options)
     return File(f"{item.name}.dcm", DICOM, content)

@@ -3,8 +3,9 @@
 from pydicom.uid import KeyObjectSelectionDocumentStorage
 
 from ecgbridge.config.format_options import DEFAULT_DICOM, DICOM_OBJECTS, DicomOptions
-from ecgbridge.formats import dicom_object, instances, notices
-from ecgbridge.formats.dicom_object import coded, item
+from ecgbridge.formats import notices
+from ecgbridge.formats.dicom import composite
+from ecgbridge.formats.dicom.composite import coded, item
 from ecgbridge.sdk import Code, Report
 
 TITLE = Code("113037", "DCM", "Rejected for Patient Safety Reasons")
@@ -13,7 +14,7 @@ TITLE = Code("113037", "DCM", "Rejected for Patient Safety Reasons")
 def render(report: Report, options: DicomOptions = DEFAULT_DICOM) -> bytes:
     """It lists our earlier objects. The scan itself is the archive's to move."""
     rejected = [
-        (kind, instances.own(sent.report, kind, options))
+        (kind, composite.own_instance(sent.report, kind, options))
         for sent in report.earlier
         for kind in DICOM_OBJECTS
         if kind in sent.items
@@ -32,10 +33,10 @@ def render(report: Report, options: DicomOptions = DEFAULT_DICOM) -> bytes:
         )
         for kind, instance in rejected
     ]
-    dataset = dicom_object.begin(report, "rejection", KeyObjectSelectionDocumentStorage)
+    dataset = composite.begin(report, "rejection", KeyObjectSelectionDocumentStorage)
     content = item(
         ReferencedPerformedProcedureStepSequence=[],
-        CurrentRequestedProcedureEvidenceSequence=instances.by_study(instance for _, instance in rejected),
+        CurrentRequestedProcedureEvidenceSequence=composite.by_study(instance for _, instance in rejected),
         ValueType="CONTAINER",
         ConceptNameCodeSequence=coded(TITLE),
         ContinuityOfContent="SEPARATE",
@@ -43,4 +44,4 @@ def render(report: Report, options: DicomOptions = DEFAULT_DICOM) -> bytes:
         ContentSequence=[description, *references],
     )
     dataset.update(content)
-    return dicom_object.part10(dataset)
+    return composite.as_file(dataset)

@@ -1,13 +1,25 @@
-"""What our DICOM objects share: patient, study, equipment, coded items, and the file around them."""
+"""What our composite objects share: data sets and codes, patient, study and equipment, references, and the file."""
 
 import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
+from functools import cache, lru_cache
 
-from pydicom.uid import ExplicitVRLittleEndian
+from pydicom import Dataset, config
+from pydicom.charset import convert_encodings, default_encoding
+from pydicom.datadict import dictionary_VR
+from pydicom.dataelem import DataElement, RawDataElement
+from pydicom.filebase import DicomBytesIO
+from pydicom.filewriter import write_dataset, write_sequence_item
+from pydicom.tag import BaseTag, Tag
+from pydicom.uid import ComprehensiveSRStorage, EncapsulatedPDFStorage, ExplicitVRLittleEndian
+from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR
 
+from ecgbridge.config.format_options import DicomObject, DicomOptions
+from ecgbridge.dicom.part10 import file_header
 from ecgbridge.formats import notices, uids
-from ecgbridge.formats.dicom_encoding import Item, sequence
+from ecgbridge.formats.dicom import multiplex_groups
 from ecgbridge.sdk import Code, PersonName, Report
 from ecgbridge.software import MARKER
 
@@ -18,19 +30,33 @@ SERIES = {  # modality, number and description; the numbers sort after a scanner
     "pdf": ("ECG", 903, "ECG report"),
     "rejection": ("KO", 904, "ECG results"),
 }
-ENCAPSULATED_PDF = "1.2.840.10008.5.1.4.1.1.104.1"
+UTF_8 = "ISO_IR 192"
 SHORT_STRING, LONG_STRING, SHORT_TEXT = 16, 64, 1024  # characters in SH, LO and ST
 KEPT_CODES = 1024  # a report has some two hundred, each many times
 
 
-def item(**attributes: object) -> Item:
+@dataclass(frozen=True)
+class Instance:
+    study_uid: str
+    series_uid: str
+    sop_class_uid: str
+    sop_instance_uid: str
+
+    def reference(self) -> Dataset:
+        return _reference(self.sop_class_uid, self.sop_instance_uid)
+
+
+def item(**attributes: object) -> Dataset:
     """A data set from keywords. An attribute given as None is left out."""
-    return Item({keyword: value for keyword, value in attributes.items() if value is not None})
+    elements = (_element(keyword, value) for keyword, value in attributes.items() if value is not None)
+    dataset = Dataset({element.tag: element for element in elements})
+    dataset.set_original_encoding(False, True, default_encoding)  # so that pydicom writes `coded` values as they are
+    return dataset
 
 
 @lru_cache(maxsize=KEPT_CODES)
 def coded(code: Code) -> bytes:
-    """A code sequence of one item."""
+    """A code sequence of one item, encoded: codes are most of a report, and pydicom takes long over each."""
     value = one_line(code.value, SHORT_TEXT)
     is_long = len(value.encode()) > SHORT_STRING
     named = item(
@@ -40,7 +66,9 @@ def coded(code: Code) -> bytes:
         CodingSchemeVersion="1.3" if code.scheme == "SCPECG" else None,
         CodeMeaning=one_line(code.meaning, LONG_STRING),
     )
-    return sequence([named])
+    file = _explicit_little_endian()
+    write_sequence_item(file, named, convert_encodings(UTF_8))
+    return file.getvalue()
 
 
 def unit(ucum: str) -> bytes:
@@ -67,12 +95,12 @@ def sr_date_time(moment: datetime) -> str:
     return date_time(moment).removesuffix("+0000")
 
 
-def begin(report: Report, kind: uids.ObjectKind, sop_class_uid: str) -> Item:
+def begin(report: Report, kind: uids.ObjectKind, sop_class_uid: str) -> Dataset:
     """A new object in the sender's own patient and study."""
     modality, series_number, description = SERIES[kind]
     version = report.result.provenance.ecgbridge_version
     dataset = item(
-        SpecificCharacterSet="ISO_IR 192",
+        SpecificCharacterSet=UTF_8,
         SOPClassUID=sop_class_uid,
         SOPInstanceUID=uids.instance_uid(report, kind),
         Modality=modality,
@@ -95,38 +123,89 @@ def begin(report: Report, kind: uids.ObjectKind, sop_class_uid: str) -> Item:
             )
         ],
     )
-    dataset.update(_patient_and_study(report))
+    dataset.update(item(**_patient_and_study(report)))
     return dataset
 
 
-def reference(sop_class_uid: str, sop_instance_uid: str) -> Item:
-    return item(ReferencedSOPClassUID=sop_class_uid, ReferencedSOPInstanceUID=sop_instance_uid)
-
-
-def source_reference(report: Report) -> list[Item] | None:
+def source_reference(report: Report) -> list[Dataset] | None:
     """The object that this was derived from, if it came as DICOM."""
     if (source := report.identity.source) is None:
         return None
     purpose = Code("121324", "DCM", "Source image")
     if not report.result.from_image:
         purpose = Code("121112", "DCM", "Source of Measurement")
-    elif source.sop_class_uid == ENCAPSULATED_PDF:
+    elif source.sop_class_uid == EncapsulatedPDFStorage:
         purpose = Code("128225", "DCM", "Source report")
-    dataset = reference(source.sop_class_uid, source.sop_instance_uid)
-    dataset["PurposeOfReferenceCodeSequence"] = coded(purpose)
-    return [dataset]
+    return [_reference(source.sop_class_uid, source.sop_instance_uid, purpose)]
 
 
-def part10(dataset: Item) -> bytes:
-    meta = item(
-        FileMetaInformationVersion=b"\0\1",
-        MediaStorageSOPClassUID=dataset["SOPClassUID"],
-        MediaStorageSOPInstanceUID=dataset["SOPInstanceUID"],
-        TransferSyntaxUID=ExplicitVRLittleEndian,
-        ImplementationClassUID=uids.SOFTWARE_UID,
-        ImplementationVersionName=NAME.upper(),
-    ).encoded()
-    return bytes(128) + b"DICM" + item(FileMetaInformationGroupLength=len(meta)).encoded() + meta + dataset.encoded()
+def own_instance(report: Report, kind: DicomObject, options: DicomOptions) -> Instance:
+    sop_class_uid = ComprehensiveSRStorage if kind == "sr" else EncapsulatedPDFStorage
+    if kind == "waveform":
+        sop_class_uid, _ = multiplex_groups.arrange(report.result.waveform, options)
+    return Instance(
+        uids.study_uid(report), uids.series_uid(report, kind), sop_class_uid, uids.instance_uid(report, kind)
+    )
+
+
+def source_instance(report: Report) -> Instance | None:
+    if (came := report.identity.source) is None:
+        return None
+    return Instance(uids.study_uid(report), came.series_uid, came.sop_class_uid, came.sop_instance_uid)
+
+
+def by_study(instances: Iterable[Instance]) -> list[Dataset] | None:
+    """As the hierarchical reference macro lists them. None if there are none."""
+    studies: dict[str, dict[str, list[Dataset]]] = {}
+    for instance in dict.fromkeys(instances):
+        studies.setdefault(instance.study_uid, {}).setdefault(instance.series_uid, []).append(instance.reference())
+    return [
+        item(
+            StudyInstanceUID=study_uid,
+            ReferencedSeriesSequence=[
+                item(SeriesInstanceUID=uid, ReferencedSOPSequence=references) for uid, references in series.items()
+            ],
+        )
+        for study_uid, series in studies.items()
+    ] or None
+
+
+def as_file(dataset: Dataset) -> bytes:
+    file = _explicit_little_endian()
+    file.write(file_header(dataset.SOPClassUID, dataset.SOPInstanceUID, ExplicitVRLittleEndian))
+    dataset.set_original_encoding(False, True, convert_encodings(UTF_8))
+    write_dataset(file, dataset)
+    return file.getvalue()
+
+
+def _explicit_little_endian() -> DicomBytesIO:
+    file = DicomBytesIO()
+    file.is_implicit_VR, file.is_little_endian = False, True
+    return file
+
+
+@cache
+def _tag_and_vr(keyword: str) -> tuple[BaseTag, str]:
+    """Of "OB or OW" it is the last, since our samples have 16 bits."""
+    return Tag(keyword), dictionary_VR(keyword)[-2:]
+
+
+def _element(keyword: str, value: object) -> DataElement | RawDataElement:
+    """Not validated, since a sender's values go back as they came."""
+    tag, vr = _tag_and_vr(keyword)
+    if vr == "SQ" and isinstance(value, bytes):
+        return RawDataElement(tag, vr, len(value), value, 0, False, True)
+    if isinstance(value, str) and vr not in CUSTOMIZABLE_CHARSET_VR:  # a UID or a date that came by HL7 may be anything
+        value = value.encode(default_encoding, "replace").decode(default_encoding)
+    return DataElement(tag, vr, value, validation_mode=config.IGNORE)
+
+
+def _reference(sop_class_uid: str, sop_instance_uid: str, purpose: Code | None = None) -> Dataset:
+    return item(
+        ReferencedSOPClassUID=sop_class_uid,
+        ReferencedSOPInstanceUID=sop_instance_uid,
+        PurposeOfReferenceCodeSequence=coded(purpose) if purpose else None,
+    )
 
 
 def _patient_and_study(report: Report) -> dict[str, str]:

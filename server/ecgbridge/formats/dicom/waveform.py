@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from pydicom import Dataset
 
 from ecgbridge.config.format_options import DEFAULT_DICOM, DicomOptions
-from ecgbridge.formats import codes, coding, dicom_object, notices, waveform_groups, wording
-from ecgbridge.formats.dicom_encoding import Item
-from ecgbridge.formats.dicom_object import SHORT_STRING, SHORT_TEXT, coded, item
-from ecgbridge.formats.waveform_groups import Group
+from ecgbridge.formats import codes, coding, notices, wording
+from ecgbridge.formats.dicom import composite, multiplex_groups
+from ecgbridge.formats.dicom.composite import SHORT_STRING, SHORT_TEXT, coded, item
+from ecgbridge.formats.dicom.multiplex_groups import Group
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Floats, Measurement, Report, Result
 
 # Most viewers draw padding as signal, and zero then looks like the blank of a page.
@@ -35,22 +36,22 @@ BEATS = {
 
 def render(report: Report, options: DicomOptions = DEFAULT_DICOM) -> bytes:
     result = report.result
-    sop_class_uid, groups = waveform_groups.arrange(result.waveform, options)
-    dataset = dicom_object.begin(report, "waveform", sop_class_uid)
+    sop_class_uid, groups = multiplex_groups.arrange(result.waveform, options)
+    dataset = composite.begin(report, "waveform", sop_class_uid)
     lead_system = item(
         ValueType="CODE",
         ConceptNameCodeSequence=coded(Code("10:11345", "MDC", "Lead System")),
         ConceptCodeSequence=coded(Code("10:11264", "MDC", "Unspecified 12-lead system")),
     )
     content = item(
-        AcquisitionDateTime=dicom_object.date_time(notices.recording_time(report)),
+        AcquisitionDateTime=composite.date_time(notices.recording_time(report)),
         AcquisitionContextSequence=[lead_system],
-        ReferencedInstanceSequence=dicom_object.source_reference(report),
+        ReferencedInstanceSequence=composite.source_reference(report),
         WaveformSequence=[_group(result, group, options, is_alone=len(groups) == 1) for group in groups],
         WaveformAnnotationSequence=list(_annotations(report, groups)),
     )
     dataset.update(content)
-    return dicom_object.part10(dataset)
+    return composite.as_file(dataset)
 
 
 def lead_code(lead: str, options: DicomOptions) -> Code:
@@ -60,7 +61,7 @@ def lead_code(lead: str, options: DicomOptions) -> Code:
     return codes.lead_code(lead)
 
 
-def _group(result: Result, group: Group, options: DicomOptions, *, is_alone: bool) -> Item:
+def _group(result: Result, group: Group, options: DicomOptions, *, is_alone: bool) -> Dataset:
     leads, padding = group.waveform.leads, PADDINGS[options.gaps]
     samples_uv = np.full((len(group), len(leads)), np.nan)
     for channel, lead in enumerate(leads):
@@ -90,14 +91,14 @@ def _stored(steps: Floats, padding: int) -> NDArray[np.int16]:
     return np.where(np.isnan(steps), padding, moved).astype("<i2")
 
 
-def _channel(result: Result, lead: str, step_uv: int, options: DicomOptions) -> Item:
+def _channel(result: Result, lead: str, step_uv: int, options: DicomOptions) -> Dataset:
     return item(
-        ChannelLabel=dicom_object.one_line(lead, SHORT_STRING),
+        ChannelLabel=composite.one_line(lead, SHORT_STRING),
         ChannelStatus="OK" if result.quality.trusts(lead) else "QUESTIONABLE",
         ChannelSourceSequence=coded(lead_code(lead, options)),
         ChannelDerivationDescription="Recovered from an image of a paper ECG" if result.from_image else None,
         ChannelSensitivity=str(step_uv),
-        ChannelSensitivityUnitsSequence=dicom_object.unit("uV"),
+        ChannelSensitivityUnitsSequence=composite.unit("uV"),
         ChannelSensitivityCorrectionFactor="1",
         ChannelBaseline="0",
         ChannelSampleSkew="0",
@@ -105,7 +106,7 @@ def _channel(result: Result, lead: str, step_uv: int, options: DicomOptions) -> 
     )
 
 
-def _annotations(report: Report, groups: Sequence[Group]) -> Iterator[Item]:
+def _annotations(report: Report, groups: Sequence[Group]) -> Iterator[Dataset]:
     result, waveform = report.result, report.result.waveform
     longest_first = sorted(enumerate(groups, 1), key=lambda numbered: -len(numbered[1]))
     channels: dict[str, list[int]] = {}
@@ -127,8 +128,8 @@ def _annotations(report: Report, groups: Sequence[Group]) -> Iterator[Item]:
         for segment in group.waveform.segments:
             printed = _text(f"Lead {segment.lead} as printed", [number, group.waveform.leads.index(segment.lead) + 1])
             before = segment.first_sample - group.first_sample
-            printed["TemporalRangeType"] = "SEGMENT"
-            printed["ReferencedSamplePositions"] = [before + 1, before + len(segment.samples_mv)]  # counted from 1
+            printed.TemporalRangeType = "SEGMENT"
+            printed.ReferencedSamplePositions = [before + 1, before + len(segment.samples_mv)]  # counted from 1
             yield printed
     for number, beat in enumerate(result.features.beats, FIRST_BEAT_GROUP):
         points = [(BEATS[beat.kind], beat.r_s), *((code, getattr(beat, name)) for name, code in BOUNDARIES.items())]
@@ -137,7 +138,7 @@ def _annotations(report: Report, groups: Sequence[Group]) -> Iterator[Item]:
                 yield from _point(longest_first, round(time_s * SAMPLE_RATE_HZ), code, number)
 
 
-def _point(groups: Sequence[tuple[int, Group]], sample: int, code: Code, beat_number: int) -> Iterator[Item]:
+def _point(groups: Sequence[tuple[int, Group]], sample: int, code: Code, beat_number: int) -> Iterator[Dataset]:
     """In the first of the numbered groups that has this sample."""
     for number, group in groups:
         if group.first_sample <= sample < group.end_sample:
@@ -151,7 +152,7 @@ def _point(groups: Sequence[tuple[int, Group]], sample: int, code: Code, beat_nu
             return
 
 
-def _measurement(result: Result, measurement: Measurement, channels: list[int]) -> Iterator[Item]:
+def _measurement(result: Result, measurement: Measurement, channels: list[int]) -> Iterator[Dataset]:
     kind = wording.kind_of(measurement)
     remarks = [wording.printed_beside(result, measurement)]
     if measurement.value is None:
@@ -163,7 +164,7 @@ def _measurement(result: Result, measurement: Measurement, channels: list[int]) 
             ReferencedWaveformChannels=channels,
             ConceptNameCodeSequence=coded(Code(usual, "SCPECG", kind.label) if usual else coding.in_dicom(measurement)),
             NumericValue=wording.number(measurement, measurement.value),
-            MeasurementUnitsCodeSequence=dicom_object.unit(kind.unit),
+            MeasurementUnitsCodeSequence=composite.unit(kind.unit),
         )
         if measurement.method and measurement.method.lower() not in kind.label.lower():
             remarks.append(f"Method: {measurement.method}")
@@ -171,5 +172,5 @@ def _measurement(result: Result, measurement: Measurement, channels: list[int]) 
         yield _text(f"{kind.label}. {remark}", channels)
 
 
-def _text(text: str, channels: list[int]) -> Item:
-    return item(ReferencedWaveformChannels=channels, UnformattedTextValue=dicom_object.one_line(text, SHORT_TEXT))
+def _text(text: str, channels: list[int]) -> Dataset:
+    return item(ReferencedWaveformChannels=channels, UnformattedTextValue=composite.one_line(text, SHORT_TEXT))

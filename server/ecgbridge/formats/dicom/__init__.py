@@ -1,0 +1,1 @@
+"""Our DICOM objects, a file to each. `composite` has what they share."""

@@ -11,14 +11,17 @@ import numpy as np
 from ecgbridge.sdk import LIMB_LEADS, SAMPLE_RATE_HZ, STANDARD_LEADS, Floats
 from ecgbridge_sim.heart import RHYTHMS, synthetic_heart
 from ecgbridge_sim.printer import Damage, Grid, Style, random_damage, random_style
+from ecgbridge_sim.printer.chance import Chance
 from lab.signals import Record, records
 
 Fields = dict[str, Any]
 HEADER_KEYS = ("heart_rate_bpm", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg", "t_axis_deg")
 READABLE_KINDS = ("clean", "screenshot", "scan", "photo", "bw_scan", "scan", "faded", "photo", "fax")
+PASSED_ON_KINDS = ("screenshot", "scan", "screenshot", "photo", "bw_scan")
 LOW_VOLTAGE_MV = 0.5  # peak to peak in every limb lead
 TUNING_SERIES = 1
-UNSEEN_SERIES = {"cases": 17, "mixed": 18, "hearts": 16}  # raise a set's whenever a page of it has shaped the reader
+# Raise a set's series whenever one of its pages has shaped the reader.
+UNSEEN_SERIES = {"cases": 17, "mixed": 18, "hearts": 16, "passed-on": 16}
 SAME_BEATS = 0.5  # columns whose activity correlates this well look simultaneous whether they are or not
 
 STANDARD: Fields = {
@@ -104,6 +107,27 @@ def mixed(count: int, unseen: bool) -> Iterator[Order]:
             style = replace(style, simultaneous=False)
         damage = random_damage(seed, kind, turns=(0, 0, 0, 0, 0, 1, 2, 3)[seed % 8])
         yield Order(kind, seed, record.name, record.signal, style, damage)
+
+
+def passed_on(count: int, unseen: bool) -> Iterator[Order]:
+    """`count` documents as people pass them on: often small, cropped to the traces, and saved again."""
+    for index in range(count):
+        seed = _seed("passed-on", index, unseen)
+        chance, record = Chance(seed, "passed on"), _any_record(seed, unseen)
+        kind = PASSED_ON_KINDS[index % len(PASSED_ON_KINDS)]
+        lone_strip = {"layout": "1x1", "label_place": chance.one_of("none", "above")} if chance.happens(0.06) else {}
+        style = _decidable(random_style(seed, printed=_header(record), **lone_strip), kind)
+        if style.simultaneous and _beats_repeat(record.signal, style):
+            style = replace(style, simultaneous=False)
+        damage = random_damage(seed, kind)
+        if kind != "screenshot":
+            damage = replace(damage, dpi=chance.log_between(85, 170), blur_px=min(damage.blur_px, 0.6))
+        is_standard = (style.speed_mm_s, style.gain_mm_mv, style.half_gain_chest) == (25, 10, False)
+        if is_standard and chance.happens(0.6):  # or the crop could take every sign of the scale
+            above, below = (style.pitch_mm * chance.between(-0.3, 0.3) for _ in range(2))
+            right = chance.between(-25, 0) if chance.happens(0.2) else chance.between(0, 10)
+            damage = replace(damage, crop_mm=(chance.between(0, 14), above, right, below))
+        yield Order(f"small-{kind}", seed, record.name, record.signal, style, damage)
 
 
 def hearts(count: int, unseen: bool) -> Iterator[Order]:

@@ -18,9 +18,9 @@ from PIL import Image
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Waveform
 from ecgbridge_sim.printer import PrintedPage, print_pages, print_pdf
-from lab.printed_cases import HEADER_KEYS, Order, cases, hearts, mixed
+from lab.printed_cases import HEADER_KEYS, Order, cases, hearts, mixed, passed_on
 
-SETS = {"cases": (cases, 3), "mixed": (mixed, 300), "hearts": (hearts, 12)}
+SETS = {"cases": (cases, 3), "mixed": (mixed, 300), "hearts": (hearts, 12), "passed-on": (passed_on, 200)}
 """Each with its usual count."""
 
 

@@ -14,6 +14,8 @@ def captured(pixels: Pixels, nodes_px: Floats, damage: Damage, chance: Chance) -
     if damage.grey or damage.threshold:
         pixels = cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY)
     pixels = _developed(_sensed(pixels, damage, chance), damage, chance)
+    if damage.negative:
+        pixels = ~pixels
     if damage.enlarge != 1:
         method = chance.one_of(cv2.INTER_LINEAR, cv2.INTER_CUBIC)
         pixels = cv2.resize(pixels, None, fx=damage.enlarge, fy=damage.enlarge, interpolation=method)
@@ -26,6 +28,13 @@ def captured(pixels: Pixels, nodes_px: Floats, damage: Damage, chance: Chance) -
         _, file = cv2.imencode(".jpg", order, [cv2.IMWRITE_JPEG_QUALITY, damage.jpeg_quality])
         pixels = cv2.imdecode(file, cv2.IMREAD_GRAYSCALE if pixels.ndim == 2 else cv2.IMREAD_COLOR_RGB)
     return pixels, nodes_px
+
+
+def cropped(pixels: Pixels, nodes_px: Floats, corners_px: Floats) -> tuple[Pixels, Floats]:
+    """The upright box around (points, 2), and the nodes of the paper's map in it."""
+    left, top = np.clip(corners_px.min(axis=0), 0, np.subtract(pixels.shape[1::-1], 8)).astype(int)
+    right, bottom = np.maximum(corners_px.max(axis=0), (left + 8, top + 8)).astype(int)
+    return np.ascontiguousarray(pixels[top:bottom, left:right]), nodes_px - (left, top)
 
 
 def _sensed(pixels: Pixels, damage: Damage, chance: Chance) -> Pixels:

@@ -70,6 +70,10 @@ class Damage:
     enlarge: float = 1.0
     """A last resizing, which adds pixels and no detail."""
     jpeg_quality: int | None = None
+    crop_mm: tuple[float, float, float, float] | None = None
+    """What is kept left of, above, right of and below the rows' field. Less than 0 cuts into it."""
+    negative: bool = False
+    """Light on black, as on a screen or a slide."""
 
     ruin: str | None = None
     """One of `RUINS`: some of the signal can no longer be read."""

@@ -8,13 +8,13 @@ from PIL import Image
 
 from ecgbridge.sdk import Box, Floats, Layout, Mark, MarkKind, PaperMap, Pixels, TextLine, Waveform
 from ecgbridge_sim.printer.amplifier import Signal
-from ecgbridge_sim.printer.capture import captured
+from ecgbridge_sim.printer.capture import captured, cropped
 from ecgbridge_sim.printer.chance import Chance
 from ecgbridge_sim.printer.compose import compose
 from ecgbridge_sim.printer.damage import Damage
 from ecgbridge_sim.printer.raster import rasterised
 from ecgbridge_sim.printer.ruin import spoil_picture
-from ecgbridge_sim.printer.scene import bounds, grown, overlap, shifted
+from ecgbridge_sim.printer.scene import bounds, grown, outline, overlap, shifted
 from ecgbridge_sim.printer.style import Style
 from ecgbridge_sim.printer.view import view_of
 
@@ -86,6 +86,10 @@ def _printed(signal: Signal, style: Style, damage: Damage, seed: int, window: Bo
         damage = replace(damage, border_mm=min(damage.border_mm, 1))
     view = view_of(window, damage, chance)
     pixels, nodes_px = spoil_picture(rasterised(scene, view, damage, chance), scene, view, damage, chance)
+    if damage.crop_mm:
+        (left, top, right, bottom), rows = damage.crop_mm, style.traces_mm
+        kept = Box(rows.left - left, rows.top - top, rows.right + right, rows.bottom + bottom)
+        pixels, nodes_px = cropped(pixels, nodes_px, view.to_px(outline(kept)))
     pixels, nodes_px = captured(pixels, nodes_px, damage, chance)
 
     corner = np.array([window.left, window.top])

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from ecgbridge_plugins.threshold.ink import MARK_KINDS, MARK_REDUCTION
+from ecgbridge_plugins.inking.reading import MARK_KINDS, MARK_REDUCTION
 from lab.ink.windows import SIDE_PX
 from lab.networks import UNet, export, take_shipped_weights, train
 

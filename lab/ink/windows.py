@@ -12,11 +12,11 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Box, Floats, Page, PaperMap, Pixels
+from ecgbridge_plugins.inking.reading import MARK_KINDS, MARK_REDUCTION
 from ecgbridge_plugins.sheet.flatten import flatten
 from ecgbridge_plugins.sheet.shading import darkness_planes
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM, draw_trace
 from ecgbridge_plugins.signals.qrs import find_qrs
-from ecgbridge_plugins.threshold.ink import MARK_KINDS, MARK_REDUCTION
 from ecgbridge_sim.printer import PrintedPage, Style, print_page, random_damage, random_style
 from lab.signals import records
 

@@ -29,7 +29,7 @@ def tally(seed: int, kind: str, *, verbose: bool) -> Counter[str]:
     page = Page.from_pixels(sheet.pixels)
     ink = threshold(page, sheet.paper, Context())
     started_s = time.process_time()
-    lines = rapidocr.text(page, sheet.paper, ink, None, rapidocr.Options())
+    lines = rapidocr.text(page, sheet.paper, ink, None, rapidocr.Options(), Context())
     counts = Counter(pages=1, ms=round(1000 * (time.process_time() - started_s)))
 
     scale = printed_scale(lines)

@@ -15,8 +15,8 @@ from scipy import ndimage
 from torch import Tensor, nn
 
 from ecgbridge.sdk import Floats, Ink
+from ecgbridge_plugins.inking.reading import read_planes
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
-from ecgbridge_plugins.threshold.ink import read_planes
 from ecgbridge_plugins.tracing.centreline import POINTS_PER_COLUMN, network_input
 from ecgbridge_plugins.tracing.columns import follow_rows
 from lab.ink.windows import SIDE_MM, SIDE_PX

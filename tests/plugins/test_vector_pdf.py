@@ -12,9 +12,9 @@ from reportlab.pdfgen.canvas import Canvas
 from ecgbridge.decoders import decode, pdf_drawing
 from ecgbridge.sdk import Box, Layout, Region, Stroke
 from ecgbridge_plugins.geometry.vector import vector_maps
+from ecgbridge_plugins.inking.vector import vector_ink
 from ecgbridge_plugins.layout.vector import on_samples
 from ecgbridge_plugins.lettering.labels import LABELS, UPSIDE_DOWN, read_labels
-from ecgbridge_plugins.threshold.vector import vector_ink
 from ecgbridge_plugins.tracing.vector import vector_trace
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Style, print_page, print_pdf

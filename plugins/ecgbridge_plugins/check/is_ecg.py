@@ -8,9 +8,8 @@ import numpy as np
 
 from ecgbridge.sdk import Context, Ink, Reading, Reason, hookimpl
 from ecgbridge_plugins.check.blur import is_blurred_print
+from ecgbridge_plugins.inking.reading import marked_ink, read_ink
 from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_labels
-from ecgbridge_plugins.threshold.ink import threshold
-from ecgbridge_plugins.tracing.marking import marked_ink
 
 PIECE_MM = 8.0  # a third of a second in one piece: no letter or speck is taken for that
 PIECE_ON_GRID_MM = 3.0  # black lines cut a pale trace into pieces
@@ -22,8 +21,8 @@ LEAST_LABELLED_MM = 90.0  # with a lead's name on the page, as on a torn strip
 
 
 @hookimpl
-def check(readings: tuple[Reading, ...]) -> list[Reason]:
-    readings = tuple(replace(one, ink=marked_ink(one.page, one.paper, one.ink)) for one in readings)
+def check(readings: tuple[Reading, ...], context: Context) -> list[Reason]:
+    readings = tuple(replace(one, ink=marked_ink(one.page, one.paper, one.ink, context)) for one in readings)
     if not readings or any(_shows_ecg(reading) for reading in readings):
         return []
     if any(is_blurred_print(reading.page) for reading in readings):
@@ -49,7 +48,7 @@ def _shows_ecg(reading: Reading) -> bool:
 def _both_ways(reading: Reading) -> Iterator[Ink]:
     """A reading that is of no use may be of the page on its side."""
     yield reading.ink
-    yield threshold(reading.page, reading.paper.turned(1), Context())
+    yield read_ink(reading.page, reading.paper.turned(1))
 
 
 def _lead_labels(reading: Reading) -> int:

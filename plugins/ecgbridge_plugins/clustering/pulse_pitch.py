@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Box, Ink, Region
-from ecgbridge_plugins.layout.pulses import FOOT_REACH_MM
+from ecgbridge_plugins.tracing.regions import FOOT_REACH_MM
 
 TOP_MM, MARGIN_MM = 2.5, 1.0  # only the top is compared: the pen runs on from the foot as the trace has it
 SEARCH_MM = 2.0  # a mark's box may be this much off

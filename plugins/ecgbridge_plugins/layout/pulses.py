@@ -9,11 +9,11 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Box, Floats, Ink
+from ecgbridge_plugins.tracing.regions import FOOT_REACH_MM
 
 LOWEST_MM, WIDEST_MM = 1.8, 30.0
 TALLEST_MM = 20.5
 MARGIN_MM = 2.0  # a mark's box may be this much too large or too small
-FOOT_REACH_MM = 8.0  # a trace may rest this far from its pulse's foot
 HALF_PULSE_MM = 5.0
 HOVERING_MM = 3.0
 SHORTEST_BAR_MM = 1.3

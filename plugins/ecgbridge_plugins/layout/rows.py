@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Reason, Region, hookimpl
+from ecgbridge_plugins.inking.reading import marked_ink
 from ecgbridge_plugins.layout.arrangements import Arrangement, arrangements
 from ecgbridge_plugins.layout.joins import END_SLACK_MM, WHOLE_ROW_MM
 from ecgbridge_plugins.layout.lengths import (
@@ -27,7 +28,6 @@ from ecgbridge_plugins.layout.timing import simultaneous
 from ecgbridge_plugins.layout.vector import on_samples
 from ecgbridge_plugins.lettering.labels import SYMMETRIC_LABELS
 from ecgbridge_plugins.lettering.scale_text import PrintedScale, printed_scale
-from ecgbridge_plugins.tracing.marking import marked_ink
 from ecgbridge_plugins.tracing.skeleton import find_rows
 
 SAFE_MARGIN = 3.0  # in log-odds over the next arrangement: twenty to one
@@ -42,11 +42,11 @@ TIMING_UNCLEAR = Reason("layout_uncertain", "The columns may show the same secon
 
 @hookimpl
 def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layout]:
-    ink = marked_ink(page, paper, ink)
+    ink = marked_ink(page, paper, ink, context)
     lines_mm = find_rows(ink)
     labels = find_labels(page, paper, ink, lines_mm) if lines_mm else []
     is_turned = not context.hints.is_upright and uprightness(labels) < CLEARLY_TURNED
-    if not lines_mm or is_turned or not (seen := survey(ink, lines_mm, labels)):
+    if not lines_mm or is_turned or not (seen := survey(ink, lines_mm, labels, context)):
         return []
     printed = _stated_scale(context)
     found = arrangements(seen, printed.lead)

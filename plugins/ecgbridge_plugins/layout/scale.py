@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from ecgbridge.sdk import Reason, ScaleSource
 from ecgbridge_plugins.layout.pulses import Pulse
-from ecgbridge_plugins.layout.weighing import Choice, Witness, choose
+from ecgbridge_plugins.layout.weighing import Choice, Evidence, choose
 from ecgbridge_plugins.lettering import scale_text
 from ecgbridge_plugins.lettering.scale_text import PrintedScale
 
@@ -87,7 +87,7 @@ def _speed(pulses: Sequence[Pulse], printed: PrintedScale) -> tuple[Choice[float
     priors = {speed: _prior(speed / STANDARD_SPEED_MM_S) for speed in (*scale_text.SPEEDS_MM_S, *printed.speeds_mm_s)}
     priors[STANDARD_SPEED_MM_S / 2] = RARE  # or every pulse of 0.1 s would speak for it
     by_pulse = _together(_width_weight, [pulse for pulse in pulses if pulse.width_mm])
-    texts: list[Witness[float]] = [_text(stated.__eq__, TEXT) for stated in printed.speeds_mm_s]
+    texts: list[Evidence[float]] = [_text(stated.__eq__, TEXT) for stated in printed.speeds_mm_s]
     choice = choose(priors, [by_pulse, *texts], "{:g}".format, "mm/s")
     others = (by_pulse.weight(speed) for speed in priors if speed != choice.best)
     return choice, _source(by_pulse.weight(choice.best) > max(others), choice.best in printed.speeds_mm_s)
@@ -105,8 +105,8 @@ def _gains(pulses: Sequence[Pulse], printed: PrintedScale, has_limb_leads: bool)
     ]
     worded = _in_words if has_limb_leads else lambda gains: f"{gains.chest:g}"
     choice = choose(priors, [*by_pulse, *_stated_gains(printed)], worded, "mm/mV")
-    weights = {gain: sum(witness.weight(Gains(gain, gain)) for witness in by_pulse) for gain in possible}
-    own = sum(witness.weight(choice.best) for witness in by_pulse)
+    weights = {gain: sum(piece.weight(Gains(gain, gain)) for piece in by_pulse) for gain in possible}
+    own = sum(piece.weight(choice.best) for piece in by_pulse)
     lead = own - max(weight for gain, weight in weights.items() if gain not in choice.best)
     return choice, _source(lead > BORNE_OUT, choice.best.limb in printed.gains_mm_mv)
 
@@ -126,7 +126,7 @@ def _odd_gain(pulses: Sequence[Pulse]) -> list[float]:
     return [round(median(odd), 1)] if len(odd) > max(1, len(plain) / 2) else []
 
 
-def _stated_gains(printed: PrintedScale) -> Iterator[Witness[Gains]]:
+def _stated_gains(printed: PrintedScale) -> Iterator[Evidence[Gains]]:
     stated, chest = printed.gains_mm_mv, printed.chest_gain_mm_mv
     if len(stated) == 1:
         yield _text(Gains(stated[0], chest or stated[0]).__eq__, TEXT + SECOND_FIGURE * bool(chest))
@@ -141,13 +141,13 @@ def _has(gain: float, gains: Gains) -> bool:
     return gain in gains
 
 
-def _text(says: Callable[[S], bool], weight: float) -> Witness[S]:
-    return Witness("the text", lambda setting: weight * says(setting))
+def _text(says: Callable[[S], bool], weight: float) -> Evidence[S]:
+    return Evidence("the text", lambda setting: weight * says(setting))
 
 
-def _together(weight: Callable[[Pulse, S], float], pulses: Sequence[Pulse]) -> Witness[S]:
+def _together(weight: Callable[[Pulse, S], float], pulses: Sequence[Pulse]) -> Evidence[S]:
     share = math.sqrt(min(len(pulses), MOST_INDEPENDENT)) / max(1, len(pulses))
-    return Witness(PULSES, lambda setting: share * sum(weight(pulse, setting) for pulse in pulses))
+    return Evidence(PULSES, lambda setting: share * sum(weight(pulse, setting) for pulse in pulses))
 
 
 def _width_weight(pulse: Pulse, speed_mm_s: float) -> float:

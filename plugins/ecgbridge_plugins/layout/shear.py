@@ -12,6 +12,7 @@ from ecgbridge_plugins.layout.joins import column_waves
 from ecgbridge_plugins.layout.survey import Survey
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS, limb_residual
+from ecgbridge_plugins.tracing.alignment import mismatch_by_shift
 
 STEEPEST_SHEAR = 0.025  # about a degree and a half
 TRIALS = 51
@@ -25,11 +26,9 @@ def row_shifts_mm(survey: Survey, arrangement: Arrangement, names: Mapping[Slot,
     shears = np.linspace(-STEEPEST_SHEAR, STEEPEST_SHEAR, TRIALS)
     power = np.zeros(TRIALS)
     for rows, signals, mixing in _identities(survey, arrangement, names, same_seconds):
-        places = np.arange(signals.shape[1])
         shifts_px = np.outer(shears, below_mm[rows] - below_mm[rows].mean()) * INK_PX_PER_MM
         smooth = ndimage.gaussian_filter1d(signals, 1.0, axis=1)
-        moved = np.stack([np.interp(places + shifts_px[:, k, None], places, row) for k, row in enumerate(smooth)], 1)
-        power += np.square(mixing @ moved).sum(axis=(1, 2))
+        power += mismatch_by_shift(smooth, mixing, shifts_px)[1]
     best = int(power.argmin())
     is_clear = 0 < best < TRIALS - 1 and power[best] < CLEAR_GAIN * power[TRIALS // 2]
     return np.asarray(below_mm * shears[best] * is_clear)

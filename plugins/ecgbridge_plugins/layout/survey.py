@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import Box, Floats, Ink, Page, PaperMap
+from ecgbridge.sdk import Box, Context, Floats, Ink, Page, PaperMap
 from ecgbridge_plugins.layout.lone_label import lone_mark
 from ecgbridge_plugins.layout.pulses import Pulse, find_pulses
 from ecgbridge_plugins.lettering.labels import LABELS, LEAD_LABELS, SYMMETRIC_LABELS, UPSIDE_DOWN, read_labels
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM, PEN_RADIUS_MM
-from ecgbridge_plugins.tracing.columns import follow_rows
+from ecgbridge_plugins.tracing.columns import shared_tracks
 
 LABEL_REACH_MM = 28.0  # from the outermost rows
 LARGEST_LABEL_MM = (14.0, 8.0)
@@ -93,9 +93,9 @@ def uprightness(labels: Sequence[Label]) -> float:
     return sum(float(label.chances[telling].sum()) - label.chance(UPSIDE_DOWN) for label in labels)
 
 
-def survey(ink: Ink, lines_mm: tuple[float, ...], labels: Sequence[Label]) -> Survey | None:
+def survey(ink: Ink, lines_mm: tuple[float, ...], labels: Sequence[Label], context: Context) -> Survey | None:
     """Rows that turn out to have no length to speak of are left out. None if all do."""
-    y_mm = np.array([track.y_mm for track in follow_rows(ink, lines_mm)])
+    y_mm = np.array([track.y_mm for track in shared_tracks(ink, lines_mm, context)])
     pulses = find_pulses(ink, lines_mm, y_mm)
     for pulse in pulses:
         first, last = (max(0, round(mm * INK_PX_PER_MM)) for mm in (pulse.box_mm.left, pulse.box_mm.right))
@@ -107,7 +107,7 @@ def survey(ink: Ink, lines_mm: tuple[float, ...], labels: Sequence[Label]) -> Su
     ends = [(_start_px(y_mm[row], row, first, labels, pulses), last) for row, (first, last) in enumerate(ends)]
     real_mm = tuple(line for line, (first, last) in zip(lines_mm, ends, strict=True) if last > first)
     if real_mm != lines_mm:
-        return survey(ink, real_mm, labels) if real_mm else None
+        return survey(ink, real_mm, labels, context) if real_mm else None
     for row, (first, last) in zip(y_mm, ends, strict=True):
         row[:first] = row[last:] = np.nan
     separators = tuple(mark.box_mm for mark in ink.marks or () if mark.kind == "separator")

@@ -1,4 +1,4 @@
-"""The choice of one of a cardiograph's settings, by witnesses any of which may be misread."""
+"""The choice of one of a cardiograph's settings, by pieces of evidence, any of which may be misread."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ S = TypeVar("S", bound=Hashable)
 
 # Both in log-odds.
 SAFE_MARGIN = 2.5  # a little under the standard setting's head start, so that faint evidence against it is enough
-PLAIN = 3.0  # a witness that prefers another setting by more is not outvoted: it contradicts
+PLAIN = 3.0  # evidence that prefers another setting by more is not outvoted: it contradicts
 
 
 @dataclass(frozen=True)
-class Witness(Generic[S]):
+class Evidence(Generic[S]):
     name: str
     """As a sentence may use it: `the text`."""
     weight: Callable[[S], float]
@@ -27,16 +27,16 @@ class Choice(Generic[S]):
 
 
 def choose(
-    priors: Mapping[S, float], witnesses: Sequence[Witness[S]], worded: Callable[[S], str], unit: str
+    priors: Mapping[S, float], evidence: Sequence[Evidence[S]], worded: Callable[[S], str], unit: str
 ) -> Choice[S]:
     """The likeliest setting. Settings that are `worded` alike come to the same, and are no rivals."""
-    odds = {setting: prior + sum(w.weight(setting) for w in witnesses) for setting, prior in priors.items()}
+    odds = {setting: prior + sum(w.weight(setting) for w in evidence) for setting, prior in priors.items()}
     best = max(odds, key=odds.__getitem__)
     rivals = sorted((s for s in odds if worded(s) != worded(best)), key=odds.__getitem__, reverse=True)
-    for witness in witnesses:
-        own = max(rivals, key=witness.weight)
-        if witness.weight(own) - witness.weight(best) > PLAIN:
-            said = f"By {witness.name} the page is at {worded(own)} {unit}"
+    for piece in evidence:
+        own = max(rivals, key=piece.weight)
+        if piece.weight(own) - piece.weight(best) > PLAIN:
+            said = f"By {piece.name} the page is at {worded(own)} {unit}"
             return Choice(best, f"{said}, but its other signs show {worded(best)} {unit}.")
     if odds[best] - odds[rivals[0]] < SAFE_MARGIN:
         return Choice(best, f"Pulse and text leave open whether it is {worded(best)} or {worded(rivals[0])} {unit}.")

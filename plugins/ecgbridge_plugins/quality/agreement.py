@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Segment, Waveform
 from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS, limb_residual, rms, waves
+from ecgbridge_plugins.tracing.alignment import mismatch_by_shift
 
 WANDER_SAMPLES = round(0.6 * SAMPLE_RATE_HZ)
 LASTING_SAMPLES = round(0.08 * SAMPLE_RATE_HZ)
@@ -89,11 +90,9 @@ def _limb_columns(waveform: Waveform, fewest: int) -> Iterator[tuple[tuple[str, 
 
 def _in_step(signals: Floats, mixing: Floats) -> Floats:
     """The rows, shifted so that `mixing` leaves least: paper runs askew, so lower rows lag by a steady step."""
-    rows, samples = signals.shape
-    slips = np.arange(-MOST_SLIP_SAMPLES, MOST_SLIP_SAMPLES + 1) / (rows - 1)
-    places = np.arange(samples) - np.rint(np.outer(slips, range(rows))).astype(np.intp)[..., None]
-    shifted = signals[np.arange(rows)[:, None], places % samples]
-    return np.asarray(shifted[np.square(mixing @ shifted).sum(axis=(1, 2)).argmin()])
+    slips = np.arange(-MOST_SLIP_SAMPLES, MOST_SLIP_SAMPLES + 1) / (len(signals) - 1)
+    moved, mismatches = mismatch_by_shift(signals, mixing, -np.rint(np.outer(slips, range(len(signals)))))
+    return np.asarray(moved[mismatches.argmin()])
 
 
 def _shared_waves(segments: Sequence[Segment]) -> Floats | None:

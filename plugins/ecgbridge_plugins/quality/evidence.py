@@ -8,6 +8,7 @@ from pydantic import Field
 
 from ecgbridge.sdk import (
     Box,
+    Context,
     Ink,
     Layout,
     LeadQuality,
@@ -20,10 +21,10 @@ from ecgbridge.sdk import (
     Waveform,
     hookimpl,
 )
+from ecgbridge_plugins.inking.reading import marked_ink
 from ecgbridge_plugins.quality.agreement import Disagreement, Misfit, disagreements, misfits
 from ecgbridge_plugins.quality.extent import missing_parts
-from ecgbridge_plugins.quality.witness import Witness, witnesses
-from ecgbridge_plugins.tracing.marking import marked_ink
+from ecgbridge_plugins.quality.measures import Measures, segment_measures
 
 FLAT_MV = 0.01  # no living skin is this quiet: an electrode was off
 FAINTEST_FLAT_LINE = 0.6  # of the usual trace's darkness
@@ -56,17 +57,19 @@ class Options(PluginOptions):
 
 
 @hookimpl
-def quality(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Waveform, options: Options) -> Quality:
-    ink = marked_ink(page, paper, ink)
-    seen, unexplained_mm = witnesses(page, paper, ink, layout, waveform)
+def quality(
+    page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Waveform, options: Options, context: Context
+) -> Quality:
+    ink = marked_ink(page, paper, ink, context)
+    seen, unexplained_mm = segment_measures(page, paper, ink, layout, waveform, context)
     doubts = [*layout.doubts, *missing_parts(page, paper, ink, layout)]
-    has_grid = paper.is_to_scale and min(witness.grid_fit for witness in seen) >= ONE_BIT_FIT
+    has_grid = paper.is_to_scale and min(measures.grid_fit for measures in seen) >= ONE_BIT_FIT
     if not has_grid and not ink.strokes_mm and _is_one_bit(page):
         doubts.append(Reason("grid_lost", "A fax or 1-bit copy has lost the grid, so an uneven feed cannot be undone."))
     scores: dict[str, float] = {}
-    for region, witness in zip(layout.regions, seen, strict=True):
-        doubts += list(_faults(region, witness, options))[:1]
-        scores[region.lead] = min(scores.get(region.lead, 1.0), _score(witness))
+    for region, measures in zip(layout.regions, seen, strict=True):
+        doubts += list(_faults(region, measures, options))[:1]
+        scores[region.lead] = min(scores.get(region.lead, 1.0), _score(measures))
     untrusted = {doubt.lead for doubt in doubts}
     for disagreement in disagreements(waveform):
         if _too_large(disagreement, options):
@@ -77,7 +80,7 @@ def quality(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Wav
             doubts.append(_other_size(misfit))
             untrusted.add(misfit.lead)
     runs_on = len(waveform.leads) == 1 and len(seen) > 1 and not ink.strokes_mm
-    errors = [(witness.size_mv, math.hypot(witness.error_mv, SEAM_ERROR_MV * runs_on)) for witness in seen]
+    errors = [(measures.size_mv, math.hypot(measures.error_mv, SEAM_ERROR_MV * runs_on)) for measures in seen]
     size_mv, error_mv = np.linalg.norm(errors, axis=0)
     if not doubts and error_mv > options.max_error_share * size_mv:
         doubts.append(Reason("trace_unclear", "The traces are too blurred for so small a signal to be read exactly."))
@@ -112,55 +115,57 @@ def _is_one_bit(page: Page) -> bool:
     return bool(np.isin(page.pixels[::3, ::3], (0, 255)).all())
 
 
-def _score(witness: Witness) -> float:
+def _score(measures: Measures) -> float:
     """1 less the expected error's share of the signal, for the time that is there."""
-    error_share = witness.error_mv / math.hypot(witness.size_mv, 3 * HARMLESS_MV)
-    return max(0.0, 1 - error_share) * (1 - witness.missing_share)
+    error_share = measures.error_mv / math.hypot(measures.size_mv, 3 * HARMLESS_MV)
+    return max(0.0, 1 - error_share) * (1 - measures.missing_share)
 
 
-def _faults(region: Region, witness: Witness, options: Options) -> Iterator[Reason]:
+def _faults(region: Region, measures: Measures, options: Options) -> Iterator[Reason]:
     """The gravest first."""
     name = f"the rhythm strip of lead {region.lead}" if region.is_strip else f"lead {region.lead}"
-    x_mm, y_mm = witness.worst_mm
+    x_mm, y_mm = measures.worst_mm
 
     def doubt(code: str, message: str, box_mm: Box = region.box_mm) -> Reason:
         return Reason(code, message, lead=region.lead, box_mm=box_mm)
 
-    if witness.missing_share > options.max_missing_share or witness.longest_gap_s > options.max_gap_s:
-        yield doubt("trace_missing", f"{witness.missing_share:.0%} of {name} is faded, covered or cut off.")
-    if witness.hidden_share > options.max_error_share and witness.hidden_share * witness.size_mv > HARMLESS_MV:
+    if measures.missing_share > options.max_missing_share or measures.longest_gap_s > options.max_gap_s:
+        yield doubt("trace_missing", f"{measures.missing_share:.0%} of {name} is faded, covered or cut off.")
+    if measures.hidden_share > options.max_error_share and measures.hidden_share * measures.size_mv > HARMLESS_MV:
         yield doubt("trace_missing", f"A wave that the other leads show is faded, covered or cut off in {name}.")
-    if witness.leaves_picture:
+    if measures.leaves_picture:
         yield doubt("trace_cut_off", f"The peaks of {name} run off the edge of the picture. Scan the whole sheet.")
-    if witness.size_mv < FLAT_MV and witness.pen_share < FAINTEST_FLAT_LINE:
+    if measures.size_mv < FLAT_MV and measures.pen_share < FAINTEST_FLAT_LINE:
         yield doubt("lead_flat", f"Only a faint, flat line was found for {name}: it may be a line of the grid.")
-    if witness.grid_fit < options.min_grid_fit:
+    if measures.grid_fit < options.min_grid_fit:
         yield doubt("grid_lost", f"The grid under {name} is creased, covered or blurred, so its scale is unsure.")
-    if _is_unclear(witness, options):
+    if _is_unclear(measures, options):
         message = f"The trace of {name} is too blurred, or too tangled with other ink, to be read exactly."
         yield doubt("trace_unclear", message, Box(x_mm - 5, y_mm - 5, x_mm + 5, y_mm + 5))
-    if witness.stray_mm > options.max_stray_mm:
-        yield doubt("trace_ambiguous", f"A stroke of {witness.stray_mm:.0f} mm touches {name} and may belong to it.")
-    if witness.leap_mm > options.max_leap_mm:
-        yield doubt("trace_ambiguous", f"The reading of {name} crosses {witness.leap_mm:.0f} mm of blank paper.")
-    if witness.step_mm > options.max_lasting_error_mv * region.gain_mm_mv:
+    if measures.stray_mm > options.max_stray_mm:
+        yield doubt("trace_ambiguous", f"A stroke of {measures.stray_mm:.0f} mm touches {name} and may belong to it.")
+    if measures.leap_mm > options.max_leap_mm:
+        yield doubt("trace_ambiguous", f"The reading of {name} crosses {measures.leap_mm:.0f} mm of blank paper.")
+    if measures.step_mm > options.max_lasting_error_mv * region.gain_mm_mv:
         yield doubt("trace_ambiguous", f"The reading of {name} steps over blank paper onto another line.")
-    if witness.shared_mm > MOST_SHARED_MM:
-        yield doubt("trace_ambiguous", f"For {witness.shared_mm:.0f} mm, {name} and another row are read off one line.")
-    if witness.has_buried_tip:
+    if measures.shared_mm > MOST_SHARED_MM:
+        yield doubt(
+            "trace_ambiguous", f"For {measures.shared_mm:.0f} mm, {name} and another row are read off one line."
+        )
+    if measures.has_buried_tip:
         yield doubt("trace_ambiguous", f"A tall peak of {name} is lost in another row's strokes, and may be taller.")
 
 
-def _is_unclear(witness: Witness, options: Options) -> bool:
-    allowed_mv = max(HARMLESS_MV, options.max_error_share * witness.size_mv)
-    error_mv = math.hypot(witness.error_mv, witness.hidden_mv / USUAL_OVER_EXPECTED)
-    in_waves_mv = math.sqrt(max(0.0, error_mv**2 - min(witness.steady_error_mv, HARMLESS_TREMOR_MV) ** 2))
+def _is_unclear(measures: Measures, options: Options) -> bool:
+    allowed_mv = max(HARMLESS_MV, options.max_error_share * measures.size_mv)
+    error_mv = math.hypot(measures.error_mv, measures.hidden_mv / USUAL_OVER_EXPECTED)
+    in_waves_mv = math.sqrt(max(0.0, error_mv**2 - min(measures.steady_error_mv, HARMLESS_TREMOR_MV) ** 2))
     # Tremor that is lost hides no wave, but where it is much of a lead, the lead comes out too small.
-    is_trembling = witness.steady_error_mv > max(FAINT_TREMOR_MV, MOST_TREMOR_SHARE * witness.size_mv)
-    is_coarse = witness.finer_share > MOST_FINER_SHARE and error_mv > COARSE_ALLOWANCE * allowed_mv
+    is_trembling = measures.steady_error_mv > max(FAINT_TREMOR_MV, MOST_TREMOR_SHARE * measures.size_mv)
+    is_coarse = measures.finer_share > MOST_FINER_SHARE and error_mv > COARSE_ALLOWANCE * allowed_mv
     is_too_fine = is_trembling or is_coarse
-    is_shrunk = witness.swing_mv > SIZEABLE_MV and (is_too_fine or error_mv > TREMOR_ALLOWANCE * allowed_mv)
-    return in_waves_mv > allowed_mv or is_shrunk or witness.lasting_error_mv > options.max_lasting_error_mv
+    is_shrunk = measures.swing_mv > SIZEABLE_MV and (is_too_fine or error_mv > TREMOR_ALLOWANCE * allowed_mv)
+    return in_waves_mv > allowed_mv or is_shrunk or measures.lasting_error_mv > options.max_lasting_error_mv
 
 
 def _too_large(disagreement: Disagreement, options: Options) -> bool:

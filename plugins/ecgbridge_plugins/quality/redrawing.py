@@ -149,7 +149,7 @@ def _unexplained_field(ink: Ink, places_mm: list[Floats], layout: Layout) -> np.
 
 
 def _rub_out(field: np.ndarray, points_mm: Floats) -> None:
-    """A NaN lifts the rubber."""
+    """Clear the field along a line through the points. A NaN breaks the line."""
     runs = ndimage.find_objects(ndimage.label(np.isfinite(points_mm).all(axis=1))[0]) if len(points_mm) else []
     lines = [np.rint((points_mm[run] * INK_PX_PER_MM - 0.5) * 2**FRACTION_BITS).astype(np.int32) for run in runs]
     corners = [cv2.approxPolyDP(line, 2**FRACTION_BITS / 2, False) for line in lines]

@@ -2,10 +2,10 @@
 
 import math
 
-import numba
 import numpy as np
 
 from ecgbridge.sdk import Floats
+from ecgbridge_plugins.sheet.kernels import compiled
 
 INK_PX_PER_MM = 8.0  # about 200 dpi: a thermal head's own pitch, and 5 mm is a whole number of cells
 PEN_RADIUS_MM = 0.125  # thin enough to keep the two strokes of a narrow QRS apart
@@ -16,7 +16,7 @@ def draw_trace(canvas: Floats, points_mm: Floats, px_per_mm: float, radius_mm: f
     _draw(canvas, np.asarray(points_mm, dtype=np.float64) * px_per_mm - 0.5, radius_mm * px_per_mm + 0.5)
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _draw(canvas: np.ndarray, points: np.ndarray, reach: float) -> None:
     height, width = canvas.shape
     for k in range(len(points) - 1):

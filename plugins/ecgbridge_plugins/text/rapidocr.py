@@ -6,7 +6,8 @@ from itertools import compress
 import numpy as np
 from pydantic import Field
 
-from ecgbridge.sdk import Box, Ink, Page, PaperMap, PluginOptions, TextLine, hookimpl
+from ecgbridge.sdk import Box, Context, Ink, Page, PaperMap, PluginOptions, TextLine, hookimpl
+from ecgbridge_plugins.inking.reading import marked_ink
 from ecgbridge_plugins.lettering.labels import lead_named
 from ecgbridge_plugins.lettering.measurement_text import printed_measurements
 from ecgbridge_plugins.lettering.scale_text import printed_scale
@@ -17,7 +18,6 @@ from ecgbridge_plugins.text.own_text import own_text
 from ecgbridge_plugins.text.patient_id import with_patient_id
 from ecgbridge_plugins.text.reading import RunReader
 from ecgbridge_plugins.text.search import LEGIBLE, search
-from ecgbridge_plugins.tracing.marking import marked_ink
 
 PX_PER_MM = 8
 MIN_PX_PER_MM = 6.0  # coarser ink does not part the rows of a table
@@ -32,8 +32,10 @@ class Options(PluginOptions):
 
 
 @hookimpl
-def text(page: Page, paper: PaperMap, ink: Ink, box_mm: Box | None, options: Options) -> Sequence[TextLine]:
-    ink, own = marked_ink(page, paper, ink), own_text(page, paper)
+def text(
+    page: Page, paper: PaperMap, ink: Ink, box_mm: Box | None, options: Options, context: Context
+) -> Sequence[TextLine]:
+    ink, own = marked_ink(page, paper, ink, context), own_text(page, paper)
     if not (_makes_sense(own) or (ink.strokes_mm and any(lead_named(line.text) for line in own))):
         own = []  # a font without a Unicode table gives gibberish
     wanted = [line for line in own if box_mm is None or box_mm.contains(*line.box.centre)]

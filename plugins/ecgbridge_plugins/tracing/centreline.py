@@ -1,7 +1,5 @@
 """Undoing the pen. The middle of the ink is not the signal: a small network finds the line that the pen followed."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 
 from ecgbridge.sdk import Floats
@@ -11,19 +9,9 @@ from ecgbridge_plugins.tracing.columns import Spread, Track
 
 POINTS_PER_COLUMN = 4  # 800 a second at 25 mm/s
 
-# `quality` asks for what `clustering` just did.
-_recovered: WeakKeyDictionary[Track, dict[tuple[int, int], tuple[Floats, Floats, Floats]]] = WeakKeyDictionary()
-
 
 def centreline(track: Track, columns: slice) -> tuple[Floats, Floats, Floats]:
     """For a stretch of a track with some ink in it: x and y of the pen's path, and y's expected error, all in mm."""
-    known = _recovered.setdefault(track, {})
-    if (columns.start, columns.stop) not in known:
-        known[columns.start, columns.stop] = _recover(track, columns)
-    return known[columns.start, columns.stop]
-
-
-def _recover(track: Track, columns: slice) -> tuple[Floats, Floats, Floats]:
     planes, middle_px, scale_px = network_input(track, columns)
     (answer,) = network("centreline")(planes[None])
     shift, log_error = answer[0].reshape(2, POINTS_PER_COLUMN, -1)

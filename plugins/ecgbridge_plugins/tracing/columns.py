@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from functools import partial
-from weakref import WeakKeyDictionary
 
 import cv2
-import numba
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import Floats, Ink
+from ecgbridge.sdk import Context, Floats, Ink
+from ecgbridge_plugins.sheet.kernels import compiled
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.claims import Claim, share_out
 from ecgbridge_plugins.tracing.covered import covered_strokes
@@ -59,20 +58,19 @@ class Track:
         return np.where(self.inked, self.trace.heights_px[0] / INK_PX_PER_MM, np.nan)
 
 
-_followed: WeakKeyDictionary[Ink, dict[tuple[float, ...], tuple[Track, ...]]] = WeakKeyDictionary()
-
-
 def follow_rows(ink: Ink, lines_mm: tuple[float, ...]) -> tuple[Track, ...]:
-    """A track for each line, top first. Remembered while the ink lives, since several stages ask for the same."""
-    known = _followed.setdefault(ink, {})
-    if lines_mm not in known:
-        standard = at_standard_resolution(ink)
-        standard = with_only(standard, [*bare_joins(standard), *unframed_margins(standard, lines_mm)])
-        baselines_px = baselines_mm(standard, lines_mm) * INK_PX_PER_MM - 0.5
-        standard = with_added(standard, [*level_stretches(standard, baselines_px), *covered_strokes(standard)])
-        claims = share_out(standard.trace, baselines_px)
-        known[lines_mm] = tuple(map(partial(_track, standard), lines_mm, baselines_px, claims))
-    return known[lines_mm]
+    """A track for each line, top first."""
+    standard = at_standard_resolution(ink)
+    standard = with_only(standard, [*bare_joins(standard), *unframed_margins(standard, lines_mm)])
+    baselines_px = baselines_mm(standard, lines_mm) * INK_PX_PER_MM - 0.5
+    standard = with_added(standard, [*level_stretches(standard, baselines_px), *covered_strokes(standard)])
+    claims = share_out(standard.trace, baselines_px)
+    return tuple(map(partial(_track, standard), lines_mm, baselines_px, claims))
+
+
+def shared_tracks(ink: Ink, lines_mm: tuple[float, ...], context: Context) -> tuple[Track, ...]:
+    """The same, once for all the stages of a page."""
+    return context.shared((follow_rows, ink, lines_mm), partial(follow_rows, ink, lines_mm))
 
 
 def at_standard_resolution(ink: Ink) -> Ink:
@@ -111,7 +109,7 @@ def _track(ink: Ink, line_mm: float, baseline_px: Floats, claim: Claim) -> Track
     return Track(line_mm, spread(own), spread(ink.darkness[top : top + len(own)] * near_own), contested)
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _spread(plane: np.ndarray, first: np.ndarray, last: np.ndarray, shares: np.ndarray, depths: np.ndarray) -> Floats:
     """(11, columns): mass and heights between each column's first and last row. Cell i reaches from i to i + 1."""
     height, width = plane.shape

@@ -1,10 +1,10 @@
 """The cheapest way across a picture, from left to right."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgbridge.sdk import Floats
+from ecgbridge_plugins.sheet.kernels import compiled
 
 
 def cheapest_path(across: Floats, along: Floats) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
@@ -16,7 +16,7 @@ def cheapest_path(across: Floats, along: Floats) -> tuple[NDArray[np.int32], NDA
     return entries, exits
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _search(across: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     width, height = across.shape
     entered_at = np.empty((width, height), np.int32)

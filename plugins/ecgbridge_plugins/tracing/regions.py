@@ -3,19 +3,21 @@
 import math
 from statistics import median
 
-from ecgbridge.sdk import Ink, Layout, Region
+from ecgbridge.sdk import Context, Ink, Layout, Region
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
-from ecgbridge_plugins.tracing.columns import Track, follow_rows
+from ecgbridge_plugins.tracing.columns import Track, shared_tracks
 
+FOOT_REACH_MM = 8.0  # a trace may rest this far from its pulse's foot
 JOIN_MARGIN_MM = 0.4  # where two leads meet, the ink is a separator's, or the pen's on its way to the next lead
 
 
-def track_of(ink: Ink, region: Region, layout: Layout) -> Track:
+def tracks_by_row(ink: Ink, layout: Layout, context: Context) -> dict[int, Track]:
     """Regions of one row share a track, even if their zero lines differ."""
-    rows = {other.row for other in layout.regions}
-    lines_mm = {row: median(other.zero_mm for other in layout.regions if other.row == row) for row in rows}
+    rows = {region.row for region in layout.regions}
+    lines_mm = {row: median(region.zero_mm for region in layout.regions if region.row == row) for row in rows}
     ordered = tuple(sorted(lines_mm.values()))
-    return follow_rows(ink, ordered)[ordered.index(lines_mm[region.row])]
+    tracks = shared_tracks(ink, ordered, context)
+    return {row: tracks[ordered.index(line_mm)] for row, line_mm in lines_mm.items()}
 
 
 def columns_of(region: Region, layout: Layout, width_px: int, px_per_mm: float = INK_PX_PER_MM) -> slice:

@@ -130,6 +130,7 @@ def _segment(segment: Segment) -> None:
     _require(segment.start_s >= 0 and segment.end_s <= MAX_DURATION_S, f"lead {lead} outside 0 to {MAX_DURATION_S:g} s")
     placed = segment.place_mm is None or segment.place_mm.shape == (len(samples), 2)
     _require(placed, f"place_mm of lead {lead} in another shape than (samples, 2)")
+    _require(segment.error_mv is None or segment.error_mv.shape == samples.shape, f"too few or many errors in {lead}")
 
 
 def _one(value: object, kind: type[T]) -> T:

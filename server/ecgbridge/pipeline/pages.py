@@ -22,6 +22,7 @@ NO_WAVEFORM = Waveform(())
 NO_QUALITY = Quality(0.0, doubts=(Reason("no_traces", "No rows of ECG traces could be made out on the page."),))
 USELESS_SCORE, GUESSED_SCORE = 0.25, 0.1  # on the scale of `Quality.score`
 SCRAP_S, ROWS_S = 2.0, 8.0  # of trace, in all leads together
+SHARED_VALUES = 6  # that the stages may keep for each other on one map
 
 TextReader = Callable[[Box | None], tuple[TextLine, ...]]
 
@@ -88,9 +89,9 @@ class PageRun:
     def _readings(self, paper: PaperMap) -> Iterator[Read]:
         """Every way to read the page on this map, best first, each made only when the one before was not trusted."""
         page, edits = self.page, self._edits
-        ink, reader = self.memo.get(("ink", paper), partial(self._ink_and_text, paper))
+        ink, reader, setting = self.memo.get(("ink", paper), partial(self._ink_and_text, paper))
         ink = mended_ink(ink, paper, edits)
-        here = replace(self.setting, context=replace(self.setting.context, text_reader=reader, hints=hints_of(edits)))
+        here = replace(setting, context=replace(setting.context, text_reader=reader, hints=hints_of(edits)))
         proposals = self._step("layout").call(here, contracts.layouts, page=page, paper=paper, ink=ink)
         if not (layouts := mended_layouts(proposals, paper, ink, edits)):
             yield Read(Reading(page, paper, ink, None, NO_WAVEFORM, NO_QUALITY), reader)
@@ -104,10 +105,11 @@ class PageRun:
             quality = mended_quality(quality, paper, layout, edits)
             yield Read(Reading(page, paper, ink, layout, waveform, quality), reader)
 
-    def _ink_and_text(self, paper: PaperMap) -> tuple[Ink, TextReader]:
-        ink = self._step("threshold").call(self.setting, contracts.ink, page=self.page, paper=paper)
-        read = partial(self._step("text").call, self.setting, contracts.lines, page=self.page, paper=paper, ink=ink)
-        return ink, cache(lambda box_mm: read(box_mm=box_mm))
+    def _ink_and_text(self, paper: PaperMap) -> tuple[Ink, TextReader, Setting]:
+        setting = replace(self.setting, context=replace(self.setting.context, memo=Memo(SHARED_VALUES).get))
+        ink = self._step("threshold").call(setting, contracts.ink, page=self.page, paper=paper)
+        read = partial(self._step("text").call, setting, contracts.lines, page=self.page, paper=paper, ink=ink)
+        return ink, cache(lambda box_mm: read(box_mm=box_mm)), setting
 
 
 def _is_better(later: Reading, earlier: Reading) -> bool:

@@ -19,7 +19,8 @@ def continues(earlier: Result, later: Result) -> bool:
 
 
 def joined_waveform(readings: Sequence[Reading]) -> Waveform:
-    return Waveform(tuple(replace(s, page=r.page.index) for r in readings for s in r.waveform.segments))
+    """Without the expected errors, which `quality` has used, and which would make a stored result a third larger."""
+    return Waveform(tuple(replace(s, page=r.page.index, error_mv=None) for r in readings for s in r.waveform.segments))
 
 
 def joined_quality(readings: Sequence[Reading]) -> Quality:

@@ -1,19 +1,20 @@
 """What the host offers to every hook. It never says who the patient is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal
+from typing import Any, Literal, TypeVar, cast
 
 from ecgbridge.sdk.arrays import Pixels
 from ecgbridge.sdk.hints import Hints
 from ecgbridge.sdk.page import Box, TextLine
 
 Sex = Literal["female", "male"]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Context:
-    """`Context()` serves for calling a hook in a test. The host passes the two callables."""
+    """`Context()` serves for calling a hook in a test. The host passes the callables."""
 
     age_years: float | None = None
     sex: Sex | None = None
@@ -21,6 +22,7 @@ class Context:
     on_picture: Callable[[str, Pixels], None] | None = None
     text_reader: Callable[[Box | None], tuple[TextLine, ...]] | None = None
     hints: Hints = field(default_factory=Hints)
+    memo: Callable[[Hashable, Callable[[], Any]], Any] | None = None
 
     def explain(self, title: str, picture: Callable[[], Pixels]) -> None:
         """Offer an RGB or grey picture of this stage's work. It is drawn only if somebody asked for it."""
@@ -30,3 +32,7 @@ class Context:
     def read_text(self, box_mm: Box | None = None) -> tuple[TextLine, ...]:
         """The lines of text in a box of the paper, or on all of it. Cached. Empty before `layout`, or with no page."""
         return self.text_reader(box_mm) if self.text_reader else ()
+
+    def shared(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gives, or gave an earlier stage on this map under the same key. The key names all its inputs."""
+        return cast(T, self.memo(key, make)) if self.memo else make()

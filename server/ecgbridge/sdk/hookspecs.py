@@ -93,5 +93,7 @@ def check(
 
 
 @hookspec(firstresult=True)
-def text(page: Page, paper: PaperMap, ink: Ink, box_mm: Box | None, options: PluginOptions) -> Sequence[TextLine]:
+def text(
+    page: Page, paper: PaperMap, ink: Ink, box_mm: Box | None, options: PluginOptions, context: Context
+) -> Sequence[TextLine]:
     """When a hook calls `context.read_text`. The lines in the box, or on the whole sheet, placed in millimetres."""

@@ -1,6 +1,6 @@
 """The signal."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
@@ -26,9 +26,12 @@ class Segment:
     is_strip: bool = False
     page: int = 0
     """Filled in by the host. Segments of different pages may not share a clock."""
+    _: KW_ONLY
+    error_mv: Floats | None = field(default=None, repr=False)
+    """(samples,): the error that its reader expects of each sample. None leaves it to `quality` to find out."""
 
     def __post_init__(self) -> None:
-        freeze(self.samples_mv, self.place_mm)
+        freeze(self.samples_mv, self.place_mm, self.error_mv)
 
     @property
     def first_sample(self) -> int:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Measurement, Result
+from ecgbridge.sdk.arrays import MAX_SHIFT_S, best_shift
 
 Kind = Literal["recordings", "verdict", "reason", "layout", "finding", "measurement", "printed", "waveform"]
 
@@ -15,7 +16,6 @@ TOLERANCES = {"bpm": 2.0, "ms": 10.0, "deg": 10.0, "mv": 0.05}
 TOLERANCE_SHARE = 0.05  # of the larger value, for any other unit
 WAVEFORM_TOLERANCE_MV = 0.03  # root mean square: a pen's width at 10 mm/mV
 WAVEFORM_TOLERANCE_SHARE = 0.15  # of the lead's own, where that is more: a tall QRS is steep
-MAX_SHIFT_S = 0.1  # where a lead begins on paper is not known any better
 MAX_UNSHARED_S = 0.2  # one large square that only one of the two has read
 
 
@@ -147,14 +147,10 @@ def _how_far_apart(ours_mv: Floats, theirs_mv: Floats) -> str | None:
         return None
     reach = round(MAX_SHIFT_S * SAMPLE_RATE_HZ)
     padded_mv = np.pad(theirs_mv, reach, constant_values=np.nan)
-    read, fits = np.isfinite(ours_mv).sum() + np.isfinite(theirs_mv).sum(), []
-    for first in range(2 * reach + 1):
-        error_mv = ours_mv - padded_mv[first : first + len(ours_mv)]
-        if len(shared_mv := error_mv[np.isfinite(error_mv)]):
-            fits.append((float(shared_mv.std()), (read - 2 * len(shared_mv)) / SAMPLE_RATE_HZ))
-    if not fits:
+    if not (fit := best_shift(ours_mv, padded_mv, np.arange(len(ours_mv)), 2 * reach + 1)):
         return ", none of it shared" if np.isfinite(ours_mv).any() else ""
-    apart_mv, unshared_s = min(fits)
+    _, apart_mv, shared = fit
+    unshared_s = (np.isfinite(ours_mv).sum() + np.isfinite(theirs_mv).sum() - 2 * shared) / SAMPLE_RATE_HZ
     if apart_mv > max(WAVEFORM_TOLERANCE_MV, WAVEFORM_TOLERANCE_SHARE * float(np.nanstd(ours_mv))):
         return f", {apart_mv:.2f} mV apart"
     return f", {unshared_s:.1f} s not shared" if unshared_s > MAX_UNSHARED_S else None

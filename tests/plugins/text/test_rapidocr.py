@@ -7,9 +7,9 @@ from ecgbridge.decoders import decode
 from ecgbridge.sdk import Box, Context, Ink, Page, TextLine
 from ecgbridge_plugins.feature.printed import feature
 from ecgbridge_plugins.geometry.vector import vector_maps
+from ecgbridge_plugins.inking.vector import vector_ink
 from ecgbridge_plugins.text.rapidocr import Options, text
 from ecgbridge_plugins.text.reading import RunReader
-from ecgbridge_plugins.threshold.vector import vector_ink
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Damage, Grid, Style, print_page, print_pdf
 
@@ -39,7 +39,10 @@ def sheet():
 )
 def test_the_table_and_the_scale_are_read_off_a_picture(style, damage):
     sheet = print_page(synthetic_heart(), style, damage)
-    assert printed(text(Page.from_pixels(sheet.pixels), sheet.paper, BARE_INK, None, Options())) == VALUES | SCALE
+    assert (
+        printed(text(Page.from_pixels(sheet.pixels), sheet.paper, BARE_INK, None, Options(), Context()))
+        == VALUES | SCALE
+    )
 
 
 def test_black_print_on_a_dark_red_grid_is_read_in_the_colour_that_hides_the_grid():
@@ -54,7 +57,7 @@ def test_black_print_on_a_dark_red_grid_is_read_in_the_colour_that_hides_the_gri
 def test_a_box_gives_only_its_own_lines_in_their_place(sheet):
     name = next(line.box for line in sheet.texts if line.text == "Test, Patient")
     around = Box(name.left - 1, name.top - 0.5, name.right + 1, name.bottom + 0.5)
-    (line,) = text(Page.from_pixels(sheet.pixels), sheet.paper, BARE_INK, around, Options())
+    (line,) = text(Page.from_pixels(sheet.pixels), sheet.paper, BARE_INK, around, Options(), Context())
     assert line.text.replace(" ", "") == "Test,Patient"
     assert line.box.centre == pytest.approx(name.centre, abs=0.5)
 
@@ -65,7 +68,9 @@ def test_the_work_is_bounded(sheet):
 
 
 def test_an_upside_down_page_gives_no_values(sheet):
-    assert printed(text(Page.from_pixels(sheet.pixels), sheet.paper.turned(2), BARE_INK, None, Options())) == {}
+    assert (
+        printed(text(Page.from_pixels(sheet.pixels), sheet.paper.turned(2), BARE_INK, None, Options(), Context())) == {}
+    )
 
 
 def test_a_blank_page_has_no_text(sheet):
@@ -75,10 +80,10 @@ def test_a_blank_page_has_no_text(sheet):
 def test_a_vector_page_is_not_rasterised():
     page = replace(next(iter(decode(print_pdf(synthetic_heart(), STYLE)).pages())), rasterise=pytest.fail)
     paper = vector_maps(page)[0]
-    assert printed(text(page, paper, vector_ink(page, paper), None, Options())) == VALUES | SCALE
+    assert printed(text(page, paper, vector_ink(page, paper), None, Options(), Context())) == VALUES | SCALE
 
 
 def test_a_pdfs_gibberish_is_passed_over(sheet):
     gibberish = (TextLine("\x03\x14\x11\x08", Box(0, 0, *sheet.pixels.shape[1::-1])),)
     page = replace(Page.from_pixels(sheet.pixels), text=gibberish)
-    assert printed(text(page, sheet.paper, BARE_INK, None, Options())) == VALUES | SCALE
+    assert printed(text(page, sheet.paper, BARE_INK, None, Options(), Context())) == VALUES | SCALE

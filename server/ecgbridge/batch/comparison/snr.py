@@ -8,9 +8,9 @@ from scipy.ndimage import convolve1d
 from scipy.signal import firwin
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Channel, Floats, Waveform
+from ecgbridge.sdk.arrays import MAX_SHIFT_S, best_shift
 
-MAX_SHIFT_S = 0.1  # where a lead begins on paper is not known any better
-STEPS_PER_S = 2000  # of the search for that shift
+STEPS_PER_S = 2000  # of the search for the best shift
 EDGE_S = 0.04  # a lead's first and last millimetre, which a separator often covers
 COARSE_BELOW_HZ = 111  # a truth sampled more slowly knows nothing above the band
 BAND_HZ, FILTER_REACH_S = 40, 0.15
@@ -71,4 +71,5 @@ def _least_error_variance(times_s: Floats, true_mv: Floats, read_mv: Floats) -> 
     was_read = np.interp(places, np.arange(len(known)), known, left=0, right=0) == 1
     fine_mv = np.full(len(places), np.median(read_mv[known]))
     fine_mv[was_read] = CubicSpline(np.flatnonzero(known), read_mv[known])(places[was_read])
-    return min(float(np.var(true_mv - fine_mv[steps - steps[0] + shift])) for shift in range(2 * reach + 1))
+    fit = best_shift(true_mv, fine_mv, steps - steps[0], 2 * reach + 1)
+    return fit[1] ** 2 if fit else float(true_mv.var())

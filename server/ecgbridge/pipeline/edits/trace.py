@@ -43,4 +43,5 @@ def _redrawn(segment: Segment, region: Region, layout: Layout, line_mm: Floats) 
         segment,
         samples_mv=np.where(inside, (drawn_mm - zero_mm) * mv_per_mm, segment.samples_mv).astype(np.float32),
         place_mm=np.column_stack([x_mm, np.where(inside, drawn_mm, y_mm)]).astype(np.float32),
+        error_mv=None,
     )

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Ink, Layout, Page, PaperMap, Region, Segment, Waveform
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Context, Floats, Ink, Layout, Page, PaperMap, Region, Segment, Waveform
 from ecgbridge_plugins.quality.gaps import hidden_share
 from ecgbridge_plugins.quality.redrawing import buried_tips, leaps_mm, shared_mm, strays
 from ecgbridge_plugins.signals.qrs import bridged
 from ecgbridge_plugins.signals.redundancy import rms
 from ecgbridge_plugins.tracing.centreline import centreline
 from ecgbridge_plugins.tracing.columns import at_standard_resolution
-from ecgbridge_plugins.tracing.regions import columns_of, track_of
+from ecgbridge_plugins.tracing.regions import columns_of, tracks_by_row
 from ecgbridge_plugins.tracing.vector import vector_trace
 
 EDGE_S = 0.04  # a lead's first and last millimetre often lie under a separator
@@ -22,7 +22,7 @@ GRID_FIT_SAMPLES = 200  # 10 mm at the usual speed: over less, the grid's neighb
 
 
 @dataclass(frozen=True)
-class Witness:
+class Measures:
     """The defaults are those of a segment of which nothing is left."""
 
     worst_mm: tuple[float, float]
@@ -63,7 +63,9 @@ class Witness:
     leaves_picture: bool = False
 
 
-def witnesses(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Waveform) -> tuple[list[Witness], float]:
+def segment_measures(
+    page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Waveform, context: Context
+) -> tuple[list[Measures], float]:
     """One for each segment, and the length in mm of all the trace ink that no segment explains."""
     places = [_place_mm(s, r, layout) for s, r in zip(waveform.segments, layout.regions, strict=True)]
     standard = at_standard_resolution(ink)
@@ -81,13 +83,16 @@ def witnesses(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: W
         samples_mv = segment.samples_mv[edge:-edge]
         known = np.isfinite(samples_mv)
         if known.sum() < edge:
-            found.append(Witness(region.box_mm.centre, stray_mm))
+            found.append(Measures(region.box_mm.centre, stray_mm))
             continue
-        error_mv = _error_mm(ink, region, layout, place_mm[known]) / region.gain_mm_mv
+        if segment.error_mv is None:
+            error_mv = _error_mm(ink, region, layout, place_mm[known], context) / region.gain_mm_mv
+        else:
+            error_mv = segment.error_mv[edge:-edge][known]
         lasting_mv = ndimage.median_filter(error_mv, round(0.08 * SAMPLE_RATE_HZ))
         x_mm, y_mm = place_mm[known][ndimage.uniform_filter1d(error_mv, edge).argmax()].tolist()
         found.append(
-            Witness(
+            Measures(
                 worst_mm=(x_mm, y_mm),
                 stray_mm=stray_mm,
                 size_mv=float(samples_mv[known].std()),
@@ -137,13 +142,13 @@ def _pen(ink: Ink, place_mm: Floats) -> float:
     return float(np.median(ndimage.map_coordinates(ink.darkness, known_px.T, order=1)))
 
 
-def _error_mm(ink: Ink, region: Region, layout: Layout, place_mm: Floats) -> Floats:
+def _error_mm(ink: Ink, region: Region, layout: Layout, place_mm: Floats, context: Context) -> Floats:
     """The pen's own uncertainty, and how far the delivered trace lies from the pen's path."""
     if ink.strokes_mm:
         if (drawn_mm := vector_trace(ink.strokes_mm, region, place_mm[:, 0].astype(float))) is None:
             return np.full(len(place_mm), region.gain_mm_mv)
         return np.asarray(np.nan_to_num(np.abs(place_mm[:, 1] - drawn_mm)))
-    track = track_of(ink, region, layout)
+    track = tracks_by_row(ink, layout, context)[region.row]
     columns = columns_of(region, layout, len(track.inked))
     if not track.inked[columns].any():
         return np.full(len(place_mm), region.gain_mm_mv)

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Floats, Ink, Mark, Page, PaperMap, Stroke
+from ecgbridge_plugins.inking.vector_marks import lettering, pulses, separators, without_marks
 from ecgbridge_plugins.sheet.drawing import SAME_MM, Drawing, runs_one_way
-from ecgbridge_plugins.threshold.vector_marks import lettering, pulses, separators, without_marks
 
 PX_PER_MM = 8.0
 OVERSAMPLING = 3

@@ -1,6 +1,7 @@
 """A paper printer: draws any signal as a cardiograph's page, damages it, and knows the truth about the result."""
 
 from ecgbridge_sim.printer.damage import DAMAGE_KINDS, RUINS, Damage, random_damage
+from ecgbridge_sim.printer.details import Details, random_details
 from ecgbridge_sim.printer.fonts import FONTS
 from ecgbridge_sim.printer.makers import MAKERS, random_style
 from ecgbridge_sim.printer.page import PrintedPage, print_page, print_pages
@@ -13,6 +14,7 @@ __all__ = [
     "MAKERS",
     "RUINS",
     "Damage",
+    "Details",
     "Grid",
     "PrintedPage",
     "Style",
@@ -20,5 +22,6 @@ __all__ = [
     "print_pages",
     "print_pdf",
     "random_damage",
+    "random_details",
     "random_style",
 ]

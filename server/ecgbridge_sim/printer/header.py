@@ -1,16 +1,19 @@
 """The header, the footer and the frame."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ecgbridge.sdk import Box
-from ecgbridge_sim.printer.fonts import em_mm
+from ecgbridge_sim.printer.fonts import em_mm, lettering
+from ecgbridge_sim.printer.manners import Form, Row, form_of
 from ecgbridge_sim.printer.scene import Block, Text
 from ecgbridge_sim.printer.style import Style
 
 LINE_PITCH = 1.7  # in heights of a capital
 MARGIN_MM = 6.0
+CELL_GAP_EM, TABLE_GAP_EM = 1.3, 3.0
 CODE_MM, CODE_CELLS = 18.0, 25
 
 
@@ -49,6 +52,10 @@ def texts(style: Style, page: int) -> tuple[tuple[Text, ...], dict[str, float]]:
     if unknown := set(style.printed) - set(known):
         raise ValueError(f"cannot print {', '.join(sorted(unknown))}: a header takes {', '.join(known)}")
     wording = int(np.random.default_rng([style.seed, 4]).integers(3)) if style.seed else 0
+    if style.details:
+        form = form_of(style.details, style.printed)
+        scale = _footer(style, wording, page)[:2] if style.scale_text else []
+        return _filled(style, replace(form, foot=(*scale, *form.foot))), {k: round(v) for k, v in style.printed.items()}
     height, width, em = style.text_height_mm, style.sheet_mm.width, em_mm(style.font, style.text_height_mm)
     lines: list[Text] = []
 
@@ -97,6 +104,44 @@ def texts(style: Style, page: int) -> tuple[tuple[Text, ...], dict[str, float]]:
             if index >= 2 and lines[-1].box_mm.right > width:
                 lines.pop()
     return tuple(lines), printed
+
+
+def _filled(style: Style, form: Form) -> tuple[Text, ...]:
+    """Header and footer, each in the style's size, or as much smaller as makes it fit."""
+    capital_em, room_mm = 1 / em_mm(style.font, 1), style.sheet_mm.width - 2 * MARGIN_MM
+
+    def placed(tables: Sequence[Sequence[Row]], first_row: int) -> list[tuple[str, float, int]]:
+        """Each cell with its left edge in em, and its row. A row of one cell spans its table."""
+        cells, left = [], 0.0
+        for table in tables:
+            x = left
+            for column in range(max(map(len, table), default=0)):
+                own = [(row[column], x, first_row + k) for k, row in enumerate(table) if row[column:] and row[column]]
+                cells += own
+                x = CELL_GAP_EM + max((right(c) for c in own if len(table[c[2] - first_row]) > 1), default=x)
+            left = TABLE_GAP_EM + max(map(right, cells), default=0)
+        return cells
+
+    def right(cell: tuple[str, float, int]) -> float:
+        return cell[1] + lettering(style.font, cell[0]).box_em.right
+
+    def written(cells: list[tuple[str, float, int]], top_mm: float, width_mm: float, height_mm: float) -> list[Text]:
+        height_em = capital_em * (1.3 + LINE_PITCH * max(row for *_, row in cells))
+        em = min(style.text_height_mm / capital_em, width_mm / max(map(right, cells)), height_mm / height_em)
+        pitch_mm, first_mm = LINE_PITCH * capital_em * em, top_mm + capital_em * em
+        return [
+            Text(text, MARGIN_MM + x * em, first_mm + row * pitch_mm, style.font, em, colour=style.pen_colour)
+            for text, x, row in cells
+        ]
+
+    head = placed([[[cell]] for cell in form.top], 0) + placed(form.tables, int(bool(form.top)))
+    top_mm, foot_mm = min(MARGIN_MM, style.header_mm / 8), style.traces_mm.bottom + 2
+    if min(style.header_mm, style.sheet_mm.bottom - foot_mm) < style.text_height_mm:
+        raise ValueError("details need room: raise header_mm and footer_mm")
+    return (
+        *written(head, top_mm, room_mm - (CODE_MM + 2) * style.code_block, style.header_mm - 1.5 * top_mm),
+        *written(placed([[form.foot]], 0), foot_mm, room_mm, style.sheet_mm.bottom - foot_mm),
+    )
 
 
 def _measurements(style: Style, wording: int) -> list[tuple[tuple[str, ...], str, str, str]]:

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Literal
 
 from ecgbridge.sdk import CABRERA_LEADS, STANDARD_LEADS, Box
+from ecgbridge_sim.printer.details import Details
 
 Colour = tuple[int, int, int]
 BLACK: Colour = (0, 0, 0)
@@ -123,6 +124,8 @@ class Style:
     """How far the pen can swing from a zero line."""
     seed: int = 0
     """Picks the noise, the gaps, the rows' places and the header's wording."""
+    details: Details | None = None
+    """A whole header in a maker's manner, with a date. It takes the place of `header`, `language` and `patient`."""
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[1-9]\d?x[1-9](\+\d)?", self.layout):

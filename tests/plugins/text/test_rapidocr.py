@@ -63,7 +63,7 @@ def test_a_box_gives_only_its_own_lines_in_their_place(sheet):
 
 
 def test_the_work_is_bounded(sheet):
-    lines = text(Page.from_pixels(sheet.pixels), sheet.paper, BARE_INK, None, Options(max_characters=40))
+    lines = text(Page.from_pixels(sheet.pixels), sheet.paper, BARE_INK, None, Options(max_characters=40), Context())
     assert 0 < sum(len(line.text) for line in lines) <= 50
 
 
@@ -74,7 +74,7 @@ def test_an_upside_down_page_gives_no_values(sheet):
 
 
 def test_a_blank_page_has_no_text(sheet):
-    assert not text(Page.from_pixels(np.full_like(sheet.pixels, 255)), sheet.paper, BARE_INK, None, Options())
+    assert not text(Page.from_pixels(np.full_like(sheet.pixels, 255)), sheet.paper, BARE_INK, None, Options(), Context())
 
 
 def test_a_vector_page_is_not_rasterised():

@@ -35,10 +35,10 @@ class Verdict:
 _pipelines: dict[str, "Pipeline"] = {}
 
 
-def load(profiles: Sequence[str], configured: Mapping[str, Profile]) -> None:
+def load(profiles: Sequence[str], configured: Mapping[str, Profile], max_risk: float) -> None:
     from ecgbridge.pipeline import Pipeline
 
-    _pipelines.update({profile: Pipeline(profile, configured) for profile in profiles})
+    _pipelines.update({profile: Pipeline(profile, configured, max_risk=max_risk) for profile in profiles})
 
 
 def digitize(job: Job, *, profile: str, limits: Limits, formats: Sequence[str], explain: bool) -> list[Verdict]:

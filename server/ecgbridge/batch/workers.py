@@ -33,7 +33,9 @@ def run(
 ) -> Iterator[tuple[Job, T | str]]:
     """Each job's outcome, or why it has none, as they come."""
     size = max(1, min(workers, len(plan.jobs)))
-    pool = WorkerPool(size, settings.limits, partial(tasks.load, profiles, settings.profiles))
+    pool = WorkerPool(
+        size, settings.limits, partial(tasks.load, profiles, settings.profiles, settings.release.max_risk)
+    )
     threads = ThreadPoolExecutor(size)
 
     def attempt(job: Job) -> T | str:

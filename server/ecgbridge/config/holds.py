@@ -1,6 +1,15 @@
-"""The host's holds that a site can turn off."""
+"""When a result is released, and the host's holds that a site can turn off."""
+
+from pydantic import Field
 
 from ecgbridge.config.values import Section
+
+MAX_RISK = 0.05
+
+
+class ReleaseSettings(Section):
+    max_risk: float = Field(MAX_RISK, ge=0, le=0.5)
+    """The highest chance of a wrong reading at which a page goes out unreviewed."""
 
 
 class HoldSettings(Section):

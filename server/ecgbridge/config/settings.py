@@ -8,7 +8,7 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from ecgbridge.config.destinations import AnyDestination
 from ecgbridge.config.doors import Archive, DicomSettings, FolderSettings, Hl7Settings, Rule, Site, check_names
-from ecgbridge.config.holds import HoldSettings
+from ecgbridge.config.holds import HoldSettings, ReleaseSettings
 from ecgbridge.config.operation import LogSettings, RetentionSettings, default_workers
 from ecgbridge.config.web import WebSettings
 from ecgbridge.sdk import Limits, Profile, Secret
@@ -34,6 +34,7 @@ class Settings(BaseSettings):
     archives: tuple[Archive, ...] = ()
     rules: tuple[Rule, ...] = ()
     retention: RetentionSettings = RetentionSettings()
+    release: ReleaseSettings = ReleaseSettings()
     holds: HoldSettings = HoldSettings()
     limits: Limits = Limits()
     log: LogSettings = LogSettings()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ecgbridge.formats import coding, wording
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Beat, Box, Finding, Layout, Measurement, Reason, Result, Segment
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Beat, Box, Finding, Layout, Measurement, Omission, Reason, Result, Segment
 
 ALWAYS_MEASURED = ("heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg")
 """These keys are in every result, if only as null."""
@@ -25,6 +25,7 @@ def as_dict(result: Result) -> Json:
     return {
         "status": result.status,
         "reasons": [_reason(reason) for reason in result.reasons],
+        "omitted": [_omission(omission) for omission in result.omitted],
         "from_image": result.from_image,
         "pages": [sheet.page + 1 for sheet in result.sheets],
         "layout": _layout(result.layout) if result.layout else None,
@@ -40,6 +41,7 @@ def as_dict(result: Result) -> Json:
         "findings": [_finding(finding) for finding in result.findings],
         "quality": {
             "score": _rounded(quality.score, 3),
+            "risk": _rounded(quality.risk, 4),
             "leads": {q.lead: {"score": _rounded(q.score, 3), "trusted": bool(q.trusted)} for q in quality.leads},
         },
         "lead_measurements": {
@@ -62,6 +64,11 @@ def _reason(reason: Reason) -> Json:
         "page": page,
         "box_mm": _box(reason.box_mm),
     }
+
+
+def _omission(omission: Omission) -> Json:
+    times_s = {"start_s": _rounded(omission.start_s, 3), "end_s": _rounded(omission.end_s, 3)}
+    return _reason(omission.reason) | {"lead": omission.lead} | times_s
 
 
 def _box(box: Box | None) -> Json | None:

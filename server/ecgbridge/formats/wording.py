@@ -2,6 +2,8 @@
 
 from functools import lru_cache
 
+import numpy as np
+
 from ecgbridge.sdk import STANDARD_MEASUREMENTS, Finding, Measurement, MeasurementKind, Result
 
 RECOVERED = "The signal was recovered from an image of a paper ECG."
@@ -106,8 +108,15 @@ def statements(result: Result) -> list[str]:
     return [statement(finding) for finding in result.statements] or [without_statements(result)]
 
 
+def omissions(result: Result) -> list[str]:
+    leads = [lead for lead in result.waveform.leads if any(one.lead == lead for one in result.omitted)]
+    partly = [lead for lead in leads if np.isfinite(result.waveform.lead_mv(lead)).any()]
+    lines = [f"{', '.join(whole)} could not be read."] if (whole := [x for x in leads if x not in partly]) else []
+    return lines + [f"Parts of {', '.join(partly)} could not be read. Those gaps are no pauses."] * bool(partly)
+
+
 def caveats(result: Result) -> list[str]:
-    lines = []
+    lines = omissions(result)
     for layout in (sheet.layout for sheet in result.sheets if sheet.layout):
         if layout.speed_source == "assumed":
             lines.append(f"The original shows no paper speed: {layout.speed_mm_s:g} mm/s was assumed.")

@@ -16,6 +16,7 @@ from ecgbridge.sdk import (
     Quality,
     Reason,
     Segment,
+    SegmentRisk,
     TextLine,
     Waveform,
 )
@@ -82,7 +83,10 @@ def quality(value: object, waveform: Waveform) -> Quality:
     found = _one(value, Quality)
     _require(all(0 <= part.score <= 1 for part in found.leads) and 0 <= found.score <= 1, "a score outside 0 to 1")
     _require({part.lead for part in found.leads} == set(waveform.leads), "figures for other leads than the waveform's")
-    reasons(found.doubts)
+    reasons([*found.doubts, *(risk.reason for risk in _several(found.risks, SegmentRisk))])
+    judged = [risk.segment for risk in found.risks]
+    _require(len({*judged} & {*range(len(waveform.segments))}) == len(judged), "risks for no segment, or two for one")
+    _require(all(0 <= risk.chance_elsewhere <= 1 for risk in found.risks), "a chance outside 0 to 1")
     return found
 
 
@@ -115,6 +119,7 @@ def reasons(value: object) -> tuple[Reason, ...]:
     found = _several(value, Reason)
     _require(all(reason.code and reason.message for reason in found), "a reason without code or message")
     _require(all(reason.action in ("hold", "reject") for reason in found), "an action other than hold or reject")
+    _require(all(0 <= reason.chance <= 1 for reason in found), "a chance outside 0 to 1")
     return found
 
 

@@ -15,6 +15,7 @@ from ecgbridge.pipeline.edits.paper import mended_maps
 from ecgbridge.pipeline.edits.quality import mended_quality
 from ecgbridge.pipeline.edits.trace import mended_waveform
 from ecgbridge.pipeline.memo import Memo
+from ecgbridge.pipeline.release import decided
 from ecgbridge.pipeline.stages import BoundStep, Setting
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, Ink, Page, PaperMap, Quality, Reading, Reason, Stage, TextLine, Waveform
 
@@ -41,6 +42,7 @@ class PageRun:
     page: Page
     setting: Setting
     memo: Memo
+    max_risk: float
     known_paper: PaperMap | None = None
     """The map that a reviewer is looking at, and which no better reading may take away."""
 
@@ -89,9 +91,10 @@ class PageRun:
     def _readings(self, paper: PaperMap) -> Iterator[Read]:
         """Every way to read the page on this map, best first, each made only when the one before was not trusted."""
         page, edits = self.page, self._edits
-        ink, reader, setting = self.memo.get(("ink", paper), partial(self._ink_and_text, paper))
+        ink, reader, shared = self.memo.get(("ink", paper), partial(self._ink_and_text, paper))
         ink = mended_ink(ink, paper, edits)
-        here = replace(setting, context=replace(setting.context, text_reader=reader, hints=hints_of(edits)))
+        context = replace(self.setting.context, text_reader=reader, hints=hints_of(edits), memo=shared.get)
+        here = replace(self.setting, context=context)
         proposals = self._step("layout").call(here, contracts.layouts, page=page, paper=paper, ink=ink)
         if not (layouts := mended_layouts(proposals, paper, ink, edits)):
             yield Read(Reading(page, paper, ink, None, NO_WAVEFORM, NO_QUALITY), reader)
@@ -102,14 +105,16 @@ class PageRun:
             waveform = mended_waveform(waveform, paper, ink, layout, edits)
             seen = {"page": page, "paper": paper, "ink": ink, "layout": layout, "waveform": waveform}
             quality = self._step("quality").call(here, partial(contracts.quality, waveform=waveform), **seen)
+            quality = decided(quality, waveform, self.max_risk, may_omit=not edits)
             quality = mended_quality(quality, paper, layout, edits)
             yield Read(Reading(page, paper, ink, layout, waveform, quality), reader)
 
-    def _ink_and_text(self, paper: PaperMap) -> tuple[Ink, TextReader, Setting]:
-        setting = replace(self.setting, context=replace(self.setting.context, memo=Memo(SHARED_VALUES).get))
+    def _ink_and_text(self, paper: PaperMap) -> tuple[Ink, TextReader, Memo]:
+        shared = Memo(SHARED_VALUES)
+        setting = replace(self.setting, context=replace(self.setting.context, memo=shared.get))
         ink = self._step("threshold").call(setting, contracts.ink, page=self.page, paper=paper)
         read = partial(self._step("text").call, setting, contracts.lines, page=self.page, paper=paper, ink=ink)
-        return ink, cache(lambda box_mm: read(box_mm=box_mm)), setting
+        return ink, cache(lambda box_mm: read(box_mm=box_mm)), shared
 
 
 def _is_better(later: Reading, earlier: Reading) -> bool:

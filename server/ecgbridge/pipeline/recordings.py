@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 from ecgbridge.identity.printed_id import is_another
+from ecgbridge.pipeline.release import combined
 from ecgbridge.sdk import STANDARD_LEADS, Quality, Reading, Reason, Result, Waveform
 
 
@@ -26,10 +28,18 @@ def joined_waveform(readings: Sequence[Reading]) -> Waveform:
 def joined_quality(readings: Sequence[Reading]) -> Quality:
     worst_last = sorted((lead for r in readings for lead in r.quality.leads), key=lambda q: (not q.trusted, -q.score))
     by_lead = {lead.lead: lead for lead in worst_last}
+    risks = [r.quality.risk for r in readings if r.quality.risk is not None]
+    firsts = accumulate((len(r.waveform.segments) for r in readings), initial=0)
     return Quality(
         score=min(reading.quality.score for reading in readings),
         leads=tuple(by_lead[lead] for lead in joined_waveform(readings).leads),
         doubts=tuple(replace(doubt, page=r.page.index) for r in readings for doubt in r.quality.doubts),
+        risk=combined(risks) if risks else None,
+        omitted=tuple(
+            replace(one, segment=first + one.segment, reason=replace(one.reason, page=r.page.index))
+            for first, r in zip(firsts, readings, strict=False)
+            for one in r.quality.omitted
+        ),
     )
 
 

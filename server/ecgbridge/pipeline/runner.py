@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from ecgbridge.config.holds import MAX_RISK
 from ecgbridge.edits.model import Edit, EditError, IdentityEdit, PageEdit, of_kind
 from ecgbridge.pipeline import contracts
 from ecgbridge.pipeline.edits.boundaries import mended_features
@@ -13,6 +16,7 @@ from ecgbridge.pipeline.memo import Memo
 from ecgbridge.pipeline.pages import NO_WAVEFORM, PageRun, Read
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.pipeline.recordings import continues, joined_quality, joined_waveform, without_other_pages
+from ecgbridge.pipeline.release import over_limit, without_omitted
 from ecgbridge.pipeline.stages import BoundStep, Observer, Setting
 from ecgbridge.pipeline.vocabulary import Vocabulary
 from ecgbridge.sdk import (
@@ -23,6 +27,7 @@ from ecgbridge.sdk import (
     Finding,
     Hints,
     LeadQuality,
+    Omission,
     Page,
     PaperMap,
     PluginError,
@@ -39,6 +44,8 @@ from ecgbridge.sdk import (
 )
 from ecgbridge.software import __version__
 
+URGENT_OMITTED = Reason("urgent_unclear", "A part that could not be read surely may show something urgent. Look at it.")
+
 
 class Pipeline:
     """A profile, loaded and ready for any number of documents. Raises `ConfigurationError` if it is wrong.
@@ -46,9 +53,11 @@ class Pipeline:
     Make one and give it to `ecgbridge.digitize` or `analyze`. Its methods are the host's own, and may change.
     """
 
-    def __init__(self, profile: str = "default", configured: Mapping[str, Profile] | None = None) -> None:
+    def __init__(
+        self, profile: str = "default", configured: Mapping[str, Profile] | None = None, *, max_risk: float = MAX_RISK
+    ) -> None:
         resolved = resolve_profile(profile, configured)
-        self.profile = profile
+        self.profile, self.max_risk = profile, max_risk
         self._steps = {stage: [BoundStep.bind(stage, step) for step in resolved.steps(stage)] for stage in STAGES}
         self._vocabulary = Vocabulary(step.plugin for steps in self._steps.values() for step in steps)
 
@@ -101,7 +110,7 @@ class Pipeline:
         setting, group = _setting(age_years, sex, observer, edits, pages), []
         for page in pages:
             setting = replace(setting, page=page.index)
-            run = PageRun(self._steps, page, setting, memo or Memo(0), (papers or {}).get(page.index))
+            run = PageRun(self._steps, page, setting, memo or Memo(0), self.max_risk, (papers or {}).get(page.index))
             try:
                 group.append(run.best_reading())
             except PluginError as error:
@@ -115,7 +124,7 @@ class Pipeline:
         for page in pages:
             on_page = replace(setting, page=page.index)
             try:
-                own = [PageRun(self._steps, page, on_page, Memo(0)).best_reading()]
+                own = [PageRun(self._steps, page, on_page, Memo(0), self.max_risk).best_reading()]
                 alone = self._interpret_pages(own, on_page)
             except PluginError as error:
                 own, alone = [], self._unread([page], error, on_page)
@@ -133,7 +142,20 @@ class Pipeline:
 
         readings = tuple(read.reading for read in group)
         setting = replace(setting, context=replace(setting.context, text_reader=read_text))
-        return self._interpret(readings, joined_waveform(readings), joined_quality(readings), setting)
+        waveform, quality = joined_waveform(readings), joined_quality(readings)
+        result = self._interpret(readings, without_omitted(waveform, quality.omitted), quality, setting)
+        if not any(_has_samples(waveform, omission) for omission in quality.omitted):
+            return result
+        believed = Quality(quality.score, tuple(replace(lead, trusted=True) for lead in quality.leads))
+        whole = self._interpret(readings, waveform, believed, setting)
+        urgent = [URGENT_OMITTED] if _urgent_codes(whole) - _urgent_codes(result) else []
+        if not result.reasons and not urgent:
+            return result
+        # A person will look at all of it, so nothing is left out.
+        doubted = {one.lead: one.reason for one in quality.omitted if _has_samples(waveform, one)}
+        leads = tuple(replace(q, trusted=False) if q.lead in doubted else q for q in quality.leads)
+        reasons = (*result.reasons, *urgent, *(doubted.values() if result.status != "rejected" else ()))
+        return replace(whole, reasons=reasons, quality=replace(quality, leads=leads, risk=None, omitted=()))
 
     def _interpret(
         self, readings: tuple[Reading, ...], waveform: Waveform, quality: Quality, setting: Setting
@@ -165,7 +187,7 @@ class Pipeline:
             except PluginError as error:
                 reasons.append(_plugin_failed(error))
         sheets = tuple(Sheet(r.page.index, r.paper, r.layout, r.page.width_px, r.page.height_px) for r in readings)
-        verdict = _verdict(reasons, quality)
+        verdict = _verdict(reasons, quality, self.max_risk)
         return Result(verdict, sheets, waveform, quality, features, ranked, self._provenance(setting))
 
     def _unread(self, pages: Sequence[Page], error: PluginError, setting: Setting) -> Result:
@@ -188,15 +210,25 @@ def _setting(
     return Setting(Context(age_years, sex, hints=hints), observer or Observer(), edits=own)
 
 
-def _verdict(reasons: Sequence[Reason], quality: Quality) -> tuple[Reason, ...]:
+def _verdict(reasons: Sequence[Reason], quality: Quality, max_risk: float) -> tuple[Reason, ...]:
     """The reasons that stand. Whatever checks a profile names, a reading that is not trusted is never released."""
     if rejections := tuple(reason for reason in reasons if reason.action == "reject"):
         return rejections
-    reasons = [*quality.doubts, *reasons]
+    reasons = [*quality.doubts, *over_limit(reasons, max_risk, 0.0 if quality.doubts else quality.risk or 0.0)]
     if not reasons:
-        untrusted = (part.lead for part in quality.leads if not part.trusted)
+        untrusted = quality.doubted_leads
         reasons = [Reason("lead_untrusted", f"Lead {lead} was not read reliably.", lead=lead) for lead in untrusted]
     return tuple(dict.fromkeys(reasons))
+
+
+def _has_samples(waveform: Waveform, omission: Omission) -> bool:
+    """Whether something was read there, and it is not just a gap on the paper."""
+    before, after = (each.segments[omission.segment] for each in (waveform, without_omitted(waveform, [omission])))
+    return bool(np.isnan(before.samples_mv).sum() < np.isnan(after.samples_mv).sum())
+
+
+def _urgent_codes(result: Result) -> set[str]:
+    return {finding.code for finding in result.statements if finding.urgent}
 
 
 def _plugin_failed(error: PluginError) -> Reason:

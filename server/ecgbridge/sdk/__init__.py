@@ -34,7 +34,7 @@ from ecgbridge.sdk.paper import Ink, Mark, MarkKind, PaperMap
 from ecgbridge.sdk.profile import STAGES, PluginOptions, Profile, Stage, Step
 from ecgbridge.sdk.qtc import QTC_MS, QtcFormula
 from ecgbridge.sdk.quality import LeadQuality, Quality, Reading
-from ecgbridge.sdk.reasons import Reason
+from ecgbridge.sdk.reasons import Omission, Reason, SegmentRisk
 from ecgbridge.sdk.report import Report, Sent, Standing
 from ecgbridge.sdk.result import PluginUse, Provenance, Result, Sheet, Status
 from ecgbridge.sdk.settings import LocalPath, Positive, Secret
@@ -91,6 +91,7 @@ __all__ = [
     "MarkKind",
     "Measurement",
     "MeasurementKind",
+    "Omission",
     "Outcome",
     "OutgoingMessage",
     "Page",
@@ -117,6 +118,7 @@ __all__ = [
     "ScaleSource",
     "Secret",
     "Segment",
+    "SegmentRisk",
     "Sender",
     "Sent",
     "Sex",

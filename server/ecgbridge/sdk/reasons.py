@@ -1,4 +1,4 @@
-"""Why a result is not released."""
+"""Why a result, or a part of it, is not released."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
@@ -20,3 +20,30 @@ class Reason:
     """The place on the paper that it concerns."""
     page: int | None = None
     """Filled in by the host."""
+    chance: float = 1.0
+    """That the reading is wrong in this way. The host holds it when all chances together exceed the site's limit."""
+
+
+@dataclass(frozen=True)
+class SegmentRisk:
+    """The chance that one segment is misread. The host may leave it, or its doubted stretches, out of a release."""
+
+    segment: int
+    """Its place in the waveform's segments."""
+    reason: Reason
+    """With the chance for the whole of it."""
+    stretches_s: tuple[tuple[float, float], ...] = ()
+    """Start and end of each stretch where the doubt lies, on the waveform's clock."""
+    chance_elsewhere: float = 0.0
+    """The chance that is left without those."""
+
+
+@dataclass(frozen=True)
+class Omission:
+    """A stretch, or all, of a segment that could not be read. Its samples are missing: it is no pause."""
+
+    segment: int
+    lead: str
+    start_s: float
+    end_s: float
+    reason: Reason

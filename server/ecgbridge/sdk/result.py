@@ -12,7 +12,7 @@ from ecgbridge.sdk.layout import Layout
 from ecgbridge.sdk.paper import PaperMap
 from ecgbridge.sdk.profile import Stage
 from ecgbridge.sdk.quality import Quality
-from ecgbridge.sdk.reasons import Reason
+from ecgbridge.sdk.reasons import Omission, Reason
 from ecgbridge.sdk.waveform import Waveform
 
 Status = Literal["released", "held", "rejected"]
@@ -72,6 +72,11 @@ class Result:
     def layout(self) -> Layout | None:
         """The first page's layout."""
         return self.sheets[0].layout if self.sheets else None
+
+    @property
+    def omitted(self) -> tuple[Omission, ...]:
+        """What could not be read, and is missing from the waveform."""
+        return self.quality.omitted
 
     @property
     def from_image(self) -> bool:

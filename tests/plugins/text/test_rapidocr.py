@@ -74,7 +74,9 @@ def test_an_upside_down_page_gives_no_values(sheet):
 
 
 def test_a_blank_page_has_no_text(sheet):
-    assert not text(Page.from_pixels(np.full_like(sheet.pixels, 255)), sheet.paper, BARE_INK, None, Options(), Context())
+    assert not text(
+        Page.from_pixels(np.full_like(sheet.pixels, 255)), sheet.paper, BARE_INK, None, Options(), Context()
+    )
 
 
 def test_a_vector_page_is_not_rasterised():

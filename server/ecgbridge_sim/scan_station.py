@@ -8,6 +8,7 @@ from PIL.TiffImagePlugin import TiffImageFile
 from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.encaps import encapsulate
 
+from ecgbridge.decoders.signatures import kind_of
 from ecgbridge.sdk import UnreadableInputError
 
 
@@ -26,7 +27,7 @@ def scan_object(content: bytes, patient_id: str, patient_name: str, **attributes
     dataset.SOPInstanceUID = uid.generate_uid(None)
     dataset.StudyDate, dataset.StudyTime = f"{now:%Y%m%d}", f"{now:%H%M%S}"
     dataset.Modality, dataset.ConversionType, dataset.SeriesNumber, dataset.InstanceNumber = "ECG", "SD", 1, 1
-    if b"%PDF-" in content[:1024]:
+    if kind_of(content) == "pdf":
         dataset.SOPClassUID = uid.EncapsulatedPDFStorage
         dataset.MIMETypeOfEncapsulatedDocument = "application/pdf"
         dataset.EncapsulatedDocument = content + b"\0" * (len(content) % 2)

@@ -142,3 +142,13 @@ def test_wrong_usage_exits_with_2_and_no_traceback(tmp_path, arguments, words):
 def test_results_never_overwrite_each_other_or_an_input(tmp_path, names, stems):
     planned = plan([tmp_path / name for name in names], tmp_path / "out", ["pdf"], lambda _: True)
     assert [job.stem.name for job in planned.jobs] == stems
+
+
+@pytest.mark.slow
+def test_a_pdf_that_swells_meets_the_workers_limit_of_memory_and_stops_no_other_input(tmp_path):
+    for name, content in bombs.swelling_pdfs().items():
+        (tmp_path / f"{name}.pdf").write_bytes(content)
+    scan(tmp_path / "good.tif", fakes.TWELVE)
+    ran = digitize(tmp_path, ".", "--out", "out", env=os.environ | {"ECGBRIDGE_LIMITS__WORKER_MEMORY_MB": "300"})
+    assert (ran.returncode, verdicts(tmp_path / "out")) == (1, {"good": "released"})
+    assert ran.stderr.count("limits.worker_memory_mb") == len(bombs.swelling_pdfs())

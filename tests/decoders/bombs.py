@@ -147,11 +147,6 @@ def bombs():
         "limits.object_mb": {
             "deflated DICOM": deflated_dicom(bytes(2**20), 3000, b"\xe0\x7f\x10\0OB\0\0\0\0\x80\xbb"),
             "DICOM items": deflated_dicom((ITEM + bytes(4)) * 2**17, 200, b"\x09\0\x01\x10SQ\0\0" + UNDEFINED),
-            "PDF drawing": pdf(content=flate(900, b"0 0 m 1 1 l S   "), resources=b"/Filter/FlateDecode"),
-            "PDF drawing, packed twice": pdf(content=zlib.compress(flate(900)), resources=b"/Filter[/Fl/Fl]"),
-            "PDF drawing as text": pdf(content=base64.a85encode(flate(90)) + b"~>", resources=b"/Filter[/A85/Fl]"),
-            "PDF forms that multiply": nested_pdf(12, each=9),
-            "PDF picture, packed twice": pdf_of(pdf_picture(9, flate(900), b"/Filter[/FlateDecode/DCTDecode]")),
         },
         "limits.nesting_depth": {
             "DICOM sequences": nested_dicom(17),
@@ -163,3 +158,14 @@ def bombs():
         "samples of": {"DICOM samples": written(capture(SamplesPerPixel=60_000))},
     }
     return {name: (data, words) for words, files in by_key.items() for name, data in files.items()}
+
+
+def swelling_pdfs():
+    """Those that only a worker's limit of memory stops."""
+    return {
+        "PDF drawing": pdf(content=flate(900, b"0 0 m 1 1 l S   "), resources=b"/Filter/FlateDecode"),
+        "PDF drawing, packed twice": pdf(content=zlib.compress(flate(900)), resources=b"/Filter[/Fl/Fl]"),
+        "PDF drawing as text": pdf(content=base64.a85encode(flate(900)) + b"~>", resources=b"/Filter[/A85/Fl]"),
+        "PDF forms that multiply": nested_pdf(12, each=9),
+        "PDF picture, packed twice": pdf_of(pdf_picture(9, flate(900), b"/Filter[/FlateDecode/DCTDecode]")),
+    }

@@ -192,3 +192,11 @@ def test_a_real_carts_encapsulated_pdf(shared):
     document = decode((shared / "data/samples/dicom/ge_cardiosoft_encapsulated_pdf.dcm").read_bytes())
     assert [(page.width_px, page.height_px) for page in document.pages()] == [(2794, 2159)]
     assert (document.identity.recorded_at.year, document.is_own_output) == (2009, False)
+
+
+@pytest.mark.parametrize("mode", ["RGB", "YCbCr"])
+def test_whole_pixels_that_kept_a_jpegs_label_are_read_in_their_true_colours(mode):
+    paper = np.full((40, 60, 3), (250, 240, 235), np.uint8)
+    paper[::5], paper[18:20] = (240, 150, 150), (20, 20, 30)
+    stored = np.asarray(Image.fromarray(paper).convert(mode))
+    assert mean_error(only_page(written(capture(stored, PhotometricInterpretation="YBR_FULL_422"))).pixels, paper) < 2

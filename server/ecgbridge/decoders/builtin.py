@@ -3,24 +3,10 @@
 Each reader's library is imported when its first document comes, which spares a short run a second.
 """
 
-import re
 from pathlib import Path
 
+from ecgbridge.decoders.signatures import is_dicom, is_picture, kind_of
 from ecgbridge.sdk import Document, Limits, hookimpl
-
-PDF_HEADER_WITHIN = 1024  # bytes; Acrobat's allowance for a mail or print header before the PDF's own
-BARE_DICOM = re.compile(rb"DICM\x02\0|[\x02\x08]\0.\0|\0\x08\0.[A-Z]{2}", re.DOTALL)  # group 0002 or 0008 comes first
-PICTURE_SIGNATURES = {
-    rb"\x89PNG": "PNG",
-    rb"\xff\xd8\xff": "JPEG",
-    rb"II[*+]\0|MM\0[*+]": "TIFF",
-    rb"BM....\0\0\0\0": "BMP",
-    rb"RIFF....WEBP": "WebP",
-    rb"GIF8": "GIF",
-    rb"....jP  ": "JPEG 2000",
-    rb"....ftypavif": "AVIF",
-    rb"....ftyp(?:he[iv].|m[is]f1)": "HEIC",
-}
 
 
 class Dicom:
@@ -45,7 +31,7 @@ class Image:
     @staticmethod
     @hookimpl
     def sniff(head: bytes) -> bool:
-        return picture_kind(head) is not None
+        return is_picture(head)
 
     @staticmethod
     @hookimpl
@@ -61,7 +47,7 @@ class Pdf:
     @staticmethod
     @hookimpl
     def sniff(head: bytes) -> bool:
-        return b"%PDF-" in head[:PDF_HEADER_WITHIN]
+        return kind_of(head) == "pdf"
 
     @staticmethod
     @hookimpl
@@ -102,12 +88,3 @@ class Wfdb:
         from ecgbridge.decoders.signals.wfdb import open_wfdb
 
         return open_wfdb(data, path.parent)
-
-
-def picture_kind(data: bytes) -> str | None:
-    return next((name for signature, name in PICTURE_SIGNATURES.items() if re.match(signature, data, re.DOTALL)), None)
-
-
-def is_dicom(data: bytes) -> bool:
-    """A Part 10 file, or what old archives leave of one: its header without the preamble, or a bare data set."""
-    return data[128:132] == b"DICM" or bool(BARE_DICOM.match(data))

@@ -14,9 +14,9 @@ from pydicom.pixels.processing import apply_color_lut
 from pydicom.pixels.utils import as_pixel_options
 
 from ecgbridge.decoders import raster
-from ecgbridge.decoders.codestream import Codestream, Coding, describe
 from ecgbridge.decoders.faults import reading
 from ecgbridge.decoders.image import read_picture
+from ecgbridge.decoders.signatures import Codestream, Coding, describe
 from ecgbridge.sdk import Limits, Page, Pixels, UnreadableInputError
 
 # A frame's own header picks its decoder, since senders mislabel the syntax, or lose the file's header.
@@ -68,8 +68,21 @@ def _stored(dataset: Dataset, index: int) -> tuple[NDArray[Any], str]:
         raise _undecodable(syntax)
     if dataset.BitsAllocated == 1:
         return _bit_frame(dataset, index), dataset.PhotometricInterpretation
+    full_bytes = (
+        dataset.Rows * dataset.Columns * 3 * int(dataset.get("NumberOfFrames") or 1) * dataset.BitsAllocated // 8
+    )
+    if dataset.PhotometricInterpretation == "YBR_FULL_422" and len(dataset.PixelData) >= full_bytes:
+        values, _ = get_decoder(syntax).as_array(dataset, index=index, raw=True, photometric_interpretation="RGB")
+        return values, _colour_space(values, dataset.BitsStored)
     values, properties = get_decoder(syntax).as_array(dataset, index=index, raw=True)
     return values, str(properties["photometric_interpretation"])
+
+
+def _colour_space(values: NDArray[Any], bits: int) -> str:
+    """Of a JPEG that was unpacked and kept its label. Paper is nearly grey: equal samples, or chroma at half range."""
+    some = values[::4, ::4].astype(np.float32)
+    as_rgb, as_ybr = (np.abs(some[..., 1:] - grey).mean() for grey in (some[..., :1], 2 ** (bits - 1)))
+    return "RGB" if as_rgb <= as_ybr else "YBR_FULL"
 
 
 def _bit_frame(dataset: Dataset, index: int) -> Pixels:

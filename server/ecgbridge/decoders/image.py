@@ -10,9 +10,8 @@ import numpy as np
 from PIL import ExifTags, Image, PngImagePlugin, UnidentifiedImageError
 
 from ecgbridge.decoders import raster
-from ecgbridge.decoders.builtin import picture_kind
-from ecgbridge.decoders.codestream import describe
 from ecgbridge.decoders.faults import reading
+from ecgbridge.decoders.signatures import KINDS, describe, kind_of
 from ecgbridge.sdk import Document, Limits, Page, Pixels, UnreadableInputError
 
 FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF", "JPEG2000", "PPM", "AVIF")
@@ -64,19 +63,18 @@ def _read_frame(data: bytes, frames: list[int], limits: Limits, index: int) -> P
 def _open(data: bytes, limits: Limits) -> Image.Image:
     if Image.MAX_IMAGE_PIXELS is not None:  # Pillow's own guard must not refuse a page within our limit
         Image.MAX_IMAGE_PIXELS = max(Image.MAX_IMAGE_PIXELS, limits.page_pixels)
-    kind = picture_kind(data)
-    if kind == "JPEG 2000" and (stream := describe(data)):
+    kind = kind_of(data)
+    if kind == "jpeg2000" and (stream := describe(data)):
         limits.check_pixels(stream.width, stream.height)
-    if kind in ("HEIC", "AVIF"):  # their decoders would refuse a huge one as damaged
+    if kind in ("heic", "avif"):  # their decoders would refuse a huge one as damaged
         for extent in re.findall(rb"\x14ispe\0{4}(.{8})", data[:HEIF_HEADER_BYTES], re.DOTALL):
             limits.check_pixels(*struct.unpack(">II", extent))
     try:
-        return Image.open(io.BytesIO(data), formats=[*FORMATS, *([_heif_format()] if kind == "HEIC" else [])])
+        return Image.open(io.BytesIO(data), formats=[*FORMATS, *([_heif_format()] if kind == "heic" else [])])
     except Image.DecompressionBombError as error:
         raise limits.too_many_pixels() from error
     except UnidentifiedImageError as error:
-        fault = f"The {kind} picture is damaged or cut short, or has an unknown codec." if kind else _why_unknown(data)
-        raise UnreadableInputError(fault) from error
+        raise UnreadableInputError(_why_unknown(data)) from error
 
 
 @cache
@@ -89,6 +87,8 @@ def _heif_format() -> str:
 
 
 def _why_unknown(data: bytes) -> str:
+    if kind := kind_of(data):
+        return f"The {KINDS[kind].title} picture is damaged or cut short, or has an unknown codec."
     if data[4:8] == b"ftyp":
         return "The file is a video, or a photo of an unknown codec. Save the picture as JPEG."
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):

@@ -1,6 +1,7 @@
 """PDF pages, through PDFium: scans at their own resolution, drawings with their paths and text."""
 
 import math
+import re
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +15,7 @@ from PIL import Image
 from ecgbridge.decoders import raster
 from ecgbridge.decoders.faults import reading
 from ecgbridge.decoders.pdf_drawing import read_drawing
-from ecgbridge.decoders.pdf_streams import check_streams
+from ecgbridge.decoders.signatures import describe
 from ecgbridge.sdk import Document, Limits, Page, Pixels, UnreadableInputError
 from ecgbridge.sdk.limits import MAX_NESTING_DEPTH
 from ecgbridge.software import MARKER, is_own_pdf
@@ -26,6 +27,11 @@ SCAN_SHARE = 0.2  # pictures that cover less of a page are logos and stamps
 EDGE_SLACK_PT = 3.0  # scanners round the page's size
 ROUNDING = 1e-6  # of PDFium's numbers, which must not add a pixel to the page and so blur a scan on it
 UPRIGHT_WITHIN = 1e-4  # radians
+DICTIONARY_BYTES = 2**14  # before a stream; an image's may hold a palette
+FILTERS = re.compile(
+    rb"(Flate|ASCII85|ASCIIHex|LZW|RunLength|CCITTFax|DCT|JPX|JBIG2)Decode|Fl|A85|AHx|LZW|RL|CCF|DCT|Crypt"
+)
+STREAM = re.compile(rb"(?<!end)stream(?:\r\n|\n|\r)")
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,7 @@ class _Picture:
 
 def open_pdf(data: bytes, limits: Limits) -> Document:
     with reading("PDF"):
-        check_streams(data, limits)
+        _check_streams(data, limits)
         try:
             pdf = pdfium.PdfDocument(data)
         except pdfium.PdfiumError as error:
@@ -64,6 +70,31 @@ def open_pdf(data: bytes, limits: Limits) -> Document:
         own = is_own_pdf(data) or MARKER in pdf.get_metadata_value("Keywords")
     # DICOM pads a PDF of odd length with a zero, which must not change its fingerprint.
     return Document(len(pdf), partial(_read_page, pdf, limits), is_own_output=own, content=data.rstrip(b"\0"))
+
+
+def _check_streams(data: bytes, limits: Limits) -> None:
+    """PDFium draws a cut file, an unknown codec or a mask past our limit without a word, as far as it can.
+
+    What swells when it is unpacked is left to the worker's limit of memory.
+    """
+    if max(data.rfind(b"startxref"), data.rfind(b"%%EOF")) < max(data.rfind(b" obj"), 0):
+        raise EOFError
+    end = 0
+    while start := STREAM.search(data, end):
+        dictionary = data[max(end, start.start() - DICTIONARY_BYTES) : start.start()].rpartition(b" obj")[2]
+        if (end := data.find(b"endstream", start.end())) < 0:
+            return
+        if re.search(rb"/EmbeddedFile\b", dictionary):
+            continue  # an attachment, which is never opened
+        listed = re.search(rb"/Filter\s*(/\w+|\[[^\]]*)", dictionary)
+        for name in re.findall(rb"/(\w+)", listed[1]) if listed else ():
+            if not FILTERS.fullmatch(name):
+                raise UnreadableInputError(f"The PDF is compressed as {name[:30].decode()}, which cannot be decoded.")
+        if re.search(rb"/Subtype\s*/Image\b", dictionary):
+            sides = (re.search(rb"/%s\s+(\d{1,12})\s*[/>]" % key, dictionary) for key in (b"Width", b"Height"))
+            limits.check_pixels(*(max(int(side[1]), 1) if side else 1 for side in sides))
+            if stream := describe(data[start.end() : end]):
+                limits.check_pixels(stream.width, max(stream.height, 1))  # a JPEG may leave its height to the PDF
 
 
 def _read_page(pdf: pdfium.PdfDocument, limits: Limits, index: int) -> Page:

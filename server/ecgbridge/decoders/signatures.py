@@ -1,38 +1,112 @@
-"""How the files that scans come in begin and end, as far as a door needs to know where one stops."""
+"""What a file's first and last bytes say of it. The doors, the decoders and the downloads all go by this."""
 
 import re
+import struct
+from dataclasses import dataclass
+from typing import Literal
 
-HEAD_BYTES = 132  # a DICOM file's preamble and its "DICM"
+HEAD_BYTES = 1024  # Acrobat's allowance for a mail or print header before the PDF's own
 TAIL_BYTES = 1024  # writers pad a file, or add a line, after its last mark
-_BEGINNINGS = {
-    "pdf": rb"\s{0,8}%PDF-",
-    "png": rb"\x89PNG\r\n\x1a\n",
-    "jpeg": rb"\xff\xd8\xff",
-    "tiff": rb"II[*+]\0|MM\0[*+]",
-    "bmp": rb"BM.{4}\0{4}",
-    "webp": rb"RIFF.{4}WEBP",
-    "heic": rb".{4}ftyp",
-    "gif": rb"GIF8[79]a",
-    "dicom": rb".{128}DICM",
+
+
+@dataclass(frozen=True)
+class Kind:
+    title: str
+    suffix: str
+    beginning: bytes
+    last_mark: bytes = b""
+
+
+# In order: a DICOM file's preamble may look like a TIFF, and a picture or a DICOM object may hold a PDF.
+KINDS = {
+    "dicom": Kind("DICOM", "dcm", rb".{128}DICM"),
+    "png": Kind("PNG", "png", rb"\x89PNG", b"IEND\xaeB`\x82"),
+    "jpeg": Kind("JPEG", "jpg", rb"\xff\xd8\xff", b"\xff\xd9"),
+    "tiff": Kind("TIFF", "tif", rb"II[*+]\0|MM\0[*+]"),
+    "bmp": Kind("BMP", "bmp", rb"BM.{4}\0{4}"),
+    "webp": Kind("WebP", "webp", rb"RIFF.{4}WEBP"),
+    "gif": Kind("GIF", "gif", rb"GIF8[79]a"),
+    "jpeg2000": Kind("JPEG 2000", "jp2", rb".{4}jP  "),
+    "avif": Kind("AVIF", "avif", rb".{4}ftypavif"),
+    "heic": Kind("HEIC", "heic", rb".{4}ftyp(?:he[iv].|m[is]f1)"),
+    "pdf": Kind("PDF", "pdf", rb".*?%PDF-", b"%%EOF"),
 }
-_BEGINNING = re.compile(
-    b"|".join(b"(?P<%s>%s)" % (kind.encode(), mark) for kind, mark in _BEGINNINGS.items()), re.DOTALL
-)
-_LAST_MARKS = {"pdf": b"%%EOF", "png": b"IEND\xaeB`\x82", "jpeg": b"\xff\xd9"}
+_BEGINNING = re.compile(b"|".join(b"(?P<%s>%s)" % (k.encode(), v.beginning) for k, v in KINDS.items()), re.DOTALL)
+_BARE_DICOM = re.compile(rb"DICM\x02\0|[\x02\x08]\0.\0|\0\x08\0.[A-Z]{2}", re.DOTALL)  # group 0002 or 0008 comes first
+
+Coding = Literal["jpeg", "lossless jpeg", "jpeg-ls", "jpeg 2000"]
+
+JPEG_START, JPEG_2000_START, JP2_SIGNATURE = b"\xff\xd8", b"\xff\x4f\xff\x51", b"jP  "
+FRAME_MARKERS: dict[int, Coding] = {  # ITU T.81, table B.1; T.87
+    **dict.fromkeys((0xC0, 0xC1, 0xC2, 0xC9, 0xCA), "jpeg"),
+    **dict.fromkeys((0xC3, 0xCB), "lossless jpeg"),
+    0xF7: "jpeg-ls",
+}
+MAX_SEGMENTS = 10_000  # before the frame's header; a large colour profile takes some dozens
 
 
-def kind_of(head: bytes) -> str | None:
-    found = _BEGINNING.match(head)
-    return found.lastgroup if found else None
+@dataclass(frozen=True)
+class Codestream:
+    """What a compressed picture says of itself. A decoder believes this, whatever its wrapping claims."""
+
+    coding: Coding
+    width: int
+    height: int
+    components: int
+    bits: int
+
+
+def kind_of(data: bytes) -> str | None:
+    """A key of `KINDS`. Only by a sure sign, which a piece from the middle of a file does not give by chance."""
+    found = _BEGINNING.match(data[:HEAD_BYTES])
+    return None if not found or (found.lastgroup == "pdf" and is_dicom(data)) else found.lastgroup
+
+
+def is_picture(data: bytes) -> bool:
+    return kind_of(data) not in (None, "dicom", "pdf")
+
+
+def is_dicom(data: bytes) -> bool:
+    """A Part 10 file, or what old archives leave of one: its header without the preamble, or a bare data set."""
+    return data[128:132] == b"DICM" or bool(_BARE_DICOM.match(data))
 
 
 def lacks_its_end(head: bytes, tail: bytes, size_bytes: int) -> bool:
     """By its last mark, or the length that it states. False for a kind that has neither."""
     match kind := kind_of(head):
-        case "pdf" | "png" | "jpeg":
-            return _LAST_MARKS[kind] not in tail
         case "bmp":
             return int.from_bytes(head[2:6], "little") > size_bytes
         case "webp":
             return int.from_bytes(head[4:8], "little") + 8 > size_bytes
-    return False
+    return kind is not None and KINDS[kind].last_mark not in tail
+
+
+def describe(data: bytes) -> Codestream | None:
+    """None if it is no JPEG of any kind, or ends within its header."""
+    try:
+        if data.startswith(JPEG_START):
+            return _jpeg(data)
+        if data.startswith(JPEG_2000_START) or data[4:8] == JP2_SIGNATURE:
+            return _jpeg_2000(data)
+    except (struct.error, ValueError):
+        pass
+    return None
+
+
+def _jpeg(data: bytes) -> Codestream | None:
+    at = len(JPEG_START)
+    for _ in range(MAX_SEGMENTS):
+        at = data.index(b"\xff", at) + 1
+        marker, length = struct.unpack_from(">BH", data, at)
+        if marker in FRAME_MARKERS:
+            bits, height, width, components = struct.unpack_from(">BHHB", data, at + 3)
+            return Codestream(FRAME_MARKERS[marker], width, height, components, bits)
+        if marker not in (0x00, 0xFF):  # which only fill
+            at += 1 + length
+    return None
+
+
+def _jpeg_2000(data: bytes) -> Codestream:
+    """The SIZ segment (ITU T.800, A.5.1)."""
+    right, bottom, left, top, components, depth = struct.unpack_from(">8x4I16xHB", data, data.index(JPEG_2000_START))
+    return Codestream("jpeg 2000", right - left, bottom - top, components, (depth & 0x7F) + 1)

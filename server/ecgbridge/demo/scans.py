@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 from pydicom import Dataset, dcmread
 
-from ecgbridge.decoders.builtin import PDF_HEADER_WITHIN, is_dicom
+from ecgbridge.decoders.signatures import is_dicom, kind_of
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.pacs import scan_object
 from ecgbridge_sim.printer import Damage, PrintedPage, Style, print_page
@@ -83,7 +83,7 @@ def _for_the_pacs(content: bytes, patient_id: str, patient_name: str) -> Dataset
         dataset.PatientID = dataset.get("PatientID") or patient_id
         dataset.save_as(BytesIO(), enforce_file_format=True)  # as the PACS will
         return dataset
-    if b"%PDF-" not in content[:PDF_HEADER_WITHIN]:
+    if kind_of(content) != "pdf":
         picture = Image.open(BytesIO(content))
         if picture.format not in ("PNG", "JPEG") or picture.mode not in PLAIN_MODES:
             return None  # wrapping it would lose pages or depth

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from ecgbridge.decoders.signatures import HEAD_BYTES, kind_of
+from ecgbridge.decoders.signatures import KINDS, is_dicom, kind_of
 from ecgbridge.outbound.plan import report_of
 from ecgbridge.plugins import outputs
 from ecgbridge.sdk import File, Limits, Page, Report
@@ -14,7 +14,6 @@ from ecgbridge.store.blobs import Blobs
 from ecgbridge.store.paging import NotFoundError
 from ecgbridge.store.results import Version
 
-_SUFFIXES = {"dicom": "dcm", "jpeg": "jpg", "tiff": "tif"}  # where it is not the kind's own name
 _OTHER_MARKS = {b"PK": "zip", b"MSH": "hl7", b"{": "json"}  # no markup: a browser would open it, and run its scripts
 
 
@@ -92,6 +91,5 @@ def _find(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> Exp
 def name_of(what: str, number: int, content: bytes) -> str:
     """For an original, or what was sent, with an ending by which the right program opens it."""
     other = next((suffix for mark, suffix in _OTHER_MARKS.items() if content.startswith(mark)), "bin")
-    is_dicom = content.startswith(b"DICM", 128)  # whose preamble may look like a TIFF
-    kind = "dicom" if is_dicom else kind_of(content[:HEAD_BYTES]) or other
-    return f"{what}-{number}.{_SUFFIXES.get(kind, kind)}"
+    kind = "dicom" if is_dicom(content) else kind_of(content)
+    return f"{what}-{number}.{KINDS[kind].suffix if kind else other}"

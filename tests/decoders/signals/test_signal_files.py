@@ -146,3 +146,25 @@ def test_a_dicom_waveform_brings_its_age_and_is_refused_when_cut_short(shared):
     assert decode(data).age_years == 42
     with pytest.raises(UnreadableInputError, match="cut short"):
         decode(data[: len(data) // 2])
+
+
+@pytest.mark.parametrize("name", ["records/r", "records100/00000/00001"])
+def test_a_wfdb_record_whose_name_has_a_folder_is_read_and_one_of_segments_is_refused(tmp_path, name):
+    (tmp_path / "r.dat").write_bytes(bytes.fromhex("0000 6400 9cff"))
+    header = f"{name} 1 500 3\n{name.rpartition('/')[0]}/r.dat 16 100/mV 12 0 0 0 0 II\n"
+    assert decode_signal(header.encode(), tmp_path / "r.hea").waveform.lead_mv("II") == pytest.approx([0, 1, -1])
+    with pytest.raises(UnreadableInputError, match="several segments"):
+        decode_signal(b"r/2 1 500 6\nr_1 3\nr_2 3\n", tmp_path / "r.hea")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-32"])
+@pytest.mark.parametrize("title", ["", "Müller – Ruhe-EKG, 20 °C\n", "x\n"])
+def test_a_table_reads_alike_in_the_usual_encodings(encoding, title):
+    text = title + table("t (ms),II (µV),aVR (µV)", "{ms},{a:.0f},{b:.0f}", 1000)
+    assert read(text.encode(encoding)).lead_mv("II") == pytest.approx(II_MV, abs=1e-4)
+
+
+def test_a_table_that_is_far_too_long_is_refused_before_its_rows_are_parsed():
+    rows = "".join(f"{n / 100},0.5\n" for n in range(76_000))
+    with pytest.raises(UnreadableInputError, match="lasts 760 s"):
+        read(f"time_s,II\n{rows}760,no number\n760.01,0\n")

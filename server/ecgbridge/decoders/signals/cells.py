@@ -1,6 +1,5 @@
 """Text as spreadsheets and people save it, into rows of cells, and cells into numbers."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -10,6 +9,7 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import charset_normalizer
 import numpy as np
 
 from ecgbridge.sdk import UnreadableInputError
@@ -17,6 +17,7 @@ from ecgbridge.sdk import UnreadableInputError
 MAX_BYTES = 64 * 2**20  # five minutes of 12 leads at 1000 Hz take half of it
 MAX_LINES, MAX_CELLS = 1_000_000, 6_000_000  # each takes memory of its own, however short it is
 MAX_LINE_LETTERS = 10_000
+ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_32"]  # what spreadsheets and editors save
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "–", "—"}
 _NUMBER = re.compile(r"[-+(]?[.,]?\d[\d.,':]*(?:e[-+]?\d+)?\)?")
 _PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys(" \t\u200b\ufeff"))
@@ -35,14 +36,18 @@ class Row:
         return 2 * sum(numbers) > len(numbers) or (len(numbers) == 2 and numbers[0])
 
 
-def rows_of(data: bytes) -> list[Row]:
-    text = _decoded(data).rstrip("\x1a\0")
-    if "\0" in text:
+def lines_of(data: bytes) -> list[str]:
+    decoded = charset_normalizer.from_bytes(_unpacked(data), cp_isolation=ENCODINGS, threshold=1.0).best()
+    if decoded is None or "\0" in (text := str(decoded).rstrip("\x1a\0")):
         raise UnreadableInputError("The file is no WFDB header, DICOM waveform or table of samples.")
     check_count(max(text.count("\n"), text.count("\r") // 2), 0)
     lines = re.split(r"\r{0,2}\n|\r", unicodedata.normalize("NFKC", text))
     if max(map(len, lines)) > MAX_LINE_LETTERS:
         raise UnreadableInputError("A line of the table is too long. Give each sample a row, and each lead a column.")
+    return lines
+
+
+def rows_of(lines: list[str]) -> list[Row]:
     separator = _separator([line for line in lines if line.strip()])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows, count = [], 0
@@ -90,7 +95,7 @@ def number(text: str, decimal: str | None) -> float:
     return float(text)
 
 
-def _decoded(data: bytes) -> str:
+def _unpacked(data: bytes) -> bytes:
     if data[:2] == b"\x1f\x8b":
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
@@ -100,14 +105,7 @@ def _decoded(data: bytes) -> str:
         raise UnreadableInputError(f"The table is larger than the limit of {MAX_BYTES // 2**20} MB.")
     if data[:2] == b"PK":
         raise UnreadableInputError("The file is a workbook or an archive. Save the sheet of samples as CSV.")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    if data[1:8:2] == bytes(4):
-        return data.decode("utf-16-le", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    return data
 
 
 def _separator(lines: list[str]) -> str:

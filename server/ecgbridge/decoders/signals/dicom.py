@@ -1,4 +1,4 @@
-"""DICOM waveform objects (PS3.3, C.10.9): 12-lead, General and Ambulatory ECG."""
+"""DICOM waveform objects (PS3.3, C.10.9): the ECG classes, and the ECG leads in any other, such as Hemodynamic."""
 
 import re
 
@@ -23,7 +23,9 @@ def open_waveform(dataset: Dataset) -> Document:
     """The rhythm, from all of its groups. The cardiograph's median beats and annotations are not used."""
     groups = list(dataset.WaveformSequence)
     if not str(dataset.get("SOPClassUID", ECG_CLASSES)).startswith(ECG_CLASSES):
-        raise UnreadableInputError("The DICOM object holds a waveform that is no ECG.")
+        groups = [group for group in groups if any(map(_is_lead, group.ChannelDefinitionSequence))]
+        if not groups:
+            raise UnreadableInputError("The DICOM object holds a waveform that is no ECG.")
     rhythm = [group for group in groups if not _is_median_beat(group, alone=len(groups) == 1)]
     if not rhythm:
         raise UnreadableInputError("The DICOM waveform holds no rhythm, only median beats or nothing at all.")
@@ -66,18 +68,42 @@ def _channels(group: Dataset, start_s: float, byte_order: str, own: bool) -> lis
     padding = np.frombuffer(group.WaveformPaddingValue, kind, 1)[0] if group.get("WaveformPaddingValue") else None
     channels = []
     for definition, values in zip(group.ChannelDefinitionSequence, table.T, strict=True):
-        units = definition.get("ChannelSensitivityUnitsSequence")
-        if not units or not definition.get("ChannelSensitivity") or not (mv := mv_per(str(units[0].CodeValue))):
+        if not (step_mv := _step_mv(definition)):
             continue
-        step_mv = mv * float(definition.ChannelSensitivity)
-        step_mv *= float(definition.get("ChannelSensitivityCorrectionFactor") or 1)
         missing = values == padding
         if padding == 0 and not own:
             missing = _long_runs(missing, round(MIN_ZERO_GAP_S * rate_hz))
-        channels.append(Channel(_name(definition), rate_hz, np.where(missing, np.nan, values * step_mv), start_s))
+        samples_mv = np.full(length, np.nan)
+        samples_mv[~missing] = _by_stored_bits(values[~missing], definition.get("WaveformBitsStored")) * step_mv
+        channels.append(Channel(_name(definition), rate_hz, samples_mv, start_s))
     if not channels:
         raise UnreadableInputError("No channel of the DICOM waveform states its sensitivity in volts.")
     return channels
+
+
+def _is_lead(definition: Dataset) -> bool:
+    return bool(lead_named(_name(definition)) and _step_mv(definition))
+
+
+def _step_mv(definition: Dataset) -> float | None:
+    """None for a channel that is no voltage."""
+    units = definition.get("ChannelSensitivityUnitsSequence")
+    if not units or not definition.get("ChannelSensitivity") or not (mv := mv_per(str(units[0].CodeValue))):
+        return None
+    return mv * float(definition.ChannelSensitivity) * float(definition.get("ChannelSensitivityCorrectionFactor") or 1)
+
+
+def _by_stored_bits(words: NDArray[np.integer], bits: int | None) -> NDArray[np.int64]:
+    """Some writers do not extend the sign through the unused bits, and others state fewer bits than they use.
+
+    Read the wrong way, a signal jumps by its whole range wherever it crosses zero, so the smoother reading is right.
+    """
+    whole = words.astype(np.int64)
+    if not bits or not 1 < bits < 8 * words.itemsize:
+        return whole
+    sign = 1 << bits - 1 if words.dtype.kind == "i" else 0
+    stored: NDArray[np.int64] = ((whole & (1 << bits) - 1) ^ sign) - sign
+    return min((whole, stored), key=lambda values: int(np.abs(np.diff(values)).sum()))
 
 
 def _long_runs(flags: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:

@@ -9,12 +9,13 @@ import numpy as np
 from ecgbridge.decoders.faults import reading
 from ecgbridge.decoders.signals import cells
 from ecgbridge.decoders.signals.cells import Row
-from ecgbridge.decoders.signals.channels import check_channels, check_extent, lead_named, mv_per
+from ecgbridge.decoders.signals.channels import MAX_DURATION_S, check_channels, check_extent, lead_named, mv_per
 from ecgbridge.sdk import Channel, Document, Floats, UnreadableInputError
 
 SECONDS_PER = {"s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3}
 TIME_NAMES = r"t|.*(time|zeit|temps|tiempo|tempo).*"
 COUNTER_NAMES = r"|#|n|no\.?|nr\.?|id|row|.*(sample|index|unnamed).*"
+FIRST_LINES, MOST_SHORT_LINES = 2_000, 30_000  # so few cannot last too long, at the lowest rate
 MAX_NAME_LETTERS = 100  # of a column; more is a title
 MV_SWING = (0.1, 25.0)  # of the largest lead. Numbers of this size in a table that names no unit are millivolts
 
@@ -38,20 +39,42 @@ def open_table(data: bytes, rate_hz: float | None = None, unit: str | None = Non
 def table_channels(data: bytes, rate_hz: float | None = None, unit: str | None = None) -> list[Channel]:
     """`rate_hz` and `unit` take the place of what the table says, or fails to say."""
     with reading("table"):
-        titles, columns, body = _parts(cells.rows_of(data))
-        time = None if rate_hz else next((column for column in columns if column.is_time), None)
-        leads = _leads(columns)
-        check_channels(len(leads))
-        cells.check_count(len(body), len(body) * len(leads))
-        values = _numbers(body, [*leads, time] if time else leads)
-        if time:
-            values, rate_hz = _on_even_times(values[:, :-1], values[:, -1], time, body, _stated_rate_hz(titles))
-        rate_hz = rate_hz or _stated_rate_hz(titles)
-        if not rate_hz:
-            raise UnreadableInputError("The table has no column of times, so its rate is not known: set --rate.")
-        check_extent(len(leads), len(values), rate_hz)
+        lines = cells.lines_of(data)
+        _check_duration(lines, rate_hz)
+        titles, leads, values, rate_hz = _samples(cells.rows_of(lines), rate_hz)
         scales_mv = _scales_mv(leads, values, unit, titles)
         return [Channel(lead.name, rate_hz, mv) for lead, mv in zip(leads, (values * scales_mv).T, strict=True)]
+
+
+def _check_duration(lines: list[str], rate_hz: float | None) -> None:
+    """By the rate of the first rows, so that a table which is far too long is refused before it is parsed."""
+    if len(lines) <= MOST_SHORT_LINES:
+        return
+    try:
+        _, _, values, rate_hz = _samples(cells.rows_of(lines[:FIRST_LINES]), rate_hz)
+    except UnreadableInputError:
+        return  # the whole table will tell why
+    has_figure = re.compile(r"\d").search
+    samples = len(values) + sum(1 for line in lines[FIRST_LINES:] if has_figure(line))
+    if samples / rate_hz > MAX_DURATION_S * 1.05:  # notes and repeated headers have figures too
+        check_extent(1, samples, rate_hz)
+
+
+def _samples(rows: list[Row], rate_hz: float | None) -> tuple[str, list[_Column], Floats, float]:
+    """The text above the header, the leads, their values (samples, leads) in the table's unit, and the rate."""
+    titles, columns, body = _parts(rows)
+    time = None if rate_hz else next((column for column in columns if column.is_time), None)
+    leads = _leads(columns)
+    check_channels(len(leads))
+    cells.check_count(len(body), len(body) * len(leads))
+    values = _numbers(body, [*leads, time] if time else leads)
+    if time:
+        values, rate_hz = _on_even_times(values[:, :-1], values[:, -1], time, body, _stated_rate_hz(titles))
+    rate_hz = rate_hz or _stated_rate_hz(titles)
+    if not rate_hz:
+        raise UnreadableInputError("The table has no column of times, so its rate is not known: set --rate.")
+    check_extent(len(leads), len(values), rate_hz)
+    return titles, leads, values, rate_hz
 
 
 def _parts(rows: list[Row]) -> tuple[str, list[_Column], list[Row]]:
@@ -110,18 +133,18 @@ def _leads(columns: list[_Column]) -> list[_Column]:
 
 
 def _numbers(body: list[Row], columns: list[_Column]) -> Floats:
-    """(rows, columns)"""
-    texts = [[cells.plain(row.cells[c.index]) if c.index < len(row.cells) else "" for c in columns] for row in body]
-    decimal = cells.decimal_mark(text for row in texts for text in row)
-    values = np.empty((len(body), len(columns)))
-    for row, row_texts, row_values in zip(body, texts, values, strict=True):
-        for index, text in enumerate(row_texts):
-            try:
-                row_values[index] = cells.number(text, decimal)
-            except ValueError:
-                place = f"Line {row.line} of the table, column {columns[index].index + 1}"
-                raise UnreadableInputError(f"{place}, holds something that is no number.") from None
-    return values
+    """(rows, columns). Samples repeat, so each distinct cell is converted once."""
+    texts = [row.cells[c.index] if c.index < len(row.cells) else "" for row in body for c in columns]
+    distinct = {text: cells.plain(text) for text in dict.fromkeys(texts)}
+    decimal, numbers = cells.decimal_mark(distinct.values()), {}
+    for text, plain in distinct.items():
+        try:
+            numbers[text] = cells.number(plain, decimal)
+        except ValueError:
+            row, column = divmod(texts.index(text), len(columns))
+            place = f"Line {body[row].line} of the table, column {columns[column].index + 1}"
+            raise UnreadableInputError(f"{place}, holds something that is no number.") from None
+    return np.array([numbers[text] for text in texts]).reshape(len(body), len(columns))
 
 
 def _on_even_times(

@@ -41,7 +41,8 @@ def open_wfdb(header: bytes, folder: Path) -> Document:
 def wfdb_channels(header: bytes, folder: Path) -> list[Channel]:
     with reading("WFDB record"):
         record, *described = [line for line in _lines(header) if not line.startswith("#")] or [""]
-        if "/" in "".join(record.split()[:1]):
+        # A record's name may have a folder in it. With segments it ends in their number, and a line names each.
+        if re.match(r"\S+/\d+\s", record) and all(re.fullmatch(r"[^\s.]+\s+\d+", line) for line in described):
             raise UnreadableInputError("The WFDB record has several segments. Give each segment's own header.")
         if not (fields := _RECORD_LINE.match(record)):
             raise UnreadableInputError("The WFDB header does not begin with a record's name, signals, rate and length.")

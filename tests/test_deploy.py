@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import yaml
@@ -50,3 +51,11 @@ def test_the_kubernetes_manifest_holds_a_valid_configuration_for_the_ports_that_
     ports = {port["name"]: port["containerPort"] for port in pod["spec"]["containers"][0]["ports"]}
     assert ports == {door: getattr(settings, door).port for door in ("dicom", "hl7", "web")}
     assert service["spec"]["selector"] == pod["metadata"]["labels"]
+
+
+def test_the_container_is_built_from_every_file_that_the_wheel_must_hold():
+    project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]
+    lines = (DEPLOY / "Containerfile").read_text().splitlines()
+    copied = {name for line in lines if line.startswith("COPY") for name in line.split()[1:-1]}
+    allowed = set((DEPLOY / "Containerfile.dockerignore").read_text().replace("!", "").split())
+    assert {project["readme"], *project["license-files"]} <= copied & allowed

@@ -1,5 +1,7 @@
 """Paper ECGs into waveforms, measurements and reports. The values and errors are in `ecgbridge.sdk`."""
 
+import os
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -10,6 +12,12 @@ if TYPE_CHECKING:
     from ecgbridge.pipeline import Observer, Pipeline
 
 __all__ = ["Observer", "Pipeline", "Recording", "__version__", "analyze", "digitize"]
+
+# onnxruntime reports to its maker unless this is set when it is imported. Here it is set before any plugin is loaded,
+# and worker processes inherit it.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+if _onnxruntime := sys.modules.get("onnxruntime"):  # the caller's own program was quicker: this stops further events
+    _onnxruntime.disable_telemetry_events()
 
 # Imported on first use, so that `ecgbridge --help` and the server's own process do without the numeric libraries.
 _HOMES = {

@@ -192,6 +192,7 @@ def export(
     """Write the newest results of stored documents to files. Exits with 1 if one could not be written."""
     from ecgbridge.batch.export import ORIGINAL, Export
     from ecgbridge.config import load_settings
+    from ecgbridge.sdk import ConfigurationError
     from ecgbridge.store import audit
     from ecgbridge.store.folder import visit_store
     from ecgbridge.store.search import Search
@@ -207,6 +208,10 @@ def export(
     settings, tell = load_settings(config), partial(typer.echo, err=True)
     with visit_store(settings) as store:
         run = Export(settings, store, audit.command_user(), out, names, tell)
-        run.write(run.find(ids or (), wanted, patient, issuer))
+        try:
+            found = run.find(ids or (), wanted, patient, issuer)
+        except ConfigurationError as error:
+            raise typer.BadParameter(str(error)) from error
+        run.write(found)
     typer.echo(f"Wrote {run.written} file{'' if run.written == 1 else 's'} to {out}.")
     raise typer.Exit(int(bool(run.failed)))

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ecgbridge.store.folder import Store
 
 SWEEP_PAUSE_S = 5.0
+FLUSH_PATIENCE_S = 30.0
 
 
 def backup(
@@ -24,15 +25,20 @@ def backup(
 ) -> None:
     """Copy the whole store as it is at this moment, while the server runs."""
     from ecgbridge.config import load_settings
+    from ecgbridge.config.hot_folders import refuse_overlap
     from ecgbridge.store import audit
     from ecgbridge.store.backups import back_up
     from ecgbridge.store.folder import visit_store
 
-    with visit_store(load_settings(config)) as store, _explaining_file_faults("The backup"):
+    settings = load_settings(config)
+    refuse_overlap(settings, "the backup", folder)
+    with visit_store(settings) as store, _explaining_file_faults("The backup"):
         copied = back_up(store, folder.absolute())
         with store.database.write() as connection:
             audit.record(connection, audit.command_user(), "backed_up", detail=f"{copied.documents} documents")
     typer.echo(f"The backup in {folder} holds {copied.documents} documents. {copied.files} files were new.")
+    if copied.replaced:
+        typer.echo(f"{copied.replaced} copies in it were damaged, and have been replaced. Check its disk.")
     end_with(copied.faults)
 
 
@@ -145,7 +151,12 @@ def _remove_files(store: "Store") -> None:
         typer.echo(f"The rows are gone. {young} files were written within the last minute, and go when it is over.")
         while erasure.sweep(store, wait=True):
             time.sleep(SWEEP_PAUSE_S)
-    store.database.flush_log()
+    if not store.database.flush_log(FLUSH_PATIENCE_S):
+        typer.echo(
+            "Another program is still reading the database as it was, so its file still holds the erased text. "
+            "That goes within a minute after the program has finished.",
+            err=True,
+        )
 
 
 @contextmanager

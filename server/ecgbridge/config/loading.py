@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_settings import SettingsError
 
+from ecgbridge.config.hot_folders import check_hot_folders
 from ecgbridge.config.settings import ENV_PREFIX, Settings
 from ecgbridge.config.validation_errors import describe_invalid
 from ecgbridge.sdk import ConfigurationError
@@ -31,13 +32,15 @@ def load_settings(path: Path | None = None) -> Settings:
         raise ConfigurationError(f"{place} is wrong: {'; '.join(f'{key}: unknown key' for key in unknown)}.")
     former_base = base_folder.set(path.parent if path else Path())
     try:
-        return Settings(**values)
+        settings = Settings(**values)
     except ValidationError as error:
         raise ConfigurationError(f"{place} is wrong: {describe_invalid(error)}.") from error
     except SettingsError as error:
         raise ConfigurationError(f"{place} is wrong: {error}. A list or table must be given as JSON.") from error
     finally:
         base_folder.reset(former_base)
+    check_hot_folders(settings, values, path)
+    return settings
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -30,6 +30,8 @@ class Copied:
     documents: int = 0
     files: int = 0
     faults: list[str] = field(default_factory=list)
+    replaced: int = 0
+    """Of the files, those that an earlier backup had in a damaged copy."""
 
 
 def back_up(store: Store, folder: Path) -> Copied:
@@ -113,10 +115,13 @@ def _copy_blobs(rows: Database, source: Blobs, target: Blobs, *, keeps_present: 
     def copy(prefix: str) -> Copied:
         part, present = Copied(), target.names(prefix) if keeps_present else set()
         with rows.read() as connection:
-            for blob in sorted(references.named(connection, prefix) - present):
+            for blob in sorted(references.named(connection, prefix)):
+                if blob in present and _is_whole(target, blob):
+                    continue
                 try:
                     target.put(source.get(blob))
                     part.files += 1
+                    part.replaced += blob in present
                 except LostBlobError as error:
                     part.faults.append(f"{error} It belongs to {references.namer(connection, blob)}.")
         return part
@@ -124,7 +129,16 @@ def _copy_blobs(rows: Database, source: Blobs, target: Blobs, *, keeps_present: 
     parts = for_each_prefix(copy)
     with rows.read() as connection:
         count = connection.execute(sa.select(sa.func.count(documents.c.id))).scalar_one()
-    return Copied(count, sum(part.files for part in parts), [fault for part in parts for fault in part.faults])
+    faults = [fault for part in parts for fault in part.faults]
+    return Copied(count, sum(part.files for part in parts), faults, sum(part.replaced for part in parts))
+
+
+def _is_whole(blobs: Blobs, blob: str) -> bool:
+    try:
+        blobs.get(blob)
+    except (LostBlobError, OSError):
+        return False
+    return True
 
 
 def _refuse_unless_empty(connection: sa.Connection) -> None:

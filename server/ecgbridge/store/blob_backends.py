@@ -5,11 +5,13 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from io import BufferedIOBase
+from itertools import chain
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
@@ -139,9 +141,18 @@ class S3Backend:
             use_listings_cache=False,
         )
         self._files.retries = 1
+        self._failed = SimpleQueue[dict[str, str]]()  # multipart uploads that are still to be aborted
 
     def prepare(self) -> None:
-        """The bucket is the site's to make."""
+        """The bucket is the site's to make. Aborts the uploads that a crash or an outage left unfinished."""
+        with suppress(OSError, KeyError), self._asking("") as root:  # the keys need not be allowed to list them
+            bucket, _, prefix = root.partition("/")
+            listed = self._files.call_s3("list_multipart_uploads", Bucket=bucket, Prefix=prefix)
+            for each in listed.get("Uploads", ()):
+                upload = {"Bucket": bucket, "Key": each["Key"], "UploadId": each["UploadId"]}
+                parts = self._files.call_s3("list_parts", **upload).get("Parts", ())  # not every server has Initiated
+                if parts and all(time.time() - part["LastModified"].timestamp() > ABANDONED_AFTER_S for part in parts):
+                    self._files.call_s3("abort_multipart_upload", **upload)
 
     def write(self, name: str, stream: BufferedIOBase) -> None:
         with self._asking(name) as key:
@@ -149,10 +160,8 @@ class S3Backend:
             if len(first) < S3_PART_BYTES:
                 self._files.pipe_file(key, first)
                 return
-            with self._files.open(key, "wb", block_size=S3_PART_BYTES, autocommit=False) as file:
-                file.write(first)
-                shutil.copyfileobj(stream, file)
-            file.commit()  # only now is there an object, and it is whole
+            self._write_in_parts(key, chain([first], iter(partial(stream.read, S3_PART_BYTES), b"")))
+        self._abort_failed()
 
     def begin(self, name: str, stream: BufferedIOBase) -> Callable[[], None]:
         self.write(name, stream)
@@ -173,6 +182,35 @@ class S3Backend:
 
     def names(self, folder: str) -> list[str]:
         return [entry["Key"].rpartition("/")[2] for entry in self._listing(f"{folder}/")]
+
+    def _write_in_parts(self, path: str, pieces: Iterable[bytes]) -> None:
+        """The parts of an upload that is neither completed nor aborted stay for ever, out of any erasure's reach."""
+        bucket, _, key = path.partition("/")
+        upload = {"Bucket": bucket, "Key": key}
+        upload["UploadId"] = self._files.call_s3("create_multipart_upload", **upload)["UploadId"]
+        try:
+            parts = []
+            for number, piece in enumerate(pieces, 1):
+                answer = self._files.call_s3("upload_part", PartNumber=number, Body=piece, **upload)
+                parts.append({"PartNumber": number, "ETag": answer["ETag"]})
+            self._files.call_s3("complete_multipart_upload", MultipartUpload={"Parts": parts}, **upload)
+        except BaseException:
+            self._failed.put(upload)
+            self._abort_failed()
+            raise
+
+    def _abort_failed(self) -> None:
+        """What made an upload fail may hinder its abort too. That is then tried again after the next large upload."""
+        with suppress(Empty):
+            for _ in range(self._failed.qsize()):
+                upload = self._failed.get_nowait()
+                try:
+                    self._files.call_s3("abort_multipart_upload", **upload)
+                except FileNotFoundError:
+                    continue
+                except Exception:
+                    self._failed.put(upload)
+                    return
 
     def _listing(self, beginning: str) -> Iterator[dict[str, Any]]:
         onward: dict[str, str] = {}

@@ -28,16 +28,16 @@ class Blobs:
 
     def __init__(self, url: str) -> None:
         self.url = url
-        self._shelf: FolderBackend | S3Backend
+        self._backend: FolderBackend | S3Backend
         if url.startswith("s3://"):
-            self._shelf = S3Backend(url)
+            self._backend = S3Backend(url)
         elif re.match(r"(?!file:)\w+://", url):
             raise ConfigurationError("blobs_url is not usable. It is a folder, or begins with s3://.")
         else:
-            self._shelf = FolderBackend(Path(url.removeprefix("file://")))
+            self._backend = FolderBackend(Path(url.removeprefix("file://")))
 
     def prepare(self) -> None:
-        self._shelf.prepare()
+        self._backend.prepare()
 
     def check(self) -> None:
         """Raises `OSError` unless a file can be written and removed."""
@@ -46,17 +46,17 @@ class Blobs:
     def put(self, content: bytes | BufferedIOBase) -> str:
         """Written even if it is there. That mends a damaged copy, and its new age keeps a sweep from removing it."""
         sha256, stream = _hashed(content)
-        self._shelf.write(_place(sha256), stream)
+        self._backend.write(_place(sha256), stream)
         return sha256
 
     def begin(self, content: bytes | BufferedIOBase) -> tuple[str, Callable[[], None]]:
         """`put` in two halves, for a door. The second waits for the disk, and must end before a row is committed."""
         sha256, stream = _hashed(content)
-        return sha256, self._shelf.begin(_place(sha256), stream)
+        return sha256, self._backend.begin(_place(sha256), stream)
 
     def get(self, sha256: str) -> bytes:
         try:
-            content = self._shelf.read(_place(sha256))
+            content = self._backend.read(_place(sha256))
         except KeyError as error:
             raise LostBlobError(f"The stored file {sha256} is missing.") from error
         if hashlib.sha256(content).hexdigest() != sha256:
@@ -66,16 +66,16 @@ class Blobs:
     def age_s(self, sha256: str) -> float | None:
         """Since it was last put. None if it is not there."""
         try:
-            return time.time() - self._shelf.written_at_s(_place(sha256))
+            return time.time() - self._backend.written_at_s(_place(sha256))
         except KeyError:
             return None
 
     def remove(self, sha256: str) -> None:
-        self._shelf.remove(_place(sha256))
+        self._backend.remove(_place(sha256))
 
     def names(self, prefix: str) -> set[str]:
         """Of the blobs that begin with one of `PREFIXES`."""
-        return {name for name in self._shelf.names(prefix) if re.fullmatch(f"{prefix}[0-9a-f]{{62}}", name)}
+        return {name for name in self._backend.names(prefix) if re.fullmatch(f"{prefix}[0-9a-f]{{62}}", name)}
 
 
 def for_each_prefix(work: Callable[[str], T]) -> list[T]:

@@ -5,6 +5,7 @@ import hashlib
 import os
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -19,6 +20,7 @@ from alembic.script import ScriptDirectory
 from ecgbridge.sdk import ConfigurationError
 
 BUSY_TIMEOUT_S = 20  # for SQLite's one writer or a free connection; under the 30 s that senders commonly wait
+FLUSH_WAIT_MS, FLUSH_PAUSE_S = 100, 0.5  # writers are held up while a flush waits for readers, and go on in its pauses
 KEPT_CONNECTIONS, FURTHER_CONNECTIONS = 8, 24
 SQLITE_PRAGMAS = (
     f"busy_timeout={BUSY_TIMEOUT_S * 1000}",
@@ -105,11 +107,24 @@ class Database:
                 config.attributes["connection"] = connection
                 command.upgrade(config, "head")
 
-    def flush_log(self) -> None:
-        """Empties SQLite's write-ahead log, in which rows that were deleted can still be read."""
-        if self.is_sqlite:
-            with self.read() as connection:
-                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+    def flush_log(self, patience_s: float = 0) -> bool:
+        """Rids SQLite's files of deleted rows, by moving the write-ahead log into the database and emptying it.
+
+        False if a snapshot from before the deletion is still open, which needs them.
+        """
+        if not self.is_sqlite:
+            return True
+        deadline_s = time.monotonic() + patience_s
+        with self.read() as connection:
+            connection.exec_driver_sql(f"PRAGMA busy_timeout={FLUSH_WAIT_MS}")
+            try:
+                while connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").one().busy:
+                    if time.monotonic() >= deadline_s:
+                        return False
+                    time.sleep(FLUSH_PAUSE_S)
+            finally:
+                connection.exec_driver_sql(f"PRAGMA busy_timeout={BUSY_TIMEOUT_S * 1000}")
+        return True
 
     def close(self) -> None:
         self.engine.dispose()

@@ -37,6 +37,8 @@ def expire_some(store: Store, settings: RetentionSettings, now: datetime) -> boo
             for column in (incoming.orders.c.changed_at, incoming.notices.c.received_at):
                 has_more |= _expire_rows(store, column, now - timedelta(days=settings.documents_days))
     erasure.sweep(store)
+    if not has_more:
+        store.database.flush_log()
     return has_more
 
 

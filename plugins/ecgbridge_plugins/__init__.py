@@ -1,3 +1,5 @@
 """The built-in plugins: one folder a stage, one file a method."""
 
-import ecgbridge.sdk  # noqa: F401 - first, since that turns onnxruntime's telemetry off
+import os
+
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # as the host does, for a program that imports a plugin before the host

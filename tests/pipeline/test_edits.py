@@ -5,8 +5,8 @@ import pytest
 
 from ecgbridge.edits import model as e
 from ecgbridge.pipeline import Observer, Pipeline
-from ecgbridge.pipeline.edits.findings import mended_findings
-from ecgbridge.pipeline.edits.ink import mended_ink
+from ecgbridge.pipeline.edits.interpretation import edited_findings
+from ecgbridge.pipeline.edits.traces import edited_ink
 from ecgbridge.pipeline.memo import Memo
 from ecgbridge.sdk import Finding, Ink, PaperMap, Patient, Profile, Segment, Stroke, Waveform
 from tests.pipeline.fakes import BLANK, CHEST, LIMB, TWELVE, pages
@@ -70,12 +70,12 @@ def test_rubbing_cuts_a_drawn_path_in_two():
     paper = PaperMap(np.array([[[0.0, 0], [50, 0]], [[0, 50], [50, 50]]]), 50)
     line = Stroke(np.column_stack([np.arange(0, 50, 0.5), np.full(100, 20)]))
     ink = Ink(np.ones((400, 400), np.float32), 8, strokes_mm=(line,))
-    left, right = mended_ink(ink, paper, [e.RubOut(path_px=[(25, 20)], radius_px=3.2)]).strokes_mm
+    left, right = edited_ink(ink, paper, [e.RubOut(path_px=[(25, 20)], radius_px=3.2)]).strokes_mm
     assert (left.points[-1, 0], right.points[0, 0]) == (21.5, 28.5)
 
 
 @pytest.mark.parametrize(("research", "left"), [(None, "darwan"), ("darwan", None)])
 def test_an_ordinary_and_a_research_finding_of_one_code_are_removed_apart(research, left):
     both = [Finding("MI", "Infarction", True), Finding("MI", "Infarction", True, research="darwan")]
-    mended = mended_findings(both, [e.RemoveFinding(code="MI", research=research)])
+    mended = edited_findings(both, [e.RemoveFinding(code="MI", research=research)])
     assert [finding.research for finding in mended if finding.present] == [left]

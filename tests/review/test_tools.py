@@ -221,7 +221,7 @@ def test_findings_are_added_reworded_and_removed(desk, recording, machine):
         (e.SetLayout(rows=3, columns=4, area_px=[(9, 9), (12, 12)]), "too small"),
         (e.DropLead(at_px=(-900, -900)), "no lead"),
         (e.AddLead(lead="V7", from_px=(-900, -900), to_px=(-900, -9000)), "outside the sheet"),
-        (e.Redraw(path_px=[(0, 0), (1e6, 1e6)]), "leaves the sheet"),
+        (e.Redraw(path_px=[(0, 0), (1e6, 1e6)], lead_id="any"), "leaves the sheet"),
         (e.MoveBoundary(boundary="t_off", from_r_ms=-300), "keep their order"),
     ],
 )

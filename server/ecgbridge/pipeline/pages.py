@@ -1,19 +1,18 @@
 """The way of one page through the stages, from `geometry` to `quality`."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
 
-from ecgbridge.edits.model import Edit, EditError, PageEdit, PaperEdit
+from ecgbridge.edits.model import Edit, EditError, PaperEdit, hints_of, on_page
+from ecgbridge.edits.outcomes import Target
 from ecgbridge.pipeline import contracts
-from ecgbridge.pipeline.edits.hints import hints_of
-from ecgbridge.pipeline.edits.ink import mended_ink
-from ecgbridge.pipeline.edits.layout import mended_layouts
-from ecgbridge.pipeline.edits.paper import mended_maps
-from ecgbridge.pipeline.edits.quality import mended_quality
-from ecgbridge.pipeline.edits.trace import mended_waveform
+from ecgbridge.pipeline.edits.layout import edited_layouts
+from ecgbridge.pipeline.edits.leads import edited_quality
+from ecgbridge.pipeline.edits.paper import edited_maps
+from ecgbridge.pipeline.edits.traces import edited_ink, edited_waveform
 from ecgbridge.pipeline.memo import Memo
 from ecgbridge.pipeline.release import decided
 from ecgbridge.pipeline.stages import BoundStep, Setting
@@ -34,6 +33,8 @@ class Read:
 
     reading: Reading
     text_reader: TextReader
+    targets: Mapping[str, Target] = field(default_factory=dict)
+    """The leads that a reviewer's edits mean."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class PageRun:
 
     @property
     def _edits(self) -> tuple[Edit, ...]:
-        return tuple(e for e in self.setting.edits if isinstance(e, PageEdit) and e.page == self.page.index)
+        return on_page(self.setting.edits, self.page.index)
 
     def _step(self, stage: Stage) -> BoundStep:
         return self.steps[stage][0]
@@ -81,7 +82,7 @@ class PageRun:
 
     def _maps(self) -> tuple[PaperMap, ...]:
         edits = [edit for edit in self._edits if isinstance(edit, PaperEdit)]
-        maps = self.memo.get(("maps", self.page.index, *edits), lambda: mended_maps(self.page, self._geometry, edits))
+        maps = self.memo.get(("maps", self.page.index, *edits), lambda: edited_maps(self.page, self._geometry, edits))
         return (min(maps, key=partial(_distance_px, self.known_paper)),) if self.known_paper else maps
 
     def _geometry(self, shown: Page) -> tuple[PaperMap, ...]:
@@ -92,22 +93,23 @@ class PageRun:
         """Every way to read the page on this map, best first, each made only when the one before was not trusted."""
         page, edits = self.page, self._edits
         ink, reader, shared = self.memo.get(("ink", paper), partial(self._ink_and_text, paper))
-        ink = mended_ink(ink, paper, edits)
+        ink = edited_ink(ink, paper, edits)
         context = replace(self.setting.context, text_reader=reader, hints=hints_of(edits), memo=shared.get)
         here = replace(self.setting, context=context)
         proposals = self._step("layout").call(here, contracts.layouts, page=page, paper=paper, ink=ink)
-        if not (layouts := mended_layouts(proposals, paper, ink, edits)):
+        if not (layouts := edited_layouts(proposals, paper, ink, edits)):
             yield Read(Reading(page, paper, ink, None, NO_WAVEFORM, NO_QUALITY), reader)
-        for layout in layouts:
+        for edited in layouts:
+            layout = edited.layout
             waveform = self._step("clustering").call(
                 here, partial(contracts.waveform, layout=layout), ink=ink, layout=layout
             )
-            waveform = mended_waveform(waveform, paper, ink, layout, edits)
+            waveform = edited_waveform(waveform, paper, ink, edited, edits)
             seen = {"page": page, "paper": paper, "ink": ink, "layout": layout, "waveform": waveform}
             quality = self._step("quality").call(here, partial(contracts.quality, waveform=waveform), **seen)
             quality = decided(quality, waveform, self.max_risk, may_omit=not edits)
-            quality = mended_quality(quality, paper, layout, edits)
-            yield Read(Reading(page, paper, ink, layout, waveform, quality), reader)
+            quality = edited_quality(quality, edited, edits)
+            yield Read(Reading(page, paper, ink, layout, waveform, quality), reader, edited.targets)
 
     def _ink_and_text(self, paper: PaperMap) -> tuple[Ink, TextReader, Memo]:
         shared = Memo(SHARED_VALUES)

@@ -7,11 +7,10 @@ from functools import partial
 import numpy as np
 
 from ecgbridge.config.holds import MAX_RISK
-from ecgbridge.edits.model import Edit, EditError, IdentityEdit, PageEdit, of_kind
+from ecgbridge.edits.ids import with_ids
+from ecgbridge.edits.model import Edit, EditError, IdentityEdit, PageEdit, hints_of, of_kind
 from ecgbridge.pipeline import contracts
-from ecgbridge.pipeline.edits.boundaries import mended_features
-from ecgbridge.pipeline.edits.findings import mended_findings
-from ecgbridge.pipeline.edits.hints import hints_of
+from ecgbridge.pipeline.edits.interpretation import edited_features, edited_findings, in_time_base, px_per_s
 from ecgbridge.pipeline.memo import Memo
 from ecgbridge.pipeline.pages import NO_WAVEFORM, PageRun, Read
 from ecgbridge.pipeline.profiles import resolve_profile
@@ -115,7 +114,11 @@ class Pipeline:
                 group.append(run.best_reading())
             except PluginError as error:
                 return _with_source(self._unread(pages, error, setting), source_sha256)
-        return _with_source(self._interpret_pages(group, setting), source_sha256)
+        if observer and observer.on_targets:
+            observer.on_targets({edit_id: target for read in group for edit_id, target in read.targets.items()})
+        base_px_per_s = px_per_s(read.reading for read in group)
+        retimed = _setting(age_years, sex, observer, [in_time_base(e, base_px_per_s) for e in setting.edits], pages)
+        return _with_source(self._interpret_pages(group, replace(retimed, page=setting.page)), source_sha256)
 
     def _recordings(self, pages: Iterable[Page], setting: Setting) -> Iterator[Result]:
         """Keeps only the open recording's pages in memory."""
@@ -170,7 +173,7 @@ class Pipeline:
                 features = features.updated(self._vocabulary.features(measured, step.plugin))
         except PluginError as error:
             reasons.append(_plugin_failed(error))
-        features = mended_features(features, waveform.duration_s, setting.edits)
+        features = edited_features(features, waveform.duration_s, setting.edits)
         try:
             for step in self._steps["classifier"] if waveform.segments and not reasons else []:
                 stated = step.call(
@@ -179,7 +182,7 @@ class Pipeline:
                 findings |= {(f.code, f.research): self._vocabulary.finding(f, step.plugin) for f in stated}
         except PluginError as error:
             reasons.append(_plugin_failed(error))
-        ranked = tuple(sorted(mended_findings(findings.values(), setting.edits), key=lambda finding: finding.rank))
+        ranked = tuple(sorted(edited_findings(findings.values(), setting.edits), key=lambda finding: finding.rank))
         known = {"readings": readings, "features": features, "findings": ranked, **seen}
         for step in self._steps["check"]:
             try:
@@ -205,7 +208,7 @@ def _setting(
 ) -> Setting:
     if strays := {edit.page for edit in of_kind(edits, PageEdit)} - {page.index for page in pages}:
         raise EditError(f"An edit is for page {min(strays) + 1}, which is no page of this recording.")
-    own = tuple(edit for edit in edits if not isinstance(edit, IdentityEdit))
+    own = tuple(edit for edit in with_ids(edits) if not isinstance(edit, IdentityEdit))
     hints = Hints(boundaries_s=hints_of(own).boundaries_s)
     return Setting(Context(age_years, sex, hints=hints), observer or Observer(), edits=own)
 

@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from ecgbridge.config.validation_errors import describe_invalid
 from ecgbridge.edits.model import Edit
+from ecgbridge.edits.outcomes import Target
 from ecgbridge.pipeline.contracts import BreachError
 from ecgbridge.pipeline.plugins import Plugin, load_plugin
 from ecgbridge.sdk import (
@@ -38,6 +39,8 @@ class Observer:
     """Stage and CPU seconds, after each call. A `text` call counts within its caller's time too."""
     on_start: Callable[[Stage, str], None] | None = None
     """Stage and plugin, before each call."""
+    on_targets: Callable[[Mapping[str, Target]], None] | None = None
+    """For each page that is read under edits, the lead that each of them was found to mean."""
 
 
 @dataclass(frozen=True)

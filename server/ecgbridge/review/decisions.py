@@ -1,12 +1,13 @@
 """The versions that each of a reviewer's decisions adds, in their order."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
 
-from ecgbridge.edits.model import Edit, SignedEdit
+from ecgbridge.edits.ids import is_same
+from ecgbridge.edits.model import AddLead, RenameLead, SignedEdit
+from ecgbridge.edits.outcomes import Effect, leads_of_one_name
 from ecgbridge.jobs.ledger import Entry, prepare, result_of
 from ecgbridge.review.case import Case
 from ecgbridge.review.errors import RefusedError
@@ -26,12 +27,13 @@ class Decisions:
     case: Case
     who: str
 
-    def save(self, result: Result, identity: Identity, edits: Sequence[Edit]) -> list[Entry]:
+    def save(self, result: Result, identity: Identity, effect: Effect) -> list[Entry]:
         """An edit that was there before keeps its author and its time."""
-        earlier, now, signed = list(self.case.newest.edits), datetime.now(UTC), []
-        for edit in edits:
-            known = next((place for place, each in enumerate(earlier) if each.edit == edit), None)
-            signed.append(SignedEdit(edit=edit, by=self.who, at=now) if known is None else earlier.pop(known))
+        earlier, now, signed = {each.edit.id: each for each in self.case.newest.edits}, datetime.now(UTC), []
+        for edit in effect.edits:
+            known = earlier.get(edit.id)
+            by, at = (known.by, known.at) if known and is_same(known.edit, edit) else (self.who, now)
+            signed.append(SignedEdit(edit=edit, by=by, at=at, outcome=effect.outcomes[edit.id]))
         change = Change(action="mended", made_by=self.who, edits=tuple(signed))
         return [prepare(self.store.blobs, replace(result, reasons=(*result.reasons, MENDED)), identity, change)]
 
@@ -71,6 +73,7 @@ class Decisions:
             raise RefusedError("It has no patient ID. Set the patient first.")
         if not any(np.isfinite(segment.samples_mv).any() for segment in result.waveform.segments):
             raise RefusedError("It has no waveform. Mend the page, or reject it.")
+        _check_names(result, newest)
         withdrawals = []
         if current and not self._is_same_patient(current, newest):
             withdrawals, current = [self._withdrawal(current, note)], None
@@ -96,6 +99,15 @@ class Decisions:
     def _is_same_patient(self, one: Version, other: Version) -> bool:
         with self.store.database.read() as connection:
             return is_same_patient(connection, one.identity.patient, other.identity.patient)
+
+
+def _check_names(result: Result, version: Version) -> None:
+    """No edit gives two leads one name now, but a version that an earlier release saved may have them."""
+    applied = (each.edit for each in version.edits if each.outcome.state == "applied")
+    given = {edit.lead.removeprefix("-") for edit in applied if isinstance(edit, RenameLead | AddLead)}
+    for (_, lead), _ in leads_of_one_name(result):
+        if lead.lead in given:
+            raise RefusedError(f"Two leads are called {lead.lead}. Rename or drop one of them.")
 
 
 def _standing(current: Version | None, *, is_confirmed: bool) -> Standing:

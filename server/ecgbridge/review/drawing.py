@@ -1,20 +1,23 @@
 """A result, placed on its scan. Runs in a worker."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgbridge.edits.model import Edit, TrustLead, of_kind
+from ecgbridge.edits.model import DropLead, Edit, EditError, LayoutStep, RenameLead, TrustLead, of_kind, on_page
 from ecgbridge.formats.json import as_dict
-from ecgbridge.pipeline.edits.boundaries import boundaries_s
-from ecgbridge.pipeline.edits.layout import region_at
-from ecgbridge.review.view import Drawing, LeadView, Line, Place, ReasonView, SegmentView, SheetView
+from ecgbridge.pipeline.edits.interpretation import boundaries_s, px_per_s
+from ecgbridge.pipeline.edits.leads import column_and_row, lead_meant, title_of, with_lead_ids
+from ecgbridge.review.view import Drawing, LayoutView, LeadView, Line, Place, ReasonView, SegmentView, SheetView
 from ecgbridge.sdk import (
     REPRESENTATIVE_R_S,
     SAMPLE_RATE_HZ,
     Box,
     Floats,
+    Layout,
     PaperMap,
     Reason,
     Region,
@@ -28,29 +31,59 @@ LARGEST_PLACE_MM = 30.0  # a wider box names a whole lead, and no stretch of it
 
 
 def drawing_of(result: Result, edits: Sequence[Edit]) -> Drawing:
+    """`edits` are those that were applied."""
+    result = replace(result, sheets=tuple(_identified(sheet, on_page(edits, sheet.page)) for sheet in result.sheets))
     return Drawing(
         result=as_dict(result),
-        sheets=[_sheet(result, sheet) for sheet in result.sheets],
+        sheets=[_sheet(result, sheet, on_page(edits, sheet.page)) for sheet in result.sheets],
         reasons=[_reason(result, reason) for reason in result.reasons],
         overruled=[_reason(result, reason) for reason in result.overruled],
-        vouched=_vouched(result, edits),
+        vouched=[lead for sheet in result.sheets for lead in _vouched(sheet, on_page(edits, sheet.page))],
         segments=list(map(_segment, result.waveform.segments)),
         representative=list(map(_segment, result.features.representative_beats)),
         representative_r_s=REPRESENTATIVE_R_S,
         boundaries_ms={name: s and round(1000 * s, 1) for name, s in boundaries_s(result.features).items()},
+        px_per_s=px_per_s(result.sheets),
     )
 
 
-def _vouched(result: Result, edits: Sequence[Edit]) -> list[str]:
-    return [
-        sheet.layout.regions[region_at(sheet.layout, sheet.paper, edit.at_px)].lead
-        for edit in of_kind(edits, TrustLead)
-        for sheet in result.sheets
-        if sheet.page == edit.page and sheet.paper and sheet.layout
-    ]
+def _identified(sheet: Sheet, edits: Sequence[Edit]) -> Sheet:
+    """Leads that were stored without IDs get theirs, if they still lie as they were laid out."""
+    is_rearranged = any(isinstance(edit, LayoutStep) and not isinstance(edit, RenameLead) for edit in edits)
+    if not (sheet.paper and sheet.layout) or is_rearranged or any(region.id for region in sheet.layout.regions):
+        return sheet
+    return replace(sheet, layout=with_lead_ids(sheet.layout, sheet.paper, edits))
 
 
-def _sheet(result: Result, sheet: Sheet) -> SheetView:
+def _vouched(sheet: Sheet, edits: Sequence[Edit]) -> Iterator[str]:
+    for edit in of_kind(edits, TrustLead):
+        with suppress(EditError):
+            if sheet.paper and sheet.layout and (region := lead_meant(edit, sheet.paper, sheet.layout.regions)):
+                yield region.lead
+
+
+def _layout(layout: Layout, edits: Sequence[Edit]) -> LayoutView:
+    titles = {drop.lead_id or "": drop.lead_name or "" for drop in of_kind(edits, DropLead)}
+    titles |= {region.id: title_of(region) for region in layout.regions}
+    placed = sorted((place, title) for lead_id, title in titles.items() if (place := column_and_row(lead_id)))
+    in_order = [title.split() for _, title in placed] or [title_of(region).split() for region in layout.regions]
+    columns = [region for region in layout.regions if not region.is_strip]
+    is_side_by_side = len({region.row for region in columns}) < len(columns)
+    chest_gain = next((region.gain_mm_mv for region in layout.regions if region.lead.startswith("V")), None)
+    return LayoutView(
+        name=layout.name,
+        leads=[words[0] for words in in_order if len(words) == 1],
+        strips=[words[0] for words in in_order if len(words) > 1],
+        simultaneous=is_side_by_side and max(region.start_s for region in columns) < SHORTEST_GAP_S,
+        speed_mm_s=layout.speed_mm_s,
+        gain_mm_mv=layout.gain_mm_mv,
+        chest_gain_mm_mv=None if chest_gain == layout.gain_mm_mv else chest_gain,
+        speed_assumed=layout.speed_source == "assumed",
+        gain_assumed=layout.gain_source == "assumed",
+    )
+
+
+def _sheet(result: Result, sheet: Sheet, edits: Sequence[Edit]) -> SheetView:
     paper, leads = sheet.paper, []
     if paper and sheet.layout:
         segments = [segment for segment in result.waveform.segments if segment.page == sheet.page]
@@ -62,6 +95,7 @@ def _sheet(result: Result, sheet: Sheet) -> SheetView:
         quarters=paper.quarters if paper else 0,
         px_per_mm=paper.px_per_mm if paper else None,
         corners_px=_outline(paper, Box(0, 0, paper.width_mm, paper.height_mm)) if paper else [],
+        layout=_layout(sheet.layout, edits) if sheet.layout else None,
         leads=leads,
     )
 
@@ -85,6 +119,7 @@ def _lead(result: Result, paper: PaperMap, region: Region, segment: Segment) -> 
             if end - first > SHORTEST_GAP_S * SAMPLE_RATE_HZ
         ]
     return LeadView(
+        id=region.id or None,
         lead=region.lead,
         is_strip=region.is_strip,
         inverted=region.inverted,

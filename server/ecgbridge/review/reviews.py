@@ -1,6 +1,6 @@
 """All that a reviewer can see and do. Pixels are touched only in workers; every method waits for its answer."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 
@@ -8,8 +8,11 @@ import sqlalchemy as sa
 import structlog
 
 from ecgbridge.config import Settings
-from ecgbridge.edits.model import MAX_EDITS, Edit, EditError, IdentityEdit
-from ecgbridge.identity.corrections import corrected_identity
+from ecgbridge.edits.ids import is_same, with_ids
+from ecgbridge.edits.merge import Choice, merge
+from ecgbridge.edits.model import MAX_EDITS, Edit, EditError, IdentityEdit, Outcome
+from ecgbridge.edits.outcomes import Effect
+from ecgbridge.identity.corrections import check_dates, corrected_identity, identity_outcomes
 from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs import ledger
 from ecgbridge.jobs.holds import IdentityCheck
@@ -21,7 +24,7 @@ from ecgbridge.review.case import Case, find_case
 from ecgbridge.review.decisions import Decisions
 from ecgbridge.review.errors import RefusedError
 from ecgbridge.review.rereading import reprocess
-from ecgbridge.review.view import Drawing, View
+from ecgbridge.review.view import Drawing, Merged, View
 from ecgbridge.sdk import Identity, Result
 from ecgbridge.store import audit, pictures, result_file, verdicts
 from ecgbridge.store.folder import UNAVAILABLE, Store
@@ -46,7 +49,9 @@ class Reviews:
     def view(self, recording_id: int, version: int | None = None) -> View:
         case = self._case(recording_id)
         shown = case.version(version)
-        return _view(case, shown, self.drawing(shown.sha256, [signed.edit for signed in shown.edits]), shown.identity)
+        outcomes = {signed.edit.id: signed.outcome for signed in shown.edits}
+        drawing = self.drawing(shown.sha256, _applied(_edits_of(shown), outcomes))
+        return _view(case, shown, drawing, shown.identity, outcomes)
 
     def drawing(self, sha256: str, edits: Sequence[Edit] = ()) -> Drawing:
         """Of a stored result, which need not be a version."""
@@ -58,18 +63,35 @@ class Reviews:
         """The recording under these edits in place of its stored ones. Stores nothing."""
         case = self._case(recording_id)
         with self._worker() as worker:
-            result, identity = self._mend(worker, case, edits)
-            drawing = worker.call(tasks.draw, result_file.pack(result), _of_the_reading(edits))
-        return _view(case, case.newest, drawing, identity)
+            result, identity, effect = self._mend(worker, case, edits)
+            applied = _of_the_reading(_applied(effect.edits, effect.outcomes))
+            drawing = worker.call(tasks.draw, result_file.pack(result), applied)
+        return _view(case, case.newest, drawing, identity, effect.outcomes)
+
+    def merge(
+        self, recording_id: int, base_version: int, edits: Sequence[Edit], choices: Mapping[str, Choice]
+    ) -> Merged:
+        """Edits that were made on an earlier version, carried over to the newest. Stores nothing."""
+        case = self._case(recording_id)
+        base, newest = case.version(base_version), case.newest
+        merged = merge(
+            _edits_of(base),
+            with_ids(edits, _edits_of(base)),
+            _edits_of(newest),
+            choices,
+            is_other_patient=not base.identity.patient.may_be(newest.identity.patient),
+        )
+        return Merged(**dict(merged), version=newest.number)
 
     def save(self, recording_id: int, expected_version: int, edits: Sequence[Edit], who: str) -> Version:
         """A held version under these edits. Nothing is sent until it is released."""
         case = self._case(recording_id, expected_version)
-        if list(edits) == [signed.edit for signed in case.newest.edits]:
+        stored = _edits_of(case.newest)
+        if len(edits) == len(stored) and all(map(is_same, edits, stored)):
             raise RefusedError("These are the edits that the version has already.")
         with self._worker() as worker:
-            result, identity = self._mend(worker, case, edits)
-        return self._enter(case, Decisions(self._store, case, who).save(result, identity, edits))
+            result, identity, effect = self._mend(worker, case, edits)
+        return self._enter(case, Decisions(self._store, case, who).save(result, identity, effect))
 
     def release(self, recording_id: int, expected_version: int, who: str, note: str = "") -> Version:
         """In spite of its doubts, which stay on record."""
@@ -150,7 +172,7 @@ class Reviews:
     def _stored(self, case: Case, version: Version | None = None) -> tasks.Stored:
         source = Source(self._store.blobs.url, case.document.sha256, self._settings.limits)
         version = version or case.newest
-        return tasks.Stored(source, version.sha256, _of_the_reading(signed.edit for signed in version.edits))
+        return tasks.Stored(source, version.sha256, _of_the_reading(_edits_of(version)))
 
     @contextmanager
     def _worker(self, urgency: Urgency = Urgency.PREVIEW) -> Iterator[Worker]:
@@ -160,14 +182,21 @@ class Reviews:
         except PoolClosed:
             raise WorkerError("The server is stopping. Try again when it is back.") from None
 
-    def _mend(self, worker: Worker, case: Case, edits: Sequence[Edit]) -> tuple[Result, Identity]:
-        if len(edits) > MAX_EDITS:
+    def _mend(self, worker: Worker, case: Case, sent: Sequence[Edit]) -> tuple[Result, Identity, Effect]:
+        if len(sent) > MAX_EDITS:
             raise EditError(f"A recording may have {MAX_EDITS} edits at most.")
+        edits = with_ids(sent, _edits_of(case.newest))
         identity = corrected_identity(case.document.identity, edits)
+        if identity not in (case.newest.identity, case.document.identity):
+            check_dates(case.document.identity, identity)
         subject = Subject.of(identity, case.document.received_at)
-        packed, own_header = worker.call(tasks.mend, self._stored(case), _of_the_reading(edits), subject)
+        packed, effect, own_header = worker.call(tasks.mend, self._stored(case), _of_the_reading(edits), subject)
+        _refuse_misfits(case, [edit for edit, as_sent in zip(edits, sent, strict=True) if not as_sent.id], effect)
+        bound = {edit.id: edit for edit in effect.edits}
+        outcomes = {**effect.outcomes, **identity_outcomes(case.document.identity, edits)}
+        effect = Effect(tuple(bound.get(edit.id, edit) for edit in edits), outcomes, effect.misfits)
         check = IdentityCheck(self._settings.holds, self._store.database, case.document, own_header)
-        return check.applied(ledger.as_held(result_file.unpack(packed)), identity), identity
+        return check.applied(ledger.as_held(result_file.unpack(packed)), identity), identity, effect
 
     def _enter(self, case: Case, entries: Sequence[ledger.Entry]) -> Version:
         document, seen = case.document, case.newest
@@ -190,6 +219,22 @@ class Reviews:
         return version
 
 
+def _refuse_misfits(case: Case, without_ids: Iterable[Edit], effect: Effect) -> None:
+    """Who sends an edit without an ID cannot look up its outcome, and is told by a refusal."""
+    void_already = {signed.edit.id for signed in case.newest.edits if signed.outcome.state == "void"}
+    for edit in without_ids:
+        if edit.id in effect.misfits and edit.id not in void_already:
+            raise EditError(effect.misfits[edit.id])
+
+
+def _edits_of(version: Version) -> list[Edit]:
+    return [signed.edit for signed in version.edits]
+
+
+def _applied(edits: Iterable[Edit], outcomes: Mapping[str, Outcome]) -> list[Edit]:
+    return [edit for edit in edits if outcomes[edit.id].state == "applied"]
+
+
 def _of_the_reading(edits: Iterable[Edit]) -> tuple[Edit, ...]:
     """Without those that name the patient, which no worker needs."""
     return tuple(edit for edit in edits if not isinstance(edit, IdentityEdit))
@@ -205,16 +250,21 @@ def _detail(entry: ledger.Entry, version: Version) -> str:
     return detail
 
 
-def _view(case: Case, version: Version, drawing: Drawing, identity: Identity) -> View:
+def _view(case: Case, version: Version, drawing: Drawing, identity: Identity, outcomes: Mapping[str, Outcome]) -> View:
     current = in_force(case.versions)
     return View.model_construct(
         **dict(drawing),
         document_id=case.document.id,
         recording_id=version.recording_id,
         version=version.number,
+        action=version.action,
+        made_by=version.made_by,
+        made_at=version.created_at,
+        note=version.note,
         standing=version.standing,
         confirmed_by=version.confirmed_by,
         version_in_force=current.number if current else None,
         identity=identity,
         edits=list(version.edits),
+        outcomes=dict(outcomes),
     )

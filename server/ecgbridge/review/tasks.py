@@ -1,12 +1,13 @@
 """What a worker does for a reviewer. The server only names these; they import their libraries in the worker."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
-from ecgbridge.edits.model import Edit, SetCorners, Turn, of_kind
+from ecgbridge.edits.model import Edit, MoveBoundary, SetCorners, Turn, of_kind
+from ecgbridge.edits.outcomes import Effect, Target
 from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs import pictures
 from ecgbridge.jobs.pictures import StagePicture
@@ -42,7 +43,7 @@ class Stored:
         raise NotFoundError("The recording has no such page.")
 
 
-class _Desk:
+class _OpenDocument:
     """A document that is being reviewed, with what has been worked out for it."""
 
     def __init__(self, source: Source) -> None:
@@ -53,12 +54,13 @@ class _Desk:
         self.memos: dict[str, Memo] = defaultdict(lambda: Memo(KEPT_ANSWERS))
 
 
-_desk = lru_cache(OPEN_DOCUMENTS)(_Desk)
+_opened = lru_cache(OPEN_DOCUMENTS)(_OpenDocument)
 
 
-def mend(stored: Stored, edits: tuple[Edit, ...], subject: Subject) -> tuple[bytes, Identity | None]:
+def mend(stored: Stored, edits: tuple[Edit, ...], subject: Subject) -> tuple[bytes, Effect, Identity | None]:
     """The packed result under these edits in place of the stored ones, and what the document's own header says."""
-    return result_file.pack(_mended(stored, edits, subject, None)), _desk(stored.source).document.identity
+    result, effect = _edited(stored, edits, subject, None)
+    return result_file.pack(result), effect, _opened(stored.source).document.identity
 
 
 def draw(packed: bytes, edits: tuple[Edit, ...] = ()) -> Drawing:
@@ -76,7 +78,7 @@ def tile(stored: Stored, page: int, level: int, column: int, row: int) -> bytes:
 
 
 def thumbnail(stored: Stored, scans: Mapping[int, str]) -> bytes:
-    """`scans` are those that are kept. Past the desk, so that a worklist does not push off it what is being mended."""
+    """`scans` are those that are kept. It leaves the open documents alone, or a worklist would close them all."""
     sheet = stored.sheet(None)
     if sheet.page in scans:
         pixels = pictures.decoded(Blobs(stored.source.blobs_url).get(scans[sheet.page]))
@@ -96,30 +98,45 @@ def stage_pictures(stored: Stored, subject: Subject) -> tuple[StagePicture, ...]
         if (key := (page, stage, plugins[stage], title)) not in drawn:
             drawn[key] = pictures.fitted(pixels, pictures.STAGE_SIDE_PX)
 
-    _mended(stored, stored.edits, subject, Observer(on_picture=keep, on_start=plugins.__setitem__))
+    _edited(stored, stored.edits, subject, Observer(on_picture=keep, on_start=plugins.__setitem__))
     return tuple(StagePicture(*key, jpeg) for key, jpeg in drawn.items())
 
 
 def _pixels(stored: Stored, page: int) -> Pixels:
-    return _desk(stored.source).page(stored.sheet(page).page).pixels
+    return _opened(stored.source).page(stored.sheet(page).page).pixels
 
 
-def _mended(stored: Stored, edits: tuple[Edit, ...], subject: Subject, observer: "Observer | None") -> Result:
-    desk, before, sha256 = _desk(stored.source), stored.result(), stored.source.sha256
-    subject = subject.completed_by(desk.document)
+def _edited(
+    stored: Stored, edits: tuple[Edit, ...], subject: Subject, observer: "Observer | None"
+) -> tuple[Result, Effect]:
+    from ecgbridge.pipeline import Observer
+    from ecgbridge.pipeline.edits.interpretation import px_per_s
+    from ecgbridge.pipeline.edits.replay import replay
+
+    opened, before, sha256 = _opened(stored.source), stored.result(), stored.source.sha256
+    subject = subject.completed_by(opened.document)
     profile, age_years, sex = before.provenance.profile, subject.age_years, subject.sex
-    if (waveform := desk.document.waveform) is not None:
-        return pipeline_of(profile).analyze(
-            waveform, age_years=age_years, sex=sex, source_sha256=sha256, observer=observer, edits=edits
-        )
-    is_same_paper = all(of_kind(edits, kind) == of_kind(stored.edits, kind) for kind in (Turn, SetCorners))
-    return pipeline_of(profile).mend(
-        [desk.page(sheet.page) for sheet in before.sheets],
-        edits,
-        papers={sheet.page: sheet.paper for sheet in before.sheets if sheet.paper and is_same_paper},
-        memo=None if observer else desk.memos[profile],
-        age_years=age_years,
-        sex=sex,
-        source_sha256=sha256,
-        observer=observer,
-    )
+
+    def read(fitting: Sequence[Edit]) -> tuple[Result, dict[str, Target]]:
+        pipeline, targets = pipeline_of(profile), dict[str, Target]()
+        watching = replace(observer or Observer(), on_targets=targets.update)
+        if (waveform := opened.document.waveform) is not None:
+            return pipeline.analyze(
+                waveform, age_years=age_years, sex=sex, source_sha256=sha256, observer=watching, edits=fitting
+            ), targets
+        is_same_paper = all(of_kind(fitting, kind) == of_kind(stored.edits, kind) for kind in (Turn, SetCorners))
+        return pipeline.mend(
+            [opened.page(sheet.page) for sheet in before.sheets],
+            fitting,
+            papers={sheet.page: sheet.paper for sheet in before.sheets if sheet.paper and is_same_paper},
+            memo=None if observer else opened.memos[profile],
+            age_years=age_years,
+            sex=sex,
+            source_sha256=sha256,
+            observer=watching,
+        ), targets
+
+    # A stored boundary that names no time base has that of its version.
+    unbound = [edit for edit in of_kind(stored.edits, MoveBoundary) if edit.px_per_s is None]
+    base = {"px_per_s": px_per_s(before.sheets)}
+    return replay(read, [edit.model_copy(update=base) if edit in unbound else edit for edit in edits])

@@ -1,11 +1,14 @@
 """All that the review page draws of one version. Places are in the pixels of the scan as it came."""
 
+from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel
 
-from ecgbridge.edits.model import SignedEdit
+from ecgbridge.edits.merge import Merge
+from ecgbridge.edits.model import Outcome, SignedEdit
 from ecgbridge.sdk import Boundary, Identity, Standing
+from ecgbridge.store.results import Action
 
 Place = tuple[float, float]
 Line = list[float]
@@ -13,6 +16,8 @@ Line = list[float]
 
 
 class LeadView(BaseModel):
+    id: str | None
+    """What an edit gives as `lead_id`. None in a version that an earlier release saved with leads rearranged."""
     lead: str
     is_strip: bool
     inverted: bool
@@ -21,13 +26,29 @@ class LeadView(BaseModel):
     outline_px: list[Place]
     """Clockwise from the upright box's top left corner."""
     at_px: Place
-    """What an edit gives to mean this lead."""
+    """The middle of the line that it rests on."""
     from_px: Place
     to_px: Place
     """The ends of the line that it rests on."""
     trace_px: list[Line]
     doubtful_px: list[Line]
     """The stretches of the trace that a reason points at, and a straight line across each gap."""
+
+
+class LayoutView(BaseModel):
+    """A sheet's layout and calibration, as `layout` and `calibrate` edits would state them."""
+
+    name: str
+    leads: list[str]
+    """Down each column in turn, with those that were dropped and without those that were added."""
+    strips: list[str]
+    simultaneous: bool
+    speed_mm_s: float
+    gain_mm_mv: float
+    chest_gain_mm_mv: float | None
+    """None unless it differs."""
+    speed_assumed: bool
+    gain_assumed: bool
 
 
 class SheetView(BaseModel):
@@ -39,6 +60,7 @@ class SheetView(BaseModel):
     px_per_mm: float | None
     corners_px: list[Place]
     """Of the sheet as it was mapped, clockwise from its top left. Empty without a map."""
+    layout: LayoutView | None
     leads: list[LeadView]
 
 
@@ -72,6 +94,8 @@ class Drawing(BaseModel):
     representative_r_s: float
     boundaries_ms: dict[Boundary, float | None]
     """Of the representative beat, from its R."""
+    px_per_s: float | None
+    """The time base, for a `boundary` edit. None for a signal that came digital."""
 
 
 class View(Drawing):
@@ -79,6 +103,11 @@ class View(Drawing):
     recording_id: int
     version: int
     """For a preview, the version that it would follow."""
+    action: Action
+    made_by: str
+    made_at: datetime
+    note: str
+    """Of a rejected version, the reason."""
     standing: Standing
     confirmed_by: str
     version_in_force: int | None
@@ -86,3 +115,10 @@ class View(Drawing):
     identity: Identity
     edits: list[SignedEdit]
     """The stored ones, also in a preview."""
+    outcomes: dict[str, Outcome]
+    """By ID, of the edits that this reading was made with."""
+
+
+class Merged(Merge):
+    version: int
+    """The newest, on which `edits` build."""

@@ -1,6 +1,6 @@
 """Which lead is printed where, and at what scale."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Literal
 
 from ecgbridge.sdk.page import Box
@@ -26,6 +26,8 @@ class Region:
     """A rhythm strip below the columns."""
     inverted: bool = False
     """Printed upside down, as -aVR is in Cabrera order. The waveform has it the right way up."""
+    id: str = field(default="", compare=False, kw_only=True)
+    """Filled in by the host. A reviewer's edits know the lead by it."""
 
     def named(self, label: str) -> "Region":
         """Under a label as it is printed, in which a minus says upside down."""

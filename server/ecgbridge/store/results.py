@@ -8,6 +8,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from ecgbridge.edits.model import SignedEdit
+from ecgbridge.edits.outcomes import load_edits
 from ecgbridge.formats import coding
 from ecgbridge.formats.uids import new_uid
 from ecgbridge.sdk import Finding, Identity, Measurement, Result, Standing, Status
@@ -122,7 +123,7 @@ def _version(row: sa.Row[Any]) -> Version:
     stored: dict[str, Any] = row._asdict() | {
         "number": row.version,
         "identity": Identity.model_validate(row.identity),
-        "edits": tuple(map(SignedEdit.model_validate, row.edits)),
+        "edits": load_edits(row.edits),
     }
     return Version(**{name: stored[name] for name in Version.__dataclass_fields__})
 

@@ -1,1 +1,1 @@
-"""A reviewer's edits, applied to what a stage has returned: one module a stage, and no plugin can get round them."""
+"""A reviewer's edits, applied to what a stage has returned, so that no plugin can get round them."""

@@ -1,65 +1,47 @@
-"""After `layout`: the layout as a whole, speed and gain, and single leads."""
+"""After `layout`: speed and gain, and the layout that a reviewer chose, ruled onto the sheet."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise, product
+from statistics import median
+
+import numpy as np
 
 from ecgbridge.edits.model import (
-    AddLead,
     Calibrate,
-    DropLead,
     Edit,
     EditError,
-    MoveLead,
-    Point,
-    RenameLead,
+    LayoutStep,
+    LeadEdit,
     SetLayout,
+    hints_of,
     last_of,
     of_kind,
 )
-from ecgbridge.pipeline.edits.hints import hints_of
-from ecgbridge.pipeline.edits.ruling import ruled
+from ecgbridge.pipeline.edits.leads import EditedLayout, edited_leads, with_lead_ids
 from ecgbridge.sdk import Box, Ink, Layout, PaperMap, Reason, Region
 
 STANDARD_SPEED_MM_S, STANDARD_GAIN_MM_MV = 25.0, 10.0
-SAME_ROW_MM = 6.0  # rows lie 12 mm apart and more
-SAME_COLUMN_MM = 3.0  # a lead that begins this near the others of its column shares their clock
-LONE_HEIGHT_MM = 30.0
-SHORTEST_LEAD_MM = 5.0
-FARTHEST_CLICK_MM = 10.0
-OFF_SHEET_MM = 5.0
+BASELINE_MM = 2.0  # most of a row's ink lies in a band as high as this
+LEAST_PITCH = 0.55  # of the mean distance between rows
+SMALLEST_PLACE_MM = 4.0
 NO_SCALE = Reason("scale_unknown", "The size of a millimetre on this scan is not known. Set the scale.")
 NO_CALIBRATION = Reason("scale_assumed", "25 mm/s and 10 mm/mV were assumed. Check them, and set speed and gain.")
 
 
-def mended_layouts(proposals: Sequence[Layout], paper: PaperMap, ink: Ink, edits: Sequence[Edit]) -> Sequence[Layout]:
-    """A reviewer mends what was shown, so edits leave only the best proposal. They can do without any."""
+def edited_layouts(proposals: Sequence[Layout], paper: PaperMap, ink: Ink, edits: Sequence[Edit]) -> list[EditedLayout]:
+    """Edits of the layout leave only the proposal that they were made on. They can do without any."""
     whole = last_of(edits, SetLayout)
     since = max((place for place, edit in enumerate(edits) if edit is whole), default=0)
-    singles = [edit for edit in edits[since:] if isinstance(edit, RenameLead | DropLead | MoveLead | AddLead)]
-    if not whole and not singles:
-        return [_regained(_retimed(layout, paper, edits), edits) for layout in proposals]
-    layout = _retimed(proposals[0] if proposals else _blank(paper, edits), paper, edits)
-    layout = ruled(layout, paper, ink, whole) if whole else layout
-    for edit in singles:
-        regions = _with_lead_edit(layout, paper, edit)
-        layout = replace(layout, regions=regions, doubts=_still_open(layout, regions))
-    if not layout.regions:
-        raise EditError("No lead would be left. Reject the page instead.")
-    return [_regained(layout, edits)]
-
-
-def region_at(layout: Layout, paper: PaperMap, at_px: Point) -> int:
-    """The place in `layout.regions` of the lead that a click means."""
-    x, y = paper.to_mm(at_px).tolist()
-
-    def distances_mm(region: Region) -> tuple[float, float]:
-        box = region.box_mm
-        return max(box.left - x, x - box.right, box.top - y, y - box.bottom, 0), abs(y - region.zero_mm)
-
-    nearest = min(layout.regions, key=distances_mm, default=None)
-    if nearest is None or distances_mm(nearest)[0] > FARTHEST_CLICK_MM:
-        raise EditError("An edit points at a place where there is no lead. Undo it, or add a lead there.")
-    return layout.regions.index(nearest)
+    steps = [edit for edit in edits[since:] if isinstance(edit, LayoutStep)]
+    meant = {edit.lead_id for edit in of_kind(edits, LeadEdit)}
+    layouts = [with_lead_ids(_retimed(proposal, paper, edits), paper, edits) for proposal in proposals]
+    layouts.sort(key=lambda layout: meant.isdisjoint(region.id for region in layout.regions))
+    if whole or steps:
+        layout = layouts[0] if layouts else _retimed(_blank(paper, edits), paper, edits)
+        layouts = [with_lead_ids(_ruled(layout, paper, ink, whole), paper, edits) if whole else layout]
+    edited = (edited_leads(layout, paper, steps, edits) for layout in layouts)
+    return [replace(each, layout=_with_gains(each.layout, edits)) for each in edited if each.layout.regions]
 
 
 def _blank(paper: PaperMap, edits: Sequence[Edit]) -> Layout:
@@ -79,7 +61,7 @@ def _retimed(layout: Layout, paper: PaperMap, edits: Sequence[Edit]) -> Layout:
     return replace(timed, regions=tuple(replace(r, start_s=r.start_s * stretch) for r in layout.regions))
 
 
-def _regained(layout: Layout, edits: Sequence[Edit]) -> Layout:
+def _with_gains(layout: Layout, edits: Sequence[Edit]) -> Layout:
     for edit in of_kind(edits, Calibrate):
         if edit.gain_mm_mv:
             layout = replace(layout, gain_mm_mv=edit.gain_mm_mv, gain_source="reviewer")
@@ -91,51 +73,61 @@ def _regained(layout: Layout, edits: Sequence[Edit]) -> Layout:
     return layout
 
 
-def _still_open(layout: Layout, regions: Sequence[Region]) -> tuple[Reason, ...]:
-    """A doubt about where a lead is, or which it is, ends when the reviewer has changed that lead."""
-    changed = [region for region in layout.regions if region not in regions]
-    return tuple(
-        doubt
-        for doubt in layout.doubts
-        if not any(r.box_mm.contains(*doubt.box_mm.centre) if doubt.box_mm else doubt.lead == r.lead for r in changed)
+def _ruled(proposal: Layout, paper: PaperMap, ink: Ink, edit: SetLayout) -> Layout:
+    area, row_count = _area(proposal, paper, edit), edit.rows + len(edit.strips)
+    if min(area.width / edit.columns, area.height / row_count) < SMALLEST_PLACE_MM:
+        raise EditError("The box around the traces is too small for that layout. Is the page upright?", edit.id)
+    known = () if edit.area_px else proposal.regions
+    lines_mm = sorted(median(r.zero_mm for r in known if r.row == row) for row in {r.row for r in known})
+    if len(lines_mm) != row_count:
+        lines_mm = _densest_lines_mm(ink, area, row_count)
+    spans_mm = sorted((r.box_mm.left, r.box_mm.right) for r in known if r.row == 0)
+    if len(spans_mm) != edit.columns:
+        spans_mm = list(pairwise(np.linspace(area.left, area.right, edit.columns + 1).tolist()))
+    half_mm = float(np.diff(lines_mm).mean() if row_count > 1 else area.height) / 2
+    gains_mm_mv = {region.lead: region.gain_mm_mv for region in proposal.regions}
+
+    def region(name: str, row: int, left: float, right: float, before_mm: float) -> Region:
+        box = Box(left, lines_mm[row] - half_mm, right, lines_mm[row] + half_mm)
+        start_s = 0.0 if edit.simultaneous else before_mm * proposal.map_scale / proposal.speed_mm_s
+        gain_mm_mv = gains_mm_mv.get(name, proposal.gain_mm_mv)
+        return Region("", box, start_s, lines_mm[row], gain_mm_mv, row, is_strip=row >= edit.rows).named(name)
+
+    regions = [
+        region(name, row, *spans_mm[column], sum(right - left for left, right in spans_mm[:column]))
+        for name, (column, row) in zip(edit.names, product(range(edit.columns), range(edit.rows)), strict=True)
+    ]
+    regions += [
+        region(name, row, spans_mm[0][0], spans_mm[-1][1], 0) for row, name in enumerate(edit.strips, edit.rows)
+    ]
+    return replace(
+        proposal,
+        name=f"{edit.rows}x{edit.columns}" + (f"+{len(edit.strips)}" if edit.strips else ""),
+        regions=tuple(regions),
+        confidence=1.0,
+        doubts=tuple(doubt for doubt in proposal.doubts if doubt.code.startswith("scale_")),
     )
 
 
-def _with_lead_edit(
-    layout: Layout, paper: PaperMap, edit: RenameLead | DropLead | MoveLead | AddLead
-) -> tuple[Region, ...]:
-    regions = list(layout.regions)
-    if isinstance(edit, AddLead):
-        gain_mm_mv = next((r.gain_mm_mv for r in regions if r.lead[0] == edit.lead[0]), layout.gain_mm_mv)
-        new = Region("", Box(0, 0, 0, LONE_HEIGHT_MM), 0, 0, gain_mm_mv, is_strip=edit.is_strip)
-        return (*regions, _placed(new.named(edit.lead), layout, paper, edit))
-    place = region_at(layout, paper, edit.at_px)
-    if isinstance(edit, DropLead):
-        del regions[place]
-    elif isinstance(edit, RenameLead):
-        regions[place] = regions[place].named(edit.lead)
-    else:
-        regions[place] = _placed(regions[place], layout, paper, edit)
-    return tuple(regions)
+def _area(proposal: Layout, paper: PaperMap, edit: SetLayout) -> Box:
+    if edit.area_px:
+        corners = paper.to_mm(edit.area_px).clip(0, (paper.width_mm, paper.height_mm))
+        return Box(*corners.min(axis=0).tolist(), *corners.max(axis=0).tolist())
+    if not proposal.regions:
+        raise EditError("No traces were found to lay that layout on. Draw a box around them.", edit.id)
+    boxes = [region.box_mm for region in proposal.regions]
+    return Box(min(box.left for box in boxes), 0, max(box.right for box in boxes), paper.height_mm)
 
 
-def _placed(region: Region, layout: Layout, paper: PaperMap, edit: MoveLead | AddLead) -> Region:
-    """In the row, and on the clock, of the leads beside it."""
-    (left, left_y), (right, right_y) = sorted(paper.to_mm([edit.from_px, edit.to_px]).tolist())
-    zero, half = (left_y + right_y) / 2, region.box_mm.height / 2
-    if left < -OFF_SHEET_MM or right > paper.width_mm + OFF_SHEET_MM or not 0 <= zero <= paper.height_mm:
-        raise EditError(f"Lead {region.lead} would lie outside the sheet. Set the sheet's corners first.")
-    if right - left < SHORTEST_LEAD_MM:
-        raise EditError(f"Lead {region.lead} would be shorter than {SHORTEST_LEAD_MM:g} mm. Is the page upright?")
-    row = next(
-        (other.row for other in layout.regions if abs(other.zero_mm - zero) < SAME_ROW_MM),
-        max((other.row + 1 for other in layout.regions), default=0),
-    )
-    start_s = 0.0
-    if before := [other for other in layout.regions if other.box_mm.left < left + SAME_COLUMN_MM]:
-        beside = min(before, key=lambda other: abs(other.box_mm.left - left))
-        start_s = beside.start_s + (left - beside.box_mm.left) * layout.map_scale / layout.speed_mm_s
-        if start_s < 0:
-            left, start_s = beside.box_mm.left, beside.start_s
-    start_s = start_s if edit.start_s is None else edit.start_s
-    return replace(region, box_mm=Box(left, zero - half, right, zero + half), start_s=start_s, zero_mm=zero, row=row)
+def _densest_lines_mm(ink: Ink, area: Box, count: int) -> list[float]:
+    """The heights at which most ink lies, top to bottom. Without enough ink, they are evenly spaced."""
+    left, top, right, bottom = (max(0, round(mm * ink.px_per_mm)) for mm in vars(area).values())
+    density = ink.trace[top:bottom, left:right].sum(axis=1)
+    y_mm = (top + np.arange(len(density)) + 0.5) / ink.px_per_mm
+    near = np.abs(y_mm[:, None] - y_mm)
+    density, pitch_mm = np.maximum(BASELINE_MM - near, 0) @ density, area.height / count
+    lines_mm: list[float] = []
+    while len(lines_mm) < count and density.any():
+        lines_mm.append(float(y_mm[densest := density.argmax()]))
+        density[near[densest] < LEAST_PITCH * pitch_mm] = 0
+    return sorted(lines_mm) if len(lines_mm) == count else [area.top + (k + 0.5) * pitch_mm for k in range(count)]

@@ -20,7 +20,7 @@ NODE_STEP_MM = 5.0
 UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32)
 
 
-def mended_maps(page: Page, geometry: Geometry, edits: Sequence[Edit]) -> tuple[PaperMap, ...]:
+def edited_maps(page: Page, geometry: Geometry, edits: Sequence[Edit]) -> tuple[PaperMap, ...]:
     corners, scale = last_of(edits, SetCorners), last_of(edits, SetScale)
     maps = _within_corners(page, geometry, corners) if corners else geometry(page)
     if isinstance(turn := next((e for e in reversed(edits) if isinstance(e, Turn | SetCorners)), None), Turn):
@@ -41,12 +41,12 @@ def _within_corners(page: Page, geometry: Geometry, edit: SetCorners) -> tuple[P
     sides = np.roll(corners, -1, axis=0) - corners
     following, lengths = np.roll(sides, -1, axis=0), np.linalg.norm(sides, axis=1)
     if (sides[:, 0] * following[:, 1] <= sides[:, 1] * following[:, 0]).any() or lengths.min() < SHORTEST_SIDE_PX:
-        raise EditError("The corners must go clockwise round the sheet, from its top left.")
+        raise EditError("The corners must go clockwise round the sheet, from its top left.", edit.id)
     size_px = np.array([page.width_px, page.height_px])
     if (np.abs(corners - size_px / 2) > size_px).any():
-        raise EditError("A corner lies far outside the scan.")
+        raise EditError("A corner lies far outside the scan.", edit.id)
     if edit.size_mm:
-        _check_size(*edit.size_mm)
+        _check_size(*edit.size_mm, edit)
         across, down = (np.arange(math.ceil(mm / NODE_STEP_MM) + 1) * NODE_STEP_MM for mm in edit.size_mm)
         to_scan = cv2.getPerspectiveTransform(UNIT_SQUARE * np.array(edit.size_mm, np.float32), corners)
         nodes_px = cv2.perspectiveTransform(np.stack(np.meshgrid(across, down), axis=-1), to_scan)
@@ -65,12 +65,12 @@ def _carried(points: Floats, homography: Floats) -> Floats:
 
 def _scaled(paper: PaperMap, edit: SetScale) -> PaperMap:
     if math.dist(edit.from_px, edit.to_px) < SHORTEST_MEASURE_PX:
-        raise EditError("The two places of the scale lie too near each other. Take a longer stretch.")
+        raise EditError("The two places of the scale lie too near each other. Take a longer stretch.", edit.id)
     factor = edit.length_mm / math.dist(*paper.to_mm([edit.from_px, edit.to_px]))
-    _check_size(paper.width_mm * factor, paper.height_mm * factor)
+    _check_size(paper.width_mm * factor, paper.height_mm * factor, edit)
     return replace(paper, step_mm=paper.step_mm * factor, scale_source="reviewer")
 
 
-def _check_size(width_mm: float, height_mm: float) -> None:
+def _check_size(width_mm: float, height_mm: float, edit: Edit) -> None:
     if width_mm * height_mm > LARGEST_SHEET_MM2 or min(width_mm, height_mm) < SHORTEST_SHEET_MM:
-        raise EditError(f"That would make the sheet {width_mm:.0f} by {height_mm:.0f} mm. Check the length.")
+        raise EditError(f"That would make the sheet {width_mm:.0f} by {height_mm:.0f} mm. Check the length.", edit.id)

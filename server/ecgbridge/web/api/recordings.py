@@ -6,8 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
+from ecgbridge.edits.merge import Choice
 from ecgbridge.edits.model import MAX_EDITS, Edit
 from ecgbridge.review import View
+from ecgbridge.review.view import Merged
 from ecgbridge.sdk import Stage
 from ecgbridge.store import audit, earlier, overview, results
 from ecgbridge.store.paging import NotFoundError
@@ -34,6 +36,11 @@ class Seen(Body):
 
 class SavedEdits(Edits, Seen):
     pass
+
+
+class UnsavedEdits(Edits):
+    version: Number = Field(description="The one that they were made on.")
+    choices: dict[str, Choice] = Field(default={}, max_length=2 * MAX_EDITS, description="By each conflict's `id`.")
 
 
 class Decision(Seen):
@@ -119,6 +126,13 @@ def preview_edits(recording_id: Id, body: Edits, request: Request, caller: MayMe
     """Stores nothing."""
     _audit_sight(service, caller.who, recording_id)
     return _compressed(request, service.reviews.preview(recording_id, body.edits))
+
+
+@router.post("/merge")
+def merge_edits(recording_id: Id, body: UnsavedEdits, caller: MayMend, service: Running) -> Merged:
+    """Carries edits over to the newest version, or names the conflicts that need a choice. Stores nothing."""
+    _audit_sight(service, caller.who, recording_id)
+    return service.reviews.merge(recording_id, body.version, body.edits, body.choices)
 
 
 @router.post("/edits")

@@ -7,7 +7,19 @@ from typing import Any
 import numpy as np
 
 from ecgbridge.formats import coding, wording
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Beat, Box, Finding, Layout, Measurement, Omission, Reason, Result, Segment
+from ecgbridge.sdk import (
+    SAMPLE_RATE_HZ,
+    Beat,
+    Box,
+    Finding,
+    Header,
+    Layout,
+    Measurement,
+    Omission,
+    Reason,
+    Result,
+    Segment,
+)
 
 ALWAYS_MEASURED = ("heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg")
 """These keys are in every result, if only as null."""
@@ -37,6 +49,7 @@ def as_dict(result: Result) -> Json:
             {"key": m.key, "lead": m.lead, "reason": m.reason} for m in features.measurements if m.value is None
         ],
         "printed": {m.key: m.value for m in features.printed},
+        "header": header_values(result.header),
         "statements": wording.statements(result) if result.waveform.segments else [],
         "findings": [_finding(finding) for finding in result.findings],
         "quality": {
@@ -55,6 +68,17 @@ def as_dict(result: Result) -> Json:
     }
 
 
+def header_values(header: Header) -> Json:
+    return {
+        "recorded_at": header.recorded_at,
+        "age_years": _rounded(header.age_years, 2),
+        "sex": header.sex,
+        "statements": list(header.statements) or None,
+        "device": header.device,
+        "filters": header.filters,
+    }
+
+
 def _reason(reason: Reason) -> Json:
     page = None if reason.page is None else reason.page + 1
     return {
@@ -63,6 +87,7 @@ def _reason(reason: Reason) -> Json:
         "lead": reason.lead,
         "page": page,
         "box_mm": _box(reason.box_mm),
+        "urgent": bool(reason.urgent),
     }
 
 

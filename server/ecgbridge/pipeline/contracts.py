@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 from typing import TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from ecgbridge.sdk import (
     STANDARD_MEASUREMENTS,
     Features,
     Finding,
+    Header,
     Ink,
     Layout,
     PaperMap,
@@ -104,6 +106,8 @@ def features(value: object, waveform: Waveform) -> Features:
         )
     for segment in found.representative_beats:
         _segment(segment)
+    _header(_one(found.header, Header))
+    _require(all(_is_time(line.text) for line in lines(found.birth_dates)), "a birth date that is not ISO 8601")
     return found
 
 
@@ -125,6 +129,20 @@ def reasons(value: object) -> tuple[Reason, ...]:
 
 def lines(value: object) -> tuple[TextLine, ...]:
     return _several(value, TextLine)
+
+
+def _header(header: Header) -> None:
+    _require(all(map(_is_time, header.times)), "a header whose time is not ISO 8601 without a zone")
+    _require(header.age_years is None or 0 <= header.age_years < math.inf, "a header with an impossible age")
+    _require(header.sex in ("F", "M", None), "a header whose sex is not F, M or None")
+    _several(header.statements, str)
+
+
+def _is_time(text: str) -> bool:
+    try:
+        return datetime.fromisoformat(text).isoformat()[:19].startswith(text) and len(text) in (10, 16, 19)
+    except ValueError:
+        return False
 
 
 def _segment(segment: Segment) -> None:

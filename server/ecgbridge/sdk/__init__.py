@@ -22,6 +22,7 @@ from ecgbridge.sdk.errors import ConfigurationError, EcgBridgeError, PluginError
 from ecgbridge.sdk.features import REPRESENTATIVE_R_S, Beat, Features, Measurement
 from ecgbridge.sdk.findings import STANDARD_FINDINGS, Finding, FindingKind
 from ecgbridge.sdk.formats import File, FileKind, Format
+from ecgbridge.sdk.header import DateOrder, Header, HeaderField, HeaderPlace
 from ecgbridge.sdk.hints import Boundary, Hints
 from ecgbridge.sdk.hookspecs import hookimpl
 from ecgbridge.sdk.identity import Identity, Patient, PersonName, SourceObject, Study
@@ -68,6 +69,7 @@ __all__ = [
     "Code",
     "ConfigurationError",
     "Context",
+    "DateOrder",
     "DeliveryError",
     "DestinationOptions",
     "Document",
@@ -79,6 +81,9 @@ __all__ = [
     "FindingKind",
     "Floats",
     "Format",
+    "Header",
+    "HeaderField",
+    "HeaderPlace",
     "Hints",
     "Identity",
     "Ink",

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, TypeVar, cast
 
 from ecgbridge.sdk.arrays import Pixels
+from ecgbridge.sdk.header import DateOrder
 from ecgbridge.sdk.hints import Hints
 from ecgbridge.sdk.page import Box, TextLine
 
@@ -22,6 +23,8 @@ class Context:
     on_picture: Callable[[str, Pixels], None] | None = None
     text_reader: Callable[[Box | None], tuple[TextLine, ...]] | None = None
     hints: Hints = field(default_factory=Hints)
+    date_order: DateOrder | None = None
+    """How the site's cardiographs print a date such as 03/04/2015, if the site has said."""
     memo: Callable[[Hashable, Callable[[], Any]], Any] | None = None
 
     def explain(self, title: str, picture: Callable[[], Pixels]) -> None:

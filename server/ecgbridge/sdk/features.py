@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
+from ecgbridge.sdk.header import Header
 from ecgbridge.sdk.measurements import MeasurementKind
 from ecgbridge.sdk.page import TextLine
 from ecgbridge.sdk.waveform import Segment
@@ -61,8 +62,12 @@ class Features:
     representative_beats: tuple[Segment, ...] = field(default=(), repr=False)
     """One typical beat for each lead, on a time axis of their own, with `r_s` at `REPRESENTATIVE_R_S`."""
     _: KW_ONLY
+    header: Header = field(default_factory=Header)
     patient_ids: tuple[TextLine, ...] = field(default=(), repr=False)
-    """What the page prints as the patient's ID. The host compares it, and no report shows it."""
+    """What the page prints as the patient's ID. Like the next two, the host compares it, and no report shows it."""
+    patient_names: tuple[TextLine, ...] = field(default=(), repr=False)
+    birth_dates: tuple[TextLine, ...] = field(default=(), repr=False)
+    """Every day that the printed birth date may mean, as `1950-01-23`."""
     beat_clarity: float | None = None
     """From 0, where `beats` cannot be told from noise, to 1. None if their plugin does not say."""
     other_times: tuple[int, ...] = ()
@@ -81,7 +86,10 @@ class Features:
             tuple({(m.key, m.lead): m for m in self.measurements + later.measurements}.values()),
             tuple({m.key: m for m in self.printed + later.printed}.values()),
             later.representative_beats or self.representative_beats,
+            header=self.header if later.header == Header() else later.header,
             patient_ids=self.patient_ids + later.patient_ids,
+            patient_names=self.patient_names + later.patient_names,
+            birth_dates=self.birth_dates + later.birth_dates,
             beat_clarity=self.beat_clarity if later.beat_clarity is None else later.beat_clarity,
             other_times=later.other_times or self.other_times,
         )

@@ -1,7 +1,7 @@
 """One side of one sheet, as it came."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
 from ecgbridge.sdk.arrays import Floats, Pixels, freeze
@@ -54,6 +54,9 @@ class TextLine:
     confidence: float = 1.0
     angle_deg: float = 0.0
     """The direction of writing, clockwise from left-to-right."""
+    _: KW_ONLY
+    page: int = 0
+    """Filled in by the host, where a recording has several pages."""
 
 
 @dataclass(frozen=True, eq=False)

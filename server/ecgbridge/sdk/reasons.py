@@ -20,6 +20,8 @@ class Reason:
     """The place on the paper that it concerns."""
     page: int | None = None
     """Filled in by the host."""
+    urgent: bool = False
+    """The patient may be in danger, so the page goes to the top of the worklist, as with an urgent finding."""
     chance: float = 1.0
     """That the reading is wrong in this way. The host holds it when all chances together exceed the site's limit."""
 

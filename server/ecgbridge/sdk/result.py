@@ -8,6 +8,7 @@ from pydantic import JsonValue
 
 from ecgbridge.sdk.features import Features
 from ecgbridge.sdk.findings import Finding
+from ecgbridge.sdk.header import Header
 from ecgbridge.sdk.layout import Layout
 from ecgbridge.sdk.paper import PaperMap
 from ecgbridge.sdk.profile import Stage
@@ -77,6 +78,11 @@ class Result:
     def omitted(self) -> tuple[Omission, ...]:
         """What could not be read, and is missing from the waveform."""
         return self.quality.omitted
+
+    @property
+    def header(self) -> Header:
+        """What the cardiograph printed about the recording."""
+        return self.features.header
 
     @property
     def from_image(self) -> bool:

@@ -8,7 +8,8 @@ import random
 import time
 from collections.abc import Callable
 
-from ecgbridge.hl7 import message, mllp
+from ecgbridge import hl7
+from ecgbridge.hl7 import mllp
 from ecgbridge.inbound.hl7_scans import scans_in
 
 HEAD = "MSH|^~\\&|A||||2026||ORU^R01|1|P|2.5.1\rPID|||1\rOBR|1\r"
@@ -34,7 +35,7 @@ def cpu_s_per_mb(form: Callable[[str], str], digits_mb: int) -> float:
     (frame,) = [
         each for at in range(0, len(stream), PACKET_BYTES) for each in framer.feed(stream[at : at + PACKET_BYTES])
     ]
-    (scan,) = scans_in(message.parse(frame.data))
+    (scan,) = scans_in(hl7.parse(frame.data))
     assert scan.content == content
     return (time.process_time() - began_s) / digits_mb
 

@@ -12,10 +12,10 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["ecgbridge"], exclude=["ecgbridge.config", "ecgbridge.store"]):
+    from ecgbridge import hl7
     from ecgbridge.dicom_wire import messages, pdus
     from ecgbridge.dicom_wire.stream import Stream
     from ecgbridge.hl7 import acknowledgement, mllp
-    from ecgbridge.hl7 import message as hl7
     from ecgbridge.inbound import hl7_frames, hl7_messages
 
 from ecgbridge.config import Settings

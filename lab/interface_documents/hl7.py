@@ -7,16 +7,16 @@ from io import BytesIO
 from pydicom import dcmread
 
 from ecgbridge.config.destinations import Hl7Destination
-from ecgbridge.config.format_options import CHARACTER_SETS, Hl7Options
+from ecgbridge.config.format_options import Hl7Options
 from ecgbridge.formats import codes, coding, fhir, oru
 from ecgbridge.formats.dicom import sr
-from ecgbridge.formats.hl7_observations import ROWS
-from ecgbridge.formats.hl7_writing import PLAINER
+from ecgbridge.formats.obx import ROWS
 from ecgbridge.hl7 import charsets
+from ecgbridge.hl7.writing import CHARACTER_SETS, PLAINER
 from ecgbridge.inbound import hl7_frames
 from ecgbridge.inbound.hl7_messages import MESSAGE_TYPES, Purpose
 from ecgbridge.inbound.hl7_notices import CHANGES, ENDED_STATES
-from ecgbridge.outbound import mllp
+from ecgbridge.outbound.hl7 import ACCEPTED, NEGATIVE
 from ecgbridge.sdk import (
     STANDARD_FINDINGS,
     STANDARD_MEASUREMENTS,
@@ -109,8 +109,8 @@ def standings() -> str:
 
 def acknowledgements() -> str:
     later = Hl7Destination(kind="hl7", **SOMEWHERE).retry_on
-    final = (code for code in mllp.NEGATIVE if code not in later)
-    rows = [(quoted(*mllp.ACCEPTED), "delivered"), (quoted(*later), "tried again"), (quoted(*final), "failed")]
+    final = (code for code in NEGATIVE if code not in later)
+    rows = [(quoted(*ACCEPTED), "delivered"), (quoted(*later), "tried again"), (quoted(*final), "failed")]
     return table(("MSA-1", "the delivery is"), rows)
 
 

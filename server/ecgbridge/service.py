@@ -1,4 +1,4 @@
-"""A node, put together: doors, store, jobs and exits. A worker node has the store and the jobs alone."""
+"""A node, put together: doors, store, jobs and destinations. A worker node has the store and the jobs alone."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -22,7 +22,7 @@ from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.jobs.runner import JobRunner
 from ecgbridge.outbound import rendering
 from ecgbridge.outbound.commitment import take_report
-from ecgbridge.outbound.destinations import Exits, running_exits
+from ecgbridge.outbound.destinations import Destinations, delivering
 from ecgbridge.review import Reviews
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge.shadow.runner import shadowing
@@ -43,7 +43,7 @@ class Service:
     store: Store
     jobs: JobQueue
     intake: Intake
-    exits: Exits
+    destinations: Destinations
     reviews: Reviews
     dicom_port: int
     hl7_port: int
@@ -81,8 +81,8 @@ def run_service(settings: Settings) -> Iterator[Service]:
             pool.wait_until_loaded()
 
         node = _node("server", settings)
-        exits = stack.enter_context(running_exits(settings, store, renderers))
-        jobs = stack.enter_context(_doing_jobs(settings, store, node, readers, exits.wake))
+        destinations = stack.enter_context(delivering(settings, store, renderers))
+        jobs = stack.enter_context(_doing_jobs(settings, store, node, readers, destinations.wake))
 
         def expire() -> bool:
             return retention.expire_some(store, settings.retention, datetime.now(UTC))
@@ -92,8 +92,10 @@ def run_service(settings: Settings) -> Iterator[Service]:
         intake = Intake(store, jobs, settings)
         stack.callback(doors.close)
         doors.open(intake, partial(take_report, database=store.database))
-        reviews = Reviews(settings, store, readers, jobs, exits.wake)
-        yield Service(settings, node, store, jobs, intake, exits, reviews, doors.dicom_port, doors.hl7_port, pools)
+        reviews = Reviews(settings, store, readers, jobs, destinations.wake)
+        yield Service(
+            settings, node, store, jobs, intake, destinations, reviews, doors.dicom_port, doors.hl7_port, pools
+        )
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+from ecgbridge import hl7
 from ecgbridge.hl7 import acknowledgement, mllp
-from ecgbridge.hl7 import message as hl7
 from ecgbridge.hl7.acknowledgement import Acknowledgement
 from ecgbridge.sdk import UnreadableInputError
 from ecgbridge_sim.line import HOST

@@ -10,14 +10,13 @@ from pathlib import Path
 from pydicom import Dataset, dcmread, uid
 from pynetdicom import AE, evt
 
+from ecgbridge import hl7
 from ecgbridge.config.doors import DicomSettings, Hl7Settings
 from ecgbridge.config.tls import ClientTls
 from ecgbridge.decoders.builtin import is_dicom
 from ecgbridge.decoders.signatures import HEAD_BYTES, kind_of
 from ecgbridge.dicom.rejection import RejectionWatch
 from ecgbridge.hl7 import acknowledgement, mllp
-from ecgbridge.hl7 import message as hl7
-from ecgbridge.hl7.charsets import FALLBACK_CODEC, MAX_HEADER_BYTES, to_text
 from ecgbridge.sdk import EcgBridgeError, UnreadableInputError
 from ecgbridge_sim.ehr import scan_message
 from ecgbridge_sim.pacs import scan_object
@@ -62,11 +61,6 @@ class Target:
         )
 
 
-def is_hl7(content: bytes) -> bool:
-    text, _ = to_text(content[:MAX_HEADER_BYTES], FALLBACK_CODEC)
-    return text.lstrip(hl7.FRAMING + " \t\r\n").startswith(("MSH", "FHS", "BHS"))
-
-
 def send_dicom(target: Target, title: str, content: bytes, patient_id: str, patient_name: str) -> tuple[bool, str]:
     """Whether it was taken, and the answer in words."""
     dataset = _as_object(content, patient_id, patient_name)
@@ -98,7 +92,7 @@ def send_dicom(target: Target, title: str, content: bytes, patient_id: str, pati
 
 def send_hl7(target: Target, content: bytes, patient_id: str, patient_name: str) -> tuple[bool, str]:
     """Whether it was taken, and its acknowledgements. A message goes as it is; any other file inside an ORU."""
-    if is_hl7(content):
+    if hl7.is_message(content):
         if content.startswith((b"\xff\xfe", b"\xfe\xff")):  # MLLP's marks may occur inside UTF-16
             content = content.decode("utf-16", "replace").encode("utf-8-sig")
         message = content.translate(None, mllp.START + mllp.END)

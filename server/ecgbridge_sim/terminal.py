@@ -17,8 +17,8 @@ from typing import TypeVar, cast
 
 from pydicom import Dataset, dcmread
 
+from ecgbridge import hl7
 from ecgbridge.decoders.builtin import is_dicom
-from ecgbridge.hl7 import message as hl7
 from ecgbridge.logs import printable, silence_libraries
 from ecgbridge.sdk import ConfigurationError, UnreadableInputError
 from ecgbridge.workers.lifetime import stopping_on_sigterm

@@ -78,8 +78,16 @@ def test_doctor_tells_of_failed_deliveries_and_retry_sends_them(config, tmp_path
         ehr.fault = None
         assert "Failed deliveries to 'hl7': 1" in doctor(config, destination("hl7", "hl7", ehr.port))[1]["database"]
         assert "1 failed delivery goes again" in run("retry", "--config", config).stdout
-        bench.exits.wake()
+        bench.destinations.wake()
         assert bench.statuses(document) == ["delivered"]
         assert "No failed delivery" in run("retry", "--config", config, "--destination", "hl7").stdout
         with store.database.read() as connection:
             assert [entry.action for entry in audit.entries(connection).items] == ["retried"]
+
+
+def test_doctor_names_the_field_that_an_hl7_destination_would_get_wrong(config, tmp_path):
+    with Ehr(tmp_path / "ehr") as ehr:
+        tables = destination("bad", "hl7", ehr.port, sending_facility="A^B^ISO^D")
+        exit_code, remarks = doctor(config, tables + destination("odd", "hl7", ehr.port, patient_class="X"))
+    assert (exit_code, ehr.offered) == (1, [])
+    assert ("MSH-4" in remarks["destination bad"], "PV1-2" in remarks["destination odd"]) == (True, True)

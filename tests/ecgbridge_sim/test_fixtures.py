@@ -8,7 +8,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from ecgbridge.hl7 import message as hl7
+from ecgbridge import hl7
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge_sim import ehr, pacs
 from ecgbridge_sim.server import Server

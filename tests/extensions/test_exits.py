@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 import ecgbridge
 from ecgbridge.cli import app
 from ecgbridge.config import Settings, load_settings
-from ecgbridge.outbound import schedule
+from ecgbridge.outbound import delivery_log
 from ecgbridge.sdk import ConfigurationError, PluginError
 from ecgbridge.store.folder import own_store
 from tests.extensions import acme
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("site")
 
 @pytest.fixture
 def bench(tmp_path, monkeypatch):
-    monkeypatch.setattr(schedule, "FIRST_RETRY_S", 0.05)
+    monkeypatch.setattr(delivery_log, "FIRST_RETRY_S", 0.05)
     with own_store(Settings(data_dir=tmp_path / "data")) as store, Bench(store) as made:
         yield made
 

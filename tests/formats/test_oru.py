@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from hl7apy.consts import VALIDATION_LEVEL
 from hl7apy.parser import parse_message
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from ecgbridge.config.format_options import CHARACTER_SETS, Hl7Options, Hl7Version
+from ecgbridge import hl7
+from ecgbridge.config.format_options import Hl7Options, Hl7Version
 from ecgbridge.formats import oru, pdf
-from ecgbridge.hl7 import message as hl7
+from ecgbridge.hl7.writing import CHARACTER_SETS
 from ecgbridge.sdk import ConfigurationError, Features, Finding, Identity, Measurement
 from ecgbridge_sim import ehr
 from tests.formats.reports import STANDINGS, named, report
@@ -45,12 +46,12 @@ def test_hl7apy_validates_the_message(made, level, attached):
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-@pytest.mark.parametrize("kind", ["ORU", "MDM"])
+@pytest.mark.parametrize(("kind", "event"), [("ORU", "T10"), ("MDM", "T10"), ("MDM", "T11")])
 @pytest.mark.parametrize("standing", ["corrected", "withdrawn"])
-def test_hl7apy_validates_every_version_and_kind(version, kind, standing):
+def test_hl7apy_validates_every_version_and_kind(version, kind, event, standing):
     made = STANDINGS[standing]
     made = replace(made, result=replace(made.result, features=Features()))
-    text = str(message(made, version=version, message=kind, patient_class="O"))
+    text = str(message(made, version=version, message=kind, document_withdrawal=event, patient_class="O"))
     if version == "2.3":  # which has no MSH-9.3, the only thing by which hl7apy finds the structure of a T10 or T11
         text = text.replace("MDM^T10", "MDM^T02").replace("MDM^T11", "MDM^T01")
     parsed = parse_message(text, validation_level=VALIDATION_LEVEL.TOLERANT)
@@ -111,7 +112,7 @@ def test_a_name_beyond_the_character_set_is_never_changed():
     assert b"\xa3ukasz" in oru.render(made, Hl7Options(character_set="8859/2", pdf="none"), control_id="C1")
     parsed = message(made, character_set="8859/1")
     assert (parsed.header.value(18), parsed.first("PID").value(5)) == ("UNICODE UTF-8", "Łukasz")
-    with pytest.raises(ConfigurationError, match="8859/1 cannot hold"):
+    with pytest.raises(ConfigurationError, match="PID-5 has characters that 8859/1 cannot hold"):
         message(made, character_set="8859/1", beyond_character_set="fail")
     plain = message(replace(made, identity=named("Test")), character_set="ASCII")
     assert (plain.header.value(18), plain.first("OBX").value(5, 2)) == ("ASCII", "Axis -45 deg")
@@ -194,6 +195,8 @@ def test_any_text_survives_and_adds_no_field_or_segment(character_set, data, ver
         return [[[field.count(mark) for mark in b"^~&"] for field in line.split(b"|")] for line in sent.split(b"\r")]
 
     sent = filled(text)
+    is_one_byte_set = codec.startswith("iso8859") and text == text.encode(codec, "replace").decode(codec)
+    assume(text.isascii() or not is_one_byte_set or sent.decode(errors="ignore").encode() != sent)  # UTF-8 by chance
     parsed = hl7.parse(sent)
     (finding, *_), patient = observed(parsed, "8601-7"), parsed.first("PID")
     order = parsed.first("OBR").value(2) if kind == "ORU" else parsed.first("TXA").value(14)
@@ -201,7 +204,7 @@ def test_any_text_survives_and_adds_no_field_or_segment(character_set, data, ver
     assert names | {finding.value(5, 2)} == {text}
     assert shape(sent) == shape(filled("plain"))
     assert not set(b"\x0b\x1c\n") & set(sent)
-    sent.decode(CHARACTER_SETS[parsed.header.value(18)])
+    sent.decode((CHARACTER_SETS | {"UNICODE": "utf-8"})[parsed.header.value(18)])
 
 
 def test_a_date_without_a_time_goes_out_as_a_date():
@@ -212,3 +215,27 @@ def test_a_date_without_a_time_goes_out_as_a_date():
 @pytest.mark.parametrize("version", VERSIONS)
 def test_the_simulated_ehr_finds_the_measurements_in_every_version(version):
     assert ehr.measurements(message(report(), version=version)) == ehr.measurements(message(report())) != {}
+
+
+@pytest.mark.parametrize(
+    ("version", "label"), [("2.3", "UNICODE"), ("2.3.1", "UNICODE"), ("2.4", "UNICODE"), ("2.5", "UNICODE UTF-8")]
+)
+@pytest.mark.parametrize("character_set", ["UNICODE UTF-8", "ASCII"])
+def test_utf_8_has_the_name_that_the_version_knows(version, label, character_set):
+    parsed = message(report(named("Łukasz")), version=version, character_set=character_set)
+    assert (parsed.header.value(18), parsed.first("PID").value(5)) == (label, "Łukasz")
+
+
+def test_an_available_document_is_withdrawn_by_a_replacement_that_says_why():
+    original, withdrawal = (message(STANDINGS[standing], message="MDM") for standing in ("preliminary", "withdrawn"))
+    document, number = withdrawal.first("TXA"), original.first("TXA").value(12)
+    assert (withdrawal.header.value(9, 2), document.value(13), document.value(19)) == ("T10", number, "AV")
+    assert document.value(12) not in ("", number)
+    assert [(obx.value(2), obx.value(11)) for obx in withdrawal.all("OBX")] == [("TX", "C"), ("ED", "C")]
+    assert withdrawal.first("OBX").value(5).startswith("WITHDRAWN")
+
+
+@pytest.mark.parametrize(("version", "availability"), [("2.3", "UN"), ("2.3.1", "CA")])
+def test_a_cancellation_has_an_availability_that_its_version_knows(version, availability):
+    parsed = message(STANDINGS["withdrawn"], message="MDM", document_withdrawal="T11", version=version)
+    assert (parsed.header.value(9, 2), parsed.first("TXA").value(19), parsed.all("OBX")) == ("T11", availability, ())

@@ -1,8 +1,8 @@
 import pytest
 from hl7apy.parser import parse_message
 
+from ecgbridge import hl7
 from ecgbridge.hl7 import acknowledgement
-from ecgbridge.hl7 import message as hl7
 
 HEADER = b"MSH|^~\\&|CART|WARD^1.2^ISO|ECG|HOSP|20260101||ORU^R01^ORU_R01|M1|P|2.5.1"
 
@@ -26,3 +26,7 @@ def test_an_old_sender_is_answered_in_its_own_delimiters_version_and_character_s
     written = acknowledgement.write(header, "AR", "a#b", 200)
     assert written.startswith(b"MSH#^~`&#ECG##K\xd6LN##")
     assert written.endswith(b"#P#2.3######8859/1\rMSA#AR#7#a`F`b\r")
+
+
+def test_an_ack_counts_even_if_its_text_does_not_fit_its_character_set():
+    assert acknowledgement.read(HEADER + b"\rMSA|AA|M1|\x81\r").code == "AA"

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecgbridge.hl7 import message as hl7
+from ecgbridge import hl7
 from ecgbridge.sdk import UnreadableInputError
 
 LINES = [
@@ -54,6 +54,10 @@ def test_a_message_reads_the_same_however_it_was_saved(data):
         ("ASCII~ISO IR87", "iso2022_jp", "山本"),
         ("UNICODE UTF-8", "cp1252", "Müller"),  # declared wrongly
         ("8859/1", "utf-8", "Müller"),  # likewise
+        ("8859/2", "utf-8", "Łęcka"),
+        ("ASCII", "cp1252", "Müller"),
+        ("", "utf-8", "Ångström"),
+        ("GB 18030-2000", "gb18030", "郑实"),  # whose bytes are valid UTF-8
         ("8859/15", "iso8859-15", "Œuvré"),
     ],
 )
@@ -102,7 +106,7 @@ def test_other_delimiters_are_honoured():
     ("text", "plain"),
     [
         (r"a\.br\b", "a\nb"),
-        (r"\XC3BC\\XFC\ ", "üü "),
+        (r"\XC3BC\ \XFC\ \XC3\\XBC\ ", "ü ü ü "),
         (r"\H\bold\N\ ", "bold "),
         (r"C:\scans\T\x", r"C:\scans&x"),
         (r"\E\T\E\ ", r"\T\ "),
@@ -147,3 +151,18 @@ def test_no_segment_of_a_real_message_is_dropped(shared):
     for path in paths:
         data = path.read_bytes().removeprefix(codecs.BOM_UTF8)
         assert "".join(str(hl7.parse(data)).split()) == "".join(data.decode().split()), path.name
+
+
+@pytest.mark.parametrize(
+    ("declared", "name"),
+    [("UNICODE UTF-8", "Müller^Jü".encode()[:-1]), ("BIG-5", b"\xff\xfe"), ("8859/7", b"A\xff"), ("", b"A\x81")],
+    ids=["cut inside a character", "not Big5", "not Greek", "not the site's"],
+)
+def test_a_name_that_does_not_fit_its_character_set_is_refused_and_not_garbled(declared, name):
+    with pytest.raises(UnreadableInputError, match=r"is not in .* see byte \d+.* MSH-18"):
+        hl7.parse(f"{LINES[0]}||||||{declared}\rPID|||||".encode() + name + b"||19700101")
+
+
+def test_escaped_bytes_are_in_the_messages_character_set():
+    declared, undeclared = (f"{LINES[0]}||||||{name}\rPID|||||\\XA3\\".encode() for name in ("8859/2", ""))
+    assert [m.first("PID").value(5) for m in (hl7.parse(declared), hl7.parse(undeclared, "cp1250"))] == ["Ł", "Ł"]

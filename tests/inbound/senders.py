@@ -7,7 +7,7 @@ import struct
 from dataclasses import dataclass
 from io import BytesIO
 
-from ecgbridge.hl7 import message as hl7
+from ecgbridge import hl7
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.listeners import Doors
 from ecgbridge.store import documents, tables

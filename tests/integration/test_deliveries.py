@@ -5,7 +5,7 @@ import pytest
 
 from ecgbridge.config import load_settings
 from ecgbridge.outbound import worker
-from ecgbridge.outbound.destinations import running_exits
+from ecgbridge.outbound.destinations import delivering
 from ecgbridge.store.folder import visit_store
 from ecgbridge_sim.ehr import Ehr
 from ecgbridge_sim.pacs import Pacs
@@ -65,7 +65,7 @@ def test_when_a_node_dies_in_the_middle_of_a_delivery_another_sends_the_same_mes
             document_id = dying.send(scan())
             wait_for(lambda: ehr.stored, "the first node's message")
             settings = load_settings(dying.config)
-            with visit_store(settings) as store, running_exits(settings, store, InProcess()):
+            with visit_store(settings) as store, delivering(settings, store, InProcess()):
                 time.sleep(3 * worker.LOOK_INTERVAL_S)
                 assert len(ehr.offered) == 1
                 ehr.fault = None

@@ -1,4 +1,4 @@
-"""Couriers in the test's own process, on a real store, with results made by hand in place of readings."""
+"""Delivery workers in the test's own process, on a real store, with results made by hand in place of readings."""
 
 import itertools
 from contextlib import ExitStack
@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import sqlalchemy as sa
 
 from ecgbridge.config import Settings
-from ecgbridge.outbound.destinations import running_exits
+from ecgbridge.outbound.destinations import delivering
 from ecgbridge.outbound.plan import plan_deliveries
 from ecgbridge.store import documents, outbox, result_file, results
 from ecgbridge.store.tables import deliveries, recordings
@@ -41,16 +41,16 @@ class _Lent(ExitStack):
 class Bench(ExitStack):
     def __init__(self, store):
         super().__init__()
-        self.store, self.exits = store, SimpleNamespace(wake=lambda: None)
+        self.store, self.destinations = store, SimpleNamespace(wake=lambda: None)
 
     def plan_for(self, *destinations):
         self.settings = Settings(destinations=destinations)
 
     def start(self, *destinations):
-        """In place of the couriers that ran before, as a restart would."""
+        """In place of the workers that ran before, as a restart would."""
         self.close()
         self.plan_for(*destinations)
-        self.exits = self.enter_context(running_exits(self.settings, self.store, InProcess()))
+        self.destinations = self.enter_context(delivering(self.settings, self.store, InProcess()))
 
     def release(self, identity=reports.IDENTITY, result=SHORT, route=None):
         """A new document's first version. Returns the document's ID."""
@@ -61,14 +61,14 @@ class Bench(ExitStack):
         self.revise(document_id, identity, result)
         return document_id
 
-    def revise(self, document_id, identity=reports.IDENTITY, result=SHORT, **change):
+    def revise(self, document_id, identity=reports.IDENTITY, result=SHORT, number=1, **change):
         sha256 = self.store.blobs.put(result_file.pack(result))
         with self.store.database.write() as connection:
             version = results.add_version(
-                connection, document_id, 1, result, identity, sha256, results.Change(**change)
+                connection, document_id, number, result, identity, sha256, results.Change(**change)
             )
             outbox.add(connection, version, plan_deliveries(version, result, self.settings.destinations))
-        self.exits.wake()
+        self.destinations.wake()
 
     def rows(self, document_id, destination=None):
         query = sa.select(deliveries).join(recordings).where(recordings.c.document_id == document_id)

@@ -1,7 +1,7 @@
 import pytest
 
 from ecgbridge.config import Settings
-from ecgbridge.outbound import schedule
+from ecgbridge.outbound import delivery_log
 from ecgbridge.store.folder import own_store
 from ecgbridge_sim.ehr import Ehr
 from ecgbridge_sim.fhir import FhirServer
@@ -11,7 +11,7 @@ from tests.outbound.bench import Bench
 
 @pytest.fixture(autouse=True)
 def _quick_retries(monkeypatch):
-    monkeypatch.setattr(schedule, "FIRST_RETRY_S", 0.05)
+    monkeypatch.setattr(delivery_log, "FIRST_RETRY_S", 0.05)
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 from ecgbridge.config.destinations import Hl7Destination
-from ecgbridge.outbound.mllp import MllpSender
+from ecgbridge.outbound.hl7 import MllpSender
 from ecgbridge.sdk import Parcel, RefusedError, TryLaterError
 
 

@@ -61,7 +61,7 @@ def test_an_object_that_is_retried_is_committed_too(either_bench, pacs):
     document = either_bench.release()
     assert either_bench.statuses(document) == ["failed", "delivered", "delivered"]
     pacs.answer = lambda _dataset: 0
-    either_bench.exits.retry()
+    either_bench.destinations.retry()
     sr, _, commitment = either_bench.settled(document)
     assert sr.reference in either_bench.attempts(commitment)[-1].answer
 
@@ -180,7 +180,7 @@ def test_tls_checks_the_peer_and_shows_our_certificate(bench, tmp_path, kind):
         assert not probed(to(peer, tls={"ca": ca})).is_well
         assert "cannot be loaded" in probed(to(peer, tls={"ca": tmp_path / "missing.pem"})).outcome
         bench.start(to(peer, tls={"ca": ca, "certificate": ours}))
-        assert bench.exits.test(bench.settings.destinations[0].name).is_well
+        assert bench.destinations.test(bench.settings.destinations[0].name).is_well
         documents = [bench.release(), bench.release()]
         assert {status for each in documents for status in bench.statuses(each)} == {"delivered"}
         bench.close()

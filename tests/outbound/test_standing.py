@@ -3,12 +3,14 @@
 import json
 from dataclasses import replace
 
+import pytest
 from pydicom import dcmread
 
-from ecgbridge.hl7 import message as hl7
-from ecgbridge.outbound import schedule
+from ecgbridge import hl7
+from ecgbridge.outbound import delivery_log
 from ecgbridge.sdk import Patient, Study
 from ecgbridge.store import orders, outbox, patients
+from ecgbridge.store.tables import deliveries
 from tests.formats.reports import FINDINGS, IDENTITY, named
 from tests.outbound.bench import SHORT, to
 from tests.services import wait_for
@@ -22,7 +24,7 @@ def place_order(bench):
     with bench.store.database.write() as connection:
         orders.record(connection, orders.Order(IDENTITY.patient, study))
         outbox.order_came(connection, "A-77", "")
-    bench.exits.wake()
+    bench.destinations.wake()
 
 
 def merge(bench):
@@ -41,7 +43,7 @@ def of_type(fhir, kind):
 
 def test_a_destination_may_wait_for_the_order_while_the_others_do_not(either_bench, ehr, fhir, monkeypatch):
     bench = either_bench
-    monkeypatch.setattr(schedule, "MIN_WAIT_S", 3600)
+    monkeypatch.setattr(delivery_log, "MIN_WAIT_S", 3600)
     bench.start(to(ehr, wait_for_order=True), to(fhir))
     document = bench.release(UNORDERED)
     assert bench.statuses(document, "fhir") == ["delivered"]
@@ -97,15 +99,15 @@ def test_a_wrong_patient_is_withdrawn_at_every_kind_of_destination(either_bench,
     bench = either_bench
     (out := tmp_path / "out").mkdir()
     files = {"name": "files", "kind": "folder", "path": out, "formats": ["csv", "hl7", "dicom"]}
-    bench.start(to(pacs), to(ehr), to(ehr, "mdm", message="MDM"), to(fhir), files)
+    bench.start(to(pacs), to(ehr), to(ehr, "mdm", message="MDM", document_withdrawal="T11"), to(fhir), files)
     bench.settled(document := bench.release())
     objects, resources, written = set(pacs.stored), set(fhir.resources), {path.name for path in out.iterdir()}
     for destination in bench.settings.destinations:  # so that the right version is there before the withdrawal goes
-        bench.exits.pause(destination.name)
+        bench.destinations.pause(destination.name)
     bench.revise(document, standing="withdrawn")
     bench.revise(document, RIGHT)
     for destination in bench.settings.destinations:
-        bench.exits.resume(destination.name)
+        bench.destinations.resume(destination.name)
     assert set(bench.statuses(document)) == {"delivered"}
 
     first, withdrawal, right = (m for m in ehr.accepted if m.header.value(9) == "ORU")
@@ -165,3 +167,93 @@ def test_research_goes_only_where_it_is_named_and_never_as_a_coded_diagnosis(ben
     assert "AFIB" not in texts[""]
     assert "paper:AFIB" in texts["LAB"]
     assert "49436004" not in texts["LAB"]
+
+
+def statuses_at(ehr):
+    return [(m.first("PID").value(3), m.first("OBX").value(11)) for m in ehr.accepted]
+
+
+def refuse_a_withdrawal(bench, peer, identity):
+    bench.settled(document := bench.release(identity))
+    peer.fault = "refusing"
+    bench.revise(document, identity, standing="withdrawn")
+    assert bench.statuses(document) == ["delivered", "failed"]
+    peer.fault = None
+    return document
+
+
+@pytest.mark.parametrize("identity", [IDENTITY, RIGHT], ids=["ordered", "under our own number"])
+def test_a_release_takes_the_place_of_a_refused_withdrawal_and_replaces_the_result_before(either_bench, ehr, identity):
+    bench = either_bench
+    bench.start(to(ehr, pdf="none"))
+    document = refuse_a_withdrawal(bench, ehr, identity)
+    bench.revise(document, identity, replace(SHORT, findings=FINDINGS[:1]))
+    bench.settled(document)
+    assert bench.destinations.retry() == 0
+    assert bench.statuses(document) == ["delivered", "superseded", "delivered"]
+    assert [o.value(11) for o in ehr.accepted[-1].all("OBX") if o.value(3) == "8601-7"] == ["P", "D"]
+    bench.revise(document, identity, standing="withdrawn")
+    bench.settled(document)
+    assert [status for _, status in statuses_at(ehr)] == ["P", "P", "W"]
+    assert len({obr.value(3) for message in ehr.accepted for obr in message.all("OBR")}) == 1
+
+
+def test_no_rejected_report_stays_at_a_fhir_server_that_refused_its_withdrawal(bench, fhir):
+    bench.start(to(fhir, pdf="none"))
+    document = refuse_a_withdrawal(bench, fhir, IDENTITY)
+    bench.revise(document, standing="final", confirmed_by="Dr Test")
+    bench.settled(document)
+    assert [each["status"] for each in of_type(fhir, "DiagnosticReport")] == ["final"]
+
+
+def test_a_refused_withdrawal_under_the_wrong_patient_is_still_owed(bench, ehr):
+    bench.start(to(ehr, pdf="none"))
+    document = refuse_a_withdrawal(bench, ehr, IDENTITY)
+    bench.revise(document, RIGHT)
+    bench.settled(document)
+    assert bench.destinations.retry() == 1
+    bench.settled(document)
+    assert statuses_at(ehr) == [("P-1001", "P"), ("P-2002", "P"), ("P-1001", "W")]
+
+
+@pytest.mark.parametrize("place", [0, 1], ids=["result", "withdrawal"])
+def test_whatever_makes_an_overtaken_delivery_pending_again_it_does_not_go(bench, ehr, place):
+    bench.start(to(ehr, pdf="none"))
+    bench.settled(document := bench.release())
+    for standing in ("withdrawn", "preliminary"):
+        bench.revise(document, standing=standing)
+        rows = bench.settled(document)
+    with bench.store.database.write() as connection:
+        connection.execute(deliveries.update().filter_by(id=rows[place].id).values(status="failed"))
+    bench.destinations.retry()
+    assert (bench.statuses(document)[place], len(ehr.offered)) == ("superseded", 3)
+
+
+@pytest.mark.parametrize("in_one_document", [True, False])
+def test_two_ecgs_of_one_order_neither_replace_nor_withdraw_each_other(either_bench, ehr, in_one_document):
+    bench = either_bench
+    bench.start(to(ehr, pdf="none"))
+    bench.settled(first := bench.release())
+    second, number = (first, 2) if in_one_document else (bench.release(), 1)
+    if in_one_document:
+        bench.revise(second, number=2)
+    for change in ({"standing": "final", "confirmed_by": "Dr Test"}, {"standing": "withdrawn"}):
+        bench.settled(second)
+        bench.revise(second, number=number, **change)
+    bench.settled(second)
+    bench.revise(first, standing="final", confirmed_by="Dr Test")
+    bench.settled(first)
+    one, *others, one_again = (message.first("OBR") for message in ehr.accepted)
+    assert [(obr.value(3), obr.raw(29)) for obr in (one, one_again)] == [("A-77", "")] * 2
+    assert [(obr.value(2), obr.value(18), obr.raw(29)) for obr in others] == [("PL1", "A-77", "PL1^A-77")] * 3
+    assert len({obr.value(3) for obr in others} - {"A-77"}) == 1 == len({obr.value(3) for obr in others})
+
+
+def test_a_new_scan_has_the_orders_number_once_the_ehr_has_the_withdrawal_of_the_old(bench, ehr):
+    bench.start(to(ehr, pdf="none"))
+    old = refuse_a_withdrawal(bench, ehr, IDENTITY)
+    bench.settled(bench.release())
+    bench.destinations.retry()
+    bench.settled(old)
+    bench.settled(bench.release())
+    assert [message.first("OBR").value(3) == "A-77" for message in ehr.accepted] == [True, False, True, True]

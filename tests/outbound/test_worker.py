@@ -1,14 +1,15 @@
 """Retries, order, pauses and several nodes."""
 
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from ecgbridge.outbound import schedule, worker
-from ecgbridge.outbound.destinations import running_exits
+from ecgbridge.outbound import delivery_log, worker
+from ecgbridge.outbound.destinations import delivering
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge.store.documents import Route
+from ecgbridge.store.tables import deliveries
 from tests.formats.reports import named
 from tests.outbound.bench import InProcess, to
 
@@ -27,7 +28,7 @@ def test_a_passing_fault_is_outlasted_with_the_same_bytes(bench, request, kind, 
     bench.start(to(peer, timeout_s=1 if fault == "mute" else 30))
     document = bench.release()
     first = bench.tried(document)
-    (health,) = bench.exits.health()
+    (health,) = bench.destinations.health()
     assert (first.status, health.trouble) == ("pending", first.outcome)
     assert health.failing_since
 
@@ -36,7 +37,7 @@ def test_a_passing_fault_is_outlasted_with_the_same_bytes(bench, request, kind, 
     assert {each.status for each in rows} == {"delivered"}
     assert {attempt.sha256 for attempt in bench.attempts(row)} == {first.sha256}
     assert sum(attempt.times for attempt in bench.attempts(row)) == row.attempts
-    assert [(each.failing_since, each.pending) for each in bench.exits.health()] == [(None, 0)]
+    assert [(each.failing_since, each.pending) for each in bench.destinations.health()] == [(None, 0)]
 
 
 @pytest.mark.parametrize("fault", ["slow", "pieces"])
@@ -58,14 +59,14 @@ def test_a_refusal_fails_at_once_and_a_retry_takes_up_mended_settings(either_ben
     assert bench.statuses(other) == ["failed"]
 
     bench.start(to(ehr, receiving_application="RIGHT"))
-    assert bench.exits.retry(document_id=document) == 1
+    assert bench.destinations.retry(document_id=document) == 1
     assert (bench.statuses(document), bench.statuses(other)) == (["delivered"], ["failed"])
     assert list(ehr.stored) == [failed.reference]
     refused, accepted = bench.attempts(failed)
     assert [bench.store.blobs.get(each.sha256) for each in (refused, accepted)] == [ehr.offered[0], ehr.offered[-1]]
     assert f"MSA|AE|{failed.reference}" in refused.answer
     with pytest.raises(ConfigurationError, match="no destination named 'typo'"):
-        bench.exits.retry("typo")
+        bench.destinations.retry("typo")
 
 
 def test_what_may_have_arrived_is_never_made_anew(bench, ehr):
@@ -75,16 +76,16 @@ def test_what_may_have_arrived_is_never_made_anew(bench, ehr):
     assert (row.status, "Given up after" in row.outcome) == ("failed", True)
     ehr.fault = None
     bench.start(to(ehr, receiving_application="OTHER"))
-    bench.exits.retry()
+    bench.destinations.retry()
     assert bench.statuses(document) == ["delivered"]
     assert len(set(ehr.offered)) == 1 < len(ehr.offered)
 
 
 def test_a_destination_that_put_everything_off_is_drained_soon_after_it_returns(either_bench, ehr, monkeypatch):
     bench = either_bench
-    monkeypatch.setattr(schedule, "FIRST_RETRY_S", 3600)
-    monkeypatch.setattr(schedule, "MAX_RETRY_S", 3600)
-    monkeypatch.setattr(schedule, "MAX_SILENCE_S", 0.3)
+    monkeypatch.setattr(delivery_log, "FIRST_RETRY_S", 3600)
+    monkeypatch.setattr(delivery_log, "MAX_RETRY_S", 3600)
+    monkeypatch.setattr(delivery_log, "MAX_SILENCE_S", 0.3)
     ehr.fault = "busy"
     bench.start(to(ehr, pdf="none"))
     documents = [bench.release(patient(n)) for n in range(4)]
@@ -94,7 +95,7 @@ def test_a_destination_that_put_everything_off_is_drained_soon_after_it_returns(
 
 
 def test_one_that_is_always_put_off_delays_no_other_and_backs_off_for_itself(bench, ehr, monkeypatch):
-    monkeypatch.setattr(schedule, "FIRST_RETRY_S", 100)
+    monkeypatch.setattr(delivery_log, "FIRST_RETRY_S", 100)
     ehr.answer = lambda message: "AR" if message.first("PID").value(3) == "P0" else "AA"
     bench.start(to(ehr, pdf="none"))
     bench.tried(stuck := bench.release(patient(0)))
@@ -109,14 +110,14 @@ def test_one_that_is_always_put_off_delays_no_other_and_backs_off_for_itself(ben
 def test_a_pause_outlasts_a_restart_and_then_live_results_go_before_the_backlog(either_bench, ehr, fhir):
     bench = either_bench
     bench.start(to(ehr, pdf="none"))
-    bench.exits.pause("hl7")
+    bench.destinations.pause("hl7")
     bench.start(to(ehr, pdf="none"), to(fhir, pdf="none"))
     old, live = bench.release(patient(1), route=Route(is_backlog=True)), bench.release(patient(2))
     assert bench.statuses(live, "fhir") == ["delivered"]
-    paused = bench.exits.health()[0]
+    paused = bench.destinations.health()[0]
     assert (paused.is_paused, paused.pending, paused.oldest_pending_at) == (True, 2, bench.rows(old)[0].created_at)
     assert not ehr.offered
-    bench.exits.resume("hl7")
+    bench.destinations.resume("hl7")
     bench.settled(old)
     assert [message.first("PID").value(3) for message in ehr.accepted] == ["P2", "P1"]
 
@@ -128,7 +129,7 @@ def test_a_superseded_version_is_never_sent_late_even_on_request(either_bench, e
     bench.settled(document := bench.release())
     ehr.fault = None
     bench.revise(document, standing="final", confirmed_by="Dr Test")
-    assert bench.exits.retry() == 0
+    assert bench.destinations.retry() == 0
     assert bench.statuses(document) == ["superseded", "delivered"]
     assert [message.first("OBR").value(25) for message in ehr.accepted] == ["F"]
 
@@ -146,8 +147,20 @@ def test_two_nodes_send_each_object_once_and_in_order(either_bench, pacs, monkey
 
     pacs.answer = slowly
     bench.start(to(pacs, objects=["waveform", "sr"]))
-    with running_exits(bench.settings, bench.store, InProcess()):
+    with delivering(bench.settings, bench.store, InProcess()):
         documents = [bench.release(patient(n)) for n in range(4)]
         references = [row.reference for each in documents for row in bench.settled(each)]
     assert pacs.offered == references
     assert set(most) == {1}
+
+
+@pytest.mark.parametrize("set_back", [timedelta(seconds=100), timedelta(days=400)], ids=["a little", "far"])
+def test_what_was_pending_when_the_clock_was_set_back_goes_first(either_bench, ehr, set_back):
+    bench, then = either_bench, datetime.now(UTC) + set_back
+    bench.plan_for(to(ehr, pdf="none"))
+    bench.release(patient(1)), bench.release(patient(2))
+    with bench.store.database.write() as connection:
+        connection.execute(deliveries.update().values(created_at=then, next_attempt_at=then))
+    bench.release(patient(3))
+    bench.start(to(ehr, pdf="none"))
+    assert [message.first("PID").value(3) for message in ehr.wait_for(3, timeout_s=20)] == ["P1", "P2", "P3"]

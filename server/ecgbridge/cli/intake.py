@@ -39,16 +39,17 @@ def send(
     config: ServerConfig = None,
 ) -> None:
     """Push one file through a door of a running server, and show the answer. Its result goes where any would."""
+    from ecgbridge import hl7
     from ecgbridge.config import load_settings
     from ecgbridge.logs import silence_libraries
-    from ecgbridge_sim.send import Target, is_hl7, send_dicom, send_hl7
+    from ecgbridge_sim.send import Target, send_dicom, send_hl7
 
     silence_libraries()
     settings = load_settings(config)
     content = file.read_bytes()
-    if door is Door.DICOM and is_hl7(content):
+    if door is Door.DICOM and hl7.is_message(content):
         raise typer.BadParameter("An HL7 message goes through the door hl7.", param_hint="--door")
-    by_hl7 = door is Door.HL7 or is_hl7(content)
+    by_hl7 = door is Door.HL7 or hl7.is_message(content)
     listening = settings.hl7 if by_hl7 else settings.dicom
     target = Target.of(listening, sender, host=host, port=port, ca=ca, certificate=certificate, key=key)
     if by_hl7:

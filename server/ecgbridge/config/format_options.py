@@ -4,18 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from ecgbridge.hl7.writing import CHARACTER_SETS
+
 DicomObject = Literal["waveform", "sr", "pdf"]
 DICOM_OBJECTS: tuple[DicomObject, ...] = ("waveform", "sr", "pdf")
 """In the order in which they must arrive: the SR points at the waveform."""
 Hl7Version = Literal["2.3", "2.3.1", "2.4", "2.5", "2.5.1"]
-CHARACTER_SETS = {  # MSH-18's names, from table 0211
-    "UNICODE UTF-8": "utf-8",
-    "ASCII": "ascii",
-    **{f"8859/{part}": f"iso8859-{part}" for part in (*range(1, 10), 15)},
-    "GB 18030-2000": "gb18030",
-    "BIG-5": "big5",
-    "KS X 1001": "euc_kr",
-}
 
 
 def pattern_of(*names: str) -> AfterValidator:
@@ -62,6 +56,8 @@ class Hl7Options(_Options):
     patient_id_type: str = "MR"
     patient_class: str = ""
     document_type: str = "DI"  # table 0270 has nothing nearer than diagnostic imaging
+    document_withdrawal: Literal["T10", "T11"] = "T10"
+    """The standard replaces a document that was available, and cancels only others. Some receivers want T11."""
     codes: dict[str, str] = {}
     """The site's own codes as `code^text^system`, by measurement key, finding code or the name of another row."""
     lead_measurements: bool = True

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from datetime import datetime, time
 
 from ecgbridge.config.format_options import DEFAULT_HL7, Hl7Options
-from ecgbridge.formats import hl7_observations, notices, uids
-from ecgbridge.formats.hl7_observations import Observation, observations, row_code
-from ecgbridge.formats.hl7_writing import Segment, date_or_timestamp, encode, timestamp
-from ecgbridge.formats.pdf import render as render_pdf
-from ecgbridge.hl7.message import compose, escape
+from ecgbridge.formats import notices, obx, uids
+from ecgbridge.formats.builtin import pdf_of
+from ecgbridge.formats.obx import Observation, observations, row_code
+from ecgbridge.hl7 import compose, escape, timestamp, versions
+from ecgbridge.hl7.writing import Segment, encode
 from ecgbridge.sdk import Patient, Report, Standing
 
 STATUSES: dict[Standing, tuple[str, str]] = {  # OBR-25, whose table 0123 has no W, and OBX-11
@@ -17,7 +18,7 @@ STATUSES: dict[Standing, tuple[str, str]] = {  # OBR-25, whose table 0123 has no
     "corrected": ("C", "C"),
     "withdrawn": ("C", "W"),
 }
-DELETED = "D"
+CORRECTED, DELETED = "C", "D"
 ORIGINAL, REPLACEMENT, CANCELLATION = "T02", "T10", "T11"
 STRUCTURES = {"R01": "ORU_R01", ORIGINAL: "MDM_T02", REPLACEMENT: "MDM_T02", CANCELLATION: "MDM_T01"}
 NUMBER_LENGTH = 20  # OBR-3 takes 22 characters
@@ -29,15 +30,16 @@ def render(
     """Without MLLP's frame. `pdf` is this report's PDF, if the caller has drawn it already."""
     attached = []
     if options.pdf == "embedded":
-        attached.append(hl7_observations.attachment(pdf or render_pdf(report), options))
+        attached.append(obx.attachment(pdf or pdf_of(report), options))
     elif options.pdf == "linked":
-        attached.append(hl7_observations.link(pdf_url, options))
+        attached.append(obx.link(pdf_url, options))
     if options.message == "ORU":
         event, segments = "R01", list(_results(report, options, attached))
     else:
-        event = CANCELLATION if report.is_withdrawal else REPLACEMENT if report.earlier else ORIGINAL
+        event = options.document_withdrawal if report.is_withdrawal else REPLACEMENT if report.earlier else ORIGINAL
         segments = list(_document(report, options, event, attached))
-    return encode(_header(report, options, event, control_id), segments, options)
+    header = _header(report, options, event, control_id)
+    return encode(header, segments, options.character_set, may_use_utf8=options.beyond_character_set == "utf-8")
 
 
 def _header(report: Report, options: Hl7Options, event: str, control_id: str) -> dict[int, str]:
@@ -49,7 +51,7 @@ def _header(report: Report, options: Hl7Options, event: str, control_id: str) ->
         options.receiving_facility,
     )
     header = {number: compose(*party.split("^")) for number, party in enumerate(parties, 3)}
-    kind = compose(options.message, event, STRUCTURES[event] if options.version >= "2.3.1" else "")
+    kind = compose(*(options.message, event, STRUCTURES[event])[: versions.component_count(options.version, "MSH", 9)])
     header |= {2: "^~\\&", 7: timestamp(report.created_at), 9: kind, 10: escape(control_id)}
     header |= {11: options.processing_id, 12: options.version}
     return header | ({15: "AL", 16: "NE"} if options.acknowledgement == "enhanced" else {})
@@ -63,14 +65,15 @@ def _results(report: Report, options: Hl7Options, attached: list[Observation]) -
     if report.is_withdrawal:  # an order that came between two versions has put them under different numbers
         orders: dict[tuple[str, str], list[Report]] = {}
         for version in earlier or [report]:
-            orders.setdefault(_order_numbers(version), []).append(version)
-        for number, versions in enumerate(orders.values(), 1):
-            yield from _order(report, versions[-1], options, number)
+            orders.setdefault(_order_numbers(version, options), []).append(version)
+        for number, sent in enumerate(orders.values(), 1):
+            yield from _order(report, sent[-1], options, number)
             yield from _notes(notices.notices(report))
-            yield from _rows(report, options, [*_emptied(versions, options).values(), *attached])
+            yield from _rows(report, options, [*_emptied(sent, options).values(), *attached])
         return
     rows = [*observations(report, options), *attached]
-    former = _emptied([version for version in earlier if _order_numbers(version) == _order_numbers(report)], options)
+    numbers = _order_numbers(report, options)
+    former = _emptied([version for version in earlier if _order_numbers(version, options) == numbers], options)
     kept = {row.key for row in rows}
     yield from _order(report, report, options)
     yield from _notes(notices.notices(report))
@@ -85,26 +88,31 @@ def _document(report: Report, options: Hl7Options, event: str, attached: list[Ob
     yield "EVN", {1: event, 2: made_at}
     yield _patient(report.identity.patient, options)
     yield "PV1", {1: "1", 2: escape(options.patient_class or "U")}
-    if options.version >= "2.5":
+    if versions.has_segment(options.version, STRUCTURES[event], "ORC"):
         yield from _order(report, subject, options)
-    placer, filler = _order_numbers(subject)
+    placer, filler = _order_numbers(subject, options)
     fields = {1: "1", 2: compose(*options.document_type.split("^")), 3: "AP" if attached else "TX"}
-    fields |= {4: date_or_timestamp(notices.recording_time(subject)), 6: made_at, 12: _document_number(subject)}
-    fields |= {13: _document_number(before) if event == REPLACEMENT else "", 14: escape(placer), 15: escape(filler)}
-    fields |= {17: "AU" if subject.is_confirmed else "PA", 19: "CA" if report.is_withdrawal else "AV"}
-    if report.is_withdrawal:
-        yield "TXA", fields | {21: "Sent in error or wrong patient"}
+    fields |= {4: _recording_time(subject), 6: made_at, 14: escape(placer), 15: escape(filler)}
+    fields |= {21: "Sent in error or wrong patient" if report.is_withdrawal else ""}
+    if event == CANCELLATION:
+        availability = "UN" if options.version == "2.3" else "CA"  # which came in 2.3.1
+        fields |= {12: _document_number(before), 17: "AU" if before.is_confirmed else "PA"}
+        yield "TXA", fields | {19: availability}
         return
     signature = compose("", report.confirmed_by, *[""] * 12, made_at) if report.is_confirmed else ""
-    yield "TXA", fields | {22: signature}
-    yield from _rows(report, options, [*_with_notes_as_rows(report, options), *attached])
+    fields |= {12: _document_number(report), 13: _document_number(before) if event == REPLACEMENT else ""}
+    yield "TXA", fields | {17: "AU" if report.is_confirmed else "PA", 19: "AV", 22: signature}
+    rows = [*_with_notes_as_rows(report, options), *attached]
+    if report.is_withdrawal:  # its rows are the notice itself, which the receiver is to keep
+        rows = [replace(row, status=CORRECTED) for row in rows]
+    yield from _rows(report, options, rows)
 
 
 def _with_notes_as_rows(report: Report, options: Hl7Options) -> Iterator[Observation]:
     """Before v2.5 an MDM has no NTE."""
     code, count = row_code("note", options), 0
     parts: list[Observation | str] = [*notices.notices(report)]
-    for row in observations(report, options):
+    for row in () if report.is_withdrawal else observations(report, options):
         parts += [replace(row, notes=()), *filter(None, row.notes)]
     for part in parts:
         count += isinstance(part, str)
@@ -126,34 +134,53 @@ def _patient(patient: Patient, options: Hl7Options) -> Segment:
 
 def _order(report: Report, subject: Report, options: Hl7Options, number: int = 1) -> list[Segment]:
     """`subject` is the version whose order it is: for a withdrawal, the one that is withdrawn."""
-    numbers = dict(enumerate(map(escape, _order_numbers(subject)), 2))
-    request = {1: str(number), 4: row_code("study", options), 7: date_or_timestamp(notices.recording_time(subject))}
+    numbers = dict(enumerate(map(escape, _order_numbers(subject, options)), 2))
+    request = {1: str(number), 4: row_code("study", options), 7: _recording_time(subject)}
     request |= {18: escape(subject.identity.study.accession_number), 22: timestamp(report.created_at), 24: "EC"}
     request |= {25: STATUSES[report.standing][0], 32: f"&{escape(report.confirmed_by)}" if report.is_confirmed else ""}
-    quantity = "1" if options.version == "2.3" else ""  # the one version that requires it
-    return [("ORC", {1: "RE", 7: quantity} | numbers), ("OBR", request | numbers | {27: quantity})]
+    quantity = "1" if versions.is_required(options.version, "ORC", 7) else ""
+    study = subject.identity.study
+    is_child = _has_own_number(subject, options)
+    parent = compose(study.placer_order, study.filler_order or study.accession_number) if is_child else ""
+    common = {1: "RE", 7: quantity, 8: parent}
+    return [("ORC", common | numbers), ("OBR", request | numbers | {27: quantity, 29: parent})]
 
 
-def _order_numbers(report: Report) -> tuple[str, str]:
+def _order_numbers(report: Report, options: Hl7Options) -> tuple[str, str]:
     """Placer and filler. Our own is the same for every version, so that an EHR replaces the earlier result."""
     study, own = report.identity.study, uids.lasting_id(report, "order").hex[:NUMBER_LENGTH].upper()
-    return study.placer_order, study.filler_order or study.accession_number or own
+    filler = "" if _has_own_number(report, options) else study.filler_order or study.accession_number
+    return study.placer_order, filler or own
+
+
+def _has_own_number(report: Report, options: Hl7Options) -> bool:
+    """An ORU replaces or withdraws whatever has its OBR-3. A document has a number of its own in any case."""
+    return report.shares_order and options.message == "ORU"
+
+
+def _recording_time(report: Report) -> str:
+    return _date_or_time(notices.recording_time(report))
+
+
+def _date_or_time(moment: datetime) -> str:
+    """Midnight stands for a sender's bare date."""
+    return timestamp(moment)[:8] if moment.time() == time() else timestamp(moment)
 
 
 def _document_number(report: Report) -> str:
     return report.uid[-NUMBER_LENGTH:]
 
 
-def _emptied(versions: Iterable[Report], options: Hl7Options) -> dict[tuple[str, str], Observation]:
+def _emptied(sent: Iterable[Report], options: Hl7Options) -> dict[tuple[str, str], Observation]:
     """Their rows without values, so that a receiver which ignores the status has nothing wrong to show."""
-    rows = (row for version in versions for row in observations(version, options))
+    rows = (row for version in sent for row in observations(version, options))
     return {row.key: Observation(row.value_type, row.identifier, "", row.sub_id) for row in rows}
 
 
 def _rows(report: Report, options: Hl7Options, rows: Iterable[Observation]) -> Iterator[Segment]:
-    common = {14: date_or_timestamp(notices.recording_time(report))}
+    common = {14: _recording_time(report)}
     common[16] = compose("", report.confirmed_by) if report.is_confirmed else ""
-    no_sub_id = "1" if options.version == "2.3.1" else ""  # the one version that requires OBX-4
+    no_sub_id = "1" if versions.is_required(options.version, "OBX", 4) else ""
     for number, row in enumerate(rows, 1):
         fields = {
             1: str(number),

@@ -5,20 +5,18 @@ import shutil
 import stat
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 from ecgbridge.config import Settings, web
-from ecgbridge.config.destinations import load_kind
 from ecgbridge.config.doors import Archive, DicomSettings, FolderSettings, Hl7Settings
 from ecgbridge.health import faults
 from ecgbridge.inbound import archive, folder, listeners
 from ecgbridge.network import listen
 from ecgbridge.outbound import adjusting
-from ecgbridge.outbound import destinations as exits
-from ecgbridge.plugins.registry import blaming
+from ecgbridge.outbound.destinations import advice, cautions, probe, stranded
 from ecgbridge.sdk import ConfigurationError, DestinationOptions, EcgBridgeError
 from ecgbridge.store import destinations, nodes
 from ecgbridge.store.blobs import Blobs
@@ -109,12 +107,12 @@ def _database(settings: Settings) -> Verdicts:
         with store.database.write() as connection:
             healths = destinations.health(connection, (to.name for to in settings.destinations))
         yield "ok", "It is up to date, and the store can be written."
-        for name in exits.stranded(settings, store):
+        for name in stranded(settings, store):
             yield "warning", f"Deliveries wait for '{name}', which is not configured. Give a destination that name."
     for health in healths:
         if health.failed:
-            advice = "`ecgbridge documents --undelivered` says why, and `ecgbridge retry` sends them again."
-            yield "warning", f"Failed deliveries to '{health.name}': {health.failed}. {advice}"
+            remedy = "`ecgbridge documents --undelivered` says why, and `ecgbridge retry` sends them again."
+            yield "warning", f"Failed deliveries to '{health.name}': {health.failed}. {remedy}"
         if health.is_paused:
             yield "warning", f"'{health.name}' is paused, with {health.pending} pending. Resume it in the console."
 
@@ -182,17 +180,13 @@ def _plugins(settings: Settings) -> Verdicts:
 
 
 def _destination(to: DestinationOptions, settings: Settings) -> Verdicts:
-    kind, found = load_kind(to.kind), exits.probe(to, settings)
-
-    def ask(hook: str) -> Any:  # noqa: ANN401  (each hook has its own)
-        with blaming(kind.entry):
-            return kind.hooks[hook](options=to, station=exits.station_of(settings)) if hook in kind.hooks else None
-
+    found = probe(to, settings)
     if found.is_well:
         yield "ok", found.outcome
     else:
         said = "".join(letter if letter.isprintable() else " " for letter in found.peer_words or "")
-        yield "fault", " ".join(filter(None, (found.outcome, said and f"Its words: {said}", ask("advice"))))
-    yield from (("warning", words) for words in ask("cautions") or ())
+        yield "fault", " ".join(filter(None, (found.outcome, said and f"Its words: {said}", advice(to, settings))))
+    with suppress(ConfigurationError):  # which the test has reported
+        yield from (("warning", words) for words in cautions(to, settings))
     for step in to.adjust:
         adjusting.hook_of(step)

@@ -1,1 +1,32 @@
-"""HL7 v2 and its framing as bytes, for the door and the exit alike. No sockets here."""
+"""HL7 v2 as text and bytes, for receiving and sending alike. No sockets here.
+
+Results are written in `formats/oru.py` and sent by `outbound/hl7.py`. What arrives is read in `inbound/`.
+"""
+
+from ecgbridge.hl7.message import (
+    STANDARD,
+    Delimiters,
+    Message,
+    Segment,
+    compose,
+    escape,
+    is_message,
+    parse,
+    parse_batch,
+    timestamp,
+    unescape,
+)
+
+__all__ = [
+    "STANDARD",
+    "Delimiters",
+    "Message",
+    "Segment",
+    "compose",
+    "escape",
+    "is_message",
+    "parse",
+    "parse_batch",
+    "timestamp",
+    "unescape",
+]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal
 
-from ecgbridge.hl7 import message as hl7
+from ecgbridge import hl7
 
 Code = Literal["AA", "AE", "AR", "CA", "CE", "CR"]
 VERSION = "2.5.1"
@@ -70,7 +70,7 @@ def write(
     version = theirs.value(12) if re.fullmatch(r"2\.\d(\.\d)?", theirs.value(12)) else VERSION
     kind = compose("ACK", theirs.value(9, 2) if version > "2.1" else "", "ACK" if version >= "2.3.1" else "")
     addresses = [echo(5) or "ECGBRIDGE", echo(6), echo(3), echo(4)]
-    now = f"{datetime.now(UTC):%Y%m%d%H%M%S%z}"
+    now = hl7.timestamp(datetime.now(UTC))
     header = [
         "MSH",
         marks.encoding_characters,
@@ -99,7 +99,7 @@ def write(
 
 def read(data: bytes) -> Acknowledgement:
     """Raises `UnreadableInputError` if it is not HL7."""
-    message = hl7.parse(data)
+    message = hl7.parse(data, errors="replace")  # its code counts, whatever its text is in
     answer, error = message.first("MSA"), message.first("ERR")
     words = (answer.value(3), error.value(8), error.value(7), error.value(3, 2), error.value(1, 4, 2))
     text = "; ".join(dict.fromkeys(filter(None, words)))

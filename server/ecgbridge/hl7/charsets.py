@@ -1,16 +1,18 @@
-"""An HL7 message's bytes as text, by the character set that it declares or plainly has."""
+"""Which codec a message is in. The rule is fixed: a statistical detector misreads short names in long messages."""
 
 import codecs
 import re
 
+from ecgbridge.sdk.errors import UnreadableInputError
+
 CHARACTER_SETS = {  # MSH-18 (table 0211)
-    "ASCII": "utf-8",
+    "ASCII": "ascii",
     **{f"8859/{part}": f"iso8859-{part}" for part in (*range(1, 12), *range(13, 17))},
     "UNICODE": "utf-8",
     "UNICODE UTF-8": "utf-8",
     "GB 18030-2000": "gb18030",
     "BIG-5": "big5",
-    "ISO IR6": "utf-8",
+    "ISO IR6": "ascii",
     "ISO IR14": "shift_jis",
     "ISO IR87": "iso2022_jp_ext",
     "ISO IR159": "iso2022_jp_ext",
@@ -26,10 +28,21 @@ OTHER_NAMES = {  # what senders write in their place
     "ISO IR100": "iso8859-1",
     "ISO IR192": "utf-8",
 }
-FALLBACK_CODEC = "cp1252"  # for undeclared text that is no UTF-8: most such senders run on Western Windows
-WESTERN_CODECS = ("iso8859-1", "iso8859-15", "cp1252", "latin1")  # often declared over UTF-8, which none resembles
-WIDE_CODECS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+DEFAULT_CODEC = "cp1252"  # of a site that names none: most senders that declare nothing run on Western Windows
+EAST_ASIAN = ("gb", "big5", "shift_jis", "iso2022", "euc", "cp9")  # a name in these can be valid UTF-8 by chance
+BEGINNINGS = {
+    codecs.BOM_UTF8: "utf-8",
+    **{
+        beginning.encode(codec): codec
+        for codec in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+        for beginning in ("\ufeff", "MSH", "FHS", "BHS")
+    },
+}
 MAX_HEADER_BYTES = 8192  # far more than any MSH
+
+
+class CharacterSetError(UnreadableInputError):
+    """The bytes are not in the character set that applies to them."""
 
 
 def _plain(name: str) -> str:
@@ -44,29 +57,36 @@ def codec_named(name: str) -> str | None:
     return _CODECS.get(_plain(name))
 
 
-def to_text(data: bytes, fallback_codec: str) -> tuple[str, str]:
-    """The text, and the codec that fitted."""
-    for codec in WIDE_CODECS:
-        if data.startswith(tuple(start.encode(codec) for start in ("\ufeff", "MSH", "FHS", "BHS"))):
-            return data.decode(codec, "replace"), codec
-    if data.startswith(codecs.BOM_UTF8):
-        return decode(data.removeprefix(codecs.BOM_UTF8), "utf-8", fallback_codec)
-    declared = _declared_codec(data) or "utf-8"
-    if declared in WESTERN_CODECS:
-        return decode(data, "utf-8", declared)
-    if declared.startswith("iso2022"):  # HL7's own way to switch between sets, as in \M2442\
+def to_text(data: bytes, site_codec: str = DEFAULT_CODEC, errors: str = "strict") -> tuple[str, str]:
+    """The text and its codec. Raises `CharacterSetError` unless `errors` is "replace", which marks what is unfit."""
+    codec = next((codec for beginning, codec in BEGINNINGS.items() if data.startswith(beginning)), None)
+    codec = codec or codec_for(data, _declared_codec(data), site_codec)
+    if codec.startswith("iso2022"):  # HL7 spells ISO 2022's switches between sets as escapes, such as \M2442\
         data = re.sub(rb"\\[CM]((?:2[0-9A-F]){1,2}[4-7][0-9A-F])\\", _switch, data)
-    return decode(data, declared, fallback_codec)
+    try:
+        return data.decode(codec, errors), codec
+    except UnicodeDecodeError as error:
+        raise CharacterSetError(
+            f"The HL7 message is not in {codec}: see byte {error.start + 1}. "
+            "Name its character set in MSH-18, or in hl7.character_set."
+        ) from error
 
 
-def decode(data: bytes, codec: str, fallback_codec: str = FALLBACK_CODEC) -> tuple[str, str]:
-    """The text and the codec that fitted. Latin-1 fits any bytes, so none is ever dropped."""
-    for candidate in (codec, "utf-8", fallback_codec):
-        try:
-            return data.decode(candidate), candidate
-        except UnicodeError:
-            continue
-    return data.decode("latin-1"), "latin-1"
+def codec_for(data: bytes, declared: str | None = None, site_codec: str = DEFAULT_CODEC) -> str:
+    """UTF-8 for what is UTF-8, which text in a one-byte set is not by chance. Else the declared set, or the site's."""
+    if declared and (data.isascii() or declared.startswith(EAST_ASIAN)):
+        return declared
+    if data.isascii():
+        return site_codec
+    as_utf8 = data.decode("utf-8", "ignore")
+    if declared == "utf-8":  # with no UTF-8 in it, the label is an engine's default; with some, it is damaged
+        return site_codec if as_utf8.isascii() else declared
+    return "utf-8" if as_utf8.encode() == data else declared or site_codec
+
+
+def decode(data: bytes, codec: str) -> tuple[str, str]:
+    codec = codec_for(data, codec)
+    return data.decode(codec, "replace"), codec
 
 
 def _declared_codec(data: bytes) -> str | None:
@@ -76,7 +96,7 @@ def _declared_codec(data: bytes) -> str | None:
     # It may seem to come later: the second byte of a Chinese or Japanese character can be the separator's.
     for field in fields[16:]:
         if codec := codec_named(field.rpartition(fields[0][1:2] or "~")[2]):
-            return codec
+            return None if codec == "ascii" else codec  # which is HL7's default, and so says nothing
     return None
 
 

@@ -8,9 +8,10 @@ import re
 import string
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import lru_cache
 
-from ecgbridge.hl7.charsets import FALLBACK_CODEC, decode, to_text
+from ecgbridge.hl7.charsets import DEFAULT_CODEC, MAX_HEADER_BYTES, codec_for, to_text
 from ecgbridge.sdk.errors import UnreadableInputError
 
 # A short segment costs some 500 bytes of memory and a field 60, however few they take in the message.
@@ -65,16 +66,23 @@ def unescape(text: str, delimiters: Delimiters = STANDARD, codec: str = "utf-8")
     def meaning(match: re.Match[str]) -> str:
         code = match[1]
         if code.startswith("X"):
-            return decode(bytes.fromhex(code[1:]), codec)[0]
+            data = bytes.fromhex(code.replace(delimiters.escape, "").replace("X", ""))
+            return data.decode(codec_for(data, "utf-8" if codec.startswith("utf") else codec), "replace")
         return meanings.get(code, match[0])
 
     mark = re.escape(delimiters.escape)
-    return re.sub(rf"{mark}([FSRETHN]|\.br|X(?:[0-9A-Fa-f]{{2}})+){mark}", meaning, text)
+    hexadecimal = "X(?:[0-9A-Fa-f]{2})+"  # a character's bytes may be spread over several of these in a row
+    return re.sub(rf"{mark}([FSRETHN]|\.br|{hexadecimal}(?:{mark}{mark}{hexadecimal})*){mark}", meaning, text)
 
 
 def compose(*components: str, delimiters: Delimiters = STANDARD) -> str:
     """A field from the plain texts of its components."""
     return delimiters.component.join(escape(text, delimiters) for text in components).rstrip(delimiters.component)
+
+
+def timestamp(moment: datetime, *, milliseconds: bool = False) -> str:
+    fraction = f".{moment.microsecond // 1000:03}" if milliseconds else ""
+    return f"{moment.year:04}{moment:%m%d%H%M%S}{fraction}{f'{moment:%z}'[:5]}"
 
 
 @dataclass(frozen=True)
@@ -143,17 +151,23 @@ class Message:
         return "".join(f"{segment}\r" for segment in self.segments)
 
 
-def parse(data: bytes, fallback_codec: str = FALLBACK_CODEC) -> Message:
+def is_message(data: bytes) -> bool:
+    """Whether it begins as a message or a batch does."""
+    text, _ = to_text(data[:MAX_HEADER_BYTES], errors="replace")
+    return text.lstrip(FRAMING + " \t\r\n").startswith(("MSH", "FHS", "BHS"))
+
+
+def parse(data: bytes, site_codec: str = DEFAULT_CODEC, errors: str = "strict") -> Message:
     """One message. Raises `UnreadableInputError` if there is none, or more than one."""
-    messages = parse_batch(data, fallback_codec)
+    messages = parse_batch(data, site_codec, errors)
     if len(messages) > 1:
         raise UnreadableInputError(f"There are {len(messages)} HL7 messages where one belongs.")
     return messages[0]
 
 
-def parse_batch(data: bytes, fallback_codec: str = FALLBACK_CODEC) -> list[Message]:
+def parse_batch(data: bytes, site_codec: str = DEFAULT_CODEC, errors: str = "strict") -> list[Message]:
     """The messages of a file or frame, with or without batch headers. There is at least one."""
-    text, codec = to_text(data, fallback_codec)
+    text, codec = to_text(data, site_codec, errors if is_message(data) else "replace")
     messages: list[list[Segment]] = []
     for line in _segment_lines(text):
         if line.startswith("MSH"):

@@ -8,8 +8,8 @@ from typing import Literal
 
 from pydantic import ValidationError
 
+from ecgbridge import hl7
 from ecgbridge.formats.builtin import DICOM, FHIR, HL7
-from ecgbridge.hl7 import message as hl7
 from ecgbridge.hl7 import mllp
 from ecgbridge.logs import describe_fault
 from ecgbridge.sdk import (

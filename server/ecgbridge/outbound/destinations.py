@@ -1,20 +1,32 @@
 """All the destinations of a running server, and what an operator can do with each."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import structlog
 
 from ecgbridge.config import Settings
 from ecgbridge.config.destinations import load_kind
+from ecgbridge.logs import describe_fault
 from ecgbridge.outbound.commitment import take_report
 from ecgbridge.outbound.dicom import ReportHandler
-from ecgbridge.outbound.guard import GuardedSender
 from ecgbridge.outbound.worker import DeliveryWorker
 from ecgbridge.plugins.registry import blaming
-from ecgbridge.sdk import ConfigurationError, DeliveryError, DestinationOptions, PluginError, Sender, Station
+from ecgbridge.sdk import (
+    ConfigurationError,
+    DeliveryError,
+    DestinationOptions,
+    EcgBridgeError,
+    Outcome,
+    Parcel,
+    PluginError,
+    Sender,
+    Station,
+    UnansweredError,
+)
 from ecgbridge.store import destinations, outbox
 from ecgbridge.store.destinations import Health
 from ecgbridge.store.folder import Store
@@ -33,7 +45,7 @@ class Probe:
 
 
 @dataclass(frozen=True)
-class Exits:
+class Destinations:
     """What it changes is in the database, so that the workers of every node follow it."""
 
     settings: Settings
@@ -74,11 +86,44 @@ class Exits:
         return count
 
 
+class GuardedSender:
+    """Holds any sender to its contract, so that no fault of a plugin's ends a worker or passes for a delivery."""
+
+    def __init__(self, sender: Sender) -> None:
+        self._sender = sender
+
+    def send(self, parcel: Parcel) -> Outcome:
+        return self._outcome("Sending", lambda: self._sender.send(parcel))
+
+    def test(self) -> Outcome:
+        return self._outcome("The test", self._sender.test)
+
+    def close(self) -> None:
+        with suppress(Exception, SystemExit):  # what was sent stands, and the next attempt shows what is wrong
+            self._sender.close()
+
+    def _outcome(self, what: str, attempt: Callable[[], object]) -> Outcome:
+        try:
+            outcome = attempt()
+        except DeliveryError:
+            raise
+        except (Exception, SystemExit) as error:
+            self.close()
+            raise UnansweredError(f"{what} failed with {describe_fault(error)}.") from error
+        if not isinstance(outcome, Outcome):
+            raise UnansweredError(f"{what} returned {type(outcome).__name__} where Outcome belongs.")
+        return outcome
+
+
 @contextmanager
-def running_exits(settings: Settings, store: Store, pool: WorkerPool | None) -> Iterator[Exits]:
+def delivering(settings: Settings, store: Store, pool: WorkerPool | None) -> Iterator[Destinations]:
     """`pool` renders, and has run `rendering.load`. A server without destinations needs none."""
     on_report = partial(take_report, database=store.database)
     senders = [sender_for(destination, settings, on_report) for destination in settings.destinations]
+    for destination in settings.destinations:
+        with suppress(EcgBridgeError):  # a hook that only advises stops nothing
+            for words in cautions(destination, settings):
+                log.warning("destination_doubtful", destination=destination.name, cause=words)
     for name in stranded(settings, store):
         log.warning(
             "deliveries_stranded", destination=name, cause="They wait for a destination that is not configured."
@@ -92,7 +137,7 @@ def running_exits(settings: Settings, store: Store, pool: WorkerPool | None) -> 
             )
         for worker in workers:  # all at once, so that their last answers are awaited together
             stack.callback(worker.stop)
-        yield Exits(settings, store, workers)
+        yield Destinations(settings, store, workers)
 
 
 def probe(destination: DestinationOptions, settings: Settings) -> Probe:
@@ -106,6 +151,22 @@ def probe(destination: DestinationOptions, settings: Settings) -> Probe:
         return Probe(False, error.outcome.words, error.outcome.peer_words)
     except ConfigurationError as error:
         return Probe(False, str(error))
+
+
+def advice(destination: DestinationOptions, settings: Settings) -> str:
+    """What to check when its test has failed."""
+    return str(_ask(destination, settings, "advice") or "")
+
+
+def cautions(destination: DestinationOptions, settings: Settings) -> list[str]:
+    """What its kind warns of in its options."""
+    return list(_ask(destination, settings, "cautions") or ())
+
+
+def _ask(destination: DestinationOptions, settings: Settings, hook: str) -> Any:  # noqa: ANN401  (each has its own)
+    kind = load_kind(destination.kind)
+    with blaming(kind.entry):
+        return kind.hooks[hook](options=destination, station=station_of(settings)) if hook in kind.hooks else None
 
 
 def stranded(settings: Settings, store: Store) -> list[str]:

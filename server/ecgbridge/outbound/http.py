@@ -8,16 +8,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote_plus, urlsplit
-
-import httpx
 
 from ecgbridge.config.destinations import HttpDestination, OAuth
 from ecgbridge.config.tls import ClientTls
+from ecgbridge.network import is_loopback
 from ecgbridge.outbound.connecting import MAX_ANSWER_BYTES, cut_off, describe_connection_fault, watched
-from ecgbridge.sdk import DeliveryError, RefusedError, TryLaterError, UnansweredError, UnreachableError
+from ecgbridge.sdk import DeliveryError, RefusedError, TryLaterError, UnansweredError, UnreachableError, hookimpl
 from ecgbridge.software import __version__
+
+if TYPE_CHECKING:
+    import httpx
 
 TRY_LATER = (408, 409, 423, 425, 429, 503)  # 409 is a FHIR server's word for a concurrent change
 NEVER = (501, 505)  # of the 500s
@@ -115,6 +117,8 @@ class HttpPeer:
         self._token, self._token_ends_s = granted["access_token"], time.monotonic() + life_s * TOKEN_LIFE_USED
 
     def _exchange(self, method: str, url: str, headers: dict[str, str], content: bytes | None) -> Reply:
+        import httpx  # here, since every command that reads the configuration imports this module
+
         timeout_s, body = self._destination.timeout_s, bytearray()
         # No proxy or .netrc from the environment, and no compression, whose size is not known beforehand.
         own = {"User-Agent": f"ecgbridge/{__version__}", "Accept-Encoding": "identity"}
@@ -152,6 +156,18 @@ class HttpPeer:
         for secret in filter(None, [headers.get("Authorization", "").partition(" ")[2], *secrets]):
             text = text.replace(secret, "[secret]")
         return text
+
+
+@hookimpl
+def advice() -> str:
+    return "Check url, tls and the credentials."
+
+
+@hookimpl
+def cautions(options: HttpDestination) -> list[str]:
+    urls = map(urlsplit, [options.url, *([options.oauth.token_url] if options.oauth else [])])
+    clear = (url for url in urls if url.scheme == "http" and not is_loopback(url.hostname or ""))
+    return [f"What goes to {url.netloc} crosses the network in the clear. Use https." for url in clear]
 
 
 def _basic(username: str, password: str) -> dict[str, str]:

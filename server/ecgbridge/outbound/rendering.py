@@ -27,9 +27,15 @@ def load(destinations: Sequence[DestinationOptions] = ()) -> None:
         adjusting.hook_of(step)
 
 
-def render(blobs_url: str, limits: Limits, to: DestinationOptions, commission: DeliveryContext) -> bytes:
-    """The content of a delivery's parcel."""
-    delivery, kind = commission.delivery, load_kind(to.kind)
+def render(
+    blobs_url: str,
+    limits: Limits,
+    to: DestinationOptions,
+    context: DeliveryContext,
+    sharing: frozenset[int] = frozenset(),
+) -> bytes:
+    """The content of a delivery's parcel. `sharing` has the IDs of the versions for which `shares_order` holds."""
+    delivery, kind = context.delivery, load_kind(to.kind)
     if delivery.item == UNPLANNED:
         raise ConfigurationError(
             f"{kind.entry} failed to name its items, or the destination was not configured at the time: "
@@ -49,19 +55,21 @@ def render(blobs_url: str, limits: Limits, to: DestinationOptions, commission: D
             raise kind.entry.at_fault("composed something else than a File of bytes, or a list of them")
         return file if delivery.item == COMMITMENT else adjusting.adjusted(file, to, delivery.item, report.standing)
 
-    report, item = _report(blobs_url, to, commission), Item(delivery.item, delivery.reference)
+    report, item = _report(blobs_url, to, context, sharing), Item(delivery.item, delivery.reference)
     with blaming(kind.entry):
         composed = kind.hooks["compose"](report=report, item=item, options=to, render_format=render_format)
     return pack(map(adjusted, composed)) if isinstance(composed, Sequence) else adjusted(composed).content
 
 
-def _report(blobs_url: str, to: DestinationOptions, commission: DeliveryContext) -> Report:
+def _report(blobs_url: str, to: DestinationOptions, context: DeliveryContext, sharing: frozenset[int]) -> Report:
     def of(version: Version) -> Report:
-        report, delivery = report_of(version, _result(blobs_url, version.sha256, to.research)), commission.delivery
-        return replace(report, lineage=delivery.lineage, document_id=delivery.document_id)
+        report, delivery = report_of(version, _result(blobs_url, version.sha256, to.research)), context.delivery
+        return replace(
+            report, lineage=delivery.lineage, document_id=delivery.document_id, shares_order=version.id in sharing
+        )
 
-    earlier = tuple(Sent(of(version), items) for version, items in commission.earlier)
-    return replace(of(commission.version), earlier=earlier, delivered=commission.stored)
+    earlier = tuple(Sent(of(version), items) for version, items in context.earlier)
+    return replace(of(context.version), earlier=earlier, delivered=context.stored)
 
 
 @lru_cache(maxsize=KEPT_RESULTS)

@@ -1,10 +1,12 @@
 """Works off one destination's outbox, in a thread of its own, so that a dead destination delays no other.
 
-Every node has a courier for every destination. They take turns, one delivery at a time, under a lock in the database.
+Every node has a worker for every destination. They take turns, one delivery at a time, under a lock in the database.
 """
 
 import threading
+import time
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import structlog
@@ -13,7 +15,7 @@ from ecgbridge.logs import cause_of, describe_fault
 from ecgbridge.outbound import rendering
 from ecgbridge.outbound.commitment import transaction_uid
 from ecgbridge.outbound.context import DeliveryContext, gather
-from ecgbridge.outbound.delivery_log import DeliveryLog, UnmadeError
+from ecgbridge.outbound.delivery_log import DeliveryLog, RenderError
 from ecgbridge.sdk import (
     ConfigurationError,
     DeliveryError,
@@ -25,7 +27,7 @@ from ecgbridge.sdk import (
     Sender,
 )
 from ecgbridge.sdk.destinations import COMMITMENT
-from ecgbridge.store import destinations, erasure, outbox
+from ecgbridge.store import destinations, erasure, lineages, outbox
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.outbox import Delivery
 from ecgbridge.workers.pool import PoolClosed, WorkerPool
@@ -43,17 +45,18 @@ class DeliveryWorker:
     ) -> None:
         self._destination, self._sender, self._store = destination, sender, store
         self._renderers, self._limits = renderers, limits
-        self._books = DeliveryLog(destination, store.database)
-        self._news, self._stopping = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._run, name=f"courier-{destination.name}", daemon=True)
+        self._log = DeliveryLog(destination, store.database)
+        self._wakeup, self._stopping = threading.Event(), threading.Event()
+        self._clock_checked_s: float | None = None
+        self._thread = threading.Thread(target=self._run, name=f"delivery-{destination.name}", daemon=True)
         self._thread.start()
 
     def wake(self) -> None:
-        self._news.set()
+        self._wakeup.set()
 
     def stop(self) -> None:
         self._stopping.set()
-        self._news.set()
+        self._wakeup.set()
 
     def close(self) -> None:
         self.stop()
@@ -70,17 +73,20 @@ class DeliveryWorker:
         self._sender.close()
 
     def _take_turn(self) -> None:
-        self._news.clear()
+        self._wakeup.clear()
         with self._store.database.claim(f"destination {self._destination.name}") as is_mine:
             delivery, due_in_s = self._next() if is_mine else (None, LOOK_INTERVAL_S)
             rest_s = self._deliver(delivery) if delivery else 0.0
         if delivery is None:
-            self._rest(self._news, min(due_in_s, LOOK_INTERVAL_S))
+            self._rest(self._wakeup, min(due_in_s, LOOK_INTERVAL_S))
         elif rest_s:
             self._rest(self._stopping, rest_s)
 
     def _next(self) -> tuple[Delivery | None, float]:
         """The delivery that is due, or else how long it is until one is."""
+        if self._clock_checked_s is None or not 0 <= time.time() - self._clock_checked_s < LOOK_INTERVAL_S:
+            self._clock_checked_s = time.time()
+            self._log.follow_clock()
         with self._store.database.read() as connection:
             is_paused = destinations.is_paused(connection, self._destination.name)
             delivery = None if is_paused else outbox.next_for(connection, self._destination.name)
@@ -89,6 +95,7 @@ class DeliveryWorker:
 
     def _rest(self, until: threading.Event, longest_s: float) -> None:
         self._sender.close()
+        self._clock_checked_s = None
         until.wait(longest_s)
 
     def _deliver(self, delivery: Delivery) -> float:
@@ -97,35 +104,48 @@ class DeliveryWorker:
             if (parcel := self._prepare(delivery)) is not None:
                 self._record_success(delivery, self._sender.send(parcel))
         except DeliveryError as error:
-            return self._books.note_failure(delivery, error)
+            return self._log.note_failure(delivery, error)
         return 0.0
 
     def _prepare(self, delivery: Delivery) -> Parcel | None:
         """None if it is not to be sent now."""
         try:
             with self._store.database.read() as connection:
-                commission = gather(connection, delivery)
-            return None if self._books.holds_back(commission) else self._parcel(commission)
+                is_in_order = not lineages.late(connection, delivery)
+                context, before = gather(connection, delivery), outbox.before(connection, delivery)
+                shares_order = lineages.shares_order(connection, delivery, context.version.identity, before)
+            if not is_in_order:
+                self._log.supersede_late(delivery)
+                return None
+            if self._log.holds_back(context):
+                return None
+            sharing = {each.result_id for each in before if each.shares_order}
+            return self._parcel(context, frozenset(sharing | {delivery.result_id} if shares_order else sharing))
         except UNAVAILABLE:
             raise
         except Exception as error:  # which must not keep this row at the head of the queue
             is_final = isinstance(error, ConfigurationError) or delivery.attempts + 1 >= MAX_RENDER_ATTEMPTS
-            raise (RefusedError if is_final else UnmadeError)(
+            raise (RefusedError if is_final else RenderError)(
                 f"The object could not be made. {cause_of(error)}"
             ) from error
 
-    def _parcel(self, commission: DeliveryContext) -> Parcel | None:
+    def _parcel(self, context: DeliveryContext, sharing: frozenset[int]) -> Parcel | None:
         """The bytes are kept, and every attempt sends the same. None if it was superseded meanwhile."""
-        delivery, identity, blobs = commission.delivery, commission.version.identity, self._store.blobs
-        kept = delivery.sha256 if delivery.identity == identity and delivery.item != COMMITMENT else None
+        delivery, identity, blobs = context.delivery, context.version.identity, self._store.blobs
+        shares_order = delivery.result_id in sharing
+        is_unchanged = (delivery.identity, delivery.shares_order) == (identity, shares_order)
+        kept = delivery.sha256 if is_unchanged and delivery.item != COMMITMENT else None
         if kept:
             content = blobs.get(kept)
         else:
             with self._renderers.lease() as worker:
-                content = worker.call(rendering.render, blobs.url, self._limits, self._destination, commission)
+                content = worker.call(rendering.render, blobs.url, self._limits, self._destination, context, sharing)
         sha256 = kept or blobs.put(content)
+        order_key = (
+            None if shares_order or delivery.is_withdrawal else lineages.order_key(delivery.destination, identity)
+        )
         with self._store.database.write() as connection:
-            if not outbox.begin(connection, delivery, sha256, identity):
+            if not outbox.begin(connection, replace(delivery, shares_order=shares_order), sha256, identity, order_key):
                 erasure.discard(connection, [sha256])
                 return None
         return Parcel(
@@ -135,12 +155,12 @@ class DeliveryWorker:
     def _record_success(self, delivery: Delivery, outcome: Outcome) -> None:
         while True:  # the peer has it: while the store is away, sending it again would only make copies
             try:
-                return self._books.note_success(delivery, outcome)
+                return self._log.note_success(delivery, outcome)
             except UNAVAILABLE as error:
                 self._log_fault(error)
                 if self._stopping.wait(LOOK_INTERVAL_S):
                     return None
 
     def _log_fault(self, error: Exception) -> None:
-        event = "store_unavailable" if isinstance(error, UNAVAILABLE) else "courier_failed"
+        event = "store_unavailable" if isinstance(error, UNAVAILABLE) else "delivery_worker_failed"
         log.error(event, destination=self._destination.name, cause=describe_fault(error))

@@ -35,6 +35,8 @@ class Report:
     """From 1. Like the IDs, it is None outside the server."""
     document_id: int | None = None
     """Known to a destination's `compose`."""
+    shares_order: bool = False
+    """The destination has another ECG under this filler or accession number, which this one must not replace."""
 
     @property
     def lineage_uid(self) -> str:

@@ -78,7 +78,8 @@ def note_test(connection: sa.Connection, name: str, failure: str | None) -> None
 
 def note_trouble(connection: sa.Connection, name: str, trouble: str) -> datetime:
     """Returns since when it has been failing."""
-    since = _failing_since(connection, name) or datetime.now(UTC)
+    now = datetime.now(UTC)
+    since = min(_failing_since(connection, name) or now, now)  # the clock may have been set back
     _set(connection, name, failing_since=since, trouble=trouble)
     return since
 

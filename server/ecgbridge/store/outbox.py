@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import sqlalchemy as sa
 
 from ecgbridge.sdk import Identity, Outcome
 from ecgbridge.sdk.destinations import COMMITMENT
 from ecgbridge.store import documents as stored_documents
+from ecgbridge.store import results
 from ecgbridge.store.results import Version
 from ecgbridge.store.tables import DeliveryStatus, deliveries, documents, recordings
 from ecgbridge.store.tables.outgoing import delivery_attempts
@@ -17,7 +18,7 @@ ORDER = "order"
 
 _PENDING = deliveries.c.status == "pending"
 _UNSENT = deliveries.c.status.in_(("pending", "failed"))
-_PATIENT_SINCE = sa.func.coalesce(deliveries.c.renewed_at, deliveries.c.created_at)
+_WAITING_SINCE = sa.func.coalesce(deliveries.c.renewed_at, deliveries.c.created_at)
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Delivery:
     lineage: str
     is_withdrawal: bool
     may_have_arrived: bool
+    shares_order: bool
     awaits: str | None
     attempts: int
     created_at: datetime
@@ -97,31 +99,52 @@ _COUNT_ATTEMPT = _CHANGE.values(attempts=deliveries.c.attempts + 1).returning(
 def add(connection: sa.Connection, version: Version, planned: Iterable[Planned]) -> None:
     """For every new version, even with nothing planned: what is unsent of the earlier ones must never go.
 
-    A withdrawal goes only where something may have arrived, and nothing supersedes it.
+    A withdrawal goes only where something may have arrived. Only `lineages.supersede_late` supersedes one.
     """
-    now, own = datetime.now(UTC), {"recording": version.recording_id}
-    connection.execute(_SUPERSEDE, own | {"status": "superseded", "finished_at": now, "awaits": None})
-    earlier = _of_recording(connection, version.recording_id)
-    lineage = earlier[-1].lineage if earlier and not earlier[-1].is_withdrawal else version.uid
+    superseded = {"status": "superseded", "finished_at": datetime.now(UTC), "awaits": None}
+    connection.execute(_SUPERSEDE, superseded | {"recording": version.recording_id})
+    enqueue(connection, version, planned)
+
+
+def enqueue(
+    connection: sa.Connection, version: Version, planned: Iterable[Planned], *, is_backlog: bool = False
+) -> None:
+    """Leaves the recording's other deliveries as they are."""
+    earlier = of_recording(connection, version.recording_id)
+    current = _since_withdrawal(earlier)
     if is_withdrawal := version.standing == "withdrawn":
         planned = [plan for plan in planned if plan.destination in _reached(earlier)]
+    if not (planned := list(planned)):
+        return
+    lineages = {each.destination: each.lineage for each in current}
+    first_uid = results.get(connection, current[0].result_id).uid if current else version.uid
+    document_id = connection.scalars(_DOCUMENT_OF, {"recording": version.recording_id}).one()
+    is_backlog = is_backlog or (not earlier and stored_documents.get(connection, document_id).route.is_backlog)
+    now = datetime.now(UTC)
     common = {"recording_id": version.recording_id, "result_id": version.id, "status": "pending", "attempts": 0}
-    common |= {"created_at": now, "next_attempt_at": now, "lineage": lineage, "is_withdrawal": is_withdrawal}
-    if rows := [common | vars(plan) for plan in planned]:
-        document_id = connection.scalars(_DOCUMENT_OF, own).one()
-        is_backlog = stored_documents.get(connection, document_id).route.is_backlog and not earlier
-        connection.execute(deliveries.insert(), [row | {"is_backlog": is_backlog} for row in rows])
+    common |= {"created_at": now, "next_attempt_at": now, "is_withdrawal": is_withdrawal, "is_backlog": is_backlog}
+    rows = [common | vars(plan) | {"lineage": lineages.get(plan.destination, first_uid)} for plan in planned]
+    connection.execute(deliveries.insert(), rows)
+
+
+def of_recording(connection: sa.Connection, recording_id: int) -> list[Delivery]:
+    """Oldest first."""
+    return [_delivery(row) for row in connection.execute(_OF_RECORDING, {"recording": recording_id})]
 
 
 def reached(connection: sa.Connection, recording_id: int) -> set[str]:
-    """The destinations that have, or may have, what went out last of a recording."""
-    return _reached(_of_recording(connection, recording_id))
+    """The destinations that have, or may have, something of a recording that no withdrawal is under way for."""
+    return _reached(of_recording(connection, recording_id))
 
 
 def _reached(sent: list[Delivery]) -> set[str]:
-    if not sent or sent[-1].is_withdrawal:
-        return set()
-    return {each.destination for each in sent if each.lineage == sent[-1].lineage and each.may_have_arrived}
+    current = {(each.destination, each.lineage) for each in _since_withdrawal(sent)}
+    return {each.destination for each in sent if each.may_have_arrived and (each.destination, each.lineage) in current}
+
+
+def _since_withdrawal(sent: list[Delivery]) -> list[Delivery]:
+    last = max((each.result_id for each in sent if each.is_withdrawal), default=0)
+    return [each for each in sent if each.result_id > last]
 
 
 def next_for(connection: sa.Connection, destination: str, *, put_off_since: datetime | None = None) -> Delivery | None:
@@ -142,12 +165,14 @@ def before(connection: sa.Connection, delivery: Delivery) -> list[Delivery]:
     """What its destination has, or may have, of the same recording under the same patient. Oldest first."""
     return [
         other
-        for other in _of_recording(connection, delivery.recording_id)
+        for other in of_recording(connection, delivery.recording_id)
         if (other.destination, other.lineage) == (delivery.destination, delivery.lineage)
         and other.may_have_arrived
         and other.item != COMMITMENT
         and other.id != delivery.id
-        and other.result_id <= delivery.result_id
+        and (
+            other.result_id == delivery.result_id or (other.result_id < delivery.result_id and not other.is_withdrawal)
+        )
     ]
 
 
@@ -157,9 +182,12 @@ def open_commitment(connection: sa.Connection, reference: str) -> Delivery | Non
     return _delivery(row) if row else None
 
 
-def begin(connection: sa.Connection, delivery: Delivery, sha256: str, identity: Identity) -> bool:
+def begin(
+    connection: sa.Connection, delivery: Delivery, sha256: str, identity: Identity, order_key: str | None
+) -> bool:
     """Just before sending. False if it is no longer to be sent, or another node has meanwhile sent other bytes."""
     sent = {"sha256": sha256, "identity": identity.model_dump(mode="json"), "may_have_arrived": True, "awaits": None}
+    sent |= {"shares_order": delivery.shares_order, "order_key": order_key}
     return connection.execute(_BEGIN, sent | {"delivery": delivery.id, "sent": sha256}).rowcount == 1
 
 
@@ -203,6 +231,31 @@ def bring_forward(connection: sa.Connection, delivery: Delivery, to: datetime) -
     connection.execute(_row(delivery).where(deliveries.c.next_attempt_at > to).values(next_attempt_at=to))
 
 
+def follow_clock(connection: sa.Connection, destination: str, longest_wait: timedelta) -> int:
+    """After the clock was set back: what it has left in the future is due first. Returns how many there were."""
+    now, own = datetime.now(UTC), _pending_for(destination)
+    first_at = min(now, connection.scalar(sa.select(sa.func.min(deliveries.c.next_attempt_at)).where(own)) or now)
+    moment = sa.literal(now, deliveries.c.created_at.type)
+    times = (deliveries.c.created_at, deliveries.c.renewed_at, deliveries.c.put_off_since)
+    past = {column.name: sa.case((column > now, moment), else_=column) for column in times}
+    ahead = deliveries.update().where(own, _is_ahead(now, longest_wait))
+    return connection.execute(ahead.values(next_attempt_at=first_at, **past)).rowcount
+
+
+def is_ahead_of_clock(connection: sa.Connection, destination: str, longest_wait: timedelta) -> bool:
+    ahead = sa.exists().where(_pending_for(destination), _is_ahead(datetime.now(UTC), longest_wait))
+    return bool(connection.scalar(sa.select(ahead)))
+
+
+def _pending_for(destination: str) -> sa.ColumnElement[bool]:
+    return _PENDING & (deliveries.c.destination == destination) & deliveries.c.is_backlog.in_((False, True))  # indexed
+
+
+def _is_ahead(now: datetime, longest_wait: timedelta) -> sa.ColumnElement[bool]:
+    due_at = deliveries.c.next_attempt_at
+    return (due_at > now) & ((deliveries.c.created_at > now) | (due_at > now + longest_wait))
+
+
 def order_came(connection: sa.Connection, accession_number: str, study_uid: str) -> None:
     """What waits for an order with one of these looks for it again at once."""
     numbers = ((documents.c.accession_number, accession_number), (documents.c.study_uid, study_uid))
@@ -218,7 +271,7 @@ def outage_ended(connection: sa.Connection, destination: str, began_at: datetime
 
 def give_up(connection: sa.Connection, destination: str, waiting_before: datetime, words: str) -> int:
     """Fail what has waited too long for a destination that does not answer. Returns how many."""
-    old = deliveries.update().where(_PENDING, deliveries.c.destination == destination, waiting_before > _PATIENT_SINCE)
+    old = deliveries.update().where(_PENDING, deliveries.c.destination == destination, waiting_before > _WAITING_SINCE)
     failed = {"status": "failed", "outcome": words, "finished_at": datetime.now(UTC), "awaits": None}
     return connection.execute(old.values(failed)).rowcount
 
@@ -292,10 +345,6 @@ def _make_due(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) ->
 
 def _row(delivery: Delivery) -> sa.Update:
     return deliveries.update().where(deliveries.c.id == delivery.id)
-
-
-def _of_recording(connection: sa.Connection, recording_id: int) -> list[Delivery]:
-    return [_delivery(row) for row in connection.execute(_OF_RECORDING, {"recording": recording_id})]
 
 
 def _delivery(row: sa.Row[tuple[object, ...]]) -> Delivery:

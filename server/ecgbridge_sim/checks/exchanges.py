@@ -7,7 +7,7 @@ from functools import partial
 from io import BytesIO
 from typing import Any
 
-from ecgbridge.hl7 import message as hl7
+from ecgbridge import hl7
 from ecgbridge.plugins import outputs
 from ecgbridge.plugins.registry import Extension
 from ecgbridge.sdk import (

@@ -1,11 +1,12 @@
 """An archive, by DICOMweb's STOW-RS."""
 
 from ecgbridge.config.destinations import StowDestination
-from ecgbridge.outbound.kinds import dicom, web
+from ecgbridge.outbound import http
+from ecgbridge.outbound.kinds import dicom
 from ecgbridge.sdk import File, Item, Report, Sender, hookimpl
 
 Options = StowDestination
-advice, cautions = web.advice, web.cautions
+advice, cautions = http.advice, http.cautions
 
 
 @hookimpl

@@ -33,6 +33,8 @@ deliveries = sa.Table(
     sa.Column("awaits", Word),  # `order` or `commitment`
     sa.Column("put_off_since", UtcTime),  # the first attempt that failed
     sa.Column("renewed_at", UtcTime),  # by a retry or the end of a pause: the time to give up counts from here
+    sa.Column("shares_order", sa.Boolean, nullable=False, server_default=sa.false()),  # see `Report.shares_order`
+    sa.Column("order_key", Sha256, index=True),  # see `lineages.order_key`
     sa.UniqueConstraint("result_id", "destination", "item"),
     sa.Index(None, "status", "destination", "is_backlog", "next_attempt_at"),
     sa.Index(None, "status", "destination", "id"),

@@ -76,14 +76,14 @@ def retry_delivery(delivery_id: Id, caller: MayAdminister, service: Running) -> 
 
 @router.get("/destinations")
 def list_destinations(_caller: MayMonitor, service: Running) -> list[Health]:
-    return service.exits.health()
+    return service.destinations.health()
 
 
 @router.post("/destinations/{name}/test")
 def test_destination(name: str, caller: MayAdminister, service: Running) -> Probe:
     """Tries the connection, and sends no result."""
     audit.record_sight(service.store.database, caller.who, "destination_tested", detail=_configured(service, name))
-    return service.exits.test(name)
+    return service.destinations.test(name)
 
 
 @router.post("/destinations/{name}/pause", status_code=204)
@@ -123,4 +123,4 @@ def _audited(
     with service.store.database.write() as connection:
         audit.record(connection, who, action, document_id=document_id, detail=detail)
         yield connection
-    service.exits.wake()
+    service.destinations.wake()

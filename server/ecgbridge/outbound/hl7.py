@@ -1,27 +1,67 @@
-"""An HL7 message over MLLP. It counts as delivered only on a positive ACK that bears its control ID."""
+"""An EHR or interface engine, by HL7 v2 over MLLP. Only a positive ACK with its control ID delivers a message."""
 
 import socket
 import ssl
 import time
 from contextlib import suppress
 
+from ecgbridge import hl7
 from ecgbridge.config.destinations import Hl7Destination
-from ecgbridge.hl7 import acknowledgement, message, mllp
-from ecgbridge.hl7.acknowledgement import Acknowledgement
+from ecgbridge.formats.builtin import HL7, pdf_of
+from ecgbridge.hl7 import acknowledgement, mllp
+from ecgbridge.hl7.acknowledgement import Acknowledgement, new_control_id
 from ecgbridge.outbound.connecting import MAX_ANSWER_BYTES, connect, describe_connection_fault
 from ecgbridge.sdk import (
+    File,
+    Item,
     Outcome,
     Parcel,
     RefusedError,
+    Report,
+    Sender,
     TryLaterError,
     UnansweredError,
     UnreachableError,
     UnreadableInputError,
+    hookimpl,
 )
 
 ACCEPTED = ("AA", "CA")
 NEGATIVE = ("AE", "AR", "CE", "CR")
 TLS_VERDICT_S = 0.5  # under TLS 1.3 a peer refuses our certificate only after the handshake has seemed to succeed
+Options = Hl7Destination
+
+
+@hookimpl
+def items(options: Options) -> list[Item]:
+    return [Item(options.message.lower(), new_control_id())]
+
+
+@hookimpl
+def compose(report: Report, item: Item, options: Options) -> File:
+    from ecgbridge.formats import oru
+
+    pdf = pdf_of(report) if options.pdf == "embedded" else None
+    url = options.pdf_url.format(uid=report.uid, document=report.document_id)
+    return File(f"{item.name}.hl7", HL7, oru.render(report, options, control_id=item.reference, pdf=pdf, pdf_url=url))
+
+
+@hookimpl
+def sender(options: Options) -> Sender:
+    cautions(options)  # which stops the start if the message would be invalid
+    return MllpSender(options)
+
+
+@hookimpl
+def cautions(options: Options) -> list[str]:
+    from ecgbridge.outbound import hl7_sample
+
+    return hl7_sample.check(options)
+
+
+@hookimpl
+def advice() -> str:
+    return "Check host, port and tls, and that the receiving channel is started."
 
 
 class MllpSender:
@@ -84,7 +124,7 @@ class MllpSender:
                     answer = acknowledgement.read(frame.data)
                     # A receiver that could not parse the message cannot repeat its control ID.
                     if answer.control_id == parcel.reference or (not answer.control_id and answer.code in NEGATIVE):
-                        return answer, str(message.parse(frame.data))
+                        return answer, str(hl7.parse(frame.data, errors="replace"))
         raise TimeoutError
 
 

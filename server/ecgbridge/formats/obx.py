@@ -9,8 +9,7 @@ import numpy as np
 
 from ecgbridge.config.format_options import Hl7Options
 from ecgbridge.formats import codes, coding, notices, uids, wording
-from ecgbridge.formats.hl7_writing import timestamp
-from ecgbridge.hl7.message import compose, escape
+from ecgbridge.hl7 import compose, escape, timestamp
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Finding, Measurement, Report, Result, Segment
 
 NO_RESULT = "X"  # table 0085

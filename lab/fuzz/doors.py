@@ -1,4 +1,4 @@
-"""Fuzz what the DICOM and HL7 doors, and the DICOM exit, parse by themselves.
+"""Fuzz what the DICOM and HL7 doors parse.
 
     python -m lab.fuzz.doors mllp|hl7|dicom CORPUS [-max_total_time=120] [other libFuzzer flags]
 
@@ -10,11 +10,12 @@ from contextlib import suppress
 from pathlib import Path
 
 import atheris
+from pynetdicom import VerificationPresentationContexts
 
 with atheris.instrument_imports(include=["ecgbridge"], exclude=["ecgbridge.config", "ecgbridge.store"]):
     from ecgbridge import hl7
-    from ecgbridge.dicom_wire import messages, pdus
-    from ecgbridge.dicom_wire.stream import Stream
+    from ecgbridge.dicom.association import BROKEN, Association
+    from ecgbridge.dicom.guard import Guard
     from ecgbridge.hl7 import acknowledgement, mllp
     from ecgbridge.inbound import hl7_frames, hl7_messages
 
@@ -26,8 +27,11 @@ LIMITS = ("-max_len=700", "-len_control=0", "-timeout=10", "-rss_limit_mb=1500")
 MAX_FRAME_BYTES = 40  # small, so that some frames pass it
 SETTINGS = Settings(site={"time_zone": "Asia/Tokyo"})
 PID = "PID|||1^^^H^MR~2^^^N^PI||Test^A||19700101|F"
-IMPLICIT = "1.2.840.10008.1.2"
-STORE = messages.Command(messages.Operation.STORE, 1, True, "1.2", "1.3")
+ECHO = bytes.fromhex(  # a P-DATA-TF with a C-ECHO-RQ
+    "04000000003e0000003a0103000002001200000031"
+    "2e322e3834302e31303030382e312e3100000000010200000030000000100102000000010000000008020000000101"
+)
+RELEASE = bytes.fromhex("05000000000400000000")
 SEEDS = {
     "mllp": [b"\x03" + mllp.frame(b"one") + mllp.frame(b"two")],
     "hl7": [
@@ -39,13 +43,7 @@ SEEDS = {
         message("ADT^A40", "EVN|A40", PID, "MRG|3^^^H\\X41\\", sent="00020101-1200", asks="|||8859/5"),
         message("ADT^A08", PID).decode().encode("utf-16"),
     ],
-    "dicom": [
-        echo_request() + pdus.data(1, messages.request(STORE), b"xx", 0),
-        pdus.acceptance(pdus.read_request(echo_request()[6:]), {1: IMPLICIT}, ())
-        + pdus.data(1, messages.response(STORE, 0xA700, "full"), b"", 64)
-        + pdus.pdu(pdus.RELEASE_RQ),
-        pdus.CALLER_UNKNOWN,
-    ],
+    "dicom": [echo_request() + ECHO + RELEASE],
 }
 
 
@@ -80,25 +78,16 @@ def try_hl7(data: bytes) -> None:
 
 
 def try_dicom(data: bytes) -> None:
+    """Whatever pynetdicom makes of it, only `BROKEN` is raised."""
     pieces = iter([data])
-    stream = Stream(lambda: next(pieces, b""), 1000)
-    offered = {pdus.VERIFICATION: [IMPLICIT]}
-    with suppress(pdus.ProtocolError, pdus.RejectedError, EOFError):
-        if data[:1] == bytes([pdus.ASSOCIATE_RQ]):
-            request = stream.request()
-            pdus.acceptance(request, pdus.negotiate(request.proposals, offered), offered)
-            max_pdu_bytes, comment = request.max_pdu_bytes, request.calling_title
-        else:
-            max_pdu_bytes, comment = stream.acceptance().max_pdu_bytes, ""
-        while came := stream.message():
-            context_id, said = came
-            if isinstance(said, messages.Command):
-                messages.file_header(said, "1.2")
-                pdus.data(context_id, messages.response(said, 0, comment), b"", max_pdu_bytes)
-            else:
-                str(said)
-            assert not said.has_data_set or sum(map(len, stream.data_set(context_id))) < len(data)
-        stream.await_release()
+    association = Association("acceptor", Guard(lambda: next(pieces, b""), 1000), lambda _data: None)
+    with suppress(*BROKEN):
+        association.requestor.primitive = association.dul.receive_pdu(wait=True)
+        association.acceptor.supported_contexts = VerificationPresentationContexts
+        association.negotiate()
+        while association.is_established:
+            association.serve(association.next_message())
+    association.abort()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The generated parts of the DICOM conformance statement."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from io import BytesIO
 from itertools import groupby
 
@@ -8,11 +8,10 @@ from pydicom import Dataset, dcmread
 from pydicom.uid import UID
 
 from ecgbridge.config.destinations import DicomDestination
-from ecgbridge.config.format_options import DicomOptions
 from ecgbridge.dicom import sop_classes as classes
-from ecgbridge.dicom.sop_classes import Status
-from ecgbridge.dicom_wire.pdus import IMPLEMENTATION_NAME, MAX_PDU_BYTES, STORAGE_COMMITMENT, VERIFICATION
-from ecgbridge.formats import coding
+from ecgbridge.dicom.guard import MAX_PDU_BYTES
+from ecgbridge.dicom.sop_classes import STORAGE_COMMITMENT, VERIFICATION, Status
+from ecgbridge.formats import codes, coding
 from ecgbridge.formats.dicom import encapsulated_pdf, rejection_note, sr, waveform
 from ecgbridge.outbound import commitment, dicom
 from ecgbridge.sdk import (
@@ -22,7 +21,7 @@ from ecgbridge.sdk import (
     RefusedError,
     TryLaterError,
 )
-from ecgbridge.software import SOFTWARE_UID
+from ecgbridge.software import IMPLEMENTATION_NAME, SOFTWARE_UID
 from lab.interface_documents.markdown import quoted, table
 from tests.formats.reports import STANDINGS
 
@@ -47,19 +46,19 @@ STATUSES = {
 
 
 def dicom_sections() -> str:
-    uses = [(each.name, f"`{each}`", use) for group, use in CLASS_USES for each in group]
+    uses = [(_listed(group), use) for group, use in CLASS_USES]
     return f"""### Associations that are accepted
 
 Any called AE title is accepted. A caller that is not in `dicom.allowed` is rejected (permanent, calling AE title not
 recognized). Operations are synchronous, and there is no extended negotiation. The largest PDU asked for is
 {MAX_PDU_BYTES:,} bytes. The implementation is `{SOFTWARE_UID}`, `{IMPLEMENTATION_NAME}`.
 
-{table(("SOP class", "UID", "use"), uses)}
+{table(("SOP classes", "use"), uses)}
 
-Every other class is refused in negotiation. Of the transfer syntaxes that a context proposes, the first that is in
-this table is taken. An object is kept exactly as it came.
+Every other class is refused in negotiation. Of the transfer syntaxes that a context proposes, the first of these is
+taken, and the object is kept exactly as it came:
 
-{table(("transfer syntax", "UID"), ((each.name, f"`{each}`") for each in classes.TRANSFER_SYNTAXES))}
+{_listed(classes.TRANSFER_SYNTAXES)}
 
 {table(("status", "when"), ((f"`{status:04X}`", STATUSES[status]) for status in Status))}
 
@@ -70,7 +69,7 @@ hierarchical, and it retrieves one instance a request.
 
 | level | matching keys | return keys |
 |---|---|---|
-| STUDY | StudyDate; StudyTime past `answer_limit`; those in `match` | StudyInstanceUID, ModalitiesInStudy |
+| STUDY | StudyDate, StudyTime, PatientID, those in `match` | StudyInstanceUID, ModalitiesInStudy, PatientID |
 | SERIES | StudyInstanceUID | SeriesInstanceUID, Modality |
 | IMAGE | StudyInstanceUID, SeriesInstanceUID | SOPInstanceUID, SOPClassUID |
 """
@@ -78,10 +77,8 @@ hierarchical, and it retrieves one instance a request.
 
 def proposed_classes() -> str:
     to = DicomDestination(kind="dicom", ae_title="PACS", commitment=True, **SOMEWHERE)
-    syntaxes = " and ".join(f"{syntax.name} (`{syntax}`)" for syntax in dicom.SYNTAXES)
-    rows = ((each.name, quoted(each), "SCU") for each in map(UID, dicom.classes_for(to)))
-    names = f"The implementation class UID is `{SOFTWARE_UID}`. Each class is proposed with {syntaxes}."
-    return f"{names}\n\n{table(('SOP class', 'UID', 'role'), rows)}"
+    syntaxes = " and ".join(syntax.name for syntax in classes.PLAIN_SYNTAXES)
+    return f"As SCU we propose {', '.join(each.name for each in dicom.classes_for(to))}: each with {syntaxes}."
 
 
 def store_statuses() -> str:
@@ -103,9 +100,10 @@ def store_statuses() -> str:
 
 
 def commitment_reasons() -> str:
-    fates = {True: "failed", False: "the object is sent again, and the request repeated"}
-    rows = ((f"`{n:04X}`", words, fates[n in commitment.FINAL_REASONS]) for n, words in commitment.REASONS.items())
-    return table(("failure reason", "meaning", "what follows"), rows)
+    named = {n: f"`{n:04X}` ({words})" for n, words in commitment.REASONS.items()}
+    final = ", ".join(named.pop(n) for n in sorted(commitment.FINAL_REASONS))
+    other = ", ".join(named.values())
+    return table(("failure reason", "what follows"), [(final, "failed"), (other, "the object is sent again")])
 
 
 def attributes() -> str:
@@ -116,24 +114,26 @@ def attributes() -> str:
         "PDF": _read(encapsulated_pdf.render(corrected, pdf=PDF)),
         "rejection note": _read(rejection_note.render(STANDINGS["withdrawn"])),
     }
-    names = {element.tag: element.name for dataset in objects.values() for element in dataset}
-    rows = ((names[tag], tag, *("yes" if tag in each else "" for each in objects.values())) for tag in sorted(names))
-    return table(("attribute", "tag", *objects), rows)
+    groups: dict[str, list[str]] = {}
+    for tag, element in sorted({element.tag: element for each in objects.values() for element in each}.items()):
+        holders = [name for name, each in objects.items() if tag in each]
+        groups.setdefault("all" if len(holders) == len(objects) else ", ".join(holders), []).append(element.keyword)
+    return table(("objects", "attributes"), ((names, ", ".join(keywords)) for names, keywords in groups.items()))
 
 
 def lead_codes() -> str:
-    schemes = (DicomOptions(lead_codes="MDC"), DicomOptions(lead_codes="SCPECG"))
-    rows = ((lead, *(quoted(waveform.lead_code(lead, each).value) for each in schemes)) for lead in STANDARD_LEADS)
-    return table(("lead", "MDC", "SCPECG 1.3"), rows)
+    numbers = ", ".join(f"{lead} {codes.LEAD_TERMS[lead]}" for lead in STANDARD_LEADS)
+    return f"A lead's code is `2:N` in MDC, and `5.6.3-9-N` in SCPECG 1.3, with N for {numbers}."
 
 
 def dicom_measurements() -> str:
     named = ((kind, coding.in_dicom(Measurement(key, 0))) for key, kind in STANDARD_MEASUREMENTS.items())
-    rows = (
-        (kind.label, f"`{code.value}`, {code.scheme}", quoted(kind.code_in("SCPECG")), kind.unit)
-        for kind, code in named
-    )
-    return table(("measurement", "in the SR", "in the waveform, if SCPECG has it", "unit"), rows)
+    rows = ((f"{kind.label} ({kind.unit})", quoted(code.value), quoted(kind.code_in("SCPECG"))) for kind, code in named)
+    return table(("measurement", "in the SR: MDC, or else 99ECGBRIDGE", "in the waveform: SCPECG"), rows)
+
+
+def _listed(uids: Iterable[UID]) -> str:
+    return "<br>".join(f"{each.name.removesuffix(' Storage')} `{each}`" for each in uids)
 
 
 def _read(data: bytes) -> Dataset:

@@ -2,22 +2,23 @@
 
 import socket
 import ssl
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
 
-from pydicom import Dataset, dcmread, uid
-from pynetdicom import AE, evt
+from pydicom import Dataset, config, dcmread, uid
+from pydicom.valuerep import validate_value
 
 from ecgbridge import hl7
 from ecgbridge.config.doors import DicomSettings, Hl7Settings
 from ecgbridge.config.tls import ClientTls
-from ecgbridge.decoders.builtin import is_dicom
-from ecgbridge.decoders.signatures import HEAD_BYTES, kind_of
-from ecgbridge.dicom.rejection import RejectionWatch
+from ecgbridge.decoders.signatures import HEAD_BYTES, is_dicom, kind_of
+from ecgbridge.dicom.association import BROKEN
+from ecgbridge.dicom.requestor import RejectedError, Requestor
 from ecgbridge.hl7 import acknowledgement, mllp
-from ecgbridge.sdk import EcgBridgeError, UnreadableInputError
+from ecgbridge.outbound.connecting import connect
+from ecgbridge.sdk import EcgBridgeError, UnreachableError, UnreadableInputError
 from ecgbridge_sim.ehr import scan_message
 from ecgbridge_sim.pacs import scan_object
 
@@ -64,26 +65,22 @@ class Target:
 def send_dicom(target: Target, title: str, content: bytes, patient_id: str, patient_name: str) -> tuple[bool, str]:
     """Whether it was taken, and the answer in words."""
     dataset = _as_object(content, patient_id, patient_name)
+    sop_class, syntax = dataset.SOPClassUID, dataset.file_meta.TransferSyntaxUID
     try:
-        ae = AE(target.sender)
-        ae.add_requested_context(dataset.SOPClassUID, dataset.file_meta.TransferSyntaxUID)
-    except ValueError as error:
-        raise EcgBridgeError(f"It cannot be sent: {error}.") from error
-    ae.connection_timeout = ae.acse_timeout = ae.dimse_timeout = TIMEOUT_S
-    watch = RejectionWatch()
-    try:
-        tls = (target.tls, target.host) if target.tls else None
-        association = ae.associate(
-            target.host, target.port, ae_title=title, tls_args=tls, evt_handlers=[(evt.EVT_PDU_RECV, watch.note)]
-        )
-    except OSError as error:
-        raise target.silent() from error
-    if watch.is_rejected:
+        for each in (target.sender, title):
+            validate_value("AE", each, config.RAISE)
+        link = connect(target.host, target.port, TIMEOUT_S, target.tls)
+        with closing(Requestor(link, TIMEOUT_S)) as association:
+            association.open(target.sender, title, [(sop_class, [syntax])])
+            if not association.is_established:
+                return False, f"Refused: {sop_class.name} in {syntax.name} is not taken."
+            answer = association.send_c_store(dataset)
+    except RejectedError:
         return False, f"Rejected: the AE title {target.sender} is not allowed. Give another with --sender."
-    if association.rejected_contexts:
-        return False, f"Refused: {dataset.SOPClassUID.name} in {dataset.file_meta.TransferSyntaxUID.name} is not taken."
-    answer = association.send_c_store(dataset) if association.is_established else Dataset()
-    association.release()
+    except (UnreachableError, *BROKEN) as error:
+        raise target.silent() from error
+    except ValueError as error:
+        raise EcgBridgeError(f"It cannot be sent: {str(error).rstrip('.')}.") from error
     if "Status" not in answer:
         raise target.silent()
     words = answer.get("ErrorComment") or f"Stored as {dataset.SOPInstanceUID}."

@@ -14,7 +14,19 @@ from ecgbridge.formats import pdf
 from ecgbridge.formats.dicom import encapsulated_pdf as dicom_pdf
 from ecgbridge.formats.dicom import rejection_note, sr
 from ecgbridge.formats.dicom import waveform as dicom_waveform
-from ecgbridge.sdk import STANDARD_MEASUREMENTS, Features, Finding, Identity, Measurement, Segment, Study
+from ecgbridge.sdk import (
+    STANDARD_FINDINGS,
+    STANDARD_MEASUREMENTS,
+    Features,
+    Finding,
+    Identity,
+    Measurement,
+    Omission,
+    Quality,
+    Reason,
+    Segment,
+    Study,
+)
 from ecgbridge.software import is_own_dataset
 from tests.formats.reports import IDENTITY, LAYOUTS, STANDINGS, named, report
 
@@ -283,3 +295,43 @@ def test_a_senders_value_that_its_vr_cannot_hold_does_not_break_the_object():
     study = Study(uid="1.2.3", description="x" * 70_000, time="十時")
     dataset = read(sr, report(IDENTITY.model_copy(update={"study": study})))
     assert (dataset.get_item("StudyDescription").length, dataset.StudyInstanceUID) == (70_000, "1.2.3")
+
+
+@pytest.mark.parametrize("case", ["usual", "withdrawn"])
+def test_a_report_has_one_summary_text_and_always_a_quantitative_analysis(case):
+    dataset = read(sr, CASES[case])
+    (_container, text), (analysis,) = named_items(dataset, "55112-7"), named_items(dataset, "122144")
+    assert ("ContentSequence" in analysis) == (case == "usual")
+    if case == "usual":
+        assert ["Atrial fibrillation" in line for line in text.TextValue.split("\r\n")[:2]] == [False, True]
+
+
+def test_a_finding_is_coded_as_a_finding_of_the_ecg_and_not_as_one_beat():
+    findings = (pydicom.sr.codes.cid3230, pydicom.sr.codes.cid3415)
+    known = {code.value: code.meaning.lower() for group in findings for code in group.concepts.values()}
+    of_beats = {code.value for code in pydicom.sr.codes.cid3335.concepts.values()}
+    made = report(findings=tuple(Finding(name, kind.label, True) for name, kind in STANDARD_FINDINGS.items()))
+    sent = {item.ConceptCodeSequence[0].CodeValue for item in named_items(read(sr, made), "271921002")}
+    assert len(sent) == len(STANDARD_FINDINGS)
+    assert not sent & of_beats
+    for name in ("ILBBB", "IRBBB", "LAFB", "LPFB", "IVCD", "PAC"):
+        assert known[STANDARD_FINDINGS[name].codes[0].value] == STANDARD_FINDINGS[name].label.lower()
+
+
+@pytest.mark.parametrize("gaps", ["zero", "groups"])
+def test_what_could_not_be_read_never_looks_like_a_flat_lead_or_a_pause(tool, tmp_path, gaps):
+    samples_mv = np.full(1000, 0.5)
+    with_gap = np.where((np.arange(1000) >= 250) & (np.arange(1000) < 750), np.nan, samples_mv)
+    segments = [Segment("I", 0, samples_mv), Segment("II", 0, with_gap), Segment("V1", 0, samples_mv * np.nan)]
+    why = Reason("unread", "It could not be read.")
+    omitted = (Omission(1, "II", 0.5, 1.5, why), Omission(2, "V1", 0, 2, why))
+    made = report(segments=segments, quality=Quality(0.9, omitted=omitted))
+    dataset = read(dicom_waveform, made, gaps=gaps)
+    (group,) = dataset.WaveformSequence
+    assert [channel.ChannelLabel for channel in group.ChannelDefinitionSequence] == ["I", "II"]
+    assert group.WaveformPaddingValue == b"\0\x80"
+    assert set(dataset.waveform_array(0)[250:750, 1]) == {-32768}
+    texts = {item.get("UnformattedTextValue"): item for item in dataset.WaveformAnnotationSequence}
+    assert texts["Lead II could not be read"].ReferencedSamplePositions == [251, 750]
+    dataset.save_as(tmp_path / "waveform.dcm")
+    assert errors(tool, tmp_path / "waveform.dcm") == []

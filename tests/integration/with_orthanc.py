@@ -2,8 +2,6 @@
 
 import json
 import subprocess
-import time
-from contextlib import closing
 from datetime import date, timedelta
 from types import SimpleNamespace
 
@@ -13,8 +11,8 @@ from pydicom import dcmread, uid
 from ecgbridge.auth import tokens
 from ecgbridge.config import Settings
 from ecgbridge.config.doors import Archive
-from ecgbridge.inbound.archive import ArchiveClient, ArchiveError, probe
 from ecgbridge.inbound.backfill import Backfill, CatchUp, days_between
+from ecgbridge.inbound.query_retrieve import ArchiveError, probe
 from ecgbridge.store.documents import Route
 from ecgbridge.store.erasure import erase_documents
 from ecgbridge.store.folder import visit_store
@@ -184,14 +182,33 @@ def test_c_get_brings_each_form_as_it_is_even_past_the_archives_limit_on_answers
     assert sum(uid.JPEGBaseline8Bit.encode() in site.blob(row.sha256) for row in site.rows()) == 3
 
 
-def test_no_answer_is_lost_when_pynetdicoms_own_thread_wakes_late(archive):
-    for _ in range(3):
-        archive.upload(scan_of(day := date(2018, 1, 1)))
-    with closing(ArchiveClient(Archive(**as_archive(archive)), "ECGBRIDGE")) as client:
-        checkpoint = client.connect()._reactor_checkpoint
-        wait = checkpoint.wait
-        checkpoint.wait = lambda: (wait(), time.sleep(0.03))  # as on a busy machine
-        assert [len(client.studies_on(day)) for _ in range(40)] == [3] * 40
+ODD_TIMES = ["", "", "1200", "115959.5", "12", "000000", "235959.999", "080000", "", "120000"]
+
+
+def backfilled(site, archive, day, **keys):
+    run = Backfill(Archive(**as_archive(archive, retrieve="get", **keys)), site.intake, Route())
+    run.run([day], resume=True)
+    return run.tally
+
+
+@pytest.mark.parametrize(("day", "keys"), [(date(2018, 1, 1), {"answer_limit": LIMIT}), (date(2018, 1, 2), {})])
+def test_a_full_day_loses_no_study_whatever_its_time(archive, open_site, day, keys):  # noqa: F811
+    site, times = open_site(), ODD_TIMES + [""] * LIMIT
+    held = [scan_of(day, patient_id=f"{number}AB", StudyTime=time) for number, time in enumerate(times)]
+    for dataset in held:
+        archive.upload(dataset)
+    assert backfilled(site, archive, day, **keys).incomplete_days == []
+    assert sorted(row.sop_instance_uid for row in site.rows()) == sorted(each.SOPInstanceUID for each in held)
+    assert backfilled(site, archive, day, **keys).days_done_before == 1
+
+
+def test_a_day_that_cannot_be_shown_complete_is_not_done(hospital, archive):
+    archive.know(hospital.server.dicom_port)
+    for _ in range(LIMIT + 1):
+        archive.upload(scan_of(date(2018, 2, 1), patient_id="X", StudyTime=""))
+    for _ in range(2):
+        ended = hospital.server.run("backfill", "--since", "2018-02-01", "--until", "2018-02-01")
+        assert (ended.returncode, "Days that may hold more: 2018-02-01" in ended.stdout) == (1, True), ended
 
 
 def test_a_move_that_goes_astray_is_not_taken_for_done(archive, open_site):  # noqa: F811

@@ -1,6 +1,6 @@
-"""Our own side of an association, against pynetdicom's."""
+"""The Storage SCU, against an SCP."""
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from io import BytesIO
 
 import pytest
@@ -10,7 +10,9 @@ from pynetdicom import AE, evt
 from ecgbridge.config import Settings
 from ecgbridge.formats.dicom import sr
 from ecgbridge.outbound.dicom import DicomSender
-from ecgbridge.sdk import Parcel, RefusedError, UnansweredError, UnreachableError
+from ecgbridge.outbound.stow import StowSender
+from ecgbridge.sdk import Parcel, RefusedError, TryLaterError, UnansweredError, UnreachableError
+from ecgbridge_sim.fhir import Response
 from tests.formats.reports import named, report
 from tests.services import wait_for
 
@@ -74,3 +76,17 @@ def test_a_peer_that_does_not_know_us_or_the_class_says_so(sender_to):
         sender_to(None, require_calling_aet=["OTHER"]).send(PARCEL)
     with pytest.raises(RefusedError, match="does not accept Comprehensive SR Storage"):
         sender_to(None, sop_class=uid.CTImageStorage).send(PARCEL)
+
+
+@pytest.mark.parametrize(
+    ("status", "failure"),
+    [(0xA700, TryLaterError), (0xA770, None), *((status, RefusedError) for status in (0xA771, 0xA772, 0xA778, 0xA779))],
+)
+def test_dcm4chees_verdicts_on_an_object_are_final_by_c_store_and_by_stow_rs(sender_to, fhir, status, failure):
+    failed = {"00081198": {"vr": "SQ", "Value": [{"00081197": {"vr": "US", "Value": [status]}}]}}
+    fhir.answer = lambda _request: Response(409, failed)
+    (web,) = Settings(destinations=[{"name": "web", "kind": "stow", "url": fhir.url}]).destinations
+    with closing(StowSender(web)) as by_stow:
+        for sender in (sender_to(lambda _event: status), by_stow):
+            with pytest.raises(failure, match=f"{status:04X}") if failure else nullcontext():
+                sender.send(PARCEL)

@@ -89,6 +89,7 @@ def test_stow_says_which_objects_it_stored_and_why_not_the_others(front):
     assert (answer.status_code, answer.headers["content-type"]) == (202, "application/dicom+json")
     (stored,), (failed,) = (told := Dataset.from_json(answer.text)).ReferencedSOPSequence, told.FailedSOPSequence
     assert (stored.ReferencedSOPClassUID, stored.ReferencedSOPInstanceUID) == (good.SOPClassUID, good.SOPInstanceUID)
+    assert (told["RetrieveURL"].is_empty, stored["RetrieveURL"].is_empty) == (True, True)
     assert (failed.ReferencedSOPInstanceUID, failed.FailureReason) == (foreign.SOPInstanceUID, 0x0122)
     assert web["viewer"].get("/api/documents/1/original").content == file_of(good)
 

@@ -88,7 +88,7 @@ def backfill(
     from rich.progress import MofNCompleteColumn, Progress
 
     from ecgbridge.config import load_settings
-    from ecgbridge.inbound.backfill import Backfill, advice, backlog_route, days_between, today
+    from ecgbridge.inbound.backfill import INCOMPLETE, Backfill, advice, backlog_route, days_between, today
     from ecgbridge.inbound.intake import Intake
     from ecgbridge.jobs.queue import JobQueue
     from ecgbridge.logs import configure_logs
@@ -123,6 +123,9 @@ def backfill(
             print(_summary(run.tally, dry_run))
     if run.tally.failed:
         print(f"The same command tries the failed ones again. {advice(source)}", file=sys.stderr)
+    if run.tally.incomplete_days:
+        print(INCOMPLETE, file=sys.stderr)
+    if run.tally.failed or run.tally.incomplete_days:
         raise typer.Exit(1)
 
 
@@ -141,6 +144,8 @@ def _summary(tally: "Tally", is_dry_run: bool) -> str:
     lines = [f"Days: {tally.days}. Studies: {tally.studies}. Objects: {outcome}, {tally.known} here already."]
     if tally.days_done_before:
         lines.append(f"Days that an earlier run finished: {tally.days_done_before}. --again lists them anew.")
+    if tally.incomplete_days:
+        lines.append(f"Days that may hold more: {', '.join(map(str, tally.incomplete_days))}.")
     if tally.other_modalities:
         lines.append(f"Modalities not looked into: {', '.join(sorted(tally.other_modalities))}.")
     return "\n".join(lines)

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 from pydicom import uid
 
+VERIFICATION = uid.UID("1.2.840.10008.1.1")
+STORAGE_COMMITMENT = uid.UID("1.2.840.10008.1.20.1")
 PICTURE_CLASSES = (
     uid.SecondaryCaptureImageStorage,
     uid.MultiFrameSingleBitSecondaryCaptureImageStorage,
@@ -13,7 +15,7 @@ PICTURE_CLASSES = (
     uid.VLPhotographicImageStorage,
 )
 SCAN_CLASSES = (*PICTURE_CLASSES, uid.EncapsulatedPDFStorage)
-WAVEFORM_CLASSES = (uid.TwelveLeadECGWaveformStorage, uid.GeneralECGWaveformStorage)
+WAVEFORM_CLASSES = (uid.TwelveLeadECGWaveformStorage, uid.GeneralECGWaveformStorage, uid.HemodynamicWaveformStorage)
 # Never read. A PACS forwards our own reports back, and would log a refusal as a failure or retry it.
 REPORT_CLASSES = (uid.EnhancedSRStorage, uid.ComprehensiveSRStorage, uid.KeyObjectSelectionDocumentStorage)
 STORAGE_CLASSES = (*SCAN_CLASSES, *WAVEFORM_CLASSES, *REPORT_CLASSES)

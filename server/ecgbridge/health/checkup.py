@@ -13,7 +13,7 @@ from typing import Literal
 from ecgbridge.config import Settings, web
 from ecgbridge.config.doors import Archive, DicomSettings, FolderSettings, Hl7Settings
 from ecgbridge.health import faults
-from ecgbridge.inbound import archive, folder, listeners
+from ecgbridge.inbound import folder, listeners, query_retrieve
 from ecgbridge.network import listen
 from ecgbridge.outbound import adjusting
 from ecgbridge.outbound.destinations import advice, cautions, probe, stranded
@@ -167,7 +167,7 @@ def _hot_folder(hot: FolderSettings) -> Verdicts:
 
 
 def _archive(source: Archive, settings: Settings) -> Verdicts:
-    archive.probe(source, settings.dicom.ae_title)
+    query_retrieve.probe(source, settings.dicom.ae_title)
     yield "ok", "It answers queries."
 
 

@@ -10,12 +10,11 @@ import structlog
 
 from ecgbridge.config import Settings
 from ecgbridge.config.doors import Archive
-from ecgbridge.inbound.archive import ArchiveClient, ArchiveError, Place
 from ecgbridge.inbound.intake import Intake
-from ecgbridge.inbound.objects import take_object
+from ecgbridge.inbound.query_retrieve import ArchiveError, Place, QueryRetrieveSCU
 from ecgbridge.inbound.rates import MINUTE_S
 from ecgbridge.store import backfill
-from ecgbridge.store.documents import Origin, Route
+from ecgbridge.store.documents import Route
 
 log = structlog.get_logger()
 
@@ -24,6 +23,7 @@ OPEN_DAYS = 2  # a day may still gain studies until this many have passed
 MAX_FAILURES_IN_A_ROW = 10  # then the fault is not the objects'
 MAX_CATCH_UP_DAYS = 31  # after an outage; anything older is for a backfill, which tells no EHR
 SCHEDULE_CHECK_S = 60.0
+INCOMPLETE = "The archive cuts its lists short, and may hold more. Raise its limit on answers, or narrow `match`."
 
 
 @dataclass
@@ -35,6 +35,8 @@ class Tally:
     new: int = 0
     """Fetched, or in a dry run found."""
     failed: int = 0
+    incomplete_days: list[date] = field(default_factory=list)
+    """Those of which the archive may not have listed everything."""
     other_modalities: set[str] = field(default_factory=set)
 
 
@@ -54,47 +56,53 @@ class Backfill:
         """With `resume`, a day that an earlier run has finished is not listed again. Raises `ArchiveError`."""
         database, settings = self.intake.store.database, self.intake.settings
         query = self.archive.model_dump_json(include={"name", "ae_title", "modalities", "match", "waveforms"})
+        if self.archive.answer_limit:  # a day that was listed under another limit may have lost studies
+            query += f" {self.archive.answer_limit}"
         with database.read() as connection:
             done = backfill.days_done(connection, query) if resume else set()
-        client = ArchiveClient(self.archive, settings.dicom.ae_title, self._receive)
-        self.tally.other_modalities = client.other_modalities
+        scu = QueryRetrieveSCU(self.archive, settings.dicom.ae_title, self.intake)
+        self.tally.other_modalities = scu.other_modalities
         try:
             for day in days:
                 if day in done:
                     self.tally.days_done_before += 1
-                elif self._do_day(client, day) and not self.is_dry_run and (today(settings) - day).days > OPEN_DAYS:
+                elif self._do_day(scu, day) and not self.is_dry_run and (today(settings) - day).days > OPEN_DAYS:
                     with database.write(lock="backfill") as connection:
                         backfill.finish_day(connection, query, day)
                 if self.stopping.is_set():
                     break
                 self.tally.days += 1
                 self.on_progress(self.tally)
-            client.close()
+            scu.close()
         finally:
-            client.close(at_once=True)
+            scu.close(at_once=True)
 
-    def _do_day(self, client: ArchiveClient, day: date) -> bool:
+    def _do_day(self, scu: QueryRetrieveSCU, day: date) -> bool:
         """Whether it left nothing behind."""
-        failed_before = self.tally.failed
-        for study_uid in client.studies_on(day):
-            for place in list(client.objects_in(study_uid)):
+        failed_before, partial_before = self.tally.failed, scu.partial_lists
+        for study_uid in scu.studies_on(day):
+            for place in list(scu.objects_in(study_uid)):
                 if self._has_come(place):
                     self.tally.known += 1
                 elif self.is_dry_run:
                     self.tally.new += 1
                 elif not self.stopping.wait(max(self._next_at_s - time.monotonic(), 0)):
-                    self._fetch(client, place)
+                    self._fetch(scu, place)
             if self.stopping.is_set():
                 return False
             self.tally.studies += 1
             self.on_progress(self.tally)
+        if scu.partial_lists > partial_before:
+            self.tally.incomplete_days.append(day)
+            log.warning("day_incomplete", archive=self.archive.name, day=str(day), cause=INCOMPLETE)
+            return False
         return self.tally.failed == failed_before
 
-    def _fetch(self, client: ArchiveClient, place: Place) -> None:
+    def _fetch(self, scu: QueryRetrieveSCU, place: Place) -> None:
         self._next_at_s = time.monotonic() + MINUTE_S / self.archive.max_per_minute
         with self.intake.store.database.write(lock="backfill") as connection:
             backfill.expect(connection, place.instance_uid, self.route)
-        status = client.retrieve(place)
+        status = scu.retrieve(place)
         if self._has_come(place):
             self.tally.new += 1
             self._failures_in_a_row = 0
@@ -108,10 +116,6 @@ class Backfill:
     def _has_come(self, place: Place) -> bool:
         with self.intake.store.database.read() as connection:
             return backfill.has_come(connection, place.instance_uid)
-
-    def _receive(self, content: bytes, sop_class_uid: str, instance_uid: str) -> int:
-        origin = Origin("backfill", self.archive.ae_title, instance_uid)
-        return take_object(self.intake, origin, content, sop_class_uid=sop_class_uid).status
 
 
 class CatchUp:
@@ -136,16 +140,14 @@ class CatchUp:
                     backfill.note_round(connection, name, now, last_day if is_complete else complete_on)
 
     def _round(self, days: Sequence[date]) -> bool:
-        run = Backfill(
-            self._archive, self._intake, Route(), stopping=self.stopping
-        )  # what it finds was meant to be live
+        run = Backfill(self._archive, self._intake, Route(), stopping=self.stopping)  # what it finds is live
         try:
             run.run(days, resume=False)
         except ArchiveError as error:
             log.error("catch_up_failed", archive=self._archive.name, cause=str(error))
             return False
         log.info("caught_up", archive=self._archive.name, fetched=run.tally.new, failed=run.tally.failed)
-        return not run.tally.failed
+        return not (run.tally.failed or run.tally.incomplete_days)
 
 
 def backlog_route(settings: Settings, also_to: Sequence[str]) -> Route:

@@ -1,24 +1,32 @@
-"""The DICOM door: C-ECHO, C-STORE, and an archive's reports of Storage Commitment."""
+"""The DICOM door: an SCP of Verification and Storage, which also takes an archive's Storage Commitment reports."""
 
-from collections.abc import Callable, Collection, Iterator
-from contextlib import closing, suppress
-from functools import partial
+from contextlib import suppress
+from io import BytesIO
+from typing import cast
 
 import structlog
-from pydicom import Dataset, dcmread
+from pydicom import Dataset
+from pydicom.uid import UID
+from pynetdicom import build_context, evt
+from pynetdicom.dimse_primitives import C_STORE
+from pynetdicom.pdu_primitives import A_ASSOCIATE
 
 from ecgbridge.config import Settings
-from ecgbridge.dicom.sop_classes import PLAIN_SYNTAXES, STORAGE_CLASSES, TRANSFER_SYNTAXES, Status
-from ecgbridge.dicom_wire import messages, pdus
-from ecgbridge.dicom_wire.messages import Command, Operation
-from ecgbridge.dicom_wire.pdus import STORAGE_COMMITMENT, VERIFICATION, ProtocolError
-from ecgbridge.dicom_wire.stream import Stream
+from ecgbridge.dicom.association import Association, TakeReport
+from ecgbridge.dicom.guard import MAX_PDU_BYTES, Guard, ProtocolError
+from ecgbridge.dicom.sop_classes import (
+    PLAIN_SYNTAXES,
+    STORAGE_CLASSES,
+    STORAGE_COMMITMENT,
+    TRANSFER_SYNTAXES,
+    VERIFICATION,
+    Status,
+)
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.objects import Receipt, not_stored, refuse_oversize, take_object
 from ecgbridge.inbound.port import Connection, Listener, is_from
 from ecgbridge.inbound.rates import Rates
 from ecgbridge.inbound.spool import Spool
-from ecgbridge.logs import describe_fault
 from ecgbridge.store.documents import Origin
 
 log = structlog.get_logger()
@@ -26,10 +34,37 @@ log = structlog.get_logger()
 REQUEST_TIMEOUT_S = 10.0  # a sender writes its request as soon as it has connected
 PARTING_TIME_S = 2.0
 READ_BYTES = 256 * 1024
+MAX_COMMENT_CHARACTERS = 64
+CALLER_UNKNOWN = (1, 1, 3)  # for good, by the service user: calling AE title not recognised
 TOO_FAST = "Too many objects in a minute (dicom.max_per_minute)."
 
-TakeReport = Callable[[Dataset, str], int]
-"""Takes the data set of an N-EVENT-REPORT and the caller's title, and gives the status to answer."""
+
+class IncomingObject(BytesIO):
+    """A spool, in the form in which pynetdicom gathers a data set."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self.spool = Spool(settings.data_dir, settings.limits.object_bytes)
+
+    def write(self, piece: bytes, /) -> int:  # type: ignore[override]
+        self.spool.write(piece)
+        return len(piece)
+
+    def close(self) -> None:
+        self.spool.close()
+
+
+def store(event: evt.Event, intake: Intake, door: str, sender: str, address: str = "") -> Dataset:
+    """Handles a C-STORE whose object is an `IncomingObject`. It answers Success only once that is on disk."""
+    request = cast(C_STORE, event.request)
+    origin = Origin(door, sender, str(request.AffectedSOPInstanceUID), address)
+    spool = cast(IncomingObject, request.DataSet).spool
+    try:
+        if spool.is_too_large:
+            return _status(refuse_oversize(intake, origin, spool.content()))
+        return _status(take_object(intake, origin, spool.content(), sop_class_uid=str(request.AffectedSOPClassUID)))
+    except Exception as error:  # pynetdicom would answer C211, which a sender takes as final
+        return _status(not_stored(origin, error))
 
 
 class StorageSCP:
@@ -39,17 +74,20 @@ class StorageSCP:
     _take_report: TakeReport | None
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._limits, self._spool_folder = settings.dicom, settings.limits, settings.data_dir
+        self._settings = settings
         self._rates = Rates(settings.dicom.max_per_minute)
-        self._offered: dict[str, Collection[str]] = dict.fromkeys((VERIFICATION, *STORAGE_CLASSES), TRANSFER_SYNTAXES)
+        self._contexts = {
+            each: build_context(each, list(TRANSFER_SYNTAXES)) for each in (VERIFICATION, *STORAGE_CLASSES)
+        }
         self._listener = Listener("dicom", settings.dicom.port, settings.dicom, settings.dicom.allowed)
         self.port = self._listener.port
 
     def open(self, intake: Intake, take_report: TakeReport | None = None) -> None:
         self._intake, self._take_report = intake, take_report
-        self._spool_folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         if take_report:
-            self._offered[STORAGE_COMMITMENT] = PLAIN_SYNTAXES
+            context = self._contexts[STORAGE_COMMITMENT] = build_context(STORAGE_COMMITMENT, list(PLAIN_SYNTAXES))
+            context.scu_role, context.scp_role = False, True  # the roles that the caller may ask for
         self._listener.open(self._converse)
 
     def close(self) -> None:
@@ -57,89 +95,64 @@ class StorageSCP:
 
     def _converse(self, connection: Connection) -> None:
         timeout_s = REQUEST_TIMEOUT_S
-        max_pdu_bytes = max(self._limits.object_bytes, pdus.MAX_PDU_BYTES)  # some senders ignore what we ask for
-        stream = Stream(lambda: connection.receive(READ_BYTES, timeout_s), max_pdu_bytes)
+        max_pdu_bytes = max(self._settings.limits.object_bytes, MAX_PDU_BYTES)
+        guard = Guard(lambda: connection.receive(READ_BYTES, timeout_s), max_pdu_bytes)
+        association = Association(
+            "acceptor", guard, lambda data: connection.send(data, timeout_s), lambda: IncomingObject(self._settings)
+        )
         try:
-            request = stream.request()
-            timeout_s = self._settings.idle_timeout_s
-            last_word = self._associate(connection, stream, request)
-        except EOFError:
-            return
-        except TimeoutError:
-            last_word = pdus.pdu(pdus.ABORT)
+            request = association.dul.receive_pdu(wait=True)
+            timeout_s = self._settings.dicom.idle_timeout_s
+            with connection.answering():
+                self._negotiate(association, request, connection.address, guard.calling_title_as_sent)
+            while association.is_established:
+                message = association.next_message()
+                with connection.answering():
+                    association.serve(message)
+        except (EOFError, TimeoutError):
+            pass
         except ProtocolError as error:
             self._listener.warn("association_aborted", address=connection.address, cause=str(error))
-            last_word = pdus.pdu(pdus.ABORT)
-        connection.send(last_word, PARTING_TIME_S)
+        finally:
+            if association.drop_unfinished_object():
+                log.warning("transfer_cut", door="dicom", sender=association.requestor.ae_title)
+        timeout_s = PARTING_TIME_S
+        association.abort()  # unless it has ended already
         with suppress(OSError):  # the caller closes first (PS3.8 section 9.1.4), or a reset might overtake our word
             connection.receive(READ_BYTES, PARTING_TIME_S)
 
-    def _associate(self, connection: Connection, stream: Stream, request: pdus.Request) -> bytes:
-        """Serves one association, and returns the PDU that ends it."""
-        title, address = request.calling_title, connection.address
-        send = partial(connection.send, timeout_s=self._settings.idle_timeout_s)
-        allowed = self._settings.allowed
+    def _negotiate(self, association: Association, request: A_ASSOCIATE, address: str, title_as_sent: bytes) -> None:
+        title, allowed = request.calling_ae_title, self._settings.dicom.allowed
         if allowed and not any(is_from(entry, address) and entry.ae_title in (None, title) for entry in allowed):
             self._listener.warn("sender_refused", sender=title, address=address, cause="It is not in dicom.allowed.")
-            return pdus.CALLER_UNKNOWN
-        if request.calling.strip(b" ") != title.encode():
-            self._listener.warn("ae_title_mended", sender=title, address=address, calling=repr(request.calling))
-        syntaxes = pdus.negotiate(request.proposals, self._offered)
-        if not syntaxes:
-            classes = sorted({proposal.sop_class for proposal in request.proposals})
+            association.acse.send_reject(*CALLER_UNKNOWN)
+            return
+        if title_as_sent.strip(b" ") != title.encode():
+            self._listener.warn("ae_title_mended", sender=title, address=address, calling=repr(title_as_sent))
+        for proposal in request.presentation_context_definition_list:
+            # The sender's first choice, so that it need not convert what it holds. pynetdicom would take ours.
+            ours = self._contexts.get(cast(UID, proposal.abstract_syntax))
+            if usable := [syntax for syntax in proposal.transfer_syntax if ours and syntax in ours.transfer_syntax]:
+                proposal.transfer_syntax = [usable[0]]
+        association.requestor.primitive = request
+        association.acceptor.supported_contexts = list(self._contexts.values())
+        association.bind(evt.EVT_C_STORE, self._on_store, [title, address])
+        association.take_commitment_reports(self._take_report, title)
+        association.negotiate()
+        if not association.accepted_contexts:
+            classes = sorted({str(context.abstract_syntax) for context in association.rejected_contexts})
             log.debug("classes_refused", door="dicom", sender=title, classes=classes[:5])
-        with connection.answering():
-            send(pdus.acceptance(request, syntaxes, self._offered))
-        while asked := stream.message():
-            context_id, command = asked
-            if not isinstance(command, Command):
-                raise ProtocolError("It answered although nothing was asked.")
-            if context_id not in syntaxes:
-                raise ProtocolError("A command names a presentation context that was not accepted.")
-            origin = Origin("dicom", title, command.sop_instance, address)
-            with closing(Spool(self._spool_folder, self._limits.object_bytes)) as spool:
-                is_admitted = command.operation != Operation.STORE or self._rates.admit(address)
-                spool.write(messages.file_header(command, syntaxes[context_id]))
-                for piece in _data_set(stream, context_id, origin) if command.has_data_set else ():
-                    if is_admitted:
-                        spool.write(piece)
-                if command.operation == Operation.CANCEL:
-                    continue
-                with connection.answering():
-                    receipt = self._serve(command, origin, spool) if is_admitted else self._too_fast(origin)
-                    answer = messages.response(command, receipt.status, receipt.cause)
-                    send(pdus.data(context_id, answer, b"", request.max_pdu_bytes))
-        return pdus.pdu(pdus.RELEASE_RP)
 
-    def _serve(self, command: Command, origin: Origin, spool: Spool) -> Receipt:
-        if command.operation == Operation.ECHO:
-            return Receipt(Status.SUCCESS)
-        if command.operation == Operation.STORE:
-            return self._store(command, origin, spool)
-        if (command.operation, command.sop_class) == (Operation.EVENT_REPORT, STORAGE_COMMITMENT) and self._take_report:
-            try:
-                return Receipt(self._take_report(dcmread(spool.content()), origin.sender))
-            except Exception as error:
-                log.error("commitment_report_failed", sender=origin.sender, cause=describe_fault(error))
-                return Receipt(Status.PROCESSING_FAILURE)
-        return Receipt(Status.UNRECOGNIZED_OPERATION)
-
-    def _store(self, command: Command, origin: Origin, spool: Spool) -> Receipt:
-        try:
-            if spool.is_too_large:
-                return refuse_oversize(self._intake, origin, spool.content())
-            return take_object(self._intake, origin, spool.content(), sop_class_uid=command.sop_class)
-        except Exception as error:
-            return not_stored(origin, error)
-
-    def _too_fast(self, origin: Origin) -> Receipt:
-        self._listener.warn("sender_too_fast", sender=origin.sender, address=origin.address, cause=TOO_FAST)
-        return Receipt(Status.OUT_OF_RESOURCES, TOO_FAST)
+    def _on_store(self, event: evt.Event, title: str, address: str) -> Dataset:
+        if self._rates.admit(address):
+            return store(event, self._intake, "dicom", title, address)
+        self._listener.warn("sender_too_fast", sender=title, address=address, cause=TOO_FAST)
+        return _status(Receipt(Status.OUT_OF_RESOURCES, TOO_FAST))
 
 
-def _data_set(stream: Stream, context_id: int, origin: Origin) -> Iterator[memoryview]:
-    try:
-        yield from stream.data_set(context_id)
-    except (EOFError, OSError):
-        log.warning("transfer_cut", door="dicom", sender=origin.sender)
-        raise
+def _status(receipt: Receipt) -> Dataset:
+    status = Dataset()
+    status.Status = int(receipt.status)
+    if receipt.cause:
+        status.ErrorComment = receipt.cause[:MAX_COMMENT_CHARACTERS]
+    return status

@@ -4,7 +4,8 @@ from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
 from ecgbridge.config import Settings
-from ecgbridge.inbound.dicom import StorageSCP, TakeReport
+from ecgbridge.dicom.association import TakeReport
+from ecgbridge.inbound.dicom import StorageSCP
 from ecgbridge.inbound.folder import LOOK_INTERVAL_S, HotFolder
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.mllp import MllpListener
@@ -33,7 +34,7 @@ class Doors:
             self._watch("hot-folder", LOOK_INTERVAL_S, HotFolder(folder, intake))
         for archive in self._settings.archives:
             if every_s := archive.catch_up_every_s:
-                from ecgbridge.inbound.backfill import SCHEDULE_CHECK_S, CatchUp  # and with it pynetdicom
+                from ecgbridge.inbound.backfill import SCHEDULE_CHECK_S, CatchUp
 
                 self._watch("catch-up", min(every_s, SCHEDULE_CHECK_S), CatchUp(archive, every_s, intake))
 

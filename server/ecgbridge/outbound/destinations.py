@@ -10,9 +10,9 @@ import structlog
 
 from ecgbridge.config import Settings
 from ecgbridge.config.destinations import load_kind
+from ecgbridge.dicom.association import TakeReport
 from ecgbridge.logs import describe_fault
 from ecgbridge.outbound.commitment import take_report
-from ecgbridge.outbound.dicom import ReportHandler
 from ecgbridge.outbound.worker import DeliveryWorker
 from ecgbridge.plugins.registry import blaming
 from ecgbridge.sdk import (
@@ -184,11 +184,11 @@ def named(settings: Settings, name: str) -> DestinationOptions:
     raise ConfigurationError(f"There is no destination named '{name}'. The configuration has: {known}.")
 
 
-def station_of(settings: Settings, on_report: ReportHandler | None = None) -> Station:
+def station_of(settings: Settings, on_report: TakeReport | None = None) -> Station:
     return Station(ae_title=settings.dicom.ae_title, dicom_host=settings.dicom.host, on_commitment=on_report)
 
 
-def sender_for(destination: DestinationOptions, settings: Settings, on_report: ReportHandler | None = None) -> Sender:
+def sender_for(destination: DestinationOptions, settings: Settings, on_report: TakeReport | None = None) -> Sender:
     """Raises `ConfigurationError`, such as for a plugin or a certificate that cannot be loaded."""
     try:
         kind = load_kind(destination.kind)

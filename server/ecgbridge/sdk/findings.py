@@ -48,7 +48,7 @@ class Finding:
 STANDARD_FINDINGS = MappingProxyType(
     {
         kind.code: kind
-        for kind in (  # the MDC codes are from DICOM's context groups 3415 and 3335
+        for kind in (  # from DICOM's context groups 3230 and 3415; the MDC codes of 3335 are for single beats
             FindingKind("AFIB", "Atrial fibrillation", codes=(Code("49436004", "SCT"),)),
             FindingKind("1AVB", "First degree atrioventricular block", codes=(Code("270492004", "SCT"),)),
             FindingKind("CLBBB", "Left bundle branch block", codes=(Code("63467002", "SCT"),)),
@@ -66,12 +66,12 @@ STANDARD_FINDINGS = MappingProxyType(
             FindingKind("2AVB", "Second Degree AV Block", codes=(Code("10:9648", "MDC"),)),
             FindingKind("3AVB", "Third Degree AV Block", codes=(Code("10:9696", "MDC"),)),
             FindingKind("WPW", "Wolff-Parkinson-White syndrome", codes=(Code("10:10112", "MDC"),)),
-            FindingKind("PAC", "Atrial premature contraction", codes=(Code("10:8272", "MDC"),)),
-            FindingKind("ILBBB", "Incomplete left bundle branch block", codes=(Code("10:8480", "MDC"),)),
-            FindingKind("IRBBB", "Incomplete right bundle branch block", codes=(Code("10:8512", "MDC"),)),
-            FindingKind("LAFB", "Left anterior fascicular block", codes=(Code("10:8528", "MDC"),)),
-            FindingKind("LPFB", "Left posterior fascicular block", codes=(Code("10:8544", "MDC"),)),
-            FindingKind("IVCD", "Intraventricular conduction disturbance", codes=(Code("10:8608", "MDC"),)),
+            FindingKind("PAC", "Atrial premature contraction", codes=(Code("284470004", "SCT"),)),
+            FindingKind("ILBBB", "Incomplete left bundle branch block", codes=(Code("251120003", "SCT"),)),
+            FindingKind("IRBBB", "Incomplete right bundle branch block", codes=(Code("251124007", "SCT"),)),
+            FindingKind("LAFB", "Left anterior fascicular block", codes=(Code("37760005", "SCT"),)),
+            FindingKind("LPFB", "Left posterior fascicular block", codes=(Code("62026008", "SCT"),)),
+            FindingKind("IVCD", "Intraventricular conduction disturbance", codes=(Code("4554005", "SCT"),)),
         )
     }
 )

@@ -140,7 +140,7 @@ def source_reference(report: Report) -> list[Dataset] | None:
 
 
 def own_instance(report: Report, kind: DicomObject, options: DicomOptions) -> Instance:
-    sop_class_uid = ComprehensiveSRStorage if kind == "sr" else EncapsulatedPDFStorage
+    sop_class_uid: str = ComprehensiveSRStorage if kind == "sr" else EncapsulatedPDFStorage
     if kind == "waveform":
         sop_class_uid, _ = multiplex_groups.arrange(report.result.waveform, options)
     return Instance(

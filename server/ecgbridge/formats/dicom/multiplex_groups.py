@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from pydicom.uid import GeneralECGWaveformStorage, TwelveLeadECGWaveformStorage
 
 from ecgbridge.config.format_options import DicomOptions
@@ -26,7 +27,12 @@ class Group:
 
 
 def arrange(waveform: Waveform, options: DicomOptions) -> tuple[str, list[Group]]:
-    """The SOP class and the groups. Columns that no class can hold apart are padded after all."""
+    """The SOP class and the groups. Columns that no class can hold apart are padded after all.
+
+    A lead that could not be read at all gets no channel, which viewers would draw as a flat line.
+    """
+    read = tuple(segment for segment in waveform.segments if np.isfinite(segment.samples_mv).any())
+    waveform = Waveform(read or waveform.segments)
     if waveform.sample_count:
         for groups in (_by_column(waveform) if options.gaps == "groups" else [], _padded(waveform)):
             if groups and (sop_class_uid := _class_for(groups, options)):

@@ -29,14 +29,14 @@ def render(report: Report, options: DicomOptions = DEFAULT_DICOM) -> bytes:
     result, waveform = report.result, _waveform(report, options)
     dataset = composite.begin(report, "sr", ComprehensiveSRStorage)
     sections = [_container(Code("55111-9", "LN", "Current Procedure Descriptions"), list(_procedure(report, waveform)))]
+    measurements = [] if report.is_withdrawal else list(_measurements(result, options))
+    sections.append(_container(Code("122144", "DCM", "Quantitative Analysis"), measurements))  # required, even so
     summary = notices.notices(report)
     if not report.is_withdrawal:
-        sections.append(
-            _container(Code("122144", "DCM", "Quantitative Analysis"), list(_measurements(result, options)))
-        )
         sections.append(_container(Code("122145", "DCM", "Qualitative Analysis"), _findings(result)))
         summary = [*wording.statements(result), *summary]
-    sections.append(_container(SUMMARY, [_text(SUMMARY, line) for line in summary]))
+    lines = "\r\n".join(map(composite.paragraph, summary))  # TID 3719 has one text
+    sections.append(_container(SUMMARY, [_node("TEXT", SUMMARY, TextValue=lines)]))
     predecessors = (composite.own_instance(sent.report, "sr", options) for sent in report.earlier if "sr" in sent.items)
     content = item(
         ReferencedPerformedProcedureStepSequence=[],
@@ -165,7 +165,7 @@ def _finding(finding: Finding) -> Dataset:
 
 
 def _container(name: Code, children: list[Dataset]) -> Dataset:
-    return _node("CONTAINER", name, ContinuityOfContent="SEPARATE", ContentSequence=children)
+    return _node("CONTAINER", name, ContinuityOfContent="SEPARATE", ContentSequence=children or None)
 
 
 def _code(name: Code, value: Code, relationship: str = CONTAINS) -> Dataset:

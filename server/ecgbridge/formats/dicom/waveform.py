@@ -62,7 +62,9 @@ def lead_code(lead: str, options: DicomOptions) -> Code:
 
 
 def _group(result: Result, group: Group, options: DicomOptions, *, is_alone: bool) -> Dataset:
-    leads, padding = group.waveform.leads, PADDINGS[options.gaps]
+    leads = group.waveform.leads
+    # Drawn as zero, a stretch that was printed but could not be read would look like a pause.
+    padding = PADDINGS["minimum" if any(_unread(result, group)) else options.gaps]
     samples_uv = np.full((len(group), len(leads)), np.nan)
     for channel, lead in enumerate(leads):
         samples_mv = group.waveform.lead_mv(lead)[group.first_sample :]
@@ -82,6 +84,17 @@ def _group(result: Result, group: Group, options: DicomOptions, *, is_alone: boo
         WaveformPaddingValue=padding.to_bytes(2, "little", signed=True),
         WaveformData=_stored(samples_uv / step_uv, padding).tobytes(),
     )
+
+
+def _unread(result: Result, group: Group) -> Iterator[tuple[str, int, int]]:
+    """Lead, first and end sample in the group, of each omitted stretch that no other segment of the lead fills."""
+    for omission in result.omitted:
+        first = max(round(omission.start_s * SAMPLE_RATE_HZ), group.first_sample)
+        end = min(round(omission.end_s * SAMPLE_RATE_HZ), group.end_sample)
+        if omission.lead in group.waveform.leads and first < end:
+            samples_mv = group.waveform.lead_mv(omission.lead)[first:end]
+            if np.isfinite(samples_mv).sum() < end - first:
+                yield omission.lead, first - group.first_sample, end - group.first_sample
 
 
 def _stored(steps: Floats, padding: int) -> NDArray[np.int16]:
@@ -121,21 +134,27 @@ def _annotations(report: Report, groups: Sequence[Group]) -> Iterator[Dataset]:
             ConceptNameCodeSequence=coded(Code("271921002", "SCT", "ECG Finding")),
             ConceptCodeSequence=coded(coding.of_finding(finding)[0]),
         )
-    for lead_or_all in (None, *waveform.leads):
+    for lead_or_all in (None, *(lead for lead in waveform.leads if lead in channels)):
         for measurement in wording.measurements(result, lead_or_all):
             yield from _measurement(result, measurement, channels[lead_or_all] if lead_or_all else ALL_CHANNELS)
     for number, group in enumerate(groups if result.from_image else (), 1):
         for segment in group.waveform.segments:
-            printed = _text(f"Lead {segment.lead} as printed", [number, group.waveform.leads.index(segment.lead) + 1])
-            before = segment.first_sample - group.first_sample
-            printed.TemporalRangeType = "SEGMENT"
-            printed.ReferencedSamplePositions = [before + 1, before + len(segment.samples_mv)]  # counted from 1
-            yield printed
+            first = segment.first_sample - group.first_sample
+            yield _stretch("as printed", number, group, segment.lead, first, first + len(segment.samples_mv))
+        for lead, first, end in _unread(result, group):
+            yield _stretch("could not be read", number, group, lead, first, end)
     for number, beat in enumerate(result.features.beats, FIRST_BEAT_GROUP):
         points = [(BEATS[beat.kind], beat.r_s), *((code, getattr(beat, name)) for name, code in BOUNDARIES.items())]
         for code, time_s in points:
             if time_s is not None:
                 yield from _point(longest_first, round(time_s * SAMPLE_RATE_HZ), code, number)
+
+
+def _stretch(words: str, number: int, group: Group, lead: str, first: int, end: int) -> Dataset:
+    annotation = _text(f"Lead {lead} {words}", [number, group.waveform.leads.index(lead) + 1])
+    annotation.TemporalRangeType = "SEGMENT"
+    annotation.ReferencedSamplePositions = [first + 1, end]  # counted from 1
+    return annotation
 
 
 def _point(groups: Sequence[tuple[int, Group]], sample: int, code: Code, beat_number: int) -> Iterator[Dataset]:

@@ -22,6 +22,7 @@ JSON, XML = "application/dicom+json", "application/dicom+xml"
 XML_NAMESPACE = "http://dicom.nema.org/PS3.19/models/NativeDICOM"
 FAILED_SOP_SEQUENCE, REFERENCED_SOP_SEQUENCE = "00081198", "00081199"
 SOP_CLASS_UID, SOP_INSTANCE_UID, FAILURE_REASON, ERROR_COMMENT = "00081150", "00081155", "00081197", "00000902"
+NO_RETRIEVE_URL = {"00081190": {"vr": "UR"}}  # type 2 in PS3.18 table I.1-1, and empty since we serve no WADO-RS
 MAX_TEXT_CHARACTERS = 64  # of a UI and of an LO
 
 Attributes = dict[str, dict[str, Any]]
@@ -68,7 +69,8 @@ def _answer(receipts: list[Receipt], accept: str) -> Response:
     stored = [_item(receipt) for receipt in receipts if receipt.status == Status.SUCCESS]
     failed = [_item(receipt) for receipt in receipts if receipt.status != Status.SUCCESS]
     sequences = {FAILED_SOP_SEQUENCE: failed, REFERENCED_SOP_SEQUENCE: stored}
-    attributes = {tag: {"vr": "SQ", "Value": items} for tag, items in sequences.items() if items}
+    attributes: Attributes = {**NO_RETRIEVE_URL}
+    attributes |= {tag: {"vr": "SQ", "Value": items} for tag, items in sequences.items() if items}
     status = 200 if not failed else 202 if stored else 409
     if XML in accept and JSON not in accept:
         root = _fill(ElementTree.Element("NativeDicomModel", xmlns=XML_NAMESPACE), attributes)
@@ -79,7 +81,7 @@ def _answer(receipts: list[Receipt], accept: str) -> Response:
 def _item(receipt: Receipt) -> Attributes:
     item = {SOP_CLASS_UID: _text("UI", receipt.sop_class_uid), SOP_INSTANCE_UID: _text("UI", receipt.sop_instance_uid)}
     if receipt.status == Status.SUCCESS:
-        return item
+        return item | NO_RETRIEVE_URL
     reason = {"vr": "US", "Value": [int(receipt.status)]}
     return {ERROR_COMMENT: _text("LO", receipt.cause), **item, FAILURE_REASON: reason}
 

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 
 from ecgbridge import hl7
+from ecgbridge.config.doors import Hl7Settings
 from ecgbridge.hl7 import mllp
 from ecgbridge.inbound.hl7_scans import scans_in
 
@@ -35,7 +36,7 @@ def cpu_s_per_mb(form: Callable[[str], str], digits_mb: int) -> float:
     (frame,) = [
         each for at in range(0, len(stream), PACKET_BYTES) for each in framer.feed(stream[at : at + PACKET_BYTES])
     ]
-    (scan,) = scans_in(hl7.parse(frame.data))
+    (scan,) = scans_in(hl7.parse(frame.data), Hl7Settings())[0]
     assert scan.content == content
     return (time.process_time() - began_s) / digits_mb
 

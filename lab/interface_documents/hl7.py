@@ -31,14 +31,14 @@ PDF = b"%PDF-1.4\n"  # stands for the report in the samples
 SAMPLE_WIDTH = 100  # characters of an OBX that holds samples
 SOMEWHERE = {"name": "example", "host": "example.org", "port": 1}
 PURPOSES: dict[Purpose, str] = {
-    "scan": "Each file in its OBX segments is a document. A message with none is kept as `ignored`.",
+    "scan": "Each file in its OBX segments is a document, unless it [cancels one](identity.md).",
     "order": "Its orders are noted, changed or cancelled.",
     "correction": "Name, birth date and sex are corrected for later deliveries.",
-    "merge": "Later deliveries for the ID in MRG-1 use the ID and the details in the PID.",
+    "merge": "Later deliveries for the ID in MRG-1 use the ID of that type and the details in the PID.",
     "nothing": "Passed over, and not kept. An ACK is never answered.",
 }
 FIELDS = (
-    ("patient ID and issuer", "the PID-3 of type `MR`, or else the first PID-3, or else PID-2"),
+    ("patient ID and issuer", "the [record number](identity.md) in PID-3, or else in PID-2"),
     ("name, birth date, sex", "PID-5, PID-7, PID-8"),
     ("placer and filler numbers", "OBR-2 and OBR-3, or else ORC-2 and ORC-3, or else TXA-14 and TXA-15"),
     ("accession number", "IPC-1, or else the field that `hl7.accession_number_in` names (OBR-18)"),
@@ -59,6 +59,7 @@ ANSWERS = (
     (hl7_frames.FRAME_FAULTS["too_large"], "It is over `limits.object_mb`."),
     (hl7_frames.NOT_HL7, "It is not HL7, or lacks its start or end bytes. It is kept."),
     (hl7_frames.UNSUPPORTED, "Its type is not listed above. It is kept."),
+    (hl7_frames.IGNORED, "Its MSH-11 is not `hl7.processing_id`, or it brings no scan or merge. It is only kept."),
     (hl7_frames.STRANGER, "The sender is not in `hl7.allowed`."),
     (hl7_frames.NOT_STORED, "The disk is full, the database is away, or the sender is too fast. Send it again later."),
 )

@@ -18,6 +18,8 @@ import numpy as np
 from ecgbridge.decoders import Document, decode
 from ecgbridge.decoders.decoding import decode_signal
 from ecgbridge.formats import json, uids
+from ecgbridge.identity.claims import Claims, FileClaims
+from ecgbridge.identity.sender import Account
 from ecgbridge.identity.subject import Subject
 from ecgbridge.pipeline import Observer, Pipeline
 from ecgbridge.plugins import outputs
@@ -187,7 +189,7 @@ def read_source(source: Source, limits: Limits) -> bytes:
 
 def _patient(document: Document) -> tuple[Identity, Subject]:
     identity = document.identity or Identity()
-    return identity, Subject.of(identity, datetime.now(UTC)).completed_by(document)
+    return identity, Claims(Account(identity), datetime.now(UTC), FileClaims.of(document)).decide().subject
 
 
 @lru_cache(maxsize=8)

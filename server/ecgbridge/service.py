@@ -132,7 +132,7 @@ def _can_write(blobs: Blobs, _interval: int) -> bool:
 
 def _readers(settings: Settings) -> WorkerPool:
     of_rules = {rule.profile for rule in settings.rules if rule.profile}
-    load = partial(reading.load, settings.profile, settings.profiles, *sorted(of_rules))
+    load = partial(reading.load, settings.profile, settings.profiles, settings.release.max_risk, *sorted(of_rules))
     return WorkerPool(settings.workers, settings.limits, load, partial(reading.warm_up, settings.profile))
 
 
@@ -146,9 +146,9 @@ def _renderers(settings: Settings) -> WorkerPool:
 def _doing_jobs(
     settings: Settings, store: Store, node: Node, readers: WorkerPool, on_released: Callable[[], None]
 ) -> Iterator[JobQueue]:
-    processor = Processor(settings, store, readers, on_released)
     with explaining_faults():
         jobs = JobQueue(store.database)
+        processor = Processor(settings, store, readers, jobs, on_released)
         runner = JobRunner(store.database, jobs, node, processor.process)
     with ExitStack() as stack:  # so that a second signal, which cuts one step short, skips none of the others
         for step in reversed((processor.stop, runner.drain, readers.close, runner.close)):

@@ -4,6 +4,7 @@ from datetime import date, datetime, timedelta, timezone
 import pytest
 
 from ecgbridge import hl7
+from ecgbridge.config.doors import Hl7Settings
 from ecgbridge.inbound.hl7_scans import scans_in
 from tests.integration.harness import page
 
@@ -13,7 +14,7 @@ OBX = f"OBX|1|ED|ECG||^IM^PNG^Base64^{DIGITS}"
 
 
 def scans(*segments, end="\r"):
-    return scans_in(hl7.parse(end.join(("MSH|^~\\&|A||||2026||ORU^R01|1|P|2.3", *segments)).encode()))
+    return scans_in(hl7.parse(end.join(("MSH|^~\\&|A||||2026||ORU^R01|1|P|2.3", *segments)).encode()), Hl7Settings())[0]
 
 
 @pytest.mark.parametrize("end", ["\r", "\n", "\r\n"])

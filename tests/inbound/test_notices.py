@@ -5,7 +5,7 @@ import pytest
 from ecgbridge.sdk import Identity, Patient, PersonName, Study
 from ecgbridge.store import documents, patients
 from ecgbridge.store.documents import Origin
-from ecgbridge.store.orders import with_order
+from ecgbridge.store.orders import as_delivered
 from tests.inbound.senders import message
 
 SCANNED = Patient(id="1", issuer="H", name=PersonName(family="Tset"), birth_date=date(1970, 1, 1), sex="F")
@@ -26,13 +26,13 @@ def tell(site, *messages):
 
 def numbers(site, patient=SCANNED, **study):
     with site.read() as connection:
-        found = with_order(connection, Identity(patient=patient, study=Study(**study))).study
+        found = as_delivered(connection, Identity(patient=patient, study=Study(**study))).study
     return found.placer_order, found.filler_order
 
 
 def now(site, patient=SCANNED):
     with site.read() as connection:
-        return patients.current_identity(connection, Identity(patient=patient)).patient
+        return as_delivered(connection, Identity(patient=patient)).patient
 
 
 def test_an_order_is_found_by_accession_number_or_study_uid_until_it_is_cancelled(open_site, database_url):
@@ -45,6 +45,14 @@ def test_an_order_is_found_by_accession_number_or_study_uid_until_it_is_cancelle
     assert numbers(site, uid="1.2.3") == ("", "")
     tell(site, order(numbers="P2|F2"))
     assert numbers(site, accession_number="A1") == ("P2", "F2")
+
+
+@pytest.mark.parametrize(
+    ("controls", "is_open"), [("CA UC", True), ("DC UD", True), ("RP UM", True), ("RQ", False), ("UA", False)]
+)
+def test_an_order_that_could_not_be_ended_is_open_and_one_that_was_replaced_is_not(site, controls, is_open):
+    tell(site, order(), *(message("ORM^O01", f"ORC|{control}|P1") for control in controls.split()))
+    assert numbers(site, accession_number="A1") == (("P1", "F1") if is_open else ("", ""))
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,8 @@ import pytest
 from pydicom import dcmread
 
 from ecgbridge import hl7
+from ecgbridge.identity.orders import Order
+from ecgbridge.identity.patients import Correction
 from ecgbridge.outbound import delivery_log
 from ecgbridge.sdk import Patient, Study
 from ecgbridge.store import orders, outbox, patients
@@ -22,7 +24,7 @@ RIGHT = named("Right", id="P-2002").model_copy(update={"study": Study(), "source
 def place_order(bench):
     study = Study(accession_number="A-77", placer_order="PL9", filler_order="FI9")
     with bench.store.database.write() as connection:
-        orders.record(connection, orders.Order(IDENTITY.patient, study))
+        orders.record(connection, Order(IDENTITY.patient, study))
         outbox.order_came(connection, "A-77", "")
     bench.destinations.wake()
 
@@ -30,7 +32,7 @@ def place_order(bench):
 def merge(bench):
     with bench.store.database.write() as connection:
         survivor = Patient(id="P-9", issuer="HOSP")
-        patients.correct(connection, patients.Correction(survivor, frozenset(), retired=(IDENTITY.patient,)))
+        patients.correct(connection, Correction(survivor, frozenset(), retired=(IDENTITY.patient,)))
 
 
 def stored(pacs, modality):

@@ -42,11 +42,11 @@ class Desk:
         self.store, self.pool, self.queued = store, InlinePool(), []
         self.settings = Settings(destinations=DESTINATIONS, **settings)
         reading.pipeline_of.cache_clear()
-        reading.load(self.settings.profile, self.settings.profiles)
+        reading.load(self.settings.profile, self.settings.profiles, self.settings.release.max_risk)
         jobs = SimpleNamespace(
             enqueue=lambda _, number, **how: self.queued.append((number, how)), wake=lambda **_: None
         )
-        self.processor = Processor(self.settings, store, self.pool, lambda: None)
+        self.processor = Processor(self.settings, store, self.pool, jobs, lambda: None)
         self.reviews = Reviews(self.settings, store, self.pool, jobs, lambda: None)
 
     def take(self, content, patient_id=None, sender="CART", **more):

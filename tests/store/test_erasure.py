@@ -4,6 +4,7 @@ import pytest
 import sqlalchemy as sa
 
 from ecgbridge.config.operation import RetentionSettings
+from ecgbridge.identity.patients import Correction
 from ecgbridge.sdk import ConfigurationError, Patient
 from ecgbridge.store import erasure, patients, references, retention, tables
 from ecgbridge.store.tables.upkeep import tombstones
@@ -55,7 +56,7 @@ def test_nothing_is_left_of_a_patient_or_of_the_ids_merged_with_them_and_the_oth
     for patient_id in ("SECRET-1", "other"):
         add_order(store, patient_id, message=b"orders of SECRET-1 and other")
     with store.database.write() as connection:
-        merge = patients.Correction(Patient(id="SECRET-1"), frozenset(), retired=(Patient(id="SECRET-2"),))
+        merge = Correction(Patient(id="SECRET-1"), frozenset(), retired=(Patient(id="SECRET-2"),))
         patients.correct(connection, merge)
     assert all(all_rows(store)[table.name] for table in references.DOCUMENT_TABLES)
 

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
 
+from ecgbridge.identity.patients import Correction
 from ecgbridge.sdk import Identity, Patient
 from ecgbridge.store import documents, overview, patients, search, tables, terms, trends
 from ecgbridge.store.database import Database
@@ -67,7 +68,7 @@ def test_filters(connection):
 def test_a_patient_is_found_under_every_merged_id_until_the_merge_is_undone(connection):
     def merge(survivor, retired, issuer=""):
         one, other = (Patient(id=each, issuer=issuer) for each in (survivor, retired))
-        patients.correct(connection, patients.Correction(one, frozenset(), retired=(other,)))
+        patients.correct(connection, Correction(one, frozenset(), retired=(other,)))
 
     merge("NEW-1", "1234")
     merge("9", "NEW-1")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, StringConstraints, model_validator
 
 from ecgbridge.config.tls import ClientTls, ServerTls
 from ecgbridge.config.values import LOOPBACK, AeTitle, Host, ListeningPort, Section
@@ -123,6 +123,10 @@ class Hl7Settings(Listening):
     """Of a message that declares none and is not UTF-8."""
     acknowledgement: Literal["as_asked", "original"] = "as_asked"
     accession_number_in: Hl7Place = "OBR-18"
+    processing_id: Literal["P", "T", "D"] = "P"
+    """The MSH-11 of the messages that are meant for this site."""
+    record_number_type: Annotated[str, StringConstraints(strip_whitespace=True, to_upper=True)] = ""
+    """The CX-5 of the IDs under which scans are filed, where that is neither MR nor PI."""
 
 
 SideEnding = Literal[".json", ".txt", ".ini", ".xml"]

@@ -13,6 +13,7 @@ from pydicom.tag import BaseTag, Tag
 from pydicom.valuerep import DT
 
 from ecgbridge.sdk import Identity, Patient, PersonName, SourceObject, Study
+from ecgbridge.sdk.identity import partial_date
 from ecgbridge.sdk.report import WAVEFORM_CLASSES
 
 SEXES: dict[str, Literal["F", "M", "O"]] = {"F": "F", "M": "M", "O": "O", "FEMALE": "F", "MALE": "M"}
@@ -30,6 +31,7 @@ def read_identity(dataset: Dataset) -> Identity:
             issuer=text_of(dataset, "IssuerOfPatientID"),
             name=_name(text_of(dataset, "PatientName")),
             birth_date=_date(text_of(dataset, "PatientBirthDate")),
+            partial_birth_date=partial_date(text_of(dataset, "PatientBirthDate")),
             sex=SEXES.get(text_of(dataset, "PatientSex").upper(), ""),
         )
         study = Study(

@@ -15,6 +15,7 @@ from ecgbridge.config.format_options import DEFAULT_FHIR, FhirOptions
 from ecgbridge.formats import codes, coding, notices, uids, wording
 from ecgbridge.formats.pdf import render as render_pdf
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Floats, Measurement, Patient, Report, Standing
+from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES
 from ecgbridge.software import SOFTWARE_UID
 
 Json = dict[str, Any]
@@ -89,10 +90,12 @@ def _device(report: Report) -> Json:
 
 def _subject(patient: Patient, options: FhirOptions) -> Json:
     """The server is asked to find the patient only within a known system: elsewhere the same ID is another's."""
-    system = options.patient_systems.get(patient.issuer)
+    is_record_number = patient.id_type in RECORD_NUMBER_TYPES
+    system = options.patient_systems.get(patient.issuer) if is_record_number else None
+    id_type = None if is_record_number else {"text": patient.id_type}
     subject = {
         "type": "Patient",
-        "identifier": {"system": system, "value": patient.id, "assigner": {"display": patient.issuer}},
+        "identifier": {"type": id_type, "system": system, "value": patient.id, "assigner": {"display": patient.issuer}},
         "display": " ".join(filter(None, (patient.name.given, patient.name.family))),
     }
     if not (system and patient.id):

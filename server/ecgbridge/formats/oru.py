@@ -11,6 +11,7 @@ from ecgbridge.formats.obx import Observation, observations, row_code
 from ecgbridge.hl7 import compose, escape, timestamp, versions
 from ecgbridge.hl7.writing import Segment, encode
 from ecgbridge.sdk import Patient, Report, Standing
+from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES
 
 STATUSES: dict[Standing, tuple[str, str]] = {  # OBR-25, whose table 0123 has no W, and OBX-11
     "preliminary": ("P", "P"),
@@ -127,8 +128,10 @@ def _patient(patient: Patient, options: Hl7Options) -> Segment:
         if group:
             family, given, middle, prefix, suffix = [*group.split("^"), "", "", "", ""][:5]
             names.append(compose(family, given, middle, suffix, prefix, "", "", representation))
-    born = patient.birth_date.isoformat().replace("-", "") if patient.birth_date else ""
-    identifier = compose(patient.id, "", "", patient.issuer, options.patient_id_type)
+    born = str(patient.birth_date or patient.partial_birth_date).replace("-", "")
+    is_set = patient.id_type in RECORD_NUMBER_TYPES and "patient_id_type" in options.model_fields_set
+    id_type = options.patient_id_type if is_set else patient.id_type or options.patient_id_type
+    identifier = compose(patient.id, "", "", patient.issuer, id_type)
     return "PID", {1: "1", 3: identifier, 5: "~".join(names), 7: born, 8: patient.sex}
 
 

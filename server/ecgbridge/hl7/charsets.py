@@ -84,11 +84,6 @@ def codec_for(data: bytes, declared: str | None = None, site_codec: str = DEFAUL
     return "utf-8" if as_utf8.encode() == data else declared or site_codec
 
 
-def decode(data: bytes, codec: str) -> tuple[str, str]:
-    codec = codec_for(data, codec)
-    return data.decode(codec, "replace"), codec
-
-
 def _declared_codec(data: bytes) -> str | None:
     """MSH-18, read before decoding. Of several sets the last counts, since the first is then ASCII."""
     header = re.search(rb"MSH([^\r\n])([^\r\n]*)", data[:MAX_HEADER_BYTES])

@@ -18,7 +18,7 @@ import structlog
 from ecgbridge.config.doors import FolderSettings
 from ecgbridge.dicom.header import too_large
 from ecgbridge.dicom.sop_classes import Status
-from ecgbridge.hl7.charsets import decode
+from ecgbridge.hl7.charsets import to_text
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.objects import Label, take_file
 from ecgbridge.inbound.spool import Spool
@@ -145,7 +145,7 @@ class HotFolder:
 
     def _label(self, scan: _File, side: _File | None) -> Label:
         path = scan.path.relative_to(self._settings.path)
-        name, side_content = decode(os.fsencode(path), "utf-8")[0], b""
+        name, side_content = to_text(os.fsencode(path), errors="replace")[0], b""
         if side:
             with side.open() as file:
                 side_content = file.read(MAX_SIDE_FILE_BYTES)

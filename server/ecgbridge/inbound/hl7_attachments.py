@@ -9,7 +9,6 @@ from ecgbridge.decoders.signatures import HEAD_BYTES, TAIL_BYTES, kind_of, lacks
 from ecgbridge.hl7.message import Segment
 from ecgbridge.sdk import UnreadableInputError
 
-WITHDRAWN = ("D", "W", "X")  # OBX-11: deleted, wrong patient, not obtained
 TEXT_TYPES = ("TX", "FT", "ST")  # where senders that know no ED put their base64
 ENCODINGS = ("BASE64", "HEX", "A")
 NESTED_KINDS = ("jpeg", "tiff")  # which also lie inside a PDF or a photo, and so may happen to begin a piece of one
@@ -106,7 +105,7 @@ def attachments(observations: Iterable[Segment]) -> list[tuple[Segment, bytes]]:
 def _pieces(observations: Iterable[Segment]) -> Iterator[_Piece]:
     for observation in observations:
         value_type = observation.value(2).strip().upper()
-        if value_type not in ("ED", *TEXT_TYPES) or observation.value(11).strip() in WITHDRAWN:
+        if value_type not in ("ED", *TEXT_TYPES):
             continue
         encoding = "BASE64"
         for value in observation.each(5):

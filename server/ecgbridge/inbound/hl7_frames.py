@@ -4,14 +4,14 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from ecgbridge import hl7
 from ecgbridge.config.doors import Hl7Settings
 from ecgbridge.hl7 import acknowledgement
-from ecgbridge.hl7 import message as hl7
-from ecgbridge.hl7.charsets import MAX_HEADER_BYTES, codec_named
+from ecgbridge.hl7.charsets import MAX_HEADER_BYTES, CharacterSetError, codec_named
 from ecgbridge.hl7.mllp import Frame
 from ecgbridge.inbound import hl7_messages
 from ecgbridge.inbound.hl7_groups import patient_in
-from ecgbridge.inbound.hl7_messages import UnsupportedTypeError
+from ecgbridge.inbound.hl7_messages import ProcessingIdError, UnsupportedTypeError
 from ecgbridge.inbound.hl7_notices import MissingFieldError
 from ecgbridge.inbound.intake import Aside, Intake
 from ecgbridge.inbound.objects import TRY_LATER, not_stored
@@ -39,7 +39,7 @@ class Outcome:
 
 
 TAKEN = Outcome("AA")
-NO_SCAN = Outcome("AA", "The message carries no scan: it has no OBX with an ED value.", kept_as="ignored")
+IGNORED = Outcome("AA", kept_as="ignored")  # a refusal would stop the sender's queue
 NOT_HL7 = Outcome("AR", condition=100)
 UNSUPPORTED = Outcome("AR", condition=acknowledgement.UNSUPPORTED_TYPE)
 INCOMPLETE = Outcome("AE", condition=101, kept_as="failed")
@@ -48,7 +48,11 @@ NOT_STORED = Outcome("AR", TRY_LATER, is_passing=True)
 TOO_FAST = Outcome("AR", "Too many messages in a minute (hl7.max_per_minute). Try again later.", is_passing=True)
 NO_ROOM = Outcome("AR", "Too many large messages are arriving at once. Try again later.", is_passing=True)
 STRANGER = Outcome("AR", "The sender is not allowed (hl7.allowed).")
-CONTENT_FAULTS: dict[type, Outcome] = {UnsupportedTypeError: UNSUPPORTED, MissingFieldError: INCOMPLETE}
+CONTENT_FAULTS: dict[type, Outcome] = {
+    UnsupportedTypeError: UNSUPPORTED,
+    ProcessingIdError: IGNORED,
+    MissingFieldError: INCOMPLETE,
+}
 FRAME_FAULTS = {
     "no_start": Outcome("AR", "The MLLP start byte 0x0B is missing.", 100),
     "no_end": Outcome("AR", "The MLLP end bytes 0x1C 0x0D never came.", 100),
@@ -97,20 +101,26 @@ class Arrival:
         try:
             messages = hl7.parse_batch(self._frame.data, self._codec)
         except UnreadableInputError as error:
-            return self._set_aside(intake, replace(NOT_HL7, text=str(error)))
+            return self._set_aside(
+                intake, replace(UNREADABLE if isinstance(error, CharacterSetError) else NOT_HL7, text=str(error))
+            )
         if not all(self._is_allowed(message.header) for message in messages):
             return STRANGER
         try:
             contents = hl7_messages.contents_of(messages, self.origin, intake.settings)
         except UnreadableInputError as error:
             return self._set_aside(intake, replace(CONTENT_FAULTS.get(type(error), UNREADABLE), text=str(error)))
-        hl7_messages.take(intake, self.origin, self._frame.data, contents)
-        return self._set_aside(intake, NO_SCAN) if "scan" in contents.purposes and not contents.scans else TAKEN
+        shortfall = hl7_messages.take(intake, self.origin, self._frame.data, contents)
+        return self._set_aside(intake, replace(IGNORED, text=shortfall)) if shortfall else TAKEN
 
     def _set_aside(self, intake: Intake, outcome: Outcome) -> Outcome:
         identity = None
         with suppress(UnreadableInputError):  # under its patient where there is one, so that an erasure finds it
-            identity = Identity(patient=patient_in(self._heading.first("PID"))) if self._heading else None
+            identity = (
+                Identity(patient=patient_in(self._heading.first("PID"), self._settings.record_number_type))
+                if self._heading
+                else None
+            )
         intake.set_aside(self.origin, self._frame.data, outcome.kept_as, outcome.text, identity)
         return outcome
 
@@ -130,5 +140,5 @@ def _heading(data: bytes, fallback_codec: str) -> hl7.Message | None:
     whole_lines = start if len(data) == len(start) else start[: max(start.rfind(b"\r"), start.rfind(b"\n"), 0)]
     for candidate in (whole_lines, *re.findall(rb"MSH[^\r\n]+", start)[:1]):
         with suppress(UnreadableInputError):
-            return hl7.parse_batch(candidate, fallback_codec)[0]
+            return hl7.parse_batch(candidate, fallback_codec, "replace")[0]
     return None

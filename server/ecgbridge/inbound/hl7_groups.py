@@ -10,11 +10,13 @@ from typing import Literal
 
 from ecgbridge.config.doors import HL7_PLACE
 from ecgbridge.hl7.message import Message, Segment
+from ecgbridge.identity.claims import VISIT_NUMBER_TYPES
 from ecgbridge.sdk import Patient, PersonName, Study, UnreadableInputError
-from ecgbridge.sdk.identity import MAX_ID_CHARACTERS
+from ecgbridge.sdk.identity import MAX_ID_CHARACTERS, partial_date
 
 STUDY_UID_CODE = "113014"  # DCM "DICOM Study", as an OBX-3
 SEXES: dict[str, Literal["F", "M", "O"]] = {"F": "F", "M": "M", "O": "O"}
+NULL = '""'
 MAX_GROUPS = 2000  # each may cost a transaction while the sender waits
 MAX_IDS = 50  # of one patient; any further ones are not looked at
 _TIME = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[T ]?((?:\d\d:?){0,3})(?:\.\d+)?(Z|[+-]\d\d:?\d\d)?", re.ASCII)
@@ -78,35 +80,37 @@ def groups_in(message: Message) -> list[Group]:
     return groups
 
 
-def patient_in(pid: Segment) -> Patient:
-    named = main_id(pid, 3) or main_id(pid, 2) or Patient()  # old ECG systems use PID-2 alone
+def patient_in(pid: Segment, own_type: str = "") -> Patient:
+    """`own_type` is the type of the site's record numbers, where that is neither MR nor PI."""
+    named = main_id(ids_in(pid, 3, own_type) or ids_in(pid, 2, own_type))  # old ECG systems use PID-2 alone
     family, given, middle, suffix, prefix = map(str.strip, pid.components(5, 5))
     born = time_in(pid.value(7))
     return Patient(
         id=named.id,
         issuer=named.issuer,
+        id_type=named.id_type,
         name=PersonName(family=family, given=given, middle=middle, prefix=prefix, suffix=suffix),
         birth_date=born.date() if born else None,
+        partial_birth_date=partial_date(pid.value(7)),
         sex=SEXES.get(pid.value(8).strip().upper(), ""),
     )
 
 
-def main_id(segment: Segment, number: int) -> Patient | None:
-    """The record number if one is marked as such, or else the first identifier."""
-    given = ids_in(segment, number)
-    return next((patient for patient, kind in given if kind == "MR"), given[0][0] if given else None)
+def main_id(given: Sequence[Patient]) -> Patient:
+    """A record number before one of no type, that before any other of the person, and a visit's or account's last."""
+    ranks = {"MR": 0, "PI": 1, "": 2} | dict.fromkeys(VISIT_NUMBER_TYPES, 4)
+    return min(given, key=lambda each: ranks.get(each.id_type, 3), default=Patient())
 
 
-def ids_in(segment: Segment, number: int) -> list[tuple[Patient, str]]:
-    """The identifiers in a CX field, each with its type."""
-    return [
-        (
-            Patient(id=name, issuer=_first(each.value(number, 4), each.value(number, 4, 2))),
-            each.value(number, 5).strip(),
-        )
-        for each in islice(segment.each(number), MAX_IDS)
-        if (name := _first(each.value(number)))
-    ]
+def ids_in(segment: Segment, number: int, own_type: str = "") -> list[Patient]:
+    """The identifiers in a CX field."""
+    found = []
+    for each in islice(segment.each(number), MAX_IDS):
+        if name := _first(each.value(number)):
+            id_type = _first(each.value(number, 5)).upper()
+            issuer = _first(each.value(number, 4), each.value(number, 4, 2))
+            found.append(Patient(id=name, issuer=issuer, id_type="MR" if own_type and id_type == own_type else id_type))
+    return found
 
 
 def time_in(text: str) -> datetime | None:
@@ -130,7 +134,7 @@ def _first_uid(*texts: str) -> str:
 
 
 def _first(*numbers: str) -> str:
-    number = next(filter(None, map(str.strip, numbers)), "")
+    number = next((each for each in map(str.strip, numbers) if each not in ("", NULL)), "")
     if len(number) > MAX_ID_CHARACTERS:
         raise UnreadableInputError(f"An identifier has more than {MAX_ID_CHARACTERS} characters.")
     return number

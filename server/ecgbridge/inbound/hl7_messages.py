@@ -1,7 +1,7 @@
 """Which HL7 messages are taken, and what is done with each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import structlog
@@ -9,14 +9,19 @@ import structlog
 from ecgbridge.config import Settings
 from ecgbridge.config.doors import Site
 from ecgbridge.hl7.message import Message, Segment
+from ecgbridge.identity.orders import Order
+from ecgbridge.identity.patients import Correction
+from ecgbridge.identity.sender import Cancellation
 from ecgbridge.inbound.hl7_groups import MAX_GROUPS, groups_in
 from ecgbridge.inbound.hl7_notices import corrections_in, orders_in
 from ecgbridge.inbound.hl7_scans import Scan, scans_in
 from ecgbridge.inbound.intake import Intake
-from ecgbridge.inbound.rules import first_rule, site_under
+from ecgbridge.inbound.rules import completed, first_rule, site_under
+from ecgbridge.jobs import claims
 from ecgbridge.sdk import UnreadableInputError
+from ecgbridge.sdk.identity import MAX_ID_CHARACTERS
 from ecgbridge.software import is_own_pdf
-from ecgbridge.store import notices, orders, outbox, patients
+from ecgbridge.store import notices, orders, outbox
 from ecgbridge.store.documents import Origin
 
 log = structlog.get_logger()
@@ -33,16 +38,27 @@ MESSAGE_TYPES: dict[str, Purpose] = {
     "ADT^A40": "merge",
     "ADT^A47": "merge",
     "ADT^A34": "merge",
+    "ADT^A36": "merge",
+    "ADT^A30": "merge",
+    "ADT^A39": "merge",
+    "ADT^A46": "merge",
     "ADT^A18": "merge",
     "ADT": "nothing",  # a feed carries every event, and a refusal would stop its queue
     "ACK": "nothing",
 }
 """By type and event, or else by type with any event."""
+NO_SCAN = "The message carries no scan: it has no OBX with an ED value."
+UNKNOWN_CANCELLED = "The message cancels a scan that has not come."
+NO_MERGE = "Nothing was merged: MRG-1 and PID-3 have no identifier of the same type."
 MAX_NOTICE_BYTES = 64 * 1024 * 1024  # a message is kept once for each patient whom it names
 
 
 class UnsupportedTypeError(UnreadableInputError):
     """Not one of `MESSAGE_TYPES`."""
+
+
+class ProcessingIdError(UnreadableInputError):
+    """The message is meant for another environment, such as a test system."""
 
 
 @dataclass
@@ -51,8 +67,9 @@ class Contents:
 
     purposes: set[Purpose] = field(default_factory=set)
     scans: list[Scan] = field(default_factory=list)
-    ordered: list[orders.Order] = field(default_factory=list)
-    corrections: list[patients.Correction] = field(default_factory=list)
+    ordered: list[Order] = field(default_factory=list)
+    corrections: list[Correction] = field(default_factory=list)
+    cancellations: list[Cancellation] = field(default_factory=list)
 
 
 def type_of(header: Segment) -> str:
@@ -61,31 +78,58 @@ def type_of(header: Segment) -> str:
 
 def contents_of(messages: Sequence[Message], origin: Origin, settings: Settings) -> Contents:
     """Raises `UnreadableInputError`, so that a frame is taken whole or not at all."""
-    found, accession_number_in = Contents(), settings.hl7.accession_number_in
+    found, own = Contents(), settings.hl7
     for message in messages:
         found.purposes.add(purpose := _purpose(message))
+        if purpose == "nothing":
+            continue
+        if message.header.value(11).strip().upper() not in ("", own.processing_id):
+            log.warning("processing_id_differs", door=origin.door, sender=origin.sender)
+            raise ProcessingIdError(f"Its processing ID (MSH-11) is not {own.processing_id} (hl7.processing_id).")
         if purpose == "scan":
-            found.scans += scans_in(message, accession_number_in)
+            scans, cancellations = scans_in(message, own)
+            site = _site_of(message, origin, settings) if cancellations else settings.site
+            found.scans += scans
+            found.cancellations += [replace(each, identity=completed(each.identity, site)) for each in cancellations]
         elif purpose == "order":
-            found.ordered += orders_in(message, _site_of(message, origin, settings), accession_number_in)
-        elif purpose != "nothing":
-            found.corrections += corrections_in(
-                message, _site_of(message, origin, settings), is_merge=purpose == "merge"
-            )
-        if len(found.scans) + len(found.ordered) + len(found.corrections) > MAX_GROUPS:
+            found.ordered += orders_in(message, _site_of(message, origin, settings), own)
+        else:
+            site = _site_of(message, origin, settings)
+            found.corrections += corrections_in(message, site, own.record_number_type, is_merge=purpose == "merge")
+        if len(found.scans) + len(found.cancellations) + len(found.ordered) + len(found.corrections) > MAX_GROUPS:
             raise UnreadableInputError(f"The message has more than {MAX_GROUPS} scans, orders and patients.")
     return found
 
 
-def take(intake: Intake, origin: Origin, data: bytes, contents: Contents) -> None:
+def take(intake: Intake, origin: Origin, data: bytes, contents: Contents) -> str | None:
+    """Returns why the frame has brought less than its type promises, if it has. It is then kept for a person to see."""
     if contents.ordered or contents.corrections:
         _take_notices(intake, origin, data, contents)
+    cancelled = _take_cancellations(intake, origin, contents.cancellations)
     scans = [scan for scan in contents.scans if not is_own_pdf(scan.content)]
     if len(scans) < len(contents.scans):
         intake.pass_over_own_output(origin)
     envelope = intake.store.blobs.put(data) if scans else None
     for scan in scans:
-        intake.accept(origin, scan.content, scan.identity, envelope, fields=scan.values)
+        own_origin = replace(origin, document_number=scan.document_number[:MAX_ID_CHARACTERS])
+        intake.accept(own_origin, scan.content, scan.identity, envelope, fields=scan.values)
+    if "scan" in contents.purposes and not contents.scans:
+        if cancelled:
+            return f"The message cancels document {', '.join(map(str, cancelled))}."
+        return UNKNOWN_CANCELLED if contents.cancellations else NO_SCAN
+    return NO_MERGE if "merge" in contents.purposes and not any(each.retired for each in contents.corrections) else None
+
+
+def _take_cancellations(intake: Intake, origin: Origin, cancellations: Sequence[Cancellation]) -> list[int]:
+    cancelled = []
+    for cancellation in cancellations:
+        with intake.store.database.write(lock="fingerprints") as connection:  # so that no copy changes its original
+            cancelled += claims.cancel(connection, intake.settings, intake.jobs, cancellation)
+    for document_id in cancelled:
+        log.warning("document_cancelled", document=document_id, door=origin.door, sender=origin.sender)
+    if cancelled:
+        intake.jobs.wake()
+    return cancelled
 
 
 def _purpose(message: Message) -> Purpose:
@@ -108,7 +152,7 @@ def _take_notices(intake: Intake, origin: Origin, data: bytes, contents: Content
     with intake.store.database.write(lock="notices") as connection:
         if is_new := notices.add(connection, origin, kept, about):
             for correction in contents.corrections:
-                patients.correct(connection, correction)
+                claims.correct_patient(connection, intake.settings, intake.jobs, correction)
             for order in contents.ordered:
                 orders.record(connection, order)
                 outbox.order_came(connection, order.study.accession_number, order.study.uid)

@@ -4,84 +4,101 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC
 
-from ecgbridge.config.doors import Site
+from ecgbridge.config.doors import Hl7Settings, Site
 from ecgbridge.hl7.message import Message, Segment
-from ecgbridge.inbound.hl7_groups import Group, groups_in, ids_in, main_id, patient_in, time_in
+from ecgbridge.identity.orders import Change, Order
+from ecgbridge.identity.patients import Correction
+from ecgbridge.inbound.hl7_groups import NULL, Group, groups_in, ids_in, main_id, patient_in, time_in
 from ecgbridge.inbound.rules import in_zone, issued_by
 from ecgbridge.sdk import Patient, UnreadableInputError
-from ecgbridge.store.orders import Change, Order
-from ecgbridge.store.patients import Correction
+from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES
 
 CHANGES: dict[str, Change] = {  # by ORC-1 (table 0119). Any other code changes the order's numbers at most.
-    **dict.fromkeys(("NW", "SN", "RO"), "new"),
-    **dict.fromkeys(("CA", "OC", "CR", "DC", "OD", "DR", "RP", "RU"), "cancelled"),
+    **dict.fromkeys(("NW", "SN", "RO", "UC", "UD", "UM"), "new"),  # the last three: it could not be ended
+    **dict.fromkeys(("CA", "OC", "CR", "DC", "OD", "DR", "RP", "RQ", "RU", "UA"), "cancelled"),
 }
 ENDED_STATES = ("CA", "DC", "RP")  # ORC-5 (table 0038)
-RECORD_NUMBERS = ("MR", "PI")  # CX-5 (table 0203); an account or insurance number names no patient of a PACS
-NULL = '""'
 
 
 class MissingFieldError(UnreadableInputError):
     """The message lacks what its type is about."""
 
 
-def orders_in(message: Message, site: Site, accession_number_in: str) -> list[Order]:
+def orders_in(message: Message, site: Site, settings: Hl7Settings) -> list[Order]:
     orders = []
     for group in groups_in(message):
         if not (group.own("ORC") or group.own("OBR")):
             continue
         control, state = (group.first("ORC").value(number).strip().upper() for number in (1, 5))
         change = "cancelled" if state in ENDED_STATES else CHANGES.get(control, "changed")
-        patient = issued_by(patient_in(group.first("PID")), site.issuer)
-        orders += [Order(patient, study, change) for study in group.studies(accession_number_in)]
+        patient = issued_by(patient_in(group.first("PID"), settings.record_number_type), site.issuer)
+        orders += [Order(patient, study, change) for study in group.studies(settings.accession_number_in)]
     if not orders:
         raise MissingFieldError("The order has no ORC or OBR segment.")
     return orders
 
 
-def corrections_in(message: Message, site: Site, *, is_merge: bool) -> list[Correction]:
+def corrections_in(message: Message, site: Site, own_type: str, *, is_merge: bool) -> list[Correction]:
     sent_at = in_zone(time_in(message.header.value(7)), site.time_zone)
     corrections = [
         replace(correction, as_of=sent_at and sent_at.astimezone(UTC))
         for group in groups_in(message)
         if group.own("PID")
-        for correction in _corrections(group, site, is_merge)
+        for correction in _corrections(group, site, own_type, is_merge)
     ]
     if not corrections:
         raise MissingFieldError("The message has no PID segment.")
     return corrections
 
 
-def _corrections(group: Group, site: Site, is_merge: bool) -> Iterator[Correction]:
-    """One for each record number of the patient, since a scan may come under any."""
+def _corrections(group: Group, site: Site, own_type: str, is_merge: bool) -> Iterator[Correction]:
+    """One for each identifier that a scan may come under. An ID is merged only into one of its own type."""
     pid = group.first("PID")
-    main = issued_by(patient_in(pid), site.issuer)
+    main = issued_by(patient_in(pid, own_type), site.issuer)
     if not main.id:
         raise MissingFieldError("PID-3 names no patient.")
-    survivors = {main.issuer: main}
-    for other in _record_numbers(pid, 3):
-        survivors.setdefault(other.issuer, main.model_copy(update={"id": other.id, "issuer": other.issuer}))
-    retired = _retired(group.first("MRG"), site.issuer or main.issuer) if is_merge else []
-    for survivor in survivors.values():
+    survivors = _telling([main, *(each for each in ids_in(pid, 3, own_type) if each.issuer)])
+    retired = _retired(group, own_type, site.issuer or main.issuer) if is_merge else []
+    merged: dict[Patient, list[Patient]] = {survivor: [] for survivor in survivors}
+    for old in retired:
+        alike = [survivor for survivor in survivors if survivor.has_id_type_of(old)]
         # An ID goes to the survivor of its own issuer. The first goes to the main one if there is no such.
-        merged = [old for old in retired if old.issuer == survivor.issuer]
-        if survivor is main and retired and retired[0].issuer not in survivors:
-            merged.append(retired[0])
-        yield Correction(survivor, _stated(pid, main), retired=tuple(merged))
+        own = [survivor for survivor in alike if survivor.issuer == old.issuer]
+        is_orphan = old is retired[0] and main in alike and old.issuer not in {each.issuer for each in survivors}
+        for survivor in own[:1] or [main] * is_orphan:
+            merged[survivor].append(old)
+    for survivor, olds in merged.items():
+        if survivor is main or survivor.id_type in RECORD_NUMBER_TYPES or olds:
+            named = main.model_copy(update=survivor.model_dump(include={"id", "issuer", "id_type"}))
+            yield Correction(named, _stated(pid, main), retired=tuple(olds))
 
 
-def _retired(merge: Segment, usual_issuer: str) -> list[Patient]:
-    if (main := main_id(merge, 1) or main_id(merge, 4)) is None:
-        raise MissingFieldError("MRG-1 names no patient.")
-    return [issued_by(main, usual_issuer), *_record_numbers(merge, 1)]
+def _retired(group: Group, own_type: str, usual_issuer: str) -> list[Patient]:
+    """The main one first."""
+    merge, pid = group.first("MRG"), group.first("PID")
+    if not (given := ids_in(merge, 1, own_type)):
+        if not (given := ids_in(merge, 4, own_type)):
+            raise MissingFieldError("MRG-1 names no patient.")
+        if ids_in(pid, 2) and ids_in(pid, 3):  # MRG-4 is PID-2's forerunner, and scans are filed under PID-3
+            return []
+    main = main_id(given)
+    return [issued_by(main, usual_issuer), *(each for each in given if each.issuer and each is not main)]
 
 
-def _record_numbers(segment: Segment, number: int) -> list[Patient]:
-    return [patient for patient, kind in ids_in(segment, number) if patient.issuer and kind in RECORD_NUMBERS]
+def _telling(given: list[Patient]) -> list[Patient]:
+    """Of an issuer's record numbers only the main one: a scan that states no type would be taken for any of them."""
+    numbers = [each for each in given if each.id_type in RECORD_NUMBER_TYPES]
+    issuers = dict.fromkeys(each.issuer for each in numbers)
+    chosen = [main_id([each for each in numbers if each.issuer == issuer]) for issuer in issuers]
+    return [each for each in given if each.id_type not in RECORD_NUMBER_TYPES or any(each is one for one in chosen)]
 
 
 def _stated(pid: Segment, patient: Patient) -> frozenset[str]:
     """An empty field, or one that cannot be read, keeps the known value. A null erases it."""
-    values = {"name": (5, patient.name.family or patient.name.given), "birth_date": (7, patient.birth_date)}
-    values["sex"] = (8, patient.sex)
-    return frozenset(name for name, (number, value) in values.items() if value or pid.raw(number).startswith(NULL))
+    values = {
+        ("name",): (5, patient.name.family or patient.name.given),
+        ("birth_date", "partial_birth_date"): (7, patient.birth_date or patient.partial_birth_date),
+        ("sex",): (8, patient.sex),
+    }
+    stated = (names for names, (number, value) in values.items() if value or pid.raw(number).startswith(NULL))
+    return frozenset(name for names in stated for name in names)

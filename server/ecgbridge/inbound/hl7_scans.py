@@ -1,12 +1,25 @@
-"""The scans in an HL7 message, each with the patient and the order that it stands under."""
+"""The scans in an HL7 message, each with the patient and the order that it stands under, and those that it cancels."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ecgbridge.config.doors import Hl7Settings
 from ecgbridge.hl7.message import Message, Segment
+from ecgbridge.identity.sender import Cancellation
 from ecgbridge.inbound.hl7_attachments import attachments
 from ecgbridge.inbound.hl7_groups import Group, groups_in, patient_in, time_in
 from ecgbridge.sdk import Identity, UnreadableInputError
+
+WITHDRAWN = ("D", "W", "X")  # OBX-11, and OBR-25 after it: deleted, wrong patient, cancelled or not obtained
+CANCELLING = {
+    "OBR-25": WITHDRAWN,
+    "ORC-1": ("CA", "OC", "CR"),
+    "ORC-5": ("CA",),
+    "TXA-19": ("CA", "OB"),
+    "MSH-9.2": ("T11",),
+}
+REPLACING_EVENTS = ("T09", "T10")  # TXA-13 names the document that is replaced
 
 
 @dataclass(frozen=True)
@@ -15,20 +28,52 @@ class Scan:
     identity: Identity
     group: Group = field(repr=False)
 
+    @property
+    def document_number(self) -> str:
+        return self.group.first("TXA").raw(12).strip()
+
     def values(self, place: str) -> Sequence[str] | None:
         return self.group.values(place)
 
 
-def scans_in(message: Message, accession_number_in: str = "OBR-18") -> list[Scan]:
+def scans_in(message: Message, settings: Hl7Settings) -> tuple[list[Scan], list[Cancellation]]:
     """Raises `UnreadableInputError` if a value cannot be decoded."""
     if message.first("DSC").value(1):
         raise UnreadableInputError("The message is continued in another (DSC). Send it whole.")
-    scans = []
+    scans, cancellations = list[Scan](), list[Cancellation]()
     for group in groups_in(message):
-        if files := attachments(group.own("OBX")):
-            named = Identity(patient=patient_in(group.first("PID")), study=group.studies(accession_number_in)[0])
-            scans += [_scan(group, named, observation, content) for observation, content in files]
-    return scans
+        if not any(map(group.own, ("OBX", "OBR", "TXA"))):
+            continue
+        patient = patient_in(group.first("PID"), settings.record_number_type)
+        named = Identity(patient=patient, study=group.studies(settings.accession_number_in)[0])
+        is_cancelled = any(_is_one_of(group.values(place), codes) for place, codes in CANCELLING.items())
+        withdrawn = [each for each in group.own("OBX") if is_cancelled or _is_one_of([each.value(11)], WITHDRAWN)]
+        standing = (
+            [] if is_cancelled else [each for each in group.own("OBX") if not _is_one_of([each.value(11)], WITHDRAWN)]
+        )
+        own = [_scan(group, named, observation, content) for observation, content in attachments(standing)]
+        document = group.first("TXA")
+        if is_cancelled or any(each.value(2).strip().upper() == "ED" for each in withdrawn):
+            cancellations.append(Cancellation(named, document.raw(12).strip(), _hashes(withdrawn), _hashes_of(own)))
+        elif _is_one_of(group.values("MSH-9.2"), REPLACING_EVENTS) and (parent := document.raw(13).strip()):
+            cancellations.append(Cancellation(Identity(patient=patient), parent, spared=_hashes_of(own)))
+        scans += own
+    return scans, cancellations
+
+
+def _is_one_of(values: Sequence[str] | None, codes: Sequence[str]) -> bool:
+    return any(value.strip().upper() in codes for value in values or ())
+
+
+def _hashes(observations: Sequence[Segment]) -> tuple[str, ...]:
+    try:
+        return tuple(hashlib.sha256(content).hexdigest() for _, content in attachments(observations))
+    except UnreadableInputError:  # a cancellation may have words in the file's place
+        return ()
+
+
+def _hashes_of(scans: Sequence[Scan]) -> tuple[str, ...]:
+    return tuple(hashlib.sha256(scan.content).hexdigest() for scan in scans)
 
 
 def _scan(group: Group, named: Identity, observation: Segment, content: bytes) -> Scan:

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 import structlog
 
 from ecgbridge.config import Settings
+from ecgbridge.identity.sender import Account
 from ecgbridge.inbound.rules import Fields, completed, first_rule, no_fields, site_under
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.sdk import Identity
@@ -59,12 +60,13 @@ class Intake:
         with self._keeping(content, envelope, identity, "queued") as (connection, original, key):
             if wanted := _asked_for(connection, origin):
                 route = _narrowed(route, wanted)
-            if (document_id := documents.find_repeat(connection, key)) is None:
-                event = "document_received"
-                document_id = documents.add(connection, key, origin, original, identity, route, doubt)
-                self.jobs.enqueue(connection, document_id, is_backlog=route.is_backlog)
+            found = documents.find_repeat(connection, key, origin, Account(identity, doubt))
+            if isinstance(found, int):
+                event, document_id = "document_repeated", found
             else:
-                event = "document_repeated"
+                event = "document_received"
+                document_id = documents.add(connection, found, origin, original, identity, route, doubt)
+                self.jobs.enqueue(connection, document_id, is_backlog=route.is_backlog)
         log.info(
             event,
             document=document_id,
@@ -90,8 +92,11 @@ class Intake:
         # The status is part of the key: the same bytes may come again, properly framed or under a raised limit.
         with self._keeping(content, envelope, identity, status) as (connection, original, key):
             _asked_for(connection, origin)
-            if (document_id := documents.find_repeat(connection, key)) is None:
-                document_id = documents.add(connection, key, origin, original, identity)
+            found = documents.find_repeat(connection, key, origin, Account(identity))
+            if isinstance(found, int):
+                document_id = found
+            else:
+                document_id = documents.add(connection, found, origin, original, identity)
                 documents.finish(connection, document_id, status, cause)
         tell = log.info if status == "ignored" else log.error
         tell(f"document_{status}", document=document_id, door=origin.door, sender=origin.sender, cause=cause)

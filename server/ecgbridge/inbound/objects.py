@@ -6,11 +6,11 @@ from io import BufferedIOBase, BytesIO
 
 import structlog
 
-from ecgbridge.decoders.builtin import is_dicom
-from ecgbridge.decoders.signatures import HEAD_BYTES
+from ecgbridge.decoders.signatures import HEAD_BYTES, is_dicom
 from ecgbridge.dicom.header import Header, TooLargeError, read_header, too_large
 from ecgbridge.dicom.sop_classes import REPORT_CLASSES, STORAGE_CLASSES, Status
 from ecgbridge.hl7.mllp import KEPT_OF_OVERSIZE_BYTES
+from ecgbridge.identity.sender import Account, with_label
 from ecgbridge.inbound.intake import Content, Intake
 from ecgbridge.logs import describe_fault
 from ecgbridge.sdk import Identity, UnreadableInputError
@@ -109,8 +109,9 @@ def _take_object(
     if header.sop_class_uid in REPORT_CLASSES:
         document_id = intake.set_aside(origin, file, "ignored", "A structured report holds no ECG to read.", identity)
     else:
-        said = _with_label(identity, label) if label else Label(identity)
-        document_id = intake.accept(origin, file, said.identity, said.envelope, fields=header.values, doubt=said.doubt)
+        said = with_label(identity, label.identity) if label else Account(identity)
+        envelope, doubt = (label.envelope, said.doubt or label.doubt) if label else (None, None)
+        document_id = intake.accept(origin, file, said.identity, envelope, fields=header.values, doubt=doubt)
     return replace(receipt, document_id=document_id)
 
 
@@ -124,15 +125,6 @@ def _refusal(header: Header, sop_class_uid: str, sop_instance_uid: str, study_ui
     if header.sop_class_uid not in STORAGE_CLASSES:
         return Status.CLASS_NOT_SUPPORTED, "Its SOP class is not one that scans or ECGs come in."
     return None
-
-
-def _with_label(own: Identity, label: Label) -> Label:
-    labelled = label.identity.patient
-    if not own.patient.id:
-        return replace(label, identity=own.model_copy(update={"patient": labelled}) if labelled.id else own)
-    if labelled.id and not labelled.may_be(own.patient):
-        return Label(own, label.envelope, "The DICOM file names another patient than was given with it.")
-    return replace(label, identity=own)
 
 
 def _as_file(content: Content) -> BufferedIOBase:

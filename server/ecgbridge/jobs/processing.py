@@ -9,11 +9,8 @@ import sqlalchemy as sa
 import structlog
 
 from ecgbridge.config import Settings
-from ecgbridge.identity.subject import Subject
-from ecgbridge.jobs import ledger, reading
-from ecgbridge.jobs.holds import IdentityCheck
-from ecgbridge.jobs.queue import add_shadow_run
-from ecgbridge.jobs.versions import successors
+from ecgbridge.jobs import claims, ledger, reading, versions
+from ecgbridge.jobs.queue import JobQueue, add_shadow_run
 from ecgbridge.logs import cause_of, describe_fault
 from ecgbridge.sdk import ConfigurationError, UnreadableInputError
 from ecgbridge.store import documents, pictures, result_file, results, verdicts
@@ -43,6 +40,7 @@ class Processor:
     settings: Settings
     store: Store
     pool: WorkerPool
+    jobs: JobQueue
     on_released: Callable[[], None]
     stopping: threading.Event = field(default_factory=threading.Event)
 
@@ -105,18 +103,23 @@ class Processor:
         if examined.is_own_output:
             self._finish(job, "ignored", "It is ecgbridge's own output.")
             return
-        with self.store.database.write(lock="fingerprints") as connection:
-            documents.compare_with_known(connection, job.document.id, examined.fingerprint)
-            document = documents.get(connection, job.document.id)
-            histories = results.histories(connection, document.id)  # nobody reviews it while it is being read
+        document = claims.compare_with_known(
+            self.store, self.settings, self.jobs, job.document.id, examined.fingerprint
+        )
         if document.duplicate_of is not None:
             self._finish(job, "duplicate", f"The same ECG of the same patient as document {document.duplicate_of}.")
             return
+        with self.store.database.read() as connection:
+            histories = results.histories(connection, document.id)  # nobody reviews it while it is being read
+            known = claims.gather(
+                connection, self.settings, document, examined.file, versions.identity_edits(histories)
+            )
+        if histories and job.rereading and job.rereading.keeps_reading:
+            self._commit(job, dict(versions.reconsidered(self.store.blobs, histories, known)), {}, None)
+            return
         profile = (job.rereading and job.rereading.profile) or document.route.profile or self.settings.profile
-        identity = histories[1][-1].identity if histories else document.identity
-        packed = worker.call(reading.read, source, profile, Subject.of(identity, document.received_at))
-        check = IdentityCheck(self.settings.holds, self.store.database, document, examined.identity)
-        entries = dict(successors(self.store.blobs, list(map(result_file.unpack, packed)), histories, check))
+        packed = worker.call(reading.read, source, profile, versions.subject_to_read_for(known, histories))
+        entries = dict(versions.successors(self.store.blobs, list(map(result_file.unpack, packed)), histories, known))
         # Only where going live would have made a difference: a rule's own profile stays.
         is_shadowed = not (job.rereading or document.route.is_backlog or document.route.profile)
         scans = {} if histories else _scans_of_held(worker, source, entries.values())
@@ -128,6 +131,8 @@ class Processor:
         with self._writing(job) as connection:
             for number, entry in entries.items():
                 ledger.enter(connection, self.settings, document, number, entry)
+                if entry.identity != document.identity:
+                    verdicts.file_under(connection, document.id, entry.identity)
             pictures.keep_scans(connection, document.id, scans)
             if shadow:
                 add_shadow_run(connection, document.id, shadow, entries[1].result.provenance.profile, len(entries))

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from ecgbridge.identity.claims import FileClaims
 from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs import pictures
-from ecgbridge.sdk import Identity, Limits, Profile, UnreadableInputError
+from ecgbridge.sdk import Limits, Profile, UnreadableInputError
 from ecgbridge.store import result_file
 from ecgbridge.store.blobs import Blobs
 
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
     from ecgbridge.decoders import Document
     from ecgbridge.pipeline import Pipeline
 
-_configured: dict[str, Profile] = {}
+_site: dict[str, Any] = {}
+"""What every pipeline of this worker is made with."""
 
 
 @dataclass(frozen=True)
@@ -36,17 +38,16 @@ class Source:
 class Examination:
     fingerprint: str
     is_own_output: bool
-    identity: Identity | None
-    """What the document's own header says, which matters when something else carried it."""
+    file: FileClaims
 
 
-def know(configured: Mapping[str, Profile]) -> None:
-    _configured.update(configured)
+def know(configured: Mapping[str, Profile], max_risk: float) -> None:
+    _site.update(configured=configured, max_risk=max_risk)
 
 
-def load(profile: str, configured: Mapping[str, Profile], *further: str) -> None:
+def load(profile: str, configured: Mapping[str, Profile], max_risk: float, *further: str) -> None:
     """A profile that is not named here is loaded when it is first needed."""
-    know(configured)
+    know(configured, max_risk)
     for name in (profile, *further):
         pipeline_of(name)
 
@@ -55,7 +56,7 @@ def load(profile: str, configured: Mapping[str, Profile], *further: str) -> None
 def pipeline_of(profile: str) -> "Pipeline":
     from ecgbridge.pipeline import Pipeline
 
-    return Pipeline(profile, _configured)
+    return Pipeline(profile, **_site)
 
 
 def warm_up(profile: str) -> None:
@@ -69,13 +70,12 @@ def warm_up(profile: str) -> None:
 def examine(source: Source) -> Examination:
     _open.cache_clear()
     document = _open(source)
-    return Examination(document.fingerprint(), document.is_own_output, document.identity)
+    return Examination(document.fingerprint(), document.is_own_output, FileClaims.of(document))
 
 
 def read(source: Source, profile: str, subject: Subject) -> list[bytes]:
     """A packed result for each recording."""
     document, pipeline = _open(source), pipeline_of(profile)
-    subject = subject.completed_by(document)
     age_years, sex, sha256 = subject.age_years, subject.sex, source.sha256
     if document.waveform is not None:
         results = [pipeline.analyze(document.waveform, age_years=age_years, sex=sex, source_sha256=sha256)]

@@ -1,26 +1,42 @@
-"""How a machine's reading follows the versions that a document has already."""
+"""How the machine's next versions follow those that a document has already."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 
-from ecgbridge.edits.model import IdentityEdit
-from ecgbridge.jobs.holds import IdentityCheck
+from ecgbridge.edits.model import Edit, IdentityEdit, SignedEdit
+from ecgbridge.identity.claims import CONFLICT_CODES, SENT_AGAIN, Claims
+from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs.ledger import Entry, as_held, prepare, result_of
 from ecgbridge.sdk import Reason, Result
 from ecgbridge.store.blobs import Blobs
 from ecgbridge.store.results import Change, Version, in_force
 
+Histories = Mapping[int, Sequence[Version]]
+"""By the recording's number."""
+
 AFTER_REVIEW = Reason(
     "read_after_review", "It was read again after a person had reviewed it. Compare the versions, and decide."
 )
+CORRECTED_AFTER_REVIEW = Reason(SENT_AGAIN, "Its sender has corrected it since a person reviewed it. Check it again.")
 REGROUPED = Reason("pages_regrouped", "It was read again, and its pages now make other recordings than before.")
 
 
+def identity_edits(histories: Histories) -> list[Edit]:
+    return [signed.edit for versions in histories.values() for signed in _identity_edits(versions)]
+
+
+def subject_to_read_for(claims: Claims, histories: Histories) -> Subject:
+    """A document is read whole. If reviewers have given its ECGs to several patients, a child among them decides."""
+    each = [claims.decide(s.edit for s in _identity_edits(versions)).subject for versions in histories.values()]
+    return next((subject for subject in each if subject.is_child), each[0]) if each else claims.decide().subject
+
+
 def successors(
-    blobs: Blobs, found: Sequence[Result], histories: Mapping[int, Sequence[Version]], check: IdentityCheck
+    blobs: Blobs, found: Sequence[Result], histories: Histories, claims: Claims
 ) -> Iterator[tuple[int, Entry]]:
     """Each new version with its recording's number. A recording is known again by its first page."""
+    claims = claims.with_pages(found)
     before = {number: result_of(blobs, versions[-1]) for number, versions in histories.items()}
     numbers, free = {_pages(result)[:1]: number for number, result in before.items()}, count(len(before) + 1)
     has_left_us = any(in_force(versions) or _is_reviewed(versions) for versions in histories.values())
@@ -28,24 +44,46 @@ def successors(
     doubts = (REGROUPED,) if has_left_us and standing != set(map(_pages, found)) else ()
     for result in found:
         number = numbers.pop(_pages(result)[:1], None) or next(free)
-        yield number, _following(blobs, result, doubts, histories.get(number, ()), check)
+        yield number, _following(blobs, result, doubts, histories.get(number, ()), claims)
     for number in numbers.values():  # its pages have gone to another recording, or are no longer taken for an ECG
         if before[number].status != "rejected":
             ended = replace(before[number], reasons=(replace(REGROUPED, action="reject"),), overruled=())
-            yield number, _following(blobs, ended, (), histories[number], check)
+            yield number, _following(blobs, ended, (), histories[number], claims)
+
+
+def reconsidered(blobs: Blobs, histories: Histories, claims: Claims) -> Iterator[tuple[int, Entry]]:
+    """The newest readings, mended as they are, for each recording about which the claims now decide otherwise."""
+    for number, versions in histories.items():
+        newest, current = versions[-1], in_force(versions)
+        edits, old = [signed.edit for signed in newest.edits], result_of(blobs, newest)
+        identity, new = claims.decide(edits).filed, claims.applied(old, edits)
+        is_settled = _conflicts(old) <= _conflicts(new) <= {*_conflicts(old), *old.overruled}
+        if identity == newest.identity and is_settled:
+            continue
+        if _is_reviewed(versions) and not new.reasons:
+            new = replace(new, reasons=(CORRECTED_AFTER_REVIEW,))
+        yield number, prepare(blobs, new, identity, Change(replaces=current.uid if current else "", edits=newest.edits))
 
 
 def _following(
-    blobs: Blobs, result: Result, doubts: tuple[Reason, ...], versions: Sequence[Version], check: IdentityCheck
+    blobs: Blobs, result: Result, doubts: tuple[Reason, ...], versions: Sequence[Version], claims: Claims
 ) -> Entry:
     """A reviewer's word on the patient stays. The mending was of another reading, and stays with its version."""
-    identity = versions[-1].identity if versions else check.document.identity
-    edits = tuple(each for each in versions[-1].edits if isinstance(each.edit, IdentityEdit)) if versions else ()
-    current = in_force(versions)
+    signed = _identity_edits(versions)
+    edits, current = [each.edit for each in signed], in_force(versions)
     doubts += (AFTER_REVIEW,) if _is_reviewed(versions) else ()
-    result = check.applied(as_held(result) if current or doubts else result, identity)
+    result = claims.applied(as_held(result) if current or doubts else result, edits)
     result = replace(result, reasons=doubts + result.reasons)
-    return prepare(blobs, result, identity, Change(replaces=current.uid if current else "", edits=edits))
+    change = Change(replaces=current.uid if current else "", edits=signed)
+    return prepare(blobs, result, claims.decide(edits).filed, change)
+
+
+def _identity_edits(versions: Sequence[Version]) -> tuple[SignedEdit, ...]:
+    return tuple(each for each in versions[-1].edits if isinstance(each.edit, IdentityEdit)) if versions else ()
+
+
+def _conflicts(result: Result) -> set[Reason]:
+    return {reason for reason in result.reasons if reason.code in CONFLICT_CODES} - {CORRECTED_AFTER_REVIEW}
 
 
 def _is_reviewed(versions: Sequence[Version]) -> bool:

@@ -5,12 +5,13 @@ from itertools import groupby
 
 import sqlalchemy as sa
 
+from ecgbridge.identity.claims import outgoing
 from ecgbridge.sdk import Identity
 from ecgbridge.sdk.destinations import COMMITMENT
 from ecgbridge.store import outbox, results
-from ecgbridge.store.orders import with_order
+from ecgbridge.store.orders import as_delivered
 from ecgbridge.store.outbox import Delivery
-from ecgbridge.store.patients import current_identity
+from ecgbridge.store.patients import index_of
 from ecgbridge.store.results import Version
 
 
@@ -57,6 +58,7 @@ def _identity(
 ) -> Identity:
     if delivery.may_have_arrived and delivery.identity:  # a second attempt must say what the first did
         return delivery.identity
-    if belongs_with and belongs_with[-1].identity:  # an order that came since must not move it to another study
-        return current_identity(connection, belongs_with[-1].identity)
-    return with_order(connection, current_identity(connection, version.identity))
+    if not (sent := belongs_with[-1].identity if belongs_with else None):
+        return as_delivered(connection, version.identity, delivery.lineage)
+    # The items of one version point at each other, and an order that came since must not move a withdrawal.
+    return outgoing(sent, index_of(connection, sent.patient), delivery.lineage) if delivery.is_withdrawal else sent

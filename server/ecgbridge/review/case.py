@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from ecgbridge.review.errors import ConflictError, NotFoundError
+from ecgbridge.review.errors import ConflictError, NotFoundError, RefusedError
 from ecgbridge.store import documents, results
 from ecgbridge.store.documents import UNFINISHED, StoredDocument
 from ecgbridge.store.results import Version
@@ -29,6 +29,8 @@ class Case:
 
     def expect(self, number: int) -> None:
         """Nobody acts on a version that they have not seen."""
+        if self.document.duplicate_of is not None:
+            raise RefusedError(f"This scan came again as document {self.document.duplicate_of}. Review that one.")
         if number != self.newest.number:
             author = self.newest.made_by or "the machine"
             raise ConflictError(

@@ -12,10 +12,10 @@ from ecgbridge.edits.ids import is_same, with_ids
 from ecgbridge.edits.merge import Choice, merge
 from ecgbridge.edits.model import MAX_EDITS, Edit, EditError, IdentityEdit, Outcome
 from ecgbridge.edits.outcomes import Effect
-from ecgbridge.identity.corrections import check_dates, corrected_identity, identity_outcomes
+from ecgbridge.identity.claims import Claims
+from ecgbridge.identity.corrections import check_dates, identity_outcomes
 from ecgbridge.identity.subject import Subject
-from ecgbridge.jobs import ledger
-from ecgbridge.jobs.holds import IdentityCheck
+from ecgbridge.jobs import claims, ledger
 from ecgbridge.jobs.pictures import StagePicture
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.jobs.reading import Source
@@ -26,7 +26,7 @@ from ecgbridge.review.errors import RefusedError
 from ecgbridge.review.rereading import reprocess
 from ecgbridge.review.view import Drawing, Merged, View
 from ecgbridge.sdk import Identity, Result
-from ecgbridge.store import audit, pictures, result_file, verdicts
+from ecgbridge.store import audit, orders, pictures, result_file, verdicts
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.results import Version, in_force
 from ecgbridge.workers.pool import PoolClosed, Urgency, Worker, WorkerError, WorkerPool
@@ -51,7 +51,8 @@ class Reviews:
         shown = case.version(version)
         outcomes = {signed.edit.id: signed.outcome for signed in shown.edits}
         drawing = self.drawing(shown.sha256, _applied(_edits_of(shown), outcomes))
-        return _view(case, shown, drawing, shown.identity, outcomes)
+        identity = self._as_delivered(shown.identity) if shown is case.newest else shown.identity
+        return _view(case, shown, drawing, identity, outcomes)
 
     def drawing(self, sha256: str, edits: Sequence[Edit] = ()) -> Drawing:
         """Of a stored result, which need not be a version."""
@@ -66,7 +67,7 @@ class Reviews:
             result, identity, effect = self._mend(worker, case, edits)
             applied = _of_the_reading(_applied(effect.edits, effect.outcomes))
             drawing = worker.call(tasks.draw, result_file.pack(result), applied)
-        return _view(case, case.newest, drawing, identity, effect.outcomes)
+        return _view(case, case.newest, drawing, self._as_delivered(identity), effect.outcomes)
 
     def merge(
         self, recording_id: int, base_version: int, edits: Sequence[Edit], choices: Mapping[str, Choice]
@@ -152,7 +153,9 @@ class Reviews:
     def stages(self, recording_id: int, version: int | None = None) -> tuple[StagePicture, ...]:
         case = self._case(recording_id)
         shown = case.version(version)
-        return self._stage_pictures(self._stored(case, shown), Subject.of(shown.identity, case.document.received_at))
+        with self._worker() as worker:
+            subject = self._claims(worker, case, _edits_of(shown)).decide(_edits_of(shown)).subject
+        return self._stage_pictures(self._stored(case, shown), subject)
 
     def _draw_stages(self, stored: tasks.Stored, subject: Subject) -> tuple[StagePicture, ...]:
         with self._worker() as worker:
@@ -186,17 +189,25 @@ class Reviews:
         if len(sent) > MAX_EDITS:
             raise EditError(f"A recording may have {MAX_EDITS} edits at most.")
         edits = with_ids(sent, _edits_of(case.newest))
-        identity = corrected_identity(case.document.identity, edits)
-        if identity not in (case.newest.identity, case.document.identity):
-            check_dates(case.document.identity, identity)
-        subject = Subject.of(identity, case.document.received_at)
-        packed, effect, own_header = worker.call(tasks.mend, self._stored(case), _of_the_reading(edits), subject)
+        known = self._claims(worker, case, edits)
+        decision, said = known.decide(edits), known.account.identity
+        if decision.filed not in (case.newest.identity, said):
+            check_dates(said, decision.filed)
+        packed, effect = worker.call(tasks.mend, self._stored(case), _of_the_reading(edits), decision.subject)
         _refuse_misfits(case, [edit for edit, as_sent in zip(edits, sent, strict=True) if not as_sent.id], effect)
         bound = {edit.id: edit for edit in effect.edits}
-        outcomes = {**effect.outcomes, **identity_outcomes(case.document.identity, edits)}
+        outcomes = {**effect.outcomes, **identity_outcomes(said, edits)}
         effect = Effect(tuple(bound.get(edit.id, edit) for edit in edits), outcomes, effect.misfits)
-        check = IdentityCheck(self._settings.holds, self._store.database, case.document, own_header)
-        return check.applied(ledger.as_held(result_file.unpack(packed)), identity), identity, effect
+        return known.applied(ledger.as_held(result_file.unpack(packed)), edits), decision.filed, effect
+
+    def _claims(self, worker: Worker, case: Case, edits: Sequence[Edit]) -> Claims:
+        file = worker.call(tasks.file_claims, self._stored(case))
+        with self._store.database.read() as connection:
+            return claims.gather(connection, self._settings, case.document, file, edits)
+
+    def _as_delivered(self, identity: Identity) -> Identity:
+        with self._store.database.read() as connection:
+            return orders.as_delivered(connection, identity)
 
     def _enter(self, case: Case, entries: Sequence[ledger.Entry]) -> Version:
         document, seen = case.document, case.newest

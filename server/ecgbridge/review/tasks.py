@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 from ecgbridge.edits.model import Edit, MoveBoundary, SetCorners, Turn, of_kind
 from ecgbridge.edits.outcomes import Effect, Target
+from ecgbridge.identity.claims import FileClaims
 from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs import pictures
 from ecgbridge.jobs.pictures import StagePicture
 from ecgbridge.jobs.reading import Source, pipeline_of
 from ecgbridge.review.errors import NotFoundError
 from ecgbridge.review.view import Drawing
-from ecgbridge.sdk import Identity, Pixels, Result, Sheet, Stage
+from ecgbridge.sdk import Pixels, Result, Sheet, Stage
 from ecgbridge.store import result_file
 from ecgbridge.store.blobs import Blobs
 
@@ -57,10 +58,14 @@ class _OpenDocument:
 _opened = lru_cache(OPEN_DOCUMENTS)(_OpenDocument)
 
 
-def mend(stored: Stored, edits: tuple[Edit, ...], subject: Subject) -> tuple[bytes, Effect, Identity | None]:
-    """The packed result under these edits in place of the stored ones, and what the document's own header says."""
+def file_claims(stored: Stored) -> FileClaims:
+    return FileClaims.of(_opened(stored.source).document)
+
+
+def mend(stored: Stored, edits: tuple[Edit, ...], subject: Subject) -> tuple[bytes, Effect]:
+    """The packed result under these edits in place of the stored ones."""
     result, effect = _edited(stored, edits, subject, None)
-    return result_file.pack(result), effect, _opened(stored.source).document.identity
+    return result_file.pack(result), effect
 
 
 def draw(packed: bytes, edits: tuple[Edit, ...] = ()) -> Drawing:
@@ -114,7 +119,6 @@ def _edited(
     from ecgbridge.pipeline.edits.replay import replay
 
     opened, before, sha256 = _opened(stored.source), stored.result(), stored.source.sha256
-    subject = subject.completed_by(opened.document)
     profile, age_years, sex = before.provenance.profile, subject.age_years, subject.sex
 
     def read(fitting: Sequence[Edit]) -> tuple[Result, dict[str, Target]]:

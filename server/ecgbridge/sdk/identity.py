@@ -1,5 +1,6 @@
 """Who and what a document is about, exactly as its sender said it."""
 
+import re
 from datetime import date, datetime
 from typing import Literal
 
@@ -7,6 +8,8 @@ from pydantic import BaseModel, ConfigDict
 
 MAX_AGE_YEARS = 125  # more is a placeholder, such as a birth on 1 January 1845
 MAX_ID_CHARACTERS = 500  # HL7 allows 199 and DICOM 64; PostgreSQL indexes no value of more than 2,700 bytes
+RECORD_NUMBER_TYPES = ("", "MR", "PI")  # of HL7's table 0203. An ID that states no type is a record number.
+_PARTIAL_DATE = re.compile(r"([12]\d{3})(?:[-./]?(0[1-9]|1[0-2])|[-./]?00)?(?:[-./]?00)?", re.ASCII)
 
 
 class _Value(BaseModel):
@@ -29,10 +32,24 @@ class Patient(_Value):
     name: PersonName = PersonName()
     birth_date: date | None = None
     sex: Literal["F", "M", "O", ""] = ""
+    id_type: str = ""
+    """HL7's type of identifier, such as `MR`, where the sender stated one."""
+    partial_birth_date: str = ""
+    """`2024` or `2024-01`, where the sender gave no day."""
 
     def may_be(self, other: "Patient") -> bool:
-        """The same ID, and no two issuers. An issuer that one sender leaves out does not make another patient."""
-        return self.id == other.id and len({self.issuer, other.issuer} - {""}) <= 1
+        """The same ID of the same type, and no two issuers. One that a sender leaves out makes no other patient."""
+        return self.id == other.id and len({self.issuer, other.issuer} - {""}) <= 1 and self.has_id_type_of(other)
+
+    def has_id_type_of(self, other: "Patient") -> bool:
+        types = {self.id_type, other.id_type}
+        return len(types) == 1 or ("" in types and types <= set(RECORD_NUMBER_TYPES))
+
+
+def partial_date(text: str) -> str:
+    """As `Patient.partial_birth_date` has it. Empty unless the text names a year or a month, and no day."""
+    found = _PARTIAL_DATE.fullmatch(text.strip())
+    return "-".join(filter(None, found.groups())) if found else ""
 
 
 class Study(_Value):
@@ -55,6 +72,8 @@ class SourceObject(_Value):
     sop_class_uid: str
     sop_instance_uid: str
     series_uid: str
+    study_uid: str = ""
+    """Only where the result goes into another study than this object lies in."""
 
 
 class Identity(_Value):

@@ -10,10 +10,8 @@ import sqlalchemy as sa
 import structlog
 
 from ecgbridge.config import Settings
-from ecgbridge.identity.subject import Subject
-from ecgbridge.jobs import reading
+from ecgbridge.jobs import claims, reading
 from ecgbridge.jobs.chores import Chore
-from ecgbridge.jobs.holds import IdentityCheck
 from ecgbridge.jobs.processing import MAX_ATTEMPTS
 from ecgbridge.logs import cause_of
 from ecgbridge.sdk import EcgBridgeError
@@ -92,10 +90,13 @@ class Shadower:
         with database.read() as connection:
             document, active = documents.get(connection, job.document_id), queue.active_results(connection, job)
         source = reading.Source(blobs.url, document.sha256, self.settings.limits)
-        check = IdentityCheck(self.settings.holds, database, document, worker.call(reading.examine, source).identity)
-        subject = Subject.of(document.identity, document.received_at)
-        unchecked = map(result_file.unpack, worker.call(reading.read, source, self.profile, subject))
-        read = [check.applied(result, document.identity) for result in unchecked]
+        file = worker.call(reading.examine, source).file
+        with database.read() as connection:
+            known = claims.gather(connection, self.settings, document, file)
+        unchecked = list(
+            map(result_file.unpack, worker.call(reading.read, source, self.profile, known.decide().subject))
+        )
+        read = list(map(known.with_pages(unchecked).applied, unchecked))
         packed = list(map(result_file.pack, read))
         found = worker.call(compare, blobs.url, active, packed)
         names = list(map(blobs.put, packed))
@@ -115,7 +116,7 @@ def shadowing(settings: Settings, store: Store, node: str, readers: WorkerPool) 
     """For a node whose heartbeat has begun. Nothing waits for it, at the start or at the end."""
     with ExitStack() as stack:
         if profile := settings.running_shadow:
-            pool = WorkerPool(1, settings.limits, partial(reading.know, settings.profiles))
+            pool = WorkerPool(1, settings.limits, partial(reading.know, settings.profiles, settings.release.max_risk))
             shadower = Shadower(settings, profile, store, node, pool, lambda: readers.at_work >= settings.workers)
             stack.enter_context(closing(Chore("shadow", LOOK_INTERVAL_S, shadower.work)))
             stack.callback(pool.close)

@@ -82,7 +82,7 @@ class Database:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             elif lock is not None:
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtext(lock))))
+                take_lock(connection, lock)
             yield connection
 
     @contextmanager
@@ -169,6 +169,12 @@ class Database:
                         connection.execute(sa.select(sa.func.pg_advisory_unlock(key)))
                     except sa.exc.DBAPIError:
                         connection.invalidate()  # which ends the lock too
+
+
+def take_lock(connection: sa.Connection, name: str) -> None:
+    """Until the end of a transaction of `Database.write`. SQLite runs those one at a time anyway."""
+    if connection.dialect.name != "sqlite":
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtext(name))))
 
 
 def is_up_to_date(connection: sa.Connection) -> bool:

@@ -1,102 +1,103 @@
-"""Who a patient is now, after the corrections and merges that ADT messages have brought."""
+"""The index of patients in SQL: only those whom an ADT message has corrected or merged."""
 
-from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
 
 import sqlalchemy as sa
 
+from ecgbridge.identity.patients import Correction, Entry, Key, PatientIndex
 from ecgbridge.sdk import Identity, Patient
 from ecgbridge.store import terms
 from ecgbridge.store.tables.incoming import documents, patients
 
-# Built once, since every page runs them.
-_ID, _ISSUER = (sa.bindparam(name, type_=patients.c.patient_id.type) for name in ("id", "issuer"))
-_ROW = patients.select().where(patients.c.patient_id == _ID, patients.c.patient_issuer == _ISSUER)
-_IS_MERGED = sa.select(patients.c.patient_id).where(
-    (patients.c.survivor_id == _ID) | ((patients.c.patient_id == _ID) & patients.c.survivor_id.is_not(None))
-)
+# Built once, since every page runs it.
+_IDS: sa.BindParameter[list[str]] = sa.bindparam("ids", expanding=True, type_=patients.c.patient_id.type)
+_NAMING = patients.select().where(patients.c.patient_id.in_(_IDS) | patients.c.survivor_id.in_(_IDS))
 
 
-@dataclass(frozen=True)
-class Correction:
-    patient: Patient
-    stated: frozenset[str]
-    """The fields of `patient` that the message sets or erases. The others keep their values."""
-    as_of: datetime | None = None
-    retired: tuple[Patient, ...] = ()
-    """The IDs that are merged into this one."""
-
-
-def current_identity(connection: sa.Connection, identity: Identity) -> Identity:
-    return identity.model_copy(update={"patient": current_patient(connection, identity.patient)})
-
-
-def current_patient(connection: sa.Connection, patient: Patient) -> Patient:
-    """Under the surviving ID, and with the details last sent for it. ID and issuer must both be the message's."""
-    row = _row(connection, patient.id, patient.issuer)
-    while row is not None:
-        named = {"id": row.survivor_id, "issuer": row.survivor_issuer} if row.survivor_id else row.details
-        patient = Patient.model_validate(patient.model_dump() | named)
-        row = _row(connection, patient.id, patient.issuer) if row.survivor_id else None
-    return patient
+def index_of(connection: sa.Connection, *named: Patient) -> PatientIndex:
+    """The part of the index that bears on these patients."""
+    entries: dict[Key, Entry] = {}
+    asked, wanted = {""}, {patient.id.strip() for patient in named}
+    while wanted := wanted - asked:
+        asked |= wanted
+        for row in connection.execute(_NAMING, {"ids": sorted(wanted)}):
+            survivor = Key(row.survivor_id, row.survivor_issuer, row.survivor_id_type) if row.survivor_id else None
+            key = Key(row.patient_id, row.patient_issuer, row.patient_id_type)
+            entries[key] = Entry(row.details, row.details_as_of, survivor)
+            wanted |= {row.patient_id, row.survivor_id or ""}
+    return PatientIndex(entries)
 
 
 def is_same_patient(connection: sa.Connection, one: Patient, other: Patient) -> bool:
-    return one.may_be(other) or current_patient(connection, one).may_be(current_patient(connection, other))
+    return one.may_be(other) or index_of(connection, one, other).is_same(one, other)
 
 
 def all_ids(connection: sa.Connection, patient: Patient) -> list[Patient]:
     """The surviving ID, and then each that was merged into it."""
-    survivor = current_patient(connection, patient)
-    found = [Patient(id=survivor.id, issuer=survivor.issuer)]
-    for known in found:  # which grows
-        merged = patients.select().where(patients.c.survivor_id == known.id, patients.c.survivor_issuer == known.issuer)
-        found += [Patient(id=row.patient_id, issuer=row.patient_issuer) for row in connection.execute(merged)]
-    return found
+    return index_of(connection, patient).all_ids(patient)
 
 
-def correct(connection: sa.Connection, correction: Correction) -> None:
-    """Callers take turns, by a lock."""
-    patient, as_of = correction.patient, correction.as_of
-    row = _row(connection, patient.id, patient.issuer)
-    if not (row and row.details_as_of and as_of and as_of < row.details_as_of):  # or a later one has overtaken it
-        details = (row.details if row else {}) | patient.model_dump(mode="json", include=set(correction.stated))
-        _put(connection, patient, details=details, details_as_of=as_of)
-    related = (
-        {each for named in (patient, *correction.retired) for each in all_ids(connection, named)}
-        if correction.retired
-        else ()
-    )
-    for retired in correction.retired:
-        if (retired.id, retired.issuer) != (patient.id, patient.issuer):
-            # The survivor is in use, whatever was said before. So merges never form a ring, and one can be reversed.
-            _put(connection, patient, survivor_id=None, survivor_issuer=None)
-            _put(connection, retired, survivor_id=patient.id, survivor_issuer=patient.issuer)
-    for each in related:
-        _file_under_other_ids(connection, each)
+def correct(connection: sa.Connection, correction: Correction) -> tuple[PatientIndex, PatientIndex]:
+    """Returns the part of the index that it bears on, before and after. Callers take turns, by a lock."""
+    now = datetime.now(UTC)
+    before = index_of(connection, correction.patient, *correction.retired)
+    after = before.after(correction, now)
+    for key, entry in after.entries.items():
+        if entry != before.entries.get(key):
+            _put(connection, key, entry, now)
+    for key in after.entries:
+        own = sa.select(documents.c.id).filter_by(patient_id=key.id, patient_issuer=key.issuer)
+        _add_terms(connection, list(connection.scalars(own)), key.as_patient(), after)
+    return before, after
 
 
-def follow_merges(connection: sa.Connection, patient: Patient) -> None:
+def follow_index(connection: sa.Connection, document_id: int, patient: Patient) -> None:
     """After a document was filed under this patient."""
-    if connection.execute(_IS_MERGED, {"id": patient.id.strip()}).first():
-        _file_under_other_ids(connection, Patient(id=patient.id.strip(), issuer=patient.issuer.strip()))
+    if (index := index_of(connection, patient)).entries:
+        _add_terms(connection, [document_id], patient, index)
 
 
-def _file_under_other_ids(connection: sa.Connection, patient: Patient) -> None:
-    """So that a search for any of a patient's IDs finds the documents of this one."""
-    own = sa.select(documents.c.id).filter_by(patient_id=patient.id, patient_issuer=patient.issuer)
-    others = {each.id for each in all_ids(connection, patient)} - {patient.id}
-    terms.set_merged(connection, connection.scalars(own).all(), others)
+def forget_details(connection: sa.Connection, changed_before: datetime, now: datetime, limit: int) -> bool:
+    """Of patients who have no document. A merge stays, since old paper bears the old ID. True if there may be more."""
+    old = patients.select().where(patients.c.changed_at < changed_before).order_by(patients.c.changed_at).limit(limit)
+    rows = connection.execute(old).all()
+    for row in rows:
+        key = Key(row.patient_id, row.patient_issuer, row.patient_id_type)
+        ids = [each.id for each in all_ids(connection, key.as_patient())]
+        last = connection.scalar(sa.select(sa.func.max(documents.c.received_at)).where(documents.c.patient_id.in_(ids)))
+        if last is not None:  # it is looked at again when that document has passed its age too
+            connection.execute(
+                patients.update().where(_is(key)).values(changed_at=last if last > changed_before else now)
+            )
+        elif len(ids) > 1:
+            connection.execute(patients.update().where(_is(key)).values(details={}, changed_at=now))
+        else:
+            connection.execute(patients.delete().where(_is(key)))
+    return len(rows) == limit
 
 
-def _row(connection: sa.Connection, patient_id: str, issuer: str) -> sa.Row[Any] | None:
-    return connection.execute(_ROW, {"id": patient_id, "issuer": issuer}).first()
+def _add_terms(connection: sa.Connection, document_ids: list[int], patient: Patient, index: PatientIndex) -> None:
+    """So that a search for any of a patient's IDs, or for the corrected name, finds the documents of this one."""
+    if not document_ids:
+        return
+    terms.set_merged(connection, document_ids, {each.id for each in index.all_ids(patient)} - {patient.id.strip()})
+    named = Identity(patient=Patient(name=index.current(patient).name))
+    terms.add_many(connection, [(document_id, named) for document_id in document_ids])
 
 
-def _put(connection: sa.Connection, patient: Patient, **values: object) -> None:
-    values["changed_at"] = datetime.now(UTC)
-    own = patients.update().filter_by(patient_id=patient.id, patient_issuer=patient.issuer)
-    if not connection.execute(own.values(values)).rowcount:
-        blank = {"patient_id": patient.id, "patient_issuer": patient.issuer, "details": {}}
-        connection.execute(patients.insert().values(blank | values))
+def _is(key: Key) -> sa.ColumnElement[bool]:
+    return sa.and_(
+        patients.c.patient_id == key.id,
+        patients.c.patient_issuer == key.issuer,
+        patients.c.patient_id_type == key.id_type,
+    )
+
+
+def _put(connection: sa.Connection, key: Key, entry: Entry, now: datetime) -> None:
+    survivor = dict(
+        zip(("survivor_id", "survivor_issuer", "survivor_id_type"), entry.survivor or (None, None, ""), strict=True)
+    )
+    values = {"changed_at": now, "details": entry.details, "details_as_of": entry.as_of, **survivor}
+    if not connection.execute(patients.update().where(_is(key)).values(values)).rowcount:
+        named = {"patient_id": key.id, "patient_issuer": key.issuer, "patient_id_type": key.id_type}
+        connection.execute(patients.insert().values(named | values))

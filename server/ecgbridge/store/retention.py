@@ -6,7 +6,7 @@ import sqlalchemy as sa
 import structlog
 
 from ecgbridge.config.operation import RetentionSettings
-from ecgbridge.store import audit, erasure
+from ecgbridge.store import audit, erasure, patients
 from ecgbridge.store.folder import Store
 from ecgbridge.store.tables import DocumentStatus, deliveries, documents, incoming, recordings
 
@@ -34,8 +34,11 @@ def expire_some(store: Store, settings: RetentionSettings, now: datetime) -> boo
             if settings.discarded_days and status in DISCARDED:
                 has_more |= _expire_documents(store, status, now, settings.discarded_days, unless=_WENT_OUT)
         if is_mine and settings.documents_days:
+            before = now - timedelta(days=settings.documents_days)
             for column in (incoming.orders.c.changed_at, incoming.notices.c.received_at):
-                has_more |= _expire_rows(store, column, now - timedelta(days=settings.documents_days))
+                has_more |= _expire_rows(store, column, before)
+            with store.database.write() as connection:
+                has_more |= patients.forget_details(connection, before, now, BATCH)
     erasure.sweep(store)
     if not has_more:
         store.database.flush_log()

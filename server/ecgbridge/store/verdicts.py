@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from ecgbridge.sdk import Identity
 from ecgbridge.store import patients, terms
+from ecgbridge.store.documents import UNFINISHED
 from ecgbridge.store.tables import DocumentStatus, documents, findings, reasons, recordings, results
 from ecgbridge.store.tables.readings import rereadings
 
@@ -25,8 +26,14 @@ _THESE: sa.BindParameter[list[int]] = sa.bindparam("results", expanding=True)
 _MESSAGES = sa.select(reasons.c.message).where(reasons.c.result_id.in_(_THESE)).order_by(reasons.c.id)
 _IS_URGENT = sa.exists().where(findings.c.result_id.in_(_THESE), findings.c.present, findings.c.urgent)
 _SETTLE = documents.update().where(documents.c.id == sa.bindparam("document")).values(urgent=_IS_URGENT)
+_REASON = (
+    sa.select(reasons.c.id)
+    .select_from(recordings.join(results).join(reasons))
+    .where(recordings.c.document_id == sa.bindparam("document"), reasons.c.code == sa.bindparam("code"))
+    .limit(1)
+)
 _LAST_REREADING = (
-    sa.select(rereadings.c.id, rereadings.c.profile)
+    sa.select(rereadings.c.id, rereadings.c.profile, rereadings.c.keeps_reading)
     .where(rereadings.c.document_id == sa.bindparam("document"))
     .order_by(rereadings.c.id.desc())
     .limit(1)
@@ -37,6 +44,8 @@ _LAST_REREADING = (
 class Rereading:
     id: int
     profile: str | None
+    keeps_reading: bool
+    """Only whose it is has to be decided anew."""
 
 
 def lock_of(document_id: int) -> str:
@@ -69,7 +78,7 @@ def file_under(connection: sa.Connection, document_id: int, identity: Identity) 
     row = row.values(patient_id=patient.id.strip(), patient_issuer=patient.issuer.strip())
     connection.execute(row.values(study_uid=study.uid, accession_number=study.accession_number))
     terms.add(connection, document_id, identity)
-    patients.follow_merges(connection, patient)
+    patients.follow_index(connection, document_id, patient)
 
 
 def having(connection: sa.Connection, statuses: Sequence[str], since: datetime | None) -> list[int]:
@@ -94,6 +103,24 @@ def reopen(connection: sa.Connection, document_id: int, profile: str | None) -> 
     return True
 
 
+def reconsider(connection: sa.Connection, document_id: int, *, keeps_reading: bool) -> bool:
+    """Makes the document wait for a job again, which overtakes one at work. False if it has and will have no result."""
+    status = connection.scalar(sa.select(documents.c.status).filter_by(id=document_id))
+    if status not in (*UNFINISHED, "released", "held", "rejected"):
+        return False
+    last = last_rereading(connection, document_id)
+    if status in UNFINISHED and last:
+        keeps_reading &= last.keeps_reading
+    connection.execute(documents.update().filter_by(id=document_id).values(status="queued", attempts=0, cause=None))
+    request = {"document_id": document_id, "profile": last and last.profile, "keeps_reading": keeps_reading}
+    connection.execute(rereadings.insert().values(request))
+    return True
+
+
+def has_had_reason(connection: sa.Connection, document_id: int, code: str) -> bool:
+    return connection.scalar(_REASON, {"document": document_id, "code": code}) is not None
+
+
 def last_rereading(connection: sa.Connection, document_id: int) -> Rereading | None:
     row = connection.execute(_LAST_REREADING, {"document": document_id}).first()
-    return Rereading(row.id, row.profile) if row else None
+    return Rereading(*row) if row else None

@@ -151,7 +151,9 @@ def own_instance(report: Report, kind: DicomObject, options: DicomOptions) -> In
 def source_instance(report: Report) -> Instance | None:
     if (came := report.identity.source) is None:
         return None
-    return Instance(uids.study_uid(report), came.series_uid, came.sop_class_uid, came.sop_instance_uid)
+    return Instance(
+        came.study_uid or uids.study_uid(report), came.series_uid, came.sop_class_uid, came.sop_instance_uid
+    )
 
 
 def by_study(instances: Iterable[Instance]) -> list[Dataset] | None:

@@ -1,5 +1,7 @@
 """An archive, by C-STORE."""
 
+from dataclasses import replace
+
 from ecgbridge.config.destinations import DicomDestination
 from ecgbridge.config.format_options import DICOM_OBJECTS, DicomOptions
 from ecgbridge.formats import uids
@@ -62,6 +64,8 @@ def objects(report: Report, options: DicomOptions) -> list[Item]:
 def dicom_file(report: Report, item: Item, options: DicomOptions) -> File:
     from ecgbridge.formats.dicom import encapsulated_pdf, rejection_note, sr, waveform
 
+    if report.is_withdrawal and report.earlier:  # it joins what it withdraws, in that study and under that ID
+        report = replace(report, identity=report.earlier[-1].report.identity)
     writers = {"waveform": waveform.render, "sr": sr.render, "rejection": rejection_note.render}
     if item.name == "pdf":
         content = encapsulated_pdf.render(report, pdf=pdf_of(report))

@@ -19,6 +19,7 @@ documents = sa.Table(
     sa.Column("sender", SenderText, nullable=False),
     sa.Column("sender_reference", SenderText, nullable=False),  # SOP Instance UID or MSH-10
     sa.Column("file_name", SenderText, nullable=False, server_default=""),  # may name the patient, so never logged
+    sa.Column("document_number", SenderText, nullable=False, server_default=""),  # TXA-12
     sa.Column("sop_instance_uid", SenderText, index=True),
     sa.Column("sha256", Sha256, nullable=False),  # the original, in the blob store
     sa.Column("size_bytes", sa.BigInteger, nullable=False),
@@ -39,6 +40,7 @@ documents = sa.Table(
     sa.Column("finished_at", UtcTime),
     sa.Column("route", sa.JSON),  # null: the configured profile, and every destination
     sa.Column("doubt", SenderText),  # the door's own reason to hold it
+    sa.Column("claims", sa.JSON, nullable=False, server_default="[]"),  # of its later copies and cancellations
     sa.Column("urgent", sa.Boolean, nullable=False, server_default=sa.false()),  # by a finding of a newest result
     sa.Index(None, "status", "id"),
     sa.Index(None, "status", "received_at", "id"),
@@ -54,6 +56,7 @@ orders = sa.Table(
     sa.Column("changed_at", UtcTime, nullable=False, index=True),
     sa.Column("patient_id", SenderText, nullable=False, index=True),
     sa.Column("patient_issuer", SenderText, nullable=False),
+    sa.Column("patient_id_type", SenderText, nullable=False, server_default=""),
     sa.Column("placer_order", SenderText, nullable=False, index=True),
     sa.Column("filler_order", SenderText, nullable=False, index=True),
     sa.Column("accession_number", SenderText, nullable=False, index=True),
@@ -67,11 +70,13 @@ patients = sa.Table(
     metadata,
     sa.Column("patient_id", SenderText, primary_key=True),
     sa.Column("patient_issuer", SenderText, primary_key=True),
-    sa.Column("changed_at", UtcTime, nullable=False),
+    sa.Column("patient_id_type", SenderText, primary_key=True, server_default=""),
+    sa.Column("changed_at", UtcTime, nullable=False, index=True),
     sa.Column("details", sa.JSON, nullable=False),  # those fields of a `Patient` that a message has set or erased
     sa.Column("details_as_of", UtcTime),  # by the sender's clock
     sa.Column("survivor_id", SenderText, index=True),
     sa.Column("survivor_issuer", SenderText),
+    sa.Column("survivor_id_type", SenderText, nullable=False, server_default=""),
 )
 
 # The order and ADT messages as they came, once for each patient whom they name.

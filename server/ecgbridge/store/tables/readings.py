@@ -95,6 +95,7 @@ rereadings = sa.Table(  # each request to read a document again
     sa.Column("id", Id, primary_key=True),
     sa.Column("document_id", Id, sa.ForeignKey("documents.id", ondelete="CASCADE"), nullable=False, index=True),
     sa.Column("profile", sa.Text),  # none for that of the document's route
+    sa.Column("keeps_reading", sa.Boolean, nullable=False, server_default=sa.false()),  # only the identity has changed
     sqlite_autoincrement=True,
 )
 

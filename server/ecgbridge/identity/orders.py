@@ -1,0 +1,62 @@
+"""Which order a document certainly answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from ecgbridge.identity.patients import PatientIndex
+from ecgbridge.sdk import Identity, Patient, Study
+
+ORDER_NUMBERS = ("placer_order", "filler_order", "accession_number")
+"""Not the Study UID: a scanning station makes up one of its own, so another one is no contradiction."""
+
+Change = Literal["new", "changed", "cancelled"]
+
+
+@dataclass(frozen=True)
+class Order:
+    patient: Patient
+    study: Study
+    change: Change = "new"
+
+
+def shared_numbers(one: Study, other: Study) -> set[str]:
+    return {
+        number for name in (*ORDER_NUMBERS, "uid") if (number := getattr(one, name)) == getattr(other, name) and number
+    }
+
+
+def contradict(one: Study, other: Study, names: Sequence[str] = ORDER_NUMBERS) -> bool:
+    return any(len({getattr(one, name), getattr(other, name)} - {""}) > 1 for name in names)
+
+
+def completed(study: Study, other: Study) -> Study:
+    """With the other's numbers where it has none of its own."""
+    return study.model_copy(update={name: getattr(study, name) or getattr(other, name) for name in ORDER_NUMBERS})
+
+
+def with_order(identity: Identity, open_orders: Sequence[Order], index: PatientIndex) -> Identity:
+    """With the numbers of the one open order of this patient that shares a number, if none contradicts that."""
+    own = [
+        order.study
+        for order in open_orders
+        if shared_numbers(identity.study, order.study) and index.is_same(identity.patient, order.patient)
+    ]
+    if (
+        any(contradict(identity.study, each) for each in own)
+        or len({(s.placer_order, s.filler_order) for s in own}) != 1
+    ):
+        return identity
+    has_one_step = len({each.accession_number for each in own}) == 1
+    ordered = own[0] if has_one_step else own[0].model_copy(update={"accession_number": ""})
+    return identity.model_copy(update={"study": completed(identity.study, ordered)})
+
+
+def is_about(news: Order, known: Order, index: PatientIndex) -> bool:
+    """Whether a message changes an order that shares a number with it."""
+    if contradict(news.study, known.study, (*ORDER_NUMBERS, "uid")):
+        return False
+    if not news.patient.id:  # a cancellation, and its refusal, may name the order alone
+        return news.change != "changed"
+    # Two systems may count alike, so it takes two numbers to move an order to another patient.
+    return len(shared_numbers(news.study, known.study)) > 1 or index.is_same(news.patient, known.patient)

@@ -1,0 +1,163 @@
+"""What senders have said of one scan: beside it, when they sent it again, and when they cancelled it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime, time, timedelta
+
+from pydantic import BaseModel, ConfigDict
+
+from ecgbridge.identity import orders
+from ecgbridge.sdk import Identity, Patient, PersonName
+
+SAME_MOMENT = timedelta(minutes=1)  # some senders drop the seconds
+SAME_SCANNING = timedelta(minutes=15)
+SAME_DAY = timedelta(days=1)  # two systems may stamp the order's time and the ECG's, or name no zone
+
+
+class Claim(BaseModel):
+    """What came with a later copy of a scan, under the same patient."""
+
+    model_config = ConfigDict(frozen=True)
+
+    identity: Identity = Identity()
+    doubt: str | None = None
+    """The door's, about this copy."""
+    is_same_sender: bool = True
+    cancels: bool = False
+
+    def without_stamp(self, known: Identity, received_at: datetime) -> "Claim":
+        """A station that wraps a scan anew opens a study for it, and stamps that with the present."""
+        later = self.identity
+        is_present = not _are_other_times(later.recorded_at, received_at.astimezone(), SAME_SCANNING)
+        if is_present and orders.contradict(known.study, later.study, ["uid"]):
+            return self.model_copy(update={"identity": later.model_copy(update={"recorded_at": None})})
+        return self
+
+
+@dataclass(frozen=True)
+class Cancellation:
+    """A sender takes back a scan. It may name that by its bytes, by its document number or by its order."""
+
+    identity: Identity
+    document_number: str = ""
+    sha256s: tuple[str, ...] = ()
+    spared: tuple[str, ...] = ()
+    """The SHA-256 of each scan that the same message sends in its place."""
+
+    def closeness(self, sha256: str, document_number: str, identity: Identity) -> int:
+        """How surely it means this scan of its patient, where 0 is not at all. It means the closest ones."""
+        own, study = self.identity.study, identity.study
+        if sha256 in self.spared:
+            return 0
+        if sha256 in self.sha256s:
+            return 3
+        if self.document_number and document_number:
+            return 2 if self.document_number == document_number else 0
+        return 1 if orders.shared_numbers(own, study) and not orders.contradict(own, study) else 0
+
+
+@dataclass(frozen=True)
+class Account:
+    """All the senders' claims, taken together."""
+
+    identity: Identity
+    doubt: str | None = None
+    disputed: tuple[str, ...] = ()
+    """What a person must decide, in a technician's words, such as `name`."""
+    rivals: tuple[Patient, ...] = ()
+    """As other senders describe the patient."""
+    is_cancelled: bool = False
+
+    def after(self, claims: Iterable[Claim]) -> "Account":
+        account = self
+        for claim in claims:
+            account = replace(account, is_cancelled=True) if claim.cancels else account._amended(claim)
+        return account
+
+    def _amended(self, claim: Claim) -> "Account":
+        """A sender may correct its own word, but not another's. No scan moves to another order unseen."""
+        known, later = self.identity, claim.identity
+        is_other_order = orders.contradict(known.study, later.study)
+        is_other_study = orders.contradict(known.study, later.study, ["uid"])
+        differing = _differences(known, later, SAME_MOMENT if claim.is_same_sender else SAME_DAY)
+        if not claim.is_same_sender:
+            disputed = tuple(dict.fromkeys((*self.disputed, *differing)))
+            rivals = tuple(dict.fromkeys((*self.rivals, later.patient))) if "birth date" in differing else self.rivals
+            return replace(self, identity=_completed(known, later), disputed=disputed, rivals=rivals)
+        patient = _completed_patient(later.patient, known.patient) if differing else known.patient
+        ids = known.patient.model_dump(include={"id", "issuer", "id_type"})
+        mended: dict[str, object] = {"patient": patient.model_copy(update=ids)}
+        if "time" in differing:
+            mended["recorded_at"] = later.recorded_at
+        if is_other_order:
+            mended |= {"study": later.study, "source": later.source}
+        moved = (each for each in differing if each == "order" or (each == "time" and is_other_study))
+        disputed = tuple(dict.fromkeys((*self.disputed, *moved)))
+        identity = _completed(known.model_copy(update=mended), later)
+        return replace(self, identity=identity, doubt=claim.doubt, disputed=disputed)
+
+
+def with_label(own: Identity, label: Identity) -> Account:
+    """A file's own header, and what was typed or written beside it. The header goes first."""
+    if label.patient.id and not own.patient.id:
+        own = own.model_copy(update={"patient": _completed_patient(label.patient, own.patient)})
+    if label.patient.id and not label.patient.may_be(own.patient):
+        return Account(own, "The DICOM file names another patient than was given with it.")
+    if differing := _differences(own, label, SAME_DAY):
+        return Account(own, f"The DICOM file has another {' and '.join(differing)} than was given with it.")
+    return Account(_completed(own, label))
+
+
+def _differences(one: Identity, other: Identity, tolerance: timedelta) -> list[str]:
+    """Only where both say something."""
+    first, second = one.patient, other.patient
+    born = [each.birth_date.isoformat() if each.birth_date else each.partial_birth_date for each in (first, second)]
+    differs = {
+        "name": _are_other_names(first.name, second.name),
+        "birth date": not max(born).startswith(min(born)),
+        "sex": len({first.sex, second.sex} - {""}) > 1,
+        "time": _are_other_times(one.recorded_at, other.recorded_at, tolerance),
+        "order": orders.contradict(one.study, other.study),
+    }
+    return [name for name, is_different in differs.items() if is_different]
+
+
+def _are_other_names(one: PersonName, other: PersonName) -> bool:
+    parts = zip(*((name.family, name.given, name.middle) for name in (one, other)), strict=True)
+    return any(len({" ".join(part.casefold().split()) for part in pair} - {""}) > 1 for pair in parts)
+
+
+def _are_other_times(one: datetime | None, other: datetime | None, tolerance: timedelta) -> bool:
+    if one is None or other is None:
+        return False
+    if time.min in (one.time(), other.time()):  # it names only a day
+        return abs(one.date() - other.date()) > tolerance
+    if None in (one.tzinfo, other.tzinfo):
+        one, other = one.replace(tzinfo=None), other.replace(tzinfo=None)
+    return abs(one - other) >= tolerance
+
+
+def _completed(identity: Identity, other: Identity) -> Identity:
+    """With the other's values where it has none of its own."""
+    values = {
+        "patient": _completed_patient(identity.patient, other.patient),
+        "study": identity.study
+        if orders.contradict(identity.study, other.study)
+        else orders.completed(identity.study, other.study),
+        "recorded_at": identity.recorded_at or other.recorded_at,
+    }
+    return identity.model_copy(update=values)
+
+
+def _completed_patient(patient: Patient, other: Patient) -> Patient:
+    blanks = {name: getattr(other, name) for name in ("birth_date", "sex") if not getattr(patient, name)}
+    if not (patient.partial_birth_date or patient.birth_date or other.birth_date):
+        blanks["partial_birth_date"] = other.partial_birth_date
+    elif patient.partial_birth_date and not str(other.birth_date).startswith(patient.partial_birth_date):
+        del blanks["birth_date"]
+    name = patient.name
+    if not _are_other_names(name, other.name):
+        name = name.model_copy(
+            update={part: getattr(other.name, part) for part in ("family", "given") if not getattr(name, part)}
+        )
+    return patient.model_copy(update=blanks | {"name": name})

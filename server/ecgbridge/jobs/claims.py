@@ -1,0 +1,144 @@
+"""Gathers a document's claims from the store, and takes it up again when a new one changes the decision."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import sqlalchemy as sa
+
+from ecgbridge.config import Settings
+from ecgbridge.edits.model import Edit, SetPatient, of_kind
+from ecgbridge.identity.claims import PAGES_DISAGREE, Claims, Decision, FileClaims
+from ecgbridge.identity.patients import Correction, PatientIndex
+from ecgbridge.identity.sender import Cancellation, Claim
+from ecgbridge.jobs import ledger
+from ecgbridge.jobs.queue import JobQueue
+from ecgbridge.sdk import Reason
+from ecgbridge.store import documents, patients, results, verdicts
+from ecgbridge.store.database import take_lock
+from ecgbridge.store.documents import StoredDocument
+from ecgbridge.store.folder import Store
+from ecgbridge.store.results import Change
+
+
+def gather(
+    connection: sa.Connection,
+    settings: Settings,
+    document: StoredDocument,
+    file: FileClaims | None = None,
+    edits: Iterable[Edit] = (),
+) -> Claims:
+    """`edits` are those that it will be asked about, since they may name further patients."""
+    named = (each.patient for each in of_kind(edits, SetPatient))
+    return Claims(
+        document.account,
+        document.received_at,
+        file or FileClaims(),
+        patients.index_of(connection, document.identity.patient, *named),
+        document.same_pixels_as,
+        document.same_uid_as,
+        settings.holds.compares_printed_id(document.sender),
+        verdicts.has_had_reason(connection, document.id, PAGES_DISAGREE.code),
+    )
+
+
+def add_claim(connection: sa.Connection, settings: Settings, jobs: JobQueue, document_id: int, claim: Claim) -> None:
+    """Of a later copy or a cancellation. One that says nothing new changes nothing."""
+    take_lock(connection, verdicts.lock_of(document_id))
+    document = documents.get(connection, document_id)
+    amended = replace(document, claims=(*document.claims, claim))
+    if amended.account == document.account:
+        return
+    documents.set_claims(connection, document_id, amended.claims)
+    before, after = (_decisions(connection, settings, each) for each in (document, amended))
+    is_read_alike = all(old.subject.is_read_like(new.subject) for old, new in zip(before, after, strict=True))
+    _reconsider(connection, jobs, document, keeps_reading=is_read_alike)
+
+
+def cancel(connection: sa.Connection, settings: Settings, jobs: JobQueue, cancellation: Cancellation) -> list[int]:
+    """Holds what it means, for a person to reject. Returns those documents."""
+    patient = cancellation.identity.patient
+    ids = [each.id for each in patients.all_ids(connection, patient)]
+    closeness = {}
+    for document_id in documents.found_under(connection, ids) if patient.id else documents.nameless(connection):
+        scan = documents.get(connection, document_id)
+        if scan.status not in ("ignored", "refused") and patients.is_same_patient(
+            connection, patient, scan.identity.patient
+        ):
+            closeness[scan] = cancellation.closeness(scan.sha256, scan.document_number, scan.account.identity)
+    best = max([1, *closeness.values()])
+    meant = sorted({scan.duplicate_of or scan.id for scan, own in closeness.items() if own == best})
+    for document_id in meant:
+        add_claim(connection, settings, jobs, document_id, Claim(cancels=True))
+    return meant
+
+
+def correct_patient(connection: sa.Connection, settings: Settings, jobs: JobQueue, correction: Correction) -> None:
+    """An ECG that was interpreted as an adult's and is a child's, or the other way about, is read again."""
+    before, after = patients.correct(connection, correction)
+    if before == after:
+        return
+    for document_id in documents.found_under(connection, (key.id for key in after.entries)):
+        take_lock(connection, verdicts.lock_of(document_id))
+        document = documents.get(connection, document_id)
+        old, new = (_decisions(connection, settings, document, index) for index in (before, after))
+        if [each.subject.is_child for each in old] != [each.subject.is_child for each in new]:
+            _reconsider(connection, jobs, document, keeps_reading=False)
+
+
+def compare_with_known(
+    store: Store, settings: Settings, jobs: JobQueue, document_id: int, fingerprint: str
+) -> StoredDocument:
+    """Notes which documents it repeats or contradicts. What a copy says anew goes to the first."""
+    with store.database.write(lock="fingerprints") as connection:
+        is_new = documents.get(connection, document_id).fingerprint is None
+        nameless = documents.compare_with_known(connection, document_id, fingerprint) if is_new else []
+        document = documents.get(connection, document_id)
+        for other_id in nameless:
+            _give_way(connection, store, settings, other_id, document)
+        if is_new and document.duplicate_of is not None and not document.route.is_backlog:
+            first = documents.get(connection, document.duplicate_of)
+            if patients.is_same_patient(connection, first.identity.patient, document.identity.patient):
+                claim = Claim(
+                    identity=document.identity, doubt=document.doubt, is_same_sender=_is_same_sender(first, document)
+                )
+                for each in (
+                    claim.without_stamp(first.identity, document.received_at),
+                    *document.claims,
+                ):  # it may have been cancelled while it waited
+                    add_claim(connection, settings, jobs, first.id, each)
+    if document.duplicate_of is not None:
+        jobs.wake()
+    return document
+
+
+def _is_same_sender(one: StoredDocument, other: StoredDocument) -> bool:
+    return (one.door, one.sender) == (other.door, other.sender)
+
+
+def _give_way(
+    connection: sa.Connection, store: Store, settings: Settings, document_id: int, named: StoredDocument
+) -> None:
+    """A scan that named nobody has come again with its patient. It leaves the worklist, as that one's duplicate."""
+    take_lock(connection, verdicts.lock_of(document_id))
+    cause = f"It came again with a patient ID, as document {named.id}."
+    document = documents.get(connection, document_id)
+    for number, versions in results.histories(connection, document_id).items():
+        result = replace(ledger.result_of(store.blobs, versions[-1]), reasons=(Reason("sent_again", cause, "reject"),))
+        entry = ledger.prepare(store.blobs, result, versions[-1].identity, Change(edits=versions[-1].edits))
+        ledger.enter(connection, settings, document, number, entry)
+    documents.make_duplicate(connection, document_id, named.id, cause)
+
+
+def _decisions(
+    connection: sa.Connection, settings: Settings, document: StoredDocument, index: PatientIndex | None = None
+) -> list[Decision]:
+    """For each of its recordings, or for the one that it is going to have."""
+    histories = results.histories(connection, document.id).values()
+    edits = [[signed.edit for signed in versions[-1].edits] for versions in histories] or [[]]
+    claims = gather(connection, settings, document, edits=[edit for own in edits for edit in own])
+    return [(replace(claims, index=index) if index else claims).decide(own) for own in edits]
+
+
+def _reconsider(connection: sa.Connection, jobs: JobQueue, document: StoredDocument, *, keeps_reading: bool) -> None:
+    if verdicts.reconsider(connection, document.id, keeps_reading=keeps_reading):
+        jobs.enqueue(connection, document.id)

@@ -1,0 +1,107 @@
+"""The age that the stages are told is the one at the ECG, and a child's wherever a claim says so."""
+
+from datetime import date
+from io import BytesIO
+
+import pytest
+
+import ecgbridge
+from ecgbridge.edits.model import SetPatient
+from ecgbridge.inbound.objects import Label, take_file
+from ecgbridge.inbound.typed_identity import known_fields, read_typed, side_file_pairs
+from ecgbridge.sdk import Patient
+from ecgbridge.store.documents import Origin
+from ecgbridge_sim.pacs import scan_object, store
+from tests.identity.clinic import adt, oru
+from tests.inbound.senders import as_file
+from tests.pipeline.fakes import TWELVE
+from tests.review.desk import fake_scan
+
+IN_2026 = {"time": "20260701120000"}
+
+
+@pytest.fixture
+def scan():
+    return fake_scan(TWELVE)
+
+
+@pytest.mark.parametrize(
+    ("born", "years"), [("202401", 2.4), ("2024", 1.5), ("20240000", 1.5), ("2008", 17.5), ("1970", 55.5)]
+)
+def test_a_birth_date_without_a_day_gives_the_least_age_that_it_allows(clinic, scan, born, years):
+    clinic.tell(oru(scan, f"1^^^H^MR||Test||{born}", **IN_2026))
+    assert (clinic.age(), clinic.reasons()) == (pytest.approx(years, abs=0.1), [])
+
+
+@pytest.mark.parametrize("pid", ["1^^^H^MR", "1"])
+@pytest.mark.parametrize("order", [1, -1], ids=["before the scan", "after it"])
+def test_a_birth_date_from_adt_counts_whenever_it_comes(either_clinic, scan, pid, order):
+    either_clinic.tell(*[adt("A08", "1^^^H^MR||||20240701"), oru(scan, f"{pid}||Test", **IN_2026)][::order])
+    assert (either_clinic.age(), either_clinic.reasons()) == (pytest.approx(2, abs=0.1), [])
+
+
+def test_adt_that_leaves_an_adult_an_adult_sends_nothing_again(clinic, scan):
+    clinic.tell(oru(scan), adt("A08", "1^^^H^MR||Other||19600101"))
+    assert len(clinic.history()) == 1
+
+
+def test_a_birth_after_the_ecg_is_held_and_is_no_adults(clinic, scan):
+    clinic.tell(oru(scan, "1^^^H^MR||Test||20240101", time="20200101"))
+    assert (clinic.age(), clinic.reasons()) == (0, ["born_after_ecg"])
+    clinic.act("save", 1, [SetPatient(patient=Patient(id="1", issuer="H", birth_date=date(1924, 1, 1)))], "tess")
+    assert (clinic.age(), clinic.reasons()) == (pytest.approx(96, abs=0.1), ["mended"])
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        {"StudyDate": "20060301", "StudyTime": "1200", "ContentDate": "20060301", "ContentTime": "1201"},
+        {"StudyDate": "", "PatientAge": "001Y"},
+        {"PatientAge": "001Y"},
+    ],
+    ids=["scanned then", "undated", "a study opened today"],
+)
+def test_a_babys_old_ecg_is_a_babys_today(clinic, scan, times):
+    dataset = scan_object(scan, "1", "Test", PatientBirthDate="20050301", **times)
+    store(dataset, clinic.site.doors.dicom_port)
+    clinic.work()
+    (recording,) = ecgbridge.digitize(as_file(dataset), "fake")
+    assert clinic.age() == recording.measurements["age_years"] == pytest.approx(1, abs=0.1)
+
+
+def test_a_corrected_birth_date_has_the_ecg_read_again(clinic, scan):
+    clinic.tell(oru(scan), oru(scan, "1^^^H^MR||Test^Patient||20170101|F"))
+    assert (clinic.age(), clinic.reasons()) == (pytest.approx(3, abs=0.1), [])
+
+
+@pytest.mark.parametrize(
+    ("typed", "born"),
+    [({"dob": "01.02.55"}, 1955), ({"dob": "01.02.24"}, 2024), ({"dob": "01.02.24", "recorded_at": "03.04.19"}, 1924)],
+)
+def test_a_year_of_two_digits_lies_in_the_past(typed, born):
+    assert read_typed(typed, "%d.%m.%y").patient.birth_date == date(born, 2, 1)
+
+
+@pytest.mark.parametrize(
+    "side",
+    [
+        '{"patientId": "1", "lastName": "Test", "operator": {"firstName": "Staff", "dob": "1990-01-01"}}',
+        '{"patient": {"id": "1", "name": {"lastName": "Test"}, "nextOfKin": {"firstName": "Staff"}}}',
+        '{"job": {"mrn": "1", "lastName": "Test", "scannedBy": {"name": {"firstName": "Staff"}}}}',
+        "<a><Fields><PatientID>1</PatientID><LastName>Test</LastName></Fields><User><FirstName>S</FirstName></User></a>",
+        "[Operator]\nFirstName=Staff\nSex=M\n[Patient]\nID=1\nLastName=Test",
+    ],
+)
+def test_a_side_file_names_only_the_patient(side):
+    patient = read_typed(known_fields(side_file_pairs(side.encode()))).patient
+    assert patient == Patient(id="1", name={"family": "Test"})
+
+
+@pytest.mark.parametrize(
+    ("own", "status", "number"), [("", "released", "A1"), ("A1", "released", "A1"), ("A2", "held", "A2")]
+)
+def test_an_accession_number_given_with_a_dicom_file_completes_it_or_holds_it(clinic, scan, own, status, number):
+    file = BytesIO(as_file(scan_object(scan, "1", "Test", AccessionNumber=own)))
+    take_file(clinic.site.intake, Origin("upload", "tess"), file, Label(read_typed({"accession_number": "A1"})))
+    clinic.work()
+    assert (clinic.statuses(), clinic.history()[0].identity.study.accession_number) == ([status], number)

@@ -1,0 +1,150 @@
+"""A scan that comes again: corrected, cancelled, or with the patient that it lacked."""
+
+import json
+
+import pytest
+
+from ecgbridge.edits.model import SetPatient
+from ecgbridge.review.errors import RefusedError
+from ecgbridge.sdk import Patient
+from ecgbridge.store import erasure
+from ecgbridge_sim.pacs import scan_object, store
+from tests.identity.clinic import oru
+from tests.inbound.senders import attached, message
+from tests.inbound.test_folder import Watcher
+from tests.pipeline.fakes import TWELVE
+from tests.review.desk import fake_scan
+
+RIGHT = "1^^^H^MR||Right^Patient||19700101|F"
+
+
+@pytest.fixture
+def scan():
+    return fake_scan(TWELVE)
+
+
+def mdm(event, content, number, parent="", availability="AV"):
+    document = f"TXA|1|CD|||||||||||{number}|{parent}||||||{availability}".replace("|||||||||||", "|" * 10)
+    return message(f"MDM^{event}", "PID|||1^^^H^MR||Test", document, *([attached(content)] if content else []))
+
+
+def test_a_corrected_name_or_time_makes_a_new_version_and_a_repeat_makes_none(either_clinic, scan):
+    clinic, first = either_clinic, oru(scan)
+    for each in (first, oru(scan), oru(scan, RIGHT), first, oru(scan, RIGHT, time="20190505101500"), oru(scan)):
+        clinic.tell(each)
+        clinic.sent()
+    said = [(i["patient"]["name"]["family"], i["recorded_at"][:4]) for _, i in clinic.sent()]
+    assert said == [("Test", "2020"), ("Right", "2020"), ("Right", "2019"), ("Test", "2020")]
+    assert [version.replaces for version in clinic.history()[1:]] == [version.uid for version in clinic.history()[:-1]]
+    assert clinic.statuses() == ["released", "duplicate", "duplicate", "duplicate"]
+
+
+def test_a_correction_outlives_the_copy_that_brought_it(clinic, scan):
+    clinic.tell(oru(scan), oru(scan, RIGHT))
+    with clinic.store.database.write() as connection:
+        erasure.erase_documents(connection, [2], "retention", "Old.")
+    clinic.reviews.reprocess([1], "admin")
+    clinic.work()
+    assert clinic.patients() == [("1", "Right")]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [({"numbers": "P2|F2"}, "order"), ({"pid": RIGHT, "sender": "OTHER|WARD"}, "name")],
+    ids=["another order", "another sender"],
+)
+def test_what_a_person_must_decide_is_held(clinic, scan, change, words):
+    clinic.tell(oru(scan))
+    clinic.sent()
+    clinic.tell(oru(scan, **change))
+    assert (clinic.statuses()[0], clinic.reasons(), len(clinic.sent())) == ("held", ["sent_again"], 1)
+    assert words in clinic.result().reasons[0].message
+
+
+def test_a_correction_never_replaces_a_confirmed_result_unseen(clinic, scan):
+    clinic.tell(oru(scan))
+    clinic.act("confirm", 1, "doc")
+    clinic.sent()
+    clinic.tell(oru(scan, RIGHT))
+    assert (clinic.reasons(), clinic.patients()) == (["sent_again"], [("1", "Test")])
+    clinic.act("release", 1, "tess")
+    assert [(v.standing, i["patient"]["name"]["family"]) for v, i in clinic.sent()] == [
+        ("final", "Test"),
+        ("corrected", "Right"),
+    ]
+
+
+def test_a_correction_overtakes_a_reading_that_is_under_way(clinic, scan):
+    def correct(task):
+        if task == "read":
+            clinic.pool.before = lambda _: None
+            assert clinic.site.tell(oru(scan, RIGHT)) == ["AA"]
+            clinic.processor.process(2)
+
+    clinic.pool.before = correct
+    clinic.tell(oru(scan))
+    assert (clinic.patients(), len(clinic.history())) == ([("1", "Right")], 1)
+
+
+def test_a_scan_that_a_station_wraps_anew_is_corrected_in_its_name_but_not_given_the_present_time(clinic, scan):
+    for name, more in (("Tset", {"StudyDate": "20190505"}), ("Test", {})):
+        store(scan_object(scan, "1", name, **more), clinic.site.doors.dicom_port)
+        clinic.work()
+    ((_, identity),) = clinic.sent()
+    assert (identity["patient"]["name"]["family"], identity["recorded_at"][:4]) == ("Test", "2019")
+
+
+@pytest.mark.parametrize("broken", ['{"patient_id": "1", "dob": "01/02/1970"}', '{"patient_id": "1", '])
+def test_a_mended_side_file_releases_its_scan_once(clinic, scan, tmp_path, broken):
+    watcher = Watcher(clinic.site, tmp_path / "inbox", side_file=".json")
+    for side in (broken, json.dumps({"patient_id": "1", "dob": "1970-02-01"})):
+        assert clinic.sent() == []
+        (watcher.path / "a.tif").write_bytes(scan)
+        (watcher.path / "a.json").write_text(side)
+        watcher.wait(300)
+        clinic.work()
+    assert [identity["patient"]["birth_date"] for _, identity in clinic.sent()] == ["1970-02-01"]
+    assert sorted(clinic.statuses()) == ["duplicate", "released"]
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["nameless first", "nameless last"])
+def test_a_scan_without_an_id_gives_way_to_its_copy_with_one(either_clinic, scan, order):
+    clinic = either_clinic
+    clinic.tell(*[oru(scan, "||Test^Patient"), oru(scan)][::order])
+    assert (clinic.statuses(), clinic.patients()) == (["duplicate", "released"][::order], [("1", "Test")])
+    if order == 1:
+        with pytest.raises(RefusedError, match="document 2"):
+            clinic.act("save", 1, [SetPatient(patient=Patient(id="1"))], "tess")
+    with clinic.store.database.write() as connection:
+        erasure.erase_patient(connection, erasure.holdings_of(connection, "1", None), "admin", "Asked for.")
+    assert clinic.site.rows() == []
+
+
+CANCELLATIONS = {
+    "OBR-25": lambda scan: oru(scan, numbers="|", status="X"),
+    "OBR-25 by its order": lambda _: oru(None, status="X"),
+    "OBX-11": lambda scan: oru(scan, numbers="|").removesuffix(b"F") + b"W",
+    "ORC-1": lambda _: oru(None).replace(b"\rOBR", b"\rORC|OC\rOBR"),
+    "T11": lambda scan: mdm("T11", scan, "D1"),
+}
+
+
+@pytest.mark.parametrize("how", CANCELLATIONS)
+def test_a_cancelled_scan_is_never_read_and_one_that_went_out_reaches_a_person(clinic, scan, how):
+    clinic.tell(CANCELLATIONS[how](scan))
+    assert (clinic.statuses(), clinic.sent()) == (["ignored"], [])
+    clinic.tell(oru(scan), oru(fake_scan(TWELVE), numbers="P2|F2"), oru(fake_scan(TWELVE), "2^^^H^MR||Other"))
+    clinic.sent()
+    clinic.tell(CANCELLATIONS[how](scan))
+    assert (clinic.statuses()[1:4], clinic.reasons()) == (["held", "released", "released"], ["cancelled"])
+    clinic.act("reject", 1, "tess", "Cancelled")
+    assert clinic.sent()[-1][0].standing == "withdrawn"
+
+
+@pytest.mark.parametrize("event", ["T11", "T10"])
+def test_a_document_is_cancelled_or_replaced_by_its_number(either_clinic, scan, event):
+    clinic = either_clinic
+    clinic.tell(mdm("T02", scan, "D1"), mdm("T02", fake_scan(TWELVE), "D2"))
+    clinic.tell(mdm("T11", None, "D1") if event == "T11" else mdm("T10", fake_scan(TWELVE), "D3", "D1"))
+    assert clinic.statuses() == ["held", "released", "ignored" if event == "T11" else "released"]
+    assert clinic.reasons() == ["cancelled"]

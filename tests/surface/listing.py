@@ -1,6 +1,7 @@
-"""The public surface, one fact a line. `python -m tests.surface.listing` adds what is new to `released.txt`."""
+"""The surface, one fact a line. At a release, `python -m tests.surface.listing` records what the manual shows."""
 
 import inspect
+import re
 from dataclasses import replace
 from importlib import import_module
 from importlib.metadata import distribution
@@ -20,6 +21,7 @@ from tests.formats import reports
 from tests.surface import python, schemas
 
 RELEASED = Path(__file__).with_name("released.txt")
+MANUAL = Path(__file__).parents[2] / "docs"
 EXPORTING = ("ecgbridge", "ecgbridge.sdk", "ecgbridge_sim.printer")
 DOCUMENTED = {
     "ecgbridge_sim.ehr": ("Ehr", "findings", "measurements", "scan_message", "send"),
@@ -46,6 +48,21 @@ def today():
         "json": _json(),
     }
     return {f"{part} {line}" for part, lines in parts.items() for line in lines}
+
+
+def shown(facts, manual=MANUAL):
+    """Those whose every name the user manual has as code. Defaults, and the order of many arguments, are no promise."""
+    pages = (page.read_text() for page in manual.rglob("*.md") if page.name != "architecture.md")
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", "".join(pages), re.DOTALL))))
+    kept = set()
+    for fact in facts:
+        part, rest = fact.split(" ", 1)
+        subject = re.split(r": | needs | is | takes | VALUE$", rest)[0]
+        names = set(re.findall(r"\w+", re.sub(r"\{\w+\}|\boptions\.|^config\.|^result\.|^fixture ", "", subject)))
+        is_detail = re.search(r" defaults to | is argument (?![123]$)|^route (?![A-Z]+ /)", fact)
+        if not is_detail and (part == "hook" or names <= words | {"GET", "POST", "api"}):
+            kept.add(fact)
+    return kept
 
 
 def _python():
@@ -95,4 +112,4 @@ def _json():
 
 if __name__ == "__main__":
     kept = released() if RELEASED.exists() else set()
-    RELEASED.write_text("".join(f"{line}\n" for line in sorted(kept | today())))
+    RELEASED.write_text("".join(f"{line}\n" for line in sorted(kept | shown(today()))))

@@ -1,4 +1,4 @@
-"""What was released keeps working: no line ever leaves `released.txt`."""
+"""What a released manual shows keeps working. A line leaves `released.txt` only with a step in the changelog."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -18,8 +18,12 @@ def test_nothing_that_was_released_has_gone_or_changed(today):
     assert sorted(listing.released() - today) == []
 
 
-def test_what_is_new_is_recorded(today):
-    assert sorted(today - listing.released()) == [], "If it is to stay for good: python -m tests.surface.listing"
+def test_only_what_the_manual_shows_is_a_promise(tmp_path):
+    (tmp_path / "page.md").write_text("Call `ecgbridge.digitize(source)`. It has no observer.")
+    facts = [
+        f"python ecgbridge.digitize{rest}" for rest in ("(source): str", "(observer): None", "(source) defaults to 1")
+    ]
+    assert listing.shown(facts, tmp_path) == {facts[0]}
 
 
 def before(page: int, unit: Literal["mV", "uV"] = "mV") -> float: ...

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from ecgbridge import hl7
 from ecgbridge.config.doors import Hl7Settings
 from ecgbridge.hl7 import mllp
-from ecgbridge.inbound.hl7_scans import scans_in
+from ecgbridge.inbound.hl7.scans import scans_in
 
 HEAD = "MSH|^~\\&|A||||2026||ORU^R01|1|P|2.5.1\rPID|||1\rOBR|1\r"
 OBX = "OBX|1|ED|ECG||^AP^PDF^Base64^"

@@ -17,7 +17,8 @@ with atheris.instrument_imports(include=["ecgbridge"], exclude=["ecgbridge.confi
     from ecgbridge.dicom.association import BROKEN, Association
     from ecgbridge.dicom.guard import Guard
     from ecgbridge.hl7 import acknowledgement, mllp
-    from ecgbridge.inbound import hl7_frames, hl7_messages
+    from ecgbridge.inbound.hl7 import frames as hl7_frames
+    from ecgbridge.inbound.hl7 import messages
 
 from ecgbridge.config import Settings
 from ecgbridge.sdk import UnreadableInputError
@@ -69,7 +70,7 @@ def try_hl7(data: bytes) -> None:
     data = data.translate(None, mllp.START + mllp.END)
     arrival = hl7_frames.Arrival(mllp.Frame(data), "127.0.0.1", SETTINGS.hl7)
     with suppress(UnreadableInputError):
-        contents = hl7_messages.contents_of(hl7.parse_batch(data), arrival.origin, SETTINGS)
+        contents = messages.contents_of(hl7.parse_batch(data), arrival.origin, SETTINGS)
         for named in (*(scan.identity for scan in contents.scans), *(each.patient for each in contents.corrections)):
             named.model_dump_json()
     for answer in arrival.answers(hl7_frames.NOT_STORED):

@@ -13,9 +13,9 @@ from ecgbridge.formats.dicom import sr
 from ecgbridge.formats.obx import ROWS
 from ecgbridge.hl7 import charsets
 from ecgbridge.hl7.writing import CHARACTER_SETS, PLAINER
-from ecgbridge.inbound import hl7_frames
-from ecgbridge.inbound.hl7_messages import MESSAGE_TYPES, Purpose
-from ecgbridge.inbound.hl7_notices import CHANGES, ENDED_STATES
+from ecgbridge.inbound.hl7 import frames
+from ecgbridge.inbound.hl7.messages import MESSAGE_TYPES, Purpose
+from ecgbridge.inbound.hl7.notices import CHANGES, ENDED_STATES
 from ecgbridge.outbound.hl7 import ACCEPTED, NEGATIVE
 from ecgbridge.sdk import (
     STANDARD_FINDINGS,
@@ -53,15 +53,15 @@ FIELDS = (
     ),
 )
 ANSWERS = (
-    (hl7_frames.TAKEN, "It is on disk, was there already, or is our own output."),
-    (hl7_frames.INCOMPLETE, "An ADT lacks its PID-3 or MRG-1, or an order its ORC and OBR. It is kept."),
-    (hl7_frames.UNREADABLE, "An ED value cannot be decoded, or the message is continued in another. It is kept."),
-    (hl7_frames.FRAME_FAULTS["too_large"], "It is over `limits.object_mb`."),
-    (hl7_frames.NOT_HL7, "It is not HL7, or lacks its start or end bytes. It is kept."),
-    (hl7_frames.UNSUPPORTED, "Its type is not listed above. It is kept."),
-    (hl7_frames.IGNORED, "Its MSH-11 is not `hl7.processing_id`, or it brings no scan or merge. It is only kept."),
-    (hl7_frames.STRANGER, "The sender is not in `hl7.allowed`."),
-    (hl7_frames.NOT_STORED, "The disk is full, the database is away, or the sender is too fast. Send it again later."),
+    (frames.TAKEN, "It is on disk, was there already, or is our own output."),
+    (frames.INCOMPLETE, "An ADT lacks its PID-3 or MRG-1, or an order its ORC and OBR. It is kept."),
+    (frames.UNREADABLE, "An ED value cannot be decoded, or the message is continued in another. It is kept."),
+    (frames.FRAME_FAULTS["too_large"], "It is over `limits.object_mb`."),
+    (frames.NOT_HL7, "It is not HL7, or lacks its start or end bytes. It is kept."),
+    (frames.UNSUPPORTED, "Its type is not listed above. It is kept."),
+    (frames.IGNORED, "Its MSH-11 is not `hl7.processing_id`, or it brings no scan or merge. It is only kept."),
+    (frames.STRANGER, "The sender is not in `hl7.allowed`."),
+    (frames.NOT_STORED, "The disk is full, the database is away, or the sender is too fast. Send it again later."),
 )
 
 

@@ -19,7 +19,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 from ecgbridge.config import Settings
 from ecgbridge.edits.model import SetPatient
 from ecgbridge.hl7.mllp import Frame
-from ecgbridge.inbound.hl7_frames import Arrival
+from ecgbridge.inbound.hl7.frames import Arrival
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.review.errors import ConflictError, RefusedError
 from ecgbridge.sdk import Patient

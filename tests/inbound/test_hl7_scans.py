@@ -5,7 +5,7 @@ import pytest
 
 from ecgbridge import hl7
 from ecgbridge.config.doors import Hl7Settings
-from ecgbridge.inbound.hl7_scans import scans_in
+from ecgbridge.inbound.hl7.scans import scans_in
 from tests.integration.harness import page
 
 CONTENT = bytes(range(256)) + b"!"

@@ -107,7 +107,7 @@ def test_a_site_may_have_every_message_answered_once_but_an_ack_never_is(open_si
 
 
 def test_a_full_disk_is_told_to_a_sender_that_listens_and_waited_out_for_one_that_does_not(site, monkeypatch):
-    monkeypatch.setattr("ecgbridge.inbound.mllp.RETRY_PAUSE_S", 0.01)
+    monkeypatch.setattr("ecgbridge.inbound.hl7.listener.RETRY_PAUSE_S", 0.01)
     fail_to_store(site, monkeypatch, times=4)
     assert (site.tell(oru()), site.tell(oru(asks="AL|NE")), site.rows()) == (["AR"], ["CE"], [])
     assert site.tell(oru(asks="NE|NE")) == []

@@ -7,8 +7,8 @@ from ecgbridge.config import Settings
 from ecgbridge.dicom.association import TakeReport
 from ecgbridge.inbound.dicom import StorageSCP
 from ecgbridge.inbound.folder import LOOK_INTERVAL_S, HotFolder
+from ecgbridge.inbound.hl7.listener import MllpListener
 from ecgbridge.inbound.intake import Intake
-from ecgbridge.inbound.mllp import MllpListener
 from ecgbridge.jobs.chores import Chore
 from ecgbridge.network import is_loopback
 

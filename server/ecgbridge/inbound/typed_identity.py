@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from ecgbridge.config.doors import IDENTITY_FIELDS
 from ecgbridge.hl7.charsets import to_text
-from ecgbridge.inbound.hl7_groups import time_in
+from ecgbridge.inbound.hl7.groups import time_in
 from ecgbridge.sdk import Identity, Patient, PersonName, Study, UnreadableInputError
 from ecgbridge.sdk.identity import MAX_ID_CHARACTERS, partial_date
 

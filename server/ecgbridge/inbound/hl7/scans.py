@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from ecgbridge.config.doors import Hl7Settings
 from ecgbridge.hl7.message import Message, Segment
 from ecgbridge.identity.sender import Cancellation
-from ecgbridge.inbound.hl7_attachments import attachments
-from ecgbridge.inbound.hl7_groups import Group, groups_in, patient_in, time_in
+from ecgbridge.inbound.hl7.attachments import attachments
+from ecgbridge.inbound.hl7.groups import Group, groups_in, patient_in, time_in
 from ecgbridge.sdk import Identity, UnreadableInputError
 
 WITHDRAWN = ("D", "W", "X")  # OBX-11, and OBR-25 after it: deleted, wrong patient, cancelled or not obtained

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ecgbridge.config import Settings
 from ecgbridge.hl7 import mllp
-from ecgbridge.inbound.hl7_frames import NO_ROOM, STRANGER, TOO_FAST, Arrival
+from ecgbridge.inbound.hl7.frames import NO_ROOM, STRANGER, TOO_FAST, Arrival
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.port import Connection, Listener
 from ecgbridge.inbound.rates import Rates

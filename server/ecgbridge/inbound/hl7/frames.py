@@ -9,10 +9,10 @@ from ecgbridge.config.doors import Hl7Settings
 from ecgbridge.hl7 import acknowledgement
 from ecgbridge.hl7.charsets import MAX_HEADER_BYTES, CharacterSetError, codec_named
 from ecgbridge.hl7.mllp import Frame
-from ecgbridge.inbound import hl7_messages
-from ecgbridge.inbound.hl7_groups import patient_in
-from ecgbridge.inbound.hl7_messages import ProcessingIdError, UnsupportedTypeError
-from ecgbridge.inbound.hl7_notices import MissingFieldError
+from ecgbridge.inbound.hl7 import messages as hl7_messages
+from ecgbridge.inbound.hl7.groups import patient_in
+from ecgbridge.inbound.hl7.messages import ProcessingIdError, UnsupportedTypeError
+from ecgbridge.inbound.hl7.notices import MissingFieldError
 from ecgbridge.inbound.intake import Aside, Intake
 from ecgbridge.inbound.objects import TRY_LATER, not_stored
 from ecgbridge.inbound.port import is_from

@@ -8,7 +8,7 @@ from ecgbridge.config.doors import Hl7Settings, Site
 from ecgbridge.hl7.message import Message, Segment
 from ecgbridge.identity.orders import Change, Order
 from ecgbridge.identity.patients import Correction
-from ecgbridge.inbound.hl7_groups import NULL, Group, groups_in, ids_in, main_id, patient_in, time_in
+from ecgbridge.inbound.hl7.groups import NULL, Group, groups_in, ids_in, main_id, patient_in, time_in
 from ecgbridge.inbound.rules import in_zone, issued_by
 from ecgbridge.sdk import Patient, UnreadableInputError
 from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES

@@ -12,9 +12,9 @@ from ecgbridge.hl7.message import Message, Segment
 from ecgbridge.identity.orders import Order
 from ecgbridge.identity.patients import Correction
 from ecgbridge.identity.sender import Cancellation
-from ecgbridge.inbound.hl7_groups import MAX_GROUPS, groups_in
-from ecgbridge.inbound.hl7_notices import corrections_in, orders_in
-from ecgbridge.inbound.hl7_scans import Scan, scans_in
+from ecgbridge.inbound.hl7.groups import MAX_GROUPS, groups_in
+from ecgbridge.inbound.hl7.notices import corrections_in, orders_in
+from ecgbridge.inbound.hl7.scans import Scan, scans_in
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.rules import completed, first_rule, site_under
 from ecgbridge.jobs import claims

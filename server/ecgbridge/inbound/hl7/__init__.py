@@ -1,0 +1,1 @@
+"""The HL7 door: from MLLP frames to scans, orders and news of patients."""

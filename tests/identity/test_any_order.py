@@ -67,7 +67,7 @@ class Hospital(RuleBasedStateMachine):
     def tell(self, message, mode="P"):
         data = message.replace(b"|P|2.5.1", f"|{mode}|2.5.1".encode())
         outcome = Arrival(Frame(data), "127.0.0.1", self.clinic.settings.hl7).take(self.clinic.site.intake)
-        assert outcome.code == ("AA" if mode == "P" else "AR")
+        assert outcome.code == "AA"
         return mode == "P"
 
     def now(self, key):

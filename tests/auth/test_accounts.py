@@ -18,7 +18,7 @@ REAL_HASHER = credentials._HASHER
 
 def set_last_miss(database, **ago):
     with database.write() as connection:
-        connection.execute(access.guesses.update().values(last_at=datetime.now(UTC) - timedelta(**ago)))
+        connection.execute(access.failed_logins.update().values(last_at=datetime.now(UTC) - timedelta(**ago)))
 
 
 def wait_s(database, name="ann", address="a"):
@@ -102,7 +102,7 @@ def test_right_passwords_do_not_keep_the_misses_of_others_alive(store):
     set_last_miss(store.database, minutes=50)
     logins.check_password(store.database, "bob", PASSWORD, "a")
     with store.database.read() as connection:
-        counts = connection.execute(access.guesses.select()).all()
+        counts = connection.execute(access.failed_logins.select()).all()
     assert [(row.misses, (datetime.now(UTC) - row.last_at) > timedelta(minutes=49)) for row in counts] == [
         (1, True)
     ] * 3

@@ -9,6 +9,7 @@ from tests.services import PATIENCE_S
 
 PATIENCE_MS = 1000 * PATIENCE_S
 DESK, TABLET = {"width": 1280, "height": 800}, {"width": 820, "height": 1180}
+PHONE = {"width": 390, "height": 844}
 # Chromium heeds only one such list, so this repeats Playwright's.
 UNWANTED = (
     "AimEnabled,AvoidCorsURLLoaderRestartOnRedirect,AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,"

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from hashlib import sha256
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -18,7 +19,7 @@ from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.pacs import scan_object, store
 from ecgbridge_sim.printer import Damage, Style, print_page
 from tests.console.recordings import signal
-from tests.console.screen import TABLET
+from tests.console.screen import PHONE, TABLET
 from tests.services import wait_for
 
 MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script>"
@@ -140,6 +141,16 @@ def test_markup_is_plain_text_and_every_page_fits_a_tablet(marked_up, sit_down):
             expect(screen.page.locator("main")).to_contain_text(MARKUP)
         assert screen.page.locator("body :is(script, b, img[src=x])").count() == 0, name
         assert screen.page.evaluate("document.documentElement.scrollWidth") <= TABLET["width"], name
+
+
+def test_the_lists_and_the_header_fit_a_phone(marked_up, sit_down):
+    screen = sit_down("admin", viewport=PHONE, has_touch=True)
+    for name, _ in takewhile(lambda page: page[0].startswith("/"), every_page(screen, marked_up)):
+        assert screen.page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], name
+    screen.page.goto("/")
+    assert screen.page.locator("#rows td:nth-child(2)").first.bounding_box()["width"] > PHONE["width"] / 3
+    screen.button("Menu").tap()
+    expect(screen.button("Log out")).to_be_in_viewport(ratio=1)
 
 
 def test_axe_finds_nothing_serious_in_either_theme(axe, marked_up, sit_down):

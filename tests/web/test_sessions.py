@@ -93,7 +93,7 @@ def test_guessing_is_slowed_across_nodes_and_shuts_out_nobody_else(front):
     statuses = [nodes[number % 2].stranger().post("/api/login", json=wrong).status_code for number in range(5)]
     assert statuses == [401] * 5
     with nodes[0].store.database.write() as connection:  # so that no slow machine outlasts the first wait
-        connection.execute(access.guesses.update().values(last_at=datetime.now(UTC) + timedelta(minutes=1)))
+        connection.execute(access.failed_logins.update().values(last_at=datetime.now(UTC) + timedelta(minutes=1)))
     answer = nodes[1].stranger().post("/api/login", json={"name": "VIEWER", "password": PASSWORD})
     assert answer.status_code == 429
     assert int(answer.headers["retry-after"]) > 0

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from ecgbridge.auth.credentials import digest, plain_name
 from ecgbridge.sdk import EcgBridgeError
 from ecgbridge.store.database import Database
-from ecgbridge.store.tables.access import guesses
+from ecgbridge.store.tables.access import failed_logins
 
 FREE_MISSES = 5  # at one name from one address
 # At one name from anywhere, or from one address at any name. Higher, so that one guesser does not shut a user out.
@@ -26,7 +26,7 @@ class TooSoonError(EcgBridgeError):
 
 
 @dataclass(frozen=True)
-class Guess:
+class Attempt:
     name: str
     address: str
     at: datetime
@@ -34,32 +34,34 @@ class Guess:
     """By the key of each count."""
 
 
-def begin(database: Database, name: str, address: str) -> Guess:
+def begin(database: Database, name: str, address: str) -> Attempt:
     """Counts a miss before the password is looked at, or guesses that are sent together would all be free."""
     now, allowed = datetime.now(UTC), _free_misses(name, address)
-    with database.write(lock="guesses") as connection:
-        connection.execute(guesses.delete().where(guesses.c.last_at < now - MEMORY))
-        own = guesses.c.key_hash.in_(allowed)
-        rows = connection.execute(guesses.select().where(own)).all()
+    with database.write(lock="failed logins") as connection:
+        connection.execute(failed_logins.delete().where(failed_logins.c.last_at < now - MEMORY))
+        own = failed_logins.c.key_hash.in_(allowed)
+        rows = connection.execute(failed_logins.select().where(own)).all()
         waits_s = [_wait_s(row.misses - allowed[row.key_hash]) - (now - row.last_at).total_seconds() for row in rows]
         if (wait_s := max(waits_s, default=0)) > 0:
             raise TooSoonError(ceil(wait_s))
-        connection.execute(guesses.update().where(own).values(misses=guesses.c.misses + 1, last_at=now))
+        connection.execute(failed_logins.update().where(own).values(misses=failed_logins.c.misses + 1, last_at=now))
         for key in allowed.keys() - {row.key_hash for row in rows}:
-            connection.execute(guesses.insert().values(key_hash=key, misses=1, last_at=now))
-    return Guess(name, address, now, {row.key_hash: row.last_at for row in rows})
+            connection.execute(failed_logins.insert().values(key_hash=key, misses=1, last_at=now))
+    return Attempt(name, address, now, {row.key_hash: row.last_at for row in rows})
 
 
-def forgive(connection: sa.Connection, guess: Guess) -> None:
+def forgive(connection: sa.Connection, attempt: Attempt) -> None:
     """The password was right: that was no miss, and the ones before it were slips of the same person."""
-    name, address = guess.name, guess.address
-    for key, at in guess.earlier_misses_at.items():  # or a busy ward's logins would keep old misses alive for ever
-        connection.execute(guesses.update().filter_by(key_hash=key, last_at=guess.at).values(last_at=at))
+    name, address = attempt.name, attempt.address
+    for key, at in attempt.earlier_misses_at.items():  # or a busy ward's logins would keep old misses alive for ever
+        connection.execute(failed_logins.update().filter_by(key_hash=key, last_at=attempt.at).values(last_at=at))
     allowed = _free_misses(name, address)
-    slips = connection.scalar(sa.select(guesses.c.misses).where(guesses.c.key_hash == _key(name, address))) or 0
-    own = guesses.c.key_hash.in_(allowed)
-    connection.execute(guesses.update().where(own).values(misses=guesses.c.misses - slips))
-    connection.execute(guesses.delete().where(own, guesses.c.misses <= 0))
+    slips = (
+        connection.scalar(sa.select(failed_logins.c.misses).where(failed_logins.c.key_hash == _key(name, address))) or 0
+    )
+    own = failed_logins.c.key_hash.in_(allowed)
+    connection.execute(failed_logins.update().where(own).values(misses=failed_logins.c.misses - slips))
+    connection.execute(failed_logins.delete().where(own, failed_logins.c.misses <= 0))
 
 
 def _free_misses(name: str, address: str) -> dict[str, int]:

@@ -25,14 +25,14 @@ class LoginError(EcgBridgeError):
 
 def check_password(database: Database, name: str, password: str, address: str) -> users.User:
     """Raises `LoginError`, or `TooSoonError` after too many of those."""
-    guess = login_throttle.begin(database, name, address)
+    attempt = login_throttle.begin(database, name, address)
     with database.read() as connection:
         user = users.find(connection, name)
         known_hash = users.password_hash(connection, user.id) if user else None
     is_right = is_password(password, known_hash)
-    with database.write(lock="guesses") as connection:
+    with database.write(lock="failed logins") as connection:
         if user and is_right:
-            login_throttle.forgive(connection, guess)
+            login_throttle.forgive(connection, attempt)
             return user
         # A name that is nobody's may well be a password, typed into the wrong field.
         audit.record(connection, user.name if user else "(unknown)", "login_refused", detail=f"from {address}")

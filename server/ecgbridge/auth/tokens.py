@@ -38,13 +38,17 @@ def add(database: Database, by: str, name: str, role: TokenRole, days: int | Non
     return secret
 
 
-def revoke(database: Database, by: str, name: str) -> None:
+def revoke(database: Database, by: str, name: str, token_id: int | None = None) -> None:
     """It is refused from the next request on, by every node."""
     name = checked_name(name)
     valid = tokens.update().where(tokens.c.name == name, _is_valid())
+    if token_id is not None:
+        valid = valid.where(tokens.c.id == token_id)
     with database.write() as connection:
         if connection.execute(valid.values(revoked_at=datetime.now(UTC))).rowcount == 0:
-            raise NotFoundError("There is no valid token of this name.")
+            raise NotFoundError(
+                "That token has ended already." if token_id else "There is no valid token of this name."
+            )
         audit.record(connection, by, "token_revoked", detail=name)
 
 

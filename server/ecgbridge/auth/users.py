@@ -56,8 +56,12 @@ def change(
     full_name: str | None = None,
     password: str | None = None,
     is_active: bool | None = None,
+    keep_an_admin: bool = False,
 ) -> User:
-    """What is None stays. A new password, or being disabled, ends the user's sessions on every node."""
+    """What is None stays. A new password, or being disabled, ends the user's sessions on every node.
+
+    `keep_an_admin` is for the web: who has the command line can always make another.
+    """
     values: dict[str, object] = {}
     told = []
     if role is not None:
@@ -77,6 +81,9 @@ def change(
     with database.write(lock="users") as connection:
         user = get(connection, name)
         connection.execute(users.update().where(users.c.id == user.id).values(values))
+        admins = sa.select(users.c.id).filter_by(role="admin", is_active=True)
+        if keep_an_admin and user.role == "admin" and user.is_active and not connection.scalar(admins.limit(1)):
+            raise AccountError("This is the last administrator. Make another one first.")
         if password is not None or is_active is False:
             connection.execute(logins.delete().where(logins.c.user_id == user.id))
         audit.record(connection, by, "user_changed", detail=", ".join([user.name, *told]))

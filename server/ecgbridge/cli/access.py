@@ -120,6 +120,8 @@ def audit(
     who: Annotated[str | None, typer.Option(help="Only what this user, token:NAME or command:ACCOUNT did.")] = None,
     action: Annotated[str | None, typer.Option(help="Only this action, such as viewed or exported.")] = None,
     document: Annotated[int | None, typer.Option(min=1, max=MAX_ID, metavar="ID", help="Only of this one.")] = None,
+    recording: Annotated[int | None, typer.Option(min=1, max=MAX_ID, metavar="ID", help="Of its document.")] = None,
+    patient: Annotated[str | None, typer.Option(metavar="ID", help="Only of this patient's documents.")] = None,
     limit: Annotated[int, typer.Option(min=1, max=MAX_ID, help="The newest so many.")] = 50,
     as_json: JsonOption = False,
 ) -> None:
@@ -128,7 +130,15 @@ def audit(
 
     with accounts(config) as (database, by):
         with database.read() as connection:
-            entries = audit.entries(connection, who=who, action=action, document_id=document, limit=limit).items[::-1]
+            entries = audit.entries(
+                connection,
+                who=who,
+                action=action,
+                document_id=document,
+                recording_id=recording,
+                patient_id=patient,
+                limit=limit,
+            ).items[::-1]
         audit.record_sight(database, by, "audit_viewed")
     if as_json:
         print_json(entries)

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from ecgbridge.sdk import Identity, Standing, Status
 from ecgbridge.store import audit, search
 from ecgbridge.store.database import Database
+from ecgbridge.store.outbox import ORDER
 from ecgbridge.store.paging import DEFAULT_LIMIT, NotFoundError, Page, page_of
 from ecgbridge.store.search import Search
 from ecgbridge.store.tables import DeliveryStatus, DocumentStatus, deliveries, documents, reasons, recordings, results
@@ -68,6 +69,7 @@ class RecordingLine(_Filed):
     status: Status
     standing: Standing
     reasons: tuple[ReasonLine, ...]
+    confirmed_by: str
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,10 @@ def newest_documents(connection: sa.Connection, limit: int) -> list[DocumentLine
     return lines(connection, search.newest_first(connection, Search(limit=limit))[0])
 
 
+def last_document_id(connection: sa.Connection) -> int:
+    return connection.scalar(sa.select(sa.func.max(documents.c.id))) or 0
+
+
 def document(connection: sa.Connection, document_id: int) -> DocumentLine:
     if not (found := lines(connection, [document_id])):
         raise NotFoundError(f"There is no document {document_id}.")
@@ -162,6 +168,13 @@ def delivery(connection: sa.Connection, delivery_id: int) -> DeliveryLine:
     if (row := connection.execute(_DELIVERIES.where(deliveries.c.id == delivery_id)).first()) is None:
         raise NotFoundError(f"There is no delivery {delivery_id}.")
     return DeliveryLine(**row._asdict())
+
+
+def count_due(connection: sa.Connection, destination: str, delivery_id: int | None = None) -> int:
+    """The pending deliveries that wait for nothing but their turn."""
+    due = sa.select(sa.func.count()).where(deliveries.c.status == "pending", deliveries.c.destination == destination)
+    due = due.where(deliveries.c.awaits.is_distinct_from(ORDER))
+    return connection.execute(due if delivery_id is None else due.where(deliveries.c.id == delivery_id)).scalar_one()
 
 
 def newest_deliveries(
@@ -207,7 +220,13 @@ def _recordings(
 ) -> tuple[dict[int, list[RecordingLine]], dict[int, object]]:
     """Of each document: its recordings, and the identity of the first."""
     is_newest = (results.c.recording_id == recordings.c.id) & (results.c.version == recordings.c.version)
-    of_result = (results.c.id.label("result_id"), results.c.uid, results.c.standing, results.c.identity)
+    of_result = (
+        results.c.id.label("result_id"),
+        results.c.uid,
+        results.c.standing,
+        results.c.confirmed_by,
+        results.c.identity,
+    )
     query = sa.select(recordings, *of_result).join(results, is_newest).where(recordings.c.document_id.in_(document_ids))
     rows = sorted(connection.execute(query), key=lambda row: row.number)
     doubts: dict[int, list[ReasonLine]] = defaultdict(list)
@@ -220,7 +239,15 @@ def _recordings(
         why = tuple(doubts[row.result_id])
         recorded[row.document_id].append(
             RecordingLine(
-                row.id, row.number, row.version, row.uid, row.status, row.standing, why, **_filed(row.identity)
+                row.id,
+                row.number,
+                row.version,
+                row.uid,
+                row.status,
+                row.standing,
+                why,
+                row.confirmed_by,
+                **_filed(row.identity),
             )
         )
         identities.setdefault(row.document_id, row.identity)

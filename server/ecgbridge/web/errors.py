@@ -1,10 +1,13 @@
 """Every fault as an answer: a status, and a sentence in `detail` that quotes nothing from a document or a request."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import sqlalchemy as sa
 import structlog
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -25,7 +28,34 @@ log = structlog.get_logger()
 
 TRY_LATER = {"Retry-After": "10"}
 NOT_RUNNING = "The server is starting or stopping. Try again shortly."
-MAX_COMPLAINTS = 5
+MAX_SENTENCES = 5
+# What follows a field's name, by the type of pydantic's error or the beginning of it. The first that fits counts.
+PREDICATES = {
+    "missing": "is missing",
+    "extra_forbidden": "is not known here",
+    "greater_than_equal": "must be at least {ge}",
+    "greater_than": "must be more than {gt}",
+    "less_than_equal": "must be at most {le}",
+    "less_than": "must be less than {lt}",
+    "string_too_long": "may have at most {max_length} characters",
+    "string_too_short": "is too short",
+    "string_pattern": "is not of the right form",
+    "string": "must be text",
+    "too_long": "may have at most {max_length} entries",
+    "too_short": "must have at least {min_length} entries",
+    "literal": "must be {expected}",
+    "enum": "must be {expected}",
+    "union_tag_invalid": "must be of one of the kinds {expected_tags}",
+    "int": "must be a whole number",
+    "float": "must be a number",
+    "finite": "must be a number",
+    "bool": "must be true or false",
+    "date": "must be a date such as 2019-05-06",
+    "list": "must be a list",
+    "tuple": "must be a list",
+    "": "is not valid",
+}
+UNITS = {"_mm_s": "mm/s", "_mm_mv": "mm/mV", "_mm": "mm", "_ms": "ms", "_px": "pixels", "_mv": "mV"}
 
 STATUSES: dict[type[EcgBridgeError], int] = {
     MultipartError: 400,
@@ -44,9 +74,20 @@ STATUSES: dict[type[EcgBridgeError], int] = {
 
 class Problem(BaseModel):
     detail: str
+    fields: list[str] = Field(default=[], description="Where in the request the wrong values stand.")
+
+
+class FieldError(Exception):
+    """A field of a form is wrong."""
+
+    def __init__(self, field: str, sentence: str) -> None:
+        super().__init__(sentence)
+        self.field = field
 
 
 def answer_to(error: BaseException) -> JSONResponse:
+    if isinstance(error, FieldError):
+        return JSONResponse({"detail": str(error), "fields": [f"body.{error.field}"]}, 422)
     if isinstance(error, HTTPException):
         return JSONResponse({"detail": error.detail}, error.status_code, error.headers)
     if isinstance(error, ClientDisconnect):
@@ -68,7 +109,27 @@ def answer_to(error: BaseException) -> JSONResponse:
 
 
 def answer_to_invalid(error: RequestValidationError) -> JSONResponse:
-    """FastAPI's own answer repeats the values, be they a password or a patient."""
-    complaints = (f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in error.errors()[:MAX_COMPLAINTS])
-    detail = f"The request is wrong. {'; '.join(complaints)}."
-    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, 422)
+    """FastAPI's own answer is for programmers, and repeats the values, be they a password or a patient."""
+    faults = error.errors()[:MAX_SENTENCES]
+    detail = " ".join(dict.fromkeys(map(_sentence, faults)))
+    places = [_encodable(".".join(map(str, fault["loc"]))) for fault in faults]
+    return JSONResponse({"detail": _encodable(detail), "fields": places}, 422)
+
+
+def _sentence(fault: Mapping[str, Any]) -> str:
+    kind, context = fault["type"], fault.get("ctx", {})
+    if kind == "json_invalid":
+        return "The request is not well-formed JSON."
+    if kind == "value_error":  # a validator of ours has said it
+        said = str(context["error"]).rstrip(".")
+        return f"{said[:1].upper()}{said[1:]}."
+    name = next((part for part in reversed(fault["loc"]) if isinstance(part, str)), "body")
+    suffix = next((suffix for suffix in UNITS if name.endswith(suffix)), "")
+    limits = {key: f"{value:,.10g}" if isinstance(value, int | float) else value for key, value in context.items()}
+    predicate = next(words for start, words in PREDICATES.items() if kind.startswith(start)).format_map(limits)
+    unit = f" {UNITS[suffix]}" if suffix and kind.startswith(("greater", "less")) else ""
+    return f"The field “{name.removesuffix(suffix).replace('_', ' ')}” {predicate}{unit}."
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="replace").decode()

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import PureWindowsPath
 from typing import IO
 
 from python_multipart import MultipartParser
@@ -14,6 +15,7 @@ from python_multipart.multipart import parse_options_header
 from ecgbridge.sdk import EcgBridgeError
 
 MAX_PARTS = 1000
+MAX_FILE_NAME_CHARACTERS = 255
 
 
 class MultipartError(EcgBridgeError):
@@ -30,6 +32,14 @@ class Part:
     def name(self) -> str:
         """Of the form's field."""
         return self._disposition.get(b"name", b"").decode(errors="replace")
+
+    @property
+    def file_name(self) -> str:
+        """Without its folders."""
+        path = (
+            self._disposition.get(b"filename", b"").decode(errors="replace").replace("%22", '"')
+        )  # as browsers write it
+        return PureWindowsPath(path).name[:MAX_FILE_NAME_CHARACTERS]
 
     @property
     def is_file(self) -> bool:

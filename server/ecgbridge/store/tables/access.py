@@ -41,7 +41,7 @@ logins = sa.Table(
     sa.Column("expires_at", UtcTime, nullable=False),
 )
 
-guesses = sa.Table(
+failed_logins = sa.Table(
     "guesses",
     metadata,
     sa.Column("key_hash", Sha256, primary_key=True),  # of a name, an address or both: people mistake the two fields

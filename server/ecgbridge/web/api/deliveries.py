@@ -6,7 +6,7 @@ from typing import Annotated
 
 import sqlalchemy as sa
 from fastapi import APIRouter, Query, Response
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from ecgbridge.outbound.destinations import Probe
 from ecgbridge.review.exports import name_of
@@ -22,7 +22,7 @@ router = APIRouter(prefix="/api", tags=["deliveries"])
 
 
 class Retried(BaseModel):
-    retried: int
+    retried: int = Field(description="How many go now, or after a pause: those that had failed, and those that waited.")
 
 
 @router.get("/deliveries")
@@ -69,9 +69,11 @@ def download_what_was_sent(delivery_id: Id, caller: MayView, service: Running) -
 
 @router.post("/deliveries/{delivery_id}/retry")
 def retry_delivery(delivery_id: Id, caller: MayAdminister, service: Running) -> Retried:
-    document_id = _delivery(service, delivery_id).document_id
-    with _audited(service, caller.who, "retried", f"delivery {delivery_id}", document_id) as connection:
-        return Retried(retried=outbox.retry(connection, delivery_id=delivery_id))
+    delivery = _delivery(service, delivery_id)
+    name = _configured(service, delivery.destination)
+    with _audited(service, caller.who, "retried", f"delivery {delivery_id}", delivery.document_id) as connection:
+        outbox.retry(connection, delivery_id=delivery_id)
+        return Retried(retried=overview.count_due(connection, name, delivery_id))
 
 
 @router.get("/destinations")
@@ -100,9 +102,10 @@ def resume_destination(name: str, caller: MayAdminister, service: Running) -> No
 
 @router.post("/destinations/{name}/retry")
 def retry_destination(name: str, caller: MayAdminister, service: Running) -> Retried:
-    """All that has failed for it."""
+    """All that has failed for it, or was put off."""
     with _audited(service, caller.who, "retried", f"destination {_configured(service, name)}") as connection:
-        return Retried(retried=outbox.retry(connection, destination=name))
+        outbox.retry(connection, destination=name)
+        return Retried(retried=overview.count_due(connection, name))
 
 
 def _delivery(service: Running, delivery_id: int) -> DeliveryLine:

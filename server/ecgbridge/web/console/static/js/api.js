@@ -10,10 +10,11 @@ const PASSING_STATUSES = [0, 401, 429, 502, 503, 504];
 const UNANSWERED_STATUSES = [0, 502, 504]; // the last two are a proxy's
 
 export class ApiError extends Error {
-  /** The status is 0 if no answer came. */
-  constructor(status, message, method = "GET") {
+  /** The status is 0 if no answer came. `fields` are those of the request that are wrong. */
+  constructor(status, message, method = "GET", fields = []) {
     super(message);
     this.status = status;
+    this.fields = fields;
     this.mayBeDone = method !== "GET" && UNANSWERED_STATUSES.includes(status);
   }
 
@@ -52,8 +53,8 @@ export async function request(method, path, body, how = {}) {
     await followLogin(how);
     if (session.csrf_token !== token) return request(method, path, body, how);
   }
-  const detail = content.type === "application/json" && JSON.parse(await content.text()).detail;
-  throw new ApiError(response.status, detail || `The server answered with status ${response.status}.`, method);
+  const { detail, fields } = content.type === "application/json" ? JSON.parse(await content.text()) : {};
+  throw new ApiError(response.status, detail || `The server answered with status ${response.status}.`, method, fields);
 }
 
 /** A login in another tab replaces the cookie. This tab goes on under it only if it is the same user's. */
@@ -75,7 +76,10 @@ function transfer(path, { method, headers, body }, { signal, onProgress }) {
     signal.addEventListener("abort", abort);
     xhr.upload.onprogress = ({ loaded, total }) => onProgress(loaded / total);
     xhr.upload.onloadend = () => signal.removeEventListener("abort", abort);
-    xhr.onload = () => resolve({ ok: xhr.status < 300, status: xhr.status, blob: () => xhr.response });
+    xhr.onload = () => {
+      const { status, response } = xhr;
+      resolve({ ok: status < 300, status, blob: () => response, headers: { get: (name) => xhr.getResponseHeader(name) } });
+    };
     xhr.onabort = () => reject(signal.reason);
     xhr.onerror = () => reject(new TypeError("No answer came."));
     xhr.open(method, path);

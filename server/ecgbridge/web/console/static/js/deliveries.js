@@ -44,9 +44,20 @@ export function deliveryTable(deliveries, whenEmpty, more = {}) {
   return table(deliveries, columns, whenEmpty);
 }
 
-async function retry(delivery) {
-  await post(`/api/deliveries/${delivery.id}/retry`);
-  tell("It will be sent again.");
+/** Fires "retried". */
+export const retries = new EventTarget();
+
+async function retry({ id, destination }) {
+  const { retried } = await post(`/api/deliveries/${id}/retry`);
+  retries.dispatchEvent(new Event("retried"));
+  if (retried) return tell(`It will be sent again${await onceResumed(destination)}.`);
+  const { status } = await get(`/api/deliveries/${id}`);
+  tell(`Nothing is sent: ${status === "superseded" ? "a newer version has taken its place" : `it is ${status} by now`}.`);
+}
+
+export async function onceResumed(name) {
+  const isPaused = (await get("/api/destinations")).some((each) => each.name === name && each.is_paused);
+  return isPaused ? `, once ${name} is resumed` : "";
 }
 
 async function showDelivery(delivery) {

@@ -9,10 +9,10 @@ const MAY_BE_DONE = "It may have been done all the same, so look before you try 
  * Resolves with the fields' values by name, or with null if it is cancelled.
  * Until the promise `ready` is fulfilled, it can only be cancelled.
  *
- * If `action(values, { signal, progress })` throws, its message is shown and the dialog stays open, with all that was typed.
+ * If `action(values, { signal, progress, commit })` throws, its message is shown and the dialog stays open, with all that was typed.
  * While the action runs, nothing closes the dialog, because a request that has left cannot be called back. For an action
  * that `isStoppable`, Cancel aborts `signal`, and the dialog closes when the action has ended.
- * `progress(text, share)` shows how far it is.
+ * `commit()` throws if it was cancelled, and else ends the time for that. `progress(text, share)` shows how far it is.
  */
 export function ask({ title, text, fields = [], submit = "Apply", danger, wide, ready, isStoppable, action = () => {} }) {
   let answer = null;
@@ -49,7 +49,7 @@ export function ask({ title, text, fields = [], submit = "Apply", danger, wide, 
 
   function onCancel() {
     if (!running) dialog.close();
-    else if (isStoppable) running.abort();
+    else if (!cancel.disabled) running.abort();
   }
 
   function showFault(message) {
@@ -61,6 +61,12 @@ export function ask({ title, text, fields = [], submit = "Apply", danger, wide, 
     state.textContent = words;
     if (share === undefined) bar.removeAttribute("value");
     else bar.value = share;
+  }
+
+  function commit() {
+    running.signal.throwIfAborted();
+    cancel.disabled = true;
+    progress(UNDER_WAY);
   }
 
   function setRunning(controller) {
@@ -80,7 +86,7 @@ export function ask({ title, text, fields = [], submit = "Apply", danger, wide, 
     fault.hidden = true;
     progress(isStoppable ? "" : UNDER_WAY);
     try {
-      await action(values, { signal, progress });
+      await action(values, { signal, progress, commit });
       answer = values;
     } catch (error) {
       showFault(error.mayBeDone ? `${error.message} ${MAY_BE_DONE}` : error.message);

@@ -1,6 +1,7 @@
 // Makes elements. Strings only ever become text nodes or attribute values, so no sender's text can be markup.
 
 const SVG = "http://www.w3.org/2000/svg";
+const MOST_COLUMNS_ON_A_PHONE = 3;
 
 export const byId = (id) => document.getElementById(id);
 
@@ -48,25 +49,12 @@ export function table(rows, columns, whenEmpty) {
   if (!rows.length) return h("p.empty", whenEmpty);
   const entries = Object.entries(columns);
   const aligned = (heading) => ({ class: heading.startsWith("#") && "number" });
-  return h(
-    "table",
-    h(
-      "thead",
-      h(
-        "tr",
-        entries.map(([heading]) => h("th", aligned(heading), heading.replace(/^#/, ""))),
-      ),
-    ),
-    h(
-      "tbody",
-      rows.map((row) =>
-        h(
-          "tr",
-          entries.map(([heading, cell]) => h("td", aligned(heading), cell(row))),
-        ),
-      ),
-    ),
-  );
+  const label = (heading) => heading.replace(/^#/, "");
+  const headings = entries.map(([heading]) => h("th", aligned(heading), label(heading)));
+  const cells = (row) =>
+    entries.map(([heading, cell]) => h("td", { ...aligned(heading), "data-label": label(heading) }, cell(row)));
+  const body = rows.map((row) => h("tr", cells(row)));
+  return h("table", { class: entries.length > MOST_COLUMNS_ON_A_PHONE && "stacks" }, h("thead", h("tr", headings)), h("tbody", body));
 }
 
 export const card = (title, ...children) => h("section.card", h("h2", title), children);

@@ -19,6 +19,7 @@ async function leave(why, lastRequest = () => {}) {
   isLeaving = true;
   connection.dispatchEvent(new Event("leaving"));
   document.body.hidden = true;
+  for (const key of Object.keys(sessionStorage)) if (key.startsWith("search:")) sessionStorage.removeItem(key);
   await lastRequest();
   location.assign(`/login?${new URLSearchParams(why ? { why, next: location.pathname } : {})}`);
 }
@@ -98,6 +99,7 @@ connection.addEventListener("loggedout", () => leave("ended"));
 connection.addEventListener("otheruser", becomeOtherUser);
 connection.addEventListener("reachable", () => ((byId("offline").hidden = true), clearWarnings("connection")));
 connection.addEventListener("unreachable", () => (byId("offline").hidden = false));
+byId("menu").onclick = ({ currentTarget: menu }) => (menu.ariaExpanded = menu.ariaExpanded !== "true");
 byId("keys").onclick = showKeys;
 byId("theme").onclick = switchTheme;
 byId("password").onclick = changePassword;

@@ -7,7 +7,7 @@ const LOOKED_AT = 200; // documents from the top of the worklist
 
 const awaitsMe = (recording) =>
   recording.status === "held" ||
-  (may("confirm") && recording.status === "released" && recording.standing === "preliminary");
+  (may("confirm") && recording.status === "released" && recording.standing !== "withdrawn" && !recording.confirmed_by);
 
 /** The verdict and sender that the worklist is narrowed to. They name no patient. */
 export const chosenFilters = () => JSON.parse(sessionStorage.filters ?? "{}");

@@ -15,6 +15,7 @@ export function originCard(line) {
   return card(
     "What came",
     facts({
+      File: line.file_name && h("bdi", line.file_name),
       Received: when(line.received_at),
       Sender: `${line.sender} (${line.door})`,
       "Sender's reference": line.sender_reference,
@@ -28,20 +29,23 @@ export function originCard(line) {
       may("mend") &&
         READABLE_AGAIN.includes(line.status) &&
         h("button", { onclick: () => readAgain(line) }, "Read again…"),
+      may("administer") && h("a", { href: `/operations/audit?document_id=${line.id}` }, `The audit of document ${line.id}`),
     ),
   );
 }
 
 async function readAgain(line) {
   const { profiles } = await get("/api/plugins");
-  const queued = await ask({
+  let queued = [];
+  const answer = await ask({
     title: "Read it again",
     text: "The machine makes a new version. If nobody has acted on this ECG and nothing is in doubt, it goes out at once.",
     fields: [
       { name: "profile", label: "Profile", choices: [["", "The usual one"], ...profiles.map(({ name }) => name)] },
     ],
     submit: "Read again",
-    action: ({ profile }) => post(`/api/documents/${line.id}/reprocess`, { profile: profile || null }),
+    action: async ({ profile }) =>
+      ({ queued } = await post(`/api/documents/${line.id}/reprocess`, { profile: profile || null })),
   });
-  if (queued) tell("It is in the queue.");
+  if (answer) tell(queued.length ? "It is in the queue." : "Nothing was queued: it is being read already.");
 }

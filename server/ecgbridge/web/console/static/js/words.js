@@ -36,7 +36,7 @@ export const spelt = (code) => code.charAt(0).toUpperCase() + code.slice(1).repl
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const badge = (text, tone) => h("span.badge", { class: tone }, text);
 export const verdictBadge = (status) => badge(spelt(status), VERDICTS[status]);
-export const standingWords = (standing) => (standing === "withdrawn" ? "Withdrawn" : spelt(standing));
+export const standingWords = spelt;
 
 export function sizeOf(bytes) {
   const [unit, size] = UNITS_BYTES.find(([, size]) => bytes >= size) ?? ["bytes", 1];
@@ -50,6 +50,9 @@ export function when(instant) {
   const day = [time.getFullYear(), time.getMonth() + 1, time.getDate()].map(twoDigits).join("-");
   return `${day} ${twoDigits(time.getHours())}:${twoDigits(time.getMinutes())}`;
 }
+
+/** For a field that takes a day of the past. Typing 71 for the year gives 0071, which this refuses. */
+export const dateBounds = { min: "1850-01-01", max: when(new Date()).slice(0, 10) };
 
 /** As the sender wrote it, so that it agrees with the time on the paper. Midnight stands for a bare date. */
 export const whenTaken = (time) => (time ? time.slice(0, time.includes("T00:00:00") ? 10 : 16).replace("T", " ") : "");
@@ -70,4 +73,10 @@ export const since = (instant) => duration(Math.max(0, Date.now() - new Date(ins
 export function nameOf({ name }) {
   const given = `${name.given} ${name.middle}`.trim();
   return [name.family, given].filter(Boolean).join(", ") || name.other_scripts.replaceAll("^", " ");
+}
+
+/** The different patients of a document's line: each of its ECGs may have been given to another. */
+export function patientsOf(line) {
+  const filed = line.recordings.length ? line.recordings : [line];
+  return [...new Map(filed.map((each) => [JSON.stringify([each.patient_id, each.patient_issuer]), each])).values()];
 }

@@ -1,10 +1,11 @@
 // How the server is doing: the queue, the destinations, and the last days.
 
-import { get, poll } from "../api.js";
+import { get, poll, post } from "../api.js";
+import { onceResumed } from "../deliveries.js";
 import { fill, filler, h, options, table } from "../dom.js";
+import { tell, warn } from "../notices.js";
 import { badge, duration, since, spelt, when } from "../words.js";
 import { bar, figure, verdictChart } from "./charts.js";
-import { destinationTable } from "./destinations.js";
 
 const VITALS_POLL_MS = 4000;
 const TRENDS_POLL_MS = 60000;
@@ -28,7 +29,7 @@ const TIME_COLUMNS = {
   "#95 in 100 within": (time) => duration(time.p95_s),
 };
 
-export function start(content) {
+export function overview(content) {
   const [figures, destinations, chart, reasons, times, nodes] = [
     "div.figures",
     "div",
@@ -87,4 +88,58 @@ function figuresOf({ live, backlog, held, failed, last_document, last_received_a
     figure("Failed", failed, h("a", { href: "/operations/troubles" }, failed ? badge("See why", "bad") : "Failures")),
     figure("Documents", last_document, last_received_at ? `Last at ${when(last_received_at)}` : "None has come yet"),
   ];
+}
+
+function destinationTable(destinations, onChange) {
+  const act = async ({ name }, action) => {
+    const answer = await post(`/api/destinations/${encodeURIComponent(name)}/${action}`);
+    await onChange();
+    return answer;
+  };
+
+  async function test(destination) {
+    const { is_well, outcome, peer_words } = await act(destination, "test");
+    const words = `${destination.name} ${is_well ? "answers" : "fails the test"}: ${outcome} ${peer_words ?? ""}`;
+    (is_well ? tell : warn)(words, `test of ${destination.name}`);
+  }
+
+  async function retry(destination) {
+    const { retried } = await act(destination, "retry");
+    if (!retried) return tell(`There is nothing to send to ${destination.name}.`);
+    const many = retried === 1 ? "1 delivery" : `${retried} deliveries`;
+    tell(`${many} will be sent to ${destination.name}${await onceResumed(destination.name)}.`);
+  }
+
+  const button = (destination, label, action) =>
+    h("button.slim", { "aria-label": `${label} ${destination.name}`, onclick: () => action(destination) }, label);
+  const columns = {
+    Name: (destination) => h("strong", destination.name),
+    State: state,
+    "#Waiting": (destination) => destination.pending,
+    "#Failed": (destination) => destination.failed,
+    "Oldest waiting": (destination) => when(destination.oldest_pending_at),
+    "Last delivered": (destination) => when(destination.last_delivered_at) || "Never",
+    Actions: (destination) =>
+      h(
+        "div.row",
+        button(destination, "Test", test),
+        destination.is_paused
+          ? button(destination, "Resume", () => act(destination, "resume"))
+          : button(destination, "Pause", () => act(destination, "pause")),
+        button(destination, "Retry", retry),
+      ),
+  };
+  return table(
+    destinations,
+    columns,
+    "No destination is configured, so results stay here. Add one to the server's TOML file.",
+  );
+}
+
+function state({ is_paused, failing_since, trouble, failed_test, failed, last_delivered_at }) {
+  if (is_paused) return badge("Paused", "warn");
+  if (failing_since) return [badge(`Failing since ${when(failing_since)}`, "bad"), h("div.small", trouble)];
+  if (failed_test) return [badge("Failed its test", "bad"), h("div.small", failed_test)];
+  if (failed) return badge("Has failures", "bad");
+  return last_delivered_at ? badge("Well", "good") : badge("Not used yet");
 }

@@ -6,7 +6,7 @@ import { documentLink } from "../origin.js";
 import { runBadge, subjectOf } from "../shadow.js";
 import { spelt, verdictBadge, when } from "../words.js";
 import { bar, figure } from "./charts.js";
-import { pagedList } from "./paging.js";
+import { pagedList, pagesOf } from "./lists.js";
 
 const KINDS = ["recordings", "verdict", "reason", "layout", "finding", "measurement", "printed", "waveform"];
 const VERDICT_COLUMNS = {
@@ -21,7 +21,7 @@ const RUN_COLUMNS = {
   Where: (run) => run.cause ?? [...new Set(run.differences.map(({ kind }) => spelt(kind)))].join(", "),
 };
 
-export async function start(content, asked) {
+export async function shadow(content, asked) {
   const summary = await get(`/api/operations/shadow?${new URLSearchParams(asked && { profile: asked })}`);
   const { profile, profiles, runs, counted_up_to, verdicts, commonest } = summary;
   if (profile === null) {
@@ -29,7 +29,7 @@ export async function start(content, asked) {
     return fill(content, card("There is no shadow profile", h("p.empty", how, " to the server's TOML file.")));
   }
   const names = [...new Set([profile, ...profiles])];
-  const onchange = (event) => start(content, event.target.value);
+  const onchange = (event) => shadow(content, event.target.value);
   const ended = runs.same + runs.different + runs.failed;
   const commonColumns = {
     What: subjectOf,
@@ -69,7 +69,9 @@ function documents(profile) {
   function search() {
     const wanted = chooser.value ? [["kind", chooser.value]] : ["different", "failed"].map((each) => ["status", each]);
     const draw = (runs) => table(runs, RUN_COLUMNS, "No document differs in that way.");
-    fill(list, pagedList("/api/shadow-runs", [["profile", profile], ...wanted], draw));
+    const runs = pagedList(pagesOf("/api/shadow-runs", [["profile", profile], ...wanted]), draw);
+    fill(list, runs.element);
+    return runs.refresh();
   }
 
   search();

@@ -1,23 +1,25 @@
 // The worklist: filters, pages, and keeping it fresh.
 
-import { get, may, poll, post } from "../api.js";
+import { get, may, poll, post, session } from "../api.js";
 import { byId, fill, filler, h, options } from "../dom.js";
 import { bind } from "../keys.js";
 import { chosenFilters, keepFilters, openNext } from "../next.js";
-import { complain } from "../notices.js";
 import { VERDICTS, badge, spelt } from "../words.js";
 import { showRows } from "./rows.js";
-import { acceptFiles } from "./upload.js";
+import { acceptFiles, followUploads } from "./upload.js";
 
 const POLL_MS = 4000;
 const TYPING_PAUSE_MS = 250;
 
 const form = byId("filters");
-const uploads = new Map(); // file names by document, until each has a verdict
 let cursors = []; // `after` of each page up to the one shown
 let following = null;
 let newestRequest = 0;
 let typing;
+
+// Back finds the search again by its place in the history. The history itself is kept on disk, so it gets no patient.
+if (!history.state) history.replaceState(Date.now(), "");
+const searchKey = `search:${session.name}:${history.state}`;
 
 const chosen = () => Object.fromEntries(new FormData(form));
 
@@ -67,22 +69,13 @@ async function refresh(how) {
   byId("empty").hidden = page.items.length > 0;
   byId("earlier").hidden = !cursors.length;
   byId("later").hidden = !following;
-  await followOldestUpload(how);
-}
-
-/** Its row may be far down the list, so a file that proves unreadable gets a message. */
-async function followOldestUpload(how) {
-  for (const [id, name] of uploads) {
-    const { status, cause } = await get(`/api/documents/${id}`, how);
-    if (VERDICTS[status] === "busy") return;
-    uploads.delete(id);
-    if (VERDICTS[status] === "bad") complain(`${name} could not be read. ${cause}`);
-  }
+  await followUploads(how);
 }
 
 function turnTo(pages) {
   cursors = pages;
   keepFilters(chosen());
+  sessionStorage[searchKey] = JSON.stringify({ values: chosen(), cursors });
   scrollTo(0, 0);
   return refresh();
 }
@@ -97,12 +90,20 @@ function step(by) {
   links[Math.max(0, links.indexOf(document.activeElement) + by)]?.focus();
 }
 
-const { status = "", sender = "" } = chosenFilters();
+function restoreSearch() {
+  const kept = JSON.parse(sessionStorage[searchKey] ?? "null") ?? { values: chosenFilters(), cursors: [] };
+  const { text, ...further } = kept.values;
+  showSenders([further.sender ?? ""]);
+  for (const [name, value] of Object.entries(kept.values)) form.elements[name].value = value;
+  byId("more").ariaExpanded = Object.values(further).some(Boolean);
+  cursors = kept.cursors;
+  keepFilters(chosen());
+}
+
 form.elements.status.append(...options(Object.keys(VERDICTS).map((name) => [name, spelt(name)])));
-showSenders([sender]);
-form.elements.status.value = status;
-form.elements.sender.value = sender;
-keepFilters(chosen());
+restoreSearch();
+addEventListener("pageshow", (event) => event.persisted && restoreSearch());
+byId("more").onclick = ({ currentTarget: more }) => (more.ariaExpanded = more.ariaExpanded !== "true");
 form.oninput = form.onreset = searchSoon;
 form.onsubmit = (event) => event.preventDefault();
 byId("earlier").onclick = () => turnTo(cursors.slice(0, -1));
@@ -115,10 +116,5 @@ if (may("mend")) {
   byId("next").onclick = () => openNext();
   bind("J", "Review the next", () => openNext());
 }
-if (may("send")) {
-  acceptFiles((id, name) => {
-    uploads.set(id, name);
-    refresh();
-  });
-}
+if (may("send")) acceptFiles(refresh);
 poll(refresh, POLL_MS);

@@ -1,7 +1,7 @@
 // The worklist's rows. One that has not changed stays as it is, with its picture and the focus.
 
 import { fill, h } from "../dom.js";
-import { badge, counted, standingWords, verdictBadge, when, whenTaken } from "../words.js";
+import { badge, counted, patientsOf, standingWords, verdictBadge, when, whenTaken } from "../words.js";
 
 let known = new Map();
 
@@ -18,26 +18,30 @@ export function showRows(body, lines) {
 function row(line) {
   const [first] = line.recordings;
   const href = line.recordings.length === 1 ? `/review/${first.id}` : `/documents/${line.id}`;
-  const link = h("a", { href }, h("bdi", line.patient_name || (line.patient_id ? "No name" : "No patient")));
-  const onclick = (event) => event.target.closest("a") || String(getSelection()) || link.click();
-  const particulars = [line.patient_id, line.birth_date, line.sex, line.accession_number].filter(Boolean);
+  const patients = patientsOf(line).map((filed) => patient(filed, href));
+  const onclick = (event) =>
+    event.target.closest("a") || String(getSelection()) || event.currentTarget.querySelector("a").click();
   return h(
     "tr",
     { class: line.urgent && "urgent", onclick },
     h("td", first && h("img.thumbnail", { loading: "lazy", alt: "", src: thumbnailOf(first), onerror: hide })),
-    h(
-      "td",
-      link,
-      h(
-        "div.muted.small",
-        particulars.map((text, place) => [place > 0 && " · ", h("bdi", text)]),
-      ),
-    ),
+    h("td", patients, line.file_name && h("div.muted.small", h("bdi", line.file_name))),
     h("td", when(line.received_at), line.recorded_at && h("div.muted.small", `ECG ${whenTaken(line.recorded_at)}`)),
     h("td", line.sender, h("div.muted.small", line.door)),
     h("td", h("div.row", verdictBadge(line.status), line.urgent && badge("Urgent", "urgent"))),
     h("td", reason(line)),
   );
+}
+
+function patient({ patient_name, patient_id, birth_date, sex, accession_number }, href) {
+  const particulars = [patient_id, birth_date, sex, accession_number].filter(Boolean);
+  return [
+    h("a", { href }, h("bdi", patient_name || (patient_id ? "No name" : "No patient"))),
+    h(
+      "div.muted.small",
+      particulars.map((text, place) => [place > 0 && " · ", h("bdi", text)]),
+    ),
+  ];
 }
 
 const thumbnailOf = (recording) => `/thumbnails/${recording.id}?v=${recording.version}`;

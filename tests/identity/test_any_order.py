@@ -21,7 +21,7 @@ from ecgbridge.edits.model import SetPatient
 from ecgbridge.hl7.mllp import Frame
 from ecgbridge.inbound.hl7.frames import Arrival
 from ecgbridge.inbound.intake import Intake
-from ecgbridge.review.errors import ConflictError, RefusedError
+from ecgbridge.review import ConflictError, RefusedError
 from ecgbridge.sdk import Patient
 from ecgbridge.store import tables
 from ecgbridge.store.documents import UNFINISHED

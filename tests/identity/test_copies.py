@@ -5,7 +5,7 @@ import json
 import pytest
 
 from ecgbridge.edits.model import SetPatient
-from ecgbridge.review.errors import RefusedError
+from ecgbridge.review import RefusedError
 from ecgbridge.sdk import Patient
 from ecgbridge.store import erasure
 from ecgbridge_sim.pacs import scan_object, store

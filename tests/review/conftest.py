@@ -1,6 +1,7 @@
 import pytest
 
-from tests.pipeline.fakes import PROFILE
+from tests.pipeline.fakes import PROFILE, install
+from tests.review import two_sheets
 from tests.review.desk import Desk
 
 
@@ -19,3 +20,9 @@ PROFILES = {
 @pytest.fixture
 def desk(store, fake_vendor):
     return Desk(store, profile="fake", profiles=PROFILES)
+
+
+@pytest.fixture
+def two_sheet_desk(store, fake_vendor):
+    install(fake_vendor, "sheets", two_sheets=two_sheets.__name__)
+    return Desk(store, profile="two_sheets", profiles={"two_sheets": two_sheets.PROFILE})

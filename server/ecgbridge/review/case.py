@@ -1,14 +1,23 @@
-"""One recording as a reviewer finds it."""
+"""One recording as a reviewer finds it, and why an action on it is not carried out."""
 
 from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from ecgbridge.review.errors import ConflictError, NotFoundError, RefusedError
+from ecgbridge.sdk import EcgBridgeError
 from ecgbridge.store import documents, results
 from ecgbridge.store.documents import UNFINISHED, StoredDocument
+from ecgbridge.store.paging import NotFoundError
 from ecgbridge.store.results import Version
 from ecgbridge.store.tables import recordings
+
+
+class ConflictError(EcgBridgeError):
+    """The recording has changed since the reviewer saw it, or is about to."""
+
+
+class RefusedError(EcgBridgeError):
+    """The recording, as it stands, does not allow it."""
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from ecgbridge.edits.ids import is_same
 from ecgbridge.edits.model import AddLead, RenameLead, SignedEdit
 from ecgbridge.edits.outcomes import Effect, leads_of_one_name
 from ecgbridge.jobs.ledger import Entry, prepare, result_of
-from ecgbridge.review.case import Case
-from ecgbridge.review.errors import RefusedError
+from ecgbridge.review.case import Case, RefusedError
 from ecgbridge.sdk import Identity, Reason, Result, Standing
 from ecgbridge.store.folder import Store
 from ecgbridge.store.patients import is_same_patient

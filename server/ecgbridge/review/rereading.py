@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ecgbridge.config import Settings
 from ecgbridge.jobs.queue import JobQueue
-from ecgbridge.review.errors import RefusedError
+from ecgbridge.review.case import RefusedError
 from ecgbridge.store import audit, verdicts
 from ecgbridge.store.folder import Store
 

@@ -19,13 +19,12 @@ from ecgbridge.jobs import claims, ledger
 from ecgbridge.jobs.pictures import StagePicture
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.jobs.reading import Source
-from ecgbridge.review import tasks
-from ecgbridge.review.case import Case, find_case
+from ecgbridge.review import patients, tasks
+from ecgbridge.review.case import Case, RefusedError, find_case
 from ecgbridge.review.decisions import Decisions
-from ecgbridge.review.errors import RefusedError
 from ecgbridge.review.rereading import reprocess
 from ecgbridge.review.view import Drawing, Merged, View
-from ecgbridge.sdk import Identity, Result
+from ecgbridge.sdk import Identity, Patient, Result
 from ecgbridge.store import audit, orders, pictures, result_file, verdicts
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.results import Version, in_force
@@ -52,7 +51,7 @@ class Reviews:
         outcomes = {signed.edit.id: signed.outcome for signed in shown.edits}
         drawing = self.drawing(shown.sha256, _applied(_edits_of(shown), outcomes))
         identity = self._as_delivered(shown.identity) if shown is case.newest else shown.identity
-        return _view(case, shown, drawing, identity, outcomes)
+        return self._view(case, shown, drawing, identity, outcomes)
 
     def drawing(self, sha256: str, edits: Sequence[Edit] = ()) -> Drawing:
         """Of a stored result, which need not be a version."""
@@ -67,7 +66,7 @@ class Reviews:
             result, identity, effect = self._mend(worker, case, edits)
             applied = _of_the_reading(_applied(effect.edits, effect.outcomes))
             drawing = worker.call(tasks.draw, result_file.pack(result), applied)
-        return _view(case, case.newest, drawing, self._as_delivered(identity), effect.outcomes)
+        return self._view(case, case.newest, drawing, self._as_delivered(identity), effect.outcomes)
 
     def merge(
         self, recording_id: int, base_version: int, edits: Sequence[Edit], choices: Mapping[str, Choice]
@@ -83,6 +82,14 @@ class Reviews:
             is_other_patient=not base.identity.patient.may_be(newest.identity.patient),
         )
         return Merged(**dict(merged), version=newest.number)
+
+    def look_up_patient(self, recording_id: int, patient_id: str, who: str) -> patients.PatientLookup:
+        case = self._case(recording_id)
+        with self._store.database.read() as connection:
+            known = patients.known_under(connection, case, patient_id)
+            withdrawn = patients.withdraws_from(connection, case, Patient(id=patient_id))
+        audit.record_list(self._store.database, who, filter(None, known.values()))
+        return patients.PatientLookup(known=list(known), withdraws_from=withdrawn)
 
     def save(self, recording_id: int, expected_version: int, edits: Sequence[Edit], who: str) -> Version:
         """A held version under these edits. Nothing is sent until it is released."""
@@ -193,6 +200,10 @@ class Reviews:
         decision, said = known.decide(edits), known.account.identity
         if decision.filed not in (case.newest.identity, said):
             check_dates(said, decision.filed)
+        if decision.filed.patient not in (case.newest.identity.patient, said.patient):
+            earlier = (said.patient, known.index.current(said.patient), case.newest.identity.patient)
+            with self._store.database.read() as connection:
+                patients.check_details(connection, case, earlier, decision.filed.patient)
         packed, effect = worker.call(tasks.mend, self._stored(case), _of_the_reading(edits), decision.subject)
         _refuse_misfits(case, [edit for edit, as_sent in zip(edits, sent, strict=True) if not as_sent.id], effect)
         bound = {edit.id: edit for edit in effect.edits}
@@ -204,6 +215,30 @@ class Reviews:
         file = worker.call(tasks.file_claims, self._stored(case))
         with self._store.database.read() as connection:
             return claims.gather(connection, self._settings, case.document, file, edits)
+
+    def _view(
+        self, case: Case, version: Version, drawing: Drawing, identity: Identity, outcomes: Mapping[str, Outcome]
+    ) -> View:
+        current = in_force(case.versions)
+        with self._store.database.read() as connection:
+            withdrawn = patients.withdraws_from(connection, case, identity.patient) if version is case.newest else None
+        return View.model_construct(
+            **dict(drawing),
+            document_id=case.document.id,
+            recording_id=version.recording_id,
+            version=version.number,
+            action=version.action,
+            made_by=version.made_by,
+            made_at=version.created_at,
+            note=version.note,
+            standing=version.standing,
+            confirmed_by=version.confirmed_by,
+            version_in_force=current.number if current else None,
+            withdraws_from=withdrawn,
+            identity=identity,
+            edits=list(version.edits),
+            outcomes=dict(outcomes),
+        )
 
     def _as_delivered(self, identity: Identity) -> Identity:
         with self._store.database.read() as connection:
@@ -259,23 +294,3 @@ def _detail(entry: ledger.Entry, version: Version) -> str:
     if version.action in ("released", "confirmed") and entry.result.overruled:
         return f"{detail}, overruling {', '.join(dict.fromkeys(reason.code for reason in entry.result.overruled))}"
     return detail
-
-
-def _view(case: Case, version: Version, drawing: Drawing, identity: Identity, outcomes: Mapping[str, Outcome]) -> View:
-    current = in_force(case.versions)
-    return View.model_construct(
-        **dict(drawing),
-        document_id=case.document.id,
-        recording_id=version.recording_id,
-        version=version.number,
-        action=version.action,
-        made_by=version.made_by,
-        made_at=version.created_at,
-        note=version.note,
-        standing=version.standing,
-        confirmed_by=version.confirmed_by,
-        version_in_force=current.number if current else None,
-        identity=identity,
-        edits=list(version.edits),
-        outcomes=dict(outcomes),
-    )

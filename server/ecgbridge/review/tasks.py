@@ -13,11 +13,11 @@ from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs import pictures
 from ecgbridge.jobs.pictures import StagePicture
 from ecgbridge.jobs.reading import Source, pipeline_of
-from ecgbridge.review.errors import NotFoundError
 from ecgbridge.review.view import Drawing
 from ecgbridge.sdk import Pixels, Result, Sheet, Stage
 from ecgbridge.store import result_file
 from ecgbridge.store.blobs import Blobs
+from ecgbridge.store.paging import NotFoundError
 
 if TYPE_CHECKING:
     from ecgbridge.pipeline import Observer

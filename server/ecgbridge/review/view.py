@@ -112,6 +112,8 @@ class View(Drawing):
     confirmed_by: str
     version_in_force: int | None
     """The one that the destinations have."""
+    withdraws_from: str | None
+    """The patient ID of the version in force, if this is another patient's and its release would withdraw that."""
     identity: Identity
     edits: list[SignedEdit]
     """The stored ones, also in a preview."""

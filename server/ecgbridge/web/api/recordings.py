@@ -4,11 +4,12 @@ import gzip
 from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StringConstraints
 
 from ecgbridge.edits.merge import Choice
 from ecgbridge.edits.model import MAX_EDITS, Edit
 from ecgbridge.review import View
+from ecgbridge.review.patients import PatientLookup
 from ecgbridge.review.view import Merged
 from ecgbridge.sdk import Stage
 from ecgbridge.store import audit, earlier, overview, results
@@ -41,6 +42,12 @@ class SavedEdits(Edits, Seen):
 class UnsavedEdits(Edits):
     version: Number = Field(description="The one that they were made on.")
     choices: dict[str, Choice] = Field(default={}, max_length=2 * MAX_EDITS, description="By each conflict's `id`.")
+
+
+class PatientId(Body):
+    id: Annotated[
+        str, StringConstraints(strip_whitespace=True, min_length=1, max_length=64, pattern=r"^[^\x00-\x1f]*$")
+    ]
 
 
 class Decision(Seen):
@@ -133,6 +140,12 @@ def merge_edits(recording_id: Id, body: UnsavedEdits, caller: MayMend, service: 
     """Carries edits over to the newest version, or names the conflicts that need a choice. Stores nothing."""
     _audit_sight(service, caller.who, recording_id)
     return service.reviews.merge(recording_id, body.version, body.edits, body.choices)
+
+
+@router.post("/patients")
+def look_up_patient(recording_id: Id, body: PatientId, caller: MayMend, service: Running) -> PatientLookup:
+    """Who is known under an ID, before the recording is filed under it. In a body, so that no URL names a patient."""
+    return service.reviews.look_up_patient(recording_id, body.id, caller.who)
 
 
 @router.post("/edits")

@@ -148,3 +148,12 @@ def test_a_document_is_cancelled_or_replaced_by_its_number(either_clinic, scan, 
     clinic.tell(mdm("T11", None, "D1") if event == "T11" else mdm("T10", fake_scan(TWELVE), "D3", "D1"))
     assert clinic.statuses() == ["held", "released", "ignored" if event == "T11" else "released"]
     assert clinic.reasons() == ["cancelled"]
+
+
+def test_releasing_a_copy_under_another_patient_puts_the_first_before_a_person(either_clinic, scan):
+    clinic = either_clinic
+    clinic.tell(oru(scan), oru(scan, "2^^^H^MR||Other"))
+    assert clinic.statuses() == ["released", "held"]
+    clinic.act("release", 2, "tess")
+    clinic.work()
+    assert (clinic.statuses(), clinic.reasons(1)) == (["held", "released"], ["known_under_other_patient"])

@@ -7,6 +7,7 @@ import pytest
 import ecgbridge
 from ecgbridge.edits.model import SetPatient
 from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, Box, Patient, TextLine
+from ecgbridge.store import erasure
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Damage, Style, print_page
 from tests.identity.clinic import oru
@@ -55,3 +56,13 @@ def test_limb_and_chest_leads_are_joined_only_if_one_heart_beats_in_both(chest_b
     assert [[reason.code for reason in each.reasons] for each in recordings] == (
         [[]] if leads == [12] else [["pages_unmatched"]] * 2
     )
+
+
+@pytest.mark.parametrize("patient_id", ["1", "2"])
+def test_erasing_one_patient_leaves_a_document_that_holds_anothers_ecg_and_names_it(clinic, patient_id):
+    clinic.tell(oru(fake_scan(fakes.TWELVE, fakes.TWELVE)))
+    clinic.act("save", 2, [SetPatient(patient=Patient(id="2"))], "tess")
+    with clinic.store.database.write() as connection:
+        holdings = erasure.holdings_of(connection, patient_id, None)
+        assert erasure.filed_elsewhere(connection, holdings) == [1]
+        assert erasure.erase_patient(connection, holdings, "admin", "Asked for.") == []

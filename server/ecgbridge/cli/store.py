@@ -122,7 +122,8 @@ def _erase_rows(
             holdings = erasure.holdings_of(connection, patient, issuer and issuer.strip())
             elsewhere = ", ".join(map(str, erasure.filed_elsewhere(connection, holdings)))
         if elsewhere:
-            typer.echo(f"These documents name that ID too, but are filed under another and stay: {elsewhere}.")
+            typer.echo(f"These documents name that ID too, but hold another patient's ECG and stay: {elsewhere}.")
+            typer.echo("--document erases one whole.")
         if not holdings.documents and not holdings.other_rows:
             raise EcgBridgeError("Nothing is stored under that patient ID.")
         ids = ", ".join(repr(f"{each.id} {each.issuer}".strip()) for each in holdings.ids)

@@ -118,6 +118,9 @@ class Claims:
         if self.same_pixels_as is not None:
             message = f"The same ECG came before under another patient, as document {self.same_pixels_as}."
             yield Reason("known_under_other_patient", message)
+        if account.released_as is not None:
+            message = f"The same ECG has been released as document {account.released_as}. Reject the wrong one."
+            yield Reason("known_under_other_patient", message)
         if self.same_uid_as is not None:
             message = f"Its SOP Instance UID came before with other content, as document {self.same_uid_as}."
             yield Reason("uid_reused", message)

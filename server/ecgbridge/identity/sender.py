@@ -15,7 +15,7 @@ SAME_DAY = timedelta(days=1)  # two systems may stamp the order's time and the E
 
 
 class Claim(BaseModel):
-    """What came with a later copy of a scan, under the same patient."""
+    """What came with a later copy of a scan, or what became of one."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -24,6 +24,8 @@ class Claim(BaseModel):
     """The door's, about this copy."""
     is_same_sender: bool = True
     cancels: bool = False
+    released_as: int | None = None
+    """A later document with the same pixels, which a person has released under the patient that it came with."""
 
     def without_stamp(self, known: Identity, received_at: datetime) -> "Claim":
         """A station that wraps a scan anew opens a study for it, and stamps that with the present."""
@@ -67,11 +69,17 @@ class Account:
     rivals: tuple[Patient, ...] = ()
     """As other senders describe the patient."""
     is_cancelled: bool = False
+    released_as: int | None = None
 
     def after(self, claims: Iterable[Claim]) -> "Account":
         account = self
         for claim in claims:
-            account = replace(account, is_cancelled=True) if claim.cancels else account._amended(claim)
+            if claim.cancels:
+                account = replace(account, is_cancelled=True)
+            elif claim.released_as is not None:
+                account = replace(account, released_as=claim.released_as)
+            else:
+                account = account._amended(claim)
         return account
 
     def _amended(self, claim: Claim) -> "Account":

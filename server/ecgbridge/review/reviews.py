@@ -14,6 +14,7 @@ from ecgbridge.edits.model import MAX_EDITS, Edit, EditError, IdentityEdit, Outc
 from ecgbridge.edits.outcomes import Effect
 from ecgbridge.identity.claims import Claims
 from ecgbridge.identity.corrections import check_dates, identity_outcomes
+from ecgbridge.identity.sender import Claim
 from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs import claims, ledger
 from ecgbridge.jobs.pictures import StagePicture
@@ -258,6 +259,9 @@ class Reviews:
             if version.edits != seen.edits:
                 pictures.forget_thumbnail(connection, seen.recording_id)  # the page may have been turned
             verdicts.settle(connection, document.id)
+            if version.status == "released" and document.same_pixels_as is not None:
+                claim = Claim(released_as=document.id)
+                claims.add_claim(connection, self._settings, self._jobs, document.same_pixels_as, claim)
         log.info(
             f"recording_{version.action}", document=document.id, recording=seen.recording_id, version=version.number
         )

@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 from ecgbridge.sdk import ConfigurationError, Patient
-from ecgbridge.store import backfill, patients, references, terms
+from ecgbridge.store import backfill, patients, references, results
+from ecgbridge.store.documents import found_under
 from ecgbridge.store.folder import Store
 from ecgbridge.store.tables import documents, incoming
-from ecgbridge.store.tables.searching import search_terms
 from ecgbridge.store.tables.upkeep import discards, tombstones
 
 BLOBS_CLAIM = "removing blobs"  # a backup holds it, so that none goes from under it
@@ -43,23 +43,25 @@ def holdings_of(connection: sa.Connection, patient_id: str, issuer: str | None) 
         if len(issuers := _issuers(connection, known.id) | {known.issuer}) - ("" in issuers) <= 1:
             found += [Patient(id=known.id, issuer=each) for each in sorted(issuers)]
         ids += [each for each in dict.fromkeys(found) if each not in ids]
-    own = connection.scalars(sa.select(documents.c.id).where(_about(documents, ids)).order_by(documents.c.id)).all()
+    own = _documents_of(connection, ids)
     counts = (sa.select(sa.func.count()).where(_about(table, ids)) for table in PATIENT_TABLES[1:])
     return Holdings(tuple(ids), tuple(own), sum(connection.execute(count).scalar_one() for count in counts))
 
 
 def filed_elsewhere(connection: sa.Connection, holdings: Holdings) -> list[int]:
-    """Documents that came under one of these IDs, but that a reviewer has given to another patient."""
+    """Documents that name one of these IDs, but of which a reviewer has given an ECG to another patient."""
     ids = {each.id for each in holdings.ids}
-    named = sa.select(search_terms.c.document_id).filter_by(kind="patient_id")
-    named = named.where(search_terms.c.term.in_(map(terms.plain, ids)))
-    others = sa.select(documents.c.id).where(documents.c.id.in_(named), documents.c.patient_id.not_in(ids))
+    named = documents.c.id.in_(found_under(connection, ids)) & documents.c.id.not_in(holdings.documents)
+    # The same ID of another issuer is no business of this patient's.
+    others = sa.select(documents.c.id).where(
+        named, documents.c.patient_id.not_in(ids) | _about(documents, holdings.ids)
+    )
     return list(connection.scalars(others.order_by(documents.c.id)))
 
 
 def erase_patient(connection: sa.Connection, holdings: Holdings, who: str, reason: str) -> list[int]:
     """A message that names other patients too goes as well. Their scans and orders stay."""
-    own = connection.scalars(sa.select(documents.c.id).where(_about(documents, holdings.ids))).all()
+    own = _documents_of(connection, holdings.ids)
     envelopes = sa.select(documents.c.envelope_sha256).where(documents.c.id.in_(own))
     shared = documents.c.envelope_sha256.in_(connection.scalars(envelopes).all())
     connection.execute(documents.update().where(shared, documents.c.id.not_in(own)).values(envelope_sha256=None))
@@ -130,6 +132,20 @@ def _delete(connection: sa.Connection, table: sa.Table, chosen: sa.ColumnElement
         if column.table is table:
             discard(connection, set(connection.scalars(sa.select(column).where(chosen))) - {None})
     connection.execute(table.delete().where(chosen))
+
+
+def _documents_of(connection: sa.Connection, ids: Collection[Patient]) -> list[int]:
+    """Not those that hold another patient's ECG too, which would go with them."""
+
+    def is_shared(document_id: int) -> bool:
+        newest = (versions[-1] for versions in results.histories(connection, document_id).values())
+        return bool(
+            {each.identity.patient.id.strip() for each in newest if each.status != "rejected"}
+            - {"", *(each.id for each in ids)}
+        )
+
+    filed = connection.scalars(sa.select(documents.c.id).where(_about(documents, ids)).order_by(documents.c.id)).all()
+    return [document_id for document_id in filed if not is_shared(document_id)]
 
 
 def _issuers(connection: sa.Connection, patient_id: str) -> set[str]:

@@ -22,7 +22,7 @@ RULES = (
     (r"POST /(api/documents|dicom-web/.*)", EVERYONE - {"viewer", "monitor"}),
     (r"POST .*/confirm", {"physician"}),
     (r"POST /api/(documents/search|worklist)|GET /api/.*", PEOPLE),
-    (r"POST .*/(reprocess|preview|merge|edits|release|reject|discard)", PEOPLE - {"viewer"}),
+    (r"POST .*/(reprocess|preview|merge|patients|edits|release|reject|discard)", PEOPLE - {"viewer"}),
 )
 
 APP = make_app(Settings(), lambda: None)

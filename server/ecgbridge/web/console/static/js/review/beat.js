@@ -15,15 +15,20 @@ const [EARLIEST_MS, LATEST_MS] = [-490, 770]; // what an edit may give
 export function beatView(draft) {
   const viewport = new Viewport("The typical beat. Its boundaries can also be typed below.", "on-paper");
   const leadChooser = h("select", { onchange: draw });
+  const typedInto = new Set(); // the fields whose text has not become an edit yet
   const inputs = Object.fromEntries(Object.keys(BOUNDARIES).map((name) => [name, boundaryInput(name)]));
   const xOf = (ms) => (ms + 1000 * draft.shown.representative_r_s) * MM_PER_MS;
   const msOf = (x) => Math.round(x / MM_PER_MS - 1000 * draft.shown.representative_r_s);
   const known = () => Object.entries(draft.shown.boundaries_ms).filter(([, ms]) => ms !== null);
-  const move = (boundary, from_r_ms) => draft.add({ kind: "boundary", boundary, from_r_ms });
+  const move = (boundary, from_r_ms) =>
+    draft.add({ kind: "boundary", boundary, from_r_ms, px_per_s: draft.shown.px_per_s });
 
   function boundaryInput(name) {
-    const onchange = ({ target }) =>
-      target.reportValidity() && move(name, target.value === "" ? null : Number(target.value));
+    function onchange({ target }) {
+      if (!target.reportValidity()) return;
+      typedInto.delete(target);
+      move(name, target.value === "" ? null : Number(target.value));
+    }
     return h("input", {
       type: "number",
       min: EARLIEST_MS,
@@ -31,7 +36,21 @@ export function beatView(draft) {
       placeholder: "none",
       disabled: !draft.mayMend,
       onchange,
+      oninput: ({ target }) => typedInto.add(target),
+      onblur: ({ target }) => target.validity.valid && typedInto.delete(target) && showValues(),
     });
+  }
+
+  /** A field keeps what is being typed, and shows an edit that is still being read. */
+  function showValues() {
+    for (const [name, input] of Object.entries(inputs)) {
+      const unread = draft.edits.findLast((edit) => edit.boundary === name && !draft.outcomeOf(edit));
+      const ms = unread ? unread.from_r_ms : draft.shown.boundaries_ms[name];
+      const text = ms === null ? "" : String(Math.round(ms));
+      if (typedInto.has(input) || input.value === text) continue;
+      input.value = text;
+      if (input === document.activeElement) input.select(); // or the next key would add to it
+    }
   }
 
   function dragged([[from], [to]]) {
@@ -41,7 +60,7 @@ export function beatView(draft) {
   }
 
   function draw() {
-    const { representative: beats, result, boundaries_ms } = draft.shown;
+    const { representative: beats, result } = draft.shown;
     const samplesUv = beats.flatMap((beat) => beat.samples_uv);
     const reachMm = (uv) => HEADROOM_MM + 5 * Math.ceil((uv * GAIN_MM_MV) / 5000);
     const zero = reachMm(Math.max(...samplesUv));
@@ -55,8 +74,7 @@ export function beatView(draft) {
       });
     const lines = known().map(([, ms]) => svg("path.boundary", { d: `M${xOf(ms)} 0v${height}` }));
     fill(viewport.content, grid(width, height), beats.map(pen), lines);
-    for (const [name, input] of Object.entries(inputs))
-      input.value = boundaries_ms[name] === null ? "" : Math.round(boundaries_ms[name]);
+    showValues();
     viewport.setExtent(cornersOf(0, 0, width, height));
   }
 
@@ -66,6 +84,7 @@ export function beatView(draft) {
   };
   const sketch = (points) => points.length > 1 && svg("path", { d: `M${points[1][0]} 0v${viewport.size[1]}` });
   viewport.addEventListener("move", () => fill(viewport.labels, known().map(name)));
+  draft.addEventListener("change", showValues);
   new Gestures(viewport).use(draft.mayMend ? { points: 2, drag: "ends", sketch, finish: dragged } : null);
 
   const bench = h(

@@ -2,7 +2,7 @@
 
 import { fill, h } from "../dom.js";
 import { keyButton } from "../keys.js";
-import { complain } from "../notices.js";
+import { warn } from "../notices.js";
 import { Scan, titleOf } from "./scan.js";
 import { TOOLS } from "./tools.js";
 
@@ -73,7 +73,7 @@ export class Bench {
     let lead = this.scan.chosen;
     while (!lead) {
       lead = this.scan.leadAt((await this.#place({ hint, points: 1 }))[0]);
-      if (!lead) complain("There is no lead there. Click on a trace that is drawn in colour.");
+      if (!lead) warn("There is no lead there. Click on a trace that is drawn in colour.");
     }
     this.scan.choose(null);
     return lead;

@@ -1,12 +1,15 @@
-// Saving, releasing, confirming and rejecting, and what happens when somebody else was first.
+// Saving, releasing, confirming and rejecting.
 
-import { get, may, post } from "../api.js";
+import { may, post } from "../api.js";
 import { ask } from "../dialogs.js";
 import { facts, h } from "../dom.js";
 import { openNext } from "../next.js";
-import { complain, tell } from "../notices.js";
-import { nameOf, statedWords, when } from "../words.js";
+import { tell, warn } from "../notices.js";
+import { nameOf, statedWords, whenTaken } from "../words.js";
+import { describe } from "./edits.js";
 import { inspectUnseen } from "./inspection.js";
+import { takeUpNewest } from "./merging.js";
+import { withdrawalWords } from "./patient.js";
 import { doubtsOf } from "./scan.js";
 
 const NOTE = { name: "note", label: "Note, if any", maxlength: 2000 };
@@ -31,6 +34,16 @@ export function decisionsOn(draft, watch) {
     }
   }
 
+  /** Whether all that was typed has become an edit, and the reading on the screen is that of the edits. */
+  async function isAllRead() {
+    if (document.activeElement.matches("#view input")) document.activeElement.blur();
+    if (document.querySelector("#view input:invalid")?.reportValidity() === false) return false;
+    const { edits } = draft;
+    await draft.read();
+    if (draft.state !== "settled") warn("The reading on the screen is not that of your edits yet, so it cannot go out.");
+    return draft.state === "settled" && draft.edits === edits;
+  }
+
   async function save() {
     if (await unlessOvertaken(() => draft.save()))
       tell(`Saved as version ${draft.stored.version}. It is held until it is released.`);
@@ -39,26 +52,29 @@ export function decisionsOn(draft, watch) {
 
   async function conclude(dialog, work, news) {
     let isDone;
-    if (!(await ask({ ...dialog, action: async (words) => (isDone = await unlessOvertaken(() => work(words))) })))
-      return;
+    const action = async (words, how) => (isDone = await unlessOvertaken(() => work(words, how)));
+    if (!(await ask({ ...dialog, action }))) return;
     await (isDone ? next(news) : takeUpNewest(draft));
   }
 
   /** Only a reading that is on the screen can go out. */
   async function send(action, title, submit, news) {
-    await draft.read();
-    if (draft.state !== "settled")
-      return complain("The reading on the screen is not that of your edits yet, so it cannot go out.");
-    if (!draft.shown.identity.patient.id) return complain("It has no patient ID. Set the patient first.");
+    if (!(await isAllRead())) return;
+    if (!draft.shown.identity.patient.id) return warn("It has no patient ID. Set the patient first.");
     const isNew = draft.isDirty || status() !== "released"; // or somebody has answered for its doubts already
     if (isNew && !(await inspectUnseen(draft))) return;
     const isUnshown = ({ lead }) => !draft.shown.sheets.some(({ leads }) => leads.some((each) => each.lead === lead));
     const fields = isNew && doubtsOf(draft.shown).some(isUnshown) ? [CHECKED, NOTE] : [NOTE];
-    const work = async ({ note }) => {
-      if (draft.isDirty) await draft.save();
+    async function work({ note }, { signal, progress, commit }) {
+      if (draft.isDirty) {
+        progress("Saving your edits. Nothing has been sent yet.");
+        await draft.save();
+        if (signal.aborted) tell(`Cancelled: nothing was sent. Your edits are saved as version ${draft.stored.version}.`);
+      }
+      commit();
       await decide(action, { note });
-    };
-    await conclude({ title, text: summary(draft), fields, submit }, work, news);
+    }
+    await conclude({ title, text: summary(draft), fields, submit, isStoppable: true }, work, news);
   }
 
   function reject() {
@@ -129,30 +145,21 @@ function summary(draft) {
       lines.map((line) => h("li", line)),
     );
   const stated = statedWords(result.findings);
+  const unapplied = draft.voidEdits.map((edit) => `${describe(edit, draft.shown)}. ${draft.outcomeOf(edit).why}`);
+  const inForce = draft.stored.version_in_force;
   return [
     facts({
       Patient: h("bdi", nameOf(identity.patient) || "No name"),
       ID: h("bdi", identity.patient.id),
+      Taken: whenTaken(identity.recorded_at) || "Not known",
       Findings: stated.join("; ") || "None",
     }),
     doubts.length > 0 &&
       h("div.note.warn", h("strong", "You overrule these doubts:"), list(doubts.map(({ message }) => message))),
+    unapplied.length > 0 && h("div.note.warn", h("strong", "It goes out without these edits:"), list(unapplied)),
     doubted.length > 0 && h("p", `Marked as questionable, and not measured: ${doubted.join(", ")}.`),
-    draft.stored.version_in_force !== null &&
-      h("p", `It takes the place of version ${draft.stored.version_in_force}, which has gone out.`),
+    draft.shown.withdraws_from
+      ? h("p.note.warn", withdrawalWords(draft, draft.shown.withdraws_from))
+      : inForce !== null && h("p", `It takes the place of version ${inForce}, which has gone out.`),
   ];
-}
-
-/** Says who was first, and goes on from their version. Nothing is stored by this. */
-export async function takeUpNewest(draft) {
-  const { number, action, made_by, created_at } = (await get(`${draft.path}/versions`)).at(-1);
-  const answer = await ask({
-    title: "There is a newer version",
-    text: `Version ${number} was ${action} by ${made_by || "the machine"} at ${when(created_at)}. Nothing of theirs is overwritten. Look at it before you decide.`,
-    fields: draft.isDirty
-      ? [{ name: "keepingMine", label: "Put my unsaved edits on top of it", type: "checkbox", value: true }]
-      : [],
-    submit: "Open it",
-  });
-  if (answer) await draft.adopt(answer);
 }

@@ -1,20 +1,15 @@
 // A recording with the reviewer's edits: the list, its undo, its preview, and its keeping in the tab until it is saved.
 
 import { get, post, session } from "../api.js";
-import { complain, dropComplaints } from "../notices.js";
+import { clearWarnings, warn } from "../notices.js";
 
 const RETRY_MS = 3000;
 const KEPT_PREVIEWS = 8; // so that undo and redo need no reading
 
-const keyOf = JSON.stringify;
+const keyOf = (edits) => edits.map(({ id }) => id).join();
 const editsOf = (view) => view.edits.map((signed) => signed.edit);
-
-/** Whether a stored edit is this one. The server fills in what was left out. */
-function covers(stored, edit) {
-  if (edit === null || stored === null || typeof edit !== "object") return stored === edit;
-  if (Array.isArray(edit) && edit.length !== stored?.length) return false;
-  return Object.entries(edit).every(([name, value]) => covers(stored?.[name], value));
-}
+const newId = () => crypto.getRandomValues(new Uint32Array(1))[0].toString(36);
+const withId = (edit) => ({ ...edit, id: edit.id ?? newId() });
 
 /** Fires "change" for every change, and "reading" when `shown` is another. */
 export class Draft extends EventTarget {
@@ -31,6 +26,7 @@ export class Draft extends EventTarget {
   #future = [];
   #previews = new Map();
   #isReading = false;
+  #newest = null; // the last step, if it added edits: {list, added}
 
   constructor(stored, mayMend) {
     super();
@@ -44,7 +40,7 @@ export class Draft extends EventTarget {
     const kept = mayMend && JSON.parse(sessionStorage.getItem(storageKey(recordingId)));
     const number = kept ? kept.version : version;
     const draft = new Draft(await get(`/api/recordings/${recordingId}${number ? `?version=${number}` : ""}`), mayMend);
-    if (kept) draft.set(kept.edits);
+    if (kept) draft.set(kept.edits.map(withId));
     return draft;
   }
 
@@ -65,8 +61,25 @@ export class Draft extends EventTarget {
     listener();
   }
 
+  /** What the server says has become of an edit. Undefined until it has been read. */
+  outcomeOf({ id }) {
+    return this.shown.outcomes[id];
+  }
+
+  get voidEdits() {
+    return this.edits.filter((edit) => this.outcomeOf(edit)?.state === "void");
+  }
+
   add(...edits) {
-    this.set([...this.edits, ...edits]);
+    this.replace(null, ...edits);
+  }
+
+  /** Takes one edit back and adds others, in one step. */
+  replace(old, ...edits) {
+    const added = edits.map((edit) => ({ ...edit, id: newId() }));
+    const list = [...this.edits.filter(({ id }) => id !== old?.id), ...added];
+    this.#newest = added.length ? { list, added } : null;
+    this.set(list);
   }
 
   set(edits) {
@@ -103,17 +116,17 @@ export class Draft extends EventTarget {
     this.#moveTo(later === sent ? this.edits : later);
   }
 
-  /** Goes on from the newest version. With `keepingMine`, what was added or removed here is done again there. */
-  async adopt({ keepingMine }) {
-    const newest = await get(this.path);
-    const [before, mine, theirs] = [editsOf(this.stored), this.edits, editsOf(newest)];
-    const has = (list, edit) => list.some((other) => covers(other, edit));
-    const removed = before.filter((edit) => !has(mine, edit));
-    const added = mine.filter((edit) => !has(before, edit) && !has(theirs, edit));
-    this.#take(newest);
+  /** The server's merge of these edits with the newest version, under the choices that were made for its conflicts. */
+  merge(choices = {}) {
+    return post(`${this.path}/merge`, { version: this.stored.version, edits: this.edits, choices });
+  }
+
+  /** Goes on from another version, with its own edits or with those of a merge. */
+  async adopt(version, edits) {
+    this.#take(await get(`${this.path}?version=${version}`));
     this.#past = [];
     this.#future = [];
-    this.#moveTo(keepingMine ? [...theirs.filter((edit) => !has(removed, edit)), ...added] : theirs);
+    this.#moveTo(edits ?? this.edits);
   }
 
   /** For a recording that is decided without them. */
@@ -145,13 +158,15 @@ export class Draft extends EventTarget {
     while (this.#shownKey !== keyOf(this.edits)) {
       const [edits, key] = [this.edits, keyOf(this.edits)];
       try {
-        this.#show(this.isDirty ? (this.#previews.get(key) ?? (await this.#preview(edits))) : this.stored, key);
-        dropComplaints();
+        const view = this.isDirty ? (this.#previews.get(key) ?? (await this.#preview(edits))) : this.stored;
+        if (this.#takeBackIfVoid(edits, view)) continue;
+        this.#show(view, key);
+        clearWarnings();
       } catch (error) {
         if (error.isPassing) {
           this.#become("offline");
           await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
-        } else if (edits === this.edits && !this.#tookBack(error)) {
+        } else if (edits === this.edits && !(error.status === 422 && this.#takeBack(edits, error.message))) {
           [state, this.refusal] = ["refused", error.message];
           break;
         }
@@ -169,11 +184,17 @@ export class Draft extends EventTarget {
     return view;
   }
 
-  /** One edit that does not fit is taken back. Of several, the reviewer must say which. */
-  #tookBack(error) {
-    const before = this.#past.at(-1);
-    if (error.status !== 422 || keyOf(before) !== this.#shownKey || this.edits.length > before.length + 1) return false;
-    complain(`That was not done. ${error.message}`);
+  #takeBackIfVoid(edits, { outcomes }) {
+    const refused = this.#newest?.added.map(({ id }) => outcomes[id]).find((outcome) => outcome?.state === "void");
+    return refused && this.#takeBack(edits, refused.why);
+  }
+
+  /** The step that was just made is taken back if it does not fit. After further steps, the reviewer must say which. */
+  #takeBack(edits, why) {
+    if (edits !== this.edits || edits !== this.#newest?.list || keyOf(this.#past.at(-1) ?? []) !== this.#shownKey)
+      return false;
+    warn(`That was not done. ${why}`);
+    this.#newest = null;
     this.#moveTo(this.#past.pop());
     return true;
   }

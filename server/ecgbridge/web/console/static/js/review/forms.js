@@ -1,11 +1,16 @@
 // What the tools on the scan ask in words and numbers.
 
 import { ask } from "../dialogs.js";
+import { h } from "../dom.js";
 import { CABRERA_LEADS, STANDARD_LEADS } from "./vocabulary.js";
 
 const KNOWN_LEADS = [...STANDARD_LEADS, "-aVR", "V3R", "V4R", "V7", "V8", "V9"];
 const LEAD_NAME = "-?[A-Za-z][A-Za-z0-9]{0,7}";
 const LEAD_NAMES = `[\\s,]*(${LEAD_NAME}([\\s,]+|$))*`;
+const ORDERS = {
+  standard: { label: "Standard", leads: STANDARD_LEADS },
+  cabrera: { label: "Cabrera", leads: CABRERA_LEADS },
+};
 const NUMBER = { type: "number", step: "any", half: true };
 
 /** "avr" is aVR. */
@@ -39,9 +44,28 @@ export async function askLeadName(title, { mayBeStrip = false } = {}) {
   return answer && { ...answer, lead: canonical(answer.lead) };
 }
 
-export function askCalibration(layout) {
-  const gain = layout?.gain_mm_mv ?? 10;
-  const chestGain = layout?.lead_gains_mm_mv.V1 ?? gain;
+/** Resolves with "swap", "drop" or null. */
+export async function askNameTaken(taken, old) {
+  const choices = [
+    ["swap", `Call it ${old}: swap the two names`],
+    ["drop", "Drop it"],
+  ];
+  const answer = await ask({
+    title: `Another lead is called ${taken}`,
+    fields: [{ name: "way", label: "What becomes of that one", choices }],
+  });
+  return answer?.way;
+}
+
+/** Sheets that are calibrated alike stay so, unless the reviewer says otherwise. */
+export function askCalibration({ layout, page }, sheets) {
+  const figuresOf = (sheet) => ["speed_mm_s", "gain_mm_mv", "chest_gain_mm_mv"].map((name) => sheet.layout?.[name]).join();
+  const allPages = {
+    name: "all_pages",
+    label: `For all ${sheets.length} pages, and not only for page ${page + 1}`,
+    type: "checkbox",
+    value: new Set(sheets.map(figuresOf)).size === 1,
+  };
   const GAIN = { ...NUMBER, min: 1, max: 100, suggestions: [5, 10, 20] };
   return ask({
     title: "Speed and gain",
@@ -56,32 +80,41 @@ export function askCalibration(layout) {
         max: 200,
         suggestions: [12.5, 25, 50],
       },
-      { ...GAIN, name: "gain_mm_mv", label: "Gain, mm/mV", value: gain },
+      { ...GAIN, name: "gain_mm_mv", label: "Gain, mm/mV", value: layout?.gain_mm_mv ?? 10 },
       {
         ...GAIN,
         name: "chest_gain_mm_mv",
         label: "Chest leads, if theirs differs",
-        value: chestGain === gain ? null : chestGain,
+        value: layout?.chest_gain_mm_mv,
       },
+      ...(sheets.length > 1 ? [allPages] : []),
     ],
   });
 }
 
-/** Resolves with the fields of a layout edit, and whether the reviewer will mark where the traces lie. */
-export async function askLayout(present, hasLeads) {
+/**
+ * Resolves with the fields of a layout edit, and whether the reviewer will mark where the traces lie.
+ * It opens with the sheet's present layout. `replaced` has, in words, the edits that a new one would replace.
+ */
+export async function askLayout(present, replaced) {
   const [, rows, columns] = /^(\d+)x(\d+)/.exec(present?.name) ?? [null, 3, 4];
   const COUNT = { type: "number", half: true, min: 1, required: true };
+  const names = (present?.leads ?? []).join(" ");
+  const orderOfNames = Object.keys(ORDERS).find((order) => ORDERS[order].leads.join(" ") === names);
   const leadsOf = ({ order, own, rows, columns }) =>
-    own ? leadsIn(own) : (order === "cabrera" ? CABRERA_LEADS : STANDARD_LEADS).slice(0, rows * columns);
+    order === "own" ? leadsIn(own) : ORDERS[order].leads.slice(0, rows * columns);
+  const showOrder = ({ target: { form, value } }) => value in ORDERS && (form.elements.own.value = "");
+  const showOwn = ({ target: { form } }) => (form.elements.order.value = "own");
   const answer = await ask({
     title: "Choose the layout",
+    text: replaced.length > 0 && h("p.note.warn", `It takes the place of these edits: ${replaced.join("; ")}.`),
     fields: [
       { ...COUNT, name: "rows", label: "Rows, without rhythm strips", value: rows, max: 24 },
       { ...COUNT, name: "columns", label: "Columns", value: columns, max: 6 },
       {
         name: "strips",
         label: "Rhythm strips below them",
-        value: present?.rhythm_leads.join(" "),
+        value: present?.strips.join(" "),
         half: true,
         pattern: LEAD_NAMES,
         placeholder: "None",
@@ -90,14 +123,19 @@ export async function askLayout(present, hasLeads) {
         name: "order",
         label: "Order of the leads",
         half: true,
-        choices: [
-          ["standard", "Standard"],
-          ["cabrera", "Cabrera"],
-        ],
+        value: orderOfNames ?? (names ? "own" : "standard"),
+        choices: [...Object.entries(ORDERS).map(([order, { label }]) => [order, label]), ["own", "As named below"]],
+        onchange: showOrder,
       },
-      { name: "own", label: "Or name them, down each column in turn", pattern: LEAD_NAMES },
-      { name: "simultaneous", label: "All columns show the same seconds", type: "checkbox" },
-      { name: "marksArea", label: "Let me mark where the traces lie", type: "checkbox", value: !hasLeads },
+      {
+        name: "own",
+        label: "Or name them, down each column in turn",
+        value: orderOfNames ? "" : names,
+        pattern: LEAD_NAMES,
+        oninput: showOwn,
+      },
+      { name: "simultaneous", label: "All columns show the same seconds", type: "checkbox", value: present?.simultaneous },
+      { name: "marksArea", label: "Let me mark where the traces lie", type: "checkbox", value: !present },
     ],
     action(values) {
       const [places, named] = [values.rows * values.columns, leadsOf(values).length];

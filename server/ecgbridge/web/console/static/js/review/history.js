@@ -4,7 +4,7 @@ import { get } from "../api.js";
 import { deliveryTable } from "../deliveries.js";
 import { card, h, table } from "../dom.js";
 import { badge, counted, spelt, standingWords, verdictBadge, when } from "../words.js";
-import { describe } from "./edits.js";
+import { withOutcome } from "./edits.js";
 
 export const historyView = (draft, watch) => async () => {
   const versions = (await get(`${draft.path}/versions`, { background: true })).reverse();
@@ -15,7 +15,7 @@ export const historyView = (draft, watch) => async () => {
     const again = h("button.slim", { onclick: () => draft.set(signed.map(({ edit }) => edit)) }, "Use these edits");
     const list = h(
       "ol",
-      signed.map(({ edit, by }) => h("li", describe(edit), h("span.muted", ` (${by})`))),
+      signed.map(({ edit, by, outcome }) => h("li", withOutcome(edit, draft.shown, outcome, `(${by})`))),
     );
     return h("details", h("summary", counted(signed.length, "edit")), list, draft.mayMend && again);
   }

@@ -2,7 +2,7 @@
 
 import { ask } from "../dialogs.js";
 import { h, svg } from "../dom.js";
-import { doubtsOf, titleOf, traceOf } from "./scan.js";
+import { doubtsOf, pointerTo, titleOf, traceOf } from "./scan.js";
 import { scanImage } from "./tiles.js";
 import { boundsOf } from "./viewport.js";
 
@@ -29,7 +29,7 @@ export async function vouchFor(draft, names) {
     if (!tracesOf(view, name).length) continue; // an edit that was still being read has renamed it
     if (!(await inspect(draft.path, view, name, progress(place, names), "It is right: vouch"))) break;
     const [{ sheet, lead }] = tracesOf(view, name);
-    edits.push({ kind: "trust_lead", page: sheet.page, at_px: lead.at_px });
+    edits.push({ kind: "trust_lead", page: sheet.page, ...pointerTo(lead) });
   }
   if (edits.length) draft.add(...edits);
 }

@@ -10,7 +10,7 @@ import { Draft } from "./draft.js";
 import { editsPanel } from "./edits.js";
 import { addFinding, findingsPanel } from "./findings.js";
 import { measurementsPanel } from "./measurements.js";
-import { patientBanner, setOrder, setPatient } from "./patient.js";
+import { patientBanner, setOrder, setPatient, setTime } from "./patient.js";
 import { reasonsPanel } from "./reasons.js";
 import { doubtsOf } from "./scan.js";
 import { TOOLS } from "./tools.js";
@@ -46,7 +46,7 @@ async function start() {
     fill(byId("findings"), findingsPanel(draft));
   });
   draft.on("change", () => {
-    fill(byId("patient"), patientBanner(draft));
+    fill(byId("patient"), patientBanner(draft, watch));
     fill(byId("edits"), editsPanel(draft));
     fill(byId("progress"), draft.state === "reading" && "Reading…");
     main.dataset.state = draft.state;
@@ -75,6 +75,7 @@ function mendingActions(draft, bench, views) {
     finding: { label: "Add a finding", key: "F", run: () => addFinding(draft) },
     patient: { label: "Set the patient", key: "P", run: () => setPatient(draft) },
     order: { label: "Set the order", key: "O", run: () => setOrder(draft) },
+    time: { label: "Set the ECG's date", key: "Q", run: () => setTime(draft) },
   };
 }
 

@@ -7,7 +7,7 @@ import { kindOf, learnKinds, written } from "./vocabulary.js";
 /** By unit: a difference beyond this is marked. It only guides the eye; plugins decide what holds a page. */
 const NOTABLE = { bpm: 5, ms: 30, "°": 30 };
 
-export function measurementsPanel({ result }) {
+export function measurementsPanel({ result, sheets }) {
   learnKinds(result);
   const keys = [...new Set([...Object.keys(result.measurements), ...Object.keys(result.printed)])];
   const all = h("button.slim", { onclick: () => showAll(result, keys) }, "All");
@@ -17,13 +17,16 @@ export function measurementsPanel({ result }) {
       result,
       keys.filter((key) => !kindOf(key).detail),
     ),
-    result.layout && h("p.muted.small", calibration(result.layout)),
+    sheets.map(
+      ({ page, layout }) => layout && h("p.muted.small", sheets.length > 1 && `Page ${page + 1}: `, calibration(layout)),
+    ),
   ];
 }
 
-function calibration({ name, speed_mm_s, gain_mm_mv, speed_assumed, gain_assumed }) {
+function calibration({ name, speed_mm_s, gain_mm_mv, chest_gain_mm_mv, speed_assumed, gain_assumed }) {
   const assumed = (is) => (is ? " (assumed)" : "");
-  return `Layout ${name}, ${speed_mm_s} mm/s${assumed(speed_assumed)}, ${gain_mm_mv} mm/mV${assumed(gain_assumed)}`;
+  const chest = chest_gain_mm_mv ? `, chest leads ${chest_gain_mm_mv} mm/mV` : "";
+  return `Layout ${name}, ${speed_mm_s} mm/s${assumed(speed_assumed)}, ${gain_mm_mv} mm/mV${assumed(gain_assumed)}${chest}`;
 }
 
 const nameOf = (key) => [kindOf(key).label, " ", h("span.muted.small", kindOf(key).unit)];

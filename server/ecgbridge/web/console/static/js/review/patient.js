@@ -1,13 +1,18 @@
-// Whose ECG it is: the banner, and setting the patient and the order.
+// Whose ECG it is: the banner, and setting the patient, the order and the ECG's date.
 
+import { may, post } from "../api.js";
 import { ask } from "../dialogs.js";
-import { h } from "../dom.js";
+import { fill, h } from "../dom.js";
 import { keyButton } from "../keys.js";
-import { SEXES, badge, nameOf, standingWords, verdictBadge, whenTaken } from "../words.js";
+import { SEXES, badge, dateBounds, nameOf, standingWords, verdictBadge, whenTaken } from "../words.js";
 
-export function patientBanner(draft) {
+const FIRST_ECG = "1901-01-01";
+const TYPING_PAUSE_MS = 300;
+const NOBODY = { issuer: "", name: { family: "", given: "" }, birth_date: null, sex: "" };
+
+export function patientBanner(draft, watch) {
   const { patient, study, recorded_at, scanned_at } = draft.shown.identity;
-  const { result, standing, confirmed_by, version } = draft.stored;
+  const { result, standing, confirmed_by, version, recording_id, document_id } = draft.stored;
   const isOut = result.status === "released" && !draft.isDirty;
   const particulars = {
     ID: patient.id && [patient.id, patient.issuer && ` (${patient.issuer})`],
@@ -16,6 +21,9 @@ export function patientBanner(draft) {
     Accession: study.accession_number,
     Taken: whenTaken(recorded_at),
     Scanned: !recorded_at && whenTaken(scanned_at),
+    File: watch.line.file_name,
+    Document: h("a", { href: `/documents/${document_id}` }, document_id),
+    Recording: recording_id,
     Version: version,
   };
   return [
@@ -31,40 +39,111 @@ export function patientBanner(draft) {
       draft.shown.result.findings.some((finding) => finding.present && finding.urgent) && badge("Urgent", "urgent"),
       draft.mayMend && keyButton("button.slim", "Patient", "P", { onclick: () => setPatient(draft) }),
       draft.mayMend && keyButton("button.slim", "Order", "O", { onclick: () => setOrder(draft) }),
+      draft.mayMend && keyButton("button.slim", "Date", "Q", { onclick: () => setTime(draft) }),
     ),
     h(
       "p.row.particulars",
       Object.entries(particulars).map(([name, value]) =>
         value ? h("span", h("span.muted", `${name} `), h("bdi", value)) : null,
       ),
+      may("administer") && h("a", { href: `/operations/audit?recording_id=${recording_id}` }, "Audit"),
     ),
   ];
 }
 
+const detailsOf = ({ name, birth_date, sex, issuer }) => ({
+  family: name.family,
+  given: name.given,
+  birth_date: birth_date ?? "",
+  sex,
+  issuer,
+});
+
+const inWords = (patient) =>
+  [nameOf(patient) || "No name", patient.birth_date && `born ${patient.birth_date}`, patient.sex, patient.issuer]
+    .filter(Boolean)
+    .join(", ");
+
+/** The details belong to the ID: another ID empties them, and brings those of whoever is known under it. */
 export async function setPatient(draft) {
+  await draft.read();
   const { patient } = draft.shown.identity;
+  const notes = h("div.stack", { role: "status" });
+  const field = (name) => notes.closest("form").elements[name];
+  const typedId = () => field("id").value.trim();
+  const typedInto = new Set();
+  let source = patient; // whose details the other fields have
+  let lookedUp = patient.id; // the ID that the notes are about
+  let pause;
+
+  function showDetails(of) {
+    source = of;
+    for (const [name, value] of Object.entries(detailsOf(of))) if (!typedInto.has(name)) field(name).value = value;
+  }
+
+  function onId() {
+    lookedUp = null;
+    fill(notes);
+    showDetails(typedId() === patient.id || !patient.id ? patient : NOBODY);
+    clearTimeout(pause);
+    // A failure shows when the dialog is submitted, which looks the ID up again.
+    pause = setTimeout(() => notes.isConnected && typedId() && lookUp(typedId()).catch(() => {}), TYPING_PAUSE_MS);
+  }
+
+  /** Resolves with whether the notes now say what the reviewer has to see before going on. */
+  async function lookUp(id) {
+    const { known, withdraws_from } = await post(`${draft.path}/patients`, { id });
+    if (!notes.isConnected || id !== typedId()) return false;
+    const take = (one) => h("button.slim", { type: "button", onclick: () => (typedInto.clear(), showDetails(one)) }, "Use");
+    lookedUp = id;
+    if (known.length === 1 && id !== patient.id) showDetails(known[0]);
+    fill(
+      notes,
+      known.map((one) => h("p.note.row", h("span.grow", "Known under this ID: ", h("bdi", inWords(one))), take(one))),
+      !known.length && h("p.muted", "Nobody else's ECG or record here has this ID."),
+      withdraws_from && h("p.note.warn", withdrawalWords(draft, withdraws_from)),
+    );
+    return known.length > 0 && id !== patient.id;
+  }
+
+  const details = [
+    { name: "family", label: "Family name" },
+    { name: "given", label: "Given name" },
+    { name: "birth_date", label: "Date of birth", type: "date", ...dateBounds },
+    { name: "sex", label: "Sex", choices: SEXES },
+    { name: "issuer", label: "Issuer of the ID" },
+  ].map((each) => ({ ...each, value: detailsOf(patient)[each.name], half: true, oninput: () => typedInto.add(each.name) }));
   const answer = await ask({
     title: "Set the patient",
-    text:
-      patient.id &&
-      "For another patient, change the name and the birth too. What went out under the present ID is withdrawn on release.",
+    text: notes,
     fields: [
-      { name: "id", label: "Patient ID", value: patient.id, required: true, maxlength: 64, pattern: ".*\\S.*" },
-      { name: "family", label: "Family name", value: patient.name.family },
-      { name: "given", label: "Given name", value: patient.name.given },
-      { name: "birth_date", label: "Date of birth", value: patient.birth_date, type: "date", max: "9999-12-31" },
-      { name: "sex", label: "Sex", value: patient.sex, choices: SEXES },
-      { name: "issuer", label: "Issuer of the ID", value: patient.issuer },
-    ].map((field) => ({ ...field, half: field.name !== "id" })),
+      { name: "id", label: "Patient ID", value: patient.id, required: true, maxlength: 64, pattern: ".*\\S.*", oninput: onId },
+      ...details,
+    ],
+    isStoppable: true,
+    async action({ id }, { signal }) {
+      clearTimeout(pause);
+      const isNews = id !== lookedUp && (await lookUp(id));
+      signal.throwIfAborted();
+      if (isNews) throw new Error("Check that this is the right person, and apply again.");
+    },
   });
   if (!answer) return;
   const { family, given, birth_date, ...rest } = answer;
-  const isSameName = family === patient.name.family && given === patient.name.given;
-  const name = isSameName ? patient.name : { family, given }; // parts that the form does not show belong to the old name
-  draft.add({ kind: "patient", patient: { ...rest, name, birth_date: birth_date || null } });
+  const isSameName = family === source.name.family && given === source.name.given;
+  const name = isSameName ? source.name : { family, given }; // parts that the form does not show belong to the old name
+  const unshown = source.id === answer.id ? { ...source, ...(birth_date && { partial_birth_date: "" }) } : {};
+  draft.add({ kind: "patient", patient: { ...unshown, ...rest, name, birth_date: birth_date || null } });
 }
 
+export const withdrawalWords = (draft, patientId) => [
+  `On release, version ${draft.stored.version_in_force} is withdrawn from the record of patient `,
+  h("bdi", patientId),
+  ".",
+];
+
 export async function setOrder(draft) {
+  await draft.read();
   const { study } = draft.shown.identity;
   const answer = await ask({
     title: "Set the order",
@@ -75,5 +154,29 @@ export async function setOrder(draft) {
       { name: "study_uid", label: "Study Instance UID, to move it to another study", pattern: "\\d+(\\.\\d+)+" },
     ].map((field) => ({ ...field, maxlength: 64 })),
   });
-  if (answer) draft.add({ kind: "order", ...answer });
+  if (answer) draft.add(orderEdit(draft, answer));
+}
+
+/** An order is bound to the patient whom the reviewer has set, so that it never stays behind for another. */
+export function orderEdit(draft, numbers) {
+  const set = draft.edits.findLast(({ kind }) => kind === "patient");
+  return { ...numbers, kind: "order", patient_id: set?.patient.id ?? null };
+}
+
+export async function setTime(draft) {
+  await draft.read();
+  const [day, time = ""] = whenTaken(draft.shown.identity.recorded_at).split(" ");
+  const answer = await ask({
+    title: "When was the ECG taken?",
+    text: "As it stands on the paper. Leave both empty if it is not known.",
+    fields: [
+      { name: "day", label: "Date", value: day, type: "date", half: true, ...dateBounds, min: FIRST_ECG },
+      { name: "time", label: "Time, if known", value: time, type: "time", half: true },
+    ],
+    action(typed) {
+      if (typed.time && !typed.day) throw new Error("A time needs its date.");
+    },
+  });
+  if (!answer || (answer.day === day && answer.time === time)) return;
+  draft.add({ kind: "time", recorded_at: answer.day ? `${answer.day}T${answer.time || "00:00"}:00` : null });
 }

@@ -7,7 +7,8 @@ import { doubtsOf } from "./scan.js";
 
 /** By the words in a reason's code, so that a vendor's reasons get advice too. The first that fits counts. */
 const ADVICE = [
-  [/identity|patient|printed_id/, ["patient"]],
+  [/born_after|(^|_)(date|time)(_|$)/, ["time", "patient"]],
+  [/identity|patient|printed_id|pages_disagree/, ["patient"]],
   [/orientation/, ["upright", "turn"]],
   [/scale|speed|gain|pulse/, ["calibrate", "scale"]],
   [/no_traces|not_an_ecg/, ["turn", "corners", "layout"]],
@@ -41,12 +42,20 @@ export function reasonsPanel(draft, actions, point) {
     return h("li.entry", h("span.reason-number", place + 1), h("div", h("p", reason.message), buttons));
   }
 
-  if (!doubts.length) return [h("h2", "Doubts"), h("p.muted", "The reading raises none.")];
+  if (!doubts.length) return [h("h2", "Doubts"), h("p.muted", "The reading raises none."), omissions(view)];
   return [
     h("h2", `${counted(doubts.length, "doubt")}${isOverruled ? ", overruled" : ""}`),
     h("ol", doubts.map(entry)),
     vouchForAll(draft),
+    omissions(view),
   ];
+}
+
+/** What could not be read surely, and is missing from the result. */
+function omissions({ result: { omitted } }) {
+  const line = ({ lead, start_s, end_s, message }) =>
+    h("li", h("strong", `${lead}, ${start_s.toFixed(1)} to ${end_s.toFixed(1)} s. `), message);
+  return omitted.length > 0 && [h("h2", "Left out"), h("ul", omitted.map(line))];
 }
 
 /** Noise, or a sum that does not add up, puts several leads in doubt at once. */

@@ -10,14 +10,17 @@ const FARTHEST_CLICK_MM = 20;
 const PIN_RADIUS_PX = 9;
 const SCAN_OPACITY = 0.65; // the ink turns grey, so that a trace that leaves it is seen
 
-const keyOf = (lead) => `${lead.lead} ${lead.is_strip} ${Math.round(lead.start_s)}`;
+const keyOf = (lead) => lead.id ?? `${lead.lead} ${lead.is_strip} ${Math.round(lead.start_s)}`;
 const pathOf = (lines) => lines.map((line) => `M${line.join(" ")}`).join("");
 export const titleOf = (lead) => `${lead.inverted ? "-" : ""}${lead.lead}${lead.is_strip ? " strip" : ""}`;
+/** The fields by which an edit names a lead. */
+export const pointerTo = (lead) => ({ lead_id: lead.id, lead_name: titleOf(lead), at_px: lead.at_px });
 export const traceOf = (lead) =>
   svg(
     "g",
     { class: !lead.trusted && "untrusted" },
     svg("path.doubtful", { d: pathOf(lead.doubtful_px) }),
+    !lead.trusted && svg("path.casing", { d: pathOf(lead.trace_px) }),
     svg("path.trace", { d: pathOf(lead.trace_px) }),
   );
 
@@ -94,7 +97,7 @@ export class Scan extends EventTarget {
   }
 
   #openPage(page) {
-    this.#page = page;
+    [this.#page, this.#chosenKey] = [page, null];
     this.bar.querySelector("select").value = page;
     this.#draw();
   }

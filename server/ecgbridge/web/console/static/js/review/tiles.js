@@ -1,7 +1,7 @@
 // The picture of a scan: small at first, and in sharper tiles wherever somebody zooms in.
 
 import { fill, svg } from "../dom.js";
-import { complain } from "../notices.js";
+import { warn } from "../notices.js";
 import { boundsOf, cornersOf } from "./viewport.js";
 
 const SCAN_SIDE_PX = 2400; // these two are the server's
@@ -32,7 +32,7 @@ export class ScanPicture {
     this.#known.clear();
     const whole = scanImage(recordingPath, sheet);
     whole.onload = () => performance.mark("scan shown");
-    whole.onerror = () => complain("The scan's picture could not be loaded. Load the page again.");
+    whole.onerror = () => warn("The scan's picture could not be loaded. Load the page again.");
     fill(this.#tiles);
     fill(this.element, whole, this.#tiles);
   }

@@ -4,12 +4,14 @@
 // If the reviewer takes another tool instead, they never resolve.
 
 import { h, options, svg } from "../dom.js";
-import { askCalibration, askLayout, askLeadName, askLength } from "./forms.js";
+import { describe } from "./edits.js";
+import { askCalibration, askLayout, askLeadName, askLength, askNameTaken } from "./forms.js";
 import { vouchFor } from "./inspection.js";
-import { titleOf } from "./scan.js";
+import { pointerTo, titleOf } from "./scan.js";
 import { boundsOf, cornersOf, middle } from "./viewport.js";
 
 const ERASERS_MM = [1, 2, 4, 8, 16];
+const REPLACED_BY_A_LAYOUT = ["rename_lead", "move_lead", "add_lead", "drop_lead"];
 
 const line = (points) => svg("polyline", { points: points.join(" ") });
 const outline = (points) => svg("polygon", { points: points.join(" ") });
@@ -29,7 +31,7 @@ const snaps = h("input", { type: "checkbox", checked: true });
 function turn({ scan, draft, add }) {
   const turned = { kind: "turn", page: scan.sheet.page, quarters: (scan.quarters + 1) % 4 };
   const last = draft.edits.at(-1);
-  if (last?.kind === "turn" && last.page === turned.page) draft.set([...draft.edits.slice(0, -1), turned]);
+  if (last?.kind === "turn" && last.page === turned.page) draft.replace(last, turned);
   else add(turned);
 }
 
@@ -65,7 +67,14 @@ async function scale({ place, add }) {
 }
 
 async function layout({ scan, draft, place, add }) {
-  const answer = await askLayout(draft.shown.result.layout, scan.sheet.leads.length > 0);
+  await draft.read();
+  const replaced = draft.edits
+    .filter((edit) => REPLACED_BY_A_LAYOUT.includes(edit.kind) && edit.page === scan.sheet.page)
+    .filter((edit) => draft.outcomeOf(edit)?.state === "applied");
+  const answer = await askLayout(
+    scan.sheet.layout,
+    replaced.map((edit) => describe(edit, draft.shown)),
+  );
   if (!answer) return;
   const hint =
     "Drag a box around the traces: from where the top row begins to where the bottom row ends, without the pulses.";
@@ -73,15 +82,31 @@ async function layout({ scan, draft, place, add }) {
   add({ kind: "layout", ...answer.layout, area_px });
 }
 
-async function calibrate({ draft, add }) {
-  const calibration = await askCalibration(draft.shown.result.layout);
+async function calibrate({ scan, draft, add }) {
+  await draft.read();
+  const calibration = await askCalibration(scan.sheet, draft.shown.sheets);
   if (calibration) add({ kind: "calibrate", ...calibration });
 }
 
-async function rename({ lead, add }) {
+/** No two leads share a name, so one that has the new name already takes the old one, or is dropped. */
+async function rename({ scan, draft, lead }) {
   const chosen = await lead("Click the lead to rename.");
   const answer = await askLeadName(`Rename ${titleOf(chosen)}`);
-  if (answer) add({ kind: "rename_lead", at_px: chosen.at_px, lead: answer.lead });
+  if (!answer) return;
+  await draft.read();
+  const own = { page: scan.sheet.page, ...pointerTo(chosen) };
+  const isOwn = (other) => other.page === own.page && (own.lead_id ? other.id === own.lead_id : other.lead === chosen.lead);
+  const holder = draft.shown.sheets
+    .flatMap(({ page, leads }) => leads.map((each) => ({ ...each, page })))
+    .find((other) => !isOwn(other) && !other.is_strip && other.lead === answer.lead.replace(/^-/, ""));
+  const edits = [{ kind: "rename_lead", ...own, lead: answer.lead }];
+  if (holder && !chosen.is_strip) {
+    const way = await askNameTaken(titleOf(holder), titleOf(chosen));
+    if (!way) return;
+    const kind = way === "swap" ? { kind: "rename_lead", lead: titleOf(chosen) } : { kind: "drop_lead" };
+    edits.push({ ...kind, page: holder.page, ...pointerTo(holder) });
+  }
+  draft.add(...edits);
 }
 
 async function move({ lead, place, add }) {
@@ -90,7 +115,7 @@ async function move({ lead, place, add }) {
     ...ENDS,
     hint: `Click where ${titleOf(chosen)} begins and ends, on the line that it rests on.`,
   });
-  add({ kind: "move_lead", at_px: chosen.at_px, from_px, to_px });
+  add({ kind: "move_lead", ...pointerTo(chosen), from_px, to_px });
 }
 
 async function addLead({ place, add }) {
@@ -103,7 +128,7 @@ async function addLead({ place, add }) {
 }
 
 async function drop({ lead, add }) {
-  add({ kind: "drop_lead", at_px: (await lead("Click the lead to drop.")).at_px });
+  add({ kind: "drop_lead", ...pointerTo(await lead("Click the lead to drop.")) });
 }
 
 async function vouch({ draft, lead }) {
@@ -139,7 +164,8 @@ async function redraw({ scan, place, add }) {
       drag: "path",
       sketch: line,
     });
-    add({ kind: "redraw", path_px, at_px: (chosen ?? scan.leadAt(path_px[0]))?.at_px ?? null, snap: snaps.checked });
+    const lead = chosen ?? scan.leadAt(path_px[0]);
+    add({ kind: "redraw", path_px, ...(lead && pointerTo(lead)), snap: snaps.checked });
   }
 }
 

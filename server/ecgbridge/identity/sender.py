@@ -110,9 +110,9 @@ def with_label(own: Identity, label: Identity) -> Account:
     if label.patient.id and not own.patient.id:
         own = own.model_copy(update={"patient": _completed_patient(label.patient, own.patient)})
     if label.patient.id and not label.patient.may_be(own.patient):
-        return Account(own, "The DICOM file names another patient than was given with it.")
+        return Account(own, "The file names another patient than was given with it.")
     if differing := _differences(own, label, SAME_DAY):
-        return Account(own, f"The DICOM file has another {' and '.join(differing)} than was given with it.")
+        return Account(own, f"The file has another {' and '.join(differing)} than was given with it.")
     return Account(_completed(own, label))
 
 

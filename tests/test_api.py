@@ -1,11 +1,14 @@
 import json
+from xml.etree import ElementTree
 
 import pytest
 from PIL import Image
 
 import ecgbridge
 from ecgbridge.sdk import ConfigurationError, UnreadableInputError
+from ecgbridge_sim.pacs import scan_object
 from tests.decoders.pictures import saved
+from tests.decoders.test_dicom import written
 from tests.pipeline import fakes
 
 pytestmark = pytest.mark.usefixtures("fake_vendor")
@@ -58,3 +61,31 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         file.truncate(2**40)
     with pytest.raises(UnreadableInputError, match="limit of 512 MB"):
         ecgbridge.digitize(tmp_path / "huge.tif", "fake")
+
+
+def test_saving_replaces_and_removes_no_file_that_is_not_a_result(tmp_path):
+    (tmp_path / "a.pdf").write_bytes(own := saved(fakes.pixels(fakes.TWELVE), "PDF"))
+    (released,), (rejected,) = (ecgbridge.digitize(saved(fakes.pixels(k), "PNG"), "fake") for k in (0, fakes.BLANK))
+    with pytest.raises(ConfigurationError, match="no result of ecgbridge"):
+        released.save(tmp_path / "a", ["json", "pdf"])
+    assert rejected.save(tmp_path / "a", ["pdf"]) == []
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [own]
+    for stem in ("b", "b", "b ü", "b ü"):
+        assert len(released.save(tmp_path / stem, ["xlsx", "wfdb", "csv"])) == 4
+
+
+def test_a_recording_gives_an_array_a_frame_and_a_drawing():
+    (recording,) = ecgbridge.digitize(saved(fakes.pixels(fakes.LIMB), "PNG"), "fake")
+    frame = recording.to_pandas()
+    assert (recording.to_numpy().shape, recording.to_numpy(["II"])[0, 0]) == ((500, 12), 0.25)
+    assert (frame.loc[0.002, "aVF"], bool(frame["V1"].isna().all()), frame.index.name) == (0.25, True, "time_s")
+    drawing = ElementTree.fromstring(recording._repr_svg_())
+    assert [text.text for text in drawing.findall("{*}text")][1:] == list(recording.leads_mv)
+    assert len(drawing.findall("{*}path")) == 6
+
+
+@pytest.mark.parametrize(("born", "codes"), [("19500101", []), ("20200101", ["born_after_ecg"])])
+def test_a_file_that_contradicts_itself_about_its_patient_is_held(born, codes):
+    page = saved(fakes.pixels(fakes.TWELVE), "PNG")
+    dataset = scan_object(page, "1", "Test", PatientBirthDate=born, AcquisitionDateTime="20190101090000")
+    assert [reason.code for reason in ecgbridge.digitize(written(dataset), "fake")[0].reasons] == codes

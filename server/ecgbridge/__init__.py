@@ -9,9 +9,10 @@ from ecgbridge.software import __version__
 
 if TYPE_CHECKING:
     from ecgbridge.api import Recording, analyze, digitize
+    from ecgbridge.batch.run import Entry, digitize_many
     from ecgbridge.pipeline import Observer, Pipeline
 
-__all__ = ["Observer", "Pipeline", "Recording", "__version__", "analyze", "digitize"]
+__all__ = ["Entry", "Observer", "Pipeline", "Recording", "__version__", "analyze", "digitize", "digitize_many"]
 
 # onnxruntime reports to its maker unless this is set when it is imported. Here it is set before any plugin is loaded,
 # and worker processes inherit it.
@@ -24,6 +25,8 @@ _HOMES = {
     "analyze": "ecgbridge.api",
     "digitize": "ecgbridge.api",
     "Recording": "ecgbridge.api",
+    "digitize_many": "ecgbridge.batch.run",
+    "Entry": "ecgbridge.batch.run",
     "Observer": "ecgbridge.pipeline",
     "Pipeline": "ecgbridge.pipeline",
 }

@@ -1,30 +1,29 @@
-"""What the command line does, for Python.
-
-One ECG as the Python API and the command line hand it over, and the files that it can be saved as.
-"""
+"""One document at a time, for Python: its ECGs, and the files that they can be saved as."""
 
 import hashlib
 import os
 import stat
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ecgbridge.decoders import Document, decode
 from ecgbridge.decoders.decoding import decode_signal
 from ecgbridge.formats import json, uids
-from ecgbridge.identity.claims import Claims, FileClaims
+from ecgbridge.identity.claims import BORN_LATER, PAGES_DISAGREE, Claims, FileClaims
 from ecgbridge.identity.sender import Account
-from ecgbridge.identity.subject import Subject
 from ecgbridge.pipeline import Observer, Pipeline
 from ecgbridge.plugins import outputs
 from ecgbridge.sdk import (
     SAMPLE_RATE_HZ,
+    STANDARD_LEADS,
+    ConfigurationError,
+    File,
     Finding,
     Floats,
     Identity,
@@ -32,10 +31,14 @@ from ecgbridge.sdk import (
     Reason,
     Report,
     Result,
+    Sex,
     Status,
     UnreadableInputError,
 )
 from ecgbridge.sdk.limits import DEFAULT_LIMITS
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +51,10 @@ class Recording:
     """The document, which an overlay is drawn on."""
     limits: Limits = DEFAULT_LIMITS
     """Under which the document was opened."""
+    _: KW_ONLY
+    age_years: float | None = None
+    sex: Sex | None = None
+    """As the file states them apart from `identity`, as in DICOM's PatientAge or a WFDB header's comments."""
 
     @property
     def status(self) -> Status:
@@ -82,30 +89,59 @@ class Recording:
         """What the JSON file holds."""
         return json.as_dict(self.result)
 
+    def to_numpy(self, leads: Sequence[str] = STANDARD_LEADS) -> Floats:
+        """(samples, leads) in mV, on the axis of `time_s`. NaN where the paper shows nothing, or has no such lead."""
+        return np.column_stack([self.result.waveform.lead_mv(lead) for lead in leads])
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A column for each lead in mV, as in the CSV, indexed by `time_s`. It needs pandas."""
+        import pandas
+
+        leads = list(dict.fromkeys([*STANDARD_LEADS, *self.leads_mv]))
+        return pandas.DataFrame(self.to_numpy(leads), pandas.Index(self.time_s, name="time_s"), leads)
+
     def save(self, stem: str | os.PathLike[str], formats: Iterable[str] = outputs.DEFAULT_FORMATS) -> list[Path]:
-        """Write `<stem>.csv`, `<stem>.json` and so on, as far as the status allows. Returns the files."""
+        """Write `<stem>.csv`, `<stem>.json` and so on, as far as the status allows. Returns the files.
+
+        Only earlier results are replaced or removed. Raises `ConfigurationError` if another file is in the way.
+        """
         formats = [formats] if isinstance(formats, str) else list(formats)
         chosen = outputs.formats_named(formats)
         folder, own_stem = os.path.split(os.fspath(stem))
         Path(folder).mkdir(parents=True, exist_ok=True)
-        written = []
+        files = list[File]()
         for name, kind in chosen.items():
             pages = decode(self.original, self.limits).pages() if kind.needs_pages and self.original else None
-            files = outputs.render(self._report, name, own_stem, pages)
-            for file in files:
-                outputs.write_whole(Path(folder, file.name), file.content)
-                written.append(Path(folder, file.name))
-            if not files:  # an earlier run's would pass for this one's
-                for suffix in kind.suffixes:
-                    Path(folder, outputs.file_name(own_stem, suffix)).unlink(missing_ok=True)
-        return written
+            files += outputs.render(self.report, name, own_stem, pages)
+        contents = {Path(folder, file.name): file.content for file in files}
+        places = (Path(folder, outputs.file_name(own_stem, s)) for kind in chosen.values() for s in kind.suffixes)
+        is_earlier = {path: self._is_earlier_result(path) for path in places if os.path.lexists(path)}
+        if taken := next((path for path in contents if not is_earlier.get(path, True)), None):
+            raise ConfigurationError(f"{taken} is no result of ecgbridge, and is not replaced. Choose another stem.")
+        for path, content in contents.items():
+            outputs.write_whole(path, content)
+        for path in is_earlier.keys() - contents.keys():
+            if is_earlier[path]:  # it would pass for this one's
+                path.unlink()
+        return list(contents)
+
+    def _is_earlier_result(self, path: Path) -> bool:
+        source_sha256 = self.result.provenance.source_sha256
+        return outputs.bears_our_mark(path) and hashlib.sha256(path.read_bytes()).hexdigest() != source_sha256
 
     def __repr__(self) -> str:
         waveform = self.result.waveform
         return f"<Recording {self.status}, {len(waveform.leads)} leads, {waveform.duration_s:.1f} s>"
 
+    def _repr_svg_(self) -> str:
+        """A notebook shows this."""
+        from ecgbridge.formats import svg
+
+        return svg.render(self.result)
+
     @cached_property
-    def _report(self) -> Report:
+    def report(self) -> Report:
+        """What the formats are made of."""
         return Report(self.result, self.identity, datetime.now().astimezone(), uids.new_uid())
 
 
@@ -127,10 +163,17 @@ def digitize(
     Raises `UnreadableInputError` for a file that cannot be opened, and `ConfigurationError` for a wrong profile.
     """
     pipeline, data = _pipeline(profile), read_source(source, limits)
-    document = decode(data, limits)
+    return read_pages(decode(data, limits), data, pipeline, limits, observer)
+
+
+def read_pages(
+    document: Document, data: bytes, pipeline: Pipeline, limits: Limits, observer: Observer | None
+) -> list[Recording]:
+    """`digitize`, for a document that is open."""
     if document.waveform is not None:
         raise UnreadableInputError("The document is a digital signal already: give it to `analyze`.")
-    identity, subject = _patient(document)
+    claims = _claims(document)
+    subject = claims.decide().subject
     results = pipeline.digitize(
         document.pages(),
         age_years=subject.age_years,
@@ -138,7 +181,8 @@ def digitize(
         source_sha256=hashlib.sha256(data).hexdigest(),
         observer=observer,
     )
-    return [Recording(result, identity, data, limits) for result in results]
+    claims = claims.with_pages(results)
+    return [_recording(result, claims, data, limits) for result in results]
 
 
 def analyze(
@@ -157,14 +201,15 @@ def analyze(
     path = None if isinstance(source, bytes | bytearray | memoryview) else Path(source)
     document = decode_signal(data, path, limits, rate_hz=rate_hz, unit=unit)
     assert document.waveform is not None
-    identity, subject = _patient(document)
+    claims = _claims(document)
+    subject = claims.decide().subject
     result = pipeline.analyze(
         document.waveform,
         age_years=subject.age_years,
         sex=subject.sex,
         source_sha256=hashlib.sha256(data).hexdigest(),
     )
-    return Recording(result, identity)
+    return _recording(result, claims, None, limits)
 
 
 def _pipeline(profile: str | Pipeline) -> Pipeline:
@@ -187,9 +232,17 @@ def read_source(source: Source, limits: Limits) -> bytes:
         raise UnreadableInputError(f"The file cannot be opened: {error.strerror}.") from error
 
 
-def _patient(document: Document) -> tuple[Identity, Subject]:
-    identity = document.identity or Identity()
-    return identity, Claims(Account(identity), datetime.now(UTC), FileClaims.of(document)).decide().subject
+def _claims(document: Document) -> Claims:
+    return Claims(Account(document.identity or Identity()), datetime.now(UTC), FileClaims.of(document))
+
+
+def _recording(result: Result, claims: Claims, original: bytes | None, limits: Limits) -> Recording:
+    """A file need name no patient. One that does is held where it contradicts itself."""
+    identity, stated = claims.account.identity, claims.file.subject
+    if identity.patient.id.strip() and result.status != "rejected":
+        conflicts = (each for each in claims.decide().conflicts if each in (PAGES_DISAGREE, BORN_LATER))
+        result = replace(result, reasons=(*conflicts, *result.reasons))
+    return Recording(result, identity, original, limits, age_years=stated.age_years, sex=stated.sex)
 
 
 @lru_cache(maxsize=8)

@@ -18,7 +18,7 @@ from typing import TypeVar, cast
 from pydicom import Dataset, dcmread
 
 from ecgbridge import hl7
-from ecgbridge.decoders.builtin import is_dicom
+from ecgbridge.decoders.signatures import is_dicom
 from ecgbridge.logs import printable, silence_libraries
 from ecgbridge.sdk import ConfigurationError, UnreadableInputError
 from ecgbridge.workers.lifetime import stopping_on_sigterm

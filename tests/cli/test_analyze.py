@@ -29,7 +29,7 @@ def test_a_folder_of_records_gets_a_json_each_and_a_bad_one_stops_nothing(tmp_pa
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300, check=False)
     assert run.returncode == 1
     assert "b.dat, which is not beside it" in run.stderr
-    results = {path.name: json.loads(path.read_text()) for path in (tmp_path / "out").iterdir()}
+    results = {path.name: json.loads(path.read_text()) for path in (tmp_path / "out").glob("*.json")}
     assert sorted(results) == ["a.json", "c.json"]
     assert [r["measurements"]["heart_rate_bpm"] for r in results.values()] == pytest.approx([64, 64], abs=1)
 

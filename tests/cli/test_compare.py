@@ -28,14 +28,16 @@ def test_every_profile_gets_a_line_for_every_recording_and_one_page_shows_them_a
     rows = "".join(f"{index / 500};{np.sin(index / 20):.3f}\r\n" for index in range(500))
     (tmp_path / "truth/<b>a.csv").write_text(f"Time (s);Lead II (mV)\r\n{rows}".replace(".", ","))
 
-    ran = compare(tmp_path, "in", "--profiles", "fake,fast", "--truth", "truth", "--config", "site.toml", "-o", "out")
+    ran = compare(
+        tmp_path, "in", "--profiles", "fake,fast", "--truth", "truth", "--config", "site.toml", "-j1", "-o", "out"
+    )
 
     lines = [re.sub(r"\d+\.\d\d\b", "CPU", " ".join(line.split())) for line in ran.stdout.splitlines()]
     assert lines[1:5] == [
-        "<b>a.tif fake released 12x1 60 - - - CPU 0.0",  # the fake reads a flat line
-        "<b>a.tif fast released 12x1 120 - - - CPU 0.0",
-        "<b>a.tif (as <b>a.p2) fake held 1x1 60 - - - CPU -",
-        "<b>a.tif (as <b>a.p2) fast held 1x1 120 - - - CPU -",
+        "in/<b>a.tif fake released 12x1 60 - - - CPU 0.0",  # the fake reads a flat line
+        "in/<b>a.tif fast released 12x1 120 - - - CPU 0.0",
+        "in/<b>a.tif (as <b>a.p2) fake held 1x1 60 - - - CPU -",
+        "in/<b>a.tif (as <b>a.p2) fast held 1x1 120 - - - CPU -",
     ]
     assert "fast 1 1 0 2 CPU 0.0 0.0" in lines
     assert ran.returncode == 1

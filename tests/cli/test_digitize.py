@@ -9,7 +9,6 @@ from functools import partial
 import pytest
 from PIL import Image
 
-from ecgbridge.batch.planning import plan
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import print_page
 from tests.decoders import bombs
@@ -31,7 +30,8 @@ def scan(path, *kinds):
 
 
 def verdicts(folder):
-    return {path.stem: json.loads(path.read_text())["status"] for path in folder.glob("*.json")}
+    results = {path.relative_to(folder).with_suffix(""): path for path in folder.rglob("*.json")}
+    return {str(stem): json.loads(path.read_text())["status"] for stem, path in results.items()}
 
 
 def test_every_verdict_is_a_success_and_gets_its_files(tmp_path):
@@ -43,13 +43,21 @@ def test_every_verdict_is_a_success_and_gets_its_files(tmp_path):
     ran = digitize(tmp_path, "in", "--out", "in/out", "--explain")
     out = tmp_path / "in/out"
     assert (ran.returncode, ran.stderr) == (0, "")
-    assert verdicts(out) == {"a": "released", "a.p2": "held", "a-2": "held", "[bold]letter": "rejected"}
-    assert {path.stem for path in out.glob("*.csv")} == {"a", "a.p2", "a-2"}
+    assert verdicts(out) == {"a": "released", "a.p2": "held", "2019/a": "held", "[bold]letter": "rejected"}
+    assert sorted(path.stem for path in out.rglob("a*.csv")) == ["a", "a", "a.p2"]
+    assert json.loads((out / "2019/a.json").read_text())["source"] == "in/2019/a.tif"
     assert (out / "a.explain/02-page2-geometry-the-page-as-it-came.png").exists()
-    for words in ("[bold]letter.tif", "a.tif (as a-2)", "Lead II was not", "1 released, 2 held, 1 rejected", "over: 1"):
+    for words in (
+        "in/[bold]letter.tif",
+        "in/2019/a.tif ",
+        "in/a.tif (as a.p2)",
+        "Lead II was not",
+        "2 held",
+        "over: 1",
+    ):
         assert words in ran.stdout
     written, scanned = (
-        sum(p.stat().st_size for p in paths) for paths in (out.glob("*.csv"), out.parent.rglob("a.tif"))
+        sum(p.stat().st_size for p in paths) for paths in (out.rglob("a*.csv"), out.parent.rglob("a.tif"))
     )
     assert f" csv {written / scanned:.1%}" in ran.stdout
 
@@ -87,7 +95,7 @@ def test_limits_come_from_the_configuration_and_a_plugin_that_passes_one_stops_n
         "PYTHONPATH": os.pathsep.join([os.environ["PYTHONPATH"], str(tmp_path)]),
     }
     ran = digitize(
-        tmp_path, "in", "-o", "out", "-c", "site.toml", "--profile", "unruly.toml", env=os.environ | variables
+        tmp_path, "in", "-j1", "-o", "out", "-c", "site.toml", "--profile", "unruly.toml", env=os.environ | variables
     )
     assert (ran.returncode, verdicts(tmp_path / "out")) == (1, {"d": "released"})
     assert re.findall(r"in/(\S+): .*\((limits\.\w+)\)", ran.stderr) == [
@@ -108,7 +116,7 @@ def test_under_a_cap_of_3_gb_each_bad_file_is_named_and_the_good_page_released(t
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
     cap = partial(resource.setrlimit, resource.RLIMIT_AS, (3 * 10**9,) * 2)
-    ran = digitize(tmp_path, ".", "--out", "out", "--profile", "default", preexec_fn=cap)
+    ran = digitize(tmp_path, ".", "--out", "out", "--profile", "default", "-j1", preexec_fn=cap)
     assert (ran.returncode, verdicts(tmp_path / "out")) == (1, {"d-good": "released"})
     assert re.fullmatch(r"a-huge.png: .*200 million.*\nb-cut.jpg: .*cut short.*\nc-empty.pdf: .*empty.*\n", ran.stderr)
 
@@ -127,21 +135,6 @@ def test_wrong_usage_exits_with_2_and_no_traceback(tmp_path, arguments, words):
     assert ran.returncode == 2
     assert words in ran.stderr
     assert "Traceback" not in ran.stderr
-
-
-@pytest.mark.parametrize(
-    ("names", "stems"),
-    [
-        (["a.png", "a.jpg", "A.pdf", "a-2.png"], ["a", "a-3", "A-4", "a-2"]),
-        (["a.p2.png", "a.pdf"], ["a.p2-2", "a"]),
-        (["1.2.840.5", "1.2.840.6"], ["1.2.840.5", "1.2.840.6"]),
-        (["a.png", "./a.png"], ["a"]),
-        (["out/a.pdf"], ["a-2"]),  # whose report would be written over it
-    ],
-)
-def test_results_never_overwrite_each_other_or_an_input(tmp_path, names, stems):
-    planned = plan([tmp_path / name for name in names], tmp_path / "out", ["pdf"], lambda _: True)
-    assert [job.stem.name for job in planned.jobs] == stems
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 import ecgbridge
-from ecgbridge.batch.planning import is_scan
+from ecgbridge.batch.sources import is_scan
 from ecgbridge.sdk import Limits, UnreadableInputError
 from tests.decoders.pictures import saved
 from tests.extensions import acme

@@ -94,7 +94,7 @@ def test_the_overlay_is_upright_and_its_trace_lies_on_the_ink(turns):
     segment = Segment("II", 0, np.zeros(50), np.linspace((10, 5), (30, 5), 50), page=1)
     made = result([segment], sheets=(Sheet(1, PaperMap(nodes_px, 20), None),))
     pages = [Page.from_pixels(np.zeros((5, 5), np.uint8)), Page.from_pixels(np.ascontiguousarray(pixels), index=1)]
-    picture = np.asarray(Image.open(io.BytesIO(overlay.render(made, pages)))).astype(int)
+    picture = np.asarray(Image.open(io.BytesIO(overlay.render(made, pages))).convert("RGB")).astype(int)
     rows, columns = np.nonzero(picture[..., 2] - picture[..., 0] > 100)
     assert (rows.mean() / picture.shape[0], np.ptp(columns) / picture.shape[1]) == pytest.approx((0.25, 0.5), abs=0.005)
     assert picture[round(rows.mean()) + 6, round(columns.mean())].max() < 128

@@ -174,7 +174,7 @@ def test_the_export_command_writes_what_the_api_gives_and_is_audited(site, tmp_p
     done = command("export", *chosen, "-o", tmp_path / "out", "--format", "csv, Original", "-c", site.server.config)
     assert done.exit_code == 0, done.output
     paths = {f"ecg-{document['id']}.v1.csv": "result/csv", f"original-{document['id']}.png": "original"}
-    assert {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()} == {
+    assert {file.name: file.read_bytes() for file in (tmp_path / "out").glob("[!_]*")} == {
         name: site["viewer"].get(f"/api/documents/{document['id']}/{path}").content for name, path in paths.items()
     }
     audit = command("audit", "--document", document["id"], "--action", "exported", "--json", "-c", site.server.config)

@@ -1,20 +1,30 @@
-"""Writes the newest results of stored documents to files."""
+"""Writes the newest results of stored documents to files, with the same table as a run over files has."""
 
+import json
+import re
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
+from ecgbridge.batch.deidentify import UNREAD, Links, patient_of
+from ecgbridge.batch.table import Row, check_places, failure_row, write_table
+from ecgbridge.batch.tasks import Job, output_of
 from ecgbridge.config import Settings
+from ecgbridge.decoders import decode
+from ecgbridge.outbound.plan import report_of
 from ecgbridge.plugins import outputs
 from ecgbridge.review import exports
-from ecgbridge.sdk import ConfigurationError, EcgBridgeError, File, Patient
-from ecgbridge.store import audit, overview
+from ecgbridge.sdk import ConfigurationError, EcgBridgeError, Patient
+from ecgbridge.store import audit, overview, result_file
 from ecgbridge.store.folder import Store
-from ecgbridge.store.overview import DocumentLine
+from ecgbridge.store.overview import DocumentLine, RecordingLine
 from ecgbridge.store.patients import all_ids
 from ecgbridge.store.search import Search
 
 ORIGINAL = "original"
+PSEUDONYMOUS = re.compile(r"x[0-9a-f]{16}\.|_results\.|\.")
 
 
 @dataclass
@@ -26,6 +36,8 @@ class Export:
     formats: Sequence[str]
     tell: Callable[[str], None]
     """Is told why a document gives no file."""
+    links: Links | None = None
+    """Given, the results are de-identified."""
     written: int = 0
     failed: int = 0
 
@@ -37,18 +49,83 @@ class Export:
         found = named or overview.show_all(self.store.database, self.who, wanted)
         return self._of_one_patient(found, patient, issuer) if patient else found
 
-    def write(self, documents: Iterable[DocumentLine]) -> None:
-        for document in documents:
+    def write(self, documents: Iterable[DocumentLine], *, table: bool, parquet: bool) -> None:
+        check_places(self.out, parquet=parquet)
+        with tempfile.TemporaryFile("w+", encoding="utf-8") as spool:  # so that memory does not grow with the rows
+
+            def rows() -> Iterator[Row]:
+                spool.seek(0)
+                return map(json.loads, spool)
+
             try:
-                for file in self._files(document):
-                    self.out.mkdir(mode=0o700, parents=True, exist_ok=True)
-                    outputs.write_whole(self.out / file.name, file.content)
-                    self.written += 1
-            except EcgBridgeError as error:
-                self.tell(f"Document {document.id}: {error}")
-                self.failed += 1
+                self._make_folder()
+                for document in documents:
+                    spool.writelines(f"{json.dumps(row)}\n" for row in self._write_document(document))
             except OSError as error:
                 raise EcgBridgeError(f"The folder {self.out} cannot be written: {error.strerror}.") from error
+            if table:
+                write_table(self.out, rows, parquet=parquet)
+
+    def _make_folder(self) -> None:
+        self.out.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if self.links and not all(PSEUDONYMOUS.match(path.name) for path in self.out.iterdir()):
+            raise ConfigurationError(f"{self.out} holds other files. De-identified results need a folder of their own.")
+
+    def _write_document(self, document: DocumentLine) -> Iterator[Row]:
+        label = self._named(f"document {document.id}")
+        try:
+            if ORIGINAL in self.formats:
+                content = self.store.blobs.get(document.sha256)
+                audit.record_export(self.store.database, self.who, document.id, ORIGINAL)
+                self._write(exports.name_of("original", document.id, content), content)
+            if not document.recordings:
+                if set(self.formats) - {ORIGINAL}:
+                    self.tell(f"Document {document.id} has no result: it is {document.status}.")
+                if document.status in ("failed", "refused"):
+                    yield failure_row(label, UNREAD if self.links else document.cause or "")
+                    self._link_fault(document, document.cause or "")
+            for recording in document.recordings:
+                yield self._write_recording(document, recording, label)
+        except EcgBridgeError as error:
+            self.tell(f"Document {document.id}: {error}")
+            self.failed += 1
+            self._link_fault(document, str(error))
+            yield failure_row(label, UNREAD if self.links else str(error))
+
+    def _write_recording(self, document: DocumentLine, recording: RecordingLine, label: str) -> Row:
+        store, limits = self.store, self.settings.limits
+        with store.database.read() as connection:
+            chosen = exports.of_recording(connection, recording.id, recording.version)
+        report = report_of(chosen.version, result_file.unpack(store.blobs.get(chosen.version.sha256)))
+        original = cache(lambda: decode(store.blobs.get(document.sha256), limits))
+        names, stem = [name for name in self.formats if name != ORIGINAL], self._named(chosen.stem)
+        key = self.links.key if self.links else None
+        output = output_of(report, Job(label, stem, {}), names, lambda page: original().page(page), key=key)
+        made = dict.fromkeys(name for name, _ in output.files)
+        for name in made or ["table"] * (ORIGINAL not in self.formats):
+            audit.record_export(store.database, self.who, document.id, chosen.audit_detail(name))
+        for name in (name for name in names if name not in made):
+            self.tell(f"Document {document.id} is {recording.status}. {exports.why_not(name)}")
+        if self.links:
+            self.links.add_patient(stem, f"document {document.id}", patient_of(report))
+        for _, file in output.files:
+            self._write(file.name, file.content)
+        return output.row
+
+    def _write(self, name: str, content: bytes) -> None:
+        path = self.out / name
+        is_result = not name.startswith(ORIGINAL)
+        if path.exists() and path.read_bytes() != content and not (is_result and outputs.bears_our_mark(path)):
+            raise EcgBridgeError(f"{path} is not as we wrote it, and is not replaced. Move it away.")
+        outputs.write_whole(path, content)
+        self.written += 1
+
+    def _named(self, name: str) -> str:
+        return self.links.key.pseudonym("export", name) if self.links else name
+
+    def _link_fault(self, document: DocumentLine, cause: str) -> None:
+        if self.links:
+            self.links.add(self._named(f"document {document.id}"), f"document {document.id}", "", "", "", cause)
 
     def _of_one_patient(self, found: Iterable[DocumentLine], patient_id: str, issuer: str | None) -> list[DocumentLine]:
         """A search also finds what was moved from this patient to another, and IDs that differ in case."""
@@ -63,22 +140,3 @@ class Export:
         if issuer is None and len(issuers) > 1:
             raise ConfigurationError(f"The issuers {sorted(issuers)} each have a patient of this ID. Give --issuer.")
         return own
-
-    def _files(self, document: DocumentLine) -> Iterator[File]:
-        store = self.store
-        if ORIGINAL in self.formats:
-            content = store.blobs.get(document.sha256)
-            audit.record_export(store.database, self.who, document.id, ORIGINAL)
-            yield File(exports.name_of("original", document.id, content), "application/octet-stream", content)
-        names = [name for name in self.formats if name != ORIGINAL]
-        if names and not document.recordings:
-            self.tell(f"Document {document.id} has no result: it is {document.status}.")
-        for recording in document.recordings:
-            with store.database.read() as connection:
-                chosen = exports.of_recording(connection, recording.id, recording.version)
-            for name in names:
-                if files := exports.render(store.blobs.url, self.settings.limits, chosen, name):
-                    audit.record_export(store.database, self.who, document.id, chosen.audit_detail(name))
-                else:
-                    self.tell(f"Document {document.id} is {recording.status}. {exports.why_not(name)}")
-                yield from files

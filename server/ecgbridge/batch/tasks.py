@@ -1,111 +1,157 @@
 """What a worker does with one input. The command's process only names these, and imports none of their libraries."""
 
+import io
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import count
+import tempfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ecgbridge.batch.planning import Job, stem_of
-from ecgbridge.plugins.outputs import EXPLAIN_SUFFIX
-from ecgbridge.sdk import Limits, Pixels, Profile, Stage, Status
+from ecgbridge.batch import deidentify
+from ecgbridge.batch.deidentify import Key
+from ecgbridge.batch.table import Output, doubt_of, row_of
+from ecgbridge.formats import json
+from ecgbridge.plugins import outputs
+from ecgbridge.sdk import File, Limits, Page, Pixels, Profile, Report, Sex, Stage
 
 if TYPE_CHECKING:
     from ecgbridge.api import Recording
-    from ecgbridge.batch.comparison.summary import Section, Trial
     from ecgbridge.pipeline import Observer, Pipeline
+
+EXPLAIN = "explain"
+"""Stands among the formats for the pictures from each stage."""
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """A recording's line in the closing table."""
+class Task:
+    """What is to be made of every input of a run."""
 
-    stem: Path
-    status: Status
-    layout: str
-    heart_rate_bpm: float | None
-    remark: str
-    """Why it was not released, or else its first statement."""
-    scan_bytes: int
-    """0 for a signal that came digital."""
-    format_bytes: dict[str, int]
+    profile: str
+    limits: Limits
+    formats: tuple[str, ...]
+    is_digital: bool = False
+    rate_hz: float | None = None
+    unit: str | None = None
+    key: Key | None = None
+    """Given, the results are de-identified."""
+    returns_recordings: bool = False
 
 
-_pipelines: dict[str, "Pipeline"] = {}
+@dataclass(frozen=True)
+class Job:
+    label: str
+    stem: str
+    """Of its results, below their folder."""
+    files: dict[str, bytes] = field(repr=False)
+    """As `Source.read` gives them."""
+    path: Path | None = None
+    least_doubts: Mapping[str, float] = field(default_factory=dict)
+    """By verdict: a recording with so much doubt or more gets a picture for the report."""
+
+    @property
+    def content(self) -> bytes:
+        return next(iter(self.files.values()))
+
+
+pipelines: dict[str, "Pipeline"] = {}
+"""This worker's, by profile."""
 
 
 def load(profiles: Sequence[str], configured: Mapping[str, Profile], max_risk: float) -> None:
     from ecgbridge.pipeline import Pipeline
 
-    _pipelines.update({profile: Pipeline(profile, configured, max_risk=max_risk) for profile in profiles})
+    pipelines.update({profile: Pipeline(profile, configured, max_risk=max_risk) for profile in profiles})
 
 
-def digitize(job: Job, *, profile: str, limits: Limits, formats: Sequence[str], explain: bool) -> list[Verdict]:
+def read(task: Task, job: Job) -> tuple[list[Output], list[str]]:
+    """For each recording, what is to be written, and who the patient is if the output is not to say."""
     from ecgbridge import api
-
-    observer = _explainer(Path(f"{job.stem}{EXPLAIN_SUFFIX}")) if explain else None
-    return save(job, api.digitize(job.source, _pipelines[profile], limits=limits, observer=observer), formats)
-
-
-def analyze(
-    job: Job, *, profile: str, limits: Limits, formats: Sequence[str], rate_hz: float | None, unit: str | None
-) -> list[Verdict]:
-    from ecgbridge import api
-
-    return save(job, [api.analyze(job.source, _pipelines[profile], limits=limits, rate_hz=rate_hz, unit=unit)], formats)
-
-
-def try_profile(job: Job, profile: str, limits: Limits) -> "Trial":
-    from ecgbridge.api import read_source
-    from ecgbridge.batch.comparison.trials import run_trial
-
-    return run_trial(read_source(job.source, limits), _pipelines[profile], limits)
-
-
-def draw_comparison(job: Job, trials: dict[str, "Trial | str"], truths: Path | None, limits: Limits) -> list["Section"]:
-    from ecgbridge.api import read_source
-    from ecgbridge.batch.comparison.sections import section_of
-    from ecgbridge.batch.comparison.trials import cases_of
     from ecgbridge.decoders import decode
 
-    document = decode(read_source(job.source, limits), limits)
-    cases = cases_of(trials, stem_of(job.source), truths, limits)
-    return [section_of(case, job.title(job.stem_of(index)), document) for index, case in enumerate(cases)]
-
-
-def save(job: Job, recordings: Sequence["Recording"], formats: Sequence[str]) -> list[Verdict]:
-    from ecgbridge.formats.wording import headline
-
-    verdicts = []
-    for index, recording in enumerate(recordings):
-        stem = job.stem_of(index)
-        sizes = {name: sum(path.stat().st_size for path in recording.save(stem, name)) for name in formats}
-        remarks = [reason.message for reason in recording.reasons] or [headline(f) for f in recording.statements]
-        remark = f"{remarks[0]} (+{len(remarks) - 1} more)" if len(remarks) > 1 else "".join(remarks)
-        layout = recording.result.layout.name if recording.result.layout and recording.status != "rejected" else ""
-        rate_bpm = None if recording.status == "rejected" else recording.measurements["heart_rate_bpm"]
-        verdicts.append(
-            Verdict(stem, recording.status, layout, rate_bpm, remark, len(recording.original or b""), sizes)
+    pictures, pipeline = list[tuple[str, File]](), pipelines[task.profile]
+    if task.is_digital:
+        recordings, pages = [analyze(job, pipeline, task)], None
+    else:
+        document = decode(job.content, task.limits)
+        observer = _explainer(job.stem.rpartition("/")[2], pictures) if EXPLAIN in task.formats else None
+        recordings, pages = api.read_pages(document, job.content, pipeline, task.limits, observer), document.page
+    made, formats = [], [name for name in task.formats if name != EXPLAIN]
+    for number, recording in enumerate(recordings, 1):
+        output = output_of(
+            recording.report,
+            replace(job, stem=outputs.stem_of(job.stem, number)),
+            formats,
+            pages,
+            age_years=recording.age_years,
+            sex=recording.sex,
+            key=task.key,
         )
-    return verdicts
+        if task.key and task.returns_recordings:
+            report = deidentify.deidentified(recording.report, task.key)
+            recording = api.Recording(report.result, report.identity)
+        made.append(replace(output, recording=recording if task.returns_recordings else None))
+    made[0].files.extend(pictures)
+    return made, [deidentify.patient_of(recording.report) for recording in recordings if task.key]
 
 
-def _explainer(folder: Path) -> "Observer":
-    """Writes each picture that a stage offers, numbered in the order in which they were made."""
+def analyze(job: Job, pipeline: "Pipeline", task: Task) -> "Recording":
+    """A decoder may look beside a record, so one that is no file here is unpacked for it."""
+    from ecgbridge import api
+
+    if job.path:
+        return api.analyze(job.path, pipeline, limits=task.limits, rate_hz=task.rate_hz, unit=task.unit)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in job.files.items():
+            Path(folder, name).write_bytes(content)
+        return analyze(replace(job, path=Path(folder, next(iter(job.files)))), pipeline, task)
+
+
+def output_of(
+    report: Report,
+    job: Job,
+    formats: Iterable[str],
+    page_at: Callable[[int], Page] | None,
+    *,
+    age_years: float | None = None,
+    sex: Sex | None = None,
+    key: Key | None = None,
+) -> Output:
+    """One recording's row and files. `page_at` gives a page of the original by its index."""
+    row = row_of(job.label, report.result, report.identity, age_years, sex)
+    if key:
+        age = row["age"]
+        report, age_years = deidentify.deidentified(report, key), deidentify.capped(None if age is None else float(age))
+        row = row_of(job.label, report.result, report.identity, age_years, sex)
+        row["patient"] = report.identity.patient.id
+    result, stem = report.result, job.stem.rpartition("/")[2]
+
+    def render(name: str) -> list[File]:
+        if name == "json" and job.files:
+            return [File(f"{stem}.json", "application/json", json.render(result, source=job.label))]
+        if key:
+            files = outputs.render(report, name, stem, deidentify.drawn_pages(result))
+            return [deidentify.declared(file, age_years) for file in files]
+        return outputs.render(report, name, stem, page_at and (page_at(sheet.page) for sheet in result.sheets))
+
+    rendered, doubt, preview = {name: render(name) for name in formats}, doubt_of(result), b""
+    if result.from_image and doubt > job.least_doubts.get(result.status, float("inf")):
+        preview = (rendered.get("overlay") or render("overlay"))[0].content
+    files = [(name, file) for name, its in rendered.items() for file in its]
+    row["result"] = job.stem
+    return Output(row, files, doubt, preview)
+
+
+def _explainer(stem: str, pictures: list[tuple[str, File]]) -> "Observer":
+    """Keeps each picture that a stage offers, numbered in the order in which they were made."""
     from PIL import Image
 
     from ecgbridge.pipeline import Observer
 
-    numbers = count(1)
-    for earlier in folder.glob("[0-9][0-9]*-page*.png"):
-        earlier.unlink()
-
-    def write(page: int, stage: Stage, title: str, pixels: Pixels) -> None:
-        folder.mkdir(exist_ok=True)
+    def keep(page: int, stage: Stage, title: str, pixels: Pixels) -> None:
         words = "-".join(re.findall(r"[a-z0-9]+", title.lower()))[:60]
-        Image.fromarray(pixels).save(
-            folder / f"{next(numbers):02}-page{page + 1}-{stage}-{words}.png", compress_level=1
-        )
+        name = f"{stem}{outputs.EXPLAIN_SUFFIX}/{len(pictures) + 1:02}-page{page + 1}-{stage}-{words}.png"
+        Image.fromarray(pixels).save(png := io.BytesIO(), "PNG", compress_level=1)
+        pictures.append((EXPLAIN, File(name, "image/png", png.getvalue())))
 
-    return Observer(on_picture=write)
+    return Observer(on_picture=keep)

@@ -1,124 +1,152 @@
-"""What `digitize`, `analyze` and `compare` print."""
+"""What `digitize`, `analyze` and `compare` print: a progress bar, faults as they come, and a closing table."""
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING
 
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.table import Table
 
-from ecgbridge.batch import workers as batch
-from ecgbridge.batch.comparison import page
-from ecgbridge.batch.comparison.summary import LINE_TITLES, TOTAL_TITLES, Line, Section, totals
-from ecgbridge.batch.planning import Job, Plan
-from ecgbridge.batch.tasks import Verdict
+from ecgbridge.batch.run import Entry, Options, Run, running
+from ecgbridge.batch.table import SEPARATOR
+from ecgbridge.batch.tasks import Task
 from ecgbridge.cli import terminal
 from ecgbridge.cli.terminal import COLOURS, plain
 from ecgbridge.config import Settings
-from ecgbridge.plugins.outputs import write_whole
-from ecgbridge.sdk import ConfigurationError
+from ecgbridge.workers.lifetime import stopping_on_sigterm
 
-T = TypeVar("T")
-Task = Callable[[Job], list[Verdict]]
-"""A module's function, or a `partial` of one, since it is sent to another process."""
-Outcomes = Mapping[Job, list[Verdict] | str]
+if TYPE_CHECKING:
+    from ecgbridge.batch.comparison import Comparison
+
+MOST_LINES = 300  # of a closing table; the files have the rest
+RATE_OVER_S = 120  # a page may take some seconds, so the rate needs a long look back
 
 
-def run(plan: Plan, task: Task, settings: Settings, *, profile: str, workers: int) -> int:
+def follow_run(inputs: Sequence[str], out: Path, task: Task, settings: Settings, options: Options) -> int:
     """Returns the exit code."""
-    started_s, console = time.monotonic(), terminal.output()
-    outcomes = follow(
-        plan, batch.run(plan, lambda job, pool: pool.call(task, job), settings, profiles=[profile], workers=workers)
-    )
-    if outcomes:
-        console.print(_table(outcomes), "")
-    if sizes := _sizes(outcomes):
-        console.print(plain(f"Size against the scans: {sizes}."), soft_wrap=True)
-    counts: Counter[str] = Counter(failed=len(plan.faults))
-    for outcome in outcomes.values():
-        counts.update(["failed"] if isinstance(outcome, str) else [verdict.status for verdict in outcome])
-    totals = ", ".join(f"{counts[status]} {status}" for status in COLOURS if counts[status])
-    passed_over = f" Files of other kinds that were passed over: {plan.passed_over}." if plan.passed_over else ""
-    closing = f"{totals} in {time.monotonic() - started_s:.1f} s. The results are in {plan.out}.{passed_over}"
-    console.print(plain(closing), soft_wrap=True)
+    started_s, counts, lines, earlier = time.monotonic(), Counter[str](), list[Entry](), 0
+    try:
+        with stopping_on_sigterm(), running(out, task, settings, options, on_wait=_say_waiting) as run:
+            run.find(inputs)
+            for fault in run.search.faults:
+                terminal.print_fault(*fault)
+                counts["failed"] += 1
+            with _progress(run.to_read) as show, closing(run.entries()) as entries:
+                for entry in entries:
+                    counts[entry.status] += 1
+                    earlier += not entry.is_new
+                    lines += [Entry(entry.row)] * (len(lines) <= MOST_LINES)
+                    if entry.status == "failed":
+                        terminal.print_fault(entry.source, str(entry.row["reasons"]))
+                    show(run.read, counts)
+    except KeyboardInterrupt:
+        terminal.errors().print("Stopped. The same command goes on from here.")
+        return terminal.INTERRUPTED
+    console = terminal.output()
+    if 0 < len(lines) <= MOST_LINES:
+        console.print(_verdicts(lines), "")
+    closing_line = f"{_totals(counts)} in {time.monotonic() - started_s:.1f} s. The results are in {out}."
+    for line in _remarks(run, earlier, closing_line):
+        console.print(plain(line), soft_wrap=True)
     return int(bool(counts["failed"]))
 
 
-def follow(plan: Plan, run: Iterator[tuple[Job, T | str]]) -> dict[Job, T | str]:
-    """With a progress bar, and faults printed as they come. The outcomes are in the plan's order."""
-    for folder, fault in plan.faults:
-        terminal.print_fault(folder, fault)
-    outcomes, console = {}, terminal.errors()
-    columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    with Progress("Reading", *columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        for job, outcome in progress.track(run, len(plan.jobs)):
-            outcomes[job] = outcome
-            if isinstance(outcome, str):
-                terminal.print_fault(job.source, outcome)
-    return {job: outcomes[job] for job in plan.jobs}
+def follow_comparison(comparison: "Comparison", jobs: int | None, truths: Path | None) -> int:
+    """Returns the exit code."""
+    from ecgbridge.batch.comparison.summary import LINE_TITLES, TOTAL_TITLES, totals
+
+    for fault in comparison.faults:
+        terminal.print_fault(*fault)
+    with _progress(comparison.source_count) as show:
+        for done, (source, sections) in enumerate(comparison.run(jobs), 1):
+            for remark in dict.fromkeys(text for each in sections for text in (*each.faults, each.remark) if text):
+                terminal.print_fault(source.label, remark)
+            show(done, Counter())
+    console, sections, scores = terminal.output(), comparison.sections, comparison.scores()
+    lines = [line for section in sections for line in section.lines]
+    if not scores and len(sections) <= MOST_LINES:
+        console.print(_figures(LINE_TITLES, [line.cells for line in lines], words=4), "")
+    console.print(_figures(TOTAL_TITLES, totals(sections, comparison.profiles), words=1), "")
+    for table in scores:
+        shown = [_figures(table.headings, table.rows[:MOST_LINES], words=2)] if table.rows else []
+        console.print(plain(table.title, "bold"), *shown, "", sep="\n")
+    if comparison.unlabelled:
+        console.print(f"Inputs that the labels do not name, and that were passed over: {comparison.unlabelled}.")
+    if truths and all(line.snr_db is None for line in lines):
+        terminal.print_fault(truths, "It holds no true signal that is named as one of the inputs.")
+    comparison.write_page()
+    console.print(plain(f"The traces are in {comparison.page}."), soft_wrap=True)
+    return int(bool(comparison.faults) or any(section.faults for section in sections))
 
 
-def _table(outcomes: Outcomes) -> Table:
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[int, Counter[str]], None]]:
+    """Gives what shows how many are done, and the verdicts so far."""
+    if not (console := terminal.errors()).is_terminal:
+        yield lambda _done, _counts: None
+        return
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = "Reading", BarColumn(), MofNCompleteColumn(), "{task.description}", TimeRemainingColumn(), "left"
+    with Progress(*columns, console=console, transient=True, speed_estimate_period=RATE_OVER_S) as progress:
+        bar = progress.add_task("", total=total)
+
+        def show(done: int, counts: Counter[str]) -> None:
+            progress.update(bar, completed=done)
+            rate = f"{60 * speed:.0f}/min " if (speed := progress.tasks[0].speed) else ""
+            progress.update(bar, description=rate + _totals(counts))
+
+        yield show
+
+
+def _say_waiting() -> None:
+    terminal.errors().print("Another run is writing to that folder. This one begins when it has ended.")
+
+
+def _totals(counts: Counter[str]) -> str:
+    return ", ".join(f"{counts[status]} {status}" for status in COLOURS if counts[status])
+
+
+def _remarks(run: Run, earlier: int, closing_line: str) -> Iterator[str]:
+    shares = (f"{name} {run.written_bytes[name] / size:.1%}" for name, size in run.scanned_bytes.items())
+    if sizes := ", ".join(shares):
+        yield f"Size against the scans: {sizes}."
+    if earlier:
+        yield f"Read by an earlier run, and not again: {earlier}. --force reads them all."
+    if run.links:
+        yield run.links.advice
+    passed_over = run.search.passed_over
+    yield closing_line + f" Files of other kinds that were passed over: {passed_over}." * bool(passed_over)
+
+
+def _verdicts(entries: Sequence[Entry]) -> Table:
     table = terminal.table()
     table.add_column("Input", overflow="fold")
     for title in ("Verdict", "Layout", "Rate"):
         table.add_column(title, no_wrap=True, justify="right" if title == "Rate" else "left")
     table.add_column("Remark")
-    for job, outcome in outcomes.items():
-        if isinstance(outcome, str):
-            table.add_row(plain(job.source.name), plain("failed", COLOURS["failed"]), "", "", plain(outcome))
-            continue
-        for verdict in outcome:
-            rate = "" if verdict.heart_rate_bpm is None else f"{verdict.heart_rate_bpm:.0f}"
-            status = plain(verdict.status, COLOURS[verdict.status])
-            table.add_row(plain(job.title(verdict.stem)), status, plain(verdict.layout), rate, plain(verdict.remark))
+    for entry in sorted(entries, key=lambda entry: entry.source):
+        row, source = entry.row, PurePosixPath(entry.source)
+        result, rate_bpm = str(row.get("result") or source.stem), row.get("heart_rate_bpm")
+        is_own_name = any(f"/{each}".endswith(f"/{result}") for each in (source, source.parent / source.stem))
+        first, *more = str(row.get("reasons") or row.get("findings") or "").split(SEPARATOR)
+        table.add_row(
+            plain(entry.source + f" (as {result})" * (not is_own_name)),
+            plain(entry.status, COLOURS[entry.status]),
+            plain(str(row.get("layout") or "")),
+            "" if rate_bpm is None else f"{rate_bpm:.0f}",
+            plain(first + f" (+{len(more)} more)" * bool(more)),
+        )
     return table
 
 
-def _sizes(outcomes: Outcomes) -> str:
-    """Each format's bytes, as a share of those of the scans that gave a file of it."""
-    written, scanned = Counter[str](), Counter[str]()
-    for verdicts in (outcome for outcome in outcomes.values() if not isinstance(outcome, str)):
-        of_scan = sum((Counter(verdict.format_bytes) for verdict in verdicts), Counter[str]())
-        written += of_scan
-        scanned += Counter(dict.fromkeys(of_scan, verdicts[0].scan_bytes))
-    return ", ".join(f"{name} {written[name] / scanned[name]:.1%}" for name in scanned)
-
-
-def report_comparison(
-    plan: Plan, outcomes: Mapping[Job, list[Section] | str], profiles: Sequence[str], truths: Path | None, path: Path
-) -> int:
-    """Returns the exit code."""
-    sections = []
-    for job, outcome in outcomes.items():
-        if isinstance(outcome, str):
-            lines = [Line(job.source.name, profile, "failed") for profile in profiles]
-            sections.append(Section(job.source.name, lines, "", [outcome]))
-            continue
-        sections += outcome
-        for remark in dict.fromkeys(text for section in outcome for text in (*section.faults, section.remark) if text):
-            terminal.print_fault(job.source, remark)
-    lines = [line for section in sections for line in section.lines]
-    console = terminal.output()
-    console.print(_comparison_table(LINE_TITLES, [line.cells for line in lines], words=4), "")
-    console.print(_comparison_table(TOTAL_TITLES, totals(sections, profiles), words=1), "")
-    if truths and all(line.snr_db is None for line in lines):
-        terminal.print_fault(truths, "It holds no true signal that is named as one of the inputs.")
-    try:
-        write_whole(path, page.render(sections, profiles))
-    except OSError as error:
-        raise ConfigurationError(f"The page cannot be written to {path}: {error.strerror}.") from error
-    console.print(terminal.plain(f"The traces are in {path}."), soft_wrap=True)
-    return int(bool(plan.faults) or any(section.faults for section in sections))
-
-
-def _comparison_table(titles: Sequence[str], rows: Sequence[Sequence[str]], *, words: int) -> Table:
+def _figures(titles: Sequence[str], rows: Sequence[Sequence[str]], *, words: int) -> Table:
     """The first columns hold words, and the rest figures."""
     table = terminal.table()
     for column, title in enumerate(titles):
-        table.add_column(title, justify="left" if column < words else "right", overflow="fold")
+        table.add_column(plain(title), justify="left" if column < words else "right", overflow="fold")
     for row in rows:
-        table.add_row(*(terminal.plain(cell, terminal.COLOURS.get(cell, "")) for cell in row))
+        table.add_row(*(plain(cell, COLOURS.get(cell, "")) for cell in row))
     return table

@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgbridge.cli.options import FORMATS_HELP, MAX_ID, JsonOption, ServerConfig, parse_formats
+from ecgbridge.cli.options import (
+    FORMATS_HELP,
+    MAX_ID,
+    Deidentify,
+    JsonOption,
+    KeyFile,
+    Parquet,
+    ServerConfig,
+    parse_formats,
+)
 from ecgbridge.cli.terminal import print_json, print_table
 from ecgbridge.plugins import outputs
 
@@ -187,11 +196,16 @@ def export(
     since: SinceOption = None,
     before: BeforeOption = None,
     everything: Annotated[bool, typer.Option("--all", help="Every document.")] = False,
+    parquet: Parquet = False,
+    deidentify: Deidentify = False,
+    key: KeyFile = None,
     config: ServerConfig = None,
 ) -> None:
     """Write the newest results of stored documents to files. Exits with 1 if one could not be written."""
+    from ecgbridge.batch.deidentify import Links
     from ecgbridge.batch.export import ORIGINAL, Export
     from ecgbridge.config import load_settings
+    from ecgbridge.config.hot_folders import refuse_overlap
     from ecgbridge.sdk import ConfigurationError
     from ecgbridge.store import audit
     from ecgbridge.store.folder import visit_store
@@ -205,13 +219,20 @@ def export(
         )
     if issuer is not None and not patient:
         raise typer.BadParameter("It needs --patient.", param_hint="--issuer")
+    if deidentify and ORIGINAL in names:
+        raise typer.BadParameter("An original cannot be de-identified.", param_hint="--format")
+    if key and not deidentify:
+        raise typer.BadParameter("It needs --deidentify.", param_hint="--key")
     settings, tell = load_settings(config), partial(typer.echo, err=True)
+    refuse_overlap(settings, "the export", out / "_")
     with visit_store(settings) as store:
-        run = Export(settings, store, audit.command_user(), out, names, tell)
+        run = Export(settings, store, audit.command_user(), out, names, tell, Links(out, key) if deidentify else None)
         try:
             found = run.find(ids or (), wanted, patient, issuer)
         except ConfigurationError as error:
             raise typer.BadParameter(str(error)) from error
-        run.write(found)
+        run.write(found, table=(not ids and names != [ORIGINAL]) or parquet or deidentify, parquet=parquet)
     typer.echo(f"Wrote {run.written} file{'' if run.written == 1 else 's'} to {out}.")
+    if run.links:
+        typer.echo(run.links.advice)
     raise typer.Exit(int(bool(run.failed)))

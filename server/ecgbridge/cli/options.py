@@ -12,8 +12,8 @@ FORMATS_HELP = "Any of csv, json, xlsx, wfdb, pdf, dicom, hl7, fhir, overlay, or
 
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", file_okay=False, help="The folder for the results.")]
 Scans = Annotated[
-    list[Path],
-    typer.Argument(metavar="INPUT...", readable=False, help="Pictures, PDFs or DICOM objects, or folders of them."),
+    list[str],
+    typer.Argument(metavar="INPUT...", help="Pictures, PDFs or DICOM objects; or folders, ZIP files or URLs."),
 ]
 Profile = Annotated[
     str | None,
@@ -28,7 +28,19 @@ ServerConfig = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="One JSON object a line.")]
 Formats = Annotated[str, typer.Option("--format", metavar="LIST", help=FORMATS_HELP)]
-Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", min=1, help="How many files to work on at once.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option("--jobs", "-j", metavar="N", min=1, help="How many files to work on at once.", show_default="cores"),
+]
+Force = Annotated[bool, typer.Option("--force", help="Read also what an earlier run into this folder has read.")]
+Parquet = Annotated[bool, typer.Option("--parquet", help="Write the table as Parquet too.")]
+Deidentify = Annotated[
+    bool, typer.Option("--deidentify", help="Pseudonyms for names, shifted dates, and no pixel of a scan.")
+]
+KeyFile = Annotated[
+    Path | None,
+    typer.Option("--key", metavar="FILE", help="Of the pseudonyms. Made if it is missing.", show_default="DIR.key"),
+]
 
 
 def parse_formats(text: str, also: tuple[str, ...] = ()) -> tuple[str, ...]:

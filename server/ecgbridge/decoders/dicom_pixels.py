@@ -72,7 +72,8 @@ def _stored(dataset: Dataset, index: int) -> tuple[NDArray[Any], str]:
         dataset.Rows * dataset.Columns * 3 * int(dataset.get("NumberOfFrames") or 1) * dataset.BitsAllocated // 8
     )
     if dataset.PhotometricInterpretation == "YBR_FULL_422" and len(dataset.PixelData) >= full_bytes:
-        values, _ = get_decoder(syntax).as_array(dataset, index=index, raw=True, photometric_interpretation="RGB")
+        options: dict[str, Any] = {"photometric_interpretation": "RGB"}
+        values, _ = get_decoder(syntax).as_array(dataset, index=index, raw=True, **options)
         return values, _colour_space(values, dataset.BitsStored)
     values, properties = get_decoder(syntax).as_array(dataset, index=index, raw=True)
     return values, str(properties["photometric_interpretation"])

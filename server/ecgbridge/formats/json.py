@@ -27,8 +27,10 @@ ALWAYS_MEASURED = ("heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "qrs_
 Json = dict[str, Any]
 
 
-def render(result: Result) -> bytes:
-    text = json.dumps(as_dict(result), indent=2, ensure_ascii=False, allow_nan=False, default=np.generic.item)
+def render(result: Result, *, source: str | None = None) -> bytes:
+    """`source` names the file that a run has read."""
+    content = ({} if source is None else {"source": source}) | as_dict(result)
+    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False, default=np.generic.item)
     return (text + "\n").encode()
 
 
@@ -41,7 +43,7 @@ def as_dict(result: Result) -> Json:
         "from_image": result.from_image,
         "pages": [sheet.page + 1 for sheet in result.sheets],
         "layout": _layout(result.layout) if result.layout else None,
-        "measurements": dict.fromkeys(ALWAYS_MEASURED) | _values(overall),
+        "measurements": dict.fromkeys(ALWAYS_MEASURED) | values(overall),
         "measurement_kinds": {m.key: _kind(m) for m in (*features.printed, *features.measurements) if m.kind},
         "methods": {m.key: m.method for m in overall if m.method},
         "research": {m.key: m.research for m in features.measurements if m.research},
@@ -58,7 +60,7 @@ def as_dict(result: Result) -> Json:
             "leads": {q.lead: {"score": _rounded(q.score, 3), "trusted": bool(q.trusted)} for q in quality.leads},
         },
         "lead_measurements": {
-            lead: _values(wording.measurements(result, lead)) for lead in wording.measured_leads(result)
+            lead: values(wording.measurements(result, lead)) for lead in wording.measured_leads(result)
         },
         "beats": [_beat(beat) for beat in features.beats],
         "sample_rate_hz": SAMPLE_RATE_HZ,
@@ -114,7 +116,7 @@ def _layout(layout: Layout) -> Json:
     }
 
 
-def _values(measurements: list[Measurement]) -> Json:
+def values(measurements: list[Measurement]) -> Json:
     """One decimal more than a report prints, so that statistics over many results do not measure the rounding."""
     return {m.key: _rounded(m.value, wording.kind_of(m).decimals + 1) for m in measurements}
 

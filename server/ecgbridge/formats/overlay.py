@@ -1,19 +1,26 @@
 """The original with the reading drawn on it: recovered traces, lead boxes, and the places in doubt."""
 
+import io
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import cv2
 import numpy as np
+from PIL import Image
 
 from ecgbridge.sdk import Box, Floats, Page, PaperMap, Pixels, Result, Sheet
 
-LONG_SIDE_PX = 2800  # shows a pen's width, and still opens at once
-PAGE_CONTRAST = 0.6  # paled, so that ink without a trace on it stands out as much as a trace without ink
-TRUSTED, DOUBTED, FRAME, PLACE_IN_DOUBT = (0, 90, 255), (230, 0, 0), (0, 150, 70), (255, 130, 0)  # RGB
+LONG_SIDE_PX = (1400, 2000)  # the scan's own, within these: enough to show a pen's width, and small as a file
+# Few colours and a flat white paper make the file small: a scan's noise and grid are most of its bytes.
+PAPER, FAINT_INK, INK, TRUSTED, DOUBTED, FRAME, PLACE_IN_DOUBT = range(7)
+PALETTE = ((255, 255, 255), (205, 205, 205), (120, 120, 120), (0, 90, 255), (230, 0, 0), (0, 150, 70), (255, 130, 0))
+PAPER_REACH = 1 / 60  # of the long side: the paper's own brightness is the highest within this
+DARKEST_PERCENTILE = 99.5  # traces cover more of any page than the rest of this
+INK_SHARES = (0.42, 0.62)  # of the darkest ink's darkness, from which a pixel is faint ink, and ink
+LEAST_DARKNESS = 40  # grey levels: an empty page has no ink
 SUBPIXEL_BITS = 4
 EDGE_POINTS = 24  # a box's edge is a curve on curled paper
-LABEL_PX = 24
+LABEL_PX = 16
 
 
 def render(result: Result, pages: Iterable[Page]) -> bytes:
@@ -25,18 +32,19 @@ def render(result: Result, pages: Iterable[Page]) -> bytes:
         if not sheets:
             break
     width = max(picture.shape[1] for picture in pictures)
-    padded = [np.pad(p, ((0, 0), (0, width - p.shape[1]), (0, 0)), constant_values=255) for p in pictures]
-    return bytes(cv2.imencode(".png", np.concatenate(padded)[..., ::-1])[1])
+    image = Image.fromarray(np.concatenate([np.pad(p, ((0, 0), (0, width - p.shape[1]))) for p in pictures]))
+    image.putpalette([value for colour in PALETTE for value in colour])
+    image.save(png := io.BytesIO(), "PNG", compress_level=5)
+    return png.getvalue()
 
 
 def draw(result: Result, sheet: Sheet, page: Page) -> Pixels:
-    """(height, width, 3) RGB."""
-    scale = LONG_SIDE_PX / max(page.width_px, page.height_px)
+    """(height, width) of places in `PALETTE`."""
+    long_side_px = max(page.width_px, page.height_px)
+    scale = float(np.clip(long_side_px, *LONG_SIDE_PX)) / long_side_px
     size = max(1, round(page.width_px * scale)), max(1, round(page.height_px * scale))
-    picture: Pixels = cv2.resize(page.pixels, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC)
-    picture = cv2.convertScaleAbs(picture, alpha=PAGE_CONTRAST, beta=255 * (1 - PAGE_CONTRAST))
-    if picture.ndim == 2:
-        picture = cv2.cvtColor(picture, cv2.COLOR_GRAY2RGB)
+    grey = cv2.cvtColor(page.pixels, cv2.COLOR_RGB2GRAY) if page.pixels.ndim == 3 else page.pixels
+    picture = _ink(cv2.resize(grey, size, interpolation=cv2.INTER_AREA if scale < 0.7 else cv2.INTER_LINEAR))
     if sheet.paper is None:
         return picture
     nodes_px = (sheet.paper.nodes_px + 0.5) * (size[0] / page.width_px, size[1] / page.height_px) - 0.5
@@ -45,14 +53,12 @@ def draw(result: Result, sheet: Sheet, page: Page) -> Pixels:
         _line(picture, paper, _outline(region.box_mm), FRAME, 1)
         x, y = paper.to_px((region.box_mm.left, region.box_mm.top)).astype(int).tolist()
         colour = FRAME if result.quality.trusts(region.lead) else DOUBTED
-        cv2.putText(
-            picture, region.lead, (x + 6, y + LABEL_PX + 4), cv2.FONT_HERSHEY_SIMPLEX, 0.9, colour, 2, cv2.LINE_AA
-        )
+        cv2.putText(picture, region.lead, (x + 6, y + LABEL_PX + 4), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (colour,), 1)
     for lead, points_mm in traces_mm(result, sheet.page):
         _line(picture, paper, points_mm, TRUSTED if result.quality.trusts(lead) else DOUBTED, 1)
     for reason in result.reasons:
         if reason.box_mm and reason.page in (None, sheet.page):
-            _line(picture, paper, _outline(reason.box_mm), PLACE_IN_DOUBT, 3)
+            _line(picture, paper, _outline(reason.box_mm), PLACE_IN_DOUBT, 2)
     return picture
 
 
@@ -75,6 +81,19 @@ def quarter_turns(paper: PaperMap) -> int:
     return round(float(np.arctan2(down, across)) / (np.pi / 2)) % 4
 
 
+def _ink(grey: Pixels) -> Pixels:
+    """`PAPER`, `FAINT_INK` or `INK`, by how much darker than the paper around it each pixel is."""
+    lowest, middle, highest = np.percentile(grey[::7, ::7], (1, 50, 99))
+    if highest - middle > 2 * (middle - lowest) and middle < 100:  # light traces on a dark screen
+        grey = ~grey
+    reach_px = max(1, round(PAPER_REACH * max(grey.shape)))
+    paper = cv2.morphologyEx(grey, cv2.MORPH_CLOSE, np.ones((reach_px, reach_px), np.uint8))
+    darkness = cv2.subtract(paper, cv2.GaussianBlur(grey, (3, 3), 0))
+    darkest = max(float(np.percentile(darkness[::3, ::3], DARKEST_PERCENTILE)), LEAST_DARKNESS)
+    levels = np.searchsorted(np.array(INK_SHARES) * darkest, np.arange(256)).astype(np.uint8)
+    return np.asarray(cv2.LUT(darkness, levels))
+
+
 def _upright(picture: Pixels, paper: PaperMap) -> tuple[Pixels, PaperMap]:
     nodes_px = paper.nodes_px
     for _ in range(quarter_turns(paper)):
@@ -88,6 +107,6 @@ def _outline(box: Box) -> Floats:
     return np.concatenate([np.linspace(start, end, EDGE_POINTS) for start, end in pairwise([*corners, corners[0]])])
 
 
-def _line(picture: Pixels, paper: PaperMap, points_mm: Floats, colour: tuple[int, int, int], thickness: int) -> None:
+def _line(picture: Pixels, paper: PaperMap, points_mm: Floats, colour: int, thickness: int) -> None:
     runs = [np.rint(run * 2**SUBPIXEL_BITS).astype(np.int32) for run in unbroken(paper.to_px(points_mm))]
-    cv2.polylines(picture, runs, False, colour, thickness, cv2.LINE_AA, SUBPIXEL_BITS)
+    cv2.polylines(picture, runs, False, (colour,), thickness, cv2.LINE_8, SUBPIXEL_BITS)

@@ -2,17 +2,20 @@
 
 import io
 import math
+import re
+import zipfile
 from collections.abc import Sequence
 from datetime import UTC
 from typing import Any
 
 import numpy as np
 from xlsxwriter import Workbook
+from xlsxwriter.utility import xl_col_to_name
 
 from ecgbridge.formats import notices, wording
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Measurement, Report, Result
 
-SIGNAL_SHEET = "Signal"
+SIGNAL_SHEET, SIGNAL_PART = "Signal", "xl/worksheets/sheet2.xml"
 CHARTED_S = 10  # of each lead; a spreadsheet draws much more only slowly
 SQUARE_S, SQUARE_MV, SQUARE_PX = 0.2, 0.5, 24  # a large square of ECG paper, and its size in a chart
 CHART_MARGIN_PX = 56  # on each side, for the title and the axes
@@ -58,7 +61,7 @@ def render(report: Report) -> bytes:
         _measurements(_Sheet(book, "Measurements", LABEL_WIDTH), report)
         _signal(_Sheet(book, SIGNAL_SHEET), leads_mv)
         _charts(book, list(leads_mv.values()))
-    return file.getvalue()
+    return _with_samples(file, list(leads_mv.values()))
 
 
 def _measurements(sheet: _Sheet, report: Report) -> None:
@@ -95,9 +98,27 @@ def _signal(sheet: _Sheet, leads_mv: dict[str, Floats]) -> None:
     """As the CSV has it, so that `analyze` reads the sheet again once it is saved as text."""
     sheet.cells.freeze_panes(1, 1)
     sheet.add("time_s", *(f"{lead} (mV)" for lead in leads_mv), bold=True)
-    columns = [samples_mv.astype(np.float64).round(3).tolist() for samples_mv in leads_mv.values()]
-    for index, values_mv in enumerate(zip(*columns, strict=True)):
-        sheet.add(index / SAMPLE_RATE_HZ, *values_mv)
+
+
+def _with_samples(book: io.BytesIO, leads_mv: Sequence[Floats]) -> bytes:
+    """Adds the rows of samples to the finished workbook: XlsxWriter takes five times as long over so many cells."""
+    count = max(map(len, leads_mv), default=0)
+    rows = [[f'<row r="{index + 2}">'] for index in range(count)]
+    for column, values in enumerate([np.arange(count) / SAMPLE_RATE_HZ, *leads_mv]):
+        name, known = xl_col_to_name(column), np.flatnonzero(np.isfinite(values))
+        for index, value in zip(known.tolist(), values[known].astype(np.float64).round(3).tolist(), strict=True):
+            rows[index].append(f'<c r="{name}{index + 2}"><v>{value}</v></c>')
+    cells = "".join(f"{''.join(row)}</row>" for row in rows).encode()
+    extent = f'<dimension ref="A1:{xl_col_to_name(len(leads_mv))}{count + 1}"/>'.encode()
+    with zipfile.ZipFile(book) as bare, zipfile.ZipFile(file := io.BytesIO(), "w") as whole:
+        for member in bare.infolist():
+            content = bare.read(member)
+            if member.filename == SIGNAL_PART:
+                content = re.sub(rb"<dimension [^>]*>", extent, content).replace(
+                    b"</sheetData>", cells + b"</sheetData>"
+                )
+            whole.writestr(member, content, zipfile.ZIP_DEFLATED, compresslevel=3)
+    return file.getvalue()
 
 
 def _charts(book: Any, leads_mv: Sequence[Floats]) -> None:  # noqa: ANN401

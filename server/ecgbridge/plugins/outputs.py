@@ -20,6 +20,12 @@ if TYPE_CHECKING:
 DEFAULT_FORMATS = ("csv", "json")
 EXPLAIN_SUFFIX = ".explain"
 """Of the folder with a picture from each stage."""
+OUR_MARKS = {
+    ".csv": rb"\Atime_s,I,II,III,aVR,aVL,aVF,V1,V2,V3,V4,V5,V6.*\n(0\.000,(-?\d+\.\d{4})?,|\Z)",
+    ".xlsx": rb'name="Measurements".*name="Signal".*name="Chart"',
+    ".hea": rb"# (Unconfirmed|Confirmed by)",
+    **dict.fromkeys((".json", ".pdf", ".hl7", ".edf"), rb"(?i)ecgbridge"),
+}
 RESERVED_NAMES = ("original", "withdrawal", "commitment", "unplanned")  # of `export`, and of the outbox
 
 
@@ -56,6 +62,25 @@ def formats_named(chosen: Iterable[str]) -> "dict[str, Format]":
             if (first := owners.setdefault(suffix.lower(), name)) != name:
                 raise ConfigurationError(f"The formats {first} and {name} both write a {suffix} file. Choose one.")
     return formats
+
+
+def stem_of(stem: str, number: int) -> str:
+    """For a document's recordings, from 1: `<stem>`, `<stem>.p2`, and so on."""
+    return f"{stem}.p{number}" if number > 1 else stem
+
+
+def bears_our_mark(path: Path) -> bool:
+    """Whether a file that has a result's name is one. A suffix that only results have, such as `.sr.dcm`, says so."""
+    if path.suffix == ".dat":  # its header names it
+        return any(bears_our_mark(h) and os.fsencode(path.name) in h.read_bytes() for h in _headers_of(path))
+    mark = OUR_MARKS.get(path.suffix)
+    try:
+        content = path.read_bytes()
+        if path.suffix == ".xlsx" and content:
+            content = zipfile.ZipFile(io.BytesIO(content)).read("xl/workbook.xml")
+    except (OSError, KeyError, zipfile.BadZipFile):
+        return False
+    return mark is None or not content or bool(re.search(mark, content))
 
 
 def file_name(stem: str, suffix: str) -> str:
@@ -107,6 +132,11 @@ def write_whole(path: Path, content: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _headers_of(signal_file: Path) -> Iterable[Path]:
+    own = signal_file.with_suffix(".hea")
+    return [own] if own.exists() else signal_file.parent.glob("*.hea")
 
 
 def _load(name: str) -> "tuple[Format, Extension]":

@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from multiprocessing.connection import Pipe
+from pathlib import Path
 from typing import ParamSpec, TypeVar, cast
 
 import psutil
@@ -280,6 +281,15 @@ class WorkerPool:
             except EcgBridgeError as error:
                 self._warm_up = None  # or a plugin that fails on the practice page would leave us no worker
                 log.warning("warm_up_failed", cause=str(error))
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, within its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota_us, period_us = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())  # "max" without a quota
+        cores = min(cores, -(-quota_us // period_us))
+    return cores
 
 
 def _describe_end(exit_code: int) -> str:

@@ -1,14 +1,17 @@
 """One document's part of the comparison: its lines of the table, and its part of the page."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
-from ecgbridge.batch.comparison import figures, page
-from ecgbridge.batch.comparison.summary import LINE_KEYS, Line, Section
-from ecgbridge.batch.comparison.trials import NOT_FOUND, Case, Entry
-from ecgbridge.decoders import Document
+from ecgbridge.batch.comparison import figures
+from ecgbridge.batch.comparison.summary import LINE_KEYS, Line, Section, Trial, fill
+from ecgbridge.batch.comparison.trials import NOT_FOUND, Case, Entry, cases_of
+from ecgbridge.batch.tasks import Job
+from ecgbridge.decoders import decode
 from ecgbridge.formats import wording
-from ecgbridge.sdk import Measurement, Result
+from ecgbridge.sdk import Limits, Measurement, Page, Result
 
 SHOWN_REASONS = 4  # a page that was read badly has one for each lead
 
@@ -22,27 +25,37 @@ class _Row:
     printed: str
 
 
-def section_of(case: Case, name: str, document: Document) -> Section:
+def sections_of(
+    job: Job, trials: dict[str, Trial | str], truths: Path | None, limits: Limits, draws: bool
+) -> list[Section]:
+    document, sections = cache(lambda: decode(job.content, limits)), []
+    for number, case in enumerate(cases_of(trials, job.stem, truths, limits), 1):
+        name = job.label + f" (as {job.stem}.p{number})" * (number > 1)
+        faults = [f"{entry.profile}: {entry.fault}" for entry in case.entries if entry.fault not in ("", NOT_FOUND)]
+        faults += [case.truth_fault] if case.truth_fault else []
+        html = _html(case, lambda index: document().page(index)) if draws else ""
+        sections.append(Section(name, [_line(name, entry) for entry in case.entries], html, faults, case.remark))
+    return sections
+
+
+def _html(case: Case, page_at: Callable[[int], Page]) -> str:
     shown, details = _rows(case)
-    html = page.fill(
+    return fill(
         "section.html",
         case=case,
-        scans=[figures.scan_figure(case, document.page(index)) for index in case.pages],
+        scans=[figures.scan_figure(case, page_at(index)) for index in case.pages],
         leads=sorted(figures.lead_figures(case), key=lambda lead: lead.is_strip),
         rows=shown,
         details=details,
         words=[_words(entry) for entry in case.entries],
     )
-    faults = [f"{entry.profile}: {entry.fault}" for entry in case.entries if entry.fault not in ("", NOT_FOUND)]
-    faults += [case.truth_fault] if case.truth_fault else []
-    return Section(name, [_line(name, entry) for entry in case.entries], html, faults, case.remark)
 
 
 def _line(name: str, entry: Entry) -> Line:
     result = entry.delivered
     layout = result.layout.name if result and result.layout else ""
     values = tuple(result.features.value(key) if result else None for key in LINE_KEYS)
-    return Line(name, entry.profile, entry.verdict, layout, values, entry.cpu_s, entry.snr_db)
+    return Line(name, entry.profile, entry.verdict, layout, values, entry.cpu_s, entry.snr_db, entry.outcome)
 
 
 def _rows(case: Case) -> tuple[list[_Row], list[_Row]]:

@@ -47,8 +47,10 @@ def lines_of(data: bytes) -> list[str]:
     return lines
 
 
-def rows_of(lines: list[str]) -> list[Row]:
-    separator = _separator([line for line in lines if line.strip()])
+def rows_of(lines: list[str], *, by_header: bool = False) -> list[Row]:
+    """`by_header` is for a table of words, whose first line shows the separator."""
+    filled = [line for line in lines if line.strip()]
+    separator = max(",;\t", key="".join(filled[:1]).count) if by_header else _separator(filled)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows, count = [], 0
     try:

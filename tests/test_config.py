@@ -43,7 +43,7 @@ def test_the_examples_examples_can_all_be_used(load, monkeypatch):
     for name in ("ECG_DATABASE_URL", "ECG_ARCHIVE_TOKEN", "ECG_SECRET"):
         monkeypatch.setenv(name, "hunter2")
     settings = load(re.sub(r"^#   ", "   ", EXAMPLE.read_text(), flags=re.MULTILINE))
-    assert [each.kind for each in settings.destinations] == ["dicom", "stow", "hl7", "fhir", "folder"]
+    assert [each.kind for each in settings.destinations] == ["dicom", "stow", "hl7", "fhir", "folder", "webhook"]
     assert settings.destinations[3].oauth.client_secret.get_secret_value() == "hunter2"
     assert "hunter2" not in repr(settings) + settings.model_dump_json()
 

@@ -4,6 +4,12 @@
 groups:
   - name: ecgbridge
     rules:
+      - alert: EcgbridgeUrgentWaiting
+        expr: max by (job) (ecgbridge_urgent_oldest_seconds{queue="live"}) > 300
+        labels: {severity: critical}
+        annotations:
+          summary: An ECG with a possibly urgent finding has awaited review for more than five minutes.
+
       - alert: EcgbridgeQueueGrowing
         expr: |
           max by (job) (ecgbridge_queue_oldest_seconds{queue="live"}) > 600

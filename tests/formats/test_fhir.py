@@ -74,3 +74,15 @@ def test_the_server_looks_for_the_patient_only_within_the_issuers_system():
     assert "reference" not in coded(resources(made, patient_systems={"OTHER": "urn:oid:1.2"}), "11524-6")["subject"]
     subject = coded(resources(made, patient_systems={"HOSP": "urn:oid:1.2"}), "11524-6")["subject"]
     assert parse_qs(subject["reference"].removeprefix("Patient?")) == {"identifier": ["urn:oid:1.2|1\\,2&_id=3"]}
+
+
+def test_a_display_is_the_code_systems_own_and_our_words_are_the_text():
+    found = resources(report())
+    rate, pr = (coded(found, code)["code"] for code in ("8867-4", "8625-6"))
+    assert (rate["text"], pr["text"]) == ("Ventricular Heart Rate", "PR Interval")
+    assert [each.get("display") for each in (*rate["coding"][:2], *pr["coding"][:2])] == [
+        "Heart rate",
+        None,
+        None,
+        None,
+    ]

@@ -90,8 +90,9 @@ def feature(context):
 
 
 @sdk.hookimpl
-def classifier():
-    return [sdk.Finding("SBRAD", "Sinus bradycardia", present=True, evidence="55/min")]
+def classifier(options):
+    is_urgent = (Path(options.folder) / "urgent").exists()
+    return [sdk.Finding("SBRAD", "Sinus bradycardia", present=True, evidence="55/min", urgent=is_urgent)]
 
 
 @sdk.hookimpl

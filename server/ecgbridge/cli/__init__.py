@@ -9,6 +9,7 @@ import typer
 
 from ecgbridge.cli.access import audit, tokens, users
 from ecgbridge.cli.batch import analyze, compare, digitize
+from ecgbridge.cli.deliveries import resend
 from ecgbridge.cli.documents import documents, export, reprocess, retry
 from ecgbridge.cli.health import doctor, status
 from ecgbridge.cli.intake import backfill, send
@@ -25,7 +26,7 @@ PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Read files": (digitize, analyze, compare),
     "Run the server": (demo, init, doctor, serve, worker),
     "Bring documents in": (send, backfill),
-    "Operate": (status, documents, retry, reprocess, shadow, export),
+    "Operate": (status, documents, retry, resend, reprocess, shadow, export),
     "Keep the store": (backup, restore, verify, erase),
     "Access": (audit,),
 }

@@ -53,6 +53,9 @@ def _lines(vitals: "Vitals") -> Iterator[str]:
             else f"{name}: empty"
         )
     yield f"Held: {vitals.held}. Failed: {vitals.failed}."
+    for where, urgent in (("", vitals.urgent), (" in the backlog", vitals.urgent_backlog)):
+        if urgent.oldest_at:
+            yield f"Awaiting review{where}: {urgent.count} urgent, the oldest for {_since(urgent.oldest_at)}"
     for health in vitals.destinations:
         state = f"failing for {_since(health.failing_since)}" if health.failing_since else "well"
         line = f"Destination {health.name}: {'paused' if health.is_paused else state}, "

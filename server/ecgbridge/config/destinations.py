@@ -96,8 +96,18 @@ class StowDestination(DicomOptions, HttpDestination):
     kind: Literal["stow"]
 
 
-class Hl7Destination(Hl7Options, _AtPort):
+class _Notified(DestinationOptions):
+    repeat_notice_after_min: Positive = Field(default=10, le=525_600)
+
+
+class WebhookDestination(HttpDestination, _Notified):
+    kind: Literal["webhook"]
+
+
+class Hl7Destination(Hl7Options, _AtPort, _Notified):
     kind: Literal["hl7"]
+    results: bool = True
+    urgent_notices: bool = False
     retry_on: tuple[Literal["AE", "AR", "CE", "CR"], ...] = ("AR", "CE")  # which also cover an outage
 
 
@@ -118,6 +128,12 @@ class FolderDestination(DestinationOptions):
         if not set(names) <= set(outputs.names()):
             raise ValueError(f"the formats are {', '.join(outputs.names())}")
         return tuple(dict.fromkeys(names))
+
+
+def takes_results(destination: DestinationOptions) -> bool:
+    if isinstance(destination, Hl7Destination):
+        return destination.results
+    return not isinstance(destination, WebhookDestination)
 
 
 class _Unloaded(DestinationOptions):

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, StringConstraints, model_validator
 
+from ecgbridge.config.holds import ReleaseMode
 from ecgbridge.config.tls import ClientTls, ServerTls
 from ecgbridge.config.values import LOOPBACK, AeTitle, Host, ListeningPort, Section
 from ecgbridge.hl7.charsets import codec_named
@@ -123,6 +124,8 @@ class Hl7Settings(Listening):
     """Of a message that declares none and is not UTF-8."""
     acknowledgement: Literal["as_asked", "original"] = "as_asked"
     accession_number_in: Hl7Place = "OBR-18"
+    match_orders_within_h: Positive | None = Field(default=None, le=8760)
+    """A scan that shares no number with an order answers its patient's one open order that is so near in time."""
     processing_id: Literal["P", "T", "D"] = "P"
     """The MSH-11 of the messages that are meant for this site."""
     record_number_type: Annotated[str, StringConstraints(strip_whitespace=True, to_upper=True)] = ""
@@ -185,13 +188,14 @@ class Rule(Section):
     ignore: bool = False
     profile: str | None = None
     destinations: Texts | None = None
+    mode: ReleaseMode | None = None
     issuer: str | None = None
     time_zone: ZoneInfo | None = None
 
     @model_validator(mode="after")
     def _is_of_one_mind(self) -> Self:
-        if self.ignore and (self.profile or self.destinations):
-            raise ValueError("a rule that ignores a document has no profile or destinations")
+        if self.ignore and (self.profile or self.destinations or self.mode):
+            raise ValueError("a rule that ignores a document has no profile or destinations, and no mode")
         if self.dicom and self.hl7:
             raise ValueError("no document has both DICOM and HL7 fields: make two rules")
         return self

@@ -1,14 +1,19 @@
 """When a result is released, and the host's holds that a site can turn off."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from ecgbridge.config.values import Section
 
 MAX_RISK = 0.05
+ReleaseMode = Literal["automatic", "reviewed"]
 
 
 class ReleaseSettings(Section):
-    max_risk: float = Field(MAX_RISK, ge=0, le=0.5)
+    mode: ReleaseMode = "automatic"
+    """`reviewed`: nothing goes out before a person releases it."""
+    max_risk: float = Field(default=MAX_RISK, ge=0, le=0.5)
     """The highest chance of a wrong reading at which a page goes out unreviewed."""
 
 

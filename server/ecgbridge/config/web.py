@@ -1,7 +1,10 @@
 """The web server."""
 
+import socket
+
 from pydantic import Field
 
+from ecgbridge.config.destinations import Url
 from ecgbridge.config.doors import AllowedSender, Listening, Networks
 from ecgbridge.config.values import ListeningPort
 from ecgbridge.network import is_loopback
@@ -10,6 +13,8 @@ from ecgbridge.sdk.settings import Positive
 
 class WebSettings(Listening):
     port: ListeningPort = 8080
+    public_url: Url | None = None
+    """Where people find the console, for links that are sent to them."""
     allowed: tuple[AllowedSender, ...] = ()
     """Who may ask for more than the health checks. Empty: anybody who can reach the port."""
     proxies: Networks = ()
@@ -21,6 +26,14 @@ class WebSettings(Listening):
     """Of one request with all its files. Each file is under `limits.object_mb` besides."""
     logout_after_idle_min: Positive = Field(default=15, le=525_600)
     logout_after_h: Positive = Field(default=12, le=8760)
+
+
+def console_url(settings: WebSettings) -> str:
+    """Without a slash at its end. Unless it is configured, it follows from where the server listens."""
+    if settings.public_url:
+        return settings.public_url.rstrip("/")
+    host = socket.gethostname() if settings.host in ("0.0.0.0", "::") else settings.host
+    return f"{'https' if settings.tls else 'http'}://{f'[{host}]' if ':' in host else host}:{settings.port}"
 
 
 def exposures(settings: WebSettings) -> list[str]:

@@ -14,7 +14,19 @@ import numpy as np
 from ecgbridge.config.format_options import DEFAULT_FHIR, FhirOptions
 from ecgbridge.formats import codes, coding, notices, uids, wording
 from ecgbridge.formats.pdf import render as render_pdf
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Floats, Measurement, Patient, Report, Standing
+from ecgbridge.sdk import (
+    SAMPLE_RATE_HZ,
+    Code,
+    Floats,
+    Measurement,
+    Patient,
+    Procedure,
+    Provider,
+    Report,
+    Standing,
+    Study,
+    Visit,
+)
 from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES
 from ecgbridge.software import SOFTWARE_UID
 
@@ -36,6 +48,11 @@ SYSTEMS = {
     codes.LOCAL: f"urn:oid:{SOFTWARE_UID}",
 }
 LEAD_MEASUREMENTS = Code("122159", "DCM", "ECG Lead Measurements")
+# A display must be the code system's own words, which we have for few codes of these. Ours go into `text`.
+OUTSIDE_SCHEMES = ("LN", "SCT", "MDC")
+DISPLAYS = {("LN", "8867-4"): "Heart rate", ("LN", "11524-6"): "EKG study"}
+PRIORITIES = {"S": "stat", "A": "asap", "R": "routine"}
+VISIT_CLASSES = {"E": "EMER", "I": "IMP", "O": "AMB", "P": "PRENC"}  # from PV1-2 to v3's ActCode
 HEART_RATE = "8867-4"  # which FHIR counts among the vital signs
 
 
@@ -57,7 +74,7 @@ def render(report: Report, options: FhirOptions = DEFAULT_FHIR, *, pdf: bytes | 
         retired.pop(each["id"], None)
     in_error = common | {"status": STATUSES["withdrawn"]}
     emptied = [{key: each[key] for key in ("resourceType", "id", "code")} | in_error for each in retired.values()]
-    summary = _diagnostic_report(report, current) | common
+    summary = _with_order(_diagnostic_report(report, current) | common, report.identity.study)
     if options.pdf == "embedded":
         data = base64.b64encode(pdf or render_pdf(report)).decode()
         title = f"ECG report ({notices.adjective(report)})"
@@ -124,6 +141,44 @@ def _diagnostic_report(report: Report, observations: list[Json]) -> Json:
     }
 
 
+def _with_order(summary: Json, study: Study) -> Json:
+    """Order and visit are contained in the report: the server's own are known to us only by their numbers."""
+    if (context := study.context) is None:
+        return summary
+    who, procedure = context.provider or Provider(), context.procedure or Procedure()
+    name = " ".join(filter(None, (who.name.prefix, who.name.given, who.name.family)))
+    coded = (
+        {"system": SYSTEMS.get(procedure.system), "code": " ".join(procedure.code.split())} if procedure.code else None
+    )
+    order = {"resourceType": "ServiceRequest", "id": "order", "status": "unknown", "intent": "order"} | {
+        "identifier": summary["identifier"],
+        "subject": summary["subject"],
+        "priority": PRIORITIES.get(context.priority),
+        "code": {"coding": [coded], "text": procedure.text},
+        "requester": {"identifier": _identifier(who.id, who.issuer), "display": name},
+    }
+    based_on = (summary["basedOn"] or [{}])[0] | {"reference": "#order"}
+    if context.visit is None:
+        return summary | {"contained": [order], "basedOn": [based_on]}
+    visit = _encounter(context.visit) | {"subject": summary["subject"]}
+    encounter = {"reference": "#visit", "identifier": visit["identifier"][0]}
+    return summary | {"contained": [order, visit], "basedOn": [based_on], "encounter": encounter}
+
+
+def _encounter(visit: Visit) -> Json:
+    kind = VISIT_CLASSES.get(visit.patient_class)
+    return {"resourceType": "Encounter", "id": "visit", "status": "unknown"} | {
+        "identifier": [_identifier(visit.number, visit.issuer, "VN")],
+        "class": (_term("v3-ActCode", kind) if kind else _term("v3-NullFlavor", "UNK"))["coding"][0],
+        "location": [{"location": {"display": " ".join(filter(None, visit.location))}}],
+        "account": [{"identifier": _identifier(visit.account_number, visit.account_issuer, "AN")}],
+    }
+
+
+def _identifier(value: str, issuer: str, kind: str = "") -> Json | None:
+    return {"type": kind and _term("v2-0203", kind), "value": value, "assigner": {"display": issuer}} if value else None
+
+
 def _observations(report: Report, options: FhirOptions) -> Iterator[Json]:
     result, procedure = report.result, {"category": [_term("observation-category", "procedure")]}
     # An Observation is also shown apart from its report.
@@ -170,7 +225,7 @@ def _concept(*known: Code) -> Json:
             {
                 "system": _system(code),
                 "code": " ".join(coding.as_number(code).split()),
-                "display": code.meaning,
+                "display": DISPLAYS.get((code.scheme, code.value)) if code.scheme in OUTSIDE_SCHEMES else code.meaning,
             }
             for code in known
         ],

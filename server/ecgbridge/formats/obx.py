@@ -10,7 +10,7 @@ import numpy as np
 from ecgbridge.config.format_options import Hl7Options
 from ecgbridge.formats import codes, coding, notices, uids, wording
 from ecgbridge.hl7 import compose, escape, timestamp
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Finding, Measurement, Report, Result, Segment
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Finding, Measurement, Procedure, Report, Result, Segment
 
 NO_RESULT = "X"  # table 0085
 VERY_ABNORMAL = "AA"  # table 0078: what a panic value is to a number
@@ -47,6 +47,14 @@ class Observation:
 
 def row_code(name: str, options: Hl7Options) -> str:
     return _coded(options.codes.get(name), ROWS[name])
+
+
+def service(ordered: Procedure | None, options: Hl7Options) -> str:
+    """OBR-4: the site's code if it has set one, or else the order's, and ours as the alternate."""
+    ours = ROWS["study"]
+    if options.codes.get("study") or not (ordered and ordered.code) or ordered.code == ours.value:
+        return row_code("study", options)
+    return compose(ordered.code, ordered.text, ordered.system, ours.value, ours.meaning, ours.scheme)
 
 
 def observations(report: Report, options: Hl7Options) -> Iterator[Observation]:

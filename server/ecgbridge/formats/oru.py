@@ -10,7 +10,7 @@ from ecgbridge.formats.builtin import pdf_of
 from ecgbridge.formats.obx import Observation, observations, row_code
 from ecgbridge.hl7 import compose, escape, timestamp, versions
 from ecgbridge.hl7.writing import Segment, encode
-from ecgbridge.sdk import Patient, Report, Standing
+from ecgbridge.sdk import Identity, OrderContext, Patient, Provider, Report, Standing, Visit
 from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES
 
 STATUSES: dict[Standing, tuple[str, str]] = {  # OBR-25, whose table 0123 has no W, and OBX-11
@@ -39,11 +39,34 @@ def render(
     else:
         event = options.document_withdrawal if report.is_withdrawal else REPLACEMENT if report.earlier else ORIGINAL
         segments = list(_document(report, options, event, attached))
-    header = _header(report, options, event, control_id)
+    return message(segments, options, event, control_id, report.created_at)
+
+
+def message(segments: list[Segment], options: Hl7Options, event: str, control_id: str, made_at: datetime) -> bytes:
+    """Under the destination's header, and in its character set."""
+    header = _header(options, event, control_id, made_at)
     return encode(header, segments, options.character_set, may_use_utf8=options.beyond_character_set == "utf-8")
 
 
-def _header(report: Report, options: Hl7Options, event: str, control_id: str) -> dict[int, str]:
+def patient_and_visit(identity: Identity, options: Hl7Options, *, needs_visit: bool = False) -> list[Segment]:
+    visit = (identity.study.context or OrderContext()).visit or Visit()
+    account = compose(visit.account_number, "", "", visit.account_issuer)
+    fields = {2: escape(visit.patient_class or options.patient_class), 3: compose(*visit.location)}
+    fields |= {19: compose(visit.number, "", "", visit.issuer)}
+    segments: list[Segment] = [("PID", _patient(identity.patient, options) | {18: account})]
+    if needs_visit or any(fields.values()):
+        segments.append(("PV1", fields | {1: "1", 2: fields[2] or "U"}))
+    return segments
+
+
+def provider(context: OrderContext | None) -> str:
+    """Who ordered it, as an XCN."""
+    who = (context and context.provider) or Provider()
+    name = who.name
+    return compose(who.id, name.family, name.given, name.middle, name.suffix, name.prefix, "", "", who.issuer)
+
+
+def _header(options: Hl7Options, event: str, control_id: str, made_at: datetime) -> dict[int, str]:
     """An application or facility may be a whole HD, such as `EHR^1.2.3^ISO`."""
     parties = (
         options.sending_application,
@@ -52,16 +75,16 @@ def _header(report: Report, options: Hl7Options, event: str, control_id: str) ->
         options.receiving_facility,
     )
     header = {number: compose(*party.split("^")) for number, party in enumerate(parties, 3)}
-    kind = compose(*(options.message, event, STRUCTURES[event])[: versions.component_count(options.version, "MSH", 9)])
-    header |= {2: "^~\\&", 7: timestamp(report.created_at), 9: kind, 10: escape(control_id)}
+    kind = compose(
+        *(STRUCTURES[event][:3], event, STRUCTURES[event])[: versions.component_count(options.version, "MSH", 9)]
+    )
+    header |= {2: "^~\\&", 7: timestamp(made_at), 9: kind, 10: escape(control_id)}
     header |= {11: options.processing_id, 12: options.version}
     return header | ({15: "AL", 16: "NE"} if options.acknowledgement == "enhanced" else {})
 
 
 def _results(report: Report, options: Hl7Options, attached: list[Observation]) -> Iterator[Segment]:
-    yield _patient(report.identity.patient, options)
-    if options.patient_class:
-        yield "PV1", {1: "1", 2: escape(options.patient_class)}
+    yield from patient_and_visit(report.identity, options)
     earlier = [sent.report for sent in report.earlier]
     if report.is_withdrawal:  # an order that came between two versions has put them under different numbers
         orders: dict[tuple[str, str], list[Report]] = {}
@@ -87,14 +110,14 @@ def _document(report: Report, options: Hl7Options, event: str, attached: list[Ob
     made_at, before = timestamp(report.created_at), report.earlier[-1].report if report.earlier else report
     subject = before if report.is_withdrawal else report
     yield "EVN", {1: event, 2: made_at}
-    yield _patient(report.identity.patient, options)
-    yield "PV1", {1: "1", 2: escape(options.patient_class or "U")}
+    yield from patient_and_visit(report.identity, options, needs_visit=True)
     if versions.has_segment(options.version, STRUCTURES[event], "ORC"):
         yield from _order(report, subject, options)
     placer, filler = _order_numbers(subject, options)
     fields = {1: "1", 2: compose(*options.document_type.split("^")), 3: "AP" if attached else "TX"}
     fields |= {4: _recording_time(subject), 6: made_at, 14: escape(placer), 15: escape(filler)}
     fields |= {21: "Sent in error or wrong patient" if report.is_withdrawal else ""}
+    fields |= {23: provider(subject.identity.study.context)}
     if event == CANCELLATION:
         availability = "UN" if options.version == "2.3" else "CA"  # which came in 2.3.1
         fields |= {12: _document_number(before), 17: "AU" if before.is_confirmed else "PA"}
@@ -120,7 +143,7 @@ def _with_notes_as_rows(report: Report, options: Hl7Options) -> Iterator[Observa
         yield Observation("TX", code, escape(part), str(count)) if isinstance(part, str) else part
 
 
-def _patient(patient: Patient, options: Hl7Options) -> Segment:
+def _patient(patient: Patient, options: Hl7Options) -> dict[int, str]:
     name = patient.name
     # PID-5 may not be empty, and HL7's null would erase the name that the EHR has. U is the type "unspecified".
     names = [compose(name.family, name.given, name.middle, name.suffix, name.prefix) or "^^^^^^U"]
@@ -132,20 +155,23 @@ def _patient(patient: Patient, options: Hl7Options) -> Segment:
     is_set = patient.id_type in RECORD_NUMBER_TYPES and "patient_id_type" in options.model_fields_set
     id_type = options.patient_id_type if is_set else patient.id_type or options.patient_id_type
     identifier = compose(patient.id, "", "", patient.issuer, id_type)
-    return "PID", {1: "1", 3: identifier, 5: "~".join(names), 7: born, 8: patient.sex}
+    return {1: "1", 3: identifier, 5: "~".join(names), 7: born, 8: patient.sex}
 
 
 def _order(report: Report, subject: Report, options: Hl7Options, number: int = 1) -> list[Segment]:
     """`subject` is the version whose order it is: for a withdrawal, the one that is withdrawn."""
     numbers = dict(enumerate(map(escape, _order_numbers(subject, options)), 2))
-    request = {1: str(number), 4: row_code("study", options), 7: _recording_time(subject)}
+    context = subject.identity.study.context or OrderContext()
+    request = {1: str(number), 4: obx.service(context.procedure, options), 7: _recording_time(subject)}
+    request |= {16: provider(context)}
     request |= {18: escape(subject.identity.study.accession_number), 22: timestamp(report.created_at), 24: "EC"}
     request |= {25: STATUSES[report.standing][0], 32: f"&{escape(report.confirmed_by)}" if report.is_confirmed else ""}
-    quantity = "1" if versions.is_required(options.version, "ORC", 7) else ""
+    has_quantity = context.priority or versions.is_required(options.version, "ORC", 7)
+    quantity = compose("1", "", "", "", "", context.priority) if has_quantity else ""
     study = subject.identity.study
     is_child = _has_own_number(subject, options)
     parent = compose(study.placer_order, study.filler_order or study.accession_number) if is_child else ""
-    common = {1: "RE", 7: quantity, 8: parent}
+    common = {1: "RE", 7: quantity, 8: parent, 12: provider(context)}
     return [("ORC", common | numbers), ("OBR", request | numbers | {27: quantity, 29: parent})]
 
 

@@ -62,6 +62,10 @@ def _of_documents(vitals: Vitals) -> Iterator[Metric]:
     yield _gauges(
         "documents", "Those that wait for a person.", "status", {"held": vitals.held, "failed": vitals.failed}
     )
+    urgent = {"live": vitals.urgent, "backlog": vitals.urgent_backlog}
+    yield _gauges("urgent_held", "Held, and possibly urgent.", "queue", {n: u.count for n, u in urgent.items()})
+    ages_s = {name: _age_s(waiting.oldest_at) for name, waiting in urgent.items()}
+    yield _gauges("urgent_oldest_seconds", "Since the oldest of those came.", "queue", ages_s)
     recent = {status: vitals.recent_verdicts.get(status, 0) for status in VERDICTS}
     yield _gauges("recent_documents", "The newest 200 documents.", "status", recent)
     living = [node for node in vitals.nodes if node.is_alive]

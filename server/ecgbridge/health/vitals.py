@@ -11,6 +11,7 @@ from ecgbridge.jobs import queue
 from ecgbridge.store import destinations, nodes
 from ecgbridge.store.documents import UNFINISHED
 from ecgbridge.store.tables import documents
+from ecgbridge.store.urgent import Waiting, waiting
 
 RECENT_DOCUMENTS = 200  # enough for a share to mean something, and a day's work or less in most hospitals
 
@@ -23,6 +24,9 @@ class Vitals:
     live: queue.Depth
     backlog: queue.Depth
     held: int
+    urgent: Waiting
+    """Of those that are held, the live ones with a possibly urgent finding."""
+    urgent_backlog: Waiting
     failed: int
     recent_verdicts: dict[str, int]
     """Of the newest documents, by status. Those that a person has dealt with count as they now stand."""
@@ -44,6 +48,8 @@ def take_vitals(connection: sa.Connection, settings: Settings) -> Vitals:
         live=queue.depth(connection, queue.LIVE_QUEUE),
         backlog=queue.depth(connection, queue.BACKLOG_QUEUE),
         held=count("held"),
+        urgent=waiting(connection),
+        urgent_backlog=waiting(connection, is_backlog=True),
         failed=count("failed"),
         recent_verdicts=dict(Counter(row.status for row in newest if row.status not in UNFINISHED)),
         destinations=destinations.health(connection, [destination.name for destination in settings.destinations]),

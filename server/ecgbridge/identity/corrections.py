@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 
 from ecgbridge.edits.model import Edit, EditError, IdentityEdit, Outcome, SetOrder, SetPatient, SetTime
 from ecgbridge.edits.outcomes import outcomes_of
+from ecgbridge.identity.orders import contradict
 from ecgbridge.sdk import Identity, Study
 from ecgbridge.sdk.identity import MAX_AGE_YEARS
 
@@ -53,6 +54,8 @@ def _corrected(sent: Identity, edits: Iterable[Edit]) -> tuple[Identity, list[Se
             is_other_study = edit.study_uid not in ("", identity.study.uid)
             study = Study(uid=edit.study_uid) if is_other_study else identity.study
             numbers = edit.model_dump(include={"accession_number", "placer_order", "filler_order"})
+            if contradict(study, Study(**numbers)):  # its visit and provider were those of the other order
+                numbers["context"] = None
             source = None if is_other_study else identity.source
             identity = identity.model_copy(update={"study": study.model_copy(update=numbers), "source": source})
             orders.append(edit)

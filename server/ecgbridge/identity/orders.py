@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, time, timedelta
 from typing import Literal
 
 from ecgbridge.identity.patients import PatientIndex
@@ -18,6 +19,8 @@ class Order:
     patient: Patient
     study: Study
     change: Change = "new"
+    ordered_for: datetime | None = None
+    """When the ECG was to be taken, or else when it was ordered. With its zone."""
 
 
 def shared_numbers(one: Study, other: Study) -> set[str]:
@@ -31,8 +34,11 @@ def contradict(one: Study, other: Study, names: Sequence[str] = ORDER_NUMBERS) -
 
 
 def completed(study: Study, other: Study) -> Study:
-    """With the other's numbers where it has none of its own."""
-    return study.model_copy(update={name: getattr(study, name) or getattr(other, name) for name in ORDER_NUMBERS})
+    """With the other's numbers and context where it has none of its own."""
+    numbers = {name: getattr(study, name) or getattr(other, name) for name in ORDER_NUMBERS}
+    return study.model_copy(
+        update=numbers | {"context": study.context.over(other.context) if study.context else other.context}
+    )
 
 
 def with_order(identity: Identity, open_orders: Sequence[Order], index: PatientIndex) -> Identity:
@@ -49,7 +55,30 @@ def with_order(identity: Identity, open_orders: Sequence[Order], index: PatientI
         return identity
     has_one_step = len({each.accession_number for each in own}) == 1
     ordered = own[0] if has_one_step else own[0].model_copy(update={"accession_number": ""})
-    return identity.model_copy(update={"study": completed(identity.study, ordered)})
+    return answering(identity, ordered)
+
+
+def answering(identity: Identity, ordered: Study) -> Identity:
+    """The order knows better than a scanning station what was ordered, by whom and for which visit."""
+    context = ordered.context.over(identity.study.context) if ordered.context else identity.study.context
+    return identity.model_copy(
+        update={"study": completed(identity.study, ordered).model_copy(update={"context": context})}
+    )
+
+
+def distance(order: Order, recorded_at: datetime | None) -> timedelta:
+    """In time. A bare date stands for its whole day, and what is not known is as far as can be."""
+    if recorded_at is None or order.ordered_for is None:
+        return timedelta.max
+    after = order.ordered_for - (recorded_at if recorded_at.tzinfo else recorded_at.astimezone())
+    return max(after - timedelta(days=1), -after, timedelta()) if recorded_at.time() == time() else abs(after)
+
+
+def only_one_near(identity: Identity, open_orders: Sequence[Order], window: timedelta) -> Order | None:
+    """Among the patient's own. A scan that names an order, even an unknown one, answers no other."""
+    near = [order for order in open_orders if distance(order, identity.recorded_at) <= window]
+    is_free = not (identity.study.placer_order or identity.study.filler_order)
+    return near[0] if is_free and len(near) == 1 and not contradict(identity.study, near[0].study) else None
 
 
 def is_about(news: Order, known: Order, index: PatientIndex) -> bool:

@@ -79,7 +79,7 @@ def read_typed(values: Mapping[str, str], date_format: str | None = None) -> Ide
         partial_birth_date=partly_born,
         sex=SEXES.get(found["sex"].upper(), ""),
     )
-    study = Study(**{field: found[field] for field in ("accession_number", "placer_order", "filler_order")})
+    study = Study.model_validate({name: found[name] for name in ("accession_number", "placer_order", "filler_order")})
     return Identity(patient=patient, study=study, recorded_at=recorded_at, scanned_at=scanned_at)
 
 

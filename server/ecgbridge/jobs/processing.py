@@ -13,7 +13,7 @@ from ecgbridge.jobs import claims, ledger, reading, versions
 from ecgbridge.jobs.queue import JobQueue, add_shadow_run
 from ecgbridge.logs import cause_of, describe_fault
 from ecgbridge.sdk import ConfigurationError, UnreadableInputError
-from ecgbridge.store import documents, pictures, result_file, results, verdicts
+from ecgbridge.store import documents, pictures, result_file, results, urgent, verdicts
 from ecgbridge.store.documents import UNFINISHED, StoredDocument
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.tables import DocumentStatus
@@ -114,12 +114,15 @@ class Processor:
             known = claims.gather(
                 connection, self.settings, document, examined.file, versions.identity_edits(histories)
             )
+        mode = document.route.mode or self.settings.release.mode
         if histories and job.rereading and job.rereading.keeps_reading:
-            self._commit(job, dict(versions.reconsidered(self.store.blobs, histories, known)), {}, None)
+            self._commit(job, dict(versions.reconsidered(self.store.blobs, histories, known, mode)), {}, None)
             return
         profile = (job.rereading and job.rereading.profile) or document.route.profile or self.settings.profile
         packed = worker.call(reading.read, source, profile, versions.subject_to_read_for(known, histories))
-        entries = dict(versions.successors(self.store.blobs, list(map(result_file.unpack, packed)), histories, known))
+        entries = dict(
+            versions.successors(self.store.blobs, list(map(result_file.unpack, packed)), histories, known, mode)
+        )
         # Only where going live would have made a difference: a rule's own profile stays.
         is_shadowed = not (job.rereading or document.route.is_backlog or document.route.profile)
         scans = {} if histories else _scans_of_held(worker, source, entries.values())
@@ -138,10 +141,11 @@ class Processor:
                 add_shadow_run(connection, document.id, shadow, entries[1].result.provenance.profile, len(entries))
             documents.finish(connection, document.id, "held")  # notes the time; the results decide the status
             status = verdicts.settle(connection, document.id)
+            is_urgent = urgent.is_urgent(connection, document.id)
         # Codes only: a vendor's message might quote the page.
         codes = list(dict.fromkeys(reason.code for entry in entries.values() for reason in entry.result.reasons))
         tell = log.warning if status == "held" else log.info
-        tell(f"document_{status}", document=document.id, recordings=len(entries), reasons=codes)
+        tell(f"document_{status}", document=document.id, recordings=len(entries), reasons=codes, urgent=is_urgent)
         self.on_released()
 
     def _finish(self, job: _Job, status: DocumentStatus, cause: str) -> None:

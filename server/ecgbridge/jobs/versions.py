@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 
+from ecgbridge.config.holds import ReleaseMode
 from ecgbridge.edits.model import Edit, IdentityEdit, SignedEdit
 from ecgbridge.identity.claims import CONFLICT_CODES, SENT_AGAIN, Claims
 from ecgbridge.identity.subject import Subject
@@ -15,6 +16,7 @@ from ecgbridge.store.results import Change, Version, in_force
 Histories = Mapping[int, Sequence[Version]]
 """By the recording's number."""
 
+AWAITS_REVIEW = Reason("awaits_review", "Nothing is in doubt. It waits because every result is reviewed here.")
 AFTER_REVIEW = Reason(
     "read_after_review", "It was read again after a person had reviewed it. Compare the versions, and decide."
 )
@@ -33,7 +35,7 @@ def subject_to_read_for(claims: Claims, histories: Histories) -> Subject:
 
 
 def successors(
-    blobs: Blobs, found: Sequence[Result], histories: Histories, claims: Claims
+    blobs: Blobs, found: Sequence[Result], histories: Histories, claims: Claims, mode: ReleaseMode
 ) -> Iterator[tuple[int, Entry]]:
     """Each new version with its recording's number. A recording is known again by its first page."""
     claims = claims.with_pages(found)
@@ -44,29 +46,45 @@ def successors(
     doubts = (REGROUPED,) if has_left_us and standing != set(map(_pages, found)) else ()
     for result in found:
         number = numbers.pop(_pages(result)[:1], None) or next(free)
-        yield number, _following(blobs, result, doubts, histories.get(number, ()), claims)
+        yield number, _following(blobs, result, doubts, histories.get(number, ()), claims, mode)
     for number in numbers.values():  # its pages have gone to another recording, or are no longer taken for an ECG
         if before[number].status != "rejected":
             ended = replace(before[number], reasons=(replace(REGROUPED, action="reject"),), overruled=())
-            yield number, _following(blobs, ended, (), histories[number], claims)
+            yield number, _following(blobs, ended, (), histories[number], claims, mode)
 
 
-def reconsidered(blobs: Blobs, histories: Histories, claims: Claims) -> Iterator[tuple[int, Entry]]:
+def reconsidered(blobs: Blobs, histories: Histories, claims: Claims, mode: ReleaseMode) -> Iterator[tuple[int, Entry]]:
     """The newest readings, mended as they are, for each recording about which the claims now decide otherwise."""
     for number, versions in histories.items():
         newest, current = versions[-1], in_force(versions)
         edits, old = [signed.edit for signed in newest.edits], result_of(blobs, newest)
-        identity, new = claims.decide(edits).filed, claims.applied(old, edits)
+        identity, new = claims.decide(edits).filed, claims.applied(as_read(old), edits)
         is_settled = _conflicts(old) <= _conflicts(new) <= {*_conflicts(old), *old.overruled}
         if identity == newest.identity and is_settled:
             continue
         if _is_reviewed(versions) and not new.reasons:
             new = replace(new, reasons=(CORRECTED_AFTER_REVIEW,))
-        yield number, prepare(blobs, new, identity, Change(replaces=current.uid if current else "", edits=newest.edits))
+        change = Change(replaces=current.uid if current else "", edits=newest.edits)
+        yield number, prepare(blobs, _under(mode, new), identity, change)
+
+
+def as_read(result: Result) -> Result:
+    """Without the wait that the site's mode has put on it."""
+    return replace(result, reasons=tuple(reason for reason in result.reasons if reason != AWAITS_REVIEW))
+
+
+def _under(mode: ReleaseMode, result: Result) -> Result:
+    """Never beside another reason, so that it tells a page that only waits from one in doubt."""
+    return replace(result, reasons=(AWAITS_REVIEW,)) if mode == "reviewed" and not result.reasons else result
 
 
 def _following(
-    blobs: Blobs, result: Result, doubts: tuple[Reason, ...], versions: Sequence[Version], claims: Claims
+    blobs: Blobs,
+    result: Result,
+    doubts: tuple[Reason, ...],
+    versions: Sequence[Version],
+    claims: Claims,
+    mode: ReleaseMode,
 ) -> Entry:
     """A reviewer's word on the patient stays. The mending was of another reading, and stays with its version."""
     signed = _identity_edits(versions)
@@ -75,7 +93,7 @@ def _following(
     result = claims.applied(as_held(result) if current or doubts else result, edits)
     result = replace(result, reasons=doubts + result.reasons)
     change = Change(replaces=current.uid if current else "", edits=signed)
-    return prepare(blobs, result, claims.decide(edits).filed, change)
+    return prepare(blobs, _under(mode, result), claims.decide(edits).filed, change)
 
 
 def _identity_edits(versions: Sequence[Version]) -> tuple[SignedEdit, ...]:

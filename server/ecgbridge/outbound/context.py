@@ -6,6 +6,7 @@ from itertools import groupby
 import sqlalchemy as sa
 
 from ecgbridge.identity.claims import outgoing
+from ecgbridge.identity.orders import answering, contradict
 from ecgbridge.sdk import Identity
 from ecgbridge.sdk.destinations import COMMITMENT
 from ecgbridge.store import outbox, results
@@ -40,7 +41,7 @@ class DeliveryContext:
         return not (study.placer_order or study.filler_order or has_begun)
 
 
-def gather(connection: sa.Connection, delivery: Delivery) -> DeliveryContext:
+def gather(connection: sa.Connection, delivery: Delivery, order_window_h: float | None = None) -> DeliveryContext:
     version, before = results.get(connection, delivery.result_id), outbox.before(connection, delivery)
     siblings = [each for each in before if each.result_id == delivery.result_id]
     earlier = []
@@ -48,17 +49,29 @@ def gather(connection: sa.Connection, delivery: Delivery) -> DeliveryContext:
         if result_id != delivery.result_id:
             sent, old = list(group), results.get(connection, result_id)
             earlier.append((replace(old, identity=sent[-1].identity or old.identity), tuple(s.item for s in sent)))
-    identity = _identity(connection, delivery, version, (siblings or before) if delivery.is_withdrawal else siblings)
+    filed = version.identity
+    if order_window_h and earlier:  # a match by time is made once: an order that came since must not undo it
+        filed, order_window_h = _under_order_of(earlier[-1][0].identity, filed), None
+    belongs_with = (siblings or before) if delivery.is_withdrawal else siblings
+    identity = _identity(connection, delivery, filed, belongs_with, order_window_h)
     stored = tuple(each.item for each in siblings if each.status == "delivered")
     return DeliveryContext(delivery, replace(version, identity=identity), tuple(earlier), stored)
 
 
+def _under_order_of(sent: Identity, filed: Identity) -> Identity:
+    return filed if contradict(sent.study, filed.study) else answering(filed, sent.study)
+
+
 def _identity(
-    connection: sa.Connection, delivery: Delivery, version: Version, belongs_with: list[Delivery]
+    connection: sa.Connection,
+    delivery: Delivery,
+    filed: Identity,
+    belongs_with: list[Delivery],
+    order_window_h: float | None,
 ) -> Identity:
     if delivery.may_have_arrived and delivery.identity:  # a second attempt must say what the first did
         return delivery.identity
     if not (sent := belongs_with[-1].identity if belongs_with else None):
-        return as_delivered(connection, version.identity, delivery.lineage)
+        return as_delivered(connection, filed, delivery.lineage, order_window_h)
     # The items of one version point at each other, and an order that came since must not move a withdrawal.
     return outgoing(sent, index_of(connection, sent.patient), delivery.lineage) if delivery.is_withdrawal else sent

@@ -10,10 +10,12 @@ import structlog
 
 from ecgbridge.config import Settings
 from ecgbridge.config.destinations import load_kind
+from ecgbridge.config.web import console_url
 from ecgbridge.dicom.association import TakeReport
 from ecgbridge.logs import describe_fault
 from ecgbridge.outbound.commitment import take_report
-from ecgbridge.outbound.worker import DeliveryWorker
+from ecgbridge.outbound.notifier import Notifier, wants_notices
+from ecgbridge.outbound.worker import DeliveryWorker, DestinationThread
 from ecgbridge.plugins.registry import blaming
 from ecgbridge.sdk import (
     ConfigurationError,
@@ -50,7 +52,7 @@ class Destinations:
 
     settings: Settings
     store: Store
-    workers: Sequence[DeliveryWorker] = ()
+    workers: Sequence[DestinationThread] = ()
 
     def wake(self) -> None:
         for worker in self.workers:
@@ -129,12 +131,13 @@ def delivering(settings: Settings, store: Store, pool: WorkerPool | None) -> Ite
             "deliveries_stranded", destination=name, cause="They wait for a destination that is not configured."
         )
     with ExitStack() as stack:
-        workers = []
+        workers: list[DestinationThread] = []
         for destination, sender in zip(settings.destinations, senders, strict=True):
             assert pool is not None
-            workers.append(
-                stack.enter_context(closing(DeliveryWorker(destination, sender, store, pool, settings.limits)))
-            )
+            workers.append(stack.enter_context(closing(DeliveryWorker(destination, sender, store, pool, settings))))
+        for notified in filter(wants_notices, settings.destinations):
+            notifier = Notifier(notified, sender_for(notified, settings), store.database, console_url(settings.web))
+            workers.append(stack.enter_context(closing(notifier)))
         for worker in workers:  # all at once, so that their last answers are awaited together
             stack.callback(worker.stop)
         yield Destinations(settings, store, workers)
@@ -159,8 +162,13 @@ def advice(destination: DestinationOptions, settings: Settings) -> str:
 
 
 def cautions(destination: DestinationOptions, settings: Settings) -> list[str]:
-    """What its kind warns of in its options."""
-    return list(_ask(destination, settings, "cautions") or ())
+    """What is doubtful in its options, by its kind's word and ours."""
+    found = list(_ask(destination, settings, "cautions") or ())
+    if wants_notices(destination) and not settings.web.public_url:
+        found.append(
+            f"Its notices link to {console_url(settings.web)}. Set web.public_url to the address that people use."
+        )
+    return found
 
 
 def _ask(destination: DestinationOptions, settings: Settings, hook: str) -> Any:  # noqa: ANN401  (each has its own)

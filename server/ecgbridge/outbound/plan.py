@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import structlog
 
-from ecgbridge.config.destinations import load_kind
+from ecgbridge.config.destinations import load_kind, takes_results
 from ecgbridge.plugins.registry import blaming
 from ecgbridge.sdk import DestinationOptions, EcgBridgeError, Item, Report, Result
 from ecgbridge.sdk.destinations import COMMITMENT, RESULT, WITHDRAWAL
@@ -31,12 +31,19 @@ def report_of(version: Version, result: Result) -> Report:
     )
 
 
+def takes(to: DestinationOptions, version: Version) -> bool:
+    """A withdrawal goes wherever something has arrived, whatever the destination has been told to take since."""
+    return version.standing == "withdrawn" or (
+        takes_results(to) and (bool(version.confirmed_by) or not to.only_confirmed)
+    )
+
+
 def plan_deliveries(version: Version, result: Result, destinations: Sequence[DestinationOptions]) -> list[Planned]:
     """In the order in which they must arrive."""
     if result.status != "released" and version.standing != "withdrawn":
         return []
     planned = []
-    for to in destinations:
+    for to in (each for each in destinations if takes(each, version)):
         try:
             items = _items(report_of(version, result.without_research(but=to.research)), to)
         except EcgBridgeError as error:

@@ -5,12 +5,14 @@ Every node has a worker for every destination. They take turns, one delivery at 
 
 import threading
 import time
+from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 
 import structlog
 
+from ecgbridge.config import Settings
 from ecgbridge.logs import cause_of, describe_fault
 from ecgbridge.outbound import rendering
 from ecgbridge.outbound.commitment import transaction_uid
@@ -20,7 +22,6 @@ from ecgbridge.sdk import (
     ConfigurationError,
     DeliveryError,
     DestinationOptions,
-    Limits,
     Outcome,
     Parcel,
     RefusedError,
@@ -39,16 +40,13 @@ MAX_RENDER_ATTEMPTS = 3
 STOP_TIME_S = 5.0  # for an answer that is on its way; without it the same object goes again at the next start
 
 
-class DeliveryWorker:
-    def __init__(
-        self, destination: DestinationOptions, sender: Sender, store: Store, renderers: WorkerPool, limits: Limits
-    ) -> None:
-        self._destination, self._sender, self._store = destination, sender, store
-        self._renderers, self._limits = renderers, limits
-        self._log = DeliveryLog(destination, store.database)
+class DestinationThread(ABC):
+    """Takes turns until it is stopped. It starts at once, so a subclass calls this constructor last."""
+
+    def __init__(self, role: str, destination_name: str, sender: Sender) -> None:
+        self._role, self._name, self._sender = role, destination_name, sender
         self._wakeup, self._stopping = threading.Event(), threading.Event()
-        self._clock_checked_s: float | None = None
-        self._thread = threading.Thread(target=self._run, name=f"delivery-{destination.name}", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=f"{role}-{destination_name}", daemon=True)
         self._thread.start()
 
     def wake(self) -> None:
@@ -66,14 +64,33 @@ class DeliveryWorker:
         with suppress(PoolClosed):
             while not self._stopping.is_set():
                 try:
+                    self._wakeup.clear()
                     self._take_turn()
                 except Exception as error:
                     self._log_fault(error)
                     self._stopping.wait(LOOK_INTERVAL_S)
         self._sender.close()
 
+    @abstractmethod
     def _take_turn(self) -> None:
-        self._wakeup.clear()
+        """Sends one thing, or waits for a while."""
+
+    def _log_fault(self, error: Exception) -> None:
+        event = "store_unavailable" if isinstance(error, UNAVAILABLE) else f"{self._role}_failed"
+        log.error(event, destination=self._name, cause=describe_fault(error))
+
+
+class DeliveryWorker(DestinationThread):
+    def __init__(
+        self, destination: DestinationOptions, sender: Sender, store: Store, renderers: WorkerPool, settings: Settings
+    ) -> None:
+        self._destination, self._store, self._renderers = destination, store, renderers
+        self._limits, self._order_window_h = settings.limits, settings.hl7.match_orders_within_h
+        self._log = DeliveryLog(destination, store.database)
+        self._clock_checked_s: float | None = None
+        super().__init__("delivery_worker", destination.name, sender)
+
+    def _take_turn(self) -> None:
         with self._store.database.claim(f"destination {self._destination.name}") as is_mine:
             delivery, due_in_s = self._next() if is_mine else (None, LOOK_INTERVAL_S)
             rest_s = self._deliver(delivery) if delivery else 0.0
@@ -112,7 +129,8 @@ class DeliveryWorker:
         try:
             with self._store.database.read() as connection:
                 is_in_order = not lineages.late(connection, delivery)
-                context, before = gather(connection, delivery), outbox.before(connection, delivery)
+                context = gather(connection, delivery, self._order_window_h)
+                before = outbox.before(connection, delivery)
                 shares_order = lineages.shares_order(connection, delivery, context.version.identity, before)
             if not is_in_order:
                 self._log.supersede_late(delivery)
@@ -160,7 +178,3 @@ class DeliveryWorker:
                 self._log_fault(error)
                 if self._stopping.wait(LOOK_INTERVAL_S):
                     return None
-
-    def _log_fault(self, error: Exception) -> None:
-        event = "store_unavailable" if isinstance(error, UNAVAILABLE) else "delivery_worker_failed"
-        log.error(event, destination=self._destination.name, cause=describe_fault(error))

@@ -9,6 +9,7 @@ from ecgbridge.edits.ids import is_same
 from ecgbridge.edits.model import AddLead, RenameLead, SignedEdit
 from ecgbridge.edits.outcomes import Effect, leads_of_one_name
 from ecgbridge.jobs.ledger import Entry, prepare, result_of
+from ecgbridge.jobs.versions import AWAITS_REVIEW
 from ecgbridge.review.case import Case, RefusedError
 from ecgbridge.sdk import Identity, Reason, Result, Standing
 from ecgbridge.store.folder import Store
@@ -117,7 +118,9 @@ def _standing(current: Version | None, *, is_confirmed: bool) -> Standing:
 
 
 def _doubts(result: Result) -> tuple[Reason, ...]:
-    return tuple(reason for reason in result.overruled + result.reasons if reason not in (MENDED, REJECTED))
+    return tuple(
+        reason for reason in result.overruled + result.reasons if reason not in (MENDED, REJECTED, AWAITS_REVIEW)
+    )
 
 
 def _checked(note: str) -> str:

@@ -25,7 +25,17 @@ from ecgbridge.sdk.formats import File, FileKind, Format
 from ecgbridge.sdk.header import DateOrder, Header, HeaderField, HeaderPlace
 from ecgbridge.sdk.hints import Boundary, Hints
 from ecgbridge.sdk.hookspecs import hookimpl
-from ecgbridge.sdk.identity import Identity, Patient, PersonName, SourceObject, Study
+from ecgbridge.sdk.identity import (
+    Identity,
+    OrderContext,
+    Patient,
+    PersonName,
+    Procedure,
+    Provider,
+    SourceObject,
+    Study,
+    Visit,
+)
 from ecgbridge.sdk.layout import Layout, Region, ScaleSource
 from ecgbridge.sdk.limits import Limits
 from ecgbridge.sdk.measurements import STANDARD_MEASUREMENTS, MeasurementKind
@@ -97,6 +107,7 @@ __all__ = [
     "Measurement",
     "MeasurementKind",
     "Omission",
+    "OrderContext",
     "Outcome",
     "OutgoingMessage",
     "Page",
@@ -109,8 +120,10 @@ __all__ = [
     "PluginOptions",
     "PluginUse",
     "Positive",
+    "Procedure",
     "Profile",
     "Provenance",
+    "Provider",
     "QtcFormula",
     "Quality",
     "Reading",
@@ -141,6 +154,7 @@ __all__ = [
     "UnansweredError",
     "UnreachableError",
     "UnreadableInputError",
+    "Visit",
     "Waveform",
     "hookimpl",
 ]

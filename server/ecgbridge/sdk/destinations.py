@@ -35,6 +35,8 @@ class DestinationOptions(PluginOptions):
     name: str = Field(min_length=1, max_length=64)
     kind: str
     give_up_after_h: Positive = 72  # a long weekend
+    only_confirmed: bool = False
+    """It gets no version that a physician has not confirmed."""
     wait_for_order: bool = False
     send_without_order_after_h: Positive | None = None
     research: tuple[str, ...] = ()

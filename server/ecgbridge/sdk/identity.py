@@ -52,6 +52,52 @@ def partial_date(text: str) -> str:
     return "-".join(filter(None, found.groups())) if found else ""
 
 
+class Visit(_Value):
+    """HL7's PV1, and the account of PID-18."""
+
+    number: str = ""
+    issuer: str = ""
+    patient_class: str = ""
+    location: tuple[str, ...] = ()
+    """Point of care, room, bed and facility."""
+    account_number: str = ""
+    account_issuer: str = ""
+
+
+class Provider(_Value):
+    id: str = ""
+    issuer: str = ""
+    name: PersonName = PersonName()
+
+
+class Procedure(_Value):
+    code: str = ""
+    text: str = ""
+    system: str = ""
+
+
+class OrderContext(_Value):
+    """What an order says besides its numbers, by which a result finds its addressee."""
+
+    visit: Visit | None = None
+    provider: Provider | None = None
+    """Who ordered it."""
+    procedure: Procedure | None = None
+    priority: str = ""
+    """As HL7 has it: `S` stat, `A` as soon as possible, `R` routine."""
+
+    def over(self, other: "OrderContext | None") -> "OrderContext":
+        """With the other's parts where it has none. A visit that has a number goes before one that has none."""
+        other = other or OrderContext()
+        visits = [visit for visit in (self.visit, other.visit) if visit]
+        return OrderContext(
+            visit=next((visit for visit in visits if visit.number), self.visit or other.visit),
+            provider=self.provider or other.provider,
+            procedure=self.procedure or other.procedure,
+            priority=self.priority or other.priority,
+        )
+
+
 class Study(_Value):
     """DICOM's General Study attributes. Dates and times stay text, so that they go back exactly as they came."""
 
@@ -64,6 +110,7 @@ class Study(_Value):
     description: str = ""
     placer_order: str = ""
     filler_order: str = ""
+    context: OrderContext | None = None
 
 
 class SourceObject(_Value):

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from ecgbridge.jobs.versions import as_read
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Measurement, Result
 from ecgbridge.sdk.arrays import MAX_SHIFT_S, best_shift
 
@@ -42,7 +43,7 @@ _Unlike = tuple[str, str | None, str | None, str | None]
 
 def differences(active: Sequence[Result], shadow: Sequence[Result]) -> list[Difference]:
     """Recordings are compared if they are made of the same pages."""
-    ours, theirs = ({_pages(result): result for result in results} for results in (active, shadow))
+    ours, theirs = ({_pages(result): as_read(result) for result in results} for results in (active, shadow))
     found = []
     if ours.keys() != theirs.keys():
         found.append(Difference("recordings", "", None, "; ".join(ours), "; ".join(theirs), None, None))

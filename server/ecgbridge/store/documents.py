@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import sqlalchemy as sa
 
+from ecgbridge.config.holds import ReleaseMode
 from ecgbridge.identity.sender import Account, Claim
 from ecgbridge.sdk import Identity, Patient
 from ecgbridge.store import terms
@@ -61,6 +62,8 @@ class Route:
     """None: all."""
     is_backlog: bool = False
     """It is old, and waits while anything live does."""
+    mode: ReleaseMode | None = None
+    """None: the configured one."""
 
     def leads_to(self, destination: str) -> bool:
         return self.destinations is None or destination in self.destinations
@@ -70,7 +73,7 @@ class Route:
         if stored is None:
             return cls()
         names = stored["destinations"]
-        return cls(stored["profile"], None if names is None else tuple(names), stored["is_backlog"])
+        return cls(stored["profile"], None if names is None else tuple(names), stored["is_backlog"], stored.get("mode"))
 
 
 @dataclass(frozen=True)
@@ -200,6 +203,10 @@ def make_duplicate(connection: sa.Connection, document_id: int, of: int, cause: 
     ended = {"status": "duplicate", "cause": cause, "urgent": False, "finished_at": datetime.now(UTC)}
     connection.execute(documents.update().filter_by(duplicate_of=document_id).values(duplicate_of=of))
     connection.execute(documents.update().filter_by(id=document_id).values(duplicate_of=of, **ended))
+
+
+def set_route(connection: sa.Connection, document_id: int, route: Route) -> None:
+    connection.execute(documents.update().filter_by(id=document_id).values(route=asdict(route)))
 
 
 def begin_attempt(connection: sa.Connection, document_id: int) -> None:

@@ -20,7 +20,7 @@ from ecgbridge.config.format_options import DicomObject, DicomOptions
 from ecgbridge.dicom.part10 import file_header
 from ecgbridge.formats import notices, uids
 from ecgbridge.formats.dicom import multiplex_groups
-from ecgbridge.sdk import Code, PersonName, Report
+from ecgbridge.sdk import Code, OrderContext, PersonName, Report, Visit
 from ecgbridge.software import MARKER
 
 NAME = "ecgbridge"
@@ -30,6 +30,7 @@ SERIES = {  # modality, number and description; the numbers sort after a scanner
     "pdf": ("ECG", 903, "ECG report"),
     "rejection": ("KO", 904, "ECG results"),
 }
+PRIORITIES = {"S": "STAT", "A": "HIGH", "R": "ROUTINE"}  # from HL7's
 UTF_8 = "ISO_IR 192"
 SHORT_STRING, LONG_STRING, SHORT_TEXT = 16, 64, 1024  # characters in SH, LO and ST
 KEPT_CODES = 1024  # a report has some two hundred, each many times
@@ -123,7 +124,7 @@ def begin(report: Report, kind: uids.ObjectKind, sop_class_uid: str) -> Dataset:
             )
         ],
     )
-    dataset.update(item(**_patient_and_study(report)))
+    dataset.update(item(**_patient_and_study(report), **_order_context(report)))
     return dataset
 
 
@@ -228,6 +229,30 @@ def _patient_and_study(report: Report) -> dict[str, str]:
         "AccessionNumber": study.accession_number,
         "ReferringPhysicianName": study.referring_physician,
     }
+
+
+def _order_context(report: Report) -> dict[str, object]:
+    """Physician, priority and location are not in our objects' modules, and extend them as the standard allows."""
+    context = report.identity.study.context or OrderContext()
+    visit = context.visit or Visit()
+    number, issuer = (visit.number, visit.issuer) if visit.number else (visit.account_number, visit.account_issuer)
+    values = {
+        "AdmissionID": one_line(number, LONG_STRING),
+        "IssuerOfAdmissionIDSequence": issuer and [item(LocalNamespaceEntityID=paragraph(issuer))],
+        "CurrentPatientLocation": one_line(" ".join(filter(None, visit.location)), LONG_STRING),
+        "RequestingPhysician": context.provider and one_line(person_name(context.provider.name), LONG_STRING),
+        "RequestedProcedurePriority": PRIORITIES.get(context.priority),
+        "ProcedureCodeSequence": ordered_procedure(report),
+    }
+    return {keyword: value for keyword, value in values.items() if value}
+
+
+def ordered_procedure(report: Report) -> bytes | None:
+    """As a code sequence. HL7's scheme `L` is DICOM's too, for a local one."""
+    ordered = (report.identity.study.context or OrderContext()).procedure
+    if not (ordered and ordered.code):
+        return None
+    return coded(Code(ordered.code, one_line(ordered.system, SHORT_STRING) or "L", ordered.text or ordered.code))
 
 
 def person_name(name: PersonName) -> str:

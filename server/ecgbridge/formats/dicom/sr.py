@@ -80,7 +80,7 @@ def _request(report: Report) -> list[Dataset] | None:
         FillerOrderNumberImagingServiceRequest=composite.one_line(study.filler_order, LONG_STRING),
         RequestedProcedureID="",
         RequestedProcedureDescription="",
-        RequestedProcedureCodeSequence=[],
+        RequestedProcedureCodeSequence=composite.ordered_procedure(report) or [],
     )
     return [request] if study.placer_order or study.filler_order else None
 

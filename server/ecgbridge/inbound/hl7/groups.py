@@ -11,7 +11,7 @@ from typing import Literal
 from ecgbridge.config.doors import HL7_PLACE
 from ecgbridge.hl7.message import Message, Segment
 from ecgbridge.identity.claims import VISIT_NUMBER_TYPES
-from ecgbridge.sdk import Patient, PersonName, Study, UnreadableInputError
+from ecgbridge.sdk import OrderContext, Patient, PersonName, Procedure, Provider, Study, UnreadableInputError, Visit
 from ecgbridge.sdk.identity import MAX_ID_CHARACTERS, partial_date
 
 STUDY_UID_CODE = "113014"  # DCM "DICOM Study", as an OBX-3
@@ -59,9 +59,28 @@ class Group:
                 accession_number=_first(step.value(1), accession_number),
                 placer_order=placer_order,
                 filler_order=filler_order,
+                context=self._context(),
             )
             for step in self.own("IPC") or [Segment(("IPC",))]
         ]
+
+    def ordered_for(self) -> datetime | None:
+        """When the ECG is to be taken, if the order says."""
+        common, request, timing = (self.first(name) for name in ("ORC", "OBR", "TQ1"))
+        times = (timing.value(7), request.value(27, 4), common.value(7, 4), request.value(7), request.value(6))
+        return next(filter(None, map(time_in, times)), None)
+
+    def _context(self) -> OrderContext | None:
+        common, request, timing = (self.first(name) for name in ("ORC", "OBR", "TQ1"))
+        priorities = (timing.value(9), request.value(27, 6), common.value(7, 6), request.value(5))
+        code, text, system = _texts(request, 4, 3)
+        context = OrderContext(
+            visit=_visit_in(self.first("PV1"), self.first("PID")),
+            provider=_provider_in(common, 12) or _provider_in(request, 16),
+            procedure=Procedure(code=code, text=text, system=system) if code or text else None,
+            priority=next(filter(None, map(_kept, priorities)), "").upper(),
+        )
+        return context if context != OrderContext() else None
 
 
 def groups_in(message: Message) -> list[Group]:
@@ -123,6 +142,35 @@ def time_in(text: str) -> datetime | None:
     except ValueError:
         return None
     return moment if datetime.min.year < moment.year < datetime.max.year else None  # those two stand for "unknown"
+
+
+def _visit_in(pv1: Segment, pid: Segment) -> Visit | None:
+    (number, *_, issuer), (account, *_, account_issuer) = _texts(pv1, 19, 4), _texts(pid, 18, 4)
+    location, patient_class = _texts(pv1, 3, 4), _kept(pv1.value(2))
+    visit = Visit(
+        number=number,
+        issuer=number and issuer,
+        patient_class="" if patient_class == "U" else patient_class,
+        location=tuple(location) if any(location) else (),
+        account_number=account,
+        account_issuer=account and account_issuer,
+    )
+    return visit if visit != Visit() else None
+
+
+def _provider_in(segment: Segment, number: int) -> Provider | None:
+    own_id, family, given, middle, suffix, prefix, _, _, issuer = _texts(segment, number, 9)
+    name = PersonName(family=family, given=given, middle=middle, prefix=prefix, suffix=suffix)
+    return Provider(id=own_id, issuer=issuer, name=name) if own_id or family else None
+
+
+def _texts(segment: Segment, number: int, count: int) -> list[str]:
+    return [_kept(text) for text in segment.components(number, count)]
+
+
+def _kept(text: str) -> str:
+    """Of what is only handed back: it is not worth refusing a message for."""
+    return text.strip()[:MAX_ID_CHARACTERS]
 
 
 def _awaits_its_request(group: Group) -> bool:

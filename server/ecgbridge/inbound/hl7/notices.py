@@ -13,8 +13,9 @@ from ecgbridge.inbound.rules import in_zone, issued_by
 from ecgbridge.sdk import Patient, UnreadableInputError
 from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES
 
+PLACING = ("NW", "SN", "RO")
 CHANGES: dict[str, Change] = {  # by ORC-1 (table 0119). Any other code changes the order's numbers at most.
-    **dict.fromkeys(("NW", "SN", "RO", "UC", "UD", "UM"), "new"),  # the last three: it could not be ended
+    **dict.fromkeys((*PLACING, "UC", "UD", "UM"), "new"),  # the last three: it could not be ended
     **dict.fromkeys(("CA", "OC", "CR", "DC", "OD", "DR", "RP", "RQ", "RU", "UA"), "cancelled"),
 }
 ENDED_STATES = ("CA", "DC", "RP")  # ORC-5 (table 0038)
@@ -32,7 +33,12 @@ def orders_in(message: Message, site: Site, settings: Hl7Settings) -> list[Order
         control, state = (group.first("ORC").value(number).strip().upper() for number in (1, 5))
         change = "cancelled" if state in ENDED_STATES else CHANGES.get(control, "changed")
         patient = issued_by(patient_in(group.first("PID"), settings.record_number_type), site.issuer)
-        orders += [Order(patient, study, change) for study in group.studies(settings.accession_number_in)]
+        placed_at = time_in(group.first("ORC").value(9)) or time_in(message.header.value(7))
+        due = in_zone(group.ordered_for() or (placed_at if control in PLACING else None), site.time_zone)
+        orders += [
+            Order(patient, study, change, due and due.astimezone(UTC))
+            for study in group.studies(settings.accession_number_in)
+        ]
     if not orders:
         raise MissingFieldError("The order has no ORC or OBR segment.")
     return orders

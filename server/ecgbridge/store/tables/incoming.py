@@ -62,6 +62,8 @@ orders = sa.Table(
     sa.Column("accession_number", SenderText, nullable=False, index=True),
     sa.Column("study_uid", SenderText, nullable=False, index=True),
     sa.Column("is_cancelled", sa.Boolean, nullable=False),
+    sa.Column("context", sa.JSON(none_as_null=True)),  # an `OrderContext`
+    sa.Column("ordered_for", UtcTime),
 )
 
 # Only those whom an ADT message has corrected or merged.

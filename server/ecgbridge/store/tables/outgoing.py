@@ -66,3 +66,12 @@ destinations = sa.Table(
     sa.Column("trouble", sa.Text),
     sa.Column("failed_test", sa.Text),
 )
+
+urgent_notices = sa.Table(  # how often a destination has been told that a document awaits review
+    "urgent_notices",
+    metadata,
+    sa.Column("document_id", Id, sa.ForeignKey("documents.id", ondelete="CASCADE"), primary_key=True),
+    sa.Column("destination", sa.String(64), primary_key=True),
+    sa.Column("sent", sa.Integer, nullable=False),
+    sa.Column("last_sent_at", UtcTime, nullable=False),
+)

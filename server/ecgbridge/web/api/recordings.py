@@ -1,6 +1,7 @@
 """Reviewing one recording: looking at it, mending it, and deciding on it."""
 
 import gzip
+from datetime import datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
@@ -11,8 +12,8 @@ from ecgbridge.edits.model import MAX_EDITS, Edit
 from ecgbridge.review import View
 from ecgbridge.review.patients import PatientLookup
 from ecgbridge.review.view import Merged
-from ecgbridge.sdk import Stage
-from ecgbridge.store import audit, earlier, overview, results
+from ecgbridge.sdk import OrderContext, Stage
+from ecgbridge.store import audit, earlier, orders, overview, results
 from ecgbridge.store.paging import NotFoundError
 from ecgbridge.store.results import Version
 from ecgbridge.web.access import MayConfirm, MayMend, MayView, Running
@@ -58,6 +59,17 @@ class Rejection(Seen):
     reason: Words
 
 
+class OpenOrder(BaseModel):
+    """To choose it, send its numbers as an edit of the kind `order`."""
+
+    placer_order: str
+    filler_order: str
+    accession_number: str
+    study_uid: str
+    ordered_at: datetime | None = Field(description="When the ECG was to be taken, or else when it was ordered.")
+    context: OrderContext | None
+
+
 class StageLine(BaseModel):
     page: int
     stage: Stage
@@ -72,6 +84,19 @@ def show_recording(
     """All that is needed to draw it."""
     _audit_sight(service, caller.who, recording_id)
     return _compressed(request, service.reviews.view(recording_id, version))
+
+
+@router.get("/orders")
+def list_open_orders(recording_id: Id, caller: MayView, service: Running) -> list[OpenOrder]:
+    """The patient's, nearest to the ECG first. Empty if the recording shares a number with one of them."""
+    _audit_sight(service, caller.who, recording_id)
+    with service.store.database.read() as connection:
+        found = orders.candidates(connection, results.history(connection, recording_id)[-1].identity)
+    shown = {"placer_order", "filler_order", "accession_number", "context"}
+    return [
+        OpenOrder(**each.study.model_dump(include=shown), study_uid=each.study.uid, ordered_at=each.ordered_for)
+        for each in found
+    ]
 
 
 @router.get("/versions")

@@ -89,6 +89,21 @@ def test_two_sheets_keep_their_leads_and_take_one_gain_and_a_taken_name_is_swapp
         np.testing.assert_allclose(mv(view, now), 2 * mv(machine, before), atol=0.02)
 
 
+def test_a_value_that_is_refused_is_taken_back_and_explained_in_plain_words(site, sit_down):
+    screen = sit_down("technician").review(printed(site, "SECRET-38")["recording_id"])
+    screen.press("l")
+    screen.answer(strips="I II III V1 V2 V3 V4")
+    expect(screen.page.locator("#notices")).to_contain_text(
+        re.compile(r"That was not done. The field “strips” [^:\[]*6")
+    )
+    screen.settle().press("a")
+    screen.click([100, 100], [500, 100])
+    screen.answer(lead="V1")
+    screen.told("Two leads would be called V1")
+    expect(screen.page.locator("#edits")).to_contain_text("None")
+    screen.expect_failed_requests("422")
+
+
 def test_a_free_finding_that_was_removed_stays_so_when_another_is_taken_back(site, sit_down):
     recording_id = signal(site, "SECRET-32")
     screen = sit_down("technician").review(recording_id)
@@ -193,6 +208,21 @@ def test_another_id_brings_its_own_patient_and_announces_the_withdrawal(site, si
     identity = stored(site, recording_id)["identity"]
     assert (identity["patient"]["name"]["family"], identity["patient"]["sex"]) == ("Secret-Known", "M")
     assert (identity["study"]["accession_number"], identity["recorded_at"][:16]) == ("SECRET-N", "1998-07-06T14:30")
+
+
+def test_a_technicians_change_to_a_confirmed_ecg_comes_before_a_physician_again(site, sit_down):
+    other, changed = signal(site, "SECRET-39"), signal(site, "SECRET-39")
+    for role, action, body in (
+        ("physician", "confirm", {"version": 1}),
+        ("technician", "edits", {"version": 2, "edits": [{"kind": "finding", "text": "Seen"}]}),
+        ("technician", "release", {"version": 3}),
+    ):
+        site[role].post(f"/api/recordings/{changed}/{action}", json=body).raise_for_status()
+    screen = sit_down("physician").review(other)
+    screen.page.evaluate("sessionStorage.filters = JSON.stringify({ status: 'released' })")
+    with screen.page.expect_navigation():
+        screen.press("j")
+    assert screen.page.url.endswith(f"/review/{changed}")
 
 
 def test_the_page_names_the_file_both_numbers_and_who_rejected_it_and_why(site, sit_down):

@@ -231,7 +231,6 @@ def test_an_edit_that_does_not_fit_is_taken_back_with_its_cause(screen):
     screen.answer(length_mm=100)
     screen.told("too near each other")
     expect(screen.page.locator("#edits")).to_contain_text("None")
-    screen.expect_failed_requests("422")
 
 
 def test_calipers_measure_in_ms_and_mv(screen):

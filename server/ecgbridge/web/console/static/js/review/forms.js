@@ -124,7 +124,7 @@ export async function askLayout(present, replaced) {
         label: "Order of the leads",
         half: true,
         value: orderOfNames ?? (names ? "own" : "standard"),
-        choices: [...Object.entries(ORDERS).map(([order, { label }]) => [order, label]), ["own", "As named below"]],
+        choices: [...Object.entries(ORDERS).map(([order, { label }]) => [order, label]), ["own", "As named"]],
         onchange: showOrder,
       },
       {

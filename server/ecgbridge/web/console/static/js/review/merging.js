@@ -7,7 +7,7 @@ import { nameOf, when } from "../words.js";
 import { describe } from "./edits.js";
 
 const KEEPING = { name: "keepingMine", label: "Keep my unsaved edits", type: "checkbox", value: true };
-const CHOICES = { theirs: "Keep theirs", mine: "Keep mine", both: "Keep both, mine last" };
+const CHOICES = { theirs: "Keep theirs", mine: "Keep mine", both: "Both, mine last" };
 const CHOICES_FOR_ANOTHER_PATIENT = { theirs: "Drop them", mine: "Keep them" };
 
 /** Goes on from the newest version. Nothing is stored by this. */
@@ -39,7 +39,7 @@ export async function takeUpNewest(draft) {
         " Look at it before you decide.",
       ),
       patient.id !== draft.stored.identity.patient.id &&
-        h("p.note.warn", "It is now the ECG of ", h("bdi", `${nameOf(patient)} (ID ${patient.id})`.trim()), "."),
+        h("p.note.warn", "It is now another patient's: ", h("bdi", `${nameOf(patient) || "No name"}, ID ${patient.id}`)),
       unopposed.length > 0 && h("div", h("strong", "Their changes"), changeList(unopposed, newest)),
       questions,
     ],

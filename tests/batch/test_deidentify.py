@@ -30,13 +30,14 @@ NAME, ID, TAKEN, BORN = "Quixwell", "47110815", datetime(2019, 12, 24, 9, 14), d
 PLANTED = re.compile(r"quixwel|47110815|2019.?12.?24|24.?(12|dec\w*).?2019|1922.?06.?17|17.?(06|jun\w*).?1922", re.I)
 STYLE = Style(details=Details(family=NAME, patient_id=ID, recorded_at=TAKEN, birth_date=BORN, statements=(NAME,)))
 HEADER = {
-    **dict.fromkeys(("StudyDate", "AcquisitionDate", "ContentDate"), f"{TAKEN:%Y%m%d}"),
+    **dict.fromkeys(("StudyDate", "AcquisitionDate"), f"{TAKEN:%Y%m%d}"),
     **dict.fromkeys(("StudyDescription", "ReferringPhysicianName", "IssuerOfPatientID", "InstitutionName"), NAME),
     **dict.fromkeys(("AccessionNumber", "StudyID"), ID),
     **{key: f"1.2.{ID}.{n}" for n, key in enumerate(("StudyInstanceUID", "SeriesInstanceUID", "SOPInstanceUID"))},
     "AcquisitionDateTime": f"{TAKEN:%Y%m%d%H%M%S}",
     "PatientBirthDate": f"{BORN:%Y%m%d}",
     "PatientSex": "F",
+    "ContentDate": "20210301",
 }
 seen_text = []
 

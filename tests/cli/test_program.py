@@ -2,6 +2,9 @@ import subprocess
 import sys
 from importlib.metadata import version
 
+from ecgbridge.health.inventory import outline_of
+from ecgbridge.plugins import registry
+
 
 def run(*arguments):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=300)
@@ -17,3 +20,11 @@ def test_help_loads_no_numeric_library():
 
 def test_version():
     assert run("-m", "ecgbridge", "--version").stdout == f"ecgbridge {version('ecgbridge')}\n"
+
+
+def test_the_list_of_plugins_imports_none_of_ours_and_says_what_they_would():
+    ran = run("-X", "importtime", "-m", "ecgbridge", "plugins")
+    assert (ran.returncode, "scipy" in ran.stderr) == (0, False)
+    for entry in (entry for entry in registry.entries(registry.PLUGINS) if entry.is_ours):
+        (summary, hooks), loaded = outline_of(entry), registry.load(registry.PLUGINS, entry.name, lambda it: it)
+        assert (summary, set(hooks)) == (loaded.summary, set(loaded.hooks))

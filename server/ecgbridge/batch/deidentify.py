@@ -246,7 +246,8 @@ def _result(result: Result, key: Key, shift: timedelta) -> Result:
     return Result(
         tuple(map(reason, result.reasons)),
         tuple(sheets),
-        Waveform(segments(result.waveform.segments)),
+        # On what is no ECG, a trace may have followed handwriting.
+        Waveform(segments(result.waveform.segments if result.status != "rejected" else ())),
         quality,
         features,
         tuple(finding(number, one) for number, one in enumerate(result.findings, 1)),

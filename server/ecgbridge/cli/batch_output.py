@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ecgbridge.batch.comparison import Comparison
 
 MOST_LINES = 300  # of a closing table; the files have the rest
+REFRESH_S = 0.1
 RATE_OVER_S = 120  # a page may take some seconds, so the rate needs a long look back
 
 
@@ -90,13 +91,20 @@ def _progress(total: int) -> Iterator[Callable[[int, Counter[str]], None]]:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
     columns = "Reading", BarColumn(), MofNCompleteColumn(), "{task.description}", TimeRemainingColumn(), "left"
-    with Progress(*columns, console=console, transient=True, speed_estimate_period=RATE_OVER_S) as progress:
-        bar = progress.add_task("", total=total)
+    # It refreshes with each result. With a thread of its own for that, the workers could not be forked.
+    progress = Progress(
+        *columns, console=console, transient=True, auto_refresh=False, speed_estimate_period=RATE_OVER_S
+    )
+    with progress:
+        bar, shown_s = progress.add_task("", total=total), 0.0
 
         def show(done: int, counts: Counter[str]) -> None:
+            nonlocal shown_s
             progress.update(bar, completed=done)
             rate = f"{60 * speed:.0f}/min " if (speed := progress.tasks[0].speed) else ""
-            progress.update(bar, description=rate + _totals(counts))
+            if time.monotonic() - shown_s > REFRESH_S:
+                progress.update(bar, description=rate + _totals(counts), refresh=True)
+                shown_s = time.monotonic()
 
         yield show
 

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from ecgbridge.cli import terminal
 from ecgbridge.health import faults
+from ecgbridge.health.inventory import outline_of
 from ecgbridge.pipeline.plugins import load_plugin
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.plugins import registry
@@ -30,6 +31,9 @@ def print_installed() -> list[str]:
             try:
                 if group is registry.PROFILES:
                     profiles.append((name, _steps(resolve_profile(name))))
+                elif (entry := registry.find(group, name)).is_ours and group is registry.PLUGINS:
+                    summary, hooks = outline_of(entry)
+                    rows += [(hook, name, entry.origin, summary) for hook in hooks]
                 else:
                     extension = _load(group, name)
                     roles = [ROLES[group]] if group in ROLES else extension.hooks

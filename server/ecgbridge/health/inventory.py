@@ -1,10 +1,13 @@
 """The plugins and profiles that a node has. Plugins are imported for this, so the server asks a worker."""
 
+import ast
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib.resources import files
 
 from ecgbridge.health import faults
 from ecgbridge.pipeline import plugins, profiles
+from ecgbridge.plugins.registry import Entry
 from ecgbridge.sdk import STAGES, ConfigurationError, Profile, Stage
 
 
@@ -53,3 +56,12 @@ def take(in_use: str, configured: Mapping[str, Profile]) -> Inventory:
         found.profiles.append(ProfileLine(name, profile.description, name == in_use, named))
     found.faults[:] = dict.fromkeys([*found.faults, *faults.of_installed()])
     return found
+
+
+def outline_of(entry: Entry) -> tuple[str, list[str]]:
+    """The summary and the hooks of a plugin of ours, from its source: importing them all takes two seconds."""
+    package, *inner = entry.point.module.split(".")
+    module = ast.parse(files(package).joinpath(*inner[:-1], f"{inner[-1]}.py").read_bytes())
+    functions = (node for node in module.body if isinstance(node, ast.FunctionDef))
+    hooks = [each.name for each in functions if "hookimpl" in map(ast.unparse, each.decorator_list)]
+    return (ast.get_docstring(module) or "").partition("\n")[0], hooks

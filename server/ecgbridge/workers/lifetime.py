@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from queue import SimpleQueue
 
-import structlog
-
 STOP_TIME_S = 28.0  # container engines commonly kill after 30
 
 
@@ -80,6 +78,8 @@ def _noting_stop(signals: SimpleQueue[int]) -> Iterator[None]:
 
 def _begin_stopping() -> None:
     """Sets a time limit: DBOS would wait for a lost database for ever, and ending at any moment loses nothing."""
+
+    import structlog  # not at the top, since `--help` imports this module
 
     def end() -> None:
         structlog.get_logger().warning("stop_cut_short", cause=f"Stopping took more than {STOP_TIME_S:g} s.")

@@ -19,6 +19,7 @@ import structlog
 
 from ecgbridge.sdk import ConfigurationError, EcgBridgeError, Limits
 from ecgbridge.sdk.settings import BYTES_PER_MB
+from ecgbridge.workers import SINGLE_THREADED
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -29,17 +30,6 @@ RESTART_PAUSE_S = 5.0  # after a worker could not even start
 MIN_START_TIME_S = 300.0  # importing and compiling are slow on a busy machine, whatever a document may take
 SLOW_AFTER_S = 30.0  # ten times an ordinary page: work that takes longer may hang, and must not keep others waiting
 TURN_INTERVAL_S = 1.0  # how often those who wait look whether work has become slow
-SINGLE_THREADED = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "NUMBA_NUM_THREADS",
-        "OPENCV_FOR_THREADS_NUM",
-        "VECLIB_MAXIMUM_THREADS",
-    ),
-    "1",
-)
 
 
 class WorkerError(EcgBridgeError):
@@ -67,20 +57,41 @@ class _Lease:
         return Urgency.BACKLOG if is_slow else self.asked
 
 
+class _Copy:
+    """A worker that is a fork of this process, and with its libraries loaded. As much of `Popen` as a worker needs."""
+
+    def __init__(self, descriptor: int) -> None:
+        from ecgbridge.workers import process
+
+        theirs, ours = os.pipe()
+        self.pid = os.fork()
+        if not self.pid:
+            process.main_in_copy(descriptor, theirs, ours)
+        with suppress(OSError):
+            os.setpgid(self.pid, self.pid)  # it does so too, but must be in its group before anybody kills that
+        os.close(theirs)
+        self.stdin, self._waiting = os.fdopen(ours, "wb"), threading.Lock()
+        self.returncode: int | None = None
+
+    @staticmethod
+    def is_safe() -> bool:
+        """No other thread may hold a lock, and the libraries must have been loaded for one thread."""
+        is_single = all(os.environ.get(name) == value for name, value in SINGLE_THREADED.items())
+        return sys.platform == "linux" and is_single and psutil.Process().num_threads() == 1
+
+    def wait(self) -> int:
+        with self._waiting:
+            if self.returncode is None:
+                self.returncode = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+            return self.returncode
+
+
 class Worker:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, *, is_copy: bool = False) -> None:
         self._limits = limits
         self._connection, theirs = Pipe()
         with theirs:
-            # -P: a stray folder in the working directory must not shadow a library.
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "ecgbridge.workers.process", str(theirs.fileno())],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                env=os.environ | SINGLE_THREADED | {"MALLOC_ARENA_MAX": "2"},  # each arena reserves 64 MB
-                process_group=0,  # Ctrl-C is for the server. No session: Linux would weigh that, not its niceness
-            )
+            self._process = _Copy(theirs.fileno()) if is_copy else _spawned(theirs.fileno())
         self._resources = psutil.Process(self._process.pid)
         self._killed = False
         self._allowed_s = self._deadline_s = 0.0
@@ -138,11 +149,18 @@ class WorkerPool:
     """Each new worker runs `load`, which must succeed, and then `warm_up`, which is only a head start.
 
     A lease waits only for those that are at least as urgent. To make that so, one worker more than `size` is started
-    when work of unequal urgency first turns up.
+    when work of unequal urgency first turns up. With `copies`, the first workers are forks of this process where that
+    is safe, which spares each a third of a second.
     """
 
     def __init__(
-        self, size: int, limits: Limits, load: Callable[[], None], warm_up: Callable[[], None] | None = None
+        self,
+        size: int,
+        limits: Limits,
+        load: Callable[[], None],
+        warm_up: Callable[[], None] | None = None,
+        *,
+        copies: bool = False,
     ) -> None:
         self._size, self._limits, self._load, self._warm_up = size, limits, load, warm_up
         self._changed = threading.Condition()
@@ -154,6 +172,8 @@ class WorkerPool:
         self._lending = True
         self._load_fault: Exception | None = None
         self._keepers: list[threading.Thread] = []
+        self._unused = [Worker(limits, is_copy=True) for _ in range(size if copies and _Copy.is_safe() else 0)]
+        self._living.update(self._unused)
         for _ in range(size):
             self._add_place()
 
@@ -201,6 +221,8 @@ class WorkerPool:
             self._changed.notify_all()
         for keeper in self._keepers:
             keeper.join()
+        for worker in self._unused:
+            worker.wait_for_end()
 
     def _wait_for_turn(self, lease: _Lease) -> Worker:
         with self._changed:
@@ -254,7 +276,7 @@ class WorkerPool:
         with self._changed:
             if self._closed:
                 raise PoolClosed
-            worker = Worker(self._limits)
+            worker = self._unused.pop() if self._unused else Worker(self._limits)
             self._living.add(worker)
         try:
             self._prepare(worker)
@@ -281,6 +303,18 @@ class WorkerPool:
             except EcgBridgeError as error:
                 self._warm_up = None  # or a plugin that fails on the practice page would leave us no worker
                 log.warning("warm_up_failed", cause=str(error))
+
+
+def _spawned(descriptor: int) -> "subprocess.Popen[bytes]":
+    # -P: a stray folder in the working directory must not shadow a library.
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "ecgbridge.workers.process", str(descriptor)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        pass_fds=[descriptor],
+        env=os.environ | SINGLE_THREADED | {"MALLOC_ARENA_MAX": "2"},  # each arena reserves 64 MB
+        process_group=0,  # Ctrl-C is for the server. No session: Linux would weigh that, not its niceness
+    )
 
 
 def usable_cores() -> int:

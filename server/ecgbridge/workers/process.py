@@ -10,6 +10,7 @@ import threading
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import NoReturn
 
 from ecgbridge.logs import describe_fault, silence_libraries
 from ecgbridge.sdk import EcgBridgeError
@@ -38,6 +39,19 @@ def main(descriptor: int) -> None:
             _do_next_task(connection)
 
 
+def main_in_copy(descriptor: int, lifeline: int, its_other_end: int) -> NoReturn:
+    """In a fork, which must never return into its parent's code, or write to its parent's streams."""
+    try:
+        os.setpgid(0, 0)
+        os.close(its_other_end)
+        os.dup2(lifeline, 0)
+        sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
+        os.dup2(sys.stdout.fileno(), 1)
+        main(descriptor)
+    finally:
+        os._exit(1)
+
+
 def _do_next_task(connection: Connection) -> None:
     task, args, kwargs = connection.recv()
     try:
@@ -60,7 +74,7 @@ def _keep_pages_private() -> None:
     """What a decoder or a plugin prints may quote the page, and a core dump holds all of it."""
     silence_libraries()
     with Path(os.devnull).open("w") as nowhere:
-        os.dup2(nowhere.fileno(), sys.stderr.fileno())
+        os.dup2(nowhere.fileno(), 2)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
 
@@ -69,7 +83,7 @@ def _die_with_parent() -> None:
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
 
     def watch() -> None:
-        os.read(sys.stdin.fileno(), 1)  # nothing is ever written: this returns when the parent has gone
+        os.read(0, 1)  # nothing is ever written: this returns when the parent has gone
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -1,72 +1,113 @@
-"""How many of the printer's labels, values and scales are read, and how many wrongly: `python -m lab.text.printed`."""
+"""How much of the printer's headers is read, and how much wrongly: `python -m lab.text.printed`.
+
+Each page has a whole header and one row of trace, and is read on the printer's own map of the paper. The site's order
+of day and month is given.
+"""
 
 import argparse
 import time
 from collections import Counter
+from collections.abc import Sequence
 from random import Random
 
 import cv2
-import numpy as np
 
-from ecgbridge.sdk import Context, Page
-from ecgbridge_plugins.lettering.labels import LABELS, read_labels
-from ecgbridge_plugins.lettering.measurement_text import printed_measurements
-from ecgbridge_plugins.lettering.scale_text import printed_scale
+from ecgbridge.sdk import Context, DateOrder, Features, Page, TextLine
+from ecgbridge_plugins.feature.printed import feature
+from ecgbridge_plugins.lettering.lines import plain
 from ecgbridge_plugins.text import rapidocr
 from ecgbridge_plugins.threshold.ink import threshold
 from ecgbridge_sim.heart import synthetic_heart
-from ecgbridge_sim.printer import print_page, random_damage, random_style
+from ecgbridge_sim.printer import (
+    Details,
+    PrintedPage,
+    Style,
+    print_page,
+    random_damage,
+    random_details,
+    random_style,
+)
 
-KINDS = ("scan", "photo", "fax")
 RANGES = {"heart_rate_bpm": (35, 180), "pr_ms": (90, 300), "qrs_ms": (60, 180), "qt_ms": (260, 560)}
 RANGES |= {"qtc_ms": (340, 580), "p_axis_deg": (-30, 90), "qrs_axis_deg": (-90, 180), "t_axis_deg": (-90, 180)}
+ONE_ROW = {"layout": "1x1", "leads": ("II",), "row_pitch_mm": 24, "duration_s": None, "half_gain_chest": False}
 
 
-def tally(seed: int, kind: str, *, verbose: bool) -> Counter[str]:
+def headed_style(seed: int) -> Style:
     rng = Random(seed)
-    style = random_style(seed, printed={key: rng.randint(*limits) for key, limits in RANGES.items()})
-    sheet = print_page(synthetic_heart(seed), style, random_damage(seed, kind), seed)
-    page = Page.from_pixels(sheet.pixels)
-    ink = threshold(page, sheet.paper, Context())
-    started_s = time.process_time()
-    lines = rapidocr.text(page, sheet.paper, ink, None, rapidocr.Options(), Context())
-    counts = Counter(pages=1, ms=round(1000 * (time.process_time() - started_s)))
+    printed = {key: rng.randint(*limits) for key, limits in RANGES.items()}
+    room = {"header_mm": rng.uniform(32, 45), "footer_mm": 10, "scale_text": True}
+    return random_style(seed, details=random_details(seed), printed=printed, **room, **ONE_ROW)
 
-    scale = printed_scale(lines)
-    read = {m.key: m.value for m in printed_measurements(lines)}
-    read |= dict(zip(["speed"], scale.speeds_mm_s, strict=False)) | dict(zip(["gain"], scale.gains_mm_mv, strict=False))
-    truth = sheet.printed | ({"speed": style.speed_mm_s, "gain": style.gain_mm_mv} if style.scale_text else {})
-    wrong = {key: (value, truth.get(key)) for key, value in read.items() if value != truth.get(key)}
-    counts.update(values=len(truth), values_right=len(read) - len(wrong), values_wrong=len(wrong))
 
-    centres_mm = np.array([label.box.centre for label in sheet.labels]).reshape(-1, 2)
-    chances = read_labels(page, sheet.paper, centres_mm + np.random.default_rng(seed).uniform(-1, 1, centres_mm.shape))
-    right = chances.argmax(axis=1) == [LABELS.index(label.text) for label in sheet.labels]
-    counts.update(
-        labels=len(right),
-        labels_right=int(right.sum()),
-        labels_surely_wrong=int((~right & (chances.max(axis=1) > 0.9)).sum()),
+def headed_page(seed: int, kind: str) -> PrintedPage:
+    return print_page(synthetic_heart(), headed_style(seed), random_damage(seed, kind), seed)
+
+
+def outcomes(style: Style, lines: Sequence[TextLine]) -> dict[str, str]:
+    """For each thing that the page prints: right, missed or wrong."""
+    details = style.details
+    order: DateOrder = "mdy" if details.date_format.startswith("%m") else "dmy"
+    read = feature(Context(text_reader=lambda box: tuple(lines), date_order=order))
+    header, time_text = read.header, details.recorded_at.isoformat()[: 19 if "%S" in details.time_format else 16]
+    values = {m.key: m.value for m in read.printed}
+    truth = {**style.printed, "speed_mm_s": style.speed_mm_s, "gain_mm_mv": style.gain_mm_mv}
+    statements = [set(map(_letters, texts)) for texts in (header.statements, details.statements)]
+    is_critical = any(word in plain(details.statements[-1]) for word in ("acut", "akut", "aigu", "agudo"))
+    found = {
+        "date": _outcome(header.recorded_at and header.recorded_at[:10], time_text[:10]),
+        "time": _of_parts(header.recorded_at == time_text, time_text.startswith(header.recorded_at or "")),
+        "age": _outcome(header.age_years, details.age_years),
+        "sex": _outcome(header.sex, details.sex),
+        "statements": _of_parts(statements[0] == statements[1], statements[0] <= statements[1]),
+        "all values": _of_parts(truth.items() <= values.items(), values.items() <= truth.items()),
+        "own patient": "wrong" if _is_held(read, details) else "right",
+        "other patient": "right" if _is_held(read, random_details(style.seed + 1)) else "missed",
+    }
+    return found | (
+        {"critical": _outcome(header.critical and True, is_critical)} if is_critical or header.critical else {}
     )
-    if verbose and read != truth:
-        print(seed, kind, f"{sheet.dpi:.0f} dpi", "wrong", wrong, "missed", sorted(truth.keys() - read.keys()))
-        print("    ", " | ".join(f"{line.text} ({line.confidence:.1f})" for line in lines))
-    return counts
+
+
+def _is_held(read: Features, filed: Details) -> bool:
+    return False
+
+
+def _outcome(read: object, true: object) -> str:
+    return _of_parts(read == true, not read)
+
+
+def _of_parts(is_whole: bool, is_part: bool) -> str:
+    return "right" if is_whole else "missed" if is_part else "wrong"
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, plain(text)))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pages", type=int, default=15, help="of each kind of damage")
+    parser.add_argument("--pages", type=int, default=500)
     parser.add_argument("--seed", type=int, default=50_000)
+    parser.add_argument("--kinds", nargs="+", default=["scan", "photo"], help="of damage, taken in turn")
     parser.add_argument("-v", "--verbose", action="store_true")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
-    for index, kind in enumerate(KINDS):
-        seeds = range(arguments.seed + index * arguments.pages, arguments.seed + (index + 1) * arguments.pages)
-        print(
-            kind,
-            dict(sum((tally(seed, kind, verbose=arguments.verbose) for seed in seeds), Counter[str]())),
-            flush=True,
-        )
+    counts, spent_s = Counter[tuple[str, str]](), 0.0
+    for seed in range(arguments.seed, arguments.seed + arguments.pages):
+        sheet = headed_page(seed, arguments.kinds[seed % len(arguments.kinds)])
+        page = Page.from_pixels(sheet.pixels)
+        ink = threshold(page, sheet.paper, Context())
+        started_s = time.process_time()
+        lines = rapidocr.text(page, sheet.paper, ink, None, rapidocr.Options(), Context())
+        spent_s += time.process_time() - started_s
+        found = outcomes(headed_style(seed), lines)
+        counts.update(found.items())
+        if arguments.verbose and (faults := {name: how for name, how in found.items() if how != "right"}):
+            print(seed, faults, " | ".join(f"{line.text} ({line.confidence:.1f})" for line in lines), flush=True)
+    for name in dict.fromkeys(name for name, _ in counts):
+        print(f"{name:14}", *(f"{counts[name, how]:4} {how}" for how in ("right", "missed", "wrong")))
+    print(f"{spent_s / arguments.pages:.2f} CPU seconds a page")
 
 
 if __name__ == "__main__":

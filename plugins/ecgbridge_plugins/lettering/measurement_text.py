@@ -2,17 +2,15 @@
 
 import difflib
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from ecgbridge.sdk import Box, Measurement, TextLine
-from ecgbridge_plugins.lettering.lines import rows_of
+from ecgbridge_plugins.lettering.lines import Phrase, plain, rows_of, split
 
 MIN_CONFIDENCE = 0.7  # of the run that holds a number
-MIN_DIGIT_HEIGHT = 0.58  # of its name: anything lower is the star that stands for no value, though it may read as 8
+MIN_DIGIT_HEIGHT = 0.5  # of its name: anything lower is the star that stands for no value, though it may read as 8
 MAX_CELL_GAP_MM = 55.0  # between a name and its value
 HEADING_REACH_MM = 25.0  # Philips and Schiller list P, QRS and T under the word "Axis"
 LIMITS = {
@@ -30,22 +28,25 @@ LIMITS = {
 INTERVALS = {"rr": "rr_ms", "pr": "pr_ms", "p": "p_ms", "qrs": "qrs_ms", "qt": "qt_ms", "qtc": "qtc_ms"}
 AXES = {"p": "p_axis_deg", "qrs": "qrs_axis_deg", "t": "t_axis_deg"}
 FORMULAS = {"b": "Bazett", "fra": "Framingham", "frm": "Framingham", "f": "Fridericia", "h": "Hodges"}
-AXIS_WORDS = ("axis", "axes", "axe", "achse", "achsen", "winkel", "vektor", "eje", "asse")
-TIME_WORDS = ("interval", "intervall", "int", "duration", "dur", "dauer", "zeit", "time", "duree", "width", "d")
+AXIS_WORDS = "axis axes axe achse achsen winkel vektor eje ejes asse assi assen eixo eixos akse axel".split()  # noqa: SIM905
+TIME_WORDS = """interval intervall intervalle intervalo intervallo int i espace duration dur d dauer duree
+    duracion durata duracao zeit time tid tijd width bredd varighet""".split()  # noqa: SIM905
 
 # Q is often read as O, and c as e.
 _FORMULA = r"[ -]?(?:\([a-z.]{1,10}\)|baz\w*|fri\w*|fra\w*|frm|frd|hod\w*|[bfh](?![a-z]))"
 _WAVE = rf"[qo0]t ?[ce](?:{_FORMULA})?|[qo0]t|[qo0]rs|p-?[rq]|r-?r|p-?p|p|t"
 _RATE = (
-    r"ven\w*[.,]?[ -]?(?:ra\w\w|freq\w*\.?)|(?:heart|pulse) ?rate|(?:herz|kammer)?freq(?:uenz|\.)|h[rf]|fc|rate|puls"
+    r"ven\w*[.,]?[ -]?(?:ra\w\w|fre[qck]\w*\.?)|(?:heart|pulse) ?rate|v-rate|h[rf]|fc|vr|rate|puls"
+    r"|(?:her[tz]z?|kamm[ae]r|hart|hjerte)?fre[qck](?:uen(?:za?|c[ey]|cia|tie)|vens|\.)?(?: ?(?:ven|car)\w*\.?)?"
 )
 _NUMBER = r"(?:[-+] ?)?\d+(?:[.,]\d+)?"
 _ABSENT = r"\*+|-+(?! ?\d|[a-z])|\?+|n/a"
-_UNIT = r"ms(?:e[ck])?|s(?:e[ck])?|bpm|[1s]? ?/ ?min|min-1|°|deg\w*|grad"
+_UNIT = r"ms(?:e[ck])?|s(?:e[ck])?|[bls]pm|[1sb]? ?/ ?mi?n|min-1|°|deg\w*|grad\w*"
 _ENTRY = re.compile(
     r"(?:(?:avg|average|mean|mittl\w*|durchschn\w*)\.? ?)?"
-    rf"(?:(?P<rate>{_RATE})|(?P<axes>(?:(?:ax[ie]s|achsen?):?\s?)?p[- /.]*(?:[qo0]rs|r)[- /.]*t)"
-    rf"|(?P<waves>(?:{_WAVE})(?:\s?/\s?(?:{_WAVE}))*)|(?P<axis>axis|achse|herzachse))"
+    rf"(?:(?P<first_word>{'|'.join(word for word in AXIS_WORDS + TIME_WORDS if len(word) > 2)})[.:]? ?(?:d[eo]l? )?)?"
+    rf"(?:(?P<rate>{_RATE})|(?P<axes>p[- /.]*(?:[qo0]rs|r)[- /.]*t)"
+    rf"|(?P<waves>(?:{_WAVE})(?:\s?/\s?(?:{_WAVE}))*)|(?P<axis>axis|achse|herzachse|axe|eje|asse|eixo))"
     r"(?:[-\s]?(?P<word>[a-z]{1,10})\.?)??"
     rf"(?:\s?[(\[](?P<heading_unit>{_UNIT})[)\]])?"
     rf"(?:\s*[:=;.])*\s*(?P<values>{_NUMBER}|{_ABSENT}|/)"
@@ -53,38 +54,24 @@ _ENTRY = re.compile(
 _VALUE = re.compile(rf"\s*(?:(?P<number>{_NUMBER})|{_ABSENT}|(?=/))(?:\s*(?P<unit>{_UNIT})(?![a-z]))?")
 _SEPARATOR = re.compile(r"\s*/|,\s|")
 _RUNS_ON = re.compile(r"[a-z%:]|[.,/-]\d| ?[-/]? ?\d")  # then the number is part of a word, a date, a range
-_ENTRY_START = re.compile(r"(?:^|(?<=[\t,;°|])|(?<=[\d*] )|(?<=ms)|(?<=bpm)|(?<=min))[ .]*(?=[a-z0])")
-_LONE_RATE = re.compile(r"(?P<before>[a-z]*[^\w\t]*)(?<![\d.,])(?P<rate>\d{2,3})\s?(?:bpm|s?/min)(?P<after> ?[a-z]*)")
+_ENTRY_START = re.compile(r"(?:^|(?<=[\t,;°|])|(?<=[\d*] )|(?<=ms)|(?<=bpm)|(?<=min)|(?<=\ds)|(?<=deg))[ .]*(?=[a-z0])")
+_LONE_RATE = re.compile(
+    r"(?P<before>[a-z]*[^\w\t]*)(?<![\w.,])(?P<rate>\d{2,3})\s?(?:[bl]pm|s?/min)(?P<after> ?[a-z]*)"
+)
 _NOT_THE_RATE = re.compile(
     r"^(?:by|um|to|bis|and|und|or|over|uber|under|unter|above|below|than|als|was|war)\b|[<>≤≥]|^-$"
 )
-_OTHER_RATE = re.compile(r"atrial|vorhof|resp|atem|max|min\b.*\d")
+_OTHER_RATE = re.compile(r"atrial|vorhof|auric|\bar\b|resp|pace|pulse\W*$|atem|max|min\b.*\d")
+_AXIS_HEADING = re.compile(rf"\W*(?:{'|'.join(AXIS_WORDS)}|axi|xis)\W*")
 _CUE = re.compile(
     rf"^(?:{_RATE}|p[-/ ]*(?:qrs|r)[-/ ]*t|(?:{_WAVE})d?(?![a-z])|\W*(?:axis|achse))|(?:\d|^) ?(?:ms|bpm|/min)\b"
 )
-_QT_PAIR = re.compile(r"[qo0]t ?[/il1|]? ?[qo0]t[ceo]?")  # however it was misread, nothing else looks like it
-_TYPOGRAPHY = str.maketrans(dict.fromkeys("‐‑‒–—−", "-") | {"º": "°", "˚": "°"})
-
-
-@dataclass(frozen=True)
-class _Row:
-    """Runs side by side as one string, with a tab between them."""
-
-    runs: Sequence[TextLine]
-
-    @property
-    def text(self) -> str:
-        return "\t".join(_plain(run.text) for run in self.runs)
-
-    def run_at(self, place: int) -> TextLine:
-        ends = accumulate(len(_plain(run.text)) + 1 for run in self.runs)
-        return next(run for run, end in zip(self.runs, ends, strict=True) if place < end)
 
 
 def printed_measurements(lines: Sequence[TextLine]) -> tuple[Measurement, ...]:
     """Only what is sure: a value that is unclear, impossible, or printed in two ways is left out."""
-    rows = [*_table_rows(lines), *_columns(lines)]
-    headings = [line.box for line in lines if _plain(line.text).strip(" -:.") in AXIS_WORDS]
+    rows = [*(part for row in rows_of(lines) for part in split(row, gap_mm=MAX_CELL_GAP_MM)), *_columns(lines)]
+    headings = [line.box for line in lines if _AXIS_HEADING.fullmatch(plain(line.text))]
     found: dict[str, list[Measurement]] = defaultdict(list)
     for row in rows:
         for start in _ENTRY_START.finditer(row.text):
@@ -99,22 +86,10 @@ def printed_measurements(lines: Sequence[TextLine]) -> tuple[Measurement, ...]:
 
 def hints_at_measurements(text: str) -> bool:
     """Whether a run may be a cell of the table."""
-    return _CUE.search(_plain(text)) is not None
+    return _CUE.search(plain(text)) is not None
 
 
-def _plain(text: str) -> str:
-    decomposed = unicodedata.normalize("NFKD", text.translate(_TYPOGRAPHY).lower())
-    unaccented = "".join(c for c in decomposed if not unicodedata.combining(c)).translate(_TYPOGRAPHY)
-    return _QT_PAIR.sub("qt/qtc", " ".join(unaccented.split()))
-
-
-def _table_rows(lines: Sequence[TextLine]) -> Iterator[_Row]:
-    for row in rows_of(lines):
-        gaps = (k + 1 for k, (a, b) in enumerate(pairwise(row)) if b.box.left - a.box.right > MAX_CELL_GAP_MM)
-        yield from (_Row(row[first:end]) for first, end in pairwise([0, *gaps, len(row)]))
-
-
-def _columns(lines: Sequence[TextLine]) -> Iterator[_Row]:
+def _columns(lines: Sequence[TextLine]) -> Iterator[Phrase]:
     """A row of bare names with the values beneath, each pair as a row of its own."""
     for names, values in pairwise(rows_of(lines)):
         if (
@@ -125,13 +100,14 @@ def _columns(lines: Sequence[TextLine]) -> Iterator[_Row]:
         for name in names:
             under = [v for v in values if v.box.left < name.box.right and name.box.left < v.box.right]
             if len(under) == 1 and under[0].box.top - name.box.bottom < 2 * under[0].box.height:
-                yield _Row([name, *under])
+                yield Phrase([name, *under])
 
 
-def _measurements(entry: re.Match[str], row: _Row, headings: Sequence[Box]) -> Iterator[Measurement]:
+def _measurements(entry: re.Match[str], row: Phrase, headings: Sequence[Box]) -> Iterator[Measurement]:
     word = next(iter(difflib.get_close_matches(entry["word"] or "", AXIS_WORDS + TIME_WORDS, 1, 0.7)), None)
     if entry["word"] and not word:
         return
+    word = word or entry["first_word"]
     if entry["waves"]:
         names = [name.strip() for name in entry["waves"].split("/")]
     else:
@@ -157,7 +133,7 @@ def _wave(name: str) -> str:
     return "qtc" if name.startswith(("qtc", "qte")) else "pr" if name == "pq" else name
 
 
-def _values(row: _Row, place: int, count: int, name_mm: float) -> tuple[list[str | None], str | None]:
+def _values(row: Phrase, place: int, count: int, name_mm: float) -> tuple[list[str | None], str | None]:
     """Exactly `count` numbers or blanks, and their unit. With one too few, nobody knows which is which."""
     text = row.text
     values: list[str | None] = []
@@ -178,10 +154,12 @@ def _values(row: _Row, place: int, count: int, name_mm: float) -> tuple[list[str
 def _number(printed: str, key: str, unit: str) -> float | None:
     is_time = key.endswith("_ms")
     value = float(printed.replace(" ", "").replace(",", "."))
+    if unit.startswith(("b", "l")) and key != "heart_rate_bpm":
+        return None
     if unit and is_time != bool(re.fullmatch("m?s(e[ck])?", unit)):
         return None
     if is_time and not printed.isdigit() and value < 5:  # Fukuda prints seconds
-        value = round(value * 1000, 1)
+        value = round(value * 1000) if len(printed) <= len("0.164") else 0
     low, high = LIMITS[key]
     return value if low <= value <= high else None
 
@@ -190,7 +168,7 @@ def _is_under(name: Box, heading: Box) -> bool:
     return 0 < name.centre[1] - heading.centre[1] < HEADING_REACH_MM and abs(name.left - heading.left) < heading.width
 
 
-def _lone_rates(rows: Sequence[_Row]) -> list[Measurement]:
+def _lone_rates(rows: Sequence[Phrase]) -> list[Measurement]:
     """A rate with its unit and no name, as on a watch. An average outranks the limits in the watch's advice."""
     rates: dict[bool, list[Measurement]] = {True: [], False: []}
     for row in rows:

@@ -1,4 +1,4 @@
-"""Our trained networks. Each file is rebuilt by a command in `lab/`."""
+"""The networks that we ship. Each file is rebuilt by a command in `lab/`."""
 
 from functools import cache
 from pathlib import Path
@@ -12,10 +12,10 @@ from ecgbridge.sdk import Floats
 class Network:
     """An ONNX model on one thread, since workers are single-threaded and many run side by side."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, keeps_memory: bool = False) -> None:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.enable_cpu_mem_arena = False  # an arena would keep the largest page's memory for ever
+        options.enable_cpu_mem_arena = keeps_memory  # faster, but it keeps the largest input's memory for ever
         options.log_severity_level = 3
         self.session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
         self._names = [argument.name for argument in self.session.get_inputs()]
@@ -26,5 +26,5 @@ class Network:
 
 
 @cache
-def network(name: str) -> Network:
-    return Network(Path(__file__).with_name(f"{name}.onnx"))
+def network(name: str, *, keeps_memory: bool = False) -> Network:
+    return Network(Path(__file__).with_name(f"{name}.onnx"), keeps_memory=keeps_memory)

@@ -1,161 +1,193 @@
-"""Where runs of text stand on flat paper, from the size and order of the marks alone."""
+"""Where runs of text stand on flat paper, by the PP-OCR detector."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from ecgbridge.sdk import Box, Floats, Pixels
+from ecgbridge.sdk import Box, Floats, Ink, Page, PaperMap
+from ecgbridge_plugins.models import network
+from ecgbridge_plugins.sheet.flatten import flatten
+from ecgbridge_plugins.sheet.shading import darkness_planes
 
-FAINTEST_PRINT = 45  # of 255
-STROKE_SHARE = 0.4  # of the darkest print nearby
-SPECK_MM2 = 0.12
-DENSE_WINDOW_MM = (9, 2)
-MIN_COVER = 0.1  # of such a window: the thinnest print covers more
-BAND_MARGIN_MM = 4
-RULE_MM = 12.0  # a straight line this long belongs to no letter
-MAX_GLYPH_MM = 9.0  # two rows of print that touch are still below it
-MAX_WORD_MM = 40.0
-LETTER_GAP_MM = 1.1
-LINE_HEIGHT_MM = (0.9, 8.0)
-MIN_FILL = 0.25  # of a word's box, once its letters are joined; bits of trace and grid fill less
-MIN_ROW_MM = 1.4
-VALLEY_SHARE = 0.2  # of the ink in the rows above and below: between two lines of print that touch
-WORD_GAP = 1.25  # of the height: wider gaps part the cells of a table
-MAX_GROWTH = 1.35  # a descender beside an ascender; handwriting beside print is more
-MAX_RUN_ASPECT = 20.0  # a longer line goes on in another run, so that its end need not be read
-BREAK_GAP = 0.6  # of the height: surely a space, and not a faint letter
-MIN_FOUND = 0.45  # of a marked box, which is looser than a run's
+PX_PER_MM = 4.5  # capitals of 1.5 mm are still found
+OWN_PX_PER_MM = 8
+CONTRAST = 1.3
+BLACK_GROUND, GROUND_MM = 60, 7  # where the median over such a square is darker, the print is white
+BLOCK_PX = 32  # the network halves its picture five times
+MAX_PIXELS = 1_000_000  # nearly a whole sheet; more is looked at less finely
+TRACE_COVER = 0.004  # of a strip of paper 1 mm high: one with more holds a trace's line, not only its tallest peaks
+PRINT_COVER, PRINT_WINDOW_MM = 0.04, (9, 2)  # the faintest word darkens such a window more
+MIN_MARKED_MM = 8  # a shorter mark among the traces is a lead's label
 MAX_MARKED_MM = 5.5  # a higher mark holds several lines
-MAX_WORDS = 1500  # bounds the work on a speckled page
+BAND_MARGIN_MM = 3
+CORE, SURE_CORE = 0.3, 0.55  # the least chance of a pixel, and of a run's pixels on average
+UNCLIP = 1.6  # the network draws only a line's core, which grows back by its area over its perimeter, times this
+PADDING = 1.3  # of a line grown so, over the height of its print
+JOINED_GAP = 0.5  # of the height
+SPACE = 0.3
+CELL_GAP = 1.25  # fields are read apart, so that an unclear digit in one casts no doubt on the next
+BLANK = 0.3  # of the darkest print in the run
+HEIGHT_MM = (1.0, 9.0)
+MAX_RUNS = 400  # bounds the work on a page of a book
 
 
-def find_runs(darkness: Floats, px_per_mm: float, trace: Floats | None = None) -> list[Box]:
-    """Tight boxes in millimetres from the corner of `darkness`. Print that a known `trace` touches is cut free."""
-    printed = _printed(cv2.convertScaleAbs(darkness, alpha=255), px_per_mm)
-    if trace is not None:
-        drawn = cv2.dilate(cv2.convertScaleAbs(trace), np.ones((3, 3), np.uint8))  # rounded to 0 or 1
-        printed = cv2.subtract(printed, drawn)
-    words = [word for top, bottom in _bands(printed, px_per_mm) for word in _words(printed[top:bottom], top, px_per_mm)]
-    words = sorted(
-        (w for w in words if LINE_HEIGHT_MM[0] <= w.height <= LINE_HEIGHT_MM[1]), key=lambda w: -w.width * w.height
-    )[:MAX_WORDS]
-    return _runs(words)
+@dataclass(frozen=True)
+class Run:
+    box: Box
+    """Around the print, as it would be if it were level."""
+    slope: float = 0.0
 
 
-def with_marked(runs: list[Box], marked: list[Box]) -> list[Box]:
-    """The runs, with a marked line of text standing in wherever they miss it, as on a black grid."""
-    for mark in marked:
-        touched = [run for run in runs if shared_mm2(run, mark) > 0]
-        found_mm2 = sum(shared_mm2(run, mark) for run in touched if run.height < MAX_GROWTH * mark.height)
-        if found_mm2 < MIN_FOUND * mark.width * mark.height and MIN_ROW_MM <= mark.height <= MAX_MARKED_MM:
-            runs = [
-                run for run in runs if run not in touched or shared_mm2(run, mark) < MIN_FOUND * run.width * run.height
-            ]
-            runs.append(mark)
+@dataclass(frozen=True, eq=False)
+class Print:
+    """A page, and how much darker than its bare grid each place of the flat paper is."""
+
+    page: Page
+    paper: PaperMap
+    darkness: Floats
+    px_per_mm: float
+    ink: Ink
+
+    @classmethod
+    def of(cls, page: Page, paper: PaperMap, ink: Ink) -> "Print":
+        if ink.darkness is not None and ink.px_per_mm >= PX_PER_MM and not ink.strokes_mm:
+            return cls(page, paper, ink.darkness, ink.px_per_mm, ink)
+        beyond_grid = darkness_planes(flatten(page, paper, OWN_PX_PER_MM), OWN_PX_PER_MM)[1]
+        return cls(page, paper, beyond_grid * np.float32(1 / 255), OWN_PX_PER_MM, ink)
+
+    def without_grid(self, box: Box, px_per_mm: float) -> Floats:
+        return _part(self.darkness, self.px_per_mm, box, px_per_mm)
+
+    def without_traces(self, box: Box, px_per_mm: float) -> Floats:
+        """Nor the grid. A trace takes with it what it crosses, so this serves to find print, not to read it."""
+        traced = cv2.dilate(_part(self.ink.trace, self.ink.px_per_mm, box, px_per_mm), np.ones((3, 3), np.uint8))
+        return np.where(traced < 0.5, self.without_grid(box, px_per_mm), np.float32(0))
+
+
+def find_runs(sheet: Print, boxes: list[Box]) -> list[Run]:
+    area_mm2 = sum(box.width * box.height for box in boxes)
+    px_per_mm = min(PX_PER_MM, (MAX_PIXELS / max(area_mm2, 1)) ** 0.5)
+    runs = []
+    for box in boxes:
+        chance = network("lines")(detector_input(sheet, box, px_per_mm))[0][0, 0]
+        runs += [cell for run in _joined(_runs(chance, box, px_per_mm)) for cell in cut_at_gaps(run, sheet, CELL_GAP)]
+    return sorted(runs, key=lambda run: -run.box.width)[:MAX_RUNS]
+
+
+def detector_input(sheet: Print, box: Box, px_per_mm: float = PX_PER_MM) -> Floats:
+    """(1, 3, rows, columns) from -1 for print to 1, in whole blocks. Grids and traces would pass for text."""
+    darkness = sheet.without_traces(box, px_per_mm)
+    grey = flatten(sheet.page, sheet.paper, px_per_mm, box)
+    grey = grey if grey.ndim == 2 else cv2.cvtColor(grey, cv2.COLOR_RGB2GRAY)
+    if grey[::4, ::4].min() < BLACK_GROUND:
+        ground = cv2.medianBlur(grey, round(GROUND_MM * px_per_mm) | 1)
+        darkness = np.where(ground < BLACK_GROUND, cv2.subtract(grey, ground) * np.float32(1 / 255), darkness)
+    darkness = np.pad(np.clip(CONTRAST * darkness, 0, 1), [(0, -side % BLOCK_PX) for side in darkness.shape])
+    return np.broadcast_to(1 - 2 * darkness, (1, 3, *darkness.shape))
+
+
+def bands(sheet: Print) -> list[Box]:
+    """The strips of the sheet that may bear print: around marked text, and wherever it is dark beyond the traces."""
+    ink, size = sheet.ink, (max(1, round(sheet.paper.width_mm)), max(1, round(sheet.paper.height_mm)))
+    trace, darkness = (cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in (ink.trace, sheet.darkness))
+    wanted = cv2.blur(darkness - trace, PRINT_WINDOW_MM).max(axis=1) > PRINT_COVER
+    if len(traced := np.flatnonzero(trace.mean(axis=1) > TRACE_COVER)):
+        wanted[traced[0] : traced[-1]] = False
+    for box in _marked(ink):
+        wanted[max(0, int(box.top)) : int(box.bottom) + 1] = True
+    near = np.convolve(wanted, np.ones(2 * BAND_MARGIN_MM + 1))[BAND_MARGIN_MM:-BAND_MARGIN_MM] > 0
+    edges = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [Box(0, top - 1, sheet.paper.width_mm, bottom + 1) for top, bottom in edges]
+
+
+def missed_runs(sheet: Print, clear: Sequence[Box]) -> list[Run]:
+    """Single lines that the `threshold` stage marked as text, and of which nothing has been read clearly."""
+    lines = (box for box in _marked(sheet.ink) if HEIGHT_MM[0] < box.height < MAX_MARKED_MM)
+    return [Run(box) for box in lines if not any(overlap(box, other) for other in clear)][:MAX_RUNS]
+
+
+def halves(run: Run, sheet: Print) -> list[Run]:
+    """Cut at the widest gap near its middle."""
+    starts, ends = _gaps_mm(run, sheet)
+    widths = (ends - starts) * (np.abs(starts - run.box.centre[0]) < 0.3 * run.box.width)
+    widest = np.argsort(-widths)[:1]
+    return _cut(run, starts[widest], ends[widest]) if widths.max(initial=0) > SPACE * run.box.height else []
+
+
+def overlap(a: Box, b: Box) -> bool:
+    return a.left < b.right and b.left < a.right and abs(a.centre[1] - b.centre[1]) < max(a.height, b.height) / 2
+
+
+def _marked(ink: Ink) -> list[Box]:
+    return [mark.box_mm for mark in ink.marks or () if mark.kind == "text" and mark.box_mm.width > MIN_MARKED_MM]
+
+
+def _part(plane: Floats, own_px_per_mm: float, box: Box, px_per_mm: float) -> Floats:
+    """A box of a picture of the flat paper, as `flatten` would give it."""
+    step = own_px_per_mm / px_per_mm
+    left, top = (mm * own_px_per_mm + step / 2 - 0.5 for mm in (box.left, box.top))
+    size = max(1, round(box.width * px_per_mm)), max(1, round(box.height * px_per_mm))
+    how = cv2.WARP_INVERSE_MAP | (cv2.INTER_CUBIC if step < 1 else cv2.INTER_LINEAR)
+    part: Floats = cv2.warpAffine(plane, np.array([[step, 0, left], [0, step, top]]), size, flags=how)
+    return part
+
+
+def _runs(chance: Floats, within: Box, px_per_mm: float) -> Iterator[Run]:
+    _, blobs, stats, centres = cv2.connectedComponentsWithStats((chance > CORE).view(np.uint8), connectivity=4)
+    for index in np.argsort(-stats[1:, cv2.CC_STAT_AREA])[:MAX_RUNS] + 1:
+        left, top, width, height, area = stats[index].tolist()
+        window = np.s_[top : top + height, left : left + width]
+        core = blobs[window] == index
+        if width < 2 or chance[window][core].mean() < SURE_CORE:
+            continue
+        moments, thickness = cv2.moments(core.view(np.uint8)), area / width
+        slope = moments["mu11"] / moments["mu20"] if width > 8 * thickness else 0.0
+        grown = UNCLIP * area / (2 * (width + thickness))
+        half, middle = (thickness / 2 + grown) / PADDING, centres[index][1] + 0.5
+        beside = half - thickness / 2
+        sides = np.array([left - beside, middle - half, left + width + beside, middle + half]) / px_per_mm
+        box = Box(*(sides + [within.left, within.top] * 2).tolist())
+        if HEIGHT_MM[0] <= box.height <= HEIGHT_MM[1]:
+            yield Run(box, slope)
+
+
+def _joined(pieces: Iterable[Run]) -> list[Run]:
+    """Pieces of one line that all but touch. Read apart, each would end in half of the other's first character."""
+    runs: list[Run] = []
+    for piece in sorted(pieces, key=lambda run: run.box.left):
+        b = piece.box
+        for index, a in enumerate(run.box for run in runs):
+            low, high = sorted((a.height, b.height))
+            if b.left - a.right < JOINED_GAP * high and abs(a.centre[1] - b.centre[1]) < 0.4 * low and high < 2 * low:
+                top, bottom = np.average([(a.top, a.bottom), (b.top, b.bottom)], axis=0, weights=(a.width, b.width))
+                slope = (runs[index].slope * a.width + piece.slope * b.width) / (a.width + b.width)
+                runs[index] = Run(Box(a.left, float(top), max(a.right, b.right), float(bottom)), slope)
+                break
+        else:
+            runs.append(piece)
     return runs
 
 
-def shared_mm2(a: Box, b: Box) -> float:
-    width = min(a.right, b.right) - max(a.left, b.left)
-    return width * max(0.0, min(a.bottom, b.bottom) - max(a.top, b.top)) if width > 0 else 0.0
+def cut_at_gaps(run: Run, sheet: Print, heights: float) -> list[Run]:
+    """At every gap that is wider than so many of its heights."""
+    starts, ends = _gaps_mm(run, sheet)
+    is_wide = ends - starts > heights * run.box.height
+    return _cut(run, starts[is_wide], ends[is_wide])
 
 
-def _printed(darkness: Pixels, px_per_mm: float) -> Pixels:
-    """1 where there is print."""
-    darkness = cv2.GaussianBlur(darkness, (3, 3), 0.9)  # what is left of a black grid is dark, but thinner than print
-    cell = max(1, round(px_per_mm))
-    darkest = cv2.dilate(darkness, np.ones((cell, cell), np.uint8))[::cell, ::cell]
-    darkest = cv2.blur(cv2.dilate(darkest, np.ones((5, 11), np.uint8)), (3, 3))
-    limit = np.maximum(cv2.convertScaleAbs(darkest, alpha=STROKE_SHARE), FAINTEST_PRINT)
-    printed: Pixels = (darkness > cv2.resize(limit, darkness.shape[::-1])).view(np.uint8)
-    return printed
+def _gaps_mm(run: Run, sheet: Print) -> tuple[Floats, Floats]:
+    """Where the print stops, and where it goes on."""
+    columns = sheet.without_grid(run.box, sheet.px_per_mm).max(axis=0)
+    inked_mm = run.box.left + (np.flatnonzero(columns > BLANK * np.quantile(columns, 0.9)) + 0.5) / sheet.px_per_mm
+    return inked_mm[:-1], inked_mm[1:]
 
 
-def _bands(printed: Pixels, px_per_mm: float) -> list[list[int]]:
-    """The top and bottom of each stretch of rows that is dense enough somewhere to hold a few words."""
-    cell = max(1, round(px_per_mm))
-    rows, columns = (side // cell for side in printed.shape)
-    if not rows or not columns:
-        return []
-    cover = cv2.resize(
-        printed[: rows * cell, : columns * cell] * np.uint8(255), (columns, rows), interpolation=cv2.INTER_AREA
-    )
-    dense = cv2.blur(cover, DENSE_WINDOW_MM).max(axis=1, keepdims=True) > MIN_COVER * 255
-    near = cv2.dilate(dense.view(np.uint8), np.ones((2 * BAND_MARGIN_MM + 1, 1), np.uint8)).ravel() > 0
-    return list((np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2) * cell).tolist())
-
-
-def _words(band: Pixels, band_top: int, px_per_mm: float) -> Iterator[Box]:
-    glyphs = _glyphs(band, px_per_mm)
-    joined = cv2.morphologyEx(glyphs, cv2.MORPH_CLOSE, np.ones((1, round(LETTER_GAP_MM * px_per_mm) | 1), np.uint8))
-    _, blobs, stats, _ = cv2.connectedComponentsWithStats(joined)
-    for index in (np.argsort(-stats[1:, cv2.CC_STAT_AREA])[:MAX_WORDS] + 1).tolist():
-        left, top, width, height, area = stats[index].tolist()
-        if height < LINE_HEIGHT_MM[0] * px_per_mm or area < MIN_FILL * width * height:
-            continue
-        window = np.s_[top : top + height, left : left + width]
-        for x, y, w, h in _lines((blobs[window] == index) & (glyphs[window] > 0), px_per_mm):
-            yield Box(*(px / px_per_mm for px in (left + x, band_top + top + y, left + x + w, band_top + top + y + h)))
-
-
-def _glyphs(printed: Pixels, px_per_mm: float) -> Pixels:
-    rules = cv2.morphologyEx(printed, cv2.MORPH_OPEN, np.ones((1, round(RULE_MM * px_per_mm) | 1), np.uint8))
-    printed = cv2.subtract(printed, rules)
-    _, blobs, stats, _ = cv2.connectedComponentsWithStats(printed)
-    is_glyph = (
-        (stats[:, cv2.CC_STAT_HEIGHT] <= MAX_GLYPH_MM * px_per_mm)
-        & (stats[:, cv2.CC_STAT_WIDTH] <= MAX_WORD_MM * px_per_mm)
-        & (stats[:, cv2.CC_STAT_AREA] >= SPECK_MM2 * px_per_mm**2)
-    )
-    inked = np.flatnonzero(printed.view(np.bool_))
-    printed.ravel()[inked] = is_glyph[blobs.ravel()[inked]]
-    return printed
-
-
-def _lines(blob: np.ndarray, px_per_mm: float) -> Iterator[tuple[int, int, int, int]]:
-    """x, y, width and height of each line in a blob: a descender may tie it to the line below."""
-    least = round(MIN_ROW_MM * px_per_mm)
-    cuts = [0]
-    if len(blob) > 3 * least:
-        ink = blob.sum(axis=1)
-        for row in range(least, len(blob) - least):
-            is_lowest = ink[row] == ink[row - least // 2 : row + least // 2 + 1].min()
-            if (
-                is_lowest
-                and row - cuts[-1] > least
-                and ink[row] < VALLEY_SHARE * min(ink[cuts[-1] : row].max(), ink[row:].max())
-            ):
-                cuts.append(row)
-    for first, end in pairwise([*cuts, len(blob)]):
-        x, y, width, height = cv2.boundingRect(blob[first:end].astype(np.uint8))
-        if width:
-            yield x, first + y, width, height
-
-
-def _runs(words: list[Box]) -> list[Box]:
-    done: list[Box] = []
-    growing: list[Box] = []
-    for word in sorted(words, key=lambda box: box.left):
-        reach = word.left - WORD_GAP * LINE_HEIGHT_MM[1]
-        done += [run for run in growing if run.right < reach]
-        growing = [run for run in growing if run.right >= reach]
-        for index, run in enumerate(growing):
-            if _continues(run, word):
-                growing[index] = Box(
-                    run.left, min(run.top, word.top), max(run.right, word.right), max(run.bottom, word.bottom)
-                )
-                break
-        else:
-            growing.append(word)
-    return done + growing
-
-
-def _continues(run: Box, word: Box) -> bool:
-    shared = min(run.bottom, word.bottom) - max(run.top, word.top)
-    low, high = sorted((run.height, word.height))
-    if run.width > MAX_RUN_ASPECT * run.height and word.left - run.right > BREAK_GAP * run.height:
-        return False
-    is_level = shared > 0.65 * low and run.height + word.height - shared < MAX_GROWTH * high
-    return is_level and word.left - run.right < WORD_GAP * high
+def _cut(run: Run, starts_mm: Floats, ends_mm: Floats) -> list[Run]:
+    box, cells = run.box, []
+    for left, right in zip([box.left, *ends_mm.tolist()], [*starts_mm.tolist(), box.right], strict=True):
+        sunk = run.slope * ((left + right) / 2 - box.centre[0])
+        if right - left > 0.2 * box.height:
+            cells.append(Run(Box(left, box.top + sunk, right, box.bottom + sunk), run.slope))
+    return cells

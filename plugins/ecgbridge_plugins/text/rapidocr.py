@@ -1,7 +1,8 @@
-"""The page's printed text: a PDF's own where it has any, and RapidOCR's recogniser for the rest."""
+"""All print outside the traces: a PDF's own text where it has any, and PP-OCR's reading of the rest."""
 
-from collections.abc import Sequence
-from itertools import compress
+import math
+import re
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from pydantic import Field
@@ -11,56 +12,93 @@ from ecgbridge_plugins.inking.reading import marked_ink
 from ecgbridge_plugins.lettering.labels import lead_named
 from ecgbridge_plugins.lettering.measurement_text import printed_measurements
 from ecgbridge_plugins.lettering.scale_text import printed_scale
-from ecgbridge_plugins.sheet.flatten import flatten
-from ecgbridge_plugins.sheet.shading import darkness_planes
-from ecgbridge_plugins.text.finding import find_runs, shared_mm2, with_marked
-from ecgbridge_plugins.text.own_text import own_text
-from ecgbridge_plugins.text.patient_id import with_patient_id
-from ecgbridge_plugins.text.reading import RunReader
-from ecgbridge_plugins.text.search import LEGIBLE, search
+from ecgbridge_plugins.text.finding import Print, Run, bands, cut_at_gaps, find_runs, halves, missed_runs, overlap
+from ecgbridge_plugins.text.recogniser import CLEAR, RunReader
 
-PX_PER_MM = 8
-MIN_PX_PER_MM = 6.0  # coarser ink does not part the rows of a table
-MAX_MARKS = 200  # bounds the work on a page of a book
-ID_SHARE = 0.1  # of the budget, spent besides on the patient's ID: three or four runs
-PX_PER_CHARACTER = 12  # at the recogniser's input
+PX_PER_CHARACTER = 18  # at the recogniser's input
+WORD_ASPECT, LONG_ASPECT = 6, 14
+LEGIBLE = 0.4
+MARGIN_MM = 3.0
+NUMBER_GAP = 0.42  # of the height
+_AXES = re.compile(r"(?:-?\d{1,3} ?){2,3}")
 
 
 class Options(PluginOptions):
-    max_characters: int = Field(450, ge=0)
-    """About so many are recognised in one call, second readings included. A hundred take 0.15 CPU seconds."""
+    max_characters: int = Field(2000, ge=0)
+    """About so many are recognised in one call, second readings included. A hundred take 0.03 CPU seconds."""
 
 
 @hookimpl
 def text(
     page: Page, paper: PaperMap, ink: Ink, box_mm: Box | None, options: Options, context: Context
 ) -> Sequence[TextLine]:
-    ink, own = marked_ink(page, paper, ink, context), own_text(page, paper)
+    ink, own = marked_ink(page, paper, ink, context), _own_text(page, paper)
     if not (_makes_sense(own) or (ink.strokes_mm and any(lead_named(line.text) for line in own))):
         own = []  # a font without a Unicode table gives gibberish
     wanted = [line for line in own if box_mm is None or box_mm.contains(*line.box.centre)]
     if own and ink.strokes_mm:
         return wanted
 
-    marked = [mark.box_mm for mark in ink.marks or () if mark.kind == "text"][:MAX_MARKS]
-    runs = with_marked(_runs(page, paper, ink), [] if ink.strokes_mm else marked)
-    runs = [run for run in runs if not any(line.box.contains(*run.centre) for line in own)]
-    reader, budget_px = RunReader(page, paper), options.max_characters * PX_PER_CHARACTER
-    if box_mm is None:
-        is_marked = [bool(ink.strokes_mm) or any(shared_mm2(run, box) for box in marked) for run in runs]
-        lines = search(runs, is_marked, reader, budget_px)
-        return [*wanted, *with_patient_id(lines, [*compress(runs, is_marked)], reader, round(ID_SHARE * budget_px))]
-    inside = sorted((run for run in runs if box_mm.contains(*run.centre)), key=lambda run: run.top)
-    read = [reader.confirmed(reader.read(run)) for run in inside if reader.spent_px < budget_px]
-    return [*wanted, *(line for line in read if line.confidence >= LEGIBLE)]
+    sheet = Print.of(page, paper, ink)
+
+    def is_wanted(run: Run) -> bool:
+        is_inside = box_mm is None or box_mm.contains(*run.box.centre)
+        return is_inside and not any(line.box.contains(*run.box.centre) for line in own)
+
+    reader = RunReader(sheet, options.max_characters * PX_PER_CHARACTER)
+    runs = find_runs(sheet, [_with_margin(box_mm)] if box_mm else bands(sheet))
+    lines = _transcript(filter(is_wanted, runs), reader)
+    missed = filter(is_wanted, missed_runs(sheet, [line.box for line in lines if line.confidence >= CLEAR]))
+    for line in (line for line in _transcript(missed, reader) if line.confidence >= CLEAR):
+        lines = [line, *(known for known in lines if known.confidence >= CLEAR or not overlap(known.box, line.box))]
+    return [*wanted, *sorted(lines, key=lambda line: (line.box.top, line.box.left))]
+
+
+def _transcript(runs: Iterable[Run], reader: RunReader) -> list[TextLine]:
+    """Runs in the shape of a word or two come first: they soon show whether the map is the right way up."""
+    ordered = sorted(runs, key=lambda run: abs(math.log(run.box.width / run.box.height / WORD_ASPECT)))
+    lines = (line for run in ordered if reader.can_afford(run) for line in _in_parts(run, reader))
+    return [line for line in lines if line.text and line.confidence >= LEGIBLE]
+
+
+def _in_parts(run: Run, reader: RunReader) -> list[TextLine]:
+    """A long line that is unclear somewhere, as where a trace crosses it, may still have a clear half."""
+    line = reader.read(run)
+    if _AXES.fullmatch(line.text):  # the recogniser often leaves out the space between two numbers
+        numbers = cut_at_gaps(run, reader.sheet, NUMBER_GAP)
+        if len(line.text.split()) < len(numbers) <= 3:
+            return [reader.read(number) for number in numbers]
+    if LEGIBLE <= line.confidence < CLEAR and run.box.width > LONG_ASPECT * run.box.height:
+        parts = [p for half in halves(run, reader.sheet) if reader.can_afford(half) for p in _in_parts(half, reader)]
+        if any(part.confidence >= CLEAR for part in parts):
+            return parts
+    return [line]
+
+
+def _with_margin(box: Box) -> Box:
+    """The detector needs some paper around a line."""
+    return Box(box.left - MARGIN_MM, box.top - MARGIN_MM, box.right + MARGIN_MM, box.bottom + MARGIN_MM)
 
 
 def _makes_sense(lines: Sequence[TextLine]) -> bool:
     return bool(printed_scale(lines).speeds_mm_s or printed_measurements(lines))
 
 
-def _runs(page: Page, paper: PaperMap, ink: Ink) -> list[Box]:
-    if ink.darkness is not None and ink.px_per_mm >= MIN_PX_PER_MM and not ink.strokes_mm:
-        return find_runs(ink.darkness, ink.px_per_mm, ink.trace)
-    beyond_grid = darkness_planes(flatten(page, paper, PX_PER_MM), PX_PER_MM)[1]
-    return find_runs(beyond_grid * np.float32(1 / 255), PX_PER_MM)
+def _own_text(page: Page, paper: PaperMap) -> list[TextLine]:
+    """The text that a PDF page carries, moved onto the paper."""
+    if not page.text:
+        return []
+    boxes = [line.box for line in page.text]
+    corners_px = np.array([[(x, y) for x in (b.left, b.right) for y in (b.top, b.bottom)] for b in boxes])
+    corners_mm = paper.to_mm(corners_px.reshape(-1, 2)).reshape(-1, 4, 2)
+    centres_mm = corners_mm.mean(axis=1)
+    ahead_px = paper.to_px(centres_mm + np.array([1.0, 0.0])) - paper.to_px(centres_mm)
+    return [
+        TextLine(
+            line.text,
+            Box(*corners.min(axis=0).tolist(), *corners.max(axis=0).tolist()),
+            line.confidence,
+            round(line.angle_deg - math.degrees(math.atan2(dy, dx)), 2) % 360,
+        )
+        for line, corners, (dx, dy) in zip(page.text, corners_mm, ahead_px, strict=True)
+    ]

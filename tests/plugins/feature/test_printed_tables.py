@@ -42,6 +42,16 @@ TABLES = {
     "in seconds": "HR: 72 bpm\nP-R: 0.164 s\nQRS: 0.092 s\nQT: 0.388 s\nQTc: 0,424\nP/QRS/T: +56/-17/+40",
     "one line": "HR 72 bpm PR 164 ms QRS 92 ms QT/QTc 388/424 ms, P/QRS/T 56/-17/40",
     "names above": "HR|PR (ms)|QRS|QT/QTc|P/QRS/T\n72|164|92|388/424|56/-17/40",
+    "French": "Fréq. ventr.|72|BPM\nIntervalle PR|164|ms\nDurée QRS|92|ms\nQT/QTc|388/424|ms\nAxes P-R-T|56 -17|40",
+    "Spanish": "Frec. vent.|72 LPM\nIntervalo PR|164 ms\nDuración de QRS|92 ms\nQT/QTc|388/424 ms\n"
+    "Ejes P-R-T|56 -17 40",
+    "Italian": "Frequenza cardiaca|72 bpm\nIntervallo PR|164 ms\nDurata QRS|92 ms\nQT/QTc|388/424 ms\n"
+    "Asse P|56°\nAsse QRS|-17°\nAsse T|40°",
+    "Portuguese": "FC|72 bpm\nIntervalo PR|164 ms\nDuração QRS|92 ms\nQT/QTc|388/424 ms\nEixos P/QRS/T|56/-17/40",
+    "Swedish": "Kammarfrekvens|72|spm\nPQ-tid|164|ms\nQRS-bredd|92|ms\nQT/QTc|388/424|ms\nPRT-axel|56 -17 40",
+    "Chinese": "心室率|72|BPM\nPR 間期|164|ms\nQRS 時限|92|ms\nQT/QTc|388/424|ms\nP-R-T 軸|56 -17 40",
+    "defibrillator": "12-Lead 1|HR 72 bpm\nPR 0.164s|QRS 0.092s\nQT/QTc|0.388s/0.424s\nP-QRS-T Axes|56° -17° 40°",
+    "short names": "AR: 75bpm|VR: 72bpm|QRSD: 92ms|QT: 388ms|QTcB: 424ms|PRI: 164ms|P-R-T: 56° -17° 40°",
     "blurred names": "Vent rale|72\nPRinterval|164\nORS duwation|92\nOT/OTe|388/424\nP-R-Taxes|56 -17 40",
 }
 
@@ -56,6 +66,7 @@ def test_each_makers_table_is_read(maker):
     [
         ("Sinus Rhythm — ♥ 82 BPM Average", {"heart_rate_bpm": 82}),
         ("Heart Rate Over 120 — 131 BPM Average\nYour heart rate is over 120 BPM.", {"heart_rate_bpm": 131}),
+        ("18 May 2018 16:40:10 Adult HR 124 bpm SpO2 96 % Pulse 120 bpm", {"heart_rate_bpm": 124}),
         ("Average heart rate: 64 bpm", {"heart_rate_bpm": 64}),
         ("Sinusrhythmus — Ø 64 BPM", {"heart_rate_bpm": 64}),
         ("P Dauer|110ms\nRR/PP Intervall|804/800ms", {"p_ms": 110, "rr_ms": 804}),
@@ -87,6 +98,9 @@ def test_partial_tables(table, expected):
         "QT/QTc|388424|ms",
         "QT dispersion|140 ms",
         "QRS count|42",
+        "HR|T24|BPM",
+        "QT 0.4895",
+        "Fréq. auriculaire|300|BPM",
         "Atrial rate|300|BPM",
         "Vent. rate has increased BY 24 BPM",
         "Prolonged QT, QTc >500 ms",

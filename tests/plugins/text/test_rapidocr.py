@@ -1,4 +1,5 @@
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -9,9 +10,9 @@ from ecgbridge_plugins.feature.printed import feature
 from ecgbridge_plugins.geometry.vector import vector_maps
 from ecgbridge_plugins.inking.vector import vector_ink
 from ecgbridge_plugins.text.rapidocr import Options, text
-from ecgbridge_plugins.text.reading import RunReader
 from ecgbridge_sim.heart import synthetic_heart
-from ecgbridge_sim.printer import Damage, Grid, Style, print_page, print_pdf
+from ecgbridge_sim.printer import Damage, Details, Grid, Style, print_page, print_pdf
+from ecgbridge_sim.printer.details import Manner
 
 VALUES = {"heart_rate_bpm": 118, "pr_ms": 144, "qrs_ms": 88, "qt_ms": 311, "qtc_ms": 436}
 VALUES |= {"p_axis_deg": 56, "qrs_axis_deg": -17, "t_axis_deg": 4}
@@ -22,6 +23,10 @@ STYLE = Style(printed=VALUES)
 
 def printed(lines):
     return {m.key: m.value for m in feature(Context(text_reader=lambda box: tuple(lines))).printed}
+
+
+def lines_on(pixels, paper):
+    return tuple(text(Page.from_pixels(pixels), paper, BARE_INK, None, Options(), Context()))
 
 
 @pytest.fixture(scope="module")
@@ -45,13 +50,33 @@ def test_the_table_and_the_scale_are_read_off_a_picture(style, damage):
     )
 
 
-def test_black_print_on_a_dark_red_grid_is_read_in_the_colour_that_hides_the_grid():
+def test_black_print_on_a_dark_red_grid_is_read():
     red = Grid("dots_and_lines", (252, 40, 40), (253, 45, 45), major_mm=0.26, minor_mm=0.25, under_text=True)
-    style = Style(layout="1x1", grid=red, pen_colour=(42, 42, 42), font="serif-bold", text_height_mm=2.5)
-    sheet = print_page(synthetic_heart(1), style, Damage(dpi=400))
-    reader = RunReader(Page.from_pixels(sheet.pixels), sheet.paper)
+    style = Style(layout="1x1", grid=red, pen_colour=(42, 42, 42), font="serif-bold", printed=VALUES)
+    sheet = print_page(synthetic_heart(1), style, Damage(dpi=300))
+    assert printed(lines_on(sheet.pixels, sheet.paper)) == VALUES | SCALE
 
-    assert [reader.read(line.box).text for line in sheet.texts] == [line.text for line in sheet.texts]
+
+@pytest.mark.parametrize("manner", get_args(Manner))
+def test_a_whole_header_is_read_in_each_makers_manner(manner):
+    details = Details(manner=manner, statements=("Sinus rhythm", "Left axis deviation"))
+    style = Style(layout="1x1", header_mm=32, font="sans", printed=VALUES, details=details)
+    sheet = print_page(synthetic_heart(), style, Damage(dpi=200, tilt_deg=2))
+    lines = lines_on(sheet.pixels, sheet.paper)
+    found = feature(Context(text_reader=lambda box: lines))
+
+    assert printed(lines) == VALUES | SCALE
+    assert (found.header.recorded_at, found.header.age_years, found.header.sex) == ("2019-12-24T09:14:15", 65, "F")
+    assert [text.capitalize() for text in found.header.statements] == list(details.statements)
+    assert [line.text for line in found.patient_ids] == ["000123"]
+
+
+def test_a_header_in_white_on_black_is_read():
+    sheet = print_page(synthetic_heart(), Style(layout="1x1", header_mm=32, details=Details()), Damage(dpi=200))
+    pixels = sheet.pixels.copy()
+    pixels[:230] = ~pixels[:230]
+    lines = lines_on(pixels, sheet.paper)
+    assert feature(Context(text_reader=lambda box: lines)).header.recorded_at == "2019-12-24T09:14:15"
 
 
 def test_a_box_gives_only_its_own_lines_in_their_place(sheet):

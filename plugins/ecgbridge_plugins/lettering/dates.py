@@ -1,0 +1,237 @@
+"""When the ECG was recorded and when the patient was born, from the dates on a page."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Literal
+
+from ecgbridge.sdk import Box, DateOrder
+from ecgbridge_plugins.lettering.lines import Cells, Phrase, around
+
+MIN_CONFIDENCE = 0.9
+FIRST_YEAR = 1960  # no cart printed a date before, so a year of two digits lies in the hundred from here
+LAST_YEAR = FIRST_YEAR + 99
+YEARS_UNIT = r"y(?:ea)?rs?|y/?o|y|jahre?|j\.|ans?|anos?|anni"
+
+_MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese
+    "january januar janner janvier enero gennaio janeiro",
+    "february februar fevrier febrero febbraio fevereiro",
+    "march marz maerz mrz mars marzo marco",
+    "april avril abril aprile",
+    "may mai mayo maggio maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_MONTHS |= {name.replace("o", "0").replace("l", "1"): number for name, number in _MONTHS.items() if len(name) == 3}
+_MONTH = "|".join(sorted(_MONTHS, key=len, reverse=True))
+_ENDS = (
+    r"(?=\d\d:\d\d|[^\d:]|$)(?![./-]\d+(?![\d:])|\s\d\d?(?:\s|$))"  # the recogniser may lose the space before the time
+)
+_YEAR = rf"(?P<year>(?:19|20)\d\d(?:{_ENDS}|(?=\d:\d\d))|\d\d{_ENDS})"
+_MARK, _SECOND_MARK = r"\s?(?P<mark>[-/.])\s?", r"\s?(?P<second_mark>[-/.,])\s?"
+_DATES = tuple(
+    re.compile(pattern)
+    for pattern in (
+        rf"(?<!\d)(?P<year>(?:19|20)\d\d){_MARK}(?P<month>\d\d?|{_MONTH}){_SECOND_MARK}(?P<day>\d\d?)"
+        rf"(?:{_ENDS}|(?<=\d\d)(?=\d:\d\d))",
+        rf"(?<!\d)(?P<day>\d\d?)(?:st|nd|rd|th|er|°)?[-/.\s]*(?:de\s)?(?P<month>{_MONTH})[-/.,\s]*(?:del?\s)?{_YEAR}",
+        rf"(?P<month>{_MONTH})[-/.\s]*(?P<day>\d\d?)(?:st|nd|rd|th)?(?:[-/.,\s]+|(?=(?:19|20)\d\d(?!\d))){_YEAR}",
+        rf"(?<![\d/])(?<!\d[.-])(?P<first>\d\d?){_MARK}(?P<second>\d\d?){_SECOND_MARK}{_YEAR}",
+    )
+)
+_CLOCK = (
+    r"(?P<early>[ap]m\s)?(?<![:.])(?P<hour>[012]?\d)\s?[:h]\s?(?P<minute>[0-5]\d)(?:\s?[:.]\s?(?P<second>[0-5]\d))?"
+    r"(?![\d:]|\.\d)(?:\s?(?P<late>[ap])\.?\s?m\b\.?)?"
+)
+_TIME_LABEL = r"(?:at|um|a|a las?|alle|as|ore|t|time|(?:uhr)?zeit|heure|h?ora)"
+_TIME_AFTER = re.compile(rf"[\s,;/.@|_-]*(?:{_TIME_LABEL}[\s:]*)?{_CLOCK}")
+_TIME_BEFORE = re.compile(rf"(?<!\d){_CLOCK}(?:\s?uhr)?[\s,;/-]*$")
+_TIME_ALONE = re.compile(rf"(?:{_TIME_LABEL}[\s:]*)?{_CLOCK}(?:\s?uhr)?$")
+_TORN_BEFORE = re.compile(r"(?<![\w.])[123]\s$")  # the first digit of the day may have come apart from the second
+_UNCLEAR_TIME = re.compile(r"[\s,]*\d\d?[:.]\S")
+_AGE_AFTER = re.compile(rf"[\s,]*(?:\(\s?(?:age\s?)?\d|\d{{1,3}}\s?(?:{YEARS_UNIT})(?![a-z]))")
+_BIRTH = re.compile(r"birth|\bborn|\bd[.\s]?[o0][.\s]?b|\bgeb|naiss|\bnee?\b|\bne\(e\)|\bnac|\bnasc|\bnat[oa]\b|\bddn")
+_OTHER_EVENT = re.compile(
+    r"""print|druck|imp+r[ei]|stamp|emis|export|generat|erstellt|creat|\bedt|edit|modif|sign|firm|review|\bread\b
+    |confirm|conferm|verif|valid|vidier|bestat|befund|report(?:ed|\s?date|\s?time)|refert|laudo|compar|vergl|confront|previ|prior|vor-?e[kc]g
+    |preced|anterior|e[ck]g\s?(?:of|vom|du|del?)\b|order|auftrag|request|admi|discharg|receiv|\bsent|fax|scan|calibr|expir""",
+    re.VERBOSE,
+)
+_UNCONFIRMED = re.compile(r"\b(?:un|non?\s?|not\s?|nicht\s?|sin\s?|nao\s?)(?:confirm|conferm|bestat|befund)\w*")
+_RECORDING = re.compile(
+    r"record|acqui|aufnahme|aufgez|aufzeich|registr|grava|adqui|aquis|exam|esame|untersuch|\btest|stud[yi]|taken|perform"
+)
+_HARMLESS = re.compile(  # as the last word before a date
+    r"""(?:d\wt(?:e|a|um)|fecha|time|zeit|heure|h?ora|e[ck]g|report|bpm|\w*male|\b[a-z]{1,2}
+    |\b(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|lun|mar|mer|jeu|ven|dim|mie|jue|vie|sab|dom|gio|seg|ter|qu[ai]|sex)
+    [a-z-]*|\d|^)\W*$""",
+    re.VERBOSE,
+)
+_GOES_ON = re.compile(r"\b(?:on|of|am|vom|le|du|el|del?|il|em)\W*$|:$")
+_DAY_FIRST_WORDS = re.compile(
+    r"""\b(?:jahre|geschlecht|weiblich|mannlich|herzfreq|geb\b|sinusrhyth|dauer|achse|bericht|seite
+    |sexe|femme|homme|naissance|rythme|duree|intervalle|ans\b|rapport|enregistr|imprime
+    |sexo|edad|mujer|hombre|fecha|nombre|ritmo|duracion|intervalo|anos\b|paciente|ejes?\b|informe
+    |sesso|anni\b|nascita|durata|intervallo|paziente|assi\b|referto|idade|duracao|nascimento|eixos?\b|nome\b)""",
+    re.VERBOSE,
+)
+MIN_LANGUAGE_WORDS = 2
+
+Event = Literal["recording", "unlabelled", "birth", "other"]
+
+
+@dataclass(frozen=True)
+class Dates:
+    recorded: tuple[str, ...] = ()
+    """ISO 8601. Two where nothing tells the day from the month."""
+    recorded_mm: Box | None = None
+    born: tuple[date, ...] = ()
+    """Every day that the birth date may mean."""
+    born_mm: Box | None = None
+
+
+@dataclass(frozen=True)
+class _Printed:
+    event: Event
+    days: dict[DateOrder | None, date]
+    """By the order of day and month in which it can be read; None where the form leaves no choice."""
+    mark: str
+    has_century: bool
+    clock: str
+    box: Box
+    is_clear: bool
+
+
+def printed_dates(cells: Cells, site_order: DateOrder | None) -> Dates:
+    """Another date in the same form decides the order of day and month; then the site; then the page's language."""
+    found = [printed for cell in cells.all for printed in _dates_in(cell, cells) if printed.days]
+    words = set(_DAY_FIRST_WORDS.findall(" ".join(cell.text for cell in cells.all)))
+    usual = site_order or ("dmy" if len(words) >= MIN_LANGUAGE_WORDS else None)
+
+    def days(printed: _Printed) -> list[date]:
+        alike = (other for other in found if other.mark == printed.mark and other.is_clear and len(other.days) == 1)
+        shown = {order for other in alike for order in other.days if order}
+        order = None if len(shown) > 1 else shown.pop() if shown else "dmy" if printed.mark == "." else usual
+        return [printed.days[order]] if order in printed.days else sorted(set(printed.days.values()))
+
+    dates = Dates()
+    taken = [p for p in found if p.event == "recording"] or [p for p in found if p.event == "unlabelled"]
+    if taken and all(p.is_clear and days(p) == days(taken[0]) for p in taken):
+        finest = max(taken, key=lambda p: len(p.clock))
+        clock = finest.clock if all(finest.clock.startswith(p.clock) for p in taken) else ""
+        if all(FIRST_YEAR <= day.year <= LAST_YEAR for day in days(finest)):
+            dates = Dates(tuple(f"{day}{clock}" for day in days(finest)), finest.box)
+    if births := [p for p in found if p.event == "birth" and p.is_clear]:
+        latest = max(dates.recorded, default=str(LAST_YEAR))
+        born = {day for p in births for own in days(p) for day in _centuries(own, p.has_century) if str(day) <= latest}
+        dates = replace(dates, born=tuple(sorted(born)), born_mm=births[0].box)
+    return dates
+
+
+def without_dates(text: str) -> str:
+    for pattern in _DATES:
+        text = pattern.sub(" ", text)
+    return text
+
+
+def _centuries(day: date, has_century: bool) -> list[date]:
+    earlier = None if has_century else _day(day.year - 100, day.month, day.day)
+    return [day, earlier] if earlier else [day]
+
+
+def _dates_in(cell: Phrase, cells: Cells) -> Iterator[_Printed]:
+    end = 0
+    for match in sorted((m for pattern in _DATES for m in pattern.finditer(cell.text)), key=lambda m: m.start()):
+        marks = {match.groupdict().get(name, "") for name in ("mark", "second_mark")}
+        is_torn = _TORN_BEFORE.search(cell.text, 0, match.start()) and not match[0][:2].isdigit()
+        if match.start() < end or is_torn or (len(marks) > 1 and len(match["year"]) == 2):
+            continue
+        before, after, end = cell.text[end : match.start()], cell.text[match.end() :], match.end()
+        own = cell.part(*match.span())
+        following = cells.after.get(cell) if not after.strip(" ,") else None
+        clock, holder = _time(cell, match, cells)
+        after = following.text if following else after
+        event = _event(_TIME_BEFORE.sub("", before), after, cell, cells, has_time=bool(clock))
+        is_clear = own.confidence >= MIN_CONFIDENCE
+        clock = clock if holder.confidence >= MIN_CONFIDENCE else ""
+        mark, box = "".join(sorted(marks)), around([own.box, holder.box])
+        yield _Printed(event, _days(match), mark, len(match["year"]) == 4, clock, box, is_clear)
+
+
+def _days(match: re.Match[str]) -> dict[DateOrder | None, date]:
+    parts, year = match.groupdict(), int(match["year"])
+    year = year if year > 99 else FIRST_YEAR + (year - FIRST_YEAR) % 100
+    ways: dict[DateOrder | None, date | None]
+    if "first" in parts:
+        first, second = int(parts["first"]), int(parts["second"])
+        ways = {"dmy": _day(year, second, first), "mdy": _day(year, first, second)}
+        if first > 31 and len(match["year"]) == 2:
+            ways = {None: _day(1900 + first, second, int(match["year"]))}
+    else:
+        month = parts["month"]
+        ways = {None: _day(year, _MONTHS.get(month) or int(month), int(parts["day"]))}
+    return {order: day for order, day in ways.items() if day}
+
+
+def _day(year: int, month: int, day: int) -> date | None:
+    try:
+        return date(year, month, day)
+    except ValueError:
+        return None
+
+
+def _time(cell: Phrase, day: re.Match[str], cells: Cells) -> tuple[str, Phrase]:
+    """The time of day that goes with a date, as `T09:14`, and the runs that hold it."""
+    if clock := _TIME_AFTER.match(cell.text[day.end() :]):
+        offset = day.end()
+    elif clock := _TIME_BEFORE.search(cell.text, 0, day.start()):
+        offset = 0
+    else:
+        beside = cells.after.get(cell)
+        places = (beside, beside and cells.after.get(beside), cells.below(cell), cells.before.get(cell))
+        clocks = [(found, other) for other in places if other and (found := _TIME_ALONE.match(other.text))]
+        if not clocks:
+            return "", cell.part(*day.span())
+        (clock, cell), offset = clocks[0], 0
+    holder, following = cell.part(offset + clock.start("hour"), offset + clock.end()), cells.after.get(cell)
+    half = (clock["late"] or clock["early"] or "")[:1]
+    if not half and following and re.fullmatch(r"[ap]\.?m\.?", following.text):
+        half, holder = following.text[0], Phrase([*holder.runs, *following.runs])
+    hour = int(clock["hour"])
+    hour = hour % 12 + 12 * (half == "p") if half and hour <= 12 else hour
+    return ":".join(filter(None, (f"T{hour:02}", clock["minute"], clock["second"]))) if hour < 24 else "", holder
+
+
+def _event(before: str, after: str, cell: Phrase, cells: Cells, *, has_time: bool) -> Event:
+    """What a date is the date of. With no label, only one that has a time of day can be the recording's."""
+    label, is_own = before, True
+    if not re.search("[a-z]{3}", before):
+        left, above = cells.before.get(cell), cells.above(cell)
+        if above and above.text == without_dates(above.text) and _GOES_ON.search(above.text) and not before.strip():
+            label, is_own = f"{above.text} {left.text if left else ''}", False
+        elif left and left.text == without_dates(left.text):
+            label, is_own = f"{left.text} {before}", False
+    label = _UNCONFIRMED.sub("", label)
+    if (_BIRTH.search(label) and (is_own or not has_time)) or (_AGE_AFTER.match(after) and not has_time):
+        return "birth"
+    if _OTHER_EVENT.search(label):
+        return "other"
+    if _RECORDING.search(label) and (is_own or has_time):
+        return "recording"
+    if not _HARMLESS.search(before):
+        return "other"
+    is_dated = has_time or _UNCLEAR_TIME.match(after) or re.fullmatch(r"\W*(?:dat(?:e|a|um)|fecha)\W*", label)
+    return "unlabelled" if is_dated else "other"

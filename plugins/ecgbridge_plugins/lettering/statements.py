@@ -1,0 +1,133 @@
+"""The cardiograph's own interpretation, known by its words and by the block in which they stand."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, reduce
+
+from ecgbridge.sdk import Box
+from ecgbridge_plugins.lettering.dates import without_dates
+from ecgbridge_plugins.lettering.lines import Cells, Phrase, around, plain
+
+MIN_CONFIDENCE = 0.9
+MAX_INDENT = 3.0  # in heights, between the lines of a block
+
+_FINDING = re.compile(
+    r"""s[iy]nus|r[h]?[yi]th?m(?!\w*\s?(?:strip|lead|ld|streifen|\d|:))|\britmo|ta[cq][hu]?[iy][ck]ard|brad[iy][ck]ard
+    |f[il]brill|fibrila|flutter|flimmer|flatter|infar[ckt]|is[cq][hu]a?em|hypertro|[hi]+pertrof|\bblo(?:ck|c\b|cco|que)|block\b
+    |bundle|fascic|extras[iy]st|prematur|ectop|bigem|trigem|\bpaced|pacemaker|\bpacing|schrittmach|marcapas|stimul
+    |ab?n[oe](?:rm|mm)|\bnormal|borderline|grenzwert|deviat|deviaz|desvi|lagetyp|(?:links|rechts|steil|indifferenz)typ
+    |(?:left|right)(?:ward)?\s?axis|enlarg|dilat|repolari|ripolari|\bst[\s&-]|\b[tqpur][\s-]?(?:waves?|welle|zacke)|\bond[ae]s?\s[tqp]\b
+    |voltag|prolong|\b(?:long|short)\s?(?:qt|pr)|conduc|conduz|leitungs|e[xc]+ita|\bwpw|wolff|pericard|perikard|injury|\bn?stemi\b
+    |acute\s?mi|\b(?:[lr]bbb|[lr]vh|[ps]v[ct]s?|lafb)\b|\bas[iy]stol|torsade|critical|data\s?quality|reversal|artifact|junction""",
+    re.VERBOSE,
+)
+_NOT_A_STATEMENT = re.compile(
+    r"""con[ft][ie]rm|bestat|befundet|review|signed|referr|compared|previous\s?e[ck]g|technic|physician|\bdr\b|\bmd\b
+    |hospital|[ck]lini[ck]\b|institut|cent(?:er|re)\b|depart|\bmm\s?/|\d\s?hz|:$|\bld\b|^r\w+thm\w*$|^normal$|pacemaker\W*(?:no|yes|unk|off|on)
+    |^pac\w+\sdetect|^(?:test|pat)\w*[\s,]""",
+    re.VERBOSE,
+)
+_ENTERED = re.compile(  # what staff typed in, which may name a diagnosis
+    r"""(?:test\s?ind|indi[ck]a|reason|grund|fragest|motif|motivo|history|anamn|sympt|sintom|medi[ck]a|comment|kommentar
+    |anmerk|bemerk|remark|notes?\b|dx\b|clinical|(?:admit|prelim)\w*\.?\s?d|(?:last\s?|first\s?|patient\s?)?n[ao]m(?:e|bre)?\b)""",
+    re.VERBOSE,
+)
+_HEADING = re.compile(r"^\W*(?:diagnos\w*(?:\s?information)?|interpreta\w*|befund|conclusi\w*)\s?:\s*", re.IGNORECASE)
+_BULLET_OR_REASON = re.compile(r"^[\s.·•:]+|\s*\.{3,}.*$")  # Philips prints its reason after a row of dots
+_ACUTE = r"(?<!sub)(?<!sub-)(?:a[ck]ut[eoa]?[rns]?|aigue?|agud[oa]|frisch\w*)"
+_INFARCT = r"(?:infar[ckt]|\bmi\b|(?<=acute)mi\b|\bi[dm][ma]\b|\biam\b|injury|is[cq][hu]a?em|coronar|koronar)"
+_CRITICAL = re.compile(
+    rf"""{_ACUTE}.{{0,40}}{_INFARCT}|{_INFARCT}.{{0,40}}{_ACUTE}|\bstemi\b|st[\s-]?elevation\s?(?:mi\b|myocardial)
+    |hebungsinfarkt|injury\s?pattern|critical\s?(?:test|value|result)|kritisch|\bas[iy]stol|torsade|mobitz\s?(?:type?\s?)?(?:ii|2)\b
+    |(?<!supra)(?<!supra-)(?<!supra\s)ventri[ck]ul[a]re?\s?(?:tachy|fibrill|flutter)|kammer(?:tachy|flimmer|flatter)
+    |(?:ta[cq][hu]?[iy]cardi[ae]|fibrill?a\w+)\s?ventricul|(?:tachicardia|fibrillazione)\s?ventricol
+    |wide[\s-]?(?:qrs|complex)\s?tachy|breitkomplex|extreme\s?(?:tachy|brady)
+    |(?:complete|third[\s-]?degree|3rd[\s-]?degree|kompletter|totaler)\s?(?:\(\w+\)\s?)?(?:heart|a[\s-]?v|atrioventricular)[\s-]?block
+    |(?:a-?v[\s-]?block|blo\w+\s?(?:a-?v|a\w+-?ventric\w+))[\s,(]*(?:d[eiu]\s)?(?:iii|3(?!\s?:)|comple?t|total|terc|terz|trois)""",
+    re.VERBOSE,
+)
+_DENIED = re.compile(r".*no\s?longer.*|has\s?replaced.*|\b(?:no|kein\w*|pas\sde?|sin|sem|nessun\w*)\s[^,;.]*")
+_LOOKALIKES = ((re.compile("[rmn]+"), "m"), (re.compile("[eo]"), "c"), (re.compile("[i1]"), "l"))
+_WORDS = """abnormal abnormality acute anterior anterolateral anteroseptal arrhythmia atrial block borderline
+    bradycardia branch bundle complexes conduction consider criteria degree depression deviation elevation
+    enlargement fascicular fibrillation flutter hypertrophy incomplete infarct infarction inferior
+    inferolateral injury interpretation ischemia junctional lateral left marked minimal moderate myocardial
+    nonspecific normal occasional otherwise pacemaker possible posterior premature probable prolonged
+    repolarization response rhythm right septal sinus supraventricular tachycardia undetermined variant
+    ventricular voltage"""
+
+
+@dataclass(frozen=True)
+class Statements:
+    lines: tuple[str, ...] = ()
+    critical: tuple[str, ...] = ()
+    """Also of lines that were not read clearly enough to be quoted."""
+    box: Box | None = None
+
+
+def printed_statements(cells: Cells) -> Statements:
+    sentences = list(_sentences(cells))
+    texts = [_BULLET_OR_REASON.sub("", _HEADING.sub("", _respelt(sentence))) for sentence in sentences]
+    clear = (text for text, sentence in zip(texts, sentences, strict=True) if sentence.confidence >= MIN_CONFIDENCE)
+    critical = (text for text in texts if _CRITICAL.search(_DENIED.sub("", plain(text))))
+    box = around(sentence.box for sentence in sentences) if sentences else None
+    return Statements((*dict.fromkeys(clear),), (*dict.fromkeys(critical),), box)
+
+
+def names_a_finding(text: str) -> bool:
+    """`text` is `plain`."""
+    return bool(_FINDING.search(text) or _CRITICAL.search(text))
+
+
+def _respelt(sentence: Phrase) -> str:
+    """Small print blurs `rm` into `mm` and `c` into `e`. A common word that differs in nothing else is restored."""
+
+    def restored(word: re.Match[str]) -> str:
+        known = _words_by_shape().get(_shape(word[0]))
+        if known is None or known == word[0].lower():
+            return word[0]
+        return known.upper() if word[0].isupper() else known.capitalize() if word[0][0].isupper() else known
+
+    return re.sub(r"[^\W\d_]{4,}", restored, sentence.printed) if sentence.confidence < 1 else sentence.printed
+
+
+@cache
+def _words_by_shape() -> dict[str, str]:
+    return {_shape(word): word for word in _WORDS.split()}
+
+
+def _shape(word: str) -> str:
+    return reduce(lambda text, rule: rule[0].sub(rule[1], text), _LOOKALIKES, word.lower())
+
+
+def _sentences(cells: Cells) -> Iterator[Phrase]:
+    """A line without a known word counts only between two that have one, or as the end of a wrapped one."""
+    possible = [cell for cell in cells.all if _may_be_statement(cell, cells)]
+    above = {cell: over for cell in possible if (over := cells.above(cell)) in possible and _aligned(cell, over)}
+    known = {cell for cell in possible if names_a_finding(plain(_respelt(cell)))}
+    leading = {above[cell] for cell in known if cell in above}
+    sentences: dict[Phrase, list[Phrase]] = {}
+    for cell in sorted(possible, key=lambda cell: cell.box.top):
+        before = sentences.get(above[cell]) if cell in above else None
+        if before and cell.printed[0].islower() and not before[0].printed.islower():
+            sentences[cell] = before
+            before.append(cell)
+        elif cell in known or (before and cell in leading):
+            sentences[cell] = [cell]
+    for cell, parts in sentences.items():
+        if cell is parts[0]:
+            yield Phrase([run for part in parts for run in part.runs])
+
+
+def _may_be_statement(cell: Phrase, cells: Cells) -> bool:
+    text, left, above = cell.text, cells.before.get(cell), cells.above(cell)
+    labels = [text, left.text if left and len(left.text) < 25 and not re.search(r":\s*\S", left.text) else ""]
+    labels.append(above.text if above and above.text.endswith(":") and _aligned(cell, above) else "")
+    is_entered = any(_ENTERED.match(label) for label in labels)
+    is_wordy = len(re.findall("[a-z]", text)) >= 3 and text == without_dates(text)
+    return is_wordy and not is_entered and not _NOT_A_STATEMENT.search(text)
+
+
+def _aligned(a: Phrase, b: Phrase) -> bool:
+    return abs(a.box.left - b.box.left) < MAX_INDENT * a.box.height

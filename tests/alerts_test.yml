@@ -16,6 +16,8 @@ tests:
       - {series: 'ecgbridge_urgent_oldest_seconds{job="ill",queue="live"}', values: "0x20 60+60x20"}
       - {series: 'ecgbridge_urgent_oldest_seconds{job="reviewed in time",queue="live"}', values: "0x26 60+60x3 0x10"}
       - {series: 'ecgbridge_urgent_oldest_seconds{job="backfill",queue="backlog"}', values: "0+60x40"}
+      - {series: 'ecgbridge_shifted_senders{job="ill",kind="holds"}', values: "0x10 1x30"}
+      - {series: 'ecgbridge_shifted_senders{job="steady",kind="holds"}', values: "0x40"}
       - {series: 'ecgbridge_silence_seconds{job="ill"}', values: "86000+60x40"}
       - {series: 'ecgbridge_silence_seconds{job="night"}', values: "30000+60x40"}
       - {series: 'ecgbridge_database_up{job="ill"}', values: "1x10 0x30"}
@@ -33,6 +35,7 @@ tests:
           - {labels: '{alertname="EcgbridgeQueueGrowing",job="ill"}', value: 1}
           - {labels: '{alertname="EcgbridgeDestinationDead",job="ill",destination="pacs"}', value: 1}
           - {labels: '{alertname="EcgbridgeUrgentWaiting",job="ill"}', value: 1}
+          - {labels: '{alertname="EcgbridgeSenderShifted",job="ill"}', value: 1}
           - {labels: '{alertname="EcgbridgeSilent",job="ill"}', value: 1}
           - {labels: '{alertname="EcgbridgeDown"}', value: 1}
       - expr: count by (job) (ALERTS{alertname="EcgbridgeHeldShareRising",alertstate="firing"})

@@ -40,6 +40,12 @@ groups:
         annotations:
           summary: The share of held pages is more than 15 points above the week's.
 
+      - alert: EcgbridgeSenderShifted
+        expr: max by (job, kind) (ecgbridge_shifted_senders) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A sender's {{ $labels.kind }} shifted, as after a change of scanner. `ecgbridge status` names it."
+
       # Set the time to a little over your longest usual pause, such as a weekend.
       - alert: EcgbridgeSilent
         expr: max by (job) (ecgbridge_silence_seconds) > 24 * 3600

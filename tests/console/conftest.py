@@ -31,7 +31,9 @@ def site(tool, tmp_path_factory):
     with Pacs(folder / "pacs") as pacs, Ehr(folder / "ehr") as ehr:
         tables = destination("pacs", "dicom", pacs.port) + destination("ehr", "hl7", ehr.port)
         with (
-            Server(folder, profile="default", keys="limits.object_mb = 8", tables=tables) as server,
+            Server(
+                folder, profile="default", keys="limits.object_mb = 8\nrelease.audit_share = 0", tables=tables
+            ) as server,
             visit_store(Settings(data_dir=folder / "data")) as store,
             closing(Visitors(store, server.web_port, server=server, pacs=pacs, ehr=ehr)) as visitors,
         ):

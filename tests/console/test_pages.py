@@ -117,7 +117,7 @@ def every_page(screen, document):
     yield opened("/login", "form"), False
     yield opened("/", "#rows tr"), True
     yield opened(f"/documents/{document['id']}", ".facts"), True
-    for section in ("overview", "troubles", "plugins", "shadow", "users", "tokens", "audit"):
+    for section in ("overview", "troubles", "report", "plugins", "shadow", "users", "tokens", "audit"):
         yield opened(f"/operations/{section}", "#content table"), section in ("troubles", "shadow")
     screen.review(document["recordings"][0]["id"])
     views = {"Scan": "image", "ECG": ".marks", "Beat": ".boundary", "Compare": ".title", "Stages": "img"}

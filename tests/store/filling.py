@@ -36,8 +36,14 @@ def add_document(store, patient_id, *, issuer="", status="released", age_days=0,
         )
         if status in ("released", "held"):
             version = results.add_version(connection, document_id, 1, whole_result(), identity, packed)
+            connection.execute(readings.checks.insert().values(recording_id=version.recording_id, result_id=version.id))
             connection.execute(readings.scans.insert().values(document_id=document_id, page=0, sha256=shadowed))
             connection.execute(readings.rereadings.insert().values(document_id=document_id))
+            connection.execute(
+                outgoing.urgent_notices.insert().values(
+                    document_id=document_id, destination="pager", sent=1, last_sent_at=now
+                )
+            )
             connection.execute(readings.thumbnails.insert().values(recording_id=version.recording_id, jpeg=b"\xff\0"))
             row = {"recording_id": version.recording_id, "result_id": version.id, "destination": "ehr", "item": "oru"}
             row |= {"reference": "1", "sha256": sent, "status": delivery, "attempts": 1, "peer_words": patient_id}

@@ -10,7 +10,7 @@ from ecgbridge.config import Settings
 from ecgbridge.web.access import Needs
 from ecgbridge.web.app import make_app
 
-OPEN = re.compile(r"/healthz|/readyz|/login|/login/link|/api/login|/static/.*")
+OPEN = re.compile(r"/healthz|/readyz|/login|/login/link|/login/oidc|/login/oidc/callback|/api/login|/static/.*")
 PEOPLE = {"viewer", "technician", "physician", "admin"}
 EVERYONE = PEOPLE | {"sender", "monitor"}
 # Who may, by method and path. The first that fits counts.
@@ -22,7 +22,7 @@ RULES = (
     (r"POST /(api/documents|dicom-web/.*)", EVERYONE - {"viewer", "monitor"}),
     (r"POST .*/confirm", {"physician"}),
     (r"POST /api/(documents/search|worklist)|GET /api/.*", PEOPLE),
-    (r"POST .*/(reprocess|preview|merge|patients|edits|release|reject|discard)", PEOPLE - {"viewer"}),
+    (r"POST .*/(reprocess|preview|merge|patients|edits|release|reject|discard|check)", PEOPLE - {"viewer"}),
 )
 
 APP = make_app(Settings(), lambda: None)

@@ -66,6 +66,17 @@ def with_link(database: Database, settings: WebSettings, code: str, address: str
         return _begin_session(connection, settings, row.user_id, row.name, f"by link, from {address}")
 
 
+def with_provider(database: Database, settings: WebSettings, person: users.Person, address: str) -> str:
+    """Returns the secret of a new session."""
+    with database.write(lock="users") as connection:
+        user = users.follow_provider(connection, person)
+        if user and user.is_active and person.role:
+            return _begin_session(connection, settings, user.id, user.name, f"by the provider, from {address}")
+        why = "disabled" if person.role else "in no group that has a role"
+        audit.record(connection, user.name if user else "(unknown)", "login_refused", detail=f"{why}, from {address}")
+    raise LoginError("This account has no role here.")
+
+
 def caller(database: Database, settings: WebSettings, secret: str, *, is_activity: bool = True) -> Caller | None:
     """Whose session this is. What a page asks by itself is no activity, and does not put off the logout."""
     now, idle_time = datetime.now(UTC), timedelta(minutes=settings.logout_after_idle_min)
@@ -76,7 +87,7 @@ def caller(database: Database, settings: WebSettings, secret: str, *, is_activit
     if is_activity and now - row.used_at > idle_time / TOUCHES_PER_IDLE_TIME:
         with database.write() as connection:
             connection.execute(logins.update().where(logins.c.secret_hash == row.secret_hash).values(used_at=now))
-    return Caller(row.name, row.role, row.full_name)
+    return Caller(row.name, row.role, row.full_name, has_password=row.subject is None)
 
 
 def end(database: Database, who: str, secret: str) -> None:
@@ -88,7 +99,7 @@ def end(database: Database, who: str, secret: str) -> None:
 def _living(kind: str, secret: str) -> sa.Select[*tuple[Any, ...]]:
     user = access.users.c
     return (
-        sa.select(logins, user.name, user.role, user.full_name)
+        sa.select(logins, user.name, user.role, user.full_name, user.subject)
         .join(access.users)
         .where(logins.c.secret_hash == digest(secret), logins.c.kind == kind)
         .where(logins.c.expires_at > datetime.now(UTC), user.is_active)

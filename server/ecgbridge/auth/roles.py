@@ -27,6 +27,7 @@ class Caller:
     """As the audit has it: a user's name, or `token:` and a token's."""
     role: Role
     full_name: str
+    has_password: bool = True
 
     def may(self, permission: Permission) -> bool:
         return permission in PERMISSIONS[self.role]

@@ -1,7 +1,9 @@
 """The people who may log in."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import count
 
 import sqlalchemy as sa
 
@@ -13,6 +15,8 @@ from ecgbridge.store.paging import NotFoundError
 from ecgbridge.store.tables.access import logins, users
 
 MAX_FULL_NAME_CHARACTERS = 64  # of a DICOM person name
+MAX_STEM_CHARACTERS = 58  # of the 64 of a name, which leaves room for a number
+PROVIDER = "provider:oidc"  # who has made a change, in the audit
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,19 @@ class User:
     role: UserRole
     is_active: bool
     created_at: datetime
+    subject: str | None
+    """The OpenID provider, and its ID for this user. None for a local account."""
+
+
+@dataclass(frozen=True)
+class Person:
+    """As an OpenID provider vouches for them."""
+
+    subject: str
+    name: str
+    full_name: str
+    role: UserRole | None
+    """None if none of their groups gives one."""
 
 
 _USERS = sa.select(*(users.c[name] for name in User.__dataclass_fields__))
@@ -80,6 +97,10 @@ def change(
         raise AccountError("Nothing was given to change.")
     with database.write(lock="users") as connection:
         user = get(connection, name)
+        if user.subject and values.keys() != {"is_active"}:
+            raise AccountError(
+                "This user's role, name and password are the provider's. Here they can only be disabled."
+            )
         connection.execute(users.update().where(users.c.id == user.id).values(values))
         admins = sa.select(users.c.id).filter_by(role="admin", is_active=True)
         if keep_an_admin and user.role == "admin" and user.is_active and not connection.scalar(admins.limit(1)):
@@ -88,6 +109,38 @@ def change(
             connection.execute(logins.delete().where(logins.c.user_id == user.id))
         audit.record(connection, by, "user_changed", detail=", ".join([user.name, *told]))
         return get(connection, name)
+
+
+def follow_provider(connection: sa.Connection, person: Person) -> User | None:
+    """Makes the person's user, or brings it up to date. None if they have neither a user nor a role.
+
+    Only the subject says whose a user is: a name that is taken gets a number. Callers hold the lock `users`.
+    """
+    own = _USERS.where(users.c.subject == person.subject)
+    user = next((User(*row) for row in connection.execute(own)), None)
+    if person.role is None:
+        if user:
+            connection.execute(logins.delete().where(logins.c.user_id == user.id))
+        return user
+    name = user.name if user else _free_name(connection, person.name)
+    printable = "".join(filter(str.isprintable, " ".join(person.full_name.split())))
+    values = {"role": person.role, "full_name": printable[:MAX_FULL_NAME_CHARACTERS].strip() or name}
+    if user is None:
+        new = {"name": name, "subject": person.subject, "is_active": True, "created_at": datetime.now(UTC)}
+        connection.execute(users.insert(), values | new)
+        audit.record(connection, PROVIDER, "user_added", detail=f"{name}, {person.role}")
+    elif values != {"role": user.role, "full_name": user.full_name}:
+        connection.execute(users.update().where(users.c.id == user.id).values(values))
+        audit.record(
+            connection, PROVIDER, "user_changed", detail=f"{name}, role {person.role}, full name {values['full_name']}"
+        )
+    return User(*connection.execute(own).one())
+
+
+def _free_name(connection: sa.Connection, wanted: str) -> str:
+    stem = re.sub(r"[^\w.@-]+", "-", plain_name(wanted)).lstrip(".@-")[:MAX_STEM_CHARACTERS] or "user"
+    names = (stem if number == 1 else f"{stem}.{number}" for number in count(1))
+    return next(name for name in names if not find(connection, name))
 
 
 def find(connection: sa.Connection, name: str) -> User | None:

@@ -11,7 +11,7 @@ from ecgbridge.cli.access import audit, tokens, users
 from ecgbridge.cli.batch import analyze, compare, digitize
 from ecgbridge.cli.deliveries import resend
 from ecgbridge.cli.documents import documents, export, reprocess, retry
-from ecgbridge.cli.health import doctor, status
+from ecgbridge.cli.health import doctor, report, status
 from ecgbridge.cli.intake import backfill, send
 from ecgbridge.cli.plugins import plugins
 from ecgbridge.cli.server import demo, init, serve, worker
@@ -26,7 +26,7 @@ PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Read files": (digitize, analyze, compare),
     "Run the server": (demo, init, doctor, serve, worker),
     "Bring documents in": (send, backfill),
-    "Operate": (status, documents, retry, resend, reprocess, shadow, export),
+    "Operate": (status, report, documents, retry, resend, reprocess, shadow, export),
     "Keep the store": (backup, restore, verify, erase),
     "Access": (audit,),
 }

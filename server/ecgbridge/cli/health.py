@@ -1,12 +1,14 @@
-"""`ecgbridge status` and `doctor`."""
+"""`ecgbridge status`, `report` and `doctor`."""
 
 from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ecgbridge.cli.documents import BeforeOption, SinceOption
 from ecgbridge.cli.options import JsonOption, ServerConfig
 
 if TYPE_CHECKING:
@@ -24,16 +26,23 @@ def status(
 
     from ecgbridge.config import load_settings
     from ecgbridge.health.vitals import take_vitals
+    from ecgbridge.logs import printable
+    from ecgbridge.site_report.shifts import shifts
     from ecgbridge.store.folder import visit_database
 
     settings = load_settings(config)
     with visit_database(settings) as connection:
         vitals = take_vitals(connection, settings)
+        changed = (
+            []
+            if as_json
+            else [f"Sender {printable(each.sender)} has changed. {each.message}" for each in shifts(connection)]
+        )
     is_served = any(node.is_alive and node.role == "server" for node in vitals.nodes)
     if as_json:
         typer.echo(to_json(vitals).decode())
     else:
-        typer.echo("\n".join([*([] if is_served else ["No server is running."]), *_lines(vitals)]))
+        typer.echo("\n".join([*([] if is_served else ["No server is running."]), *_lines(vitals), *changed]))
     if not is_served or any(health.failing_since and not health.is_paused for health in vitals.destinations):
         raise typer.Exit(1)
 
@@ -69,6 +78,43 @@ def _since(moment: datetime) -> str:
 def _span(seconds: float) -> str:
     unit, length_s = next((unit for unit in UNITS_S if seconds >= 2 * unit[1]), ("s", 1))
     return f"{max(seconds, 0) / length_s:.0f} {unit}"
+
+
+def report(
+    config: ServerConfig = None,
+    since: SinceOption = None,
+    before: BeforeOption = None,
+    sender: Annotated[str | None, typer.Option(help="Only the documents of this sender.")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FILE", dir_okay=False, help="For the PDF.")
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the figures, and write a PDF only with --out.")
+    ] = False,
+) -> None:
+    """Write this site's own figures as a PDF, with its rate of wrong releases. Without a period: the last 30 days."""
+    from pydantic_core import to_json
+
+    from ecgbridge.config import load_settings
+    from ecgbridge.sdk import ConfigurationError
+    from ecgbridge.site_report import pdf
+    from ecgbridge.site_report.figures import site_report
+    from ecgbridge.software import is_own_pdf
+    from ecgbridge.store.folder import visit_database
+
+    with visit_database(load_settings(config)) as connection:
+        figures = site_report(connection, since, before, sender)
+    if out or not as_json:
+        out = out or Path(pdf.file_name(figures))
+        try:
+            if out.exists() and not (out.is_file() and is_own_pdf(out.read_bytes())):
+                raise ConfigurationError(
+                    f"{out} is not a file of ecgbridge's, and is not replaced. Give another --out."
+                )
+            out.write_bytes(pdf.render(figures))
+        except OSError as error:
+            raise ConfigurationError(f"{out} cannot be written: {error.strerror}.") from error
+    typer.echo(to_json(figures).decode() if as_json else f"Wrote {out}, of {figures.total.documents} documents.")
 
 
 def doctor(

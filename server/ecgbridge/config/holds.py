@@ -15,6 +15,8 @@ class ReleaseSettings(Section):
     """`reviewed`: nothing goes out before a person releases it."""
     max_risk: float = Field(default=MAX_RISK, ge=0, le=0.5)
     """The highest chance of a wrong reading at which a page goes out unreviewed."""
+    audit_share: float = Field(default=0.02, ge=0, le=1)
+    """Of the automatic releases, the share that is drawn at random for a person to check afterwards."""
 
 
 class HoldSettings(Section):

@@ -1,14 +1,46 @@
 """The web server."""
 
 import socket
+from typing import Literal
+from urllib.parse import urlsplit
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ecgbridge.config.destinations import Url
 from ecgbridge.config.doors import AllowedSender, Listening, Networks
-from ecgbridge.config.values import ListeningPort
+from ecgbridge.config.tls import ClientTls
+from ecgbridge.config.values import ListeningPort, Section
 from ecgbridge.network import is_loopback
+from ecgbridge.sdk import Secret
 from ecgbridge.sdk.settings import Positive
+
+
+def is_private(url: str) -> bool:
+    """Whether nobody on the network can read or change what is sent there."""
+    parts = urlsplit(url)
+    return parts.scheme == "https" or (parts.scheme == "http" and is_loopback(parts.hostname or ""))
+
+
+class OidcSettings(Section):
+    issuer: Url
+    client_id: str = Field(min_length=1)
+    client_secret: Secret
+    roles: dict[Literal["viewer", "technician", "physician", "admin"], tuple[str, ...]] = Field(min_length=1)
+    """The groups of each role. The first role that fits counts."""
+    groups_claim: str = "groups"
+    name_claim: str = "preferred_username"
+    scopes: tuple[str, ...] = ("profile",)
+    ask_each_time: bool = True
+    """Else, on a shared computer, the provider's own session lets the next person in as the last."""
+    label: str = "the hospital's account"
+    tls: ClientTls | None = None
+
+    @field_validator("issuer")
+    @classmethod
+    def _not_in_the_clear(cls, issuer: str) -> str:
+        if not is_private(issuer):
+            raise ValueError("it must begin with https")
+        return issuer
 
 
 class WebSettings(Listening):
@@ -26,6 +58,7 @@ class WebSettings(Listening):
     """Of one request with all its files. Each file is under `limits.object_mb` besides."""
     logout_after_idle_min: Positive = Field(default=15, le=525_600)
     logout_after_h: Positive = Field(default=12, le=8760)
+    oidc: OidcSettings | None = None
 
 
 def console_url(settings: WebSettings) -> str:

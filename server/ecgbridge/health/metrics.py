@@ -13,6 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from ecgbridge.config import Settings
 from ecgbridge.health.vitals import Vitals, take_vitals
 from ecgbridge.logs import event_counts
+from ecgbridge.site_report import shifts
 from ecgbridge.software import __version__
 from ecgbridge.store.database import Database
 from ecgbridge.store.documents import UNFINISHED
@@ -38,6 +39,12 @@ class Metrics:
         if vitals:
             yield from _of_documents(vitals)
             yield from _of_destinations(vitals)
+            with suppress(*UNAVAILABLE):
+                found = shifts.recent_shifts(self.database)
+                senders = {
+                    kind: len({each.sender for each in found if each.kind == kind}) for kind in get_args(shifts.Kind)
+                }
+                yield _gauges("shifted_senders", "Whose newest pages fare otherwise than before.", "kind", senders)
 
     def _of_this_node(self) -> Iterator[Metric]:
         yield from ProcessCollector(registry=None).collect()

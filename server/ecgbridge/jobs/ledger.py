@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from ecgbridge.config import Settings
 from ecgbridge.outbound.plan import plan_deliveries, strand
 from ecgbridge.sdk import Identity, Result
-from ecgbridge.store import outbox, result_file, results
+from ecgbridge.store import checks, outbox, result_file, results
 from ecgbridge.store.blobs import Blobs
 from ecgbridge.store.documents import StoredDocument
 from ecgbridge.store.results import Change, Version
@@ -43,6 +43,7 @@ def enter(
     version = results.add_version(
         connection, document.id, number, entry.result, entry.identity, entry.sha256, entry.change
     )
+    checks.sample(connection, version, settings.release.audit_share)
     if version.status == "released" and version.action != "restored":
         destinations = [each for each in settings.destinations if document.route.leads_to(each.name)]
         is_withdrawal = version.standing == "withdrawn"

@@ -9,7 +9,7 @@ from typing import Any, get_args
 import sqlalchemy as sa
 
 from ecgbridge.sdk import Identity, Standing, Status
-from ecgbridge.store import audit, search
+from ecgbridge.store import audit, checks, search
 from ecgbridge.store.database import Database
 from ecgbridge.store.outbox import ORDER
 from ecgbridge.store.paging import DEFAULT_LIMIT, NotFoundError, Page, page_of
@@ -70,6 +70,8 @@ class RecordingLine(_Filed):
     standing: Standing
     reasons: tuple[ReasonLine, ...]
     confirmed_by: str
+    check: checks.Check | None
+    """None unless it was drawn for one."""
 
 
 @dataclass(frozen=True)
@@ -233,6 +235,7 @@ def _recordings(
     of_these = reasons.select().where(reasons.c.result_id.in_([row.result_id for row in rows]))
     for reason in sorted(connection.execute(of_these), key=lambda row: row.id):
         doubts[reason.result_id].append(ReasonLine(reason.code, reason.message))
+    drawn = checks.of_recordings(connection, [row.id for row in rows])
     recorded: dict[int, list[RecordingLine]] = defaultdict(list)
     identities: dict[int, object] = {}
     for row in rows:
@@ -247,6 +250,7 @@ def _recordings(
                 row.standing,
                 why,
                 row.confirmed_by,
+                drawn.get(row.id),
                 **_filed(row.identity),
             )
         )

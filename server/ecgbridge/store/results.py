@@ -82,6 +82,7 @@ def add_version(
         identity=identity.model_dump(mode="json"),
         layout=result.layout.name if result.layout else None,
         quality=result.quality.score,
+        is_partial=bool(result.omitted),
         source_sha256=provenance.source_sha256,
         profile=provenance.profile,
         plugins=[asdict(use) for use in provenance.plugins],

@@ -12,8 +12,9 @@ import sqlalchemy as sa
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from ecgbridge.sdk import ConfigurationError
+from ecgbridge.store import checks
 from ecgbridge.store.paging import DEFAULT_LIMIT, MAX_LIMIT, NotFoundError, choices
-from ecgbridge.store.tables import DocumentStatus, deliveries, documents, recordings
+from ecgbridge.store.tables import DocumentStatus, deliveries, documents, reasons, recordings, results
 from ecgbridge.store.tables.searching import search_terms
 from ecgbridge.store.terms import Kind, plain, words
 
@@ -22,6 +23,13 @@ LAST_CHARACTER = "\U0010ffff"
 BY_BEGINNING = ("name", None)  # the kinds of term, None being any
 FEW = 1000  # documents: so many are sooner looked up one by one than met on a walk through the terms
 MAX_COUNT = 1000  # beyond it a count says only "many", and costs time
+_IS_IN_DOUBT = (
+    sa.exists()
+    .where(recordings.c.document_id == documents.c.id, recordings.c.status + "" == "held")
+    .where(results.c.recording_id == recordings.c.id, results.c.version == recordings.c.version)
+    .where(reasons.c.result_id == results.c.id, reasons.c.code != "awaits_review")
+    .correlate(documents)
+)
 
 
 def _within_the_calendar(moment: datetime) -> datetime:
@@ -44,6 +52,8 @@ class Filter(BaseModel):
     sender: Text = Field(default="", description="Exactly as the list shows it.")
     urgent: bool = Field(default=False, description="Only with an urgent finding.")
     undelivered: bool = Field(default=False, description="Only with a pending or failed delivery.")
+    to_check: bool = Field(default=False, description="Only with an open check.")
+    in_doubt: bool | None = Field(default=None, description="Whether it has a reason beyond awaiting its review.")
     received_from: Instant | None = Field(default=None, description="Without a zone: in the server's.")
     received_before: Instant | None = None
     after: str | None = Field(default=None, pattern=r"^[0-2]-[0-9]{1,18}$", description="`next` of the page before.")
@@ -118,6 +128,12 @@ def count(connection: sa.Connection, status: DocumentStatus, *, only_urgent: boo
     return int(connection.scalar(sa.select(sa.func.count()).select_from(rows.limit(MAX_COUNT).subquery())) or 0)
 
 
+def count_waiting(connection: sa.Connection) -> int:
+    """Among `MAX_COUNT` of the held, those that are in no doubt and only await their review."""
+    held = sa.select(_IS_IN_DOUBT.label("is_in_doubt")).where(documents.c.status == "held").limit(MAX_COUNT).subquery()
+    return connection.execute(sa.select(sa.func.count()).where(~held.c.is_in_doubt)).scalar_one()
+
+
 def of_patient(patient_ids: Iterable[str]) -> sa.Select[int]:
     """The documents that are or were filed under one of these IDs, or under one that was merged with it."""
     named = search_terms.c.term.in_(map(plain, patient_ids)) & search_terms.c.kind.in_(["patient_id", "merged_id"])
@@ -152,6 +168,10 @@ def _conditions(wanted: Filter) -> list[sa.ColumnElement[bool]]:
         conditions.append(documents.c.received_at >= wanted.received_from)
     if wanted.received_before:
         conditions.append(documents.c.received_at < wanted.received_before)
+    if wanted.in_doubt is not None:
+        conditions.append(_IS_IN_DOUBT if wanted.in_doubt else ~_IS_IN_DOUBT)
+    if wanted.to_check:
+        conditions.append(documents.c.id.in_(checks.OPEN_DOCUMENTS))
     if wanted.undelivered:
         sent = sa.select(recordings.c.document_id).join(deliveries, deliveries.c.recording_id == recordings.c.id)
         conditions.append(documents.c.id.in_(sent.where(deliveries.c.status.in_(("pending", "failed")))))
@@ -168,8 +188,8 @@ def _newest(
     if last_id is not None:
         query = query.where(sa.tuple_(*_ARRIVAL) < _arrival(connection, last_id))
     query = query.order_by(*(column.desc() for column in _ARRIVAL)).limit(search.limit + 1)
-    if search.undelivered:
-        # These are few, and found from their deliveries. As an expression, the status cannot tempt the planner.
+    if search.undelivered or search.to_check:
+        # These are few, and found from their own rows. As an expression, the status cannot tempt the planner.
         return [row.id for row in connection.execute(query.where((documents.c.status + "").in_(statuses)))]
     query = query.where(documents.c.status == sa.bindparam("status"))
     rows = [tuple(row) for status in set(statuses) for row in connection.execute(query, {"status": status})]

@@ -61,6 +61,13 @@ def waiting(connection: sa.Connection, *, is_backlog: bool = False) -> Waiting:
     return Waiting(*connection.execute(tally.where(_IS_HELD, _IS_BACKLOG if is_backlog else ~_IS_BACKLOG)).one())
 
 
+def oldest_recording(connection: sa.Connection) -> int | None:
+    """The one to open, of the live document that has waited longest."""
+    oldest = sa.select(documents.c.id).where(_IS_HELD, ~_IS_BACKLOG).order_by(documents.c.received_at)
+    held = held_recording(connection, connection.scalar(oldest.limit(1)) or 0)
+    return held.id if held else None
+
+
 def unopened(connection: sa.Connection, destination: str) -> list[Unopened]:
     """Those that no person has opened since they were last read. Oldest first."""
     told = (urgent_notices.c.document_id == documents.c.id) & (urgent_notices.c.destination == destination)

@@ -61,7 +61,7 @@ async def identify(request: Request) -> Caller | None:
     if scheme.lower() == "bearer":
         database = (await running_service(request)).store.database
         return await run_in_threadpool(tokens.caller, database, token.strip())
-    if not (secret := request.cookies.get(_cookie_name(request))):
+    if not (secret := request.cookies.get(cookie_name(request))):
         return None
     service = await running_service(request)
     is_activity = BACKGROUND_HEADER not in request.headers
@@ -80,18 +80,18 @@ def csrf_token(session_secret: str) -> str:
     return digest(f"csrf:{session_secret}")
 
 
-def set_cookie(request: Request, response: Response, secret: str | None) -> None:
-    """None takes it away. It has no lifetime, so that it ends with the browser."""
-    is_secure = request.scope["scheme"] == "https"
-    response.set_cookie(
-        _cookie_name(request), secret or "", None if secret else 0, secure=is_secure, httponly=True, samesite="lax"
-    )
+def set_cookie(
+    request: Request, response: Response, value: str | None, suffix: str = "", life_s: int | None = None
+) -> None:
+    """None takes it away. Without a suffix it is the session's, which has no lifetime and so ends with the browser."""
+    name, is_secure = cookie_name(request, suffix), request.scope["scheme"] == "https"
+    response.set_cookie(name, value or "", life_s if value else 0, secure=is_secure, httponly=True, samesite="lax")
 
 
 def address_of(request: Request) -> str:
     return request.client.host if request.client else ""
 
 
-def _cookie_name(request: Request) -> str:
+def cookie_name(request: Request, suffix: str = "") -> str:
     """With the prefix, a browser lets no other host of the hospital's domain set it."""
-    return "__Host-ecgbridge" if request.scope["scheme"] == "https" else "ecgbridge"
+    return ("__Host-ecgbridge" if request.scope["scheme"] == "https" else "ecgbridge") + suffix

@@ -34,7 +34,7 @@ def make_app(settings: Settings, running: Callable[[], Service | None]) -> FastA
     """`running` gives the service, or None while it starts and stops."""
     # FastAPI's own route for the schema names no permission, and its docs pages load scripts from a CDN.
     app = FastAPI(title="ecgbridge", version=__version__, openapi_url=None, redirect_slashes=False)
-    app.state.running = running
+    app.state.running, app.state.settings = running, settings
     app.add_middleware(Guard, settings=settings.web)
     for misaddressed in (RequestValidationError, 404):
         app.add_exception_handler(misaddressed, _answer_to_misaddressed)

@@ -18,7 +18,7 @@ from ecgbridge.workers.pool import PoolClosed
 
 HEALTH_CHECKS = ("/healthz", "/readyz")
 LOGIN_PAGE = "/login"
-OPEN_PATHS = (*HEALTH_CHECKS, LOGIN_PAGE, "/login/link", "/api/login")
+OPEN_PATHS = (*HEALTH_CHECKS, LOGIN_PAGE, "/login/link", "/login/oidc", "/login/oidc/callback", "/api/login")
 STATIC_FILES = "/static/"
 
 MAX_LOGIN_BYTES = 16 * 1024

@@ -14,6 +14,7 @@ users = sa.Table(
     sa.Column("password_hash", sa.Text),  # none: only a login link lets this user in
     sa.Column("is_active", sa.Boolean, nullable=False),  # never deleted, so that a name in the audit is one person
     sa.Column("created_at", UtcTime, nullable=False),
+    sa.Column("subject", SenderText, unique=True, index=True),  # the OpenID provider and its ID for the user
     sqlite_autoincrement=True,
 )
 

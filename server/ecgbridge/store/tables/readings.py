@@ -41,6 +41,7 @@ results = sa.Table(
     sa.Column("replaces", sa.String(64), nullable=False, server_default=""),  # the UID of the version that was in force
     sa.Column("note", SenderText, nullable=False, server_default=""),
     sa.Column("edits", sa.JSON, nullable=False, server_default="[]"),  # all that lie between the machine's and this
+    sa.Column("is_partial", sa.Boolean, nullable=False, server_default=sa.false()),  # some of the page is left out
     sa.UniqueConstraint("recording_id", "version"),
     sqlite_autoincrement=True,
 )
@@ -87,6 +88,16 @@ reasons = sa.Table(
     sa.Column("message", sa.Text, nullable=False),
     sa.Column("lead", sa.Text),
     sa.Column("page", sa.Integer),
+)
+
+checks = sa.Table(  # automatic releases that were drawn for a person to check
+    "checks",
+    metadata,
+    sa.Column("recording_id", Id, sa.ForeignKey("recordings.id"), primary_key=True),
+    sa.Column("result_id", Id, sa.ForeignKey("results.id"), nullable=False, index=True),
+    sa.Column("verdict", Word, index=True),
+    sa.Column("checked_by", sa.Text),
+    sa.Column("checked_at", UtcTime),
 )
 
 rereadings = sa.Table(  # each request to read a document again

@@ -1,12 +1,13 @@
 """Lists of documents, and each document with its original."""
 
+from datetime import datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from ecgbridge.review.exports import name_of
-from ecgbridge.store import audit, overview, search
+from ecgbridge.store import audit, checks, overview, search, urgent
 from ecgbridge.store.overview import DocumentLine
 from ecgbridge.store.paging import NotFoundError, Page
 from ecgbridge.store.search import Filter, Search, Text
@@ -19,8 +20,20 @@ router = APIRouter(prefix="/api", tags=["documents"])
 class WorklistSummary(BaseModel):
     held: int
     urgent: int = Field(description="Of those that are held.")
+    waiting: int = Field(description="Of those that are held, the ones that are in no doubt and only await review.")
+    to_check: int
     counted_up_to: int = search.MAX_COUNT
     senders: list[str]
+
+
+class Urgent(BaseModel):
+    count: int
+    oldest_at: datetime | None
+    recording_id: int | None = Field(description="Of the oldest.")
+
+
+class Checked(Body):
+    verdict: checks.Verdict
 
 
 class Reprocessing(Body):
@@ -52,8 +65,32 @@ def show_worklist(wanted: Search, caller: MayView, service: Running) -> Page[Doc
 @router.get("/worklist/summary")
 def summarise_worklist(_caller: MayView, service: Running) -> WorklistSummary:
     with service.store.database.read() as connection:
-        held, urgent = search.count(connection, "held"), search.count(connection, "held", only_urgent=True)
-        return WorklistSummary(held=held, urgent=urgent, senders=search.senders(connection))
+        return WorklistSummary(
+            held=search.count(connection, "held"),
+            urgent=search.count(connection, "held", only_urgent=True),
+            waiting=search.count_waiting(connection),
+            to_check=checks.count_open(connection, search.MAX_COUNT),
+            senders=search.senders(connection),
+        )
+
+
+@router.get("/worklist/urgent")
+def count_urgent(_caller: MayView, service: Running) -> Urgent:
+    """The held documents with a possibly urgent finding, without the backlog's."""
+    with service.store.database.read() as connection:
+        waiting = urgent.waiting(connection)
+        return Urgent(**vars(waiting), recording_id=urgent.oldest_recording(connection) if waiting.count else None)
+
+
+@router.post("/recordings/{recording_id}/check")
+def answer_check(recording_id: Id, body: Checked, caller: MayMend, service: Running) -> checks.Check:
+    """Says whether the version that went out unreviewed was right. It changes no result."""
+    with service.store.database.write() as connection:
+        document_id = overview.document_id_of(connection, recording_id)
+        check = checks.answer(connection, recording_id, body.verdict, caller.who)
+        detail = f"recording {recording_id}, version {check.version}: {body.verdict}"
+        audit.record(connection, caller.who, "checked", document_id=document_id, detail=detail)
+    return check
 
 
 @router.get("/documents/{document_id}")

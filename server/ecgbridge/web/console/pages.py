@@ -22,10 +22,11 @@ from ecgbridge.web.console import files
 router = APIRouter(include_in_schema=False)
 router.include_router(files.router)
 
-Section = Literal["overview", "troubles", "plugins", "shadow", "users", "tokens", "audit"]
+Section = Literal["overview", "troubles", "report", "plugins", "shadow", "users", "tokens", "audit"]
 SECTIONS: dict[Section, str] = {
     "overview": "Overview",
     "troubles": "Failures",
+    "report": "Report",
     "plugins": "Plugins and profiles",
     "shadow": "Shadow",
     "users": "Users",
@@ -48,8 +49,9 @@ _TEMPLATES.globals.update(static=files.prefix, imports=files.imports)
 
 
 @router.get("/login")
-def login_page() -> HTMLResponse:
-    return HTMLResponse(_TEMPLATES.get_template("login.html").render(version=__version__))
+def login_page(request: Request) -> HTMLResponse:
+    provider = request.app.state.settings.web.oidc
+    return HTMLResponse(_TEMPLATES.get_template("login.html").render(version=__version__, provider=provider))
 
 
 @router.get("/")

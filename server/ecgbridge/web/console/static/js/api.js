@@ -3,7 +3,7 @@
 export const session = JSON.parse(document.body.dataset.session ?? "{}");
 export const may = (permission) => session.permissions.includes(permission);
 
-/** Fires "reachable", "unreachable", "loggedout", "otheruser" and "leaving". */
+/** Fires "reachable", "unreachable", "loggedout", "otheruser", "released" and "leaving". */
 export const connection = new EventTarget();
 
 const PASSING_STATUSES = [0, 401, 429, 502, 503, 504];

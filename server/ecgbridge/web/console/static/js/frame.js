@@ -1,12 +1,14 @@
-// What every page has around it: the top bar, the logout after idle time, and the telling of faults.
+// What every page has around it: the top bar, the logout after idle time, urgent ECGs, and the telling of faults.
 
 import { ApiError, connection, followLogin, get, post, session } from "./api.js";
 import { ask } from "./dialogs.js";
-import { byId } from "./dom.js";
+import { byId, filler, h } from "./dom.js";
 import { bind, showKeys } from "./keys.js";
 import { clearWarnings, tellLater, tellWhatWasLeft, warn } from "./notices.js";
+import { when } from "./words.js";
 
 const IDLE_MS = session.logout_after_idle_s * 1000;
+const URGENT_POLL_MS = 10000;
 const LOOK_MS = 1000;
 const SIGNS_OF_LIFE_PER_IDLE_TIME = 4;
 
@@ -63,6 +65,23 @@ const idleWatch = setInterval(() => {
   leave("idle", () => post("/api/logout").catch(() => {}));
 }, LOOK_MS);
 
+const title = document.title;
+const showUrgent = filler(byId("urgent"), ({ count, oldest_at, recording_id }) => {
+  document.title = count ? `(${count} urgent) ${title}` : title;
+  byId("urgent").hidden = !count;
+  const more = ` ${count > 1 ? "ECGs are held. Open the oldest" : "ECG is held. Open it"}: it came at ${when(oldest_at)}.`;
+  return count > 0 && h("a", { href: recording_id ? `/review/${recording_id}` : "/" }, `${count} possibly urgent`, h("span", more));
+});
+
+/** Also while the tab is out of sight, since its title is then all that shows. */
+async function lookForUrgent() {
+  try {
+    if (!isLeaving) showUrgent(await get("/api/worklist/urgent", { background: true }));
+  } catch {
+    // The page's own requests tell what is wrong.
+  }
+}
+
 function switchTheme() {
   const root = document.documentElement.dataset;
   const isDark = root.theme ? root.theme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
@@ -109,3 +128,6 @@ bind("Q", "The worklist", () => location.assign("/"));
 localStorage.login = session.csrf_token?.slice(0, 8); // tells the other tabs of a new login, and is too short to be of use
 noteActivity();
 tellWhatWasLeft();
+lookForUrgent();
+setInterval(lookForUrgent, URGENT_POLL_MS);
+connection.addEventListener("released", lookForUrgent);

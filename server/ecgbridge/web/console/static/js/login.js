@@ -8,6 +8,9 @@ const WHY = new Map([
   ["ended", "Your session has ended. Unsaved edits wait for you in this tab."],
   ["password", "Your password is changed. Log in with the new one."],
   ["spent", "That link has been used, or is too old."],
+  ["provider", "That login failed, and the server's log says why. Try again, or use a local account."],
+  ["interrupted", "That login took too long, or began in another browser or at another address. Try again."],
+  ["no_role", "Your account has no role here, or is disabled. Ask an administrator."],
 ]);
 
 const query = new URLSearchParams(location.search);
@@ -38,4 +41,5 @@ form.addEventListener("submit", async (event) => {
     form.elements.password.select();
   }
 });
+if (byId("provider")) byId("provider").search = new URLSearchParams({ next: new URL(nextPage(), location).pathname });
 say("why", WHY.get(query.get("why") ?? query.get("link")));

@@ -20,8 +20,6 @@ export function clearWarnings(about) {
   fold();
 }
 
-export { warn as complain, clearWarnings as dropComplaints };
-
 /** For the page that opens next. */
 export function tellLater(text) {
   sessionStorage.notice = text;

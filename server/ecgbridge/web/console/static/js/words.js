@@ -80,3 +80,6 @@ export function patientsOf(line) {
   const filed = line.recordings.length ? line.recordings : [line];
   return [...new Map(filed.map((each) => [JSON.stringify([each.patient_id, each.patient_issuer]), each])).values()];
 }
+
+/** Under the mode `reviewed`: the machine has no doubt about it, and a person has to release it all the same. */
+export const onlyWaits = ({ reasons }) => reasons.length === 1 && reasons[0].code === "awaits_review";

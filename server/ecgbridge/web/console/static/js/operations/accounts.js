@@ -33,9 +33,9 @@ const addUser = () =>
 const change = (user) =>
   ask({
     title: `Change ${user.name}`,
+    text: user.subject && "The role, the name and the password are the provider's.",
     fields: [
-      ...particulars(user),
-      { ...PASSWORD, label: "New password, if it is to change" },
+      ...(user.subject ? [] : [...particulars(user), { ...PASSWORD, label: "New password, if it is to change" }]),
       { name: "is_active", label: "May log in", type: "checkbox", value: user.is_active },
     ],
     submit: "Change",
@@ -53,6 +53,7 @@ export async function users(content) {
     Name: (user) => h("strong", user.name),
     "Full name": (user) => user.full_name,
     Role: (user) => spelt(user.role),
+    Account: (user) => (user.subject ? "The provider's" : "Local"),
     State: (user) => (user.is_active ? badge("Active", "good") : badge("Disabled")),
     Added: (user) => when(user.created_at),
     Actions: (user) =>

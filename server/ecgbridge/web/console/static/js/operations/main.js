@@ -6,6 +6,7 @@ import { badge } from "../words.js";
 import { tokens, users } from "./accounts.js";
 import { audit, troubles } from "./lists.js";
 import { overview } from "./overview.js";
+import { report } from "./report.js";
 import { shadow } from "./shadow.js";
 
 const PROFILE_COLUMNS = {
@@ -34,5 +35,5 @@ async function plugins(content) {
   );
 }
 
-const SECTIONS = { overview, troubles, plugins, shadow, users, tokens, audit };
+const SECTIONS = { overview, troubles, report, plugins, shadow, users, tokens, audit };
 SECTIONS[document.querySelector("main").dataset.section](byId("content"));

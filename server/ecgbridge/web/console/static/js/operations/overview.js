@@ -39,6 +39,7 @@ export function overview(content) {
     "div",
   ].map((selector) => h(selector));
   const span = h("select.push", { "aria-label": "Period", onchange: () => showTrends() }, options(SPANS, 7));
+  const shifts = h("div.stack", { hidden: true });
   const showDestinations = filler(destinations, (list) => destinationTable(list, showVitals));
 
   async function showVitals(how) {
@@ -46,6 +47,15 @@ export function overview(content) {
     fill(figures, figuresOf(vitals));
     showDestinations(vitals.destinations);
     fill(nodes, table(vitals.nodes, NODE_COLUMNS, "No node has reported yet."));
+  }
+
+  async function showShifts(how) {
+    const found = await get("/api/operations/shifts", how);
+    shifts.hidden = !found.length;
+    fill(
+      shifts,
+      found.map(({ sender, message }) => h("p.note.warn", h("strong", h("bdi", sender), " has changed. "), message)),
+    );
   }
 
   async function showTrends(how) {
@@ -63,6 +73,7 @@ export function overview(content) {
 
   fill(
     content,
+    shifts,
     figures,
     h("section.card", h("h2", "Destinations"), destinations),
     h("section.card", h("div.row", h("h2", "Documents and verdicts"), span), chart),
@@ -77,6 +88,7 @@ export function overview(content) {
   );
   poll(showVitals, VITALS_POLL_MS);
   poll(showTrends, TRENDS_POLL_MS);
+  poll(showShifts, TRENDS_POLL_MS);
 }
 
 function figuresOf({ live, backlog, held, failed, last_document, last_received_at }) {

@@ -1,9 +1,11 @@
 // What the reviewer must know before going on, in a strip under the banner.
 
+import { may, post } from "../api.js";
 import { byId, h } from "../dom.js";
-import { VERDICTS, counted, when } from "../words.js";
+import { openNext } from "../next.js";
+import { VERDICTS, counted, onlyWaits, when } from "../words.js";
 import { takeUpNewest } from "./merging.js";
-import { withdrawalWords } from "./patient.js";
+import { areOrdersOffered, setOrder, withdrawalWords } from "./patient.js";
 
 /** The facts that `alerts` tells, apart so that the strip changes only when they do. */
 export const situation = (draft, watch) => ({
@@ -15,9 +17,13 @@ export const situation = (draft, watch) => ({
   isBeingRead: VERDICTS[watch.line.status] === "busy",
   newer: watch.newestVersion > draft.stored.version && watch.newestVersion,
   inForce: draft.stored.result.status === "held" && draft.stored.version_in_force,
+  waits: !draft.isDirty && onlyWaits(draft.stored),
+  openOrders: areOrdersOffered(draft) && watch.orders.length,
+  check: may("mend") && watch.check && { ...watch.check, isShown: watch.check.version === draft.stored.version && !draft.isDirty },
 });
 
-export function alerts(draft, { isOffline, refusal, voidCount, rejection, withdrawsFrom, isBeingRead, newer, inForce }) {
+export function alerts(draft, watch, facts) {
+  const { isOffline, refusal, voidCount, rejection, withdrawsFrom, isBeingRead, newer, inForce, waits, openOrders, check } = facts;
   const newest = draft.mayMend
     ? h("button.slim", { onclick: () => takeUpNewest(draft) }, "Open it")
     : h("a", { href: location.pathname }, "Open it");
@@ -37,5 +43,34 @@ export function alerts(draft, { isOffline, refusal, voidCount, rejection, withdr
     newer &&
       h("p.note.warn", `You are looking at version ${draft.stored.version}. The newest is version ${newer}.`, newest),
     inForce && h("p.note", `This version has not gone out. The destinations have version ${inForce}.`),
+    waits && h("p.note", "Nothing is in doubt. It only waits for a person to release it."),
+    openOrders > 0 &&
+      h(
+        "p.note",
+        `It belongs to no known order, and the patient has ${counted(openOrders, "open order")}.`,
+        h("button.slim", { onclick: () => setOrder(draft) }, "Choose an order"),
+      ),
+    check && checkStrip(draft, watch, check),
   ];
+}
+
+/** The verdict is on what went out, so only with that on the screen can it be called right. */
+function checkStrip(draft, watch, { version, verdict, checked_by, is_open, isShown }) {
+  async function answer(said) {
+    await post(`${draft.path}/check`, { verdict: said });
+    const isDone = said === "right" && !draft.isDirty;
+    await (isDone ? openNext(draft.stored.recording_id, "Checked: right.") : watch.look());
+  }
+
+  const button = (said, label) => verdict !== said && h("button.slim", { onclick: () => answer(said) }, label);
+  const question = `Version ${version} went out unreviewed, and was drawn for a check. Is it true to the scan?`;
+  const found = `${checked_by} found version ${version} ${verdict}.${is_open ? " Mend and release it, or reject it." : ""}`;
+  return h(
+    "p.note",
+    { class: verdict && is_open && "bad" },
+    verdict ? found : question,
+    isShown && button("right", "It is right"),
+    button("wrong", "It is wrong"),
+    version !== draft.stored.version && h("a", { href: `?version=${version}` }, `Look at version ${version}`),
+  );
 }

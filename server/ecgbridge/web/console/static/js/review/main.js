@@ -36,7 +36,7 @@ async function start() {
   });
   const actions = draft.mayMend ? mendingActions(draft, bench, views) : {};
   const point = bench && (async (reason, how) => (await views.open("Scan"), bench.scan.point(reason, how)));
-  const showAlerts = filler(byId("alerts"), (facts) => alerts(draft, facts));
+  const showAlerts = filler(byId("alerts"), (facts) => alerts(draft, watch, facts));
 
   await views.open(bench ? "Scan" : "ECG");
   draft.addEventListener("reading", () => views.refresh());

@@ -1,13 +1,14 @@
 // Whose ECG it is: the banner, and setting the patient, the order and the ECG's date.
 
-import { may, post } from "../api.js";
+import { get, may, post } from "../api.js";
 import { ask } from "../dialogs.js";
-import { fill, h } from "../dom.js";
+import { fill, h, options } from "../dom.js";
 import { keyButton } from "../keys.js";
 import { SEXES, badge, dateBounds, nameOf, standingWords, verdictBadge, whenTaken } from "../words.js";
 
 const FIRST_ECG = "1901-01-01";
 const TYPING_PAUSE_MS = 300;
+const ORDER_NUMBERS = ["accession_number", "placer_order", "filler_order", "study_uid"];
 const NOBODY = { issuer: "", name: { family: "", given: "" }, birth_date: null, sex: "" };
 
 export function patientBanner(draft, watch) {
@@ -142,11 +143,31 @@ export const withdrawalWords = (draft, patientId) => [
   ".",
 ];
 
+/** The server knows the orders of the patient that is saved. */
+const isSamePatient = ({ shown, stored }) =>
+  ["id", "issuer"].every((name) => shown.identity.patient[name] === stored.identity.patient[name]);
+
+export const areOrdersOffered = (draft) => isSamePatient(draft) && !draft.edits.some(({ kind }) => kind === "order");
+
+function orderWords({ ordered_at, context, accession_number, placer_order, filler_order }) {
+  const { procedure, provider } = context ?? {};
+  const number = accession_number || placer_order || filler_order;
+  return [whenTaken(ordered_at), number, procedure?.text || procedure?.code, provider && nameOf(provider)].filter(Boolean).join(" · ");
+}
+
 export async function setOrder(draft) {
   await draft.read();
   const { study } = draft.shown.identity;
+  const orders = isSamePatient(draft) ? await get(`${draft.path}/orders`) : [];
+
+  function onchange({ target: { form, value } }) {
+    for (const name of ORDER_NUMBERS) form.elements[name].value = orders[value]?.[name] ?? "";
+  }
+
+  const choices = [["", "None of them"], ...orders.map((order, place) => [place, orderWords(order)])];
   const answer = await ask({
     title: "Set the order",
+    text: orders.length > 0 && h("label.field", "The patient's open orders", h("select", { name: "open_order", onchange }, options(choices))),
     fields: [
       { name: "accession_number", label: "Accession number", value: study.accession_number },
       { name: "placer_order", label: "Placer order number", value: study.placer_order, half: true },

@@ -184,7 +184,7 @@ export class Scan extends EventTarget {
 
 /** The reasons that are numbered, on the scan and in the list: all but those that only say what a reviewer did. */
 export const doubtsOf = ({ reasons, overruled }) =>
-  [...reasons, ...overruled].filter(({ code }) => code !== "mended" && code !== "rejected_by_reviewer");
+  [...reasons, ...overruled].filter(({ code }) => !["mended", "rejected_by_reviewer", "awaits_review"].includes(code));
 
 function distanceToLine([x, y], [x1, y1], [x2, y2]) {
   const [dx, dy] = [x2 - x1, y2 - y1];

@@ -1,9 +1,10 @@
 // The worklist: filters, pages, and keeping it fresh.
 
-import { get, may, poll, post, session } from "../api.js";
+import { connection, get, may, poll, post, session } from "../api.js";
 import { byId, fill, filler, h, options } from "../dom.js";
 import { bind } from "../keys.js";
-import { chosenFilters, keepFilters, openNext } from "../next.js";
+import { SELECTIONS, chosenFilters, keepFilters, openNext, searchFor } from "../next.js";
+import { tell } from "../notices.js";
 import { VERDICTS, badge, spelt } from "../words.js";
 import { showRows } from "./rows.js";
 import { acceptFiles, followUploads } from "./upload.js";
@@ -28,7 +29,7 @@ function wanted() {
   const search = {
     text,
     sender,
-    status: status ? [status] : [],
+    ...searchFor(status),
     recorded_on: recorded_on || null,
     after: cursors.at(-1),
   };
@@ -38,10 +39,15 @@ function wanted() {
   return { ...search, received_from: from, received_before: before };
 }
 
-const showSummary = filler(byId("summary"), ({ held, urgent, counted_up_to }) => {
-  const count = (number) => (number < counted_up_to ? number : `${counted_up_to} or more`);
-  if (!held) return h("span.muted", "Nothing is held");
-  return [badge(`${count(held)} held`, "warn"), urgent > 0 && badge(`${count(urgent)} urgent`, "urgent")];
+const showSummary = filler(byId("summary"), ({ held, urgent, waiting, to_check, counted_up_to }) => {
+  const count = (number, of = number) => (of < counted_up_to ? number : `${number} or more`);
+  return [
+    !held && h("span.muted", "Nothing is held"),
+    held > waiting && badge(`${count(held - waiting, held)} ${waiting ? "in doubt" : "held"}`, "warn"),
+    waiting > 0 && badge(`${count(waiting, held)} only waiting`, "busy"),
+    urgent > 0 && badge(`${count(urgent)} urgent`, "urgent"),
+    to_check > 0 && badge(`${count(to_check)} to check`),
+  ];
 });
 
 function showSenders(senders) {
@@ -90,6 +96,12 @@ function step(by) {
   links[Math.max(0, links.indexOf(document.activeElement) + by)]?.focus();
 }
 
+function releaseChosen() {
+  const button = document.activeElement.closest("#rows tr")?.querySelector(".release");
+  if (button) button.click();
+  else tell("Nothing was released. With the arrows, choose a row that only waits.");
+}
+
 function restoreSearch() {
   const kept = JSON.parse(sessionStorage[searchKey] ?? "null") ?? { values: chosenFilters(), cursors: [] };
   const { text, ...further } = kept.values;
@@ -100,7 +112,10 @@ function restoreSearch() {
   keepFilters(chosen());
 }
 
-form.elements.status.append(...options(Object.keys(VERDICTS).map((name) => [name, spelt(name)])));
+form.elements.status.append(
+  ...options(Object.keys(VERDICTS).map((name) => [name, spelt(name)])),
+  ...options(Object.entries(SELECTIONS).map(([name, [label]]) => [name, label])),
+);
 restoreSearch();
 addEventListener("pageshow", (event) => event.persisted && restoreSearch());
 byId("more").onclick = ({ currentTarget: more }) => (more.ariaExpanded = more.ariaExpanded !== "true");
@@ -115,6 +130,9 @@ bind("ArrowUp", "Previous row", () => step(-1));
 if (may("mend")) {
   byId("next").onclick = () => openNext();
   bind("J", "Review the next", () => openNext());
+  bind("R", "Release the chosen row, if it only waits", releaseChosen);
+  addEventListener("keydown", (event) => event.repeat && /^r$/i.test(event.key) && event.stopPropagation(), true); // one press, one ECG
+  connection.addEventListener("released", () => refresh());
 }
 if (may("send")) acceptFiles(refresh);
 poll(refresh, POLL_MS);

@@ -1,7 +1,9 @@
 // The worklist's rows. One that has not changed stays as it is, with its picture and the focus.
 
+import { connection, may, post } from "../api.js";
 import { fill, h } from "../dom.js";
-import { badge, counted, patientsOf, standingWords, verdictBadge, when, whenTaken } from "../words.js";
+import { tell } from "../notices.js";
+import { badge, counted, onlyWaits, patientsOf, standingWords, verdictBadge, when, whenTaken } from "../words.js";
 
 let known = new Map();
 
@@ -20,7 +22,7 @@ function row(line) {
   const href = line.recordings.length === 1 ? `/review/${first.id}` : `/documents/${line.id}`;
   const patients = patientsOf(line).map((filed) => patient(filed, href));
   const onclick = (event) =>
-    event.target.closest("a") || String(getSelection()) || event.currentTarget.querySelector("a").click();
+    event.target.closest("a, button") || String(getSelection()) || event.currentTarget.querySelector("a").click();
   return h(
     "tr",
     { class: line.urgent && "urgent", onclick },
@@ -28,9 +30,39 @@ function row(line) {
     h("td", patients, line.file_name && h("div.muted.small", h("bdi", line.file_name))),
     h("td", when(line.received_at), line.recorded_at && h("div.muted.small", `ECG ${whenTaken(line.recorded_at)}`)),
     h("td", line.sender, h("div.muted.small", line.door)),
-    h("td", h("div.row", verdictBadge(line.status), line.urgent && badge("Urgent", "urgent"))),
-    h("td", reason(line)),
+    h("td", h("div.row", badges(line))),
+    h("td", isWaiting(line) ? waiting(line) : reason(line)),
   );
+}
+
+const held = (line) => line.recordings.filter(({ status }) => status === "held");
+const isWaiting = (line) => line.status === "held" && held(line).every(onlyWaits);
+
+function badges(line) {
+  const check = line.recordings.map((recording) => recording.check).find((each) => each?.is_open);
+  return [
+    isWaiting(line) ? badge("Waits", "busy") : verdictBadge(line.status),
+    line.urgent && badge("Urgent", "urgent"),
+    check && (check.verdict ? badge("Found wrong", "bad") : badge("To check", "busy")),
+  ];
+}
+
+/** A document with several ECGs has no button: one press releases one ECG. */
+function waiting(line) {
+  const [{ id, version }, ...others] = line.recordings;
+
+  async function onclick({ currentTarget: button }) {
+    button.disabled = true;
+    await post(`/api/recordings/${id}/release`, { version }).finally(() => (button.disabled = false));
+    tell(`Released: ${line.patient_name || line.patient_id}.`);
+    const row = button.closest("tr");
+    if (row.contains(document.activeElement)) row.nextElementSibling?.querySelector("a").focus();
+    connection.dispatchEvent(new Event("released"));
+  }
+
+  const isOffered = may("mend") && !others.length;
+  const button = isOffered && h("button.slim.release", { "aria-keyshortcuts": "R", onclick }, "Release");
+  return h("div.row", "Nothing is in doubt.", button);
 }
 
 function patient({ patient_name, patient_id, birth_date, sex, accession_number }, href) {

@@ -1,6 +1,6 @@
 """The generated parts of the HL7 interface specification and of the page on destinations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from io import BytesIO
 
@@ -8,9 +8,10 @@ from pydicom import dcmread
 
 from ecgbridge.config.destinations import Hl7Destination
 from ecgbridge.config.format_options import Hl7Options
-from ecgbridge.formats import codes, coding, fhir, oru
+from ecgbridge.formats import coding, fhir, oru
 from ecgbridge.formats.dicom import sr
 from ecgbridge.formats.obx import ROWS
+from ecgbridge.formats.urgent_notice import UrgentNotice, as_hl7
 from ecgbridge.hl7 import charsets
 from ecgbridge.hl7.writing import CHARACTER_SETS, PLAINER
 from ecgbridge.inbound.hl7 import frames
@@ -28,23 +29,24 @@ from lab.interface_documents.markdown import quoted, table
 from tests.formats.reports import FEATURES, STANDINGS, report
 
 PDF = b"%PDF-1.4\n"  # stands for the report in the samples
-SAMPLE_WIDTH = 100  # characters of an OBX that holds samples
 SOMEWHERE = {"name": "example", "host": "example.org", "port": 1}
 PURPOSES: dict[Purpose, str] = {
     "scan": "Each file in its OBX segments is a document, unless it [cancels one](identity.md).",
     "order": "Its orders are noted, changed or cancelled.",
-    "correction": "Name, birth date and sex are corrected for later deliveries.",
-    "merge": "Later deliveries for the ID in MRG-1 use the ID of that type and the details in the PID.",
+    "correction": "Name, birth date and sex are corrected.",
+    "merge": "The ID in MRG-1 gives way to the PID's of that type.",
     "nothing": "Passed over, and not kept. An ACK is never answered.",
 }
 FIELDS = (
     ("patient ID and issuer", "the [record number](identity.md) in PID-3, or else in PID-2"),
     ("name, birth date, sex", "PID-5, PID-7, PID-8"),
-    ("placer and filler numbers", "OBR-2 and OBR-3, or else ORC-2 and ORC-3, or else TXA-14 and TXA-15"),
-    ("accession number", "IPC-1, or else the field that `hl7.accession_number_in` names (OBR-18)"),
+    ("placer and filler numbers", "OBR-2 and -3, ORC-2 and -3, or TXA-14 and -15"),
+    ("accession number", "IPC-1, or `hl7.accession_number_in` (OBR-18)"),
     ("Study Instance UID", "IPC-3, ZDS-1, or an OBX coded `113014`"),
-    ("time of the ECG", "OBR-7, or else TXA-4"),
-    ("time of the scan", "TXA-6"),
+    ("time of the ECG; of the scan", "OBR-7 or TXA-4; TXA-6"),
+    ("visit, account, procedure", "PV1, PID-18, OBR-4"),
+    ("provider; priority", "ORC-12 or OBR-16; TQ1-9, OBR-27.6, ORC-7.6 or OBR-5"),
+    ("time of an order", "TQ1-7, OBR-27.4, ORC-7.4, OBR-7, OBR-6, ORC-9 or MSH-7"),
     ("a new order", "ORC-1 " + ", ".join(code for code, change in CHANGES.items() if change == "new")),
     (
         "a cancelled order",
@@ -54,14 +56,14 @@ FIELDS = (
 )
 ANSWERS = (
     (frames.TAKEN, "It is on disk, was there already, or is our own output."),
-    (frames.INCOMPLETE, "An ADT lacks its PID-3 or MRG-1, or an order its ORC and OBR. It is kept."),
-    (frames.UNREADABLE, "An ED value cannot be decoded, or the message is continued in another. It is kept."),
+    (frames.INCOMPLETE, "An ADT lacks its PID-3 or MRG-1, or an order its ORC and OBR."),
+    (frames.UNREADABLE, "Its text or an ED value cannot be decoded, or it is continued in another."),
     (frames.FRAME_FAULTS["too_large"], "It is over `limits.object_mb`."),
-    (frames.NOT_HL7, "It is not HL7, or lacks its start or end bytes. It is kept."),
-    (frames.UNSUPPORTED, "Its type is not listed above. It is kept."),
-    (frames.IGNORED, "Its MSH-11 is not `hl7.processing_id`, or it brings no scan or merge. It is only kept."),
+    (frames.NOT_HL7, "It is not HL7, or lacks its start or end bytes."),
+    (frames.UNSUPPORTED, "Its type is not listed above."),
+    (frames.IGNORED, "Its MSH-11 is not `hl7.processing_id`, or it brings no scan or merge."),
     (frames.STRANGER, "The sender is not in `hl7.allowed`."),
-    (frames.NOT_STORED, "The disk is full, the database is away, or the sender is too fast. Send it again later."),
+    (frames.NOT_STORED, "The disk, the database or the sender's rate: send it again later."),
 )
 
 
@@ -74,21 +76,22 @@ def hl7_sections() -> str:
     ]
     return f"""### Messages that are taken
 
-Versions 2.1 to 2.8, over MLLP. A type without an event stands for all its other events.
-[The doors](doors.md#hl7) lists the forms that a message and its scan may have.
+Versions 2.1 to 2.8, over MLLP, in [many forms](doors.md#hl7). A type without an event stands for its other events.
 
 {table(("MSH-9", "what is done"), types)}
 
-{table(("what", "from"), FIELDS)}
+{table(("what", "from the first of"), FIELDS)}
 
-Character sets (MSH-18): {", ".join(f"`{name}`" for name in charsets.CHARACTER_SETS)}.
-Windows code pages and the usual other spellings are understood too.
+MSH-18 may be {quoted(*(name for name in charsets.CHARACTER_SETS if not name.startswith("8859")))},
+a part of `8859`, a Windows code page, or a usual other spelling. A byte order mark overrides it. Valid UTF-8 is read as
+that, unless an East Asian set is declared. Other text is in the declared set, or else in `hl7.character_set`, and is
+refused if it does not fit.
 
 ### Acknowledgements that are given
 
-They are in the sender's delimiters, version and character set. The cause is in MSA-3, and from v2.5 on in ERR too.
-With MSH-15 and MSH-16 empty there is one, in original mode. Otherwise the commit acknowledgement goes as MSH-15 asks,
-and then, on the same connection, the application's as MSH-16 asks, unless the first was negative.
+They are in the sender's delimiters, version and character set, with the cause in MSA-3 and, from v2.5, ERR. With MSH-15
+and MSH-16 empty there is one. Otherwise the commit acknowledgement goes as MSH-15 asks, and unless that is negative, the
+application's as MSH-16 asks. A message that is refused for its content is kept.
 
 {table(("original", "commit", "ERR-3", "when"), answers)}
 """
@@ -111,55 +114,57 @@ def standings() -> str:
 def acknowledgements() -> str:
     later = Hl7Destination(kind="hl7", **SOMEWHERE).retry_on
     final = (code for code in NEGATIVE if code not in later)
-    rows = [(quoted(*ACCEPTED), "delivered"), (quoted(*later), "tried again"), (quoted(*final), "failed")]
-    return table(("MSA-1", "the delivery is"), rows)
-
-
-def character_sets() -> str:
-    signs = ", ".join(f"`{sign}` as `{plain.strip()}`" for sign, plain in PLAINER.items())
-    return f"`character_set` is one of {quoted(*CHARACTER_SETS)}.\n\nIn OBX and NTE, a set that lacks them has {signs}."
-
-
-def hl7_rows() -> str:
-    return table(("name", "code"), ((quoted(name), quoted(_as_field(code))) for name, code in ROWS.items()))
-
-
-def hl7_measurements() -> str:
-    def row(key: str) -> tuple[str, str, str]:
-        return (
-            quoted(key),
-            quoted(*map(_as_field, coding.of_measurement(Measurement(key, 0))[:2])),
-            STANDARD_MEASUREMENTS[key].unit,
-        )
-
-    return table(("key", "OBX-3: code, and alternate", "OBX-6"), map(row, STANDARD_MEASUREMENTS))
-
-
-def hl7_findings() -> str:
-    return table(
-        ("finding", "code"),
-        (
-            (quoted(name), quoted(_as_field(coding.of_finding(Finding(name, "", True))[0])))
-            for name in STANDARD_FINDINGS
-        ),
+    return (
+        f"{quoted(*ACCEPTED)} deliver it. By default, {quoted(*later)} are tried again, and {quoted(*final)} fail it."
     )
 
 
-def sample(standing: str, **options: object) -> Callable[[], str]:
-    def write() -> str:
-        made = STANDINGS[standing]
-        segments = made.result.waveform.segments[:1]
-        short = report(segments=segments, features=replace(FEATURES, measurements=FEATURES.measurements[:3:2]))
-        made = replace(made, result=short.result, earlier=tuple(replace(sent, report=short) for sent in made.earlier))
-        message = oru.render(made, Hl7Options.model_validate(options), control_id="C1", pdf=PDF).decode()
-        lines = (f"{line[:SAMPLE_WIDTH]}…" if "|NA|" in line else line for line in message.split("\r"))
-        return "```\n" + "\n".join(lines) + "```"
-
-    return write
+def character_sets() -> str:
+    signs = ", ".join(f"`{sign}` `{plain.strip()}`" for sign, plain in PLAINER.items())
+    return f"`character_set` is one of {quoted(*CHARACTER_SETS)}.\n\nIn OBX and NTE, signs that it lacks are spelt out: {signs}."
 
 
-def _as_field(code: codes.Code) -> str:
-    return f"{coding.as_number(code)}^{code.meaning}^{code.scheme}"
+def hl7_rows() -> str:
+    return "Rows: " + _listed((name, f"{code.value}^^{code.scheme}") for name, code in ROWS.items())
+
+
+def hl7_measurements() -> str:
+    def row(key: str) -> tuple[str, str]:
+        known = coding.of_measurement(Measurement(key, 0))
+        return quoted(key), quoted(*(f"{coding.as_number(code)}^^{code.scheme}" for code in known[:-1]))
+
+    coded = [row(key) for key in STANDARD_MEASUREMENTS if row(key)[1]]
+    others = [key for key in STANDARD_MEASUREMENTS if not row(key)[1]]
+    return f"{table(('measurement', 'OBX-3'), coded)}\n\nWithout a standard code: {quoted(*others)}. OBX-6 has the UCUM unit."
+
+
+def hl7_findings() -> str:
+    first = {name: coding.of_finding(Finding(name, "", True))[0] for name in STANDARD_FINDINGS}
+    return "\n\n".join(
+        f"`{scheme}`: "
+        + _listed((name, coding.as_number(code)) for name, code in first.items() if code.scheme == scheme)
+        for scheme in dict.fromkeys(code.scheme for code in first.values())
+    )
+
+
+def preliminary_sample() -> str:
+    short = report(features=replace(FEATURES, measurements=FEATURES.measurements[:3:2]))
+    return _as_block(oru.render(short, control_id="C1", pdf=PDF))
+
+
+def notice_sample() -> str:
+    """Without its MSH, which has the present time."""
+    made = report()
+    notice = UrgentNotice("C1", 1, 17, 17, made.created_at, "https://ecg.example.org/review/17", None)
+    return _as_block(as_hl7(notice, Hl7Options()).partition(b"\r")[2])
+
+
+def _as_block(message: bytes) -> str:
+    return "```\n" + message.decode().replace("\r", "\n") + "```"
+
+
+def _listed(pairs: Iterable[tuple[str, str]]) -> str:
+    return ", ".join(f"`{name}` {code}" for name, code in pairs) + "."
 
 
 PARTS: dict[str, Callable[[], str]] = {
@@ -170,8 +175,6 @@ PARTS: dict[str, Callable[[], str]] = {
     "hl7_rows": hl7_rows,
     "hl7_measurements": hl7_measurements,
     "hl7_findings": hl7_findings,
-    "preliminary_sample": sample("preliminary"),
-    "final_sample": sample("final", version="2.3", pdf="none", waveform=True, codes={"heart_rate_bpm": "552^Rate"}),
-    "withdrawal_sample": sample("withdrawn"),
-    "document_sample": sample("corrected", message="MDM"),
+    "preliminary_sample": preliminary_sample,
+    "notice_sample": notice_sample,
 }

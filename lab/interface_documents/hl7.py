@@ -84,14 +84,14 @@ Versions 2.1 to 2.8, over MLLP, in [many forms](doors.md#hl7). A type without an
 
 MSH-18 may be {quoted(*(name for name in charsets.CHARACTER_SETS if not name.startswith("8859")))},
 a part of `8859`, a Windows code page, or a usual other spelling. A byte order mark overrides it. Valid UTF-8 is read as
-that, unless an East Asian set is declared. Other text is in the declared set, or else in `hl7.character_set`, and is
-refused if it does not fit.
+that, unless an East Asian set is declared. Other text is in the declared set, or in `hl7.character_set` if none, ASCII
+or UTF-8 is declared. What does not fit is refused, as is damaged UTF-8 that is declared so.
 
 ### Acknowledgements that are given
 
-They are in the sender's delimiters, version and character set, with the cause in MSA-3 and, from v2.5, ERR. With MSH-15
-and MSH-16 empty there is one. Otherwise the commit acknowledgement goes as MSH-15 asks, and unless that is negative, the
-application's as MSH-16 asks. A message that is refused for its content is kept.
+They are in the sender's delimiters, version and character set, with the cause in MSA-3 and, from v2.5, ERR.
+With MSH-15 and MSH-16 empty there is one. Otherwise the commit acknowledgement goes as MSH-15 asks, and unless that is
+negative, the application's as MSH-16 asks. A message that is refused for its content is kept.
 
 {table(("original", "commit", "ERR-3", "when"), answers)}
 """
@@ -121,7 +121,8 @@ def acknowledgements() -> str:
 
 def character_sets() -> str:
     signs = ", ".join(f"`{sign}` `{plain.strip()}`" for sign, plain in PLAINER.items())
-    return f"`character_set` is one of {quoted(*CHARACTER_SETS)}.\n\nIn OBX and NTE, signs that it lacks are spelt out: {signs}."
+    known = quoted(*CHARACTER_SETS)
+    return f"`character_set` is one of {known}.\n\nIn OBX and NTE, signs that it lacks are spelt out: {signs}."
 
 
 def hl7_rows() -> str:
@@ -135,7 +136,7 @@ def hl7_measurements() -> str:
 
     coded = [row(key) for key in STANDARD_MEASUREMENTS if row(key)[1]]
     others = [key for key in STANDARD_MEASUREMENTS if not row(key)[1]]
-    return f"{table(('measurement', 'OBX-3'), coded)}\n\nWithout a standard code: {quoted(*others)}. OBX-6 has the UCUM unit."
+    return f"{table(('measurement', 'OBX-3'), coded)}\n\nWithout a standard code: {quoted(*others)}."
 
 
 def hl7_findings() -> str:

@@ -31,6 +31,7 @@ def test_it_is_counted_and_its_notice_outlasts_a_crash_and_repeats_until_a_perso
             refused, pager.answer = len(pager.requests), lambda _request: Response(204)
             server.start()
             wait_for(lambda: len(pager.requests) >= refused + 2, "the notice and its repeat")
+            assert server.call("documents", "--urgent").stdout.count("urgent") == 1
             assert "1 urgent, the oldest for" in server.call("status").stdout
             with (
                 visit_store(Settings(data_dir=server.data_dir)) as store,

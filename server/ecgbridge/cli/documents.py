@@ -1,4 +1,4 @@
-"""`ecgbridge documents`, `retry`, `reprocess` and `export`."""
+"""`ecgbridge documents`, `reprocess` and `export`."""
 
 from datetime import datetime
 from enum import StrEnum
@@ -57,6 +57,7 @@ def documents(
     sender: Annotated[str, typer.Option(help="Only those from this sender.")] = "",
     since: SinceOption = None,
     before: BeforeOption = None,
+    urgent: Annotated[bool, typer.Option("--urgent", help="Only with a possibly urgent finding.")] = False,
     undelivered: Annotated[bool, typer.Option("--undelivered", help="Only with a pending or failed delivery.")] = False,
     limit: Annotated[int, typer.Option(min=1, help="The newest so many.")] = 50,
     as_json: JsonOption = False,
@@ -77,6 +78,7 @@ def documents(
         sender=sender,
         received_from=since,
         received_before=before,
+        urgent=urgent,
         undelivered=undelivered,
         limit=min(limit, MAX_LIMIT),
     )
@@ -95,7 +97,7 @@ def documents(
 
 
 def _remarks(line: "DocumentLine") -> list[str]:
-    remarks = [line.cause] if line.cause else []
+    remarks = [*(["It may be urgent."] if line.urgent else []), *([line.cause] if line.cause else [])]
     if reached := dict.fromkeys(f"{d.item} to {d.destination}" for d in line.deliveries if d.status == "delivered"):
         remarks.append(f"Delivered: {', '.join(reached)}.")
     for delivery in line.deliveries:
@@ -105,33 +107,6 @@ def _remarks(line: "DocumentLine") -> list[str]:
                 f"Delivery {delivery.id}, {delivery.item} to {delivery.destination}: {delivery.status}. {words}"
             )
     return remarks
-
-
-def retry(
-    config: ServerConfig = None,
-    destination: Annotated[str | None, typer.Option(metavar="NAME", help="Only to this destination.")] = None,
-    document: Annotated[int | None, typer.Option(metavar="ID", min=1, max=MAX_ID, help="Only this document's.")] = None,
-    delivery: Annotated[int | None, typer.Option(metavar="ID", min=1, max=MAX_ID, help="Only this delivery.")] = None,
-) -> None:
-    """Send failed deliveries again, under their first UID or control ID. Without options: all of them."""
-    from ecgbridge.config import load_settings
-    from ecgbridge.outbound.destinations import named
-    from ecgbridge.store import audit, destinations, outbox
-    from ecgbridge.store.folder import visit_store
-
-    settings = load_settings(config)
-    chosen = settings.destinations if destination is None else [named(settings, destination)]
-    lines = []
-    with visit_store(settings) as store, store.database.write() as connection:
-        for name in (each.name for each in chosen):
-            if count := outbox.retry(connection, destination=name, document_id=document, delivery_id=delivery):
-                detail = f"delivery {delivery}" if delivery else f"{count} to {name}"
-                audit.record(connection, audit.command_user(), "retried", document_id=document, detail=detail)
-                when = "when it is resumed" if destinations.is_paused(connection, name) else "from a running server"
-                lines.append(
-                    f"{name}: {count} failed {'delivery goes' if count == 1 else 'deliveries go'} again, {when}."
-                )
-    typer.echo("\n".join(lines) or "No failed delivery was found.")
 
 
 class Verdict(StrEnum):

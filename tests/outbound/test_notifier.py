@@ -23,8 +23,10 @@ def _quick_looks(monkeypatch):
     monkeypatch.setattr(notifier, "LOOK_INTERVAL_S", 0.02)
 
 
-def hold(bench, code="unclear", identity=IDENTITY, route=None, **changes):
-    document = bench.release(identity, replace(SHORT, reasons=(Reason(code, "A doubt."),), **changes), route)
+def hold(bench, code="unclear", identity=IDENTITY, route=None, is_urgent=False, **changes):
+    document = bench.release(
+        identity, replace(SHORT, reasons=(Reason(code, "A doubt.", urgent=is_urgent),), **changes), route
+    )
     with bench.store.database.write() as connection:
         verdicts.settle(connection, document)
     return document
@@ -47,6 +49,12 @@ def test_a_live_urgent_page_is_told_whatever_its_rule_until_a_person_has_opened_
     assert unopened(bench) == []
     bench.revise(document, result=replace(SHORT, reasons=(Reason("unclear", "Read again."),)))
     assert unopened(bench) == [document]
+
+
+def test_a_page_that_only_a_reason_calls_urgent_is_told_too(bench, ehr):
+    bench.start(to(ehr, urgent_notices=True))
+    hold(bench, findings=(), is_urgent=True)
+    assert ehr.wait_for(1)[0].first("OBR").value(4) == "URGENT_REVIEW"
 
 
 def test_a_notice_that_is_refused_holds_up_no_other(bench, ehr):

@@ -9,8 +9,8 @@ import typer
 
 from ecgbridge.cli.access import audit, tokens, users
 from ecgbridge.cli.batch import analyze, compare, digitize
-from ecgbridge.cli.deliveries import resend
-from ecgbridge.cli.documents import documents, export, reprocess, retry
+from ecgbridge.cli.deliveries import resend, retry
+from ecgbridge.cli.documents import documents, export, reprocess
 from ecgbridge.cli.health import doctor, report, status
 from ecgbridge.cli.intake import backfill, send
 from ecgbridge.cli.plugins import plugins

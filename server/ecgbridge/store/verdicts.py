@@ -24,7 +24,10 @@ _NEWEST_OF = (
 )
 _THESE: sa.BindParameter[list[int]] = sa.bindparam("results", expanding=True)
 _MESSAGES = sa.select(reasons.c.message).where(reasons.c.result_id.in_(_THESE)).order_by(reasons.c.id)
-_IS_URGENT = sa.exists().where(findings.c.result_id.in_(_THESE), findings.c.present, findings.c.urgent)
+_IS_URGENT = sa.or_(
+    sa.exists().where(findings.c.result_id.in_(_THESE), findings.c.present, findings.c.urgent),
+    sa.exists().where(reasons.c.result_id.in_(_THESE), reasons.c.urgent),
+)
 _SETTLE = documents.update().where(documents.c.id == sa.bindparam("document")).values(urgent=_IS_URGENT)
 _REASON = (
     sa.select(reasons.c.id)

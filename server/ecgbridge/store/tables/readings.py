@@ -88,6 +88,7 @@ reasons = sa.Table(
     sa.Column("message", sa.Text, nullable=False),
     sa.Column("lead", sa.Text),
     sa.Column("page", sa.Integer),
+    sa.Column("urgent", sa.Boolean, nullable=False, server_default=sa.false()),
 )
 
 checks = sa.Table(  # automatic releases that were drawn for a person to check

@@ -19,8 +19,7 @@ from ecgbridge.cli.shadow import shadow
 from ecgbridge.cli.sim import sim
 from ecgbridge.cli.store import backup, erase, restore, verify
 from ecgbridge.software import __version__
-
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
+from ecgbridge.workers import SINGLE_THREADED
 
 PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Read files": (digitize, analyze, compare),
@@ -63,8 +62,8 @@ def _program(
 
 
 def main() -> None:
-    for variable in THREAD_VARIABLES:  # we scale by processes, and idle BLAS threads spin
-        os.environ.setdefault(variable, "1")
+    for variable, value in SINGLE_THREADED.items():
+        os.environ.setdefault(variable, value)
     try:
         app(prog_name="ecgbridge")
     except Exception as error:

@@ -172,6 +172,8 @@ def test_the_view_has_each_sheets_present_leads(me):
     me.drop("V2")
     me.rename("V6", "-V9")
     assert [sheet.layout.leads for sheet in me.save().view.sheets] == [[*LIMB_LEADS], [*CHEST_LEADS[:5], "-V9"]]
+    me.show([e.SetLayout(id="under", page=1, rows=3, columns=2, leads=CHEST_LEADS[::-1]), me.edits[0]])
+    assert me.view.sheets[1].layout.leads == [*CHEST_LEADS[::-1]]
 
 
 def test_a_boundary_keeps_its_place_on_the_paper_under_another_speed(desk, recording, me):

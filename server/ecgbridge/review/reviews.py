@@ -10,7 +10,7 @@ import structlog
 from ecgbridge.config import Settings
 from ecgbridge.edits.ids import is_same, with_ids
 from ecgbridge.edits.merge import Choice, merge
-from ecgbridge.edits.model import MAX_EDITS, Edit, EditError, IdentityEdit, Outcome
+from ecgbridge.edits.model import MAX_EDITS, Edit, EditError, IdentityEdit, LeadEdit, Outcome
 from ecgbridge.edits.outcomes import Effect
 from ecgbridge.identity.claims import Claims
 from ecgbridge.identity.corrections import check_dates, identity_outcomes
@@ -282,7 +282,12 @@ def _edits_of(version: Version) -> list[Edit]:
 
 
 def _applied(edits: Iterable[Edit], outcomes: Mapping[str, Outcome]) -> list[Edit]:
-    return [edit for edit in edits if outcomes[edit.id].state == "applied"]
+    """Under the names that their leads now have, which a layout or a merge may have changed."""
+    return [
+        edit.model_copy(update={"lead_name": outcome.lead}) if isinstance(edit, LeadEdit) else edit
+        for edit in edits
+        if (outcome := outcomes[edit.id]).state == "applied"
+    ]
 
 
 def _of_the_reading(edits: Iterable[Edit]) -> tuple[Edit, ...]:

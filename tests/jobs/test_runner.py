@@ -42,11 +42,11 @@ def test_backlog_takes_no_place_of_a_live_job_and_a_node_that_leaves_hands_both_
         stopping.wait()
         raise PoolClosed
 
-    enqueue(store, 1, 2, 3, 4, is_backlog=True)
+    enqueue(store, *(add_document(store, "A", status="queued") for _ in range(4)), is_backlog=True)
     with running(store, never_end):
         try:
             wait_for(lambda: len(begun) == runner.JOBS_PER_WORKER)
-            enqueue(store, 5)
+            enqueue(store, add_document(store, "B", status="queued"))
             wait_for(lambda: (5, Urgency.LIVE) in begun)
             assert len(begun) == runner.JOBS_PER_WORKER + 1
             with store.database.read() as connection:
@@ -58,7 +58,13 @@ def test_backlog_takes_no_place_of_a_live_job_and_a_node_that_leaves_hands_both_
             stopping.set()
 
     done = []
-    with running(store, lambda *job: done.append(job)):
+
+    def finish(document_id, urgency):
+        done.append((document_id, urgency))
+        with store.database.write() as connection:
+            documents.finish(connection, document_id, "ignored")
+
+    with running(store, finish):
         wait_for(lambda: not DBOS.list_workflows(), "every job to be done and pruned")
     assert sorted(done) == [*((number, Urgency.BACKLOG) for number in (1, 2, 3, 4)), (5, Urgency.LIVE)]
 

@@ -8,6 +8,8 @@ import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
 
 from ecgbridge.store.database import Database
+from ecgbridge.store.documents import UNFINISHED
+from ecgbridge.store.tables import documents
 from ecgbridge.store.tables.shadow import shadow_runs
 
 APPLICATION = "ecgbridge"
@@ -16,7 +18,7 @@ WORKFLOW_VERSION = "1"
 WORKFLOW = "process_document"
 # Two queues and not two priorities in one, so that backlog never fills the places that a live document needs.
 LIVE_QUEUE, BACKLOG_QUEUE = "documents", "backlog"
-JOBS_TABLE = "workflow_status"
+_NOTE_QUEUED = documents.update().where(documents.c.id == sa.bindparam("document"))
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,7 @@ class JobQueue:
 
     def __init__(self, database: Database) -> None:
         self.on_wake: Callable[[str], None] | None = None
-        if not sa.inspect(database.engine).has_table(JOBS_TABLE, _schema(database.engine.dialect)):
-            DBOS.migrate(database.engine.url.render_as_string(hide_password=False))
+        DBOS.migrate(database.engine.url.render_as_string(hide_password=False))
         self._client = DBOSClient(
             system_database_engine=database.engine,
             serializer=DBOSPortableJSONSerializer(),
@@ -44,6 +45,7 @@ class JobQueue:
         queue = BACKLOG_QUEUE if is_backlog else LIVE_QUEUE
         options: EnqueueOptions = {"queue_name": queue, "workflow_name": WORKFLOW, "app_version": WORKFLOW_VERSION}
         self._client.enqueue_in_transaction(connection, options, document_id, is_backlog)
+        connection.execute(_NOTE_QUEUED, {"document": document_id, "queue": queue, "queued_at": datetime.now(UTC)})
 
     def wake(self, *, is_backlog: bool = False) -> None:
         """Spares this process's runner, if it has one, the time until its next look at the queue."""
@@ -52,20 +54,10 @@ class JobQueue:
 
 
 def depth(connection: sa.Connection, queue: str) -> Depth:
-    """Of the jobs that wait or are at work. Read from DBOS's table, because its API can list but not count."""
-    columns = (sa.column("queue_name", sa.Text), sa.column("status", sa.Text), sa.column("created_at", sa.BigInteger))
-    jobs = sa.table(JOBS_TABLE, *columns, schema=_schema(connection.dialect))
-    if not sa.inspect(connection).has_table(jobs.name, jobs.schema):
-        return Depth()
-    # As literals, which the planner needs in order to use DBOS's index of these two states.
-    is_open = sa.text("status IN ('ENQUEUED', 'PENDING')")
-    query = sa.select(sa.func.count(), sa.func.min(jobs.c.created_at)).where(jobs.c.queue_name == queue, is_open)
-    count, oldest_ms = connection.execute(query).one()
-    return Depth(count, datetime.fromtimestamp(oldest_ms / 1000, UTC) if count else None)
-
-
-def _schema(dialect: sa.Dialect) -> str | None:
-    return None if dialect.name == "sqlite" else "dbos"
+    """Of the documents that wait or are being read. By our own rows: DBOS can list its jobs, but not count them."""
+    since = sa.func.min(sa.func.coalesce(documents.c.queued_at, documents.c.received_at))
+    waiting = sa.select(sa.func.count(), since).where(documents.c.status.in_(UNFINISHED), documents.c.queue == queue)
+    return Depth(*connection.execute(waiting).one())
 
 
 def add_shadow_run(

@@ -37,6 +37,8 @@ documents = sa.Table(
     sa.Column("duplicate_of", Id, sa.ForeignKey("documents.id")),
     sa.Column("same_pixels_as", Id, sa.ForeignKey("documents.id")),  # under another patient
     sa.Column("same_uid_as", Id, sa.ForeignKey("documents.id")),  # with other content
+    sa.Column("queue", Word, nullable=False, server_default="documents"),  # of its last job
+    sa.Column("queued_at", UtcTime),
     sa.Column("finished_at", UtcTime),
     sa.Column("route", sa.JSON),  # null: the configured profile, and every destination
     sa.Column("doubt", SenderText),  # the door's own reason to hold it

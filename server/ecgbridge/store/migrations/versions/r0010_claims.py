@@ -1,4 +1,4 @@
-"""What later copies and cancellations say of a document, and the type of a patient's ID."""
+"""What later copies and cancellations say of a document, its place in the queue, and the type of a patient's ID."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -10,6 +10,8 @@ down_revision = "0009"
 def upgrade() -> None:
     op.add_column("documents", sa.Column("document_number", sa.Text, nullable=False, server_default=""))
     op.add_column("documents", sa.Column("claims", sa.JSON, nullable=False, server_default="[]"))
+    op.add_column("documents", sa.Column("queue", sa.String(16), nullable=False, server_default="documents"))
+    op.add_column("documents", sa.Column("queued_at", sa.DateTime(timezone=True)))
     op.add_column("rereadings", sa.Column("keeps_reading", sa.Boolean, nullable=False, server_default=sa.false()))
     op.add_column("orders", sa.Column("patient_id_type", sa.Text, nullable=False, server_default=""))
     with op.batch_alter_table("patients") as patients:

@@ -21,6 +21,10 @@ def heart(seed=0, rate_bpm=72, rhythm="sinus", duration_s=10):
     return {lead: leads[lead].astype(np.float32) for lead in STANDARD_LEADS}
 
 
+def limb_leads(i, ii):
+    return {"I": i, "II": ii, "III": ii - i, "aVR": -(i + ii) / 2, "aVL": i - ii / 2, "aVF": ii - i / 2}
+
+
 def whole(leads):
     return Waveform(tuple(Segment(lead, 0.0, mv.copy()) for lead, mv in leads.items()))
 

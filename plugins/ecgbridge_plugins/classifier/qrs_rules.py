@@ -1,68 +1,53 @@
-"""What the QRS says: loose or reversed electrodes, conduction in the ventricles, axis, voltage, and old infarcts."""
+"""What the QRS says: conduction in the ventricles, axis, voltage, and old infarcts."""
 
 from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS
-from ecgbridge_plugins.classifier.statements import STATEMENTS
-from ecgbridge_plugins.classifier.worksheet import Worksheet
-from ecgbridge_plugins.signals.clocks import flat_leads
+from ecgbridge_plugins.classifier.statements import ANTERIOR, INFERIOR, POSSIBLE, STATEMENTS
+from ecgbridge_plugins.classifier.worksheet import NEIGHBOURS, Worksheet
 
 BLOCKS = ("CRBBB", "CLBBB", "IRBBB", "ILBBB", "IVCD")
 INFARCTS = ("IPLMI", "ILMI", "IMI", "ASMI", "ALMI", "AMI", "LMI")
 INCLUDES = {"IPLMI": ("ILMI", "IMI", "LMI"), "ILMI": ("IMI", "LMI"), "ALMI": ("AMI", "LMI"), "ASMI": ("AMI",)}
-UNLIKELY = 0.05  # a rule's pattern counts unless the networks give it less than this
-Q_WAVE_MS, Q_WAVE_MV = 30, -0.1
-LATE_WAVE_S = 0.04
-
-
-def loose_electrodes(sheet: Worksheet) -> None:
-    if flat := flat_leads(sheet.waveform):
-        sheet.state("FLAT_LEAD", f"no signal in {', '.join(flat)}, not interpreted", "a straight line")
-
-
-def reversed_arms(sheet: Worksheet) -> None:
-    """Lead I is upside down, yet V6, which looks from the same side, is not. In dextrocardia both are."""
-    if not {"I", "V6"} <= sheet.qrs.keys():
-        return
-    one, six = sheet.qrs["I"], sheet.qrs["V6"]
-    qrs_inverted = one.size_mv - one.r_mv > one.r_mv and six.r_mv > six.size_mv - six.r_mv
-    wave = "p" if sheet.value("p_min_mv", "I") is not None else "t"
-    up_mv, down_mv = (sheet.value(f"{wave}_{end}_mv", "I") or 0.0 for end in ("max", "min"))
-    # An inverted T in I is common, so without a P wave the QRS must also begin as an upside-down R does.
-    inverted = -down_mv > max(2 * up_mv, 0.03) and (wave == "p" or one.q.peak_mv < -one.r_mv)
-    if qrs_inverted and inverted and not sheet.has("PACE"):
-        evidence = f"{wave.upper()} and QRS inverted in I, QRS upright in V6"
-        sheet.state("ARMS_REVERSED", evidence, "lead I inverted, unlike V6")
-        limbs = set(LIMB_LEADS)
-        sheet.withdraw([c for c, s in STATEMENTS.items() if limbs & set(s.leads)], "the arm electrodes seem reversed")
-        sheet.leave_out(limbs)
+INCOMPLETE_MS = {"IRBBB": 100, "ILBBB": 110}  # the least QRS
+Q_WAVE_MS, Q_WAVE_MV, Q_SHARE = 30, -0.1, 0.25  # a shallower one counts if it is this share of R
+SEPTAL_Q_MS = 20  # V2 and V3 have none in health
+LOST_R_MV = 0.2
+LATE_WAVE_S, LATE_R_MV = 0.04, 0.15
+TALL_AVL_MV, TALL_LATERAL_MV, PEGUERO_MV = 1.1, 2.6, 2.8
+TALL_P_MV, TALL_P_V1_MV, LONG_P_MS, DEEP_P_MV = 0.25, 0.15, 120, -0.1
+LIKELY = 0.6  # from here on an infarct's shape is mentioned even without a Q wave
 
 
 def conduction(sheet: Worksheet) -> None:
     qrs_ms, limit_ms = sheet.value("qrs_ms"), sheet.criteria.wide_qrs_ms
     if qrs_ms is None or sheet.has("PACE", "WPW"):
-        sheet.withdraw(
-            BLOCKS, "the QRS is not measured" if qrs_ms is None else "the ventricles are not reached as usual"
-        )
+        why = "the QRS is not measured" if qrs_ms is None else "the ventricles are not reached as usual"
+        sheet.withdraw(BLOCKS, why)
         return
     said = ", ".join(filter(None, (f"QRS {qrs_ms:.0f} ms", sheet.patterns("V1", "V6"))))
-    right, left = sheet.has("CRBBB", "IRBBB"), sheet.has("CLBBB", "ILBBB")
-    if qrs_ms < limit_ms:
-        sheet.withdraw(("CRBBB", "CLBBB", "IVCD"), f"the QRS is under {limit_ms:g} ms")
-        if right:
-            sheet.state("IRBBB", said, f"the pattern of a right block with QRS under {limit_ms:g} ms")
-            sheet.withdraw(["ILBBB"], "a right block is stated")
-        elif left:
-            sheet.state("ILBBB", said, f"the pattern of a left block with QRS under {limit_ms:g} ms")
+    late_r, down = _ends_in_r(sheet, "V1") or _ends_in_r(sheet, "V2"), _points_down(sheet, "V1")
+    seen = {"IRBBB": late_r and sheet.has("CRBBB", "IRBBB"), "ILBBB": down and sheet.has("CLBBB", "ILBBB")}
+    likely = {}
+    for code, needed, classic in (("CRBBB", late_r, _right_pattern(sheet)), ("CLBBB", down, _left_pattern(sheet))):
+        fits = sheet.is_wide and needed
+        probability = sheet.weigh(code, fits, fits and classic)
+        if fits and (chance := float(classic) if probability is None else probability) >= POSSIBLE:
+            likely[code] = chance
+    if not sheet.is_wide:
+        code = next((code for code, shown in seen.items() if shown and qrs_ms >= INCOMPLETE_MS[code]), "")
+        sheet.withdraw(set(BLOCKS) - {code}, f"{said}: too narrow, or another pattern")
+        if code and not sheet.has(code):
+            sheet.state(code, said, f"the pattern of a block with QRS under {limit_ms:g} ms")
+        sheet.explain(code, said)
         return
-    fitting = {"CRBBB": right or _right_pattern(sheet), "CLBBB": left or _left_pattern(sheet)}
-    likely = {code: 1.0 if (p := sheet.probability(code)) is None else p for code, fits in fitting.items() if fits}
-    code = max(likely, key=lambda code: likely[code], default="IVCD")
-    if not sheet.shows("IVCD"):
-        code = "WIDE_QRS"
-    elif likely.get(code, 1.0) < UNLIKELY and not (right or left):
-        code = "IVCD"
     sheet.withdraw(BLOCKS, "another block is stated")
-    if code != "WIDE_QRS" or not sheet.has("WIDE_TACHY"):
-        sheet.state(code, said, f"QRS of {limit_ms:g} ms or more, and its pattern in V1 and V6")
+    rule = f"QRS of {limit_ms:g} ms or more, and its pattern in V1 and V6"
+    if not sheet.shows("IVCD"):
+        if not sheet.has("WIDE_TACHY"):
+            sheet.state("WIDE_QRS", said, f"QRS of {limit_ms:g} ms or more")
+    elif likely:
+        sheet.confirm(max(likely, key=lambda code: likely[code]), said, rule)
+    else:
+        sheet.state("IVCD", said, rule)
 
 
 def axis(sheet: Worksheet) -> None:
@@ -72,15 +57,13 @@ def axis(sheet: Worksheet) -> None:
         sheet.withdraw(("LAFB", "LPFB"), "the axis says nothing here")
         return
     said = f"QRS axis {axis_deg:.0f}°"
-    if axis_deg >= limits.left_axis_deg or sheet.has("CLBBB", "WPW"):
-        sheet.withdraw(["LAFB"], "the axis is not far left, or another block explains it")
-    elif -90 <= axis_deg <= limits.fascicular_axis_deg and _anterior_fascicle_pattern(sheet):
-        rule = f"axis of {limits.fascicular_axis_deg:g}° or less, upright aVL, rS in III and aVF"
-        sheet.state("LAFB", f"{said}, {sheet.patterns('aVL', 'III')}", rule)
-    if axis_deg <= limits.right_axis_deg or sheet.has("CLBBB", "WPW"):
-        sheet.withdraw(["LPFB"], "the axis is not to the right, or another block explains it")
-    for code in ("LAFB", "LPFB"):
-        sheet.explain(code, f"{said}, {sheet.patterns('aVL', 'III')}")
+    shown = f"{said}, {sheet.patterns('aVL', 'III')}"
+    far_left = -90 <= axis_deg <= limits.fascicular_axis_deg and not sheet.abnormally_activated
+    if far_left and not sheet.has("LAFB") and _anterior_fascicle_pattern(sheet):
+        sheet.state("LAFB", shown, f"axis of {limits.fascicular_axis_deg:g}° or less, upright aVL, rS in III and aVF")
+    sheet.require("LAFB", shown if far_left else None, "the axis is not far left, or another block explains it")
+    right = axis_deg > limits.right_axis_deg and not sheet.abnormally_activated and not sheet.has("RVH")
+    sheet.require("LPFB", shown if right else None, "the axis is not to the right, or something else explains it")
     if sheet.has("LAFB", "LPFB"):
         return
     if axis_deg < -90:
@@ -91,58 +74,110 @@ def axis(sheet: Worksheet) -> None:
         sheet.state("RAD", said, f"axis over {limits.right_axis_deg:g}°")
 
 
+def atria(sheet: Worksheet) -> None:
+    limits_mv = dict.fromkeys(INFERIOR, TALL_P_MV) | {"V1": TALL_P_V1_MV}
+    heights_mv = {lead: sheet.value("p_max_mv", lead) or 0 for lead in limits_mv}
+    tall = [f"{p_mv:.2f} mV in {lead}" for lead, p_mv in heights_mv.items() if p_mv >= limits_mv[lead]]
+    sheet.require("RAO/RAE", f"P {', '.join(tall)}" if tall else None, "no P wave is tall")
+    p_ms, deep_mv = sheet.value("p_ms") or 0, sheet.value("p_min_mv", "V1") or 0
+    signs = [f"{p_ms:.0f} ms"] * (p_ms >= LONG_P_MS) + [f"{deep_mv:.2f} mV in V1"] * (deep_mv <= DEEP_P_MV)
+    sheet.require("LAO/LAE", f"P {', '.join(signs)}" if signs else None, "the P wave is neither long nor deep in V1")
+
+
 def voltage(sheet: Worksheet) -> None:
-    limits = sheet.criteria
-    sheet.withdraw(("LVOLT", "VCLVH"), "the voltages do not meet the rule")
-    if sheet.has("PACE", "CLBBB", "WPW"):
+    limits, qrs = sheet.criteria, sheet.qrs
+    if sheet.abnormally_activated:
         sheet.withdraw(("LVH", "RVH"), "voltages mislead when the ventricles are not reached as usual")
         return
     cornell_limit_mv = limits.cornell_female_mv if sheet.context.sex == "female" else limits.cornell_male_mv
-    indices = {
-        "Sokolow-Lyon": (sheet.value("sokolow_lyon_mv") if "V1" in sheet.leads else None, limits.sokolow_lyon_mv),
-        "Cornell": (sheet.value("cornell_mv") if "aVL" in sheet.leads else None, cornell_limit_mv),
-    }
-    said = ", ".join(f"{name} {value_mv:.2f} mV" for name, (value_mv, _) in indices.items() if value_mv is not None)
-    met = [f"{name} over {limit_mv:g} mV" for name, (mv, limit_mv) in indices.items() if mv and mv > limit_mv]
-    sheet.explain("LVH", said)
-    sheet.explain("RVH", sheet.patterns("V1", "V6"))
-    for code, key, lead in (("LAO/LAE", "p_min_mv", "V1"), ("RAO/RAE", "p_max_mv", "II")):
-        sheet.explain(code, f"P {sheet.value('p_ms') or 0:.0f} ms, {sheet.value(key, lead) or 0:.2f} mV in {lead}")
+    sokolow_mv = sheet.value("sokolow_lyon_mv") if {"V1", "V5"} <= qrs.keys() or {"V1", "V6"} <= qrs.keys() else None
+    cornell_mv = sheet.value("cornell_mv") if {"aVL", "V3"} <= qrs.keys() else None
+    met = _over({"Sokolow-Lyon": (sokolow_mv, limits.sokolow_lyon_mv), "Cornell": (cornell_mv, cornell_limit_mv)})
+    peguero_mv = max(each.depth_mv for each in qrs.values()) + qrs["V4"].depth_mv if "V4" in qrs else None
+    lesser = {f"R in {lead}": (sheet.value("r_mv", lead), TALL_LATERAL_MV) for lead in ("V5", "V6")}
+    lesser |= {"R in aVL": (sheet.value("r_mv", "aVL"), TALL_AVL_MV), "Peguero": (peguero_mv, PEGUERO_MV)}
+    sheet.require("LVH", met or _over(lesser), "no voltage criterion is met")
     if met and not sheet.has("LVH"):
-        sheet.state("VCLVH", said, " and ".join(met))
+        sheet.state(
+            "VCLVH", met, f"Sokolow-Lyon over {limits.sokolow_lyon_mv:g} mV, or Cornell over {cornell_limit_mv:g}"
+        )
+    rightward = ("V1" in qrs and not _points_down(sheet, "V1")) or _points_down(sheet, "V6")
+    sheet.require("RVH", sheet.patterns("V1", "V6") if rightward else None, "V1 points down, and V6 up")
     for name, leads, limit_mv in (
         ("limb", LIMB_LEADS, limits.low_limb_mv),
         ("chest", CHEST_LEADS, limits.low_chest_mv),
     ):
-        if all(lead in sheet.qrs and sheet.qrs[lead].size_mv < limit_mv for lead in leads) and not sheet.has(
-            "LVH", "VCLVH"
-        ):
-            evidence = f"at most {max(sheet.qrs[lead].size_mv for lead in leads):.2f} mV in the {name} leads"
+        if all(lead in qrs and qrs[lead].size_mv < limit_mv for lead in leads) and not sheet.has("LVH", "VCLVH"):
+            evidence = f"at most {max(qrs[lead].size_mv for lead in leads):.2f} mV in the {name} leads"
             sheet.state("LVOLT", evidence, f"QRS under {limit_mv:g} mV in every {name} lead")
 
 
 def infarcts(sheet: Worksheet) -> None:
-    if sheet.has("PACE", "CLBBB", "WPW"):
+    if sheet.abnormally_activated:
         sheet.withdraw(INFARCTS, "Q waves mislead when the ventricles are not reached as usual")
         sheet.leave_unsaid("MI")
+        return
+    deep = q_wave_leads(sheet)
+    for code in filter(sheet.has, INFARCTS):
+        sheet.require(code, _scar(sheet, code, deep), "its leads show no Q wave and no loss of R")
     for code in filter(sheet.has, INFARCTS):
         sheet.leave_unsaid("MI", *INCLUDES.get(code, ()))
-    for code in filter(sheet.has, (*INFARCTS, "MI")):
-        leads = [lead for lead in STATEMENTS[code].leads if lead in sheet.qrs]
-        deep = [lead for lead in leads if _has_q_wave(sheet, lead)]
-        sheet.explain(code, f"Q waves in {', '.join(deep)}" if deep else sheet.patterns(*leads[:4]))
+    if not sheet.has("MI") or sheet.has(*INFARCTS) or sheet.is_foreign("MI"):
+        return
+    if paired := [lead for lead in deep if any(lead in pair and set(pair) <= set(deep) for pair in NEIGHBOURS)]:
+        sheet.explain("MI", f"Q waves in {', '.join(paired)}")
+        return
+    sheet.leave_unsaid("MI")
+    if (sheet.probability("MI") or 0) >= LIKELY:
+        rule = "the networks see an infarct, but no two neighbouring leads have a Q wave"
+        sheet.state("QRS_SHAPE", sheet.patterns("III", "aVF", "V2", "V3"), rule)
 
 
-def _has_q_wave(sheet: Worksheet, lead: str) -> bool:
-    q = sheet.qrs[lead].q
-    return 1000 * q.duration_s >= Q_WAVE_MS and q.peak_mv <= Q_WAVE_MV
+def q_wave_leads(sheet: Worksheet) -> list[str]:
+    def is_abnormal(lead: str) -> bool:
+        q, r_mv = sheet.qrs[lead].q, sheet.qrs[lead].r_mv
+        if lead in ("V2", "V3"):
+            return 1000 * q.duration_s >= SEPTAL_Q_MS
+        return 1000 * q.duration_s >= Q_WAVE_MS and q.peak_mv <= max(Q_WAVE_MV, -Q_SHARE * r_mv)
+
+    return [lead for lead in sheet.qrs if lead != "aVR" and is_abnormal(lead)]
+
+
+def _scar(sheet: Worksheet, code: str, deep: list[str]) -> str | None:
+    """A healthy III or V1 may have a Q wave too, so they count only beside another sign."""
+    leads = [lead for lead in STATEMENTS[code].leads if lead in sheet.qrs]
+    own = [lead for lead in deep if lead in leads]
+    lost = [lead for lead in leads if lead in ANTERIOR and lead not in own and sheet.qrs[lead].r_mv <= LOST_R_MV]
+    small_q = [lead for lead in ("II", "aVF") if "III" in own and lead not in own and sheet.qrs[lead].q.peak_mv]
+    signs = {"Q waves": own, f"R of {LOST_R_MV:g} mV or less": lost, "small q waves": small_q}
+    found = {*own, *lost, *small_q} - {"III", "V1"}
+    walls = {"ILMI": (INFERIOR, ("V5", "V6")), "ALMI": (("V3", "V4", "V5", "V6"),)}.get(code, (leads,))
+    if not all(found & set(wall) for wall in walls):
+        return None
+    return "; ".join(f"{sign} in {', '.join(where)}" for sign, where in signs.items() if where)
+
+
+def _over(indices: dict[str, tuple[float | None, float]]) -> str:
+    return ", ".join(f"{name} {mv:.2f} mV" for name, (mv, limit_mv) in indices.items() if mv and mv > limit_mv)
+
+
+def _points_down(sheet: Worksheet, lead: str) -> bool:
+    return lead in sheet.qrs and sheet.qrs[lead].depth_mv > sheet.qrs[lead].r_mv
+
+
+def _ends_in_r(sheet: Worksheet, lead: str) -> bool:
+    """A second R wave, an R after a Q, or one that outweighs the S wave after it."""
+    waves = sheet.qrs[lead].waves if lead in sheet.qrs else ()
+    return any(wave.peak_mv > 0 for wave in waves[1:]) or (
+        lead == "V1" and bool(waves) and not _points_down(sheet, lead)
+    )
 
 
 def _right_pattern(sheet: Worksheet) -> bool:
-    """V1 ends in a broad R, and V6 in a broad S."""
-    one, six = (sheet.qrs[lead].waves if lead in sheet.qrs else () for lead in ("V1", "V6"))
-    late_r = any(wave.peak_mv > 0.15 and wave.duration_s >= LATE_WAVE_S for wave in one[-2:][len(one) == 2 :])
-    return late_r and any(wave.peak_mv < 0 and wave.duration_s >= LATE_WAVE_S for wave in six[1:])
+    """V1 ends in a broad R, and I or V6 in a broad S."""
+    one, *left = (sheet.qrs[lead].waves if lead in sheet.qrs else () for lead in ("V1", "I", "V6"))
+    late_r = any(wave.peak_mv > LATE_R_MV and wave.duration_s >= LATE_WAVE_S for wave in one[-2:][len(one) == 2 :])
+    return late_r and any(wave.peak_mv < 0 and wave.duration_s >= LATE_WAVE_S for waves in left for wave in waves[1:])
 
 
 def _left_pattern(sheet: Worksheet) -> bool:
@@ -158,4 +193,4 @@ def _anterior_fascicle_pattern(sheet: Worksheet) -> bool:
     if not {"aVL", "III", "aVF"} <= sheet.qrs.keys():
         return False
     inferior_rs = all(sheet.qrs[lead].pattern.startswith("rS") for lead in ("III", "aVF"))
-    return inferior_rs and sheet.qrs["aVL"].r_mv > sheet.qrs["aVL"].depth_mv
+    return inferior_rs and not _points_down(sheet, "aVL")

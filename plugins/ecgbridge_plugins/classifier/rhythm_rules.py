@@ -3,128 +3,192 @@
 from itertools import groupby, pairwise
 from statistics import median
 
-from ecgbridge.sdk import Beat
-from ecgbridge_plugins.classifier.statements import STATEMENTS
+import numpy as np
+from scipy import ndimage
+
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Beat
+from ecgbridge_plugins.classifier.statements import DEFINITE, POSSIBLE, STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import Worksheet, chance_above
-from ecgbridge_plugins.signals import atria
-from ecgbridge_plugins.signals.flutter import sawtooth_bpm
-from ecgbridge_plugins.signals.qrs_evidence import coarse
+from ecgbridge_plugins.signals import flutter, pacing
+from ecgbridge_plugins.signals.amplitudes import SLOW_WAVE_SAMPLES
+from ecgbridge_plugins.signals.clocks import all_leads_mv
+from ecgbridge_plugins.signals.delineation import sample_at
+from ecgbridge_plugins.signals.numerics import detrend
+from ecgbridge_plugins.signals.qrs import bridged
 
 SINUS = ("SR", "SBRAD", "STACH", "SARRH")
-RHYTHMS = (*SINUS, "AFIB", "AFLT", "SVTAC", "ATRIAL_RHYTHM", "RHYTHM_UNKNOWN")
+RHYTHMS = (*SINUS, "AFIB", "AFLT", "SVTAC", "ATRIAL_RHYTHM", "APACE", "JUNCTIONAL", "ESCAPE", "RHYTHM_UNKNOWN")
 SINUS_P_AXIS_DEG = (-30, 105)  # upright in II, and hardly inverted in I
 RATE_ERROR_BPM = 0.5  # against a cardiograph's own rate
 STEADY = 0.1  # of the median interval
+CLOCKWORK = 0.04  # of it: fibrillation is never this even
+ARRHYTHMIC_S = 0.12  # from the shortest interval to the longest
+EARLY = 0.9  # of the interval before
 DROPPED = 1.75  # times the median interval
 MIN_RUN = 3  # beats
-VENTRICULAR_BPM = 120
-CLEAR_P_MV = 0.06
+VENTRICULAR_BPM = 120  # a slower ventricular rhythm is seldom an emergency
+FASTEST_CONDUCTED_BPM = 200  # beyond it a wide rhythm may be ventricular, however uneven
+SVT_BPM = 130
+CLEAR_P_MV, FAINT_P_MV = 0.06, 0.025
+P_WINDOW_S = (0.24, 0.03)  # before the onset of the QRS
 WIDER_MS = 20  # than the dominant beats: what marks a premature beat as ventricular
-# Dirt on the paper can mimic a spike or a wide beat, so below these probabilities the networks overrule them.
-UNLIKELY_PACE, UNLIKELY_PVC = 0.03, 0.1
+UNLIKELY_PACE = 0.03  # dirt on the paper can mimic a spike, so below this the networks overrule it
+AFTER_T_S, BEFORE_P_S, QUIET = 0.5, 0.3, 0.5  # in a pause, the trace between swings by less than this share of a beat
 
 
 def rhythm(sheet: Worksheet) -> None:
     rate_bpm, pr_ms, p_axis_deg = (sheet.value(key) for key in ("heart_rate_bpm", "pr_ms", "p_axis_deg"))
     if not sheet.attempted("pr_ms"):
         return
-    arrhythmic = sheet.has("SARRH")
+    arrhythmic = sheet.has("SARRH") and np.ptp(_intervals_s(sheet.beats) or [0]) >= ARRHYTHMIC_S
     sheet.withdraw(SINUS, "rate and P waves do not bear it out")
     if rate_bpm is None:
         sheet.withdraw(("AFIB", "AFLT", "PACE", "PVC", "PAC", "BIGU"), "too few beats")
         sheet.state("RHYTHM_UNKNOWN", "too few beats", "no rate")
         return
+    looks_sinus = sum(sheet.probability(code) or 0 for code in SINUS) >= DEFINITE
     _revise_sinus(sheet, rate_bpm, p_found=pr_ms is not None)
     _pacing(sheet)
-    if pr_ms is None and not sheet.has("PACE"):
-        _flutter_waves(sheet)
     said = f"{rate_bpm:.0f} bpm"
-    if sheet.has("AFIB", "AFLT", "PACE"):
-        sheet.explain("AFIB", f"no P waves, {_spread(sheet.beats)}")
-        sheet.explain("AFLT", f"{said}, {_spread(sheet.beats)}")
-    elif pr_ms is None:
-        narrow = (sheet.value("qrs_ms") or sheet.criteria.wide_qrs_ms) < sheet.criteria.wide_qrs_ms
-        if narrow and rate_bpm > sheet.criteria.urgent_fast_bpm and _is_steady(sheet.beats):
-            sheet.state("SVTAC", f"{said}, regular, narrow QRS", "fast, regular and narrow, with no P wave")
-        else:
-            sheet.state("RHYTHM_UNKNOWN", f"{said}, no P wave at a fixed distance before the QRS", "no P wave")
+    if sheet.has("PACE", "APACE"):
+        sheet.explain("AFIB", "no P waves")
+        sheet.explain("AFLT", "no P waves")
+    elif sheet.has("AFIB", "AFLT") or pr_ms is None:
+        _without_p_waves(sheet, rate_bpm, looks_sinus)
     elif p_axis_deg is None or SINUS_P_AXIS_DEG[0] <= p_axis_deg <= SINUS_P_AXIS_DEG[1] or not _p_inverted(sheet):
         _sinus(sheet, rate_bpm, arrhythmic)
     else:
         sheet.state("ATRIAL_RHYTHM", f"{said}, P axis {p_axis_deg:.0f}°", "P axis outside -30° to 105°")
 
 
+def wide_tachycardia(sheet: Worksheet) -> None:
+    """To call it flutter with a block would invite the wrong treatment, and the networks have never seen one."""
+    limits, rate_bpm, qrs_ms = sheet.criteria, sheet.value("heart_rate_bpm") or 0, sheet.value("qrs_ms") or 0
+    said, rule = f"{rate_bpm:.0f} bpm, QRS {qrs_ms:.0f} ms", "fast and wide, and not known to come from the atria"
+    conducted = sheet.has("AFIB", "PACE", "APACE") and rate_bpm <= FASTEST_CONDUCTED_BPM
+    conducted |= sheet.has(*SINUS, "ATRIAL_RHYTHM") and rate_bpm <= limits.urgent_fast_bpm
+    if sheet.is_wide and rate_bpm > VENTRICULAR_BPM and not conducted:
+        sheet.leave_unsaid(*(code for code, found in sheet.findings.items() if code in STATEMENTS and not found.urgent))
+        sheet.state("WIDE_TACHY", f"{said}: ventricular tachycardia is not excluded", rule, urgent=True)
+        sheet.closed = True
+    elif run := _ventricular_run(sheet):
+        evidence = f"{len(run)} wide beats in a row, at {60 / median(_intervals_s(tuple(run[1:]))):.0f} bpm"
+        text = "Run of wide-complex tachycardia"
+        sheet.state("WIDE_TACHY", evidence, f"{MIN_RUN} fast, wide beats among others", urgent=True, text=text)
+    elif sheet.is_wide and rate_bpm > limits.fast_bpm and sheet.has("RHYTHM_UNKNOWN"):
+        sheet.withdraw(["RHYTHM_UNKNOWN"], "a wide-complex tachycardia is stated")
+        sheet.state("WIDE_TACHY", f"{said}, no P wave", rule)
+
+
 def rate(sheet: Worksheet) -> None:
     if (rate_bpm := sheet.value("heart_rate_bpm")) is None:
         return
-    limits, said, qrs_ms = sheet.criteria, f"{rate_bpm:.0f} bpm", sheet.value("qrs_ms")
-    wide_rule = f"rate over {limits.fast_bpm:g} bpm with QRS of {limits.wide_qrs_ms:g} ms or more"
-    if qrs_ms and qrs_ms >= limits.wide_qrs_ms and rate_bpm > limits.fast_bpm:
-        sheet.state("WIDE_TACHY", f"{said}, QRS {qrs_ms:.0f} ms", wide_rule, urgent=True)
-    elif (run := _longest_wide_run(sheet)) >= MIN_RUN:
-        sheet.state("WIDE_TACHY", f"a run of {run} fast, wide beats", wide_rule, urgent=True)
+    limits, said = sheet.criteria, f"{rate_bpm:.0f} bpm"
     if rate_bpm < limits.urgent_slow_bpm:
         sheet.state("RATE_VERY_LOW", said, f"rate under {limits.urgent_slow_bpm:g} bpm", urgent=True)
     elif rate_bpm > limits.urgent_fast_bpm:
         sheet.state("RATE_VERY_HIGH", said, f"rate over {limits.urgent_fast_bpm:g} bpm", urgent=True)
-    elif rate_bpm < limits.slow_bpm and not sheet.has("SBRAD", "PACE"):
+    elif rate_bpm < limits.slow_bpm and not sheet.has("SBRAD", "PACE", "APACE"):
         sheet.state("RATE_LOW", said, f"rate under {limits.slow_bpm:g} bpm")
-    elif rate_bpm > limits.fast_bpm and not sheet.has("STACH", "WIDE_TACHY"):
+    elif rate_bpm > limits.fast_bpm and not sheet.has("STACH", "SVTAC"):
         sheet.state("RATE_HIGH", said, f"rate over {limits.fast_bpm:g} bpm")
 
 
-def ventricular_tachycardia(sheet: Worksheet) -> None:
-    """To call it flutter with a block would invite the wrong treatment, and the networks have never seen one."""
-    rate_bpm, qrs_ms = sheet.value("heart_rate_bpm") or 0, sheet.value("qrs_ms") or 0
-    if rate_bpm > VENTRICULAR_BPM and qrs_ms >= sheet.criteria.wide_qrs_ms and not sheet.has(*SINUS, "AFIB", "PACE"):
-        sheet.leave_unsaid(*(code for code, found in sheet.findings.items() if code in STATEMENTS and not found.urgent))
-        evidence = f"{rate_bpm:.0f} bpm, QRS {qrs_ms:.0f} ms: ventricular tachycardia is not excluded"
-        sheet.state("WIDE_TACHY", evidence, f"wide, over {VENTRICULAR_BPM} bpm, and no sinus rhythm", urgent=True)
-        sheet.closed = True
+def early_beats(sheet: Worksheet) -> None:
+    beats, total = sheet.beats, len(sheet.beats)
+    other = [beat for beat in beats if not beat.typical and beat.kind != "paced"]
+    least_ms = max(sheet.criteria.wide_qrs_ms, (sheet.value("qrs_ms") or 0) + WIDER_MS)
+    wide_ms = [width_ms for beat in other if beat.kind == "premature" and (width_ms := _width_ms(beat)) >= least_ms]
+    probability = sheet.weigh("PVC", bool(other), bool(wide_ms))
+    sheet.withdraw(["PVC"], "no beat of another shape bears it out")
+    if other and (float(bool(wide_ms)) if probability is None else probability) >= POSSIBLE:
+        width = f", with a QRS of up to {max(wide_ms):.0f} ms" if wide_ms else ""
+        sheet.confirm("PVC", f"{len(other)} of {total} beats of another shape{width}", "an early, wide beat")
+    usual_s = median(_intervals_s(beats) or [0])
+    early = [b for a, b in pairwise(beats) if b.rr_s and b.rr_s < EARLY * min(a.rr_s or usual_s, 1.5 * usual_s)]
+    narrow = [] if sheet.has("AFIB", "AFLT") else [beat for beat in early if beat.typical or not sheet.has("PVC")]
+    said = f"{len(narrow)} of {total} beats early" if narrow else None
+    sheet.require("PAC", said, "no beat is early, or the atria fibrillate or flutter")
+    alternate = len(early) >= MIN_RUN and sheet.has("PVC", "PAC")
+    sheet.require("BIGU", f"{len(early)} of {total} beats early" if alternate else None, "too few premature complexes")
 
 
-def extra_and_missing_beats(sheet: Worksheet) -> None:
-    if sheet.has("AFIB", "AFLT"):
-        sheet.withdraw(["PAC"], "the atria fibrillate or flutter")
-    _wide_early_beats(sheet)
-    if not sheet.has("PVC", "PAC"):
-        sheet.withdraw(["BIGU"], "no premature complexes")
-    total, other = len(sheet.beats), sum(not beat.typical for beat in sheet.beats)
-    early = sum(beat.typical and beat.kind == "premature" for beat in sheet.beats)
-    sheet.explain("PVC", f"{other} of {total} beats of another shape" if other else _spread(sheet.beats))
-    sheet.explain("PAC", f"{early} of {total} beats early" if early else _spread(sheet.beats))
-    sheet.explain("BIGU", _spread(sheet.beats))
+def pause(sheet: Worksheet) -> None:
     if len(rr_s := _intervals_s(sheet.beats)) < MIN_RUN or sheet.has("2AVB", "3AVB", "ARREST"):
         return
+    usual_s, limit_ms = median(rr_s), sheet.criteria.pause_ms
+    least_s = max(limit_ms / 1000, (1 + 3 * STEADY) * usual_s)
+    if sheet.has(*SINUS) and not sheet.has("PAC"):
+        least_s = min(least_s, DROPPED * usual_s)
     # The wait after a premature beat is no pause.
-    waits_s = [b.rr_s for a, b in pairwise(sheet.beats) if b.rr_s and a.typical and a.kind != "premature"]
-    longest_s, usual_s = max(waits_s, default=0.0), median(rr_s)
-    dropped = sheet.has(*SINUS) and not sheet.has("PAC") and longest_s > DROPPED * usual_s
-    if dropped or (1000 * longest_s >= sheet.criteria.pause_ms and longest_s > (1 + 3 * STEADY) * usual_s):
-        rule = f"RR of {sheet.criteria.pause_ms:g} ms or more, or {DROPPED:g} times the usual in sinus rhythm"
+    waits = [
+        (a, b) for a, b in pairwise(sheet.beats) if (b.rr_s or 0) >= least_s and a.typical and a.kind != "premature"
+    ]
+    if longest_s := max((b.r_s - a.r_s for a, b in waits if _is_quiet(sheet, a, b)), default=0.0):
+        rule = f"RR of {limit_ms:g} ms or more, or {DROPPED:g} times the usual in sinus rhythm"
         sheet.state("PAUSE", f"RR {1000 * longest_s:.0f} ms among {1000 * usual_s:.0f} ms", rule)
 
 
-def _flutter_waves(sheet: Worksheet) -> None:
-    """The networks saw few flutters. Fibrillation cannot keep its phase, so a lasting sawtooth overrules it."""
-    for lead in (lead for lead in atria.P_LEADS if lead in sheet.leads):
-        if waves_bpm := sawtooth_bpm(coarse(sheet.waveform.lead_mv(lead)[None])[0], sheet.beats):
-            sheet.withdraw(RHYTHMS, "there are flutter waves")
-            evidence = f"flutter waves at {waves_bpm:.0f} bpm in {lead}, {_spread(sheet.beats)}"
-            sheet.state("AFLT", evidence, "a steady sawtooth at 200 to 350 bpm, and no P wave")
-            return
+def _is_quiet(sheet: Worksheet, first: Beat, second: Beat) -> bool:
+    """Whether a lead shows all the way between two beats, and nothing on it that could be a third."""
+    beat, start, end = (
+        round(time_s * SAMPLE_RATE_HZ) for time_s in (second.r_s, first.r_s + AFTER_T_S, second.r_s - BEFORE_P_S)
+    )
+    leads_mv = all_leads_mv(sheet.rhythm)
+    between_mv, beat_mv = leads_mv[:, start : max(end, start + 1)], leads_mv[:, max(0, beat - 30) : beat + 30]
+    shown = np.isfinite(np.hstack([between_mv, beat_mv])).all(axis=1)
+    if not shown.any() or not between_mv.size:
+        return False
+    return bool(np.ptp(between_mv[shown], axis=1).sum() < QUIET * np.ptp(beat_mv[shown], axis=1).sum())
+
+
+def _without_p_waves(sheet: Worksheet, rate_bpm: float, looks_sinus: bool) -> None:
+    limits, beats, said = sheet.criteria, sheet.beats, f"{rate_bpm:.0f} bpm"
+    if _is_steady(beats, CLOCKWORK) and not sheet.is_foreign("AFIB") and rate_bpm > limits.fast_bpm:
+        sheet.withdraw(["AFIB"], "the beats are regular")
+    if waves := flutter.plainest(sheet.rhythm, beats):
+        ratio = f"{waves.bpm / rate_bpm:.0f}:1 conduction" if _is_steady(beats, CLOCKWORK) else _spread(beats)
+        sheet.withdraw(["AFIB"], "there are flutter waves")
+        evidence = f"flutter waves at {waves.bpm:.0f} bpm in {waves.lead}, {ratio}"
+        if sheet.has("AFLT"):
+            sheet.explain("AFLT", evidence)
+        else:  # the networks saw few flutters, and fibrillation cannot keep its phase
+            sheet.state("AFLT", evidence, "a steady sawtooth at 200 to 400 bpm, and no P wave")
+    elif sheet.has("AFIB", "AFLT"):
+        sheet.explain("AFIB", f"no P waves, {_spread(beats)}")
+        sheet.explain("AFLT", f"{said}, {_spread(beats)}")
+    elif (narrow := sheet.value("qrs_ms") and not sheet.is_wide) and rate_bpm > SVT_BPM and _is_steady(beats, STEADY):
+        sheet.state("SVTAC", f"{said}, regular, narrow QRS", "fast, regular and narrow, with no P wave")
+    elif looks_sinus and narrow and rate_bpm <= VENTRICULAR_BPM and _before_qrs_mv(sheet) >= FAINT_P_MV:
+        code = sinus_code(sheet, rate_bpm)
+        text = f"Probable {STATEMENTS[code].text.lower()}"
+        sheet.state(code, f"{said}, P waves too small to measure", "the networks see a sinus rhythm", text=text)
+    elif rate_bpm <= limits.fast_bpm and sheet.waves.qrs and _is_steady(beats, STEADY) and sheet.leads & {"II", "V1"}:
+        rule = "regular and not fast, with no P wave"
+        sheet.state("JUNCTIONAL" if narrow else "ESCAPE", f"{said}, regular, no P wave before the QRS", rule)
+    else:
+        sheet.state("RHYTHM_UNKNOWN", f"{said}, no P wave at a fixed distance before the QRS", "no P wave")
+
+
+def _before_qrs_mv(sheet: Worksheet) -> float:
+    """The largest swing of any lead where a P wave would be."""
+    on_s = sheet.waves.qrs.on_s if sheet.waves.qrs else 0.0
+    window = slice(*(max(1, sample_at(on_s - ahead_s)) for ahead_s in P_WINDOW_S))
+    parts_mv = ndimage.uniform_filter1d(bridged(np.array([*sheet.beats_mv.values()])), 2 * SLOW_WAVE_SAMPLES)[:, window]
+    return float(np.ptp(detrend(parts_mv), axis=1).max()) if parts_mv.size else 0.0
+
+
+def sinus_code(sheet: Worksheet, rate_bpm: float) -> str:
+    return "SBRAD" if rate_bpm < sheet.criteria.slow_bpm else "STACH" if rate_bpm > sheet.criteria.fast_bpm else "SR"
 
 
 def _sinus(sheet: Worksheet, rate_bpm: float, arrhythmic: bool) -> None:
-    limits, said = sheet.criteria, f"{rate_bpm:.0f} bpm, a P wave before the QRS"
-    if rate_bpm < limits.slow_bpm:
-        sheet.state("SBRAD", said, f"sinus P waves, rate under {limits.slow_bpm:g} bpm")
-    elif rate_bpm > limits.fast_bpm:
-        sheet.state("STACH", said, f"sinus P waves, rate over {limits.fast_bpm:g} bpm")
-    elif arrhythmic:
-        sheet.state("SARRH", f"{said}, {_spread(sheet.beats)}", "sinus P waves at changing intervals")
+    code, said = sinus_code(sheet, rate_bpm), f"{rate_bpm:.0f} bpm, a P wave before the QRS"
+    rule = f"sinus P waves; the usual rate is {sheet.criteria.slow_bpm:g} to {sheet.criteria.fast_bpm:g} bpm"
+    if arrhythmic and code == "SR":
+        sheet.confirm("SARRH", f"{said}, {_spread(sheet.beats)}", rule)
     else:
-        sheet.state("SR", said, f"sinus P waves, rate from {limits.slow_bpm:g} to {limits.fast_bpm:g} bpm")
+        sheet.state(code, said, rule, chance=sheet.probability(code))
 
 
 def _p_inverted(sheet: Worksheet) -> bool:
@@ -144,40 +208,57 @@ def _revise_sinus(sheet: Worksheet, rate_bpm: float, p_found: bool) -> None:
 
 def _pacing(sheet: Worksheet) -> None:
     paced, probability = sum(beat.kind == "paced" for beat in sheet.beats), sheet.probability("PACE")
+    qrs, beats_mv, shortest_s = (
+        sheet.waves.qrs,
+        np.array([*sheet.beats_mv.values()]),
+        min(_intervals_s(sheet.beats) or [0]),
+    )
+    ahead_s = pacing.atrial_spike_s(beats_mv, qrs.on_s, shortest_s) if qrs and sheet.leads else None
+    atrial = f"a spike {1000 * ahead_s:.0f} ms before the QRS" if ahead_s else ""
     if 2 * paced > len(sheet.beats) and (probability is None or probability > UNLIKELY_PACE):
-        sheet.state("PACE", f"a spike before {paced} of {len(sheet.beats)} beats", "pacing spikes before most beats")
-    sheet.explain("PACE", "by the shape of the beats")
-
-
-def _wide_early_beats(sheet: Worksheet) -> None:
-    least_ms = max(sheet.criteria.wide_qrs_ms, (sheet.value("qrs_ms") or 0) + WIDER_MS)
-    widths_ms = [_width_ms(beat) for beat in sheet.beats if beat.kind == "premature" and not beat.typical]
-    wide_ms, probability = [width_ms for width_ms in widths_ms if width_ms >= least_ms], sheet.probability("PVC")
-    if wide_ms and (probability is None or probability > UNLIKELY_PVC):
-        evidence = f"{len(wide_ms)} of {len(sheet.beats)} beats early, with a QRS of up to {max(wide_ms):.0f} ms"
-        sheet.state("PVC", evidence, "an early, wide beat of another shape")
+        evidence = f"a spike begins {paced} of {len(sheet.beats)} beats" + (f", after {atrial}" if atrial else "")
+        text = "Dual-chamber paced rhythm" if atrial else "Ventricular-paced rhythm"
+        sheet.state("PACE", evidence, "pacing spikes before most beats", text=text)
+        return
+    said = f"QRS {sheet.value('qrs_ms') or 0:.0f} ms, " + (atrial or "by the shape of the beats")
+    sheet.require("PACE", said if sheet.is_wide else None, "the QRS is narrow")
+    if atrial and not sheet.has("PACE") and _is_steady(sheet.beats, STEADY):
+        sheet.withdraw(("AFIB", "AFLT"), "the atria are paced")
+        sheet.state("APACE", atrial, "a pacing spike in place of the P wave's onset, in several leads")
 
 
 def _width_ms(beat: Beat) -> float:
     return 0.0 if beat.qrs_on_s is None or beat.qrs_off_s is None else 1000 * (beat.qrs_off_s - beat.qrs_on_s)
 
 
-def _longest_wide_run(sheet: Worksheet) -> int:
-    def is_wide_and_fast(beat: Beat) -> bool:
-        if beat.typical or beat.kind == "paced" or not beat.rr_s:
-            return False
-        return _width_ms(beat) >= sheet.criteria.wide_qrs_ms and 60 / beat.rr_s > sheet.criteria.fast_bpm
+def _ventricular_run(sheet: Worksheet) -> list[Beat]:
+    """The longest run of fast, wide beats between beats of another shape. The runs may be most of the recording."""
 
-    return max((len(list(run)) for fast, run in groupby(sheet.beats, is_wide_and_fast) if fast), default=0)
+    def is_ventricular(beat: Beat) -> bool:
+        return beat.kind != "paced" and _width_ms(beat) >= sheet.criteria.wide_qrs_ms
+
+    narrow = [beat for beat in sheet.beats if 0 < _width_ms(beat) < sheet.criteria.wide_qrs_ms]
+    longest: list[Beat] = []
+    for (wide, typical), group in groupby(sheet.beats, lambda beat: (is_ventricular(beat), beat.typical)):
+        run = list(group)
+        rr_s = _intervals_s(tuple(run[1:]))
+        if (
+            wide
+            and len(rr_s) >= MIN_RUN - 1
+            and 60 / median(rr_s) > VENTRICULAR_BPM
+            and (not typical or len(narrow) >= 2)
+        ):
+            longest = max(longest, run, key=len)
+    return longest
 
 
 def _intervals_s(beats: tuple[Beat, ...]) -> list[float]:
     return [beat.rr_s for beat in beats if beat.rr_s]
 
 
-def _is_steady(beats: tuple[Beat, ...]) -> bool:
+def _is_steady(beats: tuple[Beat, ...], within: float) -> bool:
     rr_s = _intervals_s(beats)
-    return len(rr_s) >= MIN_RUN and sum(abs(rr / median(rr_s) - 1) < STEADY for rr in rr_s) > 0.8 * len(rr_s)
+    return len(rr_s) >= MIN_RUN and sum(abs(rr / median(rr_s) - 1) < within for rr in rr_s) > 0.8 * len(rr_s)
 
 
 def _spread(beats: tuple[Beat, ...]) -> str:

@@ -1,32 +1,19 @@
 """Findings by published criteria, which also settle an earlier classifier's into one list without contradiction."""
 
-from ecgbridge.sdk import STANDARD_LEADS, Context, Features, Finding, Quality, Waveform, hookimpl
-from ecgbridge_plugins.classifier import av_rules, qrs_rules, rhythm_rules, st_rules
-from ecgbridge_plugins.classifier.criteria import Criteria
-from ecgbridge_plugins.classifier.statements import STATEMENTS, finding, not_for_children
-from ecgbridge_plugins.classifier.worksheet import Worksheet
+from dataclasses import replace
+
+from ecgbridge.sdk import LIMB_LEADS, STANDARD_LEADS, Context, Features, Finding, Quality, Waveform, hookimpl
+from ecgbridge_plugins.classifier import av_rules, injury_rules, qrs_rules, rhythm_rules, st_rules
+from ecgbridge_plugins.classifier.statements import STATEMENTS, WALLS, finding, graded, not_for_children
+from ecgbridge_plugins.classifier.worksheet import Criteria, Worksheet
 from ecgbridge_plugins.signals import arrest
+from ecgbridge_plugins.signals.clocks import flat_leads
+from ecgbridge_plugins.signals.outline import reversals
 
 Options = Criteria
 
-RULES = (  # each may read what those before it decided
-    qrs_rules.loose_electrodes,
-    qrs_rules.reversed_arms,
-    rhythm_rules.rhythm,
-    av_rules.blocked_beats,
-    rhythm_rules.rate,
-    rhythm_rules.ventricular_tachycardia,
-    rhythm_rules.extra_and_missing_beats,
-    av_rules.pr_interval,
-    qrs_rules.conduction,
-    qrs_rules.axis,
-    qrs_rules.voltage,
-    qrs_rules.infarcts,
-    st_rules.st_elevation,
-    st_rules.st_depression,
-    st_rules.st_t_changes,
-    st_rules.long_qt,
-)
+BY_RULE_ALONE = ("LVOLT", "VCLVH", "STD_", "LNGQT")  # PTB-XL's readers kept to no limit, so the networks learnt none
+DEVIATED_MV = 0.1
 
 
 @hookimpl
@@ -39,23 +26,60 @@ def classifier(
     context: Context,
 ) -> list[Finding]:
     """Returns only what it added or changed, so that the rest stays under its own plugin's name."""
-    sheet = Worksheet(waveform, features, quality, findings, options, context)
+    sheet = filled_in(Worksheet(waveform, features, quality, findings, options, context))
+    settled = (found if sheet.is_foreign(code) else graded(found) for code, found in sheet.findings.items())
+    return [found for found in settled if found not in findings]
+
+
+def filled_in(sheet: Worksheet) -> Worksheet:
+    """Each rule may read what those before it decided."""
+    for code in BY_RULE_ALONE:
+        if code in sheet.findings and not sheet.is_foreign(code):
+            sheet.findings[code] = replace(sheet.findings[code], present=False, probability=None)
     _arrest(sheet)
-    if notice := not_for_children(context) or _without_leads(sheet):
+    if notice := not_for_children(sheet.context) or _without_leads(sheet):
         sheet.findings[notice.code], sheet.closed = notice, True
-    for rule in (*RULES, _conclude):
+    for rule in (
+        _electrodes,
+        rhythm_rules.rhythm,
+        av_rules.blocked_beats,
+        rhythm_rules.rate,
+        rhythm_rules.wide_tachycardia,
+        rhythm_rules.early_beats,
+        rhythm_rules.pause,
+        av_rules.pr_interval,
+        qrs_rules.conduction,
+        qrs_rules.atria,
+        qrs_rules.voltage,
+        qrs_rules.axis,
+        qrs_rules.infarcts,
+        injury_rules.acute_infarct,
+        st_rules.st_depression,
+        st_rules.st_t_changes,
+        st_rules.long_qt,
+        _not_assessed,
+        _conclude,
+    ):
         if not sheet.closed:
             rule(sheet)
-    return [settled for settled in sheet.findings.values() if settled not in findings]
+    return sheet
 
 
 def _arrest(sheet: Worksheet) -> None:
     """At any age and from any lead, trusted or not: such a trace is hard to read, and somebody must look at once."""
     seen, limit_ms = (sheet.waveform, sheet.quality, sheet.features), sheet.criteria.urgent_pause_ms
-    if arrest.swings_without_beats(*seen):
-        sheet.withdraw([code for code in sheet.findings if code in STATEMENTS], "there are no organised beats")
-        evidence = "swings without rest or a clear QRS, as in ventricular fibrillation, flutter or tachycardia"
-        sheet.state("ARREST", evidence, "swings of 2 to 9 Hz in place of beats", urgent=True)
+    ours = [code for code in sheet.findings if code in STATEMENTS]
+    swings = arrest.swings_without_beats(*seen)
+    if swings and (rate_bpm := arrest.steady_swing_bpm(sheet.features)):
+        sheet.withdraw(ours, "the beats have no clear QRS")
+        evidence = f"even swings at {rate_bpm:.0f} bpm with no clear QRS, as in ventricular tachycardia or flutter"
+        sheet.state("WIDE_TACHY", evidence, "steady swings of 2 to 9 Hz in place of beats", urgent=True)
+        sheet.closed = True
+    elif swings or arrest.has_no_clear_beat(*seen):
+        sheet.withdraw(ours, "there are no organised beats")
+        evidence = "swings without rest or a clear QRS, as in ventricular fibrillation or torsades de pointes"
+        evidence = evidence if swings else "no clear QRS in any lead; noise or a loose electrode looks the same"
+        sheet.state("ARREST", evidence, "swings of 2 to 9 Hz, or nothing clear, in place of beats", urgent=True)
         sheet.closed = True
     elif sheet.attempted("heart_rate_bpm") and 1000 * (silence_s := arrest.longest_silence_s(*seen)) >= limit_ms:
         evidence = f"no QRS found for {silence_s:.1f} s; a loose electrode looks the same"
@@ -69,10 +93,47 @@ def _without_leads(sheet: Worksheet) -> Finding | None:
     return finding("NOT_INTERPRETED", present=True, evidence=why)
 
 
+def _electrodes(sheet: Worksheet) -> None:
+    if flat := flat_leads(sheet.waveform):
+        sheet.state("FLAT_LEAD", f"no signal in {', '.join(flat)}, not interpreted", "a straight line")
+    for reversal in reversals(sheet.features, sheet.quality):
+        is_limb = reversal.spoils == LIMB_LEADS
+        spoilt = {*reversal.spoils, "-aVR"} if is_limb else set(reversal.spoils)
+        code = "ARMS_REVERSED" if reversal.order == (1, 0, 2) else "LIMBS_REVERSED" if is_limb else "CHEST_REVERSED"
+        evidence = sheet.patterns(*(("I", "II", "aVR", "V6") if is_limb else reversal.spoils))
+        if code == "ARMS_REVERSED" and "V6" in sheet.qrs and sheet.qrs["V6"].depth_mv > sheet.qrs["V6"].r_mv:
+            evidence += "; dextrocardia looks the same"
+        text = STATEMENTS[code].text.format(reversal.electrodes)
+        sheet.state(code, evidence, "the leads fit each other far better with the cables exchanged", text=text)
+        # The fault moves a raised ST segment to other leads, but does not make one.
+        moved = [lead for lead, level in sheet.st.items() if lead in spoilt and level.least_mv >= DEVIATED_MV]
+        if is_limb and len(moved) >= 2:
+            sheet.state("ST_UNKNOWN", "ST is raised in limb leads that seem exchanged", "electrodes seem reversed")
+        sheet.leave_out(spoilt)
+        sheet.withdraw([code for code in STATEMENTS if not sheet.shows(code)], "electrodes seem reversed")
+
+
+def _not_assessed(sheet: Worksheet) -> None:
+    """Silence must not pass for absence."""
+    if not sheet.attempted("qrs_ms"):
+        return
+    explained = LIMB_LEADS if sheet.has("ARMS_REVERSED", "LIMBS_REVERSED") else ()
+    blind = [wall for wall, leads in WALLS.items() if sum(lead in sheet.st or lead in explained for lead in leads) < 2]
+    lacking = [lead for lead in STANDARD_LEADS if lead not in sheet.st and (lead != "aVR" or "-aVR" not in sheet.st)]
+    if blind:
+        evidence = f"measured in {', '.join(sheet.st)} only" if sheet.st else "the end of the QRS is not clear"
+        walls = f" in the {' and '.join(blind)} leads" if len(blind) < len(WALLS) else ""
+        text = STATEMENTS["ST_UNKNOWN"].text + walls
+        sheet.state("ST_UNKNOWN", evidence, "fewer than two leads of a wall are measured", text=text)
+    named = {*explained, *flat_leads(sheet.waveform), *(lacking if blind or sheet.has("CHEST_REVERSED") else ())}
+    parts = [f"lead {lead}" for lead in lacking if lead not in named]
+    parts += [name for name, key in (("QRS duration", "qrs_ms"), ("QT", "qt_ms")) if sheet.value(key) is None]
+    if parts:
+        sheet.state("NOT_ASSESSED", "", "missing, untrusted or not clear", text=f"Not assessed: {', '.join(parts)}")
+
+
 def _conclude(sheet: Worksheet) -> None:
     """Never "normal ECG": a machine that found nothing has not shown that there is nothing."""
     stated = {code for code, settled in sheet.findings.items() if settled.present and settled.stated}
     if stated <= {"SR", "SARRH"}:
-        read = len(sheet.leads.intersection(STANDARD_LEADS))
-        evidence = f"from {read} of 12 leads only" if read < len(STANDARD_LEADS) else ""
-        sheet.state("NO_FINDING", evidence, "nothing is stated but sinus rhythm")
+        sheet.state("NO_FINDING", "", "nothing is stated but sinus rhythm")

@@ -1,137 +1,104 @@
-"""What follows the QRS: the ST segment's level, the T wave, and the QT interval."""
+"""What else follows the QRS: ST depression, the T wave, and the QT interval."""
 
-from collections.abc import Callable
-from itertools import pairwise
+import numpy as np
+from scipy import ndimage
 
-from ecgbridge.sdk import CHEST_LEADS, STANDARD_LEADS
-from ecgbridge_plugins.classifier.qrs_rules import INFARCTS
+from ecgbridge.sdk import QTC_MS, SAMPLE_RATE_HZ
 from ecgbridge_plugins.classifier.statements import STATEMENTS
-from ecgbridge_plugins.classifier.worksheet import Worksheet, chance_above
+from ecgbridge_plugins.classifier.worksheet import Level, Worksheet, in_neighbours, in_words
+from ecgbridge_plugins.signals.amplitudes import SLOW_WAVE_SAMPLES, levelled, within
 
-NEIGHBOURS = (("aVL", "I"), ("II", "aVF"), ("aVF", "III"), ("II", "III"), *pairwise(CHEST_LEADS))
 SITES = ("INJAS", "INJAL", "ISCAS", "ISCAL", "ISCLA", "ISCIL", "ISCIN")
 INCLUDES = {"INJAS": ("ISCAS",), "INJAL": ("ISCAL", "ISCLA"), "ISCAL": ("ISCLA",), "ISCIL": ("ISCIN", "ISCLA")}
-YOUNG_YEARS = 40
-DISCORDANT_SHARE = 0.25  # of the S wave: the elevation that a left block, pacing or hypertrophy may bring by itself
 UPSLOPE_MV = 0.02  # in 60 ms: a depression that rises faster is the harmless kind, unless it is deep
-LATERAL_CHEST = ("V3", "V4", "V5", "V6")
-SLIGHT_MV, SLIGHT_SHARE = 0.1, 0.15  # early repolarisation passes the limit by less, and is less of the QRS's size
+NEGATIVE_T_MV, LOW_T_MV = -0.05, 0.1
 USUAL_QRS_MS = 100
-QTC_ERROR_MS = 7.0
-
-
-def st_elevation(sheet: Worksheet) -> None:
-    # An infarct deepens the QRS too, and then a share of that depth would excuse the very elevation that is sought.
-    large = sheet.has("IVCD", "LVH", "VCLVH") and not sheet.has(*INFARCTS, "MI")
-    secondary = large or sheet.has("PACE", "CLBBB", "WPW")
-
-    def is_raised(lead: str, j_mv: float, later_mv: float) -> bool:
-        expected_mv = DISCORDANT_SHARE * sheet.qrs[lead].depth_mv if secondary else 0.0
-        if sheet.has("AFLT"):  # its waves raise and lower the level by about as much as the limit
-            expected_mv = max(expected_mv, 2 * sheet.criteria.st_elevation_mv)
-        # A notch at the end of the QRS raises J alone.
-        return min(j_mv, later_mv) >= max(_elevation_limit_mv(sheet, lead), expected_mv)
-
-    if not (levels_mv := _in_neighbours(sheet, is_raised)):
-        return
-    rule = f"J point raised by {sheet.criteria.st_elevation_mv:g} mV (more in V2, V3) in two neighbouring leads"
-    if sheet.criteria.early_repolarisation and _is_early_repolarisation(sheet, levels_mv):
-        evidence = f"{_in_words(levels_mv)}, rising into upright T waves after tall R waves"
-        sheet.state("EARLY_REPOL", evidence, f"{rule}, slightly, with no other sign of an infarct")
-    else:
-        sheet.state("STE_", _in_words(levels_mv), rule, urgent=True)
+BAZETT_BPM, FRIDERICIA_LESS_MS = 90, 20  # faster than this Bazett's formula overcorrects, and Fridericia's must agree
+SURE_T_MV = 0.15  # a lower T wave has no end that two readers would agree on
+TANGENT_EARLIER_MS = 30  # the tangent meets the baseline before the wave does
 
 
 def st_depression(sheet: Worksheet) -> None:
-    sheet.withdraw(["STD_"], "the ST levels do not meet the rule")
-    if sheet.has("PACE", "CLBBB", "WPW"):
+    if sheet.abnormally_activated:
         return
     limit_mv, explained = sheet.criteria.st_depression_mv, ("V1", "V2", "V3") if sheet.has("CRBBB") else ()
 
-    def is_lowered(lead: str, j_mv: float, later_mv: float) -> bool:
-        soon_over = later_mv - j_mv > UPSLOPE_MV and later_mv > -2 * limit_mv
-        return lead not in explained and max(j_mv, later_mv) <= -limit_mv and not soon_over
+    def is_lowered(lead: str, level: Level) -> bool:
+        if level.most_mv <= -2 * limit_mv:
+            return True
+        return lead not in explained and level.most_mv <= -limit_mv and level.later_mv - level.j_mv <= UPSLOPE_MV
 
-    if levels_mv := _in_neighbours(sheet, is_lowered):
+    if lowered := in_neighbours(sheet.st, is_lowered):
         rule = f"ST lowered by {limit_mv:g} mV (twice that if it rises) in two neighbouring leads"
-        sheet.state("STD_", _in_words(levels_mv), rule)
+        sheet.state("STD_", in_words(lowered), rule)
+        if sheet.has("ACUTE_MI") and all(lead in sheet.findings["ACUTE_MI"].evidence for lead in lowered):
+            sheet.leave_unsaid("STD_")
 
 
 def st_t_changes(sheet: Worksheet) -> None:
-    """Of the networks' statements, only the most specific are printed."""
-    if sheet.has("PACE", "CLBBB", "WPW"):
+    """Of the networks' statements, only the most specific that the measurements bear out are printed."""
+    if sheet.abnormally_activated:
         sheet.withdraw((*SITES, "ISC_"), "ST and T follow from the wide QRS")
-        sheet.leave_unsaid("STTC")
+    if sheet.abnormally_activated or sheet.has("ACUTE_MI"):
+        sheet.leave_unsaid(*SITES, "ISC_", "STTC")
+    for code in filter(sheet.has, (*SITES, "ISC_", "STTC")):
+        leads = [lead for lead in STATEMENTS[code].leads if lead in sheet.st]
+        negative = [lead for lead in leads if (sheet.value("t_min_mv", lead) or 0) <= NEGATIVE_T_MV]
+        lowered = [lead for lead in leads if sheet.st[lead].most_mv <= -sheet.criteria.st_depression_mv]
+        signs = {"T negative": [] if set(negative) <= {"III", "V1"} else negative, "ST lowered": lowered}
+        if code == "STTC" and not any(signs.values()):
+            heights_mv = {lead: sheet.value("t_max_mv", lead) for lead in leads if lead != "V1"}
+            signs["T low"] = [lead for lead, t_mv in heights_mv.items() if t_mv is not None and t_mv <= LOW_T_MV]
+        said = "; ".join(f"{sign} in {', '.join(where)}" for sign, where in signs.items() if where)
+        if said:
+            sheet.explain(code, said)
+        elif code == "STTC":
+            sheet.leave_unsaid(code)
+        else:
+            sheet.withdraw([code], "no T wave is negative there, and no ST segment lowered")
     for code in filter(sheet.has, SITES):
         sheet.leave_unsaid("ISC_", *INCLUDES.get(code, ()))
     if sheet.has(*SITES, "ISC_", "STE_", "STD_"):
         sheet.leave_unsaid("STTC")
-    for code in filter(sheet.has, (*SITES, "ISC_", "STTC")):
-        sheet.explain(code, _t_waves(sheet, [lead for lead in STATEMENTS[code].leads if lead not in ("III", "V1")]))
 
 
 def long_qt(sheet: Worksheet) -> None:
     limits, qtc_ms, qrs_ms = sheet.criteria, sheet.value("qtc_ms"), sheet.value("qrs_ms")
-    sheet.withdraw(["LNGQT"], "the QTc does not meet the rule")
-    if qtc_ms is None or qrs_ms is None:
+    if qtc_ms is None or qrs_ms is None or sheet.has("AFLT", "SVTAC"):
         return
     limit_ms = limits.long_qtc_male_ms if sheet.context.sex == "male" else limits.long_qtc_female_ms
-    widening_ms = qrs_ms - USUAL_QRS_MS if qrs_ms >= limits.wide_qrs_ms else 0.0
-    sheet.revise("LNGQT", chance_above(qtc_ms - widening_ms, limit_ms, QTC_ERROR_MS))
-    said = f"QTc {qtc_ms:.0f} ms" + (f", with a QRS of {qrs_ms:.0f} ms" if widening_ms else "")
-    if qtc_ms > limits.urgent_qtc_ms:
-        sheet.state("LNGQT", said, f"QTc over {limits.urgent_qtc_ms:g} ms", urgent=True)
-    elif qtc_ms - widening_ms > limit_ms:
+    widening_ms = qrs_ms - USUAL_QRS_MS if sheet.is_wide else 0.0
+    said, judged_ms = f"QTc {qtc_ms:.0f} ms", qtc_ms - widening_ms
+    if (sheet.value("heart_rate_bpm") or 0) > BAZETT_BPM and (other_ms := sheet.value("qtc_fridericia_ms")):
+        judged_ms = min(judged_ms, other_ms + FRIDERICIA_LESS_MS - widening_ms)
+        said += f", {other_ms:.0f} ms by Fridericia"
+    said += f", with a QRS of {qrs_ms:.0f} ms" if widening_ms else ""
+    if judged_ms >= limits.urgent_qtc_ms:
+        least_ms = limits.urgent_qtc_ms + widening_ms - TANGENT_EARLIER_MS
+        if not sheet.has("AFIB") and (_tangent_qtc_ms(sheet) or 0) >= least_ms:
+            rule = f"QTc of {limits.urgent_qtc_ms:g} ms or more, confirmed by the tangent to a clear T wave"
+            sheet.state("LNGQT", said, rule, urgent=True)
+            return
+        said += "; the end of T is not sure, so measure it by hand"
+    if judged_ms > limit_ms:
         sheet.state("LNGQT", said, f"QTc over {limit_ms:g} ms, after allowing for a wide QRS")
 
 
-def _elevation_limit_mv(sheet: Worksheet, lead: str) -> float:
-    limits, age_years = sheet.criteria, sheet.context.age_years
-    if lead not in ("V2", "V3"):
-        return limits.st_elevation_mv
-    if sheet.context.sex == "female":
-        return limits.st_elevation_v2_v3_female_mv
-    young = age_years is not None and age_years < YOUNG_YEARS
-    return limits.st_elevation_v2_v3_young_male_mv if young else limits.st_elevation_v2_v3_male_mv
-
-
-def _in_neighbours(sheet: Worksheet, meets: Callable[[str, float, float], bool]) -> dict[str, float]:
-    """The levels at J of the leads that meet a test together with a neighbour."""
-    levels_mv = {}
-    for lead in sheet.qrs:
-        j_mv, later_mv = sheet.value("st_j_mv", lead), sheet.value("st_j60_mv", lead)
-        if j_mv is not None and later_mv is not None and meets(lead, j_mv, later_mv):
-            levels_mv[lead] = j_mv
-    paired = {lead for pair in NEIGHBOURS if levels_mv.keys() >= set(pair) for lead in pair}
-    return {lead: j_mv for lead, j_mv in levels_mv.items() if lead in paired}
-
-
-def _in_words(levels_mv: dict[str, float]) -> str:
-    return ", ".join(f"{lead} {j_mv:+.2f}" for lead, j_mv in levels_mv.items()) + " mV at J"
-
-
-def _is_early_repolarisation(sheet: Worksheet, levels_mv: dict[str, float]) -> bool:
-    """Healthy hearts often pass the limit in V3 to V6. Any doubt, a missing lead included, leaves it urgent."""
-    if not levels_mv.keys() <= set(LATERAL_CHEST) or not sheet.qrs.keys() >= set(STANDARD_LEADS) - {"aVR"}:
-        return False
-    if sheet.has(*INFARCTS, "MI", "CRBBB", "CLBBB", "IVCD", "PACE"):
-        return False
-    reciprocal_mv = -sheet.criteria.st_depression_mv
-    if any((sheet.value("st_j60_mv", lead) or 0) <= reciprocal_mv for lead in ("II", "III", "aVF", "aVL")):
-        return False
-
-    def is_slight(lead: str, j_mv: float) -> bool:
-        t_mv, qrs = sheet.value("t_max_mv", lead) or 0, sheet.qrs[lead]
-        small = j_mv < _elevation_limit_mv(sheet, lead) + SLIGHT_MV and j_mv < SLIGHT_SHARE * qrs.size_mv
-        hollow = (sheet.value("st_j60_mv", lead) or 0) < (j_mv + t_mv) / 2
-        return small and hollow and 2 * j_mv < t_mv < qrs.r_mv
-
-    return all(is_slight(lead, j_mv) for lead, j_mv in levels_mv.items())
-
-
-def _t_waves(sheet: Worksheet, leads: list[str]) -> str:
-    inverted = [lead for lead in leads if (sheet.value("t_min_mv", lead) or 0) <= -0.1]
-    low = [lead for lead in leads if (t_mv := sheet.value("t_max_mv", lead)) is not None and t_mv < 0.1]
-    if inverted or low:
-        return f"T {'negative' if inverted else 'low'} in {', '.join(inverted or low)}"
-    return "by the shape of ST and T"
+def _tangent_qtc_ms(sheet: Worksheet) -> float | None:
+    """A second opinion, by Fridericia or Bazett, whichever is less: the median over the three largest T waves."""
+    qrs, t, rr_ms = sheet.waves.qrs, sheet.waves.t, sheet.value("rr_ms")
+    if not (qrs and t and rr_ms):
+        return None
+    ends = []
+    for beat_mv in sheet.beats_mv.values():
+        if (t_mv := within(levelled(beat_mv, qrs.on_s), t)) is None:
+            continue
+        t_mv = ndimage.uniform_filter1d(t_mv, 2 * SLOW_WAVE_SAMPLES, mode="nearest")
+        fall_mv = (t_mv * np.sign(t_mv[peak := int(np.abs(t_mv).argmax())]))[peak:]
+        if fall_mv[0] >= SURE_T_MV and len(fall_mv) > 1 and (slopes := -np.diff(fall_mv)).max() > 0:
+            end = min(slopes.argmax() + fall_mv[slopes.argmax()] / slopes.max(), len(fall_mv))
+            ends.append((fall_mv[0], t.on_s + (peak + end) / SAMPLE_RATE_HZ))
+    if not ends:
+        return None
+    qt_ms = 1000 * (float(np.median([end_s for _, end_s in sorted(ends)[-3:]])) - qrs.on_s)
+    return min(QTC_MS["bazett"](qt_ms, rr_ms / 1000), QTC_MS["fridericia"](qt_ms, rr_ms / 1000))

@@ -1,7 +1,7 @@
 """Every statement that our classifiers make: its words, its place in the list, and the leads that it needs."""
 
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ecgbridge.sdk import CHEST_LEADS, Context, Finding
 
@@ -11,9 +11,11 @@ SEPTAL = ("V1", "V2", "V3")
 ANTERIOR = ("V2", "V3", "V4")
 LATERAL = ("I", "aVL", "V5", "V6")
 FRONTAL = ("I", "II", "III", "aVL", "aVF")
+WALLS = {"inferior": INFERIOR, "anterior": ("V1", *ANTERIOR), "lateral": LATERAL}
 BUNDLES = ("V1", "V6")
 BOTH_PLANES = ("I", "II", *CHEST_LEADS)
 SPARE_LEADS = 2  # of those eight. The networks learnt with leads left out, and are shown trusted ones only
+POSSIBLE, PROBABLE, DEFINITE = 0.3, 0.5, 0.8  # the least probability for each way to word a statement
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ STATEMENTS = {
         0,
         {
             "ARREST": ("No organised heartbeat: asystole or ventricular fibrillation is not excluded", ()),
+            "ACUTE_MI": ("Consider acute infarct", ()),
             "NOT_INTERPRETED": ("Interpretation was not attempted", ()),
         },
     ),
@@ -55,8 +58,11 @@ STATEMENTS = {
             "AFIB": ("Atrial fibrillation", ()),
             "AFLT": ("Atrial flutter", ()),
             "PACE": ("Paced rhythm", ()),
+            "APACE": ("Atrial-paced rhythm", ()),
             "SVTAC": ("Supraventricular tachycardia", ()),
             "ATRIAL_RHYTHM": ("Unusual P axis, possibly an ectopic atrial rhythm", ()),
+            "JUNCTIONAL": ("Regular rhythm without P waves, possibly junctional", ()),
+            "ESCAPE": ("Regular wide rhythm without P waves: junctional, ventricular or paced", ()),
             "RHYTHM_UNKNOWN": ("Undetermined rhythm", ()),
             "WIDE_TACHY": ("Wide-complex tachycardia", ()),
             "RATE_VERY_LOW": ("Very slow ventricular rate", ()),
@@ -66,7 +72,7 @@ STATEMENTS = {
             "PVC": ("Ventricular premature complexes", ()),
             "PAC": ("Atrial premature complexes", ()),
             "BIGU": ("Bigeminy", ()),
-            "PAUSE": ("Pause: second-degree AV block or a sinus pause", ()),
+            "PAUSE": ("Pause", ()),
         },
     ),
     **_ranked(
@@ -74,6 +80,8 @@ STATEMENTS = {
         {
             "FLAT_LEAD": ("Flat lead: an electrode may have been off", ()),
             "ARMS_REVERSED": ("Arm electrodes probably reversed: the limb leads were not interpreted", ()),
+            "LIMBS_REVERSED": ("Electrodes of {} probably reversed: the limb leads were not interpreted", ()),
+            "CHEST_REVERSED": ("Electrodes {} probably reversed: they were not interpreted", ()),
             "3AVB": ("Complete AV block", ()),
             "2AVB": ("Second-degree AV block", ()),
             "1AVB": ("First-degree AV block", ()),
@@ -113,7 +121,8 @@ STATEMENTS = {
             "ALMI": ("Anterolateral infarct, age undetermined", (*ANTERIOR, "V5", "V6")),
             "AMI": ("Anterior infarct, age undetermined", ANTERIOR),
             "LMI": ("Lateral infarct, age undetermined", LATERAL),
-            "MI": ("Possible infarct, site undetermined", BOTH_PLANES),
+            "MI": ("Infarct, age undetermined", BOTH_PLANES),
+            "QRS_SHAPE": ("Unusual QRS shape, without the Q waves of an infarct", ()),
         },
     ),
     **_ranked(
@@ -121,6 +130,8 @@ STATEMENTS = {
         {
             "STE_": ("ST elevation", ()),
             "EARLY_REPOL": ("ST elevation, as in early repolarisation", ()),
+            "STE_SECONDARY": ("Secondary ST elevation", ()),
+            "PERICARDITIS": ("Widespread ST elevation, consider pericarditis", ()),
             "STD_": ("ST depression", ()),
             "INJAS": ("ST-T changes, consider anteroseptal subendocardial injury", SEPTAL),
             "INJAL": ("ST-T changes, consider anterolateral subendocardial injury", (*ANTERIOR, "V5", "V6")),
@@ -134,6 +145,7 @@ STATEMENTS = {
             "LNGQT": ("Long QT interval", ()),
         },
     ),
+    **_ranked(700, {"ST_UNKNOWN": ("ST segment not assessed", ()), "NOT_ASSESSED": ("Not assessed", ())}),
     **_ranked(800, {"NO_FINDING": ("No finding by automatic reading", ())}),
     **_ranked(
         900,
@@ -163,6 +175,20 @@ STATEMENTS = {
 def finding(code: str, *, present: bool, probability: float | None = None, evidence: str = "") -> Finding:
     statement = STATEMENTS[code]
     return Finding(code, statement.text, present, probability, evidence, stated=statement.printed, rank=statement.rank)
+
+
+def graded(found: Finding) -> Finding:
+    """With "possible" or "probable" in front, where a probability decided and the words do not hedge already."""
+    plain = (
+        found.code in STATEMENTS
+        and found.text == STATEMENTS[found.code].text
+        and found.code != "SARRH"
+        and "ST-T" not in found.text
+    )
+    if not (plain and found.present and found.stated) or found.rule or (found.probability or 1) >= DEFINITE:
+        return found
+    word = "Probable" if (found.probability or 1) >= PROBABLE else "Possible"
+    return replace(found, text=f"{word} {found.text[0].lower()}{found.text[1:]}")
 
 
 def not_for_children(context: Context) -> Finding | None:

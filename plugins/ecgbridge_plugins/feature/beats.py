@@ -1,5 +1,6 @@
 """Beats across all leads and their kinds, the ventricular rate, and a representative beat for each lead."""
 
+from collections import defaultdict
 from typing import Literal
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from ecgbridge.sdk import Beat, Features, Floats, Measurement, Quality, Segment, Waveform, hookimpl
 from ecgbridge_plugins.signals import pacing
 from ecgbridge_plugins.signals.clocks import all_leads_mv, clocks, intervals_s, other_times
-from ecgbridge_plugins.signals.typical import BEFORE, Overlay, median_beat, overlay
+from ecgbridge_plugins.signals.qrs_evidence import fast_beats_s
+from ecgbridge_plugins.signals.typical import BEFORE, Overlay, drifts, median_beat, overlay, shifted
 
 PREMATURE = 0.82  # of the median interval, in a rhythm that is otherwise regular
 STEADY = 0.07  # intervals within this share of each other are the same
+MISSED = 1.1  # so many times more beats in an even, very fast rhythm show that the network has skipped some
 QRS_SPAN = slice(BEFORE - 30, BEFORE + 31)  # a lead must show these 120 ms to have a representative beat
 
 
@@ -21,6 +24,8 @@ def feature(waveform: Waveform, quality: Quality) -> Features:
     found = clocks(waveform, quality)
     for clock in found:
         leads_mv, rough_s = all_leads_mv(clock.waveform), clock.beats_s
+        if len(fast_s := fast_beats_s(leads_mv)) > MISSED * len(rough_s):
+            rough_s = fast_s
         if not len(rough_s):
             continue
         laid = overlay(leads_mv, rough_s, intervals_s(leads_mv, rough_s))
@@ -31,9 +36,27 @@ def feature(waveform: Waveform, quality: Quality) -> Features:
                 if np.isfinite(beat_mv[QRS_SPAN]).mean() > 0.8:
                     lead = clock.waveform.leads[index]
                     representative[lead] = Segment(lead, 0.0, beat_mv - np.nanmedian(beat_mv))
+    representative |= _without_drift(waveform, representative)
     in_order = tuple(representative[lead] for lead in waveform.leads if lead in representative)
     clarity, others = found[0].clarity if found else None, other_times(waveform, found)
     return Features(beats, _rate(beats), representative_beats=in_order, beat_clarity=clarity, other_times=others)
+
+
+def _without_drift(waveform: Waveform, representative: dict[str, Segment]) -> dict[str, Segment]:
+    """A column that is printed a little early or late against the rhythm strip would widen the QRS."""
+    longest = {s.lead: s for s in sorted(waveform.segments, key=lambda s: len(s.samples_mv))}
+    by_span = defaultdict(list)
+    for lead in representative:
+        by_span[longest[lead].page, round(longest[lead].start_s), round(longest[lead].end_s)].append(lead)
+    columns = [leads for leads in by_span.values() if len(leads) >= 2]
+    if len(columns) < 3:  # of two, neither is known to be the right one
+        return {}
+    columns_mv = [np.array([representative[lead].samples_mv for lead in leads]) for leads in columns]
+    return {
+        lead: Segment(lead, 0.0, beat_mv)
+        for leads, beats_mv, late in zip(columns, columns_mv, drifts(columns_mv), strict=True)
+        for lead, beat_mv in zip(leads, shifted(beats_mv, (-late,))[0], strict=True)
+    }
 
 
 def _described(leads_mv: Floats, laid: Overlay) -> tuple[Beat, ...]:

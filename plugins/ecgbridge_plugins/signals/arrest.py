@@ -4,7 +4,7 @@ The networks have never seen ventricular fibrillation, and may count its swings 
 """
 
 import numpy as np
-from scipy import signal, stats
+from scipy import ndimage
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Features, Floats, Quality, Waveform
 from ecgbridge_plugins.signals.clocks import all_leads_mv, readable, with_the_beats
@@ -12,20 +12,23 @@ from ecgbridge_plugins.signals.qrs import COARSE_HZ, bridged
 from ecgbridge_plugins.signals.qrs_evidence import MIN_CLARITY, coarse
 
 MIN_TRACE_S = 2.0
+SEAM_S = 0.15  # between two columns
 SWING_HZ = (2.0, 9.0)  # from a slow ventricular tachycardia to fine fibrillation
 ABOVE_WANDER_HZ = 1.2
 MIN_IN_BAND = 0.8  # of the power above the wander
 MAX_KURTOSIS = 3.8  # a sine has 1.5 and noise 3, while a QRS between level stretches gives far more
 MIN_SWING_MV = 0.03  # root mean square
+NO_BEAT_CLARITY = 0.47  # agonal waves and fine fibrillation stay under it, and beats in heavy noise seldom do
+STEADY, SLOWEST_SWING_BPM = 0.08, 100  # of the median interval
 MOST = 0.6  # of the leads, or of the beats
 
 
 def longest_silence_s(waveform: Waveform, quality: Quality, features: Features) -> float:
-    """The most trace, in any of the leads, that passes without a beat."""
+    """The most trace, in any of the leads, that passes without a beat. A gap may hide one, and so ends it."""
     shown = np.isfinite(all_leads_mv(with_the_beats(waveform, quality, features))).any(axis=0)
-    shown_s = np.r_[0, np.cumsum(shown)] / SAMPLE_RATE_HZ
-    at = np.array([0, *(round(beat.r_s * SAMPLE_RATE_HZ) for beat in features.beats), len(shown_s)])
-    return float(np.diff(shown_s[at.clip(0, len(shown_s) - 1)]).max())
+    gaps = np.flatnonzero(~(shown | ndimage.binary_closing(shown, np.ones(round(SEAM_S * SAMPLE_RATE_HZ)))))
+    at = [0, *(round(beat.r_s * SAMPLE_RATE_HZ) for beat in features.beats), *gaps, len(shown)]
+    return float(np.diff(np.sort(at)).max() / SAMPLE_RATE_HZ)
 
 
 def swings_without_beats(waveform: Waveform, quality: Quality, features: Features) -> bool:
@@ -38,8 +41,28 @@ def swings_without_beats(waveform: Waveform, quality: Quality, features: Feature
     return sum(judged) > MOST * len(judged)
 
 
+def has_no_clear_beat(waveform: Waveform, quality: Quality, features: Features) -> bool:
+    """Whether a trace that was read well holds only waves that are hardly a QRS, and that keep no time."""
+    unclear = features.beat_clarity is not None and features.beat_clarity < NO_BEAT_CLARITY
+    shown = np.isfinite(all_leads_mv(with_the_beats(waveform, quality, features))).any(axis=0)
+    long_enough = shown.sum() >= 2 * MIN_TRACE_S * SAMPLE_RATE_HZ
+    return unclear and long_enough and any(part.trusted for part in quality.leads) and not _is_steady(features)
+
+
+def steady_swing_bpm(features: Features) -> float | None:
+    rate_bpm = features.value("heart_rate_bpm") or 0
+    return rate_bpm if rate_bpm > SLOWEST_SWING_BPM and _is_steady(features) else None
+
+
+def _is_steady(features: Features) -> bool:
+    rr_s = np.array([beat.rr_s for beat in features.beats if beat.rr_s])
+    return len(rr_s) > 3 and bool(np.mean(np.abs(rr_s / np.median(rr_s) - 1) < STEADY) > 0.85)
+
+
 def _swings(lead_mv: Floats) -> bool | None:
     """Of one lead at 100 Hz. None if it is too short to tell."""
+    from scipy import signal, stats  # slow to load, and only a trace without clear beats gets here
+
     shown = np.flatnonzero(np.isfinite(lead_mv))
     if len(shown) < MIN_TRACE_S * COARSE_HZ:
         return None

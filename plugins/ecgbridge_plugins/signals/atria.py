@@ -10,9 +10,10 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from ecgbridge.sdk import Beat, Floats, Waveform
+from ecgbridge_plugins.signals.numerics import find_peaks
 from ecgbridge_plugins.signals.qrs import COARSE_HZ, Indices, bridged
 from ecgbridge_plugins.signals.qrs_evidence import coarse
 from ecgbridge_plugins.signals.typical import windows
@@ -118,7 +119,7 @@ def _p_waves_s(waves_mv: Floats, covered: NDArray[np.bool_], beats: int) -> Floa
     if (~covered).sum() < COARSE_HZ:
         return np.empty(0)
     upright_mv = np.nan_to_num(waves_mv)
-    peaks = signal.find_peaks(upright_mv, height=MIN_P_MV / 2, distance=0.15 * COARSE_HZ)[0]
+    peaks = find_peaks(upright_mv, height=MIN_P_MV / 2, distance=0.15 * COARSE_HZ)
     clear_mv = np.sort(upright_mv[peaks[~covered[peaks]]])[-beats:]
     if len(clear_mv) < MIN_BEATS or (usual_mv := np.median(clear_mv)) < MIN_P_MV:
         return np.empty(0)
@@ -126,7 +127,13 @@ def _p_waves_s(waves_mv: Floats, covered: NDArray[np.bool_], beats: int) -> Floa
     alike = peaks[upright_mv[peaks] < P_SIZE[1] * usual_mv]
     if len(alike) < MIN_SEEN:
         return np.empty(0)
-    seen, train = max((_train(alike, covered, pp_s * COARSE_HZ) for pp_s in PP_S), key=lambda t: 3 * t[0] - len(t[1]))
+    usual = np.median(np.diff(alike)) / COARSE_HZ  # one step of the train, or two or three where waves are hidden
+    periods_s = PP_S[np.abs(PP_S[:, None] * np.arange(1, MAX_HIDDEN + 2) / usual - 1).min(axis=1) < 2 * IN_STEP]
+    if not len(periods_s):
+        return np.empty(0)
+    seen, train = max(
+        (_train(alike, covered, pp_s * COARSE_HZ) for pp_s in periods_s), key=lambda t: 3 * t[0] - len(t[1])
+    )
     is_seen = np.isin(train, alike)
     if seen < max(MIN_SEEN, MIN_EXPLAINED * len(peaks)) or (is_seen[1:] & is_seen[:-1]).sum() < MIN_IN_A_ROW:
         return np.empty(0)

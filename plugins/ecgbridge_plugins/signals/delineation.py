@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import REPRESENTATIVE_R_S, SAMPLE_RATE_HZ, Floats
+from ecgbridge.sdk import REPRESENTATIVE_R_S, SAMPLE_RATE_HZ, Features, Floats
 from ecgbridge_plugins.models import network
 from ecgbridge_plugins.signals.qrs import bridged
 from ecgbridge_plugins.signals.typical import shifted
@@ -42,6 +42,20 @@ class Waves:
 
 def sample_at(time_s: float) -> int:
     return round((REPRESENTATIVE_R_S + time_s) * SAMPLE_RATE_HZ)
+
+
+def typical_waves(features: Features) -> Waves:
+    """The boundaries that the beats of the commonest shape carry, whoever set them."""
+    beats = [beat for beat in features.beats if beat.typical and beat.kind != "premature"]
+
+    def wave(on: str, peak: str, off: str) -> Wave | None:
+        for beat in beats:
+            on_s, peak_s, off_s = (getattr(beat, f"{mark}_s") for mark in (on, peak, off))
+            if on_s is not None and off_s is not None and sample_at(on_s - beat.r_s) >= 0:
+                return Wave(on_s - beat.r_s, (peak_s or on_s) - beat.r_s, off_s - beat.r_s)
+        return None
+
+    return Waves(wave("p_on", "p_peak", "p_off"), wave("qrs_on", "r", "qrs_off"), wave("t_on", "t_peak", "t_off"))
 
 
 def halved(beat_mv: Floats) -> Floats:

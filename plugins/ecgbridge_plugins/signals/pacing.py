@@ -5,12 +5,16 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats
+from ecgbridge_plugins.signals.delineation import sample_at
 from ecgbridge_plugins.signals.qrs import bridged
 
 MEDIAN_SAMPLES = 11  # takes out what lasts 10 ms or less: a pen's width on paper
 MIN_SPIKE_MV = 0.12
 LEAD_IN_S = (0.015, 0.14)  # how long before the middle of its QRS a ventricular spike comes
 STEADY_S = 0.01
+ATRIAL_S = (0.09, 0.36)  # how long before the onset of the QRS an atrial spike comes
+CLEAR_OF_QRS_S = 0.3  # after the beat before, whose own peak would pass for one
+MIN_ATRIAL_MV, ATRIAL_TO_NOISE, MIN_LEADS = 0.04, 8, 3  # a bipolar lead's spike is small, but in many leads at once
 
 
 def spikes(leads_mv: Floats) -> NDArray[np.bool_]:
@@ -38,3 +42,18 @@ def paced(leads_mv: Floats, beats_s: Floats) -> NDArray[np.bool_]:
     agreeing = (np.abs(ahead_s[:, None] - ahead_s) < STEADY_S).sum(axis=1)
     steady = (ahead_s > 0) & (agreeing >= min(3, max(2, len(beats_s))))
     return (ahead_s > 0) & steady.any()  # type: ignore[no-any-return]
+
+
+def atrial_spike_s(beats_mv: Floats, qrs_on_s: float, shortest_rr_s: float) -> float | None:
+    """How long before the QRS the representative beats, (leads, samples), share a spike."""
+    earliest_s = min(ATRIAL_S[1], shortest_rr_s - CLEAR_OF_QRS_S)
+    first, last = (max(0, sample_at(qrs_on_s - ahead_s)) for ahead_s in (earliest_s, ATRIAL_S[0]))
+    if last - first < 4 * MEDIAN_SAMPLES:
+        return None
+    traces = bridged(beats_mv[:, first:last])
+    heights = np.abs(traces - ndimage.median_filter(traces, (1, MEDIAN_SAMPLES + 4), mode="nearest"))
+    least_mv = np.maximum(ATRIAL_TO_NOISE * np.percentile(heights, 75, axis=1, keepdims=True), MIN_ATRIAL_MV)
+    leads = ndimage.maximum_filter1d(heights > least_mv, MEDIAN_SAMPLES, axis=1).sum(axis=0)
+    if leads.max() < MIN_LEADS:
+        return None
+    return (sample_at(qrs_on_s) - first - float(np.flatnonzero(leads == leads.max()).mean())) / SAMPLE_RATE_HZ

@@ -1,7 +1,7 @@
 """The networks' calibrated probability for each statement. `docs/clinicians/model-card.md` describes them."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -18,7 +18,7 @@ from ecgbridge.sdk import (
     Waveform,
 )
 from ecgbridge_plugins.models import network
-from ecgbridge_plugins.signals import network_inputs
+from ecgbridge_plugins.signals import flutter, network_inputs
 from ecgbridge_plugins.signals.clocks import all_leads_mv
 from ecgbridge_plugins.signals.qrs_evidence import coarse
 from ecgbridge_plugins.signals.typical import shifted
@@ -27,6 +27,7 @@ MIN_INTERVALS = 3  # fewer show no irregularity
 SINGLE_EVENTS = ("PVC", "PAC")  # true of a long strip if true of any ten seconds of it
 SHIFTS = (-1, 0, 1)  # samples: the mean answer depends less on where R was put
 MIN_ATRIAL = 0.5  # fibrillation and flutter together
+LEAST_ATRIAL = 0.3  # for the one that is stated
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Estimate:
     probability: Mapping[str, float]
     intervals: int = 0
     """How many RR intervals it rests on."""
+    flutter_signs: Sequence[float] = ()
+    """What the probability of flutter was made from, from which `lab` fits its weights."""
 
 
 @cache
@@ -49,6 +52,16 @@ def calibrations() -> tuple[list[str], dict[str, Calibration]]:
     """The rhythm network's codes, and all codes, each in the order of the networks' outputs."""
     table = json.loads(files("ecgbridge_plugins.models").joinpath("classifier.json").read_text())
     return table["rhythms"], {code: Calibration(**entry) for code, entry in table["codes"].items()}
+
+
+def with_evidence(code: str, signs: Sequence[float]) -> float:
+    """One probability from the networks' log odds, which come first, and from measured signs."""
+    return float(special.expit(np.dot([*signs, 1], _evidence_weights()[code])))
+
+
+@cache
+def _evidence_weights() -> dict[str, list[float]]:
+    return dict(json.loads(files("ecgbridge_plugins.models").joinpath("evidence.json").read_text()))
 
 
 def estimate(rhythm: Waveform, features: Features) -> Estimate:
@@ -69,17 +82,20 @@ def estimate(rhythm: Waveform, features: Features) -> Estimate:
         if code in by_rhythm:
             logits.append(by_rhythm[code].max() if code in SINGLE_EVENTS else by_rhythm[code].mean())
         probability[code] = float(special.expit(np.dot(logits, calibration.weights) + calibration.bias))
-    return Estimate(probability, sum(beat.rr_s is not None for beat in features.beats))
+    atrial = special.logit(np.clip([probability["AFLT"], probability["AFIB"]], 1e-4, 1 - 1e-4))
+    signs = [*atrial.tolist(), *flutter.signs(rhythm, features.beats)]
+    probability["AFLT"] = with_evidence("AFLT", signs)
+    return Estimate(probability, sum(beat.rr_s is not None for beat in features.beats), signs)
 
 
 def atrial_arrhythmia(estimate: Estimate) -> str | None:
-    """AFIB, AFLT or neither. The two shade into each other, so first their sum is judged, and then which it is."""
+    """AFIB, AFLT or neither. The two shade into each other, so flutter adds to the case for fibrillation."""
     if estimate.intervals < MIN_INTERVALS:
         return None
-    fibrillation, flutter = estimate.probability["AFIB"], estimate.probability["AFLT"]
-    if fibrillation + flutter < MIN_ATRIAL:
-        return None
-    return "AFLT" if flutter > fibrillation else "AFIB"
+    fibrillating, fluttering = estimate.probability["AFIB"], estimate.probability["AFLT"]
+    if fluttering >= min(max(fibrillating, LEAST_ATRIAL), MIN_ATRIAL):
+        return "AFLT"
+    return "AFIB" if fibrillating >= max(LEAST_ATRIAL, MIN_ATRIAL - fluttering) else None
 
 
 def _in_slots(leads_mv: Mapping[str, Floats]) -> Floats | None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ecgbridge.sdk import REPRESENTATIVE_R_S, SAMPLE_RATE_HZ, Floats
 from ecgbridge_plugins.signals.qrs import Indices, bridged
@@ -23,6 +24,7 @@ SIMILAR = 0.5  # for a beat that comes on time: breathing and noise change a sma
 # Where the dominant beats agree closely, less of a difference marks another shape: this many times their own, but
 # never less than the second figure. A ventricular beat may look much like the others in the one lead of a strip.
 STRICTER_IF_EARLY, STRICTER_IF_ON_TIME = (8, 0.06), (12, 0.12)
+LEAST_DRIFT = 5  # samples: in 0.4% of PTB-XL a column seems to lie so far off
 EARLY = 0.88  # of the median interval
 
 
@@ -59,6 +61,22 @@ def median_beat(leads_mv: Floats, beats_s: Floats) -> Floats:
         if len(beats_mv):
             row[:] = _without_steps(beats_mv)
     return beat_mv
+
+
+def drifts(columns_mv: list[Floats]) -> Indices:
+    """By how many samples each column's typical beats, (leads, BEAT_SAMPLES), lie late against the others'.
+
+    Leads see the QRS begin and end at their own times, but in one heart no column has both far ahead or far behind.
+    """
+    ends = []
+    for beats_mv in columns_mv:
+        slopes = ndimage.gaussian_filter1d(bridged(beats_mv[:, BEFORE - 50 : BEFORE + 51]), 2, axis=1, order=1)
+        speed = np.linalg.norm(slopes, axis=0)
+        way = np.cumsum((speed - 0.1 * speed.max()).clip(0) + 1e-9)
+        ends.append(np.interp([0.02, 0.98], way / way[-1], np.arange(len(way))))
+    on, off = (np.array(ends) - np.median(ends, axis=0)).T
+    both = np.where(on * off > 0, np.sign(on) * np.minimum(np.abs(on), np.abs(off)), 0)
+    return np.where(np.abs(both) > LEAST_DRIFT, both.round(), 0).astype(int)
 
 
 def windows(leads_mv: Floats, at: Indices, offsets: Indices) -> Floats:

@@ -93,3 +93,59 @@ def test_beats_that_stop_are_urgent_but_a_gap_in_the_trace_is_not():
     assert stated(analyzed(page({lead: mv * (TIME_S < 3.3) for lead, mv in heart().items()})))[0] == "ARREST"
     gap = np.where((TIME_S > 3) & (TIME_S < 8), np.nan, 0)
     assert "ARREST" not in stated(analyzed(whole({lead: mv + gap for lead, mv in heart().items()})))
+
+
+def test_a_silence_ends_at_a_gap():
+    gap = np.where((TIME_S > 4.5) & (TIME_S < 5.5), np.nan, (TIME_S < 2.3) | (TIME_S > 7.7))
+    assert "ARREST" not in stated(analyzed(whole({"II": heart()["II"] * gap})))
+
+
+@pytest.mark.parametrize(
+    ("delays_s", "words", "urgent"),
+    [((0.16, 0.25, 0.3), "Mobitz I", False), ((0.16, 0.16, 0.16), "Mobitz II", True), ((0.16,), "2:1", False)],
+)
+def test_a_second_degree_block_is_named_by_its_type(delays_s, words, urgent):
+    p_s = np.arange(0.3, 10, 0.7)
+    r_s = [time_s + delay_s for time_s, delay_s in zip(p_s, [*delays_s, None] * 9, strict=False) if delay_s]
+    block = next(f for f in analyzed(page(drawn(p_s, r_s))).statements if f.code == "2AVB")
+    assert (block.text.partition(", ")[2], block.urgent) == (words, urgent)
+
+
+@pytest.mark.parametrize("rate_bpm", [20, 240, 300, 360])
+def test_rates_from_20_to_360_are_counted(rate_bpm):
+    slow = heart(1, min(rate_bpm, 180), duration_s=20)
+    faster = max(rate_bpm / 180, 1)
+    result = analyzed(
+        page({lead: np.interp(faster * np.arange(5000), np.arange(10000), mv) for lead, mv in slow.items()})
+    )
+    assert result.features.value("heart_rate_bpm") == pytest.approx(rate_bpm, rel=0.03)
+    assert result.statements[0].urgent
+
+
+def test_even_swings_are_a_tachycardia_and_sinus_beats_with_a_block_are_not():
+    swing = np.sin(2 * np.pi * 3 * TIME_S) + 0.4 * np.sin(4 * np.pi * 3 * TIME_S + 1)
+    first = analyzed(whole({"II": swing})).statements[0]
+    assert (first.code, first.urgent) == ("WIDE_TACHY", True)
+    assert stated(analyzed(page(heart(1, 110, "wide"))))[:2] == ["STACH", "CLBBB"]
+
+
+def test_regular_beats_without_p_waves_are_junctional():
+    assert stated(analyzed(page(drawn([], np.arange(0.5, 10, 1.3)))))[:2] == ["JUNCTIONAL", "RATE_LOW"]
+
+
+@pytest.mark.parametrize(
+    ("rhythm", "words"), [("sinus", "Atrial-paced rhythm"), ("paced", "Dual-chamber paced rhythm")]
+)
+def test_atrial_spikes_are_named(rhythm, words):
+    leads = heart(1, 60, rhythm)
+    spikes = np.exp(-0.5 * ((TIME_S - r_peaks_s(leads)[:, None] + 0.25) / 0.002) ** 2).sum(axis=0)
+    assert analyzed(page({lead: mv + 0.15 * spikes for lead, mv in leads.items()})).statements[0].text == words
+
+
+def test_a_beat_that_the_search_missed_is_no_pause():
+    leads = heart(2, 70)
+    r_s = r_peaks_s(leads)[5]
+    slow_wave = 1.2 * np.exp(-0.5 * ((TIME_S - r_s) / 0.12) ** 2)
+    assert "PAUSE" not in stated(
+        analyzed(whole({"II": np.where(abs(TIME_S - r_s - 0.1) < 0.35, slow_wave, leads["II"])}))
+    )

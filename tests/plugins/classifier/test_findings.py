@@ -9,9 +9,21 @@ from ecgbridge_plugins.classifier import network, rules
 from ecgbridge_plugins.classifier.statements import STATEMENTS, finding
 from ecgbridge_plugins.signals.deflections import complex_of
 from lab.analysis.records import records
-from tests.plugins.hearts import analyzed, heart, page, r_peaks_s, stated, whole, with_wave
+from tests.plugins.hearts import analyzed, heart, limb_leads, page, r_peaks_s, stated, whole, with_wave
 
-RHYTHMS = {"SR", "SBRAD", "STACH", "SARRH", "AFIB", "AFLT", "SVTAC", "ATRIAL_RHYTHM", "RHYTHM_UNKNOWN"}
+RHYTHMS = {
+    "SR",
+    "SBRAD",
+    "STACH",
+    "SARRH",
+    "AFIB",
+    "AFLT",
+    "SVTAC",
+    "ATRIAL_RHYTHM",
+    "JUNCTIONAL",
+    "ESCAPE",
+    "RHYTHM_UNKNOWN",
+}
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +42,15 @@ def by_rules(result, earlier=(), options=None, context=None, **values):
         result.waveform, result.quality, features, earlier, options or rules.Options(), context or Context()
     )
     return {code: f for code, f in {f.code: f for f in (*earlier, *later)}.items() if f.present and f.stated}
+
+
+def with_late_t(leads):
+    """Time runs at two thirds of its pace from the end of each QRS to the end of T, and catches up before P."""
+    time_s, r_s = np.arange(5000) / 500, r_peaks_s(leads)[:, None]
+    warped_s = np.interp(
+        time_s, (r_s + np.array([0.06, 0.58, 0.75])).ravel(), (r_s + np.array([0.06, 0.4, 0.75])).ravel()
+    )
+    return {lead: np.interp(warped_s, time_s, mv) for lead, mv in leads.items()}
 
 
 def test_no_report_says_normal(usual):
@@ -61,9 +82,8 @@ def test_the_rhythm_comes_first_and_every_statement_has_its_grounds(rate_bpm, rh
     [
         (lambda: heart(1, 34), "RATE_VERY_LOW"),
         (lambda: heart(1, 165), "RATE_VERY_HIGH"),
-        (lambda: heart(1, 135, "wide"), "WIDE_TACHY"),
-        (lambda: with_wave(heart(), ["II", "III", "aVF"], 0.01, 0.3, 0.25), "STE_"),
-        (lambda: with_wave(heart(), ["V2", "V3", "V4"], 0.01, 0.3, 0.5), "STE_"),
+        (lambda: heart(1, 170, "wide"), "WIDE_TACHY"),
+        (lambda: with_late_t(heart(1, 60)), "LNGQT"),
     ],
 )
 def test_an_urgent_finding_leads_the_report(leads, code):
@@ -79,16 +99,45 @@ def test_a_fast_wide_rhythm_is_not_explained_away(rate_bpm):
 
 
 def test_st_levels_count_only_in_neighbouring_leads():
-    assert "STE_" not in stated(analyzed(page(with_wave(heart(), ["III", "V6"], 0.01, 0.3, 0.25))))
+    assert not {"STE_", "ACUTE_MI"} & set(stated(analyzed(page(with_wave(heart(), ["III", "V6"], 0.01, 0.3, 0.25)))))
     assert "STD_" in stated(analyzed(page(with_wave(heart(), ["V5", "V6"], 0.01, 0.3, -0.25))))
 
 
-def test_reversed_arm_leads_are_named_and_their_axis_is_not():
+@pytest.mark.parametrize(
+    ("order", "code"),
+    [
+        ((1, 0, 2), "ARMS_REVERSED"),
+        ((2, 1, 0), "LIMBS_REVERSED"),
+        ((1, 2, 0), "LIMBS_REVERSED"),
+        ((2, 0, 1), "LIMBS_REVERSED"),
+    ],
+)
+def test_reversed_limb_electrodes_are_named_and_nothing_is_read_from_them(order, code):
     leads = heart()
-    swapped = {"I": -leads["I"], "II": leads["III"], "III": leads["II"], "aVR": leads["aVL"], "aVL": leads["aVR"]}
-    assert stated(analyzed(page(leads | swapped))) == ["SR", "ARMS_REVERSED"]
-    faint = {lead: 0.25 * np.tanh((leads | swapped)[lead] / 0.25) for lead in (*swapped, "aVF")}
-    assert stated(analyzed(page(leads | faint))) == ["SR", "ARMS_REVERSED"]  # and not their low voltage
+    right, left, foot = np.array([0 * leads["I"], leads["I"], leads["II"]])[list(order)]
+    assert stated(analyzed(page(leads | limb_leads(left - right, foot - right)))) == ["SR", code]
+
+
+def test_reversed_chest_electrodes_are_named_and_invent_no_infarct():
+    leads = heart()
+    result = analyzed(page(leads | {"V1": leads["V3"], "V3": leads["V1"]}))
+    assert stated(result) == ["SR", "CHEST_REVERSED"]
+    assert "V1 and V3" in result.statements[1].text
+
+
+def test_what_is_missing_is_said_and_is_no_finding_of_its_own():
+    result = analyzed(page({lead: mv * np.nan if lead == "V4" else mv for lead, mv in heart().items()}))
+    assert [f.text for f in result.statements] == ["Sinus rhythm", "Not assessed: lead V4"]
+    assert stated(analyzed(whole({"unnamed": heart(1, 70, "paced")["II"]}))) == ["PACE", "ST_UNKNOWN"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_gaps_are_no_pause_block_or_loss_of_r(seed):
+    leads, rng = heart(seed, 50 + 8 * seed), np.random.default_rng(seed)
+    for lead in ("II", "II", *rng.choice(list(leads), 4)):
+        first = rng.integers(0, 4800)
+        leads[lead][first : first + rng.integers(30, 900)] = np.nan
+    assert set(stated(analyzed(page(leads)))) <= {"SR", "SBRAD", "SARRH", "NO_FINDING", "NOT_ASSESSED", "ST_UNKNOWN"}
 
 
 @pytest.mark.parametrize(
@@ -124,17 +173,44 @@ def test_a_rule_fires_at_its_published_limit(usual, key, inside, beyond, code):
 def test_limits_follow_the_options_and_the_patient(usual):
     assert "SBRAD" not in by_rules(usual, options=rules.Options(slow_bpm=50), heart_rate_bpm=55)
     assert "LNGQT" in by_rules(usual, context=Context(sex="male"), qtc_ms=475)
-    assert [by_rules(usual, qtc_ms=qtc_ms)["LNGQT"].urgent for qtc_ms in (550, 551)] == [False, True]
+
+
+def test_a_very_long_qtc_is_not_urgent_unless_the_t_wave_bears_it_out(usual):
+    doubted = by_rules(usual, qtc_ms=560)["LNGQT"]
+    assert (doubted.urgent, "measure it by hand" in doubted.evidence) == (False, True)
+
+
+@pytest.mark.parametrize(
+    "code", ["RAO/RAE", "IRBBB", "IMI", "ASMI", "LVH", "RVH", "WPW", "PAC", "PVC", "PACE", "ISCIN"]
+)
+def test_a_statement_that_no_measurement_bears_out_is_withdrawn(usual, code):
+    assert code not in by_rules(usual, [code], pr_ms=160)
+
+
+def test_what_a_rule_decides_has_no_probability():
+    low = next(f for f in analyzed(page(heart(1, 70, "low_voltage"))).statements if f.code == "LVOLT")
+    assert (low.probability, bool(low.rule)) == (None, True)
+
+
+@pytest.mark.parametrize(("probability", "word"), [(0.35, "Possible"), (0.6, "Probable"), (0.9, "Atrial")])
+def test_the_first_word_tells_the_range_of_the_probability(probability, word):
+    result, earlier = (
+        analyzed(page(heart(1, 85, "fibrillation"))),
+        finding("AFIB", present=True, probability=probability),
+    )
+    later = rules.classifier(result.waveform, result.quality, result.features, (earlier,), rules.Options(), Context())
+    assert next(f.text for f in later if f.code == "AFIB").split()[0] == word
 
 
 @pytest.mark.parametrize(
     ("earlier", "values", "expected"),
     [
-        (["CRBBB", "IRBBB", "IVCD"], {"qrs_ms": 140}, {"SR", "CRBBB"}),
-        (["CRBBB"], {"qrs_ms": 108}, {"SR", "IRBBB"}),
+        (["CLBBB", "ILBBB", "IVCD"], {"qrs_ms": 140}, {"SR", "CLBBB"}),
+        (["CLBBB"], {"qrs_ms": 114}, {"SR", "ILBBB"}),
+        (["CRBBB"], {"qrs_ms": 140}, {"SR", "IVCD"}),
         (["CLBBB", "ASMI", "MI", "LVH", "ISC_", "STTC"], {"qrs_ms": 160}, {"SR", "CLBBB"}),
         (["AFIB", "SR", "1AVB", "PAC"], {"pr_ms": None}, {"AFIB"}),
-        (["MI", "IMI", "ILMI", "LMI"], {}, {"SR", "ILMI"}),
+        (["MI", "IMI", "ILMI", "LMI"], {}, {"SR", "QRS_SHAPE"}),
         (["LAFB"], {"qrs_axis_deg": -55}, {"SR", "LAFB"}),
         (["STACH", "1AVB", "LAFB"], {}, {"SR", "NO_FINDING"}),
     ],
@@ -147,7 +223,7 @@ def test_a_finding_whose_leads_are_missing_or_untrusted_is_not_stated():
     assert "CLBBB" not in stated(analyzed(whole({"II": heart(1, 70, "wide")["II"]})))
     for leads, lead, code in (
         (heart(1, 70, "wide"), "V1", "CLBBB"),
-        (with_wave(heart(), ["V5", "V6"], 0.01, 0.3, 0.3), "V6", "STE_"),
+        (with_wave(heart(), ["V5", "V6"], 0.01, 0.3, 0.3), "V6", "ACUTE_MI"),
     ):
         result = analyzed(page(leads))
         quality = Quality(0.5, tuple(LeadQuality(name, 0.5, name != lead) for name in leads))
@@ -179,34 +255,15 @@ def test_a_statement_that_names_no_site_can_spare_two_leads():
     assert STATEMENTS["ISCAL"].lacking(set(heart()) - {"V5"}) == ["V5"]
 
 
-def test_slight_elevation_after_tall_r_waves_is_urgent_only_with_another_sign():
-    tall = heart()
-    slight = with_wave(tall, ["V5", "V6"], 0.01, 0.3, 0.125)
-    result = analyzed(page(slight))
-    assert "EARLY_REPOL" in stated(result)
-    assert not any(finding.urgent for finding in result.statements)
-    assert by_rules(result, options=rules.Options(early_repolarisation=False))["STE_"].urgent
-    assert by_rules(result, ["AMI"])["STE_"].urgent
-    assert stated(analyzed(page(with_wave(slight, ["III"], 0.01, 0.3, -0.12))))[0] == "STE_"
-    assert stated(analyzed(page(with_wave(tall, ["V5", "V6"], 0.01, 0.3, 0.25))))[0] == "STE_"
-
-
-def test_a_deep_qrs_excuses_st_elevation_only_without_an_infarct():
-    leads = heart()
-    result = analyzed(page(with_wave(leads | {v: 4 * leads[v] for v in ("V1", "V2")}, ["V1", "V2"], 0.01, 0.3, 0.4)))
-    assert "STE_" not in by_rules(result, ["LVH"])
-    assert "STE_" in by_rules(result, ["LVH", "ASMI"])
-
-
 def test_the_way_up_to_a_raised_st_segment_is_no_r_wave():
     qrs = complex_of(np.interp(np.arange(60), [0, 25, 52, 59], [0, -2, 0.05, 0.3]))
     assert (qrs.pattern, qrs.depth_mv) == ("QS", 2)
-    assert "STE_" not in stated(analyzed(page(with_wave(heart(1, 70, "wide"), ["V1", "V2"], 0.03, 0.3, 0.22))))
+    assert "ACUTE_MI" not in stated(analyzed(page(with_wave(heart(1, 70, "wide"), ["V1", "V2"], 0.03, 0.3, 0.22))))
 
 
 @pytest.mark.parametrize("flat", [["V5"], ["II"], ["V1", "V2", "V3", "V4", "V5", "V6"]])
 def test_a_flat_lead_is_named_and_not_measured(flat):
     result = analyzed(page(heart() | dict.fromkeys(flat, np.full(5000, 0.2))))
-    assert (stated(result), result.status) == (["SR", "FLAT_LEAD"], "released")
+    assert (stated(result), result.status) == (["SR", "FLAT_LEAD"] + ["ST_UNKNOWN"] * (len(flat) > 1), "released")
     assert ", ".join(flat) in result.statements[1].evidence
     assert all(result.features.value("r_mv", lead) is None for lead in flat)

@@ -88,7 +88,7 @@ def test_the_rows_of_a_long_strip_are_one_trace():
     rows = tuple(Segment("I", 10.0 * row, leads["I"][5000 * row :][:5000] + 0.7 * row) for row in range(3))
     result = analyzed(Waveform(rows))
     assert [beat.r_s for beat in result.features.beats] == pytest.approx(r_peaks_s(leads), abs=0.03)
-    assert stated(result) == ["SBRAD"]
+    assert stated(result) == ["SBRAD", "ST_UNKNOWN"]
 
 
 @settings(max_examples=25)

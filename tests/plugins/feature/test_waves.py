@@ -5,7 +5,7 @@ from ecgbridge.pipeline import Pipeline
 from ecgbridge.sdk import CHEST_LEADS, Profile
 from ecgbridge_plugins.signals.deflections import complex_of
 from lab.analysis.records import records
-from tests.plugins.hearts import analyzed, heart, page, whole, with_wave
+from tests.plugins.hearts import analyzed, heart, limb_leads, page, whole, with_wave
 
 
 def test_intervals_are_those_of_the_synthetic_heart():
@@ -47,8 +47,7 @@ def test_each_qtc_follows_its_formula_and_the_option_picks_one():
 def test_the_axis_is_that_of_the_dipole(axis_deg):
     swing = heart()["V6"]
     i, ii = (swing * np.cos(np.radians(axis_deg - bearing)) for bearing in (0, 60))
-    limbs = {"I": i, "II": ii, "III": ii - i, "aVR": -(i + ii) / 2, "aVL": i - ii / 2, "aVF": ii - i / 2}
-    assert analyzed(page(heart() | limbs)).features.value("qrs_axis_deg") == pytest.approx(axis_deg, abs=6)
+    assert analyzed(page(heart() | limb_leads(i, ii))).features.value("qrs_axis_deg") == pytest.approx(axis_deg, abs=6)
 
 
 def test_amplitudes_are_measured_from_the_level_before_the_qrs():
@@ -76,3 +75,10 @@ def test_what_cannot_be_measured_is_null_with_its_reason():
 )
 def test_a_complex_is_named_by_its_waves(peaks_mv, pattern):
     assert complex_of(np.concatenate([peak * np.hanning(15) for peak in peaks_mv])).pattern == pattern
+
+
+def test_a_column_that_is_printed_late_does_not_widen_the_qrs():
+    leads = heart()
+    drifted = leads | {lead: np.roll(leads[lead], 12) for lead in ("V1", "V2", "V3")}
+    true_ms = analyzed(page(leads)).features.value("qrs_ms")
+    assert analyzed(page(drifted)).features.value("qrs_ms") == pytest.approx(true_ms, abs=8)

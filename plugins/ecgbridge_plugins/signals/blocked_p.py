@@ -3,15 +3,15 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import signal
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Beat, Features, Floats, Waveform
 from ecgbridge_plugins.signals.delineation import sample_at
+from ecgbridge_plugins.signals.numerics import detrend
 from ecgbridge_plugins.signals.typical import windows
 
 P_LEADS = ("II", "III", "aVF", "aVR", "V1")  # where P is plain and U is not
 MARGIN_S = 0.03  # of level line on each side of the wave
-HALF, THIRD_OR_HALF = (0.42, 0.58), (0.28, 0.58)  # of the interval, back from the conducted P wave
+HALF, THIRD_OR_HALF = (0.42, 0.6), (0.28, 0.6)  # of the interval, back from the conducted P wave
 THREE_TO_ONE_S = 1.3  # a longer interval has room for two blocked waves
 MIN_P_MV = 0.05
 MIN_CORRELATION = 0.85
@@ -48,7 +48,7 @@ def _p_wave_between(first: Beat, second: Beat, leads_mv: Floats, typical_mv: Flo
     shown = np.isfinite(tried_mv).all(axis=(1, 2)) & np.isfinite(wanted_mv).all(axis=1)
     if not shown.any():
         return False
-    tried_mv, wanted_mv = signal.detrend(tried_mv[shown]), signal.detrend(wanted_mv[shown])
+    tried_mv, wanted_mv = detrend(tried_mv[shown]), detrend(wanted_mv[shown])
     if np.ptp(wanted_mv, axis=1).max() < MIN_P_MV:
         return False
     product, energy = np.einsum("lts,ls->t", tried_mv, wanted_mv), (wanted_mv**2).sum()

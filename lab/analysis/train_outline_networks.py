@@ -1,0 +1,88 @@
+"""Train the two networks that read an outline. Every fault and infarct that they learn from is made.
+
+PTB-XL's fold 8 and its real acute infarcts take no part in training, and judge.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
+
+from ecgbridge.sdk import Floats
+from ecgbridge_plugins.signals.outline import CHEST_REVERSALS, LIMB_REVERSALS, Reversal, network_input
+from lab.analysis.fitting import export, fit
+from lab.analysis.outlines import as_read, exchanged, injured, outlines
+from lab.analysis.records import Run
+
+BATCH = 256
+INJURY_STEPS, ELECTRODE_STEPS = 2500, 4000
+INJURED_SHARE = 0.3
+LOG_ODDS = (0, 1, 2, 3, 4, 5, 7)
+
+
+def _untrained(inputs: int, width: int, outputs: int) -> nn.Module:
+    torch.manual_seed(0)
+    hidden = [nn.Linear(inputs, width), nn.GELU(), nn.Dropout(0.1), nn.Linear(width, width // 2), nn.GELU()]
+    return nn.Sequential(*hidden, nn.Linear(width // 2, outputs))
+
+
+def _shown(mv: Floats, qrs_ms: Floats) -> Tensor:
+    return torch.from_numpy(network_input(mv, qrs_ms))
+
+
+def _report(title: str, log_odds: Tensor) -> None:
+    print(f"{title} ({len(log_odds)}):", *(f"{(log_odds > at).float().mean():.4f} over {at};" for at in LOG_ODDS))
+
+
+def train_injury(run: Run) -> list[Path]:
+    data, rng = outlines(run), np.random.default_rng(0)
+    pool, real = np.flatnonzero(~(data.held_out | data.acute | data.subacute)), _shown(data.mv, data.qrs_ms)
+    model = _untrained(real.shape[1], 96, 1)
+
+    def batch_loss() -> Tensor:
+        chosen, made = rng.choice(pool, BATCH), np.arange(BATCH) < INJURED_SHARE * BATCH
+        mv = as_read(data.mv[chosen], rng)
+        mv[made] = injured(mv[made], rng)
+        logits = model(_shown(mv, data.qrs_ms[chosen] + rng.normal(0, 4, BATCH)))[:, 0]
+        return binary_cross_entropy_with_logits(logits, torch.from_numpy(made).float())
+
+    fit(model, batch_loss, run.steps(INJURY_STEPS), decay=0.1)
+    with torch.no_grad():
+        _report("real acute infarcts", model(real[data.acute]))
+        _report("others of fold 8", model(real[data.held_out & ~data.acute]))
+    return [export(model, [real[:1]], {"outline": {0: "batch"}}, run.models / "injury.onnx")]
+
+
+def train_electrodes(run: Run) -> list[Path]:
+    data, rng = outlines(run), np.random.default_rng(0)
+    pool, real = np.flatnonzero(~data.held_out), _shown(data.mv, data.qrs_ms)
+    sizes = [len(LIMB_REVERSALS) + 1, len(CHEST_REVERSALS) + 1]
+    model = _untrained(real.shape[1], 128, sum(sizes))
+
+    def some_exchanged(mv: Floats, kinds: tuple[Reversal, ...]) -> Tensor:
+        truth = rng.integers(1, len(kinds) + 1, BATCH) * (rng.random(BATCH) < 0.5)
+        for number, kind in enumerate(kinds, 1):
+            mv[truth == number] = exchanged(mv[truth == number], kind)
+        return torch.from_numpy(truth)
+
+    def batch_loss() -> Tensor:
+        chosen = rng.choice(pool, BATCH)
+        mv = data.mv[chosen]
+        mv[:24] = injured(mv[:24], rng)  # an infarct must not pass for a fault of the electrodes
+        truths = [some_exchanged(mv, kinds) for kinds in (LIMB_REVERSALS, CHEST_REVERSALS)]
+        answers = model(_shown(as_read(mv, rng), data.qrs_ms[chosen])).split(sizes, 1)
+        return sum(map(cross_entropy, answers, truths))
+
+    fit(model, batch_loss, run.steps(ELECTRODE_STEPS), decay=0.1)
+    mv, qrs_ms = data.mv[data.held_out], data.qrs_ms[data.held_out]
+    with torch.no_grad():
+        for head, kinds in enumerate((LIMB_REVERSALS, CHEST_REVERSALS)):
+            right = model(_shown(mv, qrs_ms)).split(sizes, 1)[head]
+            for number, kind in enumerate(kinds):
+                wrong = model(_shown(exchanged(mv, kind), qrs_ms)).split(sizes, 1)[head]
+                _report(f"{kind.electrodes}: found", wrong[:, 1:].logsumexp(1) - wrong[:, 0])
+                named = right[:, 1:].argmax(1) == number
+                _report("    and stated of fold 8 as it is", (right[:, 1:].logsumexp(1) - right[:, 0]) * named)
+    return [export(model, [real[:1]], {"outline": {0: "batch"}}, run.models / "electrodes.onnx")]

@@ -1,0 +1,110 @@
+"""The typical beat of all twelve leads in twenty numbers a lead, and what two small networks make of it.
+
+An outline is linear in the signal, so training can exchange electrodes or add an injury current to real ones.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ecgbridge.sdk import LIMB_LEADS, STANDARD_LEADS, Features, Floats, Quality
+from ecgbridge_plugins.models import network
+from ecgbridge_plugins.signals.amplitudes import levelled, within
+from ecgbridge_plugins.signals.delineation import Wave, Waves, typical_waves
+from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS
+from ecgbridge_plugins.signals.typical import BEAT_SAMPLES
+
+P, QRS, ST_T = slice(0, 3), slice(3, 13), slice(13, 20)
+ST_T_EDGES = np.array([0, 0.07, 0.18, 0.32, 0.48, 0.65, 0.82, 1])  # of the way from J to the end of T
+MIN_LEADS = 3
+USUAL_JT_S = 0.28  # where the end of T is not clear
+LIMBS = np.array([LIMB_VECTORS[lead] for lead in LIMB_LEADS])
+
+
+@dataclass(frozen=True)
+class Reversal:
+    electrodes: str
+    spoils: tuple[str, ...]
+    order: tuple[int, ...]
+    """Where each cable was: of right arm, left arm and left leg, or of V1 to V6."""
+    least_log_odds: float
+    """Against the right order. `python -m lab.analysis.train electrodes` prints what each limit finds and costs."""
+
+
+LIMB_REVERSALS = (
+    Reversal("the arms", LIMB_LEADS, (1, 0, 2), 3.0),
+    Reversal("right arm and left leg", LIMB_LEADS, (2, 1, 0), 4.0),
+    Reversal("left arm and left leg", LIMB_LEADS, (0, 2, 1), 6.0),
+    Reversal("both arms and the left leg", LIMB_LEADS, (1, 2, 0), 5.0),
+    Reversal("both arms and the left leg", LIMB_LEADS, (2, 0, 1), 5.0),
+)
+CHEST_REVERSALS = tuple(
+    Reversal(f"V{a} and V{b}", (f"V{a}", f"V{b}"), tuple({a: b, b: a}.get(k, k) - 1 for k in range(1, 7)), 5.0)
+    for a, b in ((1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (1, 3))
+)
+
+
+def outline_mv(beats_mv: Mapping[str, Floats], waves: Waves) -> Floats:
+    """(12, 20): mean levels along P, QRS and ST-T, from the level before the QRS. NaN for a lead that is not there."""
+    rows = np.full((len(STANDARD_LEADS), ST_T.stop), np.nan)
+    if not (qrs := waves.qrs):
+        return rows
+    st_t = Wave(qrs.off_s, qrs.off_s, waves.t.off_s if waves.t else qrs.off_s + USUAL_JT_S)
+    shown = {"aVR": -beats_mv["-aVR"], **beats_mv} if "-aVR" in beats_mv else beats_mv
+    for row, lead in zip(rows, STANDARD_LEADS, strict=True):
+        if lead in shown and len(shown[lead]) == BEAT_SAMPLES:
+            beat_mv = levelled(shown[lead], qrs.on_s)
+            p_mv, qrs_mv, st_t_mv = (within(beat_mv, wave) for wave in (waves.p, qrs, st_t))
+            if qrs_mv is not None and st_t_mv is not None:
+                row[P] = 0 if p_mv is None else _means(p_mv - (p_mv[0] + p_mv[-1]) / 2, np.linspace(0, 1, 4))
+                row[QRS], row[ST_T] = _means(qrs_mv, np.linspace(0, 1, 11)), _means(st_t_mv, ST_T_EDGES)
+    limbs, known = rows[: len(LIMBS)], np.isfinite(rows[: len(LIMBS), 0])
+    if known.sum() >= 2:  # any two limb leads give the others
+        limbs[~known] = LIMBS[~known] @ np.linalg.lstsq(LIMBS[known], limbs[known])[0]
+    return rows
+
+
+def network_input(outlines_mv: Floats, qrs_ms: Floats) -> Floats:
+    """(cases, inputs) from (cases, 12, 20) and (cases,)."""
+    known, mv = np.isfinite(outlines_mv[..., :1]), np.nan_to_num(outlines_mv)
+    high, low = mv[..., QRS].max(axis=2, keepdims=True), mv[..., QRS].min(axis=2, keepdims=True)
+    against_qrs = mv[..., [ST_T.start + 1, ST_T.start + 4]] / (high - low + 0.3) / [0.08, 0.25]
+    parts = [mv[..., P] / 0.05, mv[..., QRS] / 0.3, high / 0.5, low / 0.5, mv[..., ST_T] / 0.12, against_qrs, known]
+    by_lead = np.arcsinh(np.concatenate(parts, axis=2)).reshape(len(mv), -1)
+    return np.column_stack([by_lead, (qrs_ms - 100) / 25]).astype(np.float32)
+
+
+def injury_log_odds(beats_mv: Mapping[str, Floats], waves: Waves) -> float:
+    """That a current of injury has been added to this ST and T, against that they belong with this QRS."""
+    if len(beats_mv.keys() & set(STANDARD_LEADS)) < MIN_LEADS:
+        return -np.inf
+    return float(_asked("injury", beats_mv, waves)[0])
+
+
+def reversals(features: Features, quality: Quality) -> list[Reversal]:
+    """At most one of the limbs and one of the chest."""
+    beats_mv = {s.lead: s.samples_mv for s in features.representative_beats if quality.trusts(s.lead)}
+    waves, found = typical_waves(features), []
+    limbs, chest = (len(beats_mv.keys() & leads) for leads in (set(LIMB_LEADS), set(STANDARD_LEADS) - set(LIMB_LEADS)))
+    if not waves.qrs or limbs < MIN_LEADS or (chest < MIN_LEADS and not waves.p):
+        return []
+    answers = np.split(_asked("electrodes", beats_mv, waves), [len(LIMB_REVERSALS) + 1])
+    for kinds, logits in zip((LIMB_REVERSALS, CHEST_REVERSALS), answers, strict=True):
+        likeliest = kinds[int(logits[1:].argmax())]
+        shown = kinds is LIMB_REVERSALS or (chest >= 5 and beats_mv.keys() >= set(likeliest.spoils))
+        if shown and special.logsumexp(logits[1:]) - logits[0] > likeliest.least_log_odds:
+            found.append(likeliest)
+    return found
+
+
+def _asked(name: str, beats_mv: Mapping[str, Floats], waves: Waves) -> Floats:
+    qrs_ms = 1000 * (waves.qrs.off_s - waves.qrs.on_s) if waves.qrs else 0.0
+    return np.asarray(network(name)(network_input(outline_mv(beats_mv, waves)[None], np.array([qrs_ms])))[0][0])
+
+
+def _means(samples_mv: Floats, edges: Floats) -> Floats:
+    """Between edges that are shares of the whole."""
+    at = edges * len(samples_mv)
+    return np.diff(np.interp(at, np.arange(len(samples_mv) + 1), np.r_[0, np.cumsum(samples_mv)])) / np.diff(at)

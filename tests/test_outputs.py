@@ -18,6 +18,9 @@ STARTS = {
     "dicom": ("a.dicom.zip", "application/zip", b"PK"),
     "hl7": ("a.hl7", "x-application/hl7-v2+er7", b"MSH|"),
     "fhir": ("a.fhir.json", "application/fhir+json", b"{"),
+    "aecg": ("a.aecg.xml", "application/xml", b"<?xml"),
+    "edf": ("a.edf", "application/octet-stream", b"0       "),
+    "muse": ("a.muse.xml", "application/xml", b"<?xml"),
     "overlay": ("a.overlay.png", "image/png", b"\x89PNG"),
 }
 
@@ -39,7 +42,7 @@ def test_a_download_of_several_files_holds_them_all():
 def test_a_held_result_is_never_given_in_a_format_for_other_systems():
     held = report(segments=SHORT, reasons=(Reason("x", "In doubt."),))
     refused = [name for name in STARTS if not outputs.render(held, name, pages=fakes.pages(0))]
-    assert refused == ["dicom", "hl7", "fhir"]
+    assert refused == ["dicom", "hl7", "fhir", "aecg", "edf", "muse"]
 
 
 def test_an_unknown_format_is_named():

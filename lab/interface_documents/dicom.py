@@ -13,7 +13,7 @@ from ecgbridge.dicom.guard import MAX_PDU_BYTES
 from ecgbridge.dicom.sop_classes import STORAGE_COMMITMENT, VERIFICATION, Status
 from ecgbridge.formats import codes, coding
 from ecgbridge.formats.dicom import encapsulated_pdf, rejection_note, sr, waveform
-from ecgbridge.outbound import commitment, dicom
+from ecgbridge.outbound import commitment, dicom, storage_scu
 from ecgbridge.sdk import (
     STANDARD_LEADS,
     STANDARD_MEASUREMENTS,
@@ -78,7 +78,7 @@ hierarchical, and it retrieves one instance a request.
 def proposed_classes() -> str:
     to = DicomDestination(kind="dicom", ae_title="PACS", commitment=True, **SOMEWHERE)
     syntaxes = " and ".join(syntax.name for syntax in classes.PLAIN_SYNTAXES)
-    return f"As SCU we propose {', '.join(each.name for each in dicom.classes_for(to))}: each with {syntaxes}."
+    return f"As SCU we propose {', '.join(each.name for each in storage_scu.classes_for(to))}: each with {syntaxes}."
 
 
 def store_statuses() -> str:

@@ -193,7 +193,7 @@ def analyze(
     rate_hz: float | None = None,
     unit: str | None = None,
 ) -> Recording:
-    """Measure and interpret a digital ECG: the path of a WFDB header, or a DICOM waveform or CSV as a path or bytes.
+    """Measure and interpret a digital ECG: a WFDB header's path, or a DICOM, XML, EDF or CSV file's path or bytes.
 
     `rate_hz` and `unit` (`uV`, `mV` or `V`) are for a CSV that does not state them. Raises as `digitize` does.
     """

@@ -12,14 +12,17 @@ SOFTWARE_UID = "2.25.164978330412573804419627715583106452283"
 IMPLEMENTATION_NAME = "ECGBRIDGE"
 
 MARKER = "ecgbridge-result-7c1f4e0b"
-"""A PDF's keyword, and one of a DICOM object's SoftwareVersions: archives strip private attributes, but keep that."""
+"""A PDF's keyword, and the software's name in XML and EDF. In DICOM it is one of the SoftwareVersions: archives strip
+private attributes, but keep that."""
 
 
-def is_own_pdf(data: bytes) -> bool:
-    # A program that saves the PDF again may turn its keywords into UTF-16.
+def bears_marker(data: bytes) -> bool:
+    # A program that saves the file again may turn its text into UTF-16.
     return MARKER.encode("ascii") in data or MARKER.encode("utf-16-be") in data
 
 
 def is_own_dataset(dataset: "Dataset") -> bool:
     """Also true of our PDF in somebody else's wrapping, which needs a dataset read with its EncapsulatedDocument."""
-    return MARKER in str(dataset.get("SoftwareVersions", "")) or is_own_pdf(dataset.get("EncapsulatedDocument") or b"")
+    return MARKER in str(dataset.get("SoftwareVersions", "")) or bears_marker(
+        dataset.get("EncapsulatedDocument") or b""
+    )

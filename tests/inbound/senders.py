@@ -76,14 +76,14 @@ def as_file(dataset):
     return file.getvalue()
 
 
-def echo_request(called=b"ECGBRIDGE", calling=b"TEST"):
+def echo_request(called=b"ECGBRIDGE", calling=b"TEST", software=b"TEST"):
     """An A-ASSOCIATE-RQ, by PS3.8 section 9.3.2."""
 
     def item(kind, value):
         return struct.pack(">BxH", kind, len(value)) + value
 
     context = b"\x01\0\0\0" + item(0x30, b"1.2.840.10008.1.1") + item(0x40, b"1.2.840.10008.1.2")
-    user = item(0x51, struct.pack(">I", 16384)) + item(0x52, b"1.2.3")
+    user = item(0x51, struct.pack(">I", 16384)) + item(0x52, b"1.2.3") + item(0x55, software)
     body = struct.pack(">H2x16s16s32x", 1, called.ljust(16), calling.ljust(16))
     body += item(0x10, b"1.2.840.10008.3.1.1.1") + item(0x20, context) + item(0x50, user)
     return struct.pack(">BxI", 1, len(body)) + body

@@ -105,6 +105,24 @@ def test_an_association_that_stalls_or_announces_too_much_is_aborted(open_site, 
         assert link.recv(1) == ABORT
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_a_sender_that_ignores_our_pdu_size_and_overruns_its_uid_is_served(site):
+    dataset = scan(page(size=1000, file_format="BMP"), SOPInstanceUID="1.2." + "3" * 66)
+    association = associate(site, dataset.SOPClassUID)
+    (limit,) = (item for item in association.acceptor.user_information if hasattr(item, "maximum_length_received"))
+    limit.maximum_length_received = 0
+    assert association.send_c_store(dataset).Status == 0
+    association.release()
+    assert site.blob(site.documents()[0].sha256).endswith(dataset.PixelData)
+
+
+@pytest.mark.parametrize("name", [b"OLD_1.0\0\0", b"K\xd6LN", b"A NAME OF MORE THAN SIXTEEN"])
+def test_a_sender_is_not_turned_away_over_the_name_of_its_software(site, name):
+    with site.connect("dicom") as link:
+        link.sendall(echo_request(software=name))
+        assert link.recv(1) == ASSOCIATE_AC
+
+
 def test_a_cut_transfer_leaves_no_document(site):
     pieces = []
 

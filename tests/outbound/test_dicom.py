@@ -9,7 +9,7 @@ from pynetdicom import AE, evt
 
 from ecgbridge.config import Settings
 from ecgbridge.formats.dicom import sr
-from ecgbridge.outbound.dicom import DicomSender
+from ecgbridge.outbound.storage_scu import StorageSCU
 from ecgbridge.outbound.stow import StowSender
 from ecgbridge.sdk import Parcel, RefusedError, TryLaterError, UnansweredError, UnreachableError
 from ecgbridge_sim.fhir import Response
@@ -32,7 +32,7 @@ def sender_to():
             stack.callback(peer.shutdown)
             place = {"host": "127.0.0.1", "port": server.server_address[1], "ae_title": "PEER"}
             (destination,) = Settings(destinations=[{"name": "pacs", "kind": "dicom", **place}]).destinations
-            return stack.enter_context(closing(DicomSender(destination, "ECGBRIDGE")))
+            return stack.enter_context(closing(StorageSCU(destination, "ECGBRIDGE")))
 
         yield start
 

@@ -16,6 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ecgbridge.decoders.decoding import is_claimed_by_vendor
+from ecgbridge.decoders.signatures import is_cart_file
 from ecgbridge.plugins.outputs import EXPLAIN_SUFFIX
 from ecgbridge.sdk import ConfigurationError, Limits, UnreadableInputError
 
@@ -24,7 +25,7 @@ NEVER_READ = ("thumbs.db", "desktop.ini", "dicomdir", "__macosx", TABLE_FILE, PA
 OWN_SUFFIXES = (".waveform.dcm", ".sr.dcm", ".pdf.dcm", ".overlay.png", EXPLAIN_SUFFIX)
 # What lies beside scans, and beside records, in a folder. Any other file is tried: DICOM files often have no suffix.
 NO_ECGS = (".dat", ".json", ".txt", ".md", ".log", ".xml", ".toml", ".hl7", ".html", ".xlsx", ".parquet", ".key")
-NO_SCANS = (*NO_ECGS, ".csv", ".csv.gz", ".hea")
+NO_SCANS = (*NO_ECGS, ".csv", ".csv.gz", ".hea", ".edf")
 NO_RECORDS = (
     *NO_ECGS,
     ".mat",
@@ -53,6 +54,8 @@ def is_scan(path: Path, has_header: bool = False) -> bool:
 
 
 def is_record(path: Path, has_header: bool = False) -> bool:
+    if path.suffix.lower() == ".xml" and (is_cart_file(path) or not path.exists()):  # in a ZIP file it must be tried
+        return True
     if path.name in ("RECORDS", "ANNOTATORS") or path.name.lower().endswith(NO_RECORDS):
         return is_claimed_by_vendor(path)
     return path.suffix.lower() in (".hea", ".csv", ".dcm") or not has_header  # or it is an annotation

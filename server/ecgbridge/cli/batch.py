@@ -57,7 +57,7 @@ def digitize(
 def analyze(
     records: Annotated[
         list[str],
-        typer.Argument(metavar="RECORD...", help="Digital ECGs, such as WFDB or DICOM; or folders, ZIP files or URLs."),
+        typer.Argument(metavar="RECORD...", help="WFDB, DICOM, XML, EDF or CSV files; or folders, ZIP files or URLs."),
     ],
     out: Out,
     profile: Profile = None,

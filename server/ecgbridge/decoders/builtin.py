@@ -88,3 +88,67 @@ class Wfdb:
         from ecgbridge.decoders.signals.wfdb import open_wfdb
 
         return open_wfdb(data, path.parent)
+
+
+class Aecg:
+    """HL7 annotated ECG."""
+
+    @staticmethod
+    @hookimpl
+    def sniff(head: bytes) -> bool:
+        return kind_of(head) == "aecg"
+
+    @staticmethod
+    @hookimpl
+    def decode(data: bytes) -> Document:
+        from ecgbridge.decoders.signals.aecg import open_aecg
+
+        return open_aecg(data)
+
+
+class Edf:
+    """EDF and EDF+."""
+
+    @staticmethod
+    @hookimpl
+    def sniff(head: bytes) -> bool:
+        return kind_of(head) == "edf"
+
+    @staticmethod
+    @hookimpl
+    def decode(data: bytes) -> Document:
+        from ecgbridge.decoders.signals.edf import open_edf
+
+        return open_edf(data)
+
+
+class Muse:
+    """GE MUSE's RestingECG XML."""
+
+    @staticmethod
+    @hookimpl
+    def sniff(head: bytes) -> bool:
+        return kind_of(head) == "muse"
+
+    @staticmethod
+    @hookimpl
+    def decode(data: bytes) -> Document:
+        from ecgbridge.decoders.signals.muse import open_muse
+
+        return open_muse(data)
+
+
+class Philips:
+    """Philips Sierra ECG XML."""
+
+    @staticmethod
+    @hookimpl
+    def sniff(head: bytes) -> bool:
+        return kind_of(head) == "philips"
+
+    @staticmethod
+    @hookimpl
+    def decode(data: bytes) -> Document:
+        from ecgbridge.decoders.signals.philips import open_philips
+
+        return open_philips(data)

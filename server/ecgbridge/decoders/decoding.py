@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgbridge.decoders.signals.channels import check_extent, mv_per, to_waveform
+from ecgbridge.decoders.signatures import CART_KINDS, other_ecg_format
 from ecgbridge.plugins import registry
 from ecgbridge.plugins.registry import DECODERS, Entry, Extension, blaming
 from ecgbridge.sdk import (
@@ -85,10 +86,15 @@ def _decode(
     if not data:
         raise UnreadableInputError("The file is empty.")
     limits.check_bytes(len(data))
-    if own := _own_claimant(data[:HEAD_BYTES], path):
+    own = _own_claimant(data[:HEAD_BYTES], path)
+    if own and own.entry.name not in CART_KINDS:  # those have dialects, which a vendor may know better
         return opened(own)
     try:
-        return opened(load_decoder(last_resort))
+        if not own and (name := other_ecg_format(data)):
+            raise UnreadableInputError(
+                f"The file is in the format {name}, which cannot be read. Export the ECG as DICOM, aECG, EDF or PDF."
+            )
+        return opened(own or load_decoder(last_resort))
     except UnreadableInputError as error:
         claimants, faults = _other_claimants(data[:HEAD_BYTES], path)
         if not claimants:

@@ -18,7 +18,7 @@ from ecgbridge.decoders.pdf_drawing import read_drawing
 from ecgbridge.decoders.signatures import describe
 from ecgbridge.sdk import Document, Limits, Page, Pixels, UnreadableInputError
 from ecgbridge.sdk.limits import MAX_NESTING_DEPTH
-from ecgbridge.software import MARKER, is_own_pdf
+from ecgbridge.software import MARKER, bears_marker
 
 PT_PER_MM = 72 / raster.MM_PER_INCH
 DRAWING_PX_PER_MM = 10.0  # 254 dpi: a millimetre grid falls on whole pixels
@@ -67,7 +67,7 @@ def open_pdf(data: bytes, limits: Limits) -> Document:
                 raise UnreadableInputError("The PDF is protected by a password. Save a copy without one.") from error
             raise UnreadableInputError("The PDF is damaged or cut short, or has no pages.") from error
         limits.check_pages(len(pdf))
-        own = is_own_pdf(data) or MARKER in pdf.get_metadata_value("Keywords")
+        own = bears_marker(data) or MARKER in pdf.get_metadata_value("Keywords")
     # DICOM pads a PDF of odd length with a zero, which must not change its fingerprint.
     return Document(len(pdf), partial(_read_page, pdf, limits), is_own_output=own, content=data.rstrip(b"\0"))
 

@@ -71,6 +71,45 @@ class Wfdb:
         return list(wfdb.render(report, names[0].removesuffix(".dat")))
 
 
+class Aecg:
+    """The signal, the typical beats and the reading, as trials exchange them."""
+
+    FORMAT = Format("HL7 annotated ECG", (FileKind(".aecg.xml", "application/xml"),), needs_signal=True)
+
+    @staticmethod
+    @hookimpl
+    def render(report: Report) -> list[bytes]:
+        from ecgbridge.formats import aecg
+
+        return [aecg.render(report)]
+
+
+class Edf:
+    """The signal and the typical beats."""
+
+    FORMAT = Format("EDF+", (FileKind(".edf", "application/octet-stream"),), needs_signal=True)
+
+    @staticmethod
+    @hookimpl
+    def render(report: Report) -> list[bytes]:
+        from ecgbridge.formats import edf
+
+        return [edf.render(report)]
+
+
+class Muse:
+    """The signal, the typical beats and the reading, for tools that read GE MUSE's files."""
+
+    FORMAT = Format("MUSE XML", (FileKind(".muse.xml", "application/xml"),), needs_signal=True)
+
+    @staticmethod
+    @hookimpl
+    def render(report: Report) -> list[bytes]:
+        from ecgbridge.formats import muse
+
+        return [muse.render(report)]
+
+
 class Pdf:
     """The report, as a cardiograph prints it."""
 

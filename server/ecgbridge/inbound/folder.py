@@ -16,6 +16,7 @@ from typing import BinaryIO
 import structlog
 
 from ecgbridge.config.doors import FolderSettings
+from ecgbridge.decoders.signatures import is_cart_file
 from ecgbridge.dicom.header import too_large
 from ecgbridge.dicom.sop_classes import Status
 from ecgbridge.hl7.charsets import to_text
@@ -107,9 +108,14 @@ class HotFolder:
             troubles.add(f"A folder cannot be listed: {describe_fault(error)}.")
             return
         sides = {file.path.stem: file for file in files if file.path.suffix.lower() == self._settings.side_file}
-        for file in files:
-            if (ending := file.path.suffix.lower()) not in SIDE_ENDINGS or ending in self._settings.also_take:
-                yield file, sides.get(file.path.name) or sides.get(file.path.stem)
+        claimed: set[_File | None] = set()
+        for file in sorted(files, key=lambda each: each.path.suffix.lower() in SIDE_ENDINGS):
+            ending, side = file.path.suffix.lower(), sides.get(file.path.name) or sides.get(file.path.stem)
+            if ending not in SIDE_ENDINGS or ending in self._settings.also_take:
+                claimed.add(side)
+                yield file, side
+            elif ending == ".xml" and file not in claimed and is_cart_file(file.path):
+                yield file, None if side is file else side
 
     def _take(self, drop: _Drop, is_overdue: bool) -> bool:
         """False if there is no use in trying further files now."""

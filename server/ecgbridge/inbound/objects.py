@@ -6,7 +6,8 @@ from io import BufferedIOBase, BytesIO
 
 import structlog
 
-from ecgbridge.decoders.signatures import HEAD_BYTES, is_dicom
+from ecgbridge.decoders.signals import carts
+from ecgbridge.decoders.signatures import is_dicom
 from ecgbridge.dicom.header import Header, TooLargeError, read_header, too_large
 from ecgbridge.dicom.sop_classes import REPORT_CLASSES, STORAGE_CLASSES, Status
 from ecgbridge.hl7.mllp import KEPT_OF_OVERSIZE_BYTES
@@ -54,15 +55,16 @@ def take_object(
 
 
 def take_file(intake: Intake, origin: Origin, content: Content, label: Label) -> Receipt:
-    """A DICOM file's own identity goes before the label's, and a conflict holds it. Never raises."""
+    """A DICOM or cardiograph's file's own identity goes before the label's, and a conflict holds it. Never raises."""
     try:
         file = _as_file(content)
         if file.seek(0, os.SEEK_END) > intake.settings.limits.object_bytes:
             return refuse_oversize(intake, origin, file)
         file.seek(0)
-        if is_dicom(file.read(HEAD_BYTES)):
+        if is_dicom(head := file.read(carts.HEADER_BYTES)):
             return _take_object(intake, origin, file, label)
-        document_id = intake.accept(origin, file, label.identity, label.envelope, doubt=label.doubt)
+        said = with_label(own, label.identity) if (own := carts.identity_of(head)) else Account(label.identity)
+        document_id = intake.accept(origin, file, said.identity, label.envelope, doubt=said.doubt or label.doubt)
         return Receipt(Status.SUCCESS, document_id=document_id)
     except Exception as error:
         return not_stored(origin, error)

@@ -8,9 +8,10 @@ from PIL import TiffImagePlugin
 from pydicom.filereader import data_element_generator, read_partial
 from pydicom.tag import Tag
 
-from ecgbridge.decoders.signatures import HEAD_BYTES, TAIL_BYTES, kind_of, lacks_its_end
+from ecgbridge.decoders.signatures import HEAD_BYTES, TAIL_BYTES, edf_size_bytes, kind_of, lacks_its_end
 
 MAX_TIFF_PAGES = 1000
+MAX_EDF_HEADER_BYTES = 256 * 1024
 TIFF_PIECES = ((273, 279), (324, 325))  # the tags of the offsets and the sizes of strips, and of tiles
 DICOM_CONTENT = (Tag("EncapsulatedDocument"), Tag("WaveformSequence"), Tag("PixelData"))
 
@@ -30,6 +31,8 @@ def looks_whole(file: BinaryIO) -> bool:
             match kind_of(head):
                 case "tiff":
                     return _tiff_is_whole(file, head, size_bytes)
+                case "edf":
+                    return edf_size_bytes(file.read(MAX_EDF_HEADER_BYTES)) <= size_bytes
                 case "dicom":
                     return _dicom_is_whole(file, size_bytes)
     except Exception:  # both libraries raise all kinds at a cut

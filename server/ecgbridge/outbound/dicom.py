@@ -1,23 +1,15 @@
-"""The Storage SCU: C-STORE to an archive, and the request for Storage Commitment."""
+"""An archive, by C-STORE: which objects it gets, and what its statuses mean. STOW-RS shares both."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from io import BytesIO
-from itertools import product
-
-from pydicom import Dataset, dcmread, uid
-from pydicom.multival import MultiValue
+from dataclasses import replace
 
 from ecgbridge.config.destinations import DicomDestination
-from ecgbridge.dicom.association import BROKEN, TakeReport
-from ecgbridge.dicom.requestor import RejectedError, Requestor
-from ecgbridge.dicom.sop_classes import PLAIN_SYNTAXES, STORAGE_COMMITMENT, VERIFICATION
-from ecgbridge.outbound.connecting import connect
-from ecgbridge.sdk import Outcome, Parcel, RefusedError, TryLaterError, UnansweredError, UnreachableError
+from ecgbridge.config.format_options import DICOM_OBJECTS, DicomOptions
+from ecgbridge.formats import uids
+from ecgbridge.formats.builtin import DICOM, pdf_of
+from ecgbridge.network import is_loopback
+from ecgbridge.sdk import File, Item, Outcome, RefusedError, Report, Sender, Station, TryLaterError, hookimpl
 from ecgbridge.sdk.destinations import COMMITMENT
 
-COMMITMENT_INSTANCE = uid.UID("1.2.840.10008.1.20.1.1")
-REQUEST_COMMITMENT = 1  # the type of its N-ACTION
 # PS3.4 table B.2-1 and PS3.7 annex C
 STORED_WITH_WARNING = (0x0001, 0x0107, 0x0116, *range(0xB000, 0xC000))
 PROCESSING_FAILURE = 0x0110
@@ -27,20 +19,47 @@ PROCESSING_FAILURE = 0x0110
 DUPLICATE = (0x0111, 0xA770)  # it has this UID, which we give to no other content
 LASTING = range(0xA771, 0xA780)
 TEMPORARY = (PROCESSING_FAILURE, 0x0213, *(status for status in range(0xA700, 0xA800) if status not in LASTING))
-REPORT_WAIT_S = 2.0  # for a commitment report on our association; after that the archive must open its own
+
+Options = DicomDestination
 
 
-def classes_for(destination: DicomDestination) -> dict[uid.UID, bool]:
-    """What is proposed to it, and whether its settings need that class."""
-    objects, is_general = destination.objects, destination.waveform_class == "general"
-    return {
-        VERIFICATION: False,
-        uid.TwelveLeadECGWaveformStorage: "waveform" in objects and not is_general,
-        uid.GeneralECGWaveformStorage: "waveform" in objects and is_general,
-        uid.ComprehensiveSRStorage: "sr" in objects,
-        uid.EncapsulatedPDFStorage: "pdf" in objects,
-        uid.KeyObjectSelectionDocumentStorage: destination.rejection_notes,
-    } | ({STORAGE_COMMITMENT: True} if destination.commitment else {})
+@hookimpl
+def items(report: Report, options: Options) -> list[Item]:
+    found = objects(report, options)
+    is_vouched_for = found and options.commitment and not report.is_withdrawal
+    return [*found, Item(COMMITMENT, uids.new_uid())] if is_vouched_for else found
+
+
+@hookimpl
+def compose(report: Report, item: Item, options: Options) -> File:
+    if item.name != COMMITMENT:
+        return dicom_file(report, item, options)
+    from ecgbridge.formats.dicom.composite import item as data_set
+    from ecgbridge.formats.dicom.composite import own_instance
+
+    stored = (kind for kind in DICOM_OBJECTS if kind in report.delivered)
+    request = data_set(ReferencedSOPSequence=[own_instance(report, k, options).reference() for k in stored])
+    return File("commitment.json", "application/dicom+json", request.to_json().encode())
+
+
+@hookimpl
+def sender(options: Options, station: Station) -> Sender:
+    from ecgbridge.outbound.storage_scu import StorageSCU
+
+    return StorageSCU(options, station.ae_title, station.on_commitment)
+
+
+@hookimpl
+def advice(options: Options, station: Station) -> str:
+    title = options.calling_ae_title or station.ae_title
+    return f"Check host, port, ae_title, tls and objects, and that it knows the calling title {title}."
+
+
+@hookimpl
+def cautions(options: Options, station: Station) -> list[str]:
+    if options.commitment and is_loopback(station.dicom_host) and not is_loopback(options.host):
+        return ["Its commitment reports cannot reach the DICOM door, which is on loopback. Set dicom.host."]
+    return []
 
 
 def judge(status: int, words: str, peer_words: str = "", answer: str = "") -> Outcome:
@@ -50,94 +69,23 @@ def judge(status: int, words: str, peer_words: str = "", answer: str = "") -> Ou
     raise (TryLaterError if status in TEMPORARY else RefusedError)(words, peer_words, answer)
 
 
-class DicomSender:
-    """Keeps its association for as long as there is more to send."""
-
-    def __init__(self, destination: DicomDestination, own_ae_title: str, on_report: TakeReport | None = None) -> None:
-        self._destination, self._on_report = destination, on_report
-        self._calling = destination.calling_ae_title or own_ae_title
-        self._tls = destination.tls.context() if destination.tls else None
-        self._association: Requestor | None = None
-        self._reports_due = 0
-
-    def send(self, parcel: Parcel) -> Outcome:
-        if parcel.item == COMMITMENT:
-            return self._ask(STORAGE_COMMITMENT, lambda association: self._request_commitment(association, parcel))
-        dataset = dcmread(BytesIO(parcel.content))
-        return self._ask(dataset.SOPClassUID, lambda association: association.send_c_store(dataset))
-
-    def test(self) -> Outcome:
-        accepted = self._associated().accepted_classes
-        needed = (sop_class for sop_class, is_needed in classes_for(self._destination).items() if is_needed)
-        if lacking := [sop_class.name for sop_class in needed if sop_class not in accepted]:
-            raise RefusedError(f"It does not accept {', '.join(lacking)}.")
-        if VERIFICATION not in accepted:
-            return Outcome("It accepts every class that it will be sent.")
-        self._ask(VERIFICATION, Requestor.send_c_echo)
-        return Outcome("It answers C-ECHO, and accepts every class that it will be sent.")
-
-    def close(self) -> None:
-        association, self._association = self._association, None
-        if association:
-            with suppress(*BROKEN):
-                while self._reports_due > 0 and association.listen(REPORT_WAIT_S):
-                    pass
-            association.close()
-
-    def _ask(self, sop_class: uid.UID, send: Callable[[Requestor], Dataset]) -> Outcome:
-        association = self._associated()
-        if sop_class not in association.accepted_classes:
-            raise RefusedError(f"It does not accept {sop_class.name}.")
-        try:
-            if "Status" not in (answer := send(association)):
-                raise EOFError
-        except BROKEN as error:
-            self._association = None
-            association.cut()
-            words = f"It ended the association, or gave no answer in {self._destination.timeout_s:g} s."
-            raise UnansweredError(words) from error
-        status, comment = answer.Status, answer.get("ErrorComment") or ""
-        return judge(status, f"It answered status {status:04X}.", comment, _in_words(answer))
-
-    def _request_commitment(self, association: Requestor, parcel: Parcel) -> Dataset:
-        request = Dataset.from_json(parcel.content)
-        request.TransactionUID = parcel.reference
-        self._reports_due += 1
-        return association.send_n_action(request, REQUEST_COMMITMENT, STORAGE_COMMITMENT, COMMITMENT_INSTANCE)[0]
-
-    def _take_report(self, report: Dataset, sender: str) -> int:
-        assert self._on_report
-        self._reports_due -= 1
-        return self._on_report(report, sender)
-
-    def _associated(self) -> Requestor:
-        """The archive may have reported, or left, while the object was being made."""
-        if not (self._association and self._association.is_still_open()):
-            self._association = None
-            self._association = self._associate()
-        return self._association
-
-    def _associate(self) -> Requestor:
-        to, self._reports_due = self._destination, 0
-        association = Requestor(connect(to.host, to.port, to.timeout_s, self._tls), to.timeout_s)
-        association.take_commitment_reports(self._take_report if self._on_report else None, to.ae_title)
-        # Offered both in one context, many peers choose implicit VR, and every object would be encoded anew.
-        proposals = ((sop_class, [syntax]) for sop_class, syntax in product(classes_for(to), PLAIN_SYNTAXES))
-        try:
-            association.open(self._calling, to.ae_title, proposals)
-        except RejectedError as error:
-            raise UnreachableError(f"It rejected the association: {error}.") from error
-        except BROKEN as error:
-            words = f"{to.host}, port {to.port} took the connection, but made no association. Check the port, and TLS."
-            raise UnreachableError(words) from error
-        return association
+def objects(report: Report, options: DicomOptions) -> list[Item]:
+    kinds: list[uids.ObjectKind] = [kind for kind in DICOM_OBJECTS if kind in options.objects and kind != "waveform"]
+    if report.is_withdrawal:  # an archive that knows no rejection notes shows the reports, which say the same
+        kinds = ["rejection", *kinds] if options.rejection_notes else kinds or ["pdf"]
+    elif "waveform" in options.objects and report.has_own_waveform:
+        kinds = ["waveform", *kinds]
+    return [Item(kind, uids.instance_uid(report, kind)) for kind in kinds]
 
 
-def _in_words(answer: Dataset) -> str:
-    tags = answer.get("OffendingElement") or []
-    said = {
-        "Status": f"{answer.Status:04X}",
-        "Error Comment": answer.get("ErrorComment"),
-        "Offending Element": " ".join(map(str, tags if isinstance(tags, MultiValue | list) else [tags])),
-    }
-    return "\n".join(f"{name}: {value}" for name, value in said.items() if value)
+def dicom_file(report: Report, item: Item, options: DicomOptions) -> File:
+    from ecgbridge.formats.dicom import encapsulated_pdf, rejection_note, sr, waveform
+
+    if report.is_withdrawal and report.earlier:  # it joins what it withdraws, in that study and under that ID
+        report = replace(report, identity=report.earlier[-1].report.identity)
+    writers = {"waveform": waveform.render, "sr": sr.render, "rejection": rejection_note.render}
+    if item.name == "pdf":
+        content = encapsulated_pdf.render(report, pdf=pdf_of(report))
+    else:
+        content = writers[item.name](report, options)
+    return File(f"{item.name}.dcm", DICOM, content)

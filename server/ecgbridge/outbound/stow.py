@@ -4,19 +4,37 @@ import secrets
 from typing import Any
 
 from ecgbridge.config.destinations import StowDestination
-from ecgbridge.outbound.dicom import PROCESSING_FAILURE, judge
-from ecgbridge.outbound.http import HttpPeer
-from ecgbridge.sdk import Outcome, Parcel, RefusedError, UnansweredError
+from ecgbridge.outbound import http
+from ecgbridge.outbound.dicom import PROCESSING_FAILURE, dicom_file, judge, objects
+from ecgbridge.sdk import File, Item, Outcome, Parcel, RefusedError, Report, Sender, UnansweredError, hookimpl
 
 ACCEPT = {"Accept": "application/dicom+json"}
 STORED, FAILED, OTHER_FAILURES, FAILURE_REASON = "00081199", "00081198", "0008119A", "00081197"
 CONFLICT = 409  # none was stored, because of what it is
 NO_SEARCH = (400, 405, 406, 501)  # what a service that only stores may answer a search with
 
+Options = StowDestination
+advice, cautions = http.advice, http.cautions
+
+
+@hookimpl
+def items(report: Report, options: Options) -> list[Item]:
+    return objects(report, options)
+
+
+@hookimpl
+def compose(report: Report, item: Item, options: Options) -> File:
+    return dicom_file(report, item, options)
+
+
+@hookimpl
+def sender(options: Options) -> Sender:
+    return StowSender(options)
+
 
 class StowSender:
     def __init__(self, destination: StowDestination) -> None:
-        self._peer = HttpPeer(destination)
+        self._peer = http.HttpPeer(destination)
 
     def send(self, parcel: Parcel) -> Outcome:
         boundary = secrets.token_hex(16)

@@ -8,6 +8,7 @@ import structlog
 
 from ecgbridge.config import Settings
 from ecgbridge.config.doors import Site
+from ecgbridge.decoders.signals import carts
 from ecgbridge.hl7.message import Message, Segment
 from ecgbridge.identity.orders import Order
 from ecgbridge.identity.patients import Correction
@@ -20,7 +21,7 @@ from ecgbridge.inbound.rules import completed, first_rule, site_under
 from ecgbridge.jobs import claims
 from ecgbridge.sdk import UnreadableInputError
 from ecgbridge.sdk.identity import MAX_ID_CHARACTERS
-from ecgbridge.software import is_own_pdf
+from ecgbridge.software import bears_marker
 from ecgbridge.store import notices, orders, outbox
 from ecgbridge.store.documents import Origin
 
@@ -106,13 +107,16 @@ def take(intake: Intake, origin: Origin, data: bytes, contents: Contents) -> str
     if contents.ordered or contents.corrections:
         _take_notices(intake, origin, data, contents)
     cancelled = _take_cancellations(intake, origin, contents.cancellations)
-    scans = [scan for scan in contents.scans if not is_own_pdf(scan.content)]
+    scans = [scan for scan in contents.scans if not bears_marker(scan.content)]
     if len(scans) < len(contents.scans):
         intake.pass_over_own_output(origin)
     envelope = intake.store.blobs.put(data) if scans else None
     for scan in scans:
         own_origin = replace(origin, document_number=scan.document_number[:MAX_ID_CHARACTERS])
-        intake.accept(own_origin, scan.content, scan.identity, envelope, fields=scan.values)
+        identity = scan.identity
+        if not identity.recorded_at and (own := carts.identity_of(scan.content[: carts.HEADER_BYTES])):
+            identity = identity.model_copy(update={"recorded_at": own.recorded_at})
+        intake.accept(own_origin, scan.content, identity, envelope, fields=scan.values)
     if "scan" in contents.purposes and not contents.scans:
         if cancelled:
             return f"The message cancels document {', '.join(map(str, cancelled))}."

@@ -99,7 +99,7 @@ def report(
     from ecgbridge.sdk import ConfigurationError
     from ecgbridge.site_report import pdf
     from ecgbridge.site_report.figures import site_report
-    from ecgbridge.software import is_own_pdf
+    from ecgbridge.software import bears_marker
     from ecgbridge.store.folder import visit_database
 
     with visit_database(load_settings(config)) as connection:
@@ -107,7 +107,7 @@ def report(
     if out or not as_json:
         out = out or Path(pdf.file_name(figures))
         try:
-            if out.exists() and not (out.is_file() and is_own_pdf(out.read_bytes())):
+            if out.exists() and not (out.is_file() and bears_marker(out.read_bytes())):
                 raise ConfigurationError(
                     f"{out} is not a file of ecgbridge's, and is not replaced. Give another --out."
                 )

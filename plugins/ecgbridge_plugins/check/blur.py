@@ -4,10 +4,13 @@ import cv2
 import numpy as np
 from scipy import ndimage, signal, special
 
-from ecgbridge.sdk import Floats, Page
+from ecgbridge.sdk import Floats, Page, Pixels
 from ecgbridge_plugins.sheet.picture import darkness, paper_level, to_grey
 
 SHEET_MM, NARROWEST_STRIP_MM, PX_PER_MM = 280, 30, 4
+LEAST_OBLONG = 1.08  # a slice of CT or MRI is square, and no sheet is
+STRIP_OBLONG = 2.0
+MOST_UNEVEN = 0.05
 WIDEST_BLUR_MM = 7
 DARKEST_PAPER = 80  # of 255
 DEEPEST_SHADOW = 0.4  # of the paper's brightness; a quarter of a radiograph is darker, and less of a desk shows
@@ -20,10 +23,12 @@ MOST_DETAIL = 0.18  # of the ink: sharp lines lose a third or more when spread t
 
 
 def is_blurred_print(page: Page) -> bool:
-    """Light paper with a long row of ink, and nothing sharp."""
+    """Light paper with long rows of ink, and nothing sharp."""
     grey = to_grey(page.pixels)
     scale = SHEET_MM * PX_PER_MM / max(grey.shape)
     if min(grey.shape) * scale < NARROWEST_STRIP_MM * PX_PER_MM:
+        return False
+    if max(grey.shape) < LEAST_OBLONG * min(grey.shape) or _unevenness(grey) > MOST_UNEVEN:
         return False
     sheet = cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
     dark = darkness(sheet, paper_level(cv2.blur(sheet, (3, 3)), WIDEST_BLUR_MM * PX_PER_MM)) / np.float32(255)
@@ -35,7 +40,16 @@ def is_blurred_print(page: Page) -> bool:
     fine = dark - cv2.GaussianBlur(dark, (0, 0), DETAIL_MM * PX_PER_MM)
     ink, detail = _rise(by_mm), _rise(fine)
     is_soft = detail < MOST_DETAIL * ink + NOISE + GRAIN_RISE * min(_grain(dark), MOST_GRAIN)
-    return ink > FAINTEST_LINE and is_soft and (_has_row(by_mm) or _has_row(by_mm.T))
+    is_strip = max(grey.shape) > STRIP_OBLONG * min(grey.shape)
+    return ink > FAINTEST_LINE and is_soft and max(_rows(by_mm), _rows(by_mm.T)) >= (1 if is_strip else 2)
+
+
+def _unevenness(grey: Pixels) -> float:
+    """Of the ground under the ink, in its logarithm. Light falls evenly on paper; a photograph has shapes."""
+    scale = SHEET_MM / 2 / max(grey.shape)
+    ground = np.log(paper_level(cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA), 5) + 10.0)
+    without_desk = tuple(slice(side // 8, side - side // 8) for side in ground.shape)
+    return float(np.percentile(np.abs(ground - cv2.GaussianBlur(ground, (0, 0), 4))[without_desk], 80))
 
 
 def _rise(dark: Floats) -> float:
@@ -48,10 +62,10 @@ def _grain(dark: Floats) -> float:
     return float(np.median(np.abs(across[GRAIN_PX:] - across[:-GRAIN_PX]))) / 2 / float(special.ndtri(0.75))
 
 
-def _has_row(dark: Floats) -> bool:
-    """From darkness by the millimetre: a line that runs through most of the middle of the page, on bare paper."""
+def _rows(dark: Floats) -> int:
+    """From darkness by the millimetre: the lines that run through most of the middle of the page, on bare paper."""
     width = dark.shape[1]
     middle = dark[:, width // 5 : -(width // 5)]
     raised = ndimage.uniform_filter1d(middle, 9, axis=1) - np.percentile(middle, 30)
     profile = np.median(ndimage.maximum_filter1d(raised, 7, axis=0), axis=1)
-    return len(signal.find_peaks(profile, prominence=max(0.006, float(np.percentile(profile, 10))))[0]) > 0
+    return len(signal.find_peaks(profile, prominence=max(0.006, float(np.percentile(profile, 10))))[0])

@@ -9,14 +9,14 @@ import numpy as np
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Omission, Quality, Reason, Segment, SegmentRisk, Waveform
 
 LEAST_KEPT = 0.8  # of the printed signal, each segment counting alike
-LONGEST_UNSAID_GAP_S = 0.07  # a separator or a label hides less, and a QRS lasts longer
+LONGEST_UNSAID_GAP_S = 0.05  # a separator hides less
 TOO_LITTLE = Reason("trace_missing", "More than a fifth of the traces is faded, covered or cut off.")
 
 Stretches = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
-class _Choice:
+class Choice:
     """What becomes of one segment."""
 
     left_out_s: Stretches
@@ -43,7 +43,7 @@ def decided(quality: Quality, waveform: Waveform, max_risk: float, may_omit: boo
     segments, page_risk = waveform.segments, combined(doubt.chance for doubt in quality.doubts)
     options = [_choices(segments[risk.segment], risk, may_omit) for risk in quality.risks]
     unjudged = len(segments) - len(options)
-    chosen = _cheapest(options, page_risk, max_risk, LEAST_KEPT * len(segments) - unjudged)
+    chosen = cheapest(options, page_risk, max_risk, LEAST_KEPT * len(segments) - unjudged)
     if chosen is None:
         return held(quality, waveform, max_risk)
     omitted = tuple(
@@ -82,23 +82,23 @@ def without_omitted(waveform: Waveform, omitted: Sequence[Omission]) -> Waveform
     return Waveform(tuple(segments))
 
 
-def _choices(segment: Segment, risk: SegmentRisk, may_omit: bool) -> list[_Choice]:
+def _choices(segment: Segment, risk: SegmentRisk, may_omit: bool) -> list[Choice]:
     """All of it first."""
-    choices = [_Choice((), _kept_share(segment, ()), risk.reason.chance)]
+    choices = [Choice((), _kept_share(segment, ()), risk.reason.chance)]
     if may_omit and risk.stretches_s:
-        choices.append(_Choice(risk.stretches_s, _kept_share(segment, risk.stretches_s), risk.chance_elsewhere))
+        choices.append(Choice(risk.stretches_s, _kept_share(segment, risk.stretches_s), risk.chance_elsewhere))
     if may_omit:
-        choices.append(_Choice(((segment.start_s, segment.end_s),), 0.0, 0.0))
+        choices.append(Choice(((segment.start_s, segment.end_s),), 0.0, 0.0))
     return choices
 
 
-def _cheapest(options: list[list[_Choice]], page_risk: float, max_risk: float, least: float) -> list[_Choice] | None:
+def cheapest(options: list[list[Choice]], page_risk: float, max_risk: float, least: float) -> list[Choice] | None:
     """A choice for each segment, which keep `least` segments' worth together. None if no such choices are safe."""
 
-    def risk(choices: list[_Choice]) -> float:
+    def risk(choices: list[Choice]) -> float:
         return combined([page_risk, *(choice.chance for choice in choices)])
 
-    def kept(choices: list[_Choice]) -> float:
+    def kept(choices: list[Choice]) -> float:
         return sum(choice.kept_share for choice in choices)
 
     chosen = [choices[0] for choices in options]
@@ -116,7 +116,7 @@ def _cheapest(options: list[list[_Choice]], page_risk: float, max_risk: float, l
     return chosen if kept(chosen) >= least else None
 
 
-def _omissions(segment: Segment, risk: SegmentRisk, choice: _Choice) -> Iterator[Omission]:
+def _omissions(segment: Segment, risk: SegmentRisk, choice: Choice) -> Iterator[Omission]:
     """What was chosen, and the gaps that the paper itself has."""
     doubted = _within(segment, choice.left_out_s)
     edges = np.flatnonzero(np.diff(doubted | np.isnan(segment.samples_mv), prepend=False, append=False))

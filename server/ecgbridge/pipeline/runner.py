@@ -12,6 +12,7 @@ from ecgbridge.edits.model import Edit, EditError, IdentityEdit, PageEdit, hints
 from ecgbridge.pipeline import contracts
 from ecgbridge.pipeline.edits.interpretation import edited_features, edited_findings, in_time_base, px_per_s
 from ecgbridge.pipeline.memo import Memo
+from ecgbridge.pipeline.negatives import as_positive
 from ecgbridge.pipeline.pages import NO_WAVEFORM, PageRun, Read
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.pipeline.recordings import continues, joined_quality, joined_waveform, without_other_pages
@@ -43,7 +44,7 @@ from ecgbridge.sdk import (
 )
 from ecgbridge.software import __version__
 
-URGENT_OMITTED = Reason("urgent_unclear", "A part that could not be read surely may show something urgent. Look at it.")
+URGENT_OMITTED = Reason("urgent_unclear", "A part that is not read surely may show something urgent.", urgent=True)
 
 
 class Pipeline:
@@ -109,7 +110,9 @@ class Pipeline:
         setting, group = _setting(age_years, sex, observer, edits, pages), []
         for page in pages:
             setting = replace(setting, page=page.index)
-            run = PageRun(self._steps, page, setting, memo or Memo(0), self.max_risk, (papers or {}).get(page.index))
+            run = PageRun(
+                self._steps, as_positive(page), setting, memo or Memo(0), self.max_risk, (papers or {}).get(page.index)
+            )
             try:
                 group.append(run.best_reading())
             except PluginError as error:
@@ -127,7 +130,7 @@ class Pipeline:
         for page in pages:
             on_page = replace(setting, page=page.index)
             try:
-                own = [PageRun(self._steps, page, on_page, Memo(0), self.max_risk).best_reading()]
+                own = [PageRun(self._steps, as_positive(page), on_page, Memo(0), self.max_risk).best_reading()]
                 alone = self._interpret_pages(own, on_page)
             except PluginError as error:
                 own, alone = [], self._unread([page], error, on_page)

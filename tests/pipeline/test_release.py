@@ -1,0 +1,72 @@
+"""The host's decision, on risks that a quality plugin states."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ecgbridge.pipeline import Pipeline
+from ecgbridge.pipeline.release import decided, without_omitted
+from ecgbridge.sdk import STANDARD_LEADS, Finding, LeadQuality, Quality, Reason, Segment, SegmentRisk, Waveform
+from tests.pipeline import fakes
+
+WAVEFORM = Waveform(tuple(Segment(lead, 0, np.ones(1000)) for lead in STANDARD_LEADS))
+
+
+def quality(page_chance=0.0, **risks):
+    """Each lead's chance; or that, its doubted stretches, and its chance elsewhere."""
+    stated = [risks.get(lead, 0.001) for lead in STANDARD_LEADS]
+    stated = [each if isinstance(each, tuple) else (each,) for each in stated]
+    return Quality(
+        1,
+        tuple(LeadQuality(lead, 1, trusted=True) for lead in STANDARD_LEADS),
+        (Reason("layout_uncertain", "Unsure.", chance=page_chance),),
+        risks=tuple(
+            SegmentRisk(k, Reason("trace_unclear", "Blurred.", lead=lead, chance=chance), *rest)
+            for k, (lead, (chance, *rest)) in enumerate(zip(STANDARD_LEADS, stated, strict=True))
+        ),
+    )
+
+
+@pytest.mark.parametrize(
+    ("stated", "omitted", "doubted"),
+    [
+        (quality(V1=0.03), [], []),
+        (quality(V1=0.03, V2=0.02), [("V1", 0, 2)], []),
+        (quality(V1=(0.9, ((0.5, 0.8),), 0.002)), [("V1", 0.5, 0.8)], []),
+        (quality(V1=(0.9, ((0.5, 0.8),), 0.3)), [("V1", 0, 2)], []),
+        (quality(V1=0.5, V2=0.5), [("V1", 0, 2), ("V2", 0, 2)], []),
+        (quality(V1=0.5, V2=0.4, V3=0.3), [], ["V1", "V2", "V3"]),
+        (quality(0.2, V1=0.5), [], ["V1", None]),
+    ],
+    ids=["one weak sign", "two add up", "a stretch", "a lead", "two leads", "over a fifth", "the page itself"],
+)
+def test_the_least_is_left_out_that_makes_the_rest_safe(stated, omitted, doubted):
+    outcome = decided(stated, WAVEFORM, 0.05, may_omit=True)
+
+    assert [(one.lead, one.start_s, one.end_s) for one in outcome.omitted] == omitted
+    assert [doubt.lead for doubt in outcome.doubts] == doubted
+    assert outcome.trusted == (outcome.risk <= 0.05) == (not doubted)
+    kept = without_omitted(WAVEFORM, outcome.omitted)
+    assert sum(np.isnan(s.samples_mv).sum() for s in kept.segments) == round(sum(500 * (b - a) for _, a, b in omitted))
+
+
+def test_nothing_is_left_out_under_a_reviewer_s_eyes():
+    outcome = decided(quality(V1=0.5), WAVEFORM, 0.05, may_omit=False)
+
+    assert (outcome.omitted, outcome.doubted_leads) == ((), ("V1",))
+
+
+@pytest.mark.parametrize(("urgent_lead", "status"), [("V1", "held"), ("V2", "released")])
+def test_a_page_is_held_if_what_would_be_left_out_looks_urgent(fake_vendor, urgent_lead, status):
+    def classifier(waveform, **_):
+        return [Finding("STE_", "ST elevation", np.isfinite(waveform.lead_mv(urgent_lead)).any(), urgent=True)]
+
+    pipeline = Pipeline("fake")
+    for stage, hook in (("quality", lambda **_: quality(V1=0.5)), ("classifier", classifier)):
+        (step,) = pipeline._steps[stage]
+        pipeline._steps[stage] = [replace(step, plugin=replace(step.plugin, hooks={stage: hook}))]
+    (result,) = pipeline.digitize(fakes.pages(fakes.TWELVE))
+
+    assert (result.status, [finding.code for finding in result.statements]) == (status, ["STE_"])
+    assert np.isfinite(result.waveform.lead_mv("V1")).all() == (status == "held")

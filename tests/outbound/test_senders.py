@@ -1,4 +1,4 @@
-"""Each kind of exit against its peer: commitment, HTTP's statuses, credentials, TLS, folders, a site's plugin."""
+"""Each kind of destination against its peer: commitment, HTTP's statuses, credentials, TLS, folders, a plugin."""
 
 import socket
 import ssl

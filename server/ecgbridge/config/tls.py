@@ -1,4 +1,4 @@
-"""TLS, as a door and as an exit speak it."""
+"""TLS, as a listener and a sender to a destination speak it."""
 
 import ssl
 from collections.abc import Iterator

@@ -14,7 +14,7 @@ DEFAULT = Profile.model_validate(
         "text": "rapidocr",
         "feature": ["beats", "waves", "printed"],
         "classifier": ["network", "rules"],
-        "check": ["is-ecg", "plausible", "printed-values"],
+        "check": ["is-ecg", "plausible", "assessed", "printed-values"],
     }
 )
 

@@ -8,11 +8,14 @@ import argparse
 import time
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from random import Random
 
 import cv2
 
-from ecgbridge.sdk import Context, DateOrder, Features, Page, TextLine
+from ecgbridge.identity.printed import differences
+from ecgbridge.identity.times import is_contradicted
+from ecgbridge.sdk import Context, DateOrder, Features, Identity, Page, Patient, PersonName, TextLine
 from ecgbridge_plugins.feature.printed import feature
 from ecgbridge_plugins.lettering.lines import plain
 from ecgbridge_plugins.text import rapidocr
@@ -55,25 +58,32 @@ def outcomes(style: Style, lines: Sequence[TextLine]) -> dict[str, str]:
     statements = [set(map(_letters, texts)) for texts in (header.statements, details.statements)]
     is_critical = any(word in plain(details.statements[-1]) for word in ("acut", "akut", "aigu", "agudo"))
     found = {
-        "date": _outcome(header.recorded_at and header.recorded_at[:10], time_text[:10]),
+        "date": outcome(header.recorded_at and header.recorded_at[:10], time_text[:10]),
         "time": _of_parts(header.recorded_at == time_text, time_text.startswith(header.recorded_at or "")),
-        "age": _outcome(header.age_years, details.age_years),
-        "sex": _outcome(header.sex, details.sex),
+        "age": outcome(header.age_years, details.age_years),
+        "sex": outcome(header.sex, details.sex),
         "statements": _of_parts(statements[0] == statements[1], statements[0] <= statements[1]),
         "all values": _of_parts(truth.items() <= values.items(), values.items() <= truth.items()),
         "own patient": "wrong" if _is_held(read, details) else "right",
-        "other patient": "right" if _is_held(read, random_details(style.seed + 1)) else "missed",
+        "other patient": "right"
+        if _is_held(read, replace(random_details(style.seed + 1), recorded_at=details.recorded_at))
+        else "missed",
     }
     return found | (
-        {"critical": _outcome(header.critical and True, is_critical)} if is_critical or header.critical else {}
+        {"critical": outcome(header.critical and True, is_critical)} if is_critical or header.critical else {}
     )
 
 
 def _is_held(read: Features, filed: Details) -> bool:
-    return False
+    """For its header, if it is sent as this patient's, with this time of acquisition."""
+    patient = Patient(
+        id=filed.patient_id, name=PersonName(family=filed.family, given=filed.given), birth_date=filed.birth_date
+    )
+    is_other_time = is_contradicted(Identity(recorded_at=filed.recorded_at), read.header)
+    return is_other_time or any(differences(read, [patient], [patient.id]))
 
 
-def _outcome(read: object, true: object) -> str:
+def outcome(read: object, true: object) -> str:
     return _of_parts(read == true, not read)
 
 
@@ -83,6 +93,11 @@ def _of_parts(is_whole: bool, is_part: bool) -> str:
 
 def _letters(text: str) -> str:
     return "".join(filter(str.isalnum, plain(text)))
+
+
+def print_counts(counts: Counter[tuple[str, str]]) -> None:
+    for name in dict.fromkeys(name for name, _ in counts):
+        print(f"{name:20}", *(f"{counts[name, how]:4} {how}" for how in ("right", "missed", "wrong")))
 
 
 def main() -> None:
@@ -105,8 +120,7 @@ def main() -> None:
         counts.update(found.items())
         if arguments.verbose and (faults := {name: how for name, how in found.items() if how != "right"}):
             print(seed, faults, " | ".join(f"{line.text} ({line.confidence:.1f})" for line in lines), flush=True)
-    for name in dict.fromkeys(name for name, _ in counts):
-        print(f"{name:14}", *(f"{counts[name, how]:4} {how}" for how in ("right", "missed", "wrong")))
+    print_counts(counts)
     print(f"{spent_s / arguments.pages:.2f} CPU seconds a page")
 
 

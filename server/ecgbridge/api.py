@@ -238,9 +238,10 @@ def _claims(document: Document) -> Claims:
 
 def _recording(result: Result, claims: Claims, original: bytes | None, limits: Limits) -> Recording:
     """A file need name no patient. One that does is held where it contradicts itself."""
-    identity, stated = claims.account.identity, claims.file.subject
+    decision, stated = claims.decide(printed=result.header), claims.file.subject
+    identity = decision.filed
     if identity.patient.id.strip() and result.status != "rejected":
-        conflicts = (each for each in claims.decide().conflicts if each in (PAGES_DISAGREE, BORN_LATER))
+        conflicts = (each for each in decision.conflicts if each in (PAGES_DISAGREE, BORN_LATER))
         result = replace(result, reasons=(*conflicts, *result.reasons))
     return Recording(result, identity, original, limits, age_years=stated.age_years, sex=stated.sex)
 

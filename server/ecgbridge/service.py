@@ -132,7 +132,14 @@ def _can_write(blobs: Blobs, _interval: int) -> bool:
 
 def _readers(settings: Settings) -> WorkerPool:
     of_rules = {rule.profile for rule in settings.rules if rule.profile}
-    load = partial(reading.load, settings.profile, settings.profiles, settings.release.max_risk, *sorted(of_rules))
+    load = partial(
+        reading.load,
+        settings.profile,
+        settings.profiles,
+        settings.release.max_risk,
+        *sorted(of_rules),
+        date_order=settings.site.date_order,
+    )
     return WorkerPool(settings.workers, settings.limits, load, partial(reading.warm_up, settings.profile))
 
 

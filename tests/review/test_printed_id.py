@@ -3,7 +3,7 @@ from structlog.testing import capture_logs
 
 from ecgbridge.edits.model import SetPatient
 from ecgbridge.formats import json
-from ecgbridge.identity.printed_id import is_another
+from ecgbridge.identity.printed import is_another
 from ecgbridge.sdk import Patient
 from ecgbridge.store.documents import Route
 from tests.pipeline.fakes import TWELVE

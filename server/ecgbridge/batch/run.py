@@ -78,7 +78,7 @@ class Workers:
 
     def __init__(self, settings: Settings, profiles: Sequence[str], size: int, *, copies: bool = True) -> None:
         """`copies` is for our own command: a fork of a caller's program would count its memory as the worker's."""
-        load = partial(tasks.load, profiles, settings.profiles, settings.release.max_risk)
+        load = partial(tasks.load, profiles, settings.profiles, settings.release.max_risk, settings.site.date_order)
         self._pool, self._size = WorkerPool(size, settings.limits, load, copies=copies), size
         self._threads = ThreadPoolExecutor(size + 1)  # so that the next input is read while the workers are busy
 
@@ -319,8 +319,15 @@ def _method(task: Task, settings: Settings) -> str:
     entries |= {registry.find(registry.FORMATS, "json"), *registry.entries(registry.DECODERS)}
     code = [_checksum(package) for package in sorted({entry.point.module.partition(".")[0] for entry in entries})]
     versions = sorted({entry.origin for entry in entries})
-    facts = task.profile, profile.model_dump_json(), settings.release.max_risk, task.rate_hz, task.unit, versions, code
-    return hashlib.sha256(repr(facts).encode(errors="replace")).hexdigest()[:24]
+    facts = (
+        task.profile,
+        profile.model_dump_json(),
+        settings.release.max_risk,
+        settings.site.date_order,
+        task.rate_hz,
+        task.unit,
+    )
+    return hashlib.sha256(repr((*facts, versions, code)).encode(errors="replace")).hexdigest()[:24]
 
 
 def _checksum(package: str) -> int:

@@ -13,7 +13,7 @@ from ecgbridge.batch.deidentify import Key
 from ecgbridge.batch.table import Output, doubt_of, row_of
 from ecgbridge.formats import json
 from ecgbridge.plugins import outputs
-from ecgbridge.sdk import File, Limits, Page, Pixels, Profile, Report, Sex, Stage
+from ecgbridge.sdk import DateOrder, File, Limits, Page, Pixels, Profile, Report, Sex, Stage
 
 if TYPE_CHECKING:
     from ecgbridge.api import Recording
@@ -58,7 +58,9 @@ pipelines: dict[str, "Pipeline"] = {}
 """This worker's, by profile."""
 
 
-def load(profiles: Sequence[str], configured: Mapping[str, Profile], max_risk: float) -> None:
+def load(
+    profiles: Sequence[str], configured: Mapping[str, Profile], max_risk: float, date_order: DateOrder | None
+) -> None:
     from ecgbridge.pipeline import Pipeline
 
     pipelines.update({profile: Pipeline(profile, configured, max_risk=max_risk) for profile in profiles})

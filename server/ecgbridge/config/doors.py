@@ -11,7 +11,7 @@ from ecgbridge.config.holds import ReleaseMode
 from ecgbridge.config.tls import ClientTls, ServerTls
 from ecgbridge.config.values import LOOPBACK, AeTitle, Host, ListeningPort, Section
 from ecgbridge.hl7.charsets import codec_named
-from ecgbridge.sdk import LocalPath
+from ecgbridge.sdk import DateOrder, LocalPath
 from ecgbridge.sdk.settings import Positive
 
 Door = Literal["dicom", "hl7", "folder", "stow", "upload", "backfill"]
@@ -76,6 +76,8 @@ class Site(Section):
 
     issuer: str = ""
     time_zone: ZoneInfo | None = None
+    date_order: DateOrder | None = None
+    """How the cardiographs print a date such as 03/04/2015."""
 
 
 class AllowedSender(Section):

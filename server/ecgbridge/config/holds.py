@@ -21,9 +21,11 @@ class ReleaseSettings(Section):
 
 class HoldSettings(Section):
     printed_id: bool = True
-    """Hold a page on which another patient ID is printed than the sender gave."""
+    """Hold a page on which another patient ID, name or birth date is printed than the sender gave."""
     printed_id_except: tuple[str, ...] = ()
     """Senders whose carts print numbers of their own."""
+    printed_time: bool = True
+    """Hold a page whose printed time lies more than a day from the sender's."""
 
     def compares_printed_id(self, sender: str) -> bool:
         return self.printed_id and sender.strip().casefold() not in {

@@ -17,7 +17,7 @@ from ecgbridge.sdk.identity import partial_date
 from ecgbridge.sdk.report import WAVEFORM_CLASSES
 
 SEXES: dict[str, Literal["F", "M", "O"]] = {"F": "F", "M": "M", "O": "O", "FEMALE": "F", "MALE": "M"}
-SAME_EVENT = timedelta(minutes=10)  # a scanning station opens a study, and takes this long at most to feed the paper
+SAME_EVENT = timedelta(minutes=10)  # a scanning station stamps the attributes of one object within so long
 PLAIN_VRS = (None, "CS", "DA", "DT", "LO", "PN", "SH", "TM", "UI")  # None: the syntax is implicit
 _PLAIN = re.compile(rb"[ -<>-\[\]-}]*\0?")  # one value that reads the same in every character set
 
@@ -45,9 +45,16 @@ def read_identity(dataset: Dataset) -> Identity:
             placer_order=text_of(dataset, "PlacerOrderNumberImagingServiceRequest"),
             filler_order=text_of(dataset, "FillerOrderNumberImagingServiceRequest"),
         )
-        recorded_at, scanned_at = _times(dataset)
+        acquired_at, studied_at, scanned_at = _times(dataset)
         source = _source(dataset)
-    return Identity(patient=patient, study=study, source=source, recorded_at=recorded_at, scanned_at=scanned_at)
+    return Identity(
+        patient=patient,
+        study=study,
+        source=source,
+        recorded_at=acquired_at or studied_at,
+        time_source="study" if studied_at and not acquired_at else "sender",
+        scanned_at=scanned_at,
+    )
 
 
 @cache
@@ -91,12 +98,12 @@ def _source(dataset: Dataset) -> SourceObject | None:
     return SourceObject(sop_class_uid=sop_class, sop_instance_uid=instance, series_uid=series)
 
 
-def _times(dataset: Dataset) -> tuple[datetime | None, datetime | None]:
-    """Of the ECG and of the scan. A study that was opened for the scanning says nothing of when the ECG was taken."""
+def _times(dataset: Dataset) -> tuple[datetime | None, datetime | None, datetime | None]:
+    """Of acquisition, study and scan. A study of the day of the scanning says nothing of when the ECG was taken."""
     acquired = _parsed(dataset, text_of(dataset, "AcquisitionDateTime")) or _moment(dataset, "Acquisition{}")
     studied = _moment(dataset, "Study{}")
     if text_of(dataset, "SOPClassUID").startswith(WAVEFORM_CLASSES):
-        return acquired or studied, None
+        return acquired or studied, None, None
     scanned = _moment(dataset, "{}OfSecondaryCapture") or _moment(dataset, "Content{}")
     scanned = scanned or _moment(dataset, "InstanceCreation{}")
     is_paper = text_of(dataset, "ConversionType") in (
@@ -106,9 +113,9 @@ def _times(dataset: Dataset) -> tuple[datetime | None, datetime | None]:
     )  # or else a cart may have made it as it recorded
     if scanned and acquired and is_paper and _coincide(acquired, scanned):
         acquired = None
-    if scanned and studied and _coincide(studied, scanned):
+    if scanned and studied and studied.date() == scanned.date():
         studied = None
-    return acquired or studied, scanned
+    return acquired, studied, scanned
 
 
 def _coincide(one: datetime, other: datetime) -> bool:

@@ -22,6 +22,7 @@ from ecgbridge.edits.model import (
     SetLayout,
     SetOrder,
     SetPatient,
+    SetPrinted,
     SetScale,
     Turn,
 )
@@ -149,6 +150,8 @@ def _subjects(edit: Edit) -> list[Subject]:
             subjects += [("finding", edit.finding_code, None)]
         case RemoveFinding():
             subjects += [("finding", edit.code, edit.research)]
+        case SetPrinted():
+            subjects += [(edit.kind, edit.field)]
         case SetPatient():
             subjects += [("patient",)]
         case SetOrder():

@@ -12,6 +12,7 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator, model_validator
 
 from ecgbridge.sdk import STANDARD_LEADS, Boundary, EcgBridgeError, Hints, Patient
+from ecgbridge.sdk.identity import MAX_AGE_YEARS
 
 MAX_EDITS = 500
 MAX_PATH_POINTS = 5000  # more than a minute of drawing with a mouse
@@ -228,6 +229,23 @@ class RemoveFinding(_Edit):
     """The method, if it is a research finding. An ordinary one may have the same code."""
 
 
+class SetPrinted(_Edit):
+    """Corrects one value of what was read off the page. The date is corrected by `SetTime`."""
+
+    kind: Literal["printed"] = "printed"
+    field: Literal["age_years", "sex", "statements", "device", "filters"]
+    value: Annotated[str, StringConstraints(strip_whitespace=True, max_length=2000, pattern=r"^[^\x00-\x1f\x7f]*$")]
+    """Empty if the page does not say. Statements have `;` between them."""
+
+    @model_validator(mode="after")
+    def _fits_its_field(self) -> Self:
+        if self.field == "sex" and self.value not in ("F", "M", ""):
+            raise ValueError("The sex is F or M.")
+        if self.field == "age_years" and not 0 <= float(self.value or 0) <= MAX_AGE_YEARS:
+            raise ValueError(f"An age lies between 0 and {MAX_AGE_YEARS} years.")
+        return self
+
+
 class IdentityEdit(_Edit):
     """Says whose ECG it is. It never reaches the pipeline."""
 
@@ -280,6 +298,7 @@ Edit = Annotated[
     | MoveBoundary
     | SetFinding
     | RemoveFinding
+    | SetPrinted
     | SetPatient
     | SetOrder
     | SetTime,

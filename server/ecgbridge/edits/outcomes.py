@@ -23,6 +23,7 @@ from ecgbridge.edits.model import (
     SetFinding,
     SetLayout,
     SetOrder,
+    SetPrinted,
     SignedEdit,
     TrustLead,
     of_kind,
@@ -159,6 +160,8 @@ def _settings(edit: Edit, pages: Sequence[int], target: Target | None) -> set[Ha
             return {("finding", edit.finding_code, None)}
         case RemoveFinding():
             return {("finding", edit.code, edit.research)}
+        case SetPrinted():
+            return {(edit.kind, edit.field)}
         case SetOrder() if edit.study_uid:
             return {"order", "study"}
         case _:

@@ -12,6 +12,13 @@ WITHDRAWN = (
     "WITHDRAWN: the earlier results of this ECG were sent in error, or under the wrong patient. "
     "Do not use them for this patient."
 )
+TIME_SOURCES = {
+    "sender": "The time given is that of the ECG, as its sender stated it.",
+    "study": "The time given is that of the sender's study. The ECG itself may be older.",
+    "print": "The time given is that of the ECG, as printed on the original.",
+    "reviewer": "The time given is that of the ECG, as a reviewer entered it.",
+}
+PRINTED = "Printed on the original"
 
 
 def adjective(report: Report) -> str:
@@ -37,7 +44,13 @@ def notices(report: Report) -> list[str]:
         return standing(report)
     lines = [f"Not released ({result.status}): {reason.message}" for reason in result.reasons]
     lines += standing(report) + ([wording.RECOVERED] if result.from_image else [])
-    return [*lines, *overruled(report), *wording.caveats(result), which_time(report)]
+    return [*lines, *overruled(report), *wording.caveats(result), *printed_statements(report), which_time(report)]
+
+
+def printed_statements(report: Report) -> list[str]:
+    """In one line, so that no receiver shows any of them as ours."""
+    statements = report.result.header.statements
+    return [f"{PRINTED}, and no part of this reading: {'; '.join(statements)}"] if statements else []
 
 
 def overruled(report: Report) -> list[str]:
@@ -48,7 +61,7 @@ def overruled(report: Report) -> list[str]:
 
 def which_time(report: Report) -> str:
     if report.identity.recorded_at:
-        return "The time given is that of the ECG, as its sender stated it."
+        return TIME_SOURCES[report.identity.time_source]
     substitute = "the scan" if report.identity.scanned_at else "this report"
     return f"The time of the ECG is not known: the time of {substitute} stands in for it."
 

@@ -3,17 +3,18 @@
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, tzinfo
 from itertools import combinations
 from typing import Self
 
 from ecgbridge.edits.model import Edit, SetPatient, of_kind
 from ecgbridge.identity.corrections import corrected_identity
 from ecgbridge.identity.patients import PatientIndex
-from ecgbridge.identity.printed_id import disagree, is_another
+from ecgbridge.identity.printed import differences, disagree
 from ecgbridge.identity.sender import Account
 from ecgbridge.identity.subject import Subject, is_born_later, subject_of
-from ecgbridge.sdk import Document, Identity, Patient, Reason, Result
+from ecgbridge.identity.times import dated, is_contradicted
+from ecgbridge.sdk import Document, Header, Identity, Patient, Reason, Result
 
 VISIT_NUMBER_TYPES = ("AN", "VN", "ACSN", "PLAC", "FILL")  # of HL7's table 0203: they name a stay or an order
 
@@ -26,10 +27,22 @@ PAGES_DISAGREE = Reason("pages_disagree", "The document's pages bear different p
 OTHER_PRINTED_ID = Reason(
     "printed_id_differs", "The page bears another patient ID than it is filed under. Check whose ECG it is."
 )
+OTHER_PRINTED_NAME = Reason(
+    "printed_name_differs", "The page bears another name than it is filed under. Check whose ECG it is."
+)
+OTHER_PRINTED_BIRTH = Reason(
+    "printed_birth_differs", "The page bears another date of birth than it is filed under. Check whose ECG it is."
+)
+OTHER_PRINTED_TIME = Reason(
+    "printed_time_differs", "The page bears another date than the sender gave for the ECG. Set the right one."
+)
+OTHER_PERSON = (OTHER_PRINTED_ID, OTHER_PRINTED_NAME, OTHER_PRINTED_BIRTH)
+NOTHING_PRINTED = Header()
 SENT_AGAIN = "sent_again"
 CONFLICT_CODES = {
     *(each.code for each in (NO_IDENTITY, NO_RECORD_NUMBER, OTHER_HEADER, BORN_LATER, CANCELLED, PAGES_DISAGREE)),
-    *(OTHER_PRINTED_ID.code, SENT_AGAIN, "known_under_other_patient", "uid_reused"),
+    *(each.code for each in (*OTHER_PERSON, OTHER_PRINTED_TIME)),
+    *(SENT_AGAIN, "known_under_other_patient", "uid_reused"),
 }
 
 
@@ -68,16 +81,22 @@ class Claims:
     """A document with other content."""
     compares_printed_id: bool = True
     pages_disagree: bool = False
+    compares_printed_person: bool = True
+    """By name and birth date."""
+    compares_printed_time: bool = True
+    time_zone: tzinfo | None = None
+    """Of the cardiographs' clocks."""
 
     def with_pages(self, results: Sequence[Result]) -> "Claims":
         """Given all the recordings of the document."""
         printed = [result.features.patient_ids for result in results]
         return replace(self, pages_disagree=any(disagree(*pair) for pair in combinations(printed, 2)))
 
-    def decide(self, edits: Iterable[Edit] = ()) -> Decision:
-        """For one recording, under its reviewers' edits."""
+    def decide(self, edits: Iterable[Edit] = (), printed: Header = NOTHING_PRINTED) -> Decision:
+        """For one recording, under its reviewers' edits. Before it is read, nothing is known of what it prints."""
         edits = tuple(edits)
         filed, is_named = corrected_identity(self.account.identity, edits), bool(of_kind(edits, SetPatient))
+        filed = dated(filed, printed, self.received_at, self.time_zone)
         current = filed.model_copy(update={"patient": self.index.current(filed.patient)})
         sent, header = self.account.identity, self.file.identity
         rivals, stated = self.index.candidates(filed.patient), Subject()
@@ -85,17 +104,17 @@ class Claims:
             rivals, stated = [*rivals, *self.account.rivals], self.file.subject
             if header and not sent.source and header.patient.birth_date != sent.patient.birth_date:
                 rivals.append(header.patient)  # a message has carried the file
-        dated = current if current.recorded_at or not header else current.model_copy(update=_times(header, current))
-        subject = subject_of(dated, self.received_at, stated, rivals)
+        timed = current if current.recorded_at or not header else current.model_copy(update=_times(header, current))
+        subject = subject_of(timed, self.received_at, stated, rivals).under(printed)
         return Decision(filed, current, subject, tuple(self._conflicts(current, is_named)))
 
     def applied(self, result: Result, edits: Iterable[Edit] = ()) -> Result:
         """With the conflicts before its other reasons, in place of those that it had."""
         if result.status == "rejected":
             return result
-        decision = self.decide(edits)
+        decision = self.decide(edits, result.header)
         others = (reason for reason in result.reasons if reason.code not in CONFLICT_CODES)
-        return replace(result, reasons=(*decision.conflicts, *self._from_page(result, decision.filed), *others))
+        return replace(result, reasons=(*decision.conflicts, *self._from_page(result, decision), *others))
 
     def _conflicts(self, identity: Identity, is_named: bool) -> Iterator[Reason]:
         patient, account, header = identity.patient, self.account, self.file.identity
@@ -133,15 +152,22 @@ class Claims:
         ids = self.index.all_ids(identity.patient)
         return any(named.model_copy(update={"id_type": each.id_type}).may_be(each) for each in ids)
 
-    def _from_page(self, result: Result, identity: Identity) -> Iterator[Reason]:
-        patient, study, printed = identity.patient, identity.study, result.features.patient_ids
-        if not (printed and patient.id.strip() and self.compares_printed_id):
-            return
+    def _from_page(self, result: Result, decision: Decision) -> Iterator[Reason]:
+        patient, study, read = decision.filed.patient, decision.filed.study, result.features
         # Old paper bears an ID that has been merged since, and staff may key the order's number into the cart.
         merged = (other.id for other in self.index.all_ids(patient))
-        known = (patient.id, *merged, study.accession_number, study.placer_order, study.filler_order)
-        if is_another((line.text for line in printed), known):
-            yield replace(OTHER_PRINTED_ID, box_mm=printed[0].box if len(result.sheets) == 1 else None)
+        numbers = (patient.id, *merged, study.accession_number, study.placer_order, study.filler_order)
+        outcomes = differences(read, (patient, decision.current.patient), numbers)
+        printed = read.patient_ids, read.patient_names, read.birth_dates
+        compared = self.compares_printed_id, self.compares_printed_person, self.compares_printed_person
+        had = {reason.code for reason in (*result.reasons, *result.overruled)}
+        for reason, lines, differs, is_compared in zip(OTHER_PERSON, printed, outcomes, compared, strict=True):
+            # Of a stored result only the outcome is known.
+            if lines and is_compared and patient.id.strip() and (differs if lines[0].text else reason.code in had):
+                yield replace(reason, box_mm=lines[0].box, page=lines[0].page if len(result.sheets) > 1 else None)
+        if self.compares_printed_time and is_contradicted(decision.filed, result.header):
+            place = result.header.place_of("recorded_at")
+            yield replace(OTHER_PRINTED_TIME, box_mm=place.box_mm, page=place.page) if place else OTHER_PRINTED_TIME
 
 
 def outgoing(filed: Identity, index: PatientIndex, lineage: str) -> Identity:
@@ -163,5 +189,6 @@ def _overrules(named: Patient, sent: Patient) -> bool:
     return bool(sent.id and not named.may_be(sent)) or named.birth_date not in (None, sent.birth_date)
 
 
-def _times(header: Identity, identity: Identity) -> dict[str, datetime | None]:
-    return {"recorded_at": header.recorded_at, "scanned_at": identity.scanned_at or header.scanned_at}
+def _times(header: Identity, identity: Identity) -> dict[str, object]:
+    scanned_at = identity.scanned_at or header.scanned_at
+    return {"recorded_at": header.recorded_at, "time_source": header.time_source, "scanned_at": scanned_at}

@@ -60,5 +60,5 @@ def _corrected(sent: Identity, edits: Iterable[Edit]) -> tuple[Identity, list[Se
             identity = identity.model_copy(update={"study": study.model_copy(update=numbers), "source": source})
             orders.append(edit)
         elif isinstance(edit, SetTime):
-            identity = identity.model_copy(update={"recorded_at": edit.recorded_at})
+            identity = identity.model_copy(update={"recorded_at": edit.recorded_at, "time_source": "reviewer"})
     return identity, void

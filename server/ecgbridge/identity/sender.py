@@ -96,7 +96,7 @@ class Account:
         ids = known.patient.model_dump(include={"id", "issuer", "id_type"})
         mended: dict[str, object] = {"patient": patient.model_copy(update=ids)}
         if "time" in differing:
-            mended["recorded_at"] = later.recorded_at
+            mended |= _time_of(later)
         if is_other_order:
             mended |= {"study": later.study, "source": later.source}
         moved = (each for each in differing if each == "order" or (each == "time" and is_other_study))
@@ -147,14 +147,18 @@ def _are_other_times(one: datetime | None, other: datetime | None, tolerance: ti
 
 def _completed(identity: Identity, other: Identity) -> Identity:
     """With the other's values where it has none of its own."""
-    values = {
+    values: dict[str, object] = {
         "patient": _completed_patient(identity.patient, other.patient),
         "study": identity.study
         if orders.contradict(identity.study, other.study)
         else orders.completed(identity.study, other.study),
-        "recorded_at": identity.recorded_at or other.recorded_at,
     }
-    return identity.model_copy(update=values)
+    timed = min(identity, other, key=lambda each: (each.recorded_at is None, each.time_source == "study"))
+    return identity.model_copy(update=values | _time_of(timed))
+
+
+def _time_of(identity: Identity) -> dict[str, object]:
+    return {"recorded_at": identity.recorded_at, "time_source": identity.time_source}
 
 
 def _completed_patient(patient: Patient, other: Patient) -> Patient:

@@ -3,15 +3,17 @@
 import calendar
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 
-from ecgbridge.sdk import Identity, Patient, Sex
+from ecgbridge.identity.times import is_settled, printed_times
+from ecgbridge.sdk import Header, Identity, Patient, Sex
 from ecgbridge.sdk.identity import MAX_AGE_YEARS
 
 ADULT_YEARS = 18
 DAYS_PER_YEAR = 365.25
 ZONES_APART = timedelta(days=1)  # a newborn's ECG may bear yesterday's date where the two clocks are in other zones
+DEFAULT_AGE_YEARS = 35  # with the male sex, what many carts print when nothing was entered
 _SEXES: dict[str, Sex] = {"F": "female", "M": "male"}
 
 
@@ -19,6 +21,19 @@ _SEXES: dict[str, Sex] = {"F": "female", "M": "male"}
 class Subject:
     age_years: float | None = None
     sex: Sex | None = None
+    born: date | None = field(default=None, repr=False)
+    """The latest possible day of birth, where only the page can tell the ECG's date. No plugin is told it."""
+
+    def under(self, header: Header) -> "Subject":
+        """With what the page prints. It fills in what senders left out, and overrules them only to make it a child."""
+        age_years, printed_years, printed_sex = self.age_years, header.age_years, header.sex
+        if self.born and age_years is not None and (times := printed_times(header, date.max)):
+            age_years = min(age_years, max((times[0].date() - self.born).days / DAYS_PER_YEAR, 0))
+        printed_years = None if printed_years == DEFAULT_AGE_YEARS else printed_years
+        printed_sex = None if printed_sex == "M" and printed_years is None else printed_sex
+        if printed_years is not None and (age_years is None or printed_years < ADULT_YEARS <= age_years):
+            age_years = printed_years
+        return replace(self, age_years=age_years, sex=self.sex or _SEXES.get(printed_sex or ""))
 
     @property
     def is_child(self) -> bool:
@@ -46,7 +61,8 @@ def subject_of(identity: Identity, received_at: datetime, stated: Subject, rival
     possible = [*ages, *(_least_age_years(each, day) for each in rivals)]
     as_child = min((age for age in possible if age is not None and age < ADULT_YEARS), default=None)
     age_years = as_child if as_child is not None else next(iter(ages), None)
-    return Subject(age_years, _SEXES.get(identity.patient.sex) or stated.sex)
+    born = None if is_settled(identity) or by_birth is None else _birth_period(identity.patient)
+    return Subject(age_years, _SEXES.get(identity.patient.sex) or stated.sex, born[1] if born else None)
 
 
 def is_born_later(identity: Identity, received_at: datetime) -> bool:

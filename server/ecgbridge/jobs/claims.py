@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from ecgbridge.config import Settings
 from ecgbridge.edits.model import Edit, SetPatient, of_kind
-from ecgbridge.identity.claims import PAGES_DISAGREE, Claims, Decision, FileClaims
+from ecgbridge.identity.claims import NOTHING_PRINTED, PAGES_DISAGREE, Claims, Decision, FileClaims
 from ecgbridge.identity.patients import Correction, PatientIndex
 from ecgbridge.identity.sender import Cancellation, Claim
 from ecgbridge.jobs import ledger
@@ -38,6 +38,9 @@ def gather(
         document.same_uid_as,
         settings.holds.compares_printed_id(document.sender),
         verdicts.has_had_reason(connection, document.id, PAGES_DISAGREE.code),
+        compares_printed_person=settings.holds.printed_id,
+        compares_printed_time=settings.holds.printed_time,
+        time_zone=settings.site.time_zone,
     )
 
 
@@ -136,7 +139,9 @@ def _decisions(
     histories = results.histories(connection, document.id).values()
     edits = [[signed.edit for signed in versions[-1].edits] for versions in histories] or [[]]
     claims = gather(connection, settings, document, edits=[edit for own in edits for edit in own])
-    return [(replace(claims, index=index) if index else claims).decide(own) for own in edits]
+    headers = [results.header_of(connection, versions[-1].id) for versions in histories] or [NOTHING_PRINTED]
+    claims = replace(claims, index=index) if index else claims
+    return [claims.decide(own, header) for own, header in zip(edits, headers, strict=True)]
 
 
 def _reconsider(connection: sa.Connection, jobs: JobQueue, document: StoredDocument, *, keeps_reading: bool) -> None:

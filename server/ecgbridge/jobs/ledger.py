@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import sqlalchemy as sa
 
 from ecgbridge.config import Settings
+from ecgbridge.identity.printed import without_person
 from ecgbridge.outbound.plan import plan_deliveries, strand
 from ecgbridge.sdk import Identity, Result
 from ecgbridge.store import checks, outbox, result_file, results
@@ -24,6 +25,7 @@ class Entry:
 
 
 def prepare(blobs: Blobs, result: Result, identity: Identity, change: Change) -> Entry:
+    result = without_person(result)
     return Entry(result, blobs.put(result_file.pack(result)), identity, change)
 
 

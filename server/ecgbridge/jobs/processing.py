@@ -115,14 +115,16 @@ class Processor:
                 connection, self.settings, document, examined.file, versions.identity_edits(histories)
             )
         mode = document.route.mode or self.settings.release.mode
-        if histories and job.rereading and job.rereading.keeps_reading:
-            self._commit(job, dict(versions.reconsidered(self.store.blobs, histories, known, mode)), {}, None)
-            return
+        blobs, keeps_reading = self.store.blobs, histories and job.rereading and job.rereading.keeps_reading
         profile = (job.rereading and job.rereading.profile) or document.route.profile or self.settings.profile
-        packed = worker.call(reading.read, source, profile, versions.subject_to_read_for(known, histories))
-        entries = dict(
-            versions.successors(self.store.blobs, list(map(result_file.unpack, packed)), histories, known, mode)
-        )
+        found = []
+        if not keeps_reading or versions.needs_print(blobs, histories, known):
+            packed = worker.call(reading.read, source, profile, versions.subject_to_read_for(known, histories))
+            found = list(map(result_file.unpack, packed))
+        if keeps_reading:
+            self._commit(job, dict(versions.reconsidered(blobs, histories, known, mode, found)), {}, None)
+            return
+        entries = dict(versions.successors(blobs, found, histories, known, mode))
         # Only where going live would have made a difference: a rule's own profile stays.
         is_shadowed = not (job.rereading or document.route.is_backlog or document.route.profile)
         scans = {} if histories else _scans_of_held(worker, source, entries.values())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ecgbridge.identity.claims import FileClaims
 from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs import pictures
-from ecgbridge.sdk import Limits, Profile, UnreadableInputError
+from ecgbridge.sdk import DateOrder, Limits, Profile, UnreadableInputError
 from ecgbridge.store import result_file
 from ecgbridge.store.blobs import Blobs
 
@@ -41,13 +41,15 @@ class Examination:
     file: FileClaims
 
 
-def know(configured: Mapping[str, Profile], max_risk: float) -> None:
+def know(configured: Mapping[str, Profile], max_risk: float, date_order: DateOrder | None = None) -> None:
     _site.update(configured=configured, max_risk=max_risk)
 
 
-def load(profile: str, configured: Mapping[str, Profile], max_risk: float, *further: str) -> None:
+def load(
+    profile: str, configured: Mapping[str, Profile], max_risk: float, *further: str, date_order: DateOrder | None = None
+) -> None:
     """A profile that is not named here is loaded when it is first needed."""
-    know(configured, max_risk)
+    know(configured, max_risk, date_order)
     for name in (profile, *further):
         pipeline_of(name)
 

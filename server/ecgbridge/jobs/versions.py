@@ -7,6 +7,7 @@ from itertools import count
 from ecgbridge.config.holds import ReleaseMode
 from ecgbridge.edits.model import Edit, IdentityEdit, SignedEdit
 from ecgbridge.identity.claims import CONFLICT_CODES, SENT_AGAIN, Claims
+from ecgbridge.identity.printed import names_a_person, with_person
 from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs.ledger import Entry, as_held, prepare, result_of
 from ecgbridge.sdk import Reason, Result
@@ -53,12 +54,28 @@ def successors(
             yield number, _following(blobs, ended, (), histories[number], claims, mode)
 
 
-def reconsidered(blobs: Blobs, histories: Histories, claims: Claims, mode: ReleaseMode) -> Iterator[tuple[int, Entry]]:
-    """The newest readings, mended as they are, for each recording about which the claims now decide otherwise."""
+def needs_print(blobs: Blobs, histories: Histories, claims: Claims) -> bool:
+    """Whether a page names a person, and is now filed under other details than it was compared with."""
+    return any(
+        claims.decide(signed.edit for signed in newest.edits).filed.patient != newest.identity.patient
+        and names_a_person(result_of(blobs, newest).features)
+        for *_, newest in histories.values()
+    )
+
+
+def reconsidered(
+    blobs: Blobs, histories: Histories, claims: Claims, mode: ReleaseMode, found: Sequence[Result]
+) -> Iterator[tuple[int, Entry]]:
+    """The newest readings, mended as they are, for each recording about which the claims now decide otherwise.
+
+    `found` is a new reading where `needs_print`. Only the person that it names is taken from it.
+    """
+    persons = {_pages(result)[:1]: result.features for result in found if names_a_person(result.features)}
     for number, versions in histories.items():
         newest, current = versions[-1], in_force(versions)
         edits, old = [signed.edit for signed in newest.edits], result_of(blobs, newest)
-        identity, new = claims.decide(edits).filed, claims.applied(as_read(old), edits)
+        named = with_person(as_read(old), persons.get(_pages(old)[:1], old.features))
+        identity, new = claims.decide(edits, old.header).filed, claims.applied(named, edits)
         is_settled = _conflicts(old) <= _conflicts(new) <= {*_conflicts(old), *old.overruled}
         if identity == newest.identity and is_settled:
             continue
@@ -93,7 +110,7 @@ def _following(
     result = claims.applied(as_held(result) if current or doubts else result, edits)
     result = replace(result, reasons=doubts + result.reasons)
     change = Change(replaces=current.uid if current else "", edits=signed)
-    return prepare(blobs, _under(mode, result), claims.decide(edits).filed, change)
+    return prepare(blobs, _under(mode, result), claims.decide(edits, result.header).filed, change)
 
 
 def _identity_edits(versions: Sequence[Version]) -> tuple[SignedEdit, ...]:

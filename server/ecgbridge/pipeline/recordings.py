@@ -6,7 +6,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from ecgbridge.identity.printed_id import disagree
+from ecgbridge.identity.printed import disagree
+from ecgbridge.identity.times import are_other_times
 from ecgbridge.pipeline.release import combined
 from ecgbridge.sdk import STANDARD_LEADS, Features, Quality, Reading, Reason, Result, Waveform
 
@@ -23,6 +24,8 @@ UNMATCHED = Reason(
 
 def continues(earlier: Result, later: Result) -> bool:
     """Whether a page shows further leads of the recording before it, and of the same heart at the same time."""
+    if are_other_times(earlier.header, later.header):
+        return False
     return _complements(earlier, later) and _is_one_rhythm(earlier.features, later.features)
 
 

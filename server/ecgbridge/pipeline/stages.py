@@ -4,6 +4,7 @@ import time
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,11 +13,13 @@ from pydantic import ValidationError
 from ecgbridge.config.validation_errors import describe_invalid
 from ecgbridge.edits.model import Edit
 from ecgbridge.edits.outcomes import Target
+from ecgbridge.identity.subject import Subject
 from ecgbridge.pipeline.contracts import BreachError
 from ecgbridge.pipeline.plugins import Plugin, load_plugin
 from ecgbridge.sdk import (
     ConfigurationError,
     Context,
+    Header,
     Pixels,
     PluginError,
     PluginOptions,
@@ -51,6 +54,13 @@ class Setting:
     observer: Observer
     page: int = 0
     edits: tuple[Edit, ...] = ()
+    born: date | None = None
+    """As `Subject` has it."""
+
+    def under(self, header: Header) -> "Setting":
+        """With the age and sex that count, now that the page's print is known."""
+        subject = Subject(self.context.age_years, self.context.sex, self.born).under(header)
+        return replace(self, context=replace(self.context, age_years=subject.age_years, sex=subject.sex))
 
 
 @dataclass(frozen=True)

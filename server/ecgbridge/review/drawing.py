@@ -11,7 +11,17 @@ from ecgbridge.edits.model import DropLead, Edit, EditError, LayoutStep, RenameL
 from ecgbridge.formats.json import as_dict
 from ecgbridge.pipeline.edits.interpretation import boundaries_s, px_per_s
 from ecgbridge.pipeline.edits.leads import column_and_row, lead_meant, title_of, with_lead_ids
-from ecgbridge.review.view import Drawing, LayoutView, LeadView, Line, Place, ReasonView, SegmentView, SheetView
+from ecgbridge.review.view import (
+    Drawing,
+    HeaderPlaceView,
+    LayoutView,
+    LeadView,
+    Line,
+    Place,
+    ReasonView,
+    SegmentView,
+    SheetView,
+)
 from ecgbridge.sdk import (
     REPRESENTATIVE_R_S,
     SAMPLE_RATE_HZ,
@@ -38,6 +48,12 @@ def drawing_of(result: Result, edits: Sequence[Edit]) -> Drawing:
         sheets=[_sheet(result, sheet, on_page(edits, sheet.page)) for sheet in result.sheets],
         reasons=[_reason(result, reason) for reason in result.reasons],
         overruled=[_reason(result, reason) for reason in result.overruled],
+        header_places=[
+            HeaderPlaceView(field=place.field, page=place.page, outline_px=_outline(sheet.paper, place.box_mm))
+            for place in result.header.places
+            for sheet in result.sheets
+            if sheet.paper and sheet.page == place.page
+        ],
         vouched=[lead for sheet in result.sheets for lead in _vouched(sheet, on_page(edits, sheet.page))],
         segments=list(map(_segment, result.waveform.segments)),
         representative=list(map(_segment, result.features.representative_beats)),

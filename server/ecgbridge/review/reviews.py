@@ -210,7 +210,8 @@ class Reviews:
         bound = {edit.id: edit for edit in effect.edits}
         outcomes = {**effect.outcomes, **identity_outcomes(said, edits)}
         effect = Effect(tuple(bound.get(edit.id, edit) for edit in edits), outcomes, effect.misfits)
-        return known.applied(ledger.as_held(result_file.unpack(packed)), edits), decision.filed, effect
+        result = known.applied(ledger.as_held(result_file.unpack(packed)), edits)
+        return result, known.decide(edits, result.header).filed, effect
 
     def _claims(self, worker: Worker, case: Case, edits: Sequence[Edit]) -> Claims:
         file = worker.call(tasks.file_claims, self._stored(case))

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from ecgbridge.edits.merge import Merge
 from ecgbridge.edits.model import Outcome, SignedEdit
-from ecgbridge.sdk import Boundary, Identity, Standing
+from ecgbridge.sdk import Boundary, HeaderField, Identity, Standing
 from ecgbridge.store.results import Action
 
 Place = tuple[float, float]
@@ -73,6 +73,13 @@ class ReasonView(BaseModel):
     """None for a reason that concerns no one place."""
 
 
+class HeaderPlaceView(BaseModel):
+    field: HeaderField
+    page: int
+    outline_px: list[Place]
+    """Clockwise from the print's top left corner."""
+
+
 class SegmentView(BaseModel):
     lead: str
     start_s: float
@@ -87,6 +94,8 @@ class Drawing(BaseModel):
     reasons: list[ReasonView]
     """One for each of the result's reasons, in their order."""
     overruled: list[ReasonView]
+    header_places: list[HeaderPlaceView]
+    """Where the values of the result's `header` are printed."""
     vouched: list[str]
     """The leads that a reviewer has vouched for."""
     segments: list[SegmentView]

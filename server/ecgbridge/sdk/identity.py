@@ -128,7 +128,9 @@ class Identity(_Value):
     study: Study = Study()
     source: SourceObject | None = None
     recorded_at: datetime | None = None
-    """When the ECG was taken, if the sender said. Naive where neither the sender nor the site names a zone."""
+    """When the ECG was taken, if that is known. Naive where neither the sender nor the site names a zone."""
+    time_source: Literal["sender", "study", "print", "reviewer"] = "sender"
+    """Whose word `recorded_at` is: the sender's time of acquisition, only its study's, the page's, or a person's."""
     scanned_at: datetime | None = None
     """When the paper was scanned, which may be years later. It never stands in for `recorded_at` unannounced."""
 

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 import structlog
 
 from ecgbridge.config import Settings
+from ecgbridge.identity.printed import without_person
 from ecgbridge.jobs import claims, reading
 from ecgbridge.jobs.chores import Chore
 from ecgbridge.jobs.processing import MAX_ATTEMPTS
@@ -96,7 +97,7 @@ class Shadower:
         unchecked = list(
             map(result_file.unpack, worker.call(reading.read, source, self.profile, known.decide().subject))
         )
-        read = list(map(known.with_pages(unchecked).applied, unchecked))
+        read = list(map(without_person, map(known.with_pages(unchecked).applied, unchecked)))
         packed = list(map(result_file.pack, read))
         found = worker.call(compare, blobs.url, active, packed)
         names = list(map(blobs.put, packed))
@@ -116,7 +117,11 @@ def shadowing(settings: Settings, store: Store, node: str, readers: WorkerPool) 
     """For a node whose heartbeat has begun. Nothing waits for it, at the start or at the end."""
     with ExitStack() as stack:
         if profile := settings.running_shadow:
-            pool = WorkerPool(1, settings.limits, partial(reading.know, settings.profiles, settings.release.max_risk))
+            pool = WorkerPool(
+                1,
+                settings.limits,
+                partial(reading.know, settings.profiles, settings.release.max_risk, settings.site.date_order),
+            )
             shadower = Shadower(settings, profile, store, node, pool, lambda: readers.at_work >= settings.workers)
             stack.enter_context(closing(Chore("shadow", LOOK_INTERVAL_S, shadower.work)))
             stack.callback(pool.close)

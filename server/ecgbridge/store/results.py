@@ -11,11 +11,13 @@ from ecgbridge.edits.model import SignedEdit
 from ecgbridge.edits.outcomes import load_edits
 from ecgbridge.formats import coding
 from ecgbridge.formats.uids import new_uid
-from ecgbridge.sdk import Finding, Identity, Measurement, Result, Standing, Status
+from ecgbridge.sdk import Finding, Header, Identity, Measurement, Result, Standing, Status
 from ecgbridge.store import tables
 from ecgbridge.store.tables import recordings, results
 
 Action = Literal["read", "mended", "released", "confirmed", "rejected", "withdrawn", "restored"]
+
+_HEADER_FIELDS = [column.name for column in tables.headers.columns if column.name != "result_id"]
 
 # Built once, since every page runs them.
 _GET = results.select().where(results.c.id == sa.bindparam("result"))
@@ -93,6 +95,9 @@ def add_version(
     version = _version(connection.execute(_INSERT, row).one())
     _add_rows(connection, tables.measurements, result.features.measurements, result_id=version.id, source="signal")
     _add_rows(connection, tables.measurements, result.features.printed, result_id=version.id, source="printed")
+    printed = {name: None if (value := getattr(result.header, name)) == () else value for name in _HEADER_FIELDS}
+    if any(value is not None for value in printed.values()):
+        connection.execute(tables.headers.insert(), printed | {"result_id": version.id})
     _add_rows(connection, tables.findings, result.findings, result_id=version.id)
     _add_rows(connection, tables.reasons, result.reasons, result_id=version.id)
     return version
@@ -100,6 +105,13 @@ def add_version(
 
 def get(connection: sa.Connection, result_id: int) -> Version:
     return _version(connection.execute(_GET, {"result": result_id}).one())
+
+
+def header_of(connection: sa.Connection, result_id: int) -> Header:
+    """Its values, without their places."""
+    row = connection.execute(tables.headers.select().filter_by(result_id=result_id)).mappings().first() or {}
+    stored: dict[str, Any] = {name: row[name] for name in _HEADER_FIELDS if row.get(name) is not None}
+    return Header(**{name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()})
 
 
 def history(connection: sa.Connection, recording_id: int) -> list[Version]:

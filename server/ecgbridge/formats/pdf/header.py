@@ -33,6 +33,7 @@ NAMED_LETTERS = 8  # a whole Chinese, Japanese or Korean name
 MAIN_KEYS = tuple(key for key, kind in STANDARD_MEASUREMENTS.items() if not kind.detail)[:REMARK_LINES]
 """What a cardiograph prints above the traces. All other measurements are on the page of details."""
 SEXES = {"F": "Female", "M": "Male", "O": "Other", "": ""}
+TIME_SOURCES = {"sender": "the sender", "study": "the study", "print": "the original", "reviewer": "a reviewer"}
 ADULT_MONTHS = 24  # younger children's age is told in months
 
 
@@ -44,6 +45,7 @@ def draw_patient(sheet: Sheet, report: Report) -> None:
         "Born": _born(patient.birth_date, identity.recorded_at),
         "Sex": SEXES[patient.sex],
         "Recorded": _moment(identity.recorded_at) if identity.recorded_at else "time not known",
+        "Time from": TIME_SOURCES[identity.time_source] if identity.recorded_at else "",
         "Scanned": _moment(identity.scanned_at) if identity.scanned_at else "",
         "Order": identity.study.placer_order,
         "Accession": identity.study.accession_number,
@@ -108,7 +110,7 @@ def remarks(report: Report, printout: Printout) -> list[Line]:
     lines += [line for finding in result.statements[len(urgent) :] for line in _finding(finding)]
     if not result.statements:
         lines += _paragraph(wording.without_statements(result), BODY)
-    caveats = notices.overruled(report) + wording.caveats(result)
+    caveats = notices.overruled(report) + wording.caveats(result) + notices.printed_statements(report)
     caveats += ["All columns show the same seconds."] if printout.same_seconds else []
     caveats += [] if printout.is_complete else [f"Only the start of the {result.waveform.duration_s:.0f} s is drawn."]
     return lines + [line for caveat in caveats for line in _paragraph(caveat, FAINT)] + _maybe_unshown(report)

@@ -1,10 +1,11 @@
-"""After `feature` and `classifier`: wave boundaries with the intervals between them, and findings."""
+"""After `feature` and `classifier`: wave boundaries with the intervals between them, the header, and findings."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
 from statistics import median
-from typing import get_args
+from typing import Any, get_args
 
 from ecgbridge.edits.model import (
     EARLIEST_BOUNDARY_MS,
@@ -14,10 +15,11 @@ from ecgbridge.edits.model import (
     MoveBoundary,
     RemoveFinding,
     SetFinding,
+    SetPrinted,
     hints_of,
     of_kind,
 )
-from ecgbridge.sdk import QTC_MS, Beat, Boundary, Features, Finding, Measurement, QtcFormula, Reading, Sheet
+from ecgbridge.sdk import QTC_MS, Beat, Boundary, Features, Finding, Header, Measurement, QtcFormula, Reading, Sheet
 
 BOUNDARIES: tuple[Boundary, ...] = get_args(Boundary)
 INTERVALS: dict[str, tuple[Boundary, Boundary]] = {
@@ -61,6 +63,7 @@ def boundaries_s(features: Features) -> dict[Boundary, float | None]:
 
 
 def edited_features(features: Features, duration_s: float, edits: Sequence[Edit]) -> Features:
+    features = replace(features, header=reduce(_corrected_header, of_kind(edits, SetPrinted), features.header))
     if not (moved_s := dict(hints_of(edits).boundaries_s)):
         return features
     moves = of_kind(edits, MoveBoundary)
@@ -80,6 +83,14 @@ def edited_features(features: Features, duration_s: float, edits: Sequence[Edit]
     if "qrs_on" in moved_s or "t_off" in moved_s:
         intervals = intervals.updated(Features(measurements=tuple(_corrected(intervals.value("qt_ms"), features))))
     return features.updated(intervals)
+
+
+def _corrected_header(header: Header, edit: SetPrinted) -> Header:
+    if edit.field == "statements":
+        statements = tuple(filter(None, map(str.strip, edit.value.split(";"))))
+        return replace(header, statements=statements, critical=tuple(s for s in header.critical if s in statements))
+    value: Any = (float(edit.value) if edit.field == "age_years" else edit.value) if edit.value else None
+    return replace(header, **{edit.field: value})
 
 
 def _marked(beat: Beat, moved_s: Mapping[Boundary, float | None], duration_s: float) -> Beat:

@@ -4,7 +4,7 @@ from ecgbridge.store.tables import access, searching, shadow, upkeep
 from ecgbridge.store.tables.columns import metadata
 from ecgbridge.store.tables.incoming import DocumentStatus, documents
 from ecgbridge.store.tables.outgoing import DeliveryStatus, deliveries
-from ecgbridge.store.tables.readings import findings, measurements, reasons, recordings, results
+from ecgbridge.store.tables.readings import findings, headers, measurements, reasons, recordings, results
 
 __all__ = [
     "DeliveryStatus",
@@ -13,6 +13,7 @@ __all__ = [
     "deliveries",
     "documents",
     "findings",
+    "headers",
     "measurements",
     "metadata",
     "reasons",

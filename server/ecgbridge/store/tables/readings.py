@@ -79,6 +79,19 @@ findings = sa.Table(
     sa.Column("codes", sa.JSON(none_as_null=True)),  # only where a plugin has declared the finding
 )
 
+headers = sa.Table(  # for a result whose page prints any of this
+    "headers",
+    metadata,
+    sa.Column("result_id", Id, sa.ForeignKey("results.id"), primary_key=True),
+    sa.Column("recorded_at", sa.Text),  # ISO 8601 as printed: a day, or a time with no zone
+    sa.Column("possible_times", sa.JSON(none_as_null=True)),  # instead, where day and month cannot be told apart
+    sa.Column("age_years", sa.Double),
+    sa.Column("sex", SenderText),
+    sa.Column("statements", sa.JSON(none_as_null=True)),
+    sa.Column("device", SenderText),
+    sa.Column("filters", SenderText),
+)
+
 reasons = sa.Table(
     "reasons",
     metadata,

@@ -3,6 +3,7 @@
 import { h } from "../dom.js";
 import { badge, spelt, when, whenTaken } from "../words.js";
 import { orderEdit } from "./patient.js";
+import { PRINTED } from "./printed.js";
 import { BOUNDARIES } from "./vocabulary.js";
 
 const given = (...parts) =>
@@ -31,6 +32,7 @@ const WORDS = {
     const finding = result.findings.find(({ code, research }) => code === edit.code && research === edit.research);
     return finding ? `Finding removed: ${finding.text}` : "Finding removed";
   },
+  printed: (edit) => `Printed ${PRINTED[edit.field].toLowerCase()}: ${edit.value || "none"}`,
   patient: (edit) => `Patient ${edit.patient.id}`,
   order: (edit) => `Order ${edit.accession_number || edit.placer_order || edit.filler_order || "cleared"}`,
   time: (edit) => (edit.recorded_at ? `Taken ${whenTaken(edit.recorded_at)}` : "Date not known"),

@@ -11,6 +11,7 @@ import { editsPanel } from "./edits.js";
 import { addFinding, findingsPanel } from "./findings.js";
 import { measurementsPanel } from "./measurements.js";
 import { patientBanner, setOrder, setPatient, setTime } from "./patient.js";
+import { printedPanel } from "./printed.js";
 import { reasonsPanel } from "./reasons.js";
 import { doubtsOf } from "./scan.js";
 import { TOOLS } from "./tools.js";
@@ -44,6 +45,7 @@ async function start() {
     fill(byId("reasons"), reasonsPanel(draft, actions, point));
     fill(byId("measurements"), measurementsPanel(draft.shown));
     fill(byId("findings"), findingsPanel(draft));
+    fill(byId("printed"), printedPanel(draft));
   });
   draft.on("change", () => {
     fill(byId("patient"), patientBanner(draft, watch));

@@ -9,10 +9,11 @@ import { SEXES, badge, dateBounds, nameOf, standingWords, verdictBadge, whenTake
 const FIRST_ECG = "1901-01-01";
 const TYPING_PAUSE_MS = 300;
 const ORDER_NUMBERS = ["accession_number", "placer_order", "filler_order", "study_uid"];
+const TIME_SOURCES = { sender: "", study: " (of the study)", print: " (as printed)", reviewer: "" };
 const NOBODY = { issuer: "", name: { family: "", given: "" }, birth_date: null, sex: "" };
 
 export function patientBanner(draft, watch) {
-  const { patient, study, recorded_at, scanned_at } = draft.shown.identity;
+  const { patient, study, recorded_at, time_source, scanned_at } = draft.shown.identity;
   const { result, standing, confirmed_by, version, recording_id, document_id } = draft.stored;
   const isOut = result.status === "released" && !draft.isDirty;
   const particulars = {
@@ -20,7 +21,7 @@ export function patientBanner(draft, watch) {
     Born: patient.birth_date,
     Sex: patient.sex,
     Accession: study.accession_number,
-    Taken: whenTaken(recorded_at),
+    Taken: recorded_at && `${whenTaken(recorded_at)}${TIME_SOURCES[time_source]}`,
     Scanned: !recorded_at && whenTaken(scanned_at),
     File: watch.line.file_name,
     Document: h("a", { href: `/documents/${document_id}` }, document_id),
@@ -37,7 +38,9 @@ export function patientBanner(draft, watch) {
           confirmed_by ? `${standingWords(standing)}, confirmed by ${confirmed_by}` : standingWords(standing),
           "busy",
         ),
-      draft.shown.result.findings.some((finding) => finding.present && finding.urgent) && badge("Urgent", "urgent"),
+      [...draft.shown.result.findings.filter((finding) => finding.present), ...draft.shown.result.reasons].some(
+        ({ urgent }) => urgent,
+      ) && badge("Urgent", "urgent"),
       draft.mayMend && keyButton("button.slim", "Patient", "P", { onclick: () => setPatient(draft) }),
       draft.mayMend && keyButton("button.slim", "Order", "O", { onclick: () => setOrder(draft) }),
       draft.mayMend && keyButton("button.slim", "Date", "Q", { onclick: () => setTime(draft) }),
@@ -198,6 +201,7 @@ export async function setTime(draft) {
       if (typed.time && !typed.day) throw new Error("A time needs its date.");
     },
   });
-  if (!answer || (answer.day === day && answer.time === time)) return;
+  const isDisputed = draft.shown.reasons.some(({ code }) => code === "printed_time_differs");
+  if (!answer || (answer.day === day && answer.time === time && !isDisputed)) return;
   draft.add({ kind: "time", recorded_at: answer.day ? `${answer.day}T${answer.time || "00:00"}:00` : null });
 }

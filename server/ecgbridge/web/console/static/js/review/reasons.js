@@ -8,7 +8,8 @@ import { doubtsOf } from "./scan.js";
 /** By the words in a reason's code, so that a vendor's reasons get advice too. The first that fits counts. */
 const ADVICE = [
   [/born_after|(^|_)(date|time)(_|$)/, ["time", "patient"]],
-  [/identity|patient|printed_id|pages_disagree/, ["patient"]],
+  [/identity|patient|printed_(id|name|birth)|pages_disagree/, ["patient"]],
+  [/printed_critical/, ["finding"]],
   [/orientation/, ["upright", "turn"]],
   [/scale|speed|gain|pulse/, ["calibrate", "scale"]],
   [/no_traces|not_an_ecg/, ["turn", "corners", "layout"]],

@@ -1,0 +1,56 @@
+"""When the ECG was taken: as a reviewer, the sender, the print or the study says, in that order."""
+
+from datetime import date, datetime, timedelta, tzinfo
+
+from ecgbridge.sdk import Header, Identity
+
+SAME_DAY = timedelta(days=1)  # two clocks may be in other zones
+RESET_CLOCKS = tuple(
+    date(year, 1, 1) for year in (1970, 1980, 1990, 2000)
+)  # where a cart starts once its battery is flat
+
+
+def dated(identity: Identity, header: Header, received_at: datetime, zone: tzinfo | None) -> Identity:
+    """A study of the day on which the scan came was opened for the scanning, and says nothing of the ECG."""
+    said = identity.recorded_at
+    if said and identity.time_source == "study" and _is_day_of_scan(said, identity, received_at, zone):
+        update = {"recorded_at": None, "time_source": "sender", "scanned_at": identity.scanned_at or said}
+        identity = identity.model_copy(update=update)
+    printed = printed_times(header, received_at.date() + SAME_DAY) if header.recorded_at else []
+    if printed and not is_settled(identity):
+        return identity.model_copy(update={"recorded_at": printed[0].replace(tzinfo=zone), "time_source": "print"})
+    return identity
+
+
+def is_settled(identity: Identity) -> bool:
+    """Whether the print has no say in it."""
+    return identity.time_source == "reviewer" or (identity.time_source == "sender" and bool(identity.recorded_at))
+
+
+def is_contradicted(identity: Identity, header: Header) -> bool:
+    """However the printed date is read, it lies more than a day from the sender's."""
+    said, printed = identity.recorded_at, printed_times(header, date.max)
+    if said is None or identity.time_source != "sender" or not printed:
+        return False
+    return all(_apart(said.replace(tzinfo=None), each) > SAME_DAY for each in printed)
+
+
+def printed_times(header: Header, latest: date) -> list[datetime]:
+    """Each reading, earliest first, unless the cart's clock was plainly wrong."""
+    times = sorted(map(datetime.fromisoformat, header.times))
+    return [time for time in times if time.date() <= latest and time.date() not in RESET_CLOCKS]
+
+
+def are_other_times(one: Header, other: Header) -> bool:
+    """Of two pages. One may have been read to the day only."""
+    pairs = [(first, second) for first in one.times for second in other.times]
+    return bool(pairs) and not any(max(pair).startswith(min(pair)) for pair in pairs)
+
+
+def _is_day_of_scan(studied: datetime, identity: Identity, received_at: datetime, zone: tzinfo | None) -> bool:
+    return studied.date() == (identity.scanned_at or received_at.astimezone(studied.tzinfo or zone)).date()
+
+
+def _apart(one: datetime, other: datetime) -> timedelta:
+    """Midnight stands for a bare date."""
+    return abs(one.date() - other.date()) if datetime.min.time() in (one.time(), other.time()) else abs(one - other)

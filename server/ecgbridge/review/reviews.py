@@ -244,7 +244,7 @@ class Reviews:
 
     def _as_delivered(self, identity: Identity) -> Identity:
         with self._store.database.read() as connection:
-            return orders.as_delivered(connection, identity)
+            return orders.as_delivered(connection, identity, window_h=self._settings.hl7.match_orders_within_h)
 
     def _enter(self, case: Case, entries: Sequence[ledger.Entry]) -> Version:
         document, seen = case.document, case.newest

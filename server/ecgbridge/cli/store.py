@@ -133,16 +133,7 @@ def _erase_rows(
         )
     if asks:
         typer.confirm(question, abort=True)
-    who = audit.command_user()
-    with store.database.write() as connection:
-        if holdings:
-            erased = erasure.erase_patient(connection, holdings, who, reason)
-            audit.record(connection, who, "erased_patient", detail=reason)
-        elif unknown := set(documents) - {*(erased := erasure.erase_documents(connection, documents, who, reason))}:
-            raise EcgBridgeError(f"There is no document {min(unknown)}. Nothing was erased.")
-        for document_id in erased:
-            audit.record(connection, who, "erased", document_id=document_id, detail=reason)
-    return erased
+    return erasure.erase(store, holdings or documents, audit.command_user(), reason)
 
 
 def _remove_files(store: "Store") -> None:

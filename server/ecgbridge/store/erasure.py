@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
-from ecgbridge.sdk import ConfigurationError, Patient
-from ecgbridge.store import backfill, patients, references, results
+from ecgbridge.sdk import ConfigurationError, EcgBridgeError, Patient
+from ecgbridge.store import audit, backfill, patients, references, results
 from ecgbridge.store.documents import found_under
 from ecgbridge.store.folder import Store
 from ecgbridge.store.tables import documents, incoming
@@ -57,6 +57,19 @@ def filed_elsewhere(connection: sa.Connection, holdings: Holdings) -> list[int]:
         named, documents.c.patient_id.not_in(ids) | _about(documents, holdings.ids)
     )
     return list(connection.scalars(others.order_by(documents.c.id)))
+
+
+def erase(store: Store, what: Holdings | Collection[int], who: str, reason: str) -> list[int]:
+    """A patient, or documents by their IDs, with entries in the audit: all or nothing. Then call `sweep`."""
+    with store.database.write() as connection:
+        if isinstance(what, Holdings):
+            erased = erase_patient(connection, what, who, reason)
+            audit.record(connection, who, "erased_patient", detail=reason)
+        elif unknown := set(what) - {*(erased := erase_documents(connection, what, who, reason))}:
+            raise EcgBridgeError(f"There is no document {min(unknown)}. Nothing was erased.")
+        for document_id in erased:
+            audit.record(connection, who, "erased", document_id=document_id, detail=reason)
+    return erased
 
 
 def erase_patient(connection: sa.Connection, holdings: Holdings, who: str, reason: str) -> list[int]:

@@ -18,6 +18,7 @@ from ecgbridge.cli.options import (
     Scans,
     parse_formats,
 )
+from ecgbridge.workers.lifetime import without_collecting
 
 PAGE_NAME = "comparison.html"
 
@@ -44,10 +45,11 @@ def digitize(
 
     Exits with 0 if every input got a verdict, 1 if some could not be read, and 2 for wrong usage.
     """
-    from ecgbridge.batch.run import Options
-    from ecgbridge.batch.tasks import EXPLAIN, Task
-    from ecgbridge.cli.batch_output import follow_run
-    from ecgbridge.config import load_settings
+    with without_collecting():
+        from ecgbridge.batch.run import Options
+        from ecgbridge.batch.tasks import EXPLAIN, Task
+        from ecgbridge.cli.batch_output import follow_run
+        from ecgbridge.config import load_settings
 
     chosen, settings = (*parse_formats(formats), *[EXPLAIN] * explain), load_settings(config)
     task = Task(settings.profile if profile is None else profile, settings.limits, chosen)
@@ -75,10 +77,11 @@ def analyze(
 
     Exits with 0 if every record got a verdict, 1 if some could not be read, and 2 for wrong usage.
     """
-    from ecgbridge.batch.run import Options
-    from ecgbridge.batch.tasks import Task
-    from ecgbridge.cli.batch_output import follow_run
-    from ecgbridge.config import load_settings
+    with without_collecting():
+        from ecgbridge.batch.run import Options
+        from ecgbridge.batch.tasks import Task
+        from ecgbridge.cli.batch_output import follow_run
+        from ecgbridge.config import load_settings
 
     chosen, settings = parse_formats(formats), load_settings(config)
     task = Task(settings.profile if profile is None else profile, settings.limits, chosen, True, rate, _checked(unit))
@@ -121,10 +124,11 @@ def compare(
     if not names:
         raise typer.BadParameter("It names no profile.", param_hint="--profiles")
 
-    from ecgbridge.batch.comparison import Comparison
-    from ecgbridge.batch.tasks import Task
-    from ecgbridge.cli.batch_output import follow_comparison
-    from ecgbridge.config import load_settings
+    with without_collecting():
+        from ecgbridge.batch.comparison import Comparison
+        from ecgbridge.batch.tasks import Task
+        from ecgbridge.cli.batch_output import follow_comparison
+        from ecgbridge.config import load_settings
 
     settings, page = load_settings(config), out if out.suffix.lower() in (".html", ".htm") else out / PAGE_NAME
     tasks = [Task(name, settings.limits, (), rate_hz=rate, unit=_checked(unit)) for name in names]

@@ -147,10 +147,11 @@ def test_one_leads_value_is_never_filed_under_the_global_loinc_code():
     assert [obx.value(4) for obx in parsed.all("OBX") if obx.value(2) == "NM"] == ["V2"]
 
 
-def test_an_urgent_finding_comes_first_and_alone_sets_the_flag():
-    first, second, *others = message(report()).all("OBX")
+def test_an_urgent_finding_comes_first_and_is_flagged_with_the_summary():
+    first, second, summary, *others = message(report()).all("OBX")
     assert (first.value(5, 2), first.value(8)) == ("Wide-complex tachycardia", "AA")
     assert (second.value(5), second.value(5, 3), second.value(5, 4)) == ("49436004", "SCT", "AFIB")
+    assert (summary.value(5, 2), summary.value(8)) == ("Critical ECG", "AA")
     assert not any(obx.value(8) for obx in [second, *others])
 
 

@@ -113,12 +113,14 @@ class Muse:
 class Pdf:
     """The report, as a cardiograph prints it."""
 
-    FORMAT = Format("PDF report", (FileKind(".pdf", "application/pdf"),), statuses=ANY_ECG)
+    FORMAT = Format("PDF report", (FileKind(".pdf", "application/pdf"),), statuses=ANY_ECG, shows_pages=True)
 
     @staticmethod
     @hookimpl
-    def render(report: Report) -> list[bytes]:
-        return [pdf_of(report)]
+    def render(report: Report, pages: Iterable[Page]) -> list[bytes]:
+        from ecgbridge.formats import pdf
+
+        return [pdf.render(report, pages) if pages and report.result.from_image else pdf_of(report)]
 
 
 class Dicom:
@@ -182,7 +184,10 @@ class Overlay:
 
 
 def pdf_of(report: Report) -> bytes:
-    """Drawn once for all the formats and destinations that hold it, whatever each has had before."""
+    """Drawn once for all the formats and destinations that hold it, whatever each has had before.
+
+    It has no scan: the PACS has the original, and with one the PDF would be too large for many an HL7 receiver.
+    """
     return _pdf(report.result, report.identity, report.created_at, report.uid, report.standing, report.confirmed_by)
 
 

@@ -4,7 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ecgbridge.formats import codes, wording
-from ecgbridge.sdk import STANDARD_FINDINGS, STANDARD_MEASUREMENTS, Code, Finding, Measurement
+from ecgbridge.sdk import STANDARD_FINDINGS, STANDARD_MEASUREMENTS, Code, Finding, Measurement, Result
+
+OVERALL_FINDING = Code("18810-2", "LN", "ECG overall finding")
+SUMMARIES_SCT = {"critical": "102594003", "abnormal": "102594003", "borderline": "251135002"}
 
 
 def own_name(key: str, research: str | None) -> str:
@@ -34,6 +37,12 @@ def of_finding(finding: Finding) -> list[Code]:
     kind = STANDARD_FINDINGS.get(finding.code) or finding.kind
     known = [_worded(code, kind.label) for code in kind.codes] if kind else []
     return [*known, Code(finding.code, codes.LOCAL, finding.text)]
+
+
+def of_summary(result: Result) -> list[Code]:
+    """SNOMED CT has no code that says "nothing found" without saying "normal"."""
+    ours = Code(result.summary.upper().replace(" ", "_"), codes.LOCAL, wording.summary(result))
+    return [*([Code(value, "SCT", ours.meaning)] if (value := SUMMARIES_SCT.get(result.summary)) else []), ours]
 
 
 def as_json(known: Iterable[Code]) -> list[dict[str, str]]:

@@ -128,6 +128,8 @@ def _diagnostic_report(report: Report, observations: list[Json]) -> Json:
     study_uid = {"system": "urn:dicom:uid", "value": f"urn:oid:{uids.study_uid(report)}"}
     statements = [] if report.is_withdrawal else wording.statements(result)
     findings = () if report.is_withdrawal else result.statements
+    if findings and result.summary in coding.SUMMARIES_SCT:
+        statements.append(wording.summary(result))
     return _resource("DiagnosticReport", report, "") | {
         "identifier": list(identifiers.values()),
         "basedOn": [{"type": "ServiceRequest", "identifier": identifiers["PLAC"]}] if study.placer_order else None,

@@ -53,6 +53,8 @@ def as_dict(result: Result) -> Json:
         "printed": {m.key: m.value for m in features.printed},
         "header": header_values(result.header),
         "statements": wording.statements(result) if result.waveform.segments else [],
+        "summary": result.summary,
+        "comparison": _comparison(result),
         "findings": [_finding(finding) for finding in result.findings],
         "quality": {
             "score": _rounded(quality.score, 3),
@@ -131,6 +133,19 @@ def _finding(finding: Finding) -> Json:
     fields = {name: value for name, value in asdict(finding).items() if name != "kind"}
     codes = coding.as_json(coding.of_finding(finding))
     return fields | flags | {"probability": _rounded(finding.probability, 6), "codes": codes}
+
+
+def _comparison(result: Result) -> Json | None:
+    if not (found := result.comparison):
+        return None
+    return {
+        "text": wording.comparison(result)[0],
+        "recorded_at": found.recorded_at,
+        "new": [finding.code for finding in found.new],
+        "gone": [finding.code for finding in found.gone],
+        "changes": {key: [before, now] for key, before, now in found.changes},
+        "is_partial": found.is_partial,
+    }
 
 
 def _beat(beat: Beat) -> Json:

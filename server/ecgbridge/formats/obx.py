@@ -14,10 +14,12 @@ from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Finding, Measurement, Procedure,
 
 NO_RESULT = "X"  # table 0085
 VERY_ABNORMAL = "AA"  # table 0078: what a panic value is to a number
+SUMMARY_FLAGS = {"critical": VERY_ABNORMAL, "abnormal": "A"}  # never N: nothing found is not normal
 ROWS = {  # by the names that `codes` in the configuration gives them
     "study": codes.EKG_STUDY,
     "finding": Code("8601-7", "LN", "EKG impression"),
     "impression": Code("18844-1", "LN", "EKG impression Narrative"),
+    "summary": coding.OVERALL_FINDING,
     "note": Code("48767-8", "LN", "Annotation comment"),
     "study_uid": Code("113014", "DCM", "DICOM Study"),
     "pdf": codes.EKG_STUDY,
@@ -63,6 +65,9 @@ def observations(report: Report, options: Hl7Options) -> Iterator[Observation]:
         yield _finding(finding, number, options)
     if not result.statements:
         yield Observation("TX", row_code("impression", options), escape(wording.without_statements(result)))
+    if result.summary != "not interpreted":
+        value, flag = _coded(None, *coding.of_summary(result)), SUMMARY_FLAGS.get(result.summary, "")
+        yield Observation("CE", row_code("summary", options), value, flag=flag)
     for lead in (None, *(wording.measured_leads(result) if options.lead_measurements else ())):
         for measurement in wording.measurements(result, lead):
             yield _measurement(result, measurement, options)

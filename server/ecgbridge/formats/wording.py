@@ -9,6 +9,13 @@ from ecgbridge.sdk import STANDARD_MEASUREMENTS, Finding, Measurement, Measureme
 RECOVERED = "The signal was recovered from an image of a paper ECG."
 NO_FINDING = "No finding by automatic reading"
 NOT_INTERPRETED = "Interpretation not attempted"
+SUMMARIES = {
+    "critical": "Critical ECG",
+    "abnormal": "Abnormal ECG",
+    "borderline": "Borderline ECG",
+    "no finding": NO_FINDING,
+    "not interpreted": NOT_INTERPRETED,
+}
 UNITS_BY_SUFFIX = {
     "ms": "ms",
     "s": "s",
@@ -106,6 +113,28 @@ def without_statements(result: Result) -> str:
 
 def statements(result: Result) -> list[str]:
     return [statement(finding) for finding in result.statements] or [without_statements(result)]
+
+
+def summary(result: Result) -> str:
+    words = SUMMARIES[result.summary]
+    is_mild = result.summary in ("no finding", "borderline")
+    return f"{words}, in what could be assessed" if is_mild and not result.is_fully_assessed else words
+
+
+def comparison(result: Result) -> list[str]:
+    """One sentence, or none without an earlier ECG."""
+    if not (found := result.comparison):
+        return []
+    lists = {"now stated": found.new, "no longer stated": found.gone}
+    parts = [f"{how}: {', '.join(each.text for each in some)}" for how, some in lists.items() if some]
+    parts += [
+        f"{kind_of(key).label} from {number(key, before)} to {number(key, now)} {unit(key)}"
+        for key, before, now in found.changes
+    ]
+    said = "; ".join(parts) or "no change in the statements, rate, QRS or QTc"
+    partly = " One of the two was assessed only in part." * found.is_partial
+    day, _, time = found.recorded_at.partition("T")
+    return [f"Compared with the ECG of {day}{f' {time[:5]}' * (time[:8] != '00:00:00')}: {said}.{partly}"]
 
 
 def omissions(result: Result) -> list[str]:

@@ -46,7 +46,7 @@ def render(
         from ecgbridge.decoders import decode
 
         chosen, pages = outputs.format_named(name), None
-        if chosen.needs_pages and chosen.allows(report.result):
+        if chosen.takes_pages(report.result):
             pages = decode(Blobs(blobs_url).get(report.result.provenance.source_sha256), limits).pages()
         return outputs.render(report, name, stem, pages)
 

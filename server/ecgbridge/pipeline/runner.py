@@ -10,6 +10,7 @@ from ecgbridge.config.holds import MAX_RISK
 from ecgbridge.edits.ids import with_ids
 from ecgbridge.edits.model import Edit, EditError, IdentityEdit, PageEdit, hints_of, of_kind
 from ecgbridge.pipeline import contracts
+from ecgbridge.pipeline.contradictions import settled
 from ecgbridge.pipeline.edits.interpretation import edited_features, edited_findings, in_time_base, px_per_s
 from ecgbridge.pipeline.memo import Memo
 from ecgbridge.pipeline.negatives import as_positive
@@ -185,7 +186,9 @@ class Pipeline:
                 findings |= {(f.code, f.research): self._vocabulary.finding(f, step.plugin) for f in stated}
         except PluginError as error:
             reasons.append(_plugin_failed(error))
-        ranked = tuple(sorted(edited_findings(findings.values(), setting.edits), key=lambda finding: finding.rank))
+        classifiers = [step.plugin.name for step in self._steps["classifier"]]
+        standing = settled(edited_findings(findings.values(), setting.edits), classifiers)
+        ranked = tuple(sorted(standing, key=lambda finding: finding.rank))
         known = {"readings": readings, "features": features, "findings": ranked, **seen}
         for step in self._steps["check"]:
             try:

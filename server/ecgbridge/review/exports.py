@@ -65,7 +65,7 @@ def _load(blobs_url: str, limits: Limits, export: Export, format_name: str) -> t
     blobs, pages = Blobs(blobs_url), None
     report = report_of(export.version, result_file.unpack(blobs.get(export.version.sha256)))
     chosen = outputs.format_named(format_name)
-    if chosen.needs_pages and chosen.allows(report.result):
+    if chosen.takes_pages(report.result):
         from ecgbridge.decoders import decode
 
         pages = decode(blobs.get(export.original_sha256), limits).pages()

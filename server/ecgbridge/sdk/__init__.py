@@ -20,7 +20,7 @@ from ecgbridge.sdk.destinations import (
 )
 from ecgbridge.sdk.errors import ConfigurationError, EcgBridgeError, PluginError, UnreadableInputError
 from ecgbridge.sdk.features import REPRESENTATIVE_R_S, Beat, Features, Measurement
-from ecgbridge.sdk.findings import STANDARD_FINDINGS, Finding, FindingKind
+from ecgbridge.sdk.findings import STANDARD_FINDINGS, Comparison, Finding, FindingKind
 from ecgbridge.sdk.formats import File, FileKind, Format
 from ecgbridge.sdk.header import DateOrder, Header, HeaderField, HeaderPlace
 from ecgbridge.sdk.hints import Boundary, Hints
@@ -77,6 +77,7 @@ __all__ = [
     "Box",
     "Channel",
     "Code",
+    "Comparison",
     "ConfigurationError",
     "Context",
     "DateOrder",

@@ -2,8 +2,19 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 from types import MappingProxyType
+from typing import Literal
 
 from ecgbridge.sdk.codes import Code
+
+Summary = Literal["critical", "abnormal", "borderline", "no finding", "not interpreted"]
+
+UNREMARKABLE = frozenset({"SR", "SARRH", "NO_FINDING"})
+NOT_ASSESSED = frozenset({"NOT_INTERPRETED", "NOT_ASSESSED", "ST_UNKNOWN", "FLAT_LEAD"})
+BORDERLINE = frozenset(
+    {"SBRAD", "STACH", "ATRIAL_RHYTHM", "PAC", "1AVB", "SHORT_PR", "IRBBB", "LAD", "RAD", "LVOLT", "VCLVH"}
+    | {"EARLY_REPOL", "QRS_SHAPE", "ARMS_REVERSED", "LIMBS_REVERSED", "CHEST_REVERSED"}
+)
+"""Healthy people often have these. Any code in none of the three sets makes a result abnormal."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,20 @@ class Finding:
     """The name of the research method that gave it, such as `melnyk`. It goes only to destinations that name that."""
     kind: FindingKind | None = field(default=None, repr=False)
     """Filled in by the host from the plugin's `FINDINGS`, and stored with the result."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Against the patient's last ECG in force that was recorded before this one, when this version was made."""
+
+    recorded_at: str
+    """Of the earlier one, in ISO 8601."""
+    new: tuple[Finding, ...] = ()
+    gone: tuple[Finding, ...] = ()
+    changes: tuple[tuple[str, float, float], ...] = ()
+    """A measurement's key, what it was, and what it is."""
+    is_partial: bool = False
+    """One of the two was not assessed in full, so a statement may have come or gone for that reason alone."""
 
 
 STANDARD_FINDINGS = MappingProxyType(

@@ -45,6 +45,8 @@ class Format:
     needs_signal: bool = False
     needs_pages: bool = False
     """It draws on the original, and so is only for a result that was read from pages."""
+    shows_pages: bool = False
+    """It gets the original's pages where there are any, and does without them where there are none."""
 
     def __post_init__(self) -> None:
         if not (self.files and all(isinstance(kind, FileKind) for kind in self.files)):
@@ -53,6 +55,9 @@ class Format:
     @property
     def suffixes(self) -> tuple[str, ...]:
         return tuple(kind.suffix for kind in self.files)
+
+    def takes_pages(self, result: Result) -> bool:
+        return (self.needs_pages or self.shows_pages) and result.from_image and self.allows(result)
 
     def allows(self, result: Result) -> bool:
         lacks_signal = self.needs_signal and not result.waveform.sample_count
@@ -64,6 +69,6 @@ class Format:
 def render(report: Report, names: tuple[str, ...], pages: Iterable[Page]) -> Sequence[bytes]:
     """The content of each of `FORMAT.files`, for a result that it allows. The same report gives the same bytes.
 
-    `names` are those that the files will have. `pages` are the original's if the format `needs_pages`. It runs in a
-    worker, and unlike a stage it sees who the patient is.
+    `names` are those that the files will have. `pages` are the original's if the format needs or shows them. It
+    runs in a worker, and unlike a stage it sees who the patient is.
     """

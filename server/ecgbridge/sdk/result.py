@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import JsonValue
 
 from ecgbridge.sdk.features import Features
-from ecgbridge.sdk.findings import Finding
+from ecgbridge.sdk.findings import BORDERLINE, NOT_ASSESSED, UNREMARKABLE, Comparison, Finding, Summary
 from ecgbridge.sdk.header import Header
 from ecgbridge.sdk.layout import Layout
 from ecgbridge.sdk.paper import PaperMap
@@ -62,6 +62,8 @@ class Result:
     _: KW_ONLY
     overruled: tuple[Reason, ...] = ()
     """The doubts in spite of which a person released it."""
+    comparison: Comparison | None = None
+    """Only in the server, and only if the patient has an earlier ECG there."""
 
     @property
     def status(self) -> Status:
@@ -92,6 +94,22 @@ class Result:
     def statements(self) -> tuple[Finding, ...]:
         """The findings that a report prints: urgent ones first, then in the classifiers' order."""
         return tuple(sorted((f for f in self.findings if f.present and f.stated), key=lambda f: not f.urgent))
+
+    @property
+    def summary(self) -> Summary:
+        """The gravest of the statements, research apart. Never "normal"."""
+        stated = [finding for finding in self.statements if not finding.research]
+        codes = {finding.code for finding in stated}
+        if any(finding.urgent for finding in stated):
+            return "critical"
+        if remarks := codes - UNREMARKABLE - NOT_ASSESSED:
+            return "borderline" if remarks <= BORDERLINE else "abnormal"
+        was_read = "NOT_INTERPRETED" not in codes and any(not finding.research for finding in self.findings)
+        return "no finding" if was_read else "not interpreted"
+
+    @property
+    def is_fully_assessed(self) -> bool:
+        return self.summary != "not interpreted" and NOT_ASSESSED.isdisjoint(f.code for f in self.statements)
 
     def without_research(self, but: Collection[str] = ()) -> "Result":
         """Less what research methods gave, save those named. A classifier that is left out counts as not run."""

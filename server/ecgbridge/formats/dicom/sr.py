@@ -36,7 +36,9 @@ def render(report: Report, options: DicomOptions = DEFAULT_DICOM) -> bytes:
         sections.append(_container(Code("122145", "DCM", "Qualitative Analysis"), _findings(result)))
         summary = [*wording.statements(result), *summary]
     lines = "\r\n".join(map(composite.paragraph, summary))  # TID 3719 has one text
-    sections.append(_container(SUMMARY, [_node("TEXT", SUMMARY, TextValue=lines)]))
+    is_graded = not report.is_withdrawal and result.summary != "not interpreted"
+    overall = [_code(coding.OVERALL_FINDING, coding.of_summary(result)[0])] if is_graded else []
+    sections.append(_container(SUMMARY, [_node("TEXT", SUMMARY, TextValue=lines), *overall]))
     predecessors = (composite.own_instance(sent.report, "sr", options) for sent in report.earlier if "sr" in sent.items)
     content = item(
         ReferencedPerformedProcedureStepSequence=[],

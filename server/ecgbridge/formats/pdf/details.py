@@ -9,6 +9,7 @@ from ecgbridge.formats.pdf.sheet import BODY, FAINT, LEFT_MM, RIGHT_MM, STRONG, 
 from ecgbridge.sdk import Report, Result
 
 FIRST_Y_MM, LINE_MM, PAGE_LINES = 22.0, 4.6, 37
+TYPICAL_LINES = 11  # left free for the typical beats
 VALUE_MM, COLUMN_MM, COLUMNS = 85.0, 14.0, 15
 
 
@@ -21,7 +22,7 @@ def pages(report: Report, remarks: list[Line] | None) -> list[list[Line]]:
         "Measurements in each lead": list(_by_lead(result)),
         "Not measured": list(_missing(result)),
     }
-    filled: list[list[Line]] = []
+    filled: list[list[Line]] = [[()] * TYPICAL_LINES] if result.features.representative_beats else []
     for title, lines in sections.items():
         section = [(Run(LEFT_MM, title, STRONG),), *lines]
         if lines and filled and len(filled[-1]) + len(section) < PAGE_LINES:

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from io import BytesIO
 from typing import BinaryIO, Literal
 
 import numpy as np
 from reportlab import rl_config
 from reportlab.lib.units import mm
+from reportlab.lib.utils import ImageReader
 from reportlab.pdfgen.canvas import Canvas
 
 from ecgbridge.formats.pdf import fonts
@@ -85,6 +87,11 @@ class Sheet:
             # As ready text: a call for each of a page's thousands of points would take most of the report's time.
             self._canvas.addLiteral(("%d %d m" + " %d %d l" * (len(line) - 1) + " S") % tuple(steps))
         self._canvas.restoreState()
+
+    def picture(self, jpeg: bytes, box_mm: Box) -> None:
+        """As large as fits, in its own proportions."""
+        place = (box_mm.left * mm, (HEIGHT_MM - box_mm.bottom) * mm, box_mm.width * mm, box_mm.height * mm)
+        self._canvas.drawImage(ImageReader(BytesIO(jpeg)), *place, preserveAspectRatio=True)
 
     @contextmanager
     def within(self, box_mm: Box) -> Iterator[None]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ecgbridge.formats.dicom.multiplex_groups import SAME_COLUMN_S
 from ecgbridge.formats.pdf.rows import LINE_S, Row, Stretch
-from ecgbridge.formats.pdf.sheet import ALERT, LEFT_MM, RIGHT_MM, Run, Sheet, Style, width_mm
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, Floats, Quality
+from ecgbridge.formats.pdf.sheet import ALERT, GREY, LEFT_MM, RIGHT_MM, Run, Sheet, Style, shortened, width_mm
+from ecgbridge.sdk import REPRESENTATIVE_R_S, SAMPLE_RATE_HZ, STANDARD_LEADS, Box, Floats, Quality, Result
 
 GRID_MM = Box(LEFT_MM, 53.0, RIGHT_MM, 193.0)
 SPEED_MM_S = 25.0
@@ -20,8 +20,11 @@ MAX_PITCH_MM = 40
 PEN_MM, FINE_LINE_MM, BOLD_LINE_MM = 0.22, 0.07, 0.16
 STRAIGHT_WITHIN_MM = 0.03  # a seventh of the pen: leaving out such samples shows nowhere, and keeps the file small
 FINE_PINK, BOLD_PINK = (0.98, 0.78, 0.78), (0.94, 0.55, 0.55)
+TYPICAL_HEIGHT_MM, TYPICAL_BEFORE_S, MOST_TYPICAL = 50.0, 0.3, 15
+GAP_S = 0.2  # a longer stretch without samples is marked, or it would look like a silent heart
 LABEL_HEIGHT_MM, LABEL_INDENTS_MM = 6.5, range(1, 13)
 LABEL = Style(10)  # not bold, in which II and III run together on a screen
+GAP = Style(7, ALERT.colour)
 
 
 def draw(sheet: Sheet, rows: Sequence[Row], quality: Quality) -> str:
@@ -38,8 +41,38 @@ def draw(sheet: Sheet, rows: Sequence[Row], quality: Quality) -> str:
     return f"{SPEED_MM_S:g} mm/s    {gain_mm_mv:g} mm/mV"
 
 
-def _draw_grid(sheet: Sheet) -> None:
-    left, top, right, bottom = GRID_MM.left, GRID_MM.top, GRID_MM.right, GRID_MM.bottom
+def draw_typical_beats(sheet: Sheet, result: Result, top_mm: float) -> None:
+    """Side by side in `TYPICAL_HEIGHT_MM`, with a tick at each boundary that the intervals were measured between."""
+    beats = result.features.representative_beats[:MOST_TYPICAL]
+    pitch_mm = (GRID_MM.width - PULSE_MM) // max(len(beats), len(STANDARD_LEADS))
+    first = round((REPRESENTATIVE_R_S - TYPICAL_BEFORE_S) * SAMPLE_RATE_HZ)
+    shown_mv = [beat.samples_mv[first:][: round((pitch_mm - 1) / SPEED_MM_S * SAMPLE_RATE_HZ)] for beat in beats]
+    largest_mv = max(np.abs(np.nan_to_num(samples_mv)).max(initial=0) for samples_mv in shown_mv)
+    gain_mm_mv = next((gain for gain in GAINS_MM_MV if 2 * gain * largest_mv < TYPICAL_HEIGHT_MM), GAINS_MM_MV[-1])
+    box_mm, zero_mm = Box(LEFT_MM, top_mm, RIGHT_MM, top_mm + TYPICAL_HEIGHT_MM), top_mm + TYPICAL_HEIGHT_MM / 2
+    usual = [beat for beat in result.features.beats if beat.typical and beat.kind != "premature"]
+    marks_s = [
+        at - b.r_s for b in usual[len(usual) // 2 :][:1] for at in (b.p_on_s, b.qrs_on_s, b.qrs_off_s, b.t_off_s) if at
+    ]
+    title = (
+        f"Typical beats, {SPEED_MM_S:g} mm/s, {gain_mm_mv:g} mm/mV. Ticks: onset of P, onset and end of QRS, end of T"
+    )
+    sheet.write(top_mm - 1.5, Run(LEFT_MM, title))
+    _draw_grid(sheet, box_mm)
+    with sheet.within(box_mm):
+        sheet.stroke([_pulse(zero_mm, gain_mm_mv)], PEN_MM)
+        for place, (beat, samples_mv) in enumerate(zip(beats, shown_mv, strict=True)):
+            left_mm = LEFT_MM + PULSE_MM + place * pitch_mm
+            x_mm = left_mm + np.arange(len(samples_mv)) * (SPEED_MM_S / SAMPLE_RATE_HZ)
+            sheet.stroke(_unbroken(np.column_stack([x_mm, zero_mm - samples_mv * gain_mm_mv])), PEN_MM)
+            ticks_mm = [mm for at_s in marks_s if 0 <= (mm := (at_s + TYPICAL_BEFORE_S) * SPEED_MM_S) < pitch_mm]
+            ticks = [[(left_mm + mm, zero_mm + 2), (left_mm + mm, zero_mm + 4)] for mm in ticks_mm]
+            sheet.stroke(np.array(ticks), BOLD_LINE_MM, GREY)
+            sheet.write(top_mm + 4, Run(left_mm, beat.lead, LABEL if result.quality.trusts(beat.lead) else ALERT))
+
+
+def _draw_grid(sheet: Sheet, box_mm: Box = GRID_MM) -> None:
+    left, top, right, bottom = box_mm.left, box_mm.top, box_mm.right, box_mm.bottom
     for step_mm, line_mm, colour in ((1, FINE_LINE_MM, FINE_PINK), (BIG_SQUARE_MM, BOLD_LINE_MM, BOLD_PINK)):
         lines = [((x, top), (x, bottom)) for x in np.arange(left, right + 0.5, step_mm)]
         lines += [((left, y), (right, y)) for y in np.arange(top, bottom + 0.5, step_mm)]
@@ -73,6 +106,11 @@ def _draw_stretch(sheet: Sheet, stretch: Stretch, zero_mm: float, gain_mm_mv: fl
     left_mm = GRID_MM.left + PULSE_MM + stretch.place_s * SPEED_MM_S
     x_mm = left_mm + np.arange(len(stretch.samples_mv)) * (SPEED_MM_S / SAMPLE_RATE_HZ)
     sheet.stroke(_unbroken(np.column_stack([x_mm, zero_mm - stretch.samples_mv * gain_mm_mv])), PEN_MM)
+    for first, end in _runs(np.isnan(stretch.samples_mv)):
+        if end - first > GAP_S * SAMPLE_RATE_HZ:
+            sheet.write(
+                zero_mm + 1, Run(x_mm[first] + 0.5, shortened("not read", GAP, x_mm[end - 1] - x_mm[first]), GAP)
+            )
     if stretch.place_s > SAME_COLUMN_S:
         ticks = [[(left_mm, zero_mm + side * 1.5), (left_mm, zero_mm + side * 4.5)] for side in (-1, 1)]
         sheet.stroke(np.array(ticks), PEN_MM)
@@ -93,10 +131,13 @@ def _clear_place_mm(heights_mm: Floats, length_mm: float) -> float:
     return next(clear, LABEL_INDENTS_MM[0])
 
 
+def _runs(flags: np.ndarray) -> np.ndarray:
+    """(runs, 2): where each run of true values begins, and where it has ended."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def _unbroken(points_mm: Floats) -> Iterator[Floats]:
     """The runs between missing samples. A gap on the paper stays a gap."""
-    present = np.isfinite(points_mm[:, 1])
-    edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
-    for first, end in edges.reshape(-1, 2):
+    for first, end in _runs(np.isfinite(points_mm[:, 1])):
         if end - first > 1:
             yield cv2.approxPolyDP(points_mm[first:end].astype(np.float32), STRAIGHT_WITHIN_MM, closed=False)[:, 0]

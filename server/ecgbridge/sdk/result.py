@@ -1,4 +1,4 @@
-"""The result of one recording: what every exit reads."""
+"""The result of one recording: what every destination reads."""
 
 from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass, field, replace

@@ -3,7 +3,7 @@
 import { get } from "../api.js";
 import { fill, h, options, svg } from "../dom.js";
 import { statedWords, when, whenTaken } from "../words.js";
-import { measuredPaper } from "./calipers.js";
+import { measuredPaper } from "./ecg.js";
 import { ecgPaper } from "./paper.js";
 import { cornersOf } from "./viewport.js";
 import { written } from "./vocabulary.js";

@@ -59,7 +59,7 @@ def test_a_layout_opens_as_it_is_and_replaces_a_colleagues_edits_only_by_choice(
     expect(conflict).to_contain_text(re.compile("Lead V5 dropped.*Lead V6 renamed V7.*Layout 6x2"))
     screen.answer()
     expect(screen.page.locator("dialog")).to_contain_text("Choose what to keep")
-    conflict.get_by_label("Keep both").check()
+    conflict.get_by_label("Both").check()
     screen.answer()
     expect(screen.settle().page.locator("#edits li").first).to_contain_text(re.compile("V5 dropped.*Replaced"))
     screen.button("Take back: Layout 6x2").click()

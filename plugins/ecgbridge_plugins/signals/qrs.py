@@ -2,7 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, signal
+from scipy import ndimage
+
+from ecgbridge_plugins.signals.numerics import find_peaks
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats
 
@@ -31,7 +33,7 @@ def find_coarse_qrs(leads_mv: Floats) -> Indices:
     if leads_mv.shape[1] < len(_SMOOTHING_TAPS) or not np.isfinite(leads_mv).any():
         return np.empty(0, dtype=np.intp)
     envelope = _envelope(leads_mv)
-    peaks: Indices = signal.find_peaks(np.pad(envelope, 1), height=0.15, distance=REFRACTORY_S * COARSE_HZ)[0] - 1
+    peaks: Indices = find_peaks(np.pad(envelope, 1), height=0.15, distance=REFRACTORY_S * COARSE_HZ) - 1
     if not len(peaks):
         return peaks
     heights = envelope[peaks]

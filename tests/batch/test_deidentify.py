@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 
@@ -16,14 +17,16 @@ from PIL import Image, ImageDraw, ImageFont
 from pydicom import dcmread
 
 import ecgbridge
+from ecgbridge.batch.deidentify import Key, deidentified
 from ecgbridge.plugins import outputs
-from ecgbridge.sdk import ConfigurationError, hookimpl
+from ecgbridge.sdk import ConfigurationError, Finding, Header, Identity, Report, hookimpl
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.pacs import scan_object
 from ecgbridge_sim.printer import Style, print_page, print_pdf
 from ecgbridge_sim.printer.details import Details
 from tests.cli.test_digitize import scan
 from tests.decoders.pictures import saved
+from tests.formats.reports import result
 from tests.pipeline import fakes
 
 NAME, ID, TAKEN, BORN = "Quixwell", "47110815", datetime(2019, 12, 24, 9, 14), date(1922, 6, 17)
@@ -189,3 +192,11 @@ def test_a_folder_of_de_identified_results_takes_nothing_else(first, second, wor
     list(ecgbridge.digitize_many([], "out", profile="fake", **first))
     with pytest.raises(ConfigurationError, match=words):
         list(ecgbridge.digitize_many("a.tif", "out", profile="fake", **second))
+
+
+def test_a_plugins_evidence_quotes_neither_the_page_nor_an_old_age():
+    made = result()
+    features = replace(made.features, header=Header(statements=(f"Seen by {NAME}",)))
+    stated = Finding("X", "X", True, evidence=f"97 years old; Seen by {NAME}", plugin=made.provenance.plugins[0].name)
+    report = Report(replace(made, features=features, findings=(stated,)), Identity(), TAKEN, "2.25.1")
+    assert deidentified(report, Key(b"key")).result.findings[0].evidence == "90 or more years old; …"

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from ecgbridge import Pipeline
 from ecgbridge.cli import app
 from ecgbridge.config import Settings
-from ecgbridge.health import faults
+from ecgbridge.health import inventory
 from ecgbridge.pipeline.plugins import load_plugin
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.plugins import outputs
@@ -50,7 +50,7 @@ def test_a_plugin_that_cannot_be_used_is_named_and_stops_only_a_profile_that_nee
     site, source, package_source, words
 ):
     site.install_source("odd", source, package_source=package_source)
-    (fault,) = faults.of_installed()
+    (fault,) = inventory.installed_faults()
     assert fault.startswith("The plugin 'odd' ")
     assert words in fault
     assert Pipeline("acme").profile == "acme"
@@ -77,7 +77,7 @@ def test_being_installed_takes_over_no_name_of_ours(site):
     assert (resolve_profile("default"), load_plugin("grid").distribution) == (before, "ecgbridge")
     assert outputs.format_named("json").title == "Result as JSON"
     assert Settings(destinations=[{"name": "e", "kind": "hl7", "host": "h", "port": 1}]).destinations[0].port == 1
-    assert [" of aaa 3.1 is not used" in fault for fault in faults.of_installed()] == [True] * 5
+    assert [" of aaa 3.1 is not used" in fault for fault in inventory.installed_faults()] == [True] * 5
 
 
 def test_doctor_names_a_plugin_whose_import_ends_the_process_and_passes(site, tmp_path, monkeypatch):

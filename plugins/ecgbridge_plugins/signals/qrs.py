@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ecgbridge_plugins.signals.numerics import find_peaks
-
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats
+from ecgbridge_plugins.signals.numerics import find_peaks
 
 Indices = NDArray[np.intp]
 

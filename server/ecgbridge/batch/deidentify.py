@@ -43,6 +43,7 @@ KEY_BYTES, MIN_KEY_CHARACTERS = 32, 16
 PSEUDONYM_DIGITS = 16  # hexadecimal: among ten million names, two are alike once in 400,000 archives
 LEAST_SHIFT_DAYS, SHIFTS = 31, 700  # dates move back by one month to two years
 OLDEST_YEARS = 90  # stands for 90 and over
+OLD_AGE = re.compile(r"\b(9\d|1[0-2]\d)(\.\d+)?(?=[- ]year)")
 PX_PER_MM, GRID_MM, GRID_GREY, MAX_SIDE_PX = 6, 5, 190, 3000
 UNREAD = "It could not be read. The table of links says why."
 DICOM_METHODS = {  # CID 7050
@@ -188,7 +189,16 @@ def _result(result: Result, key: Key, shift: timedelta) -> Result:
     def named(lead: str) -> str:
         return leads.get(lead, lead)
 
+    printed = (line.text for line in (*was.patient_ids, *was.patient_names, *was.birth_dates))
+    quotable = sorted(filter(None, {*printed, *was.header.statements, *was.header.times}), key=len, reverse=True)
+
     def worded(text: str) -> str:
+        """A plugin's evidence may quote the page, an age, or a lead's name."""
+        for words in quotable:
+            text = text.replace(words, "…")
+        return renamed(OLD_AGE.sub(f"{OLDEST_YEARS} or more", text))
+
+    def renamed(text: str) -> str:
         for heading, lead in leads.items():
             text = re.sub(rf"(?<!\w){re.escape(heading)}(?!\w)", lead, text)
         return text
@@ -204,7 +214,7 @@ def _result(result: Result, key: Key, shift: timedelta) -> Result:
 
     def finding(number: int, one: Finding) -> Finding:
         if one.plugin in {use.name for use in result.provenance.plugins}:
-            return replace(one, text=worded(one.text), evidence=worded(one.evidence))
+            return replace(one, text=renamed(one.text), evidence=worded(one.evidence))
         kind = STANDARD_FINDINGS.get(one.code) or one.kind  # a reviewer's code is free text too
         code, text = (one.code, kind.label) if kind else (f"NOTE{number}", "A reviewer's statement, left out")
         return replace(one, code=code, text=text, evidence="")

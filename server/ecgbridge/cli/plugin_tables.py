@@ -10,8 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ecgbridge.cli import terminal
-from ecgbridge.health import faults
-from ecgbridge.health.inventory import outline_of
+from ecgbridge.health import inventory
 from ecgbridge.pipeline.plugins import load_plugin
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.plugins import registry
@@ -32,7 +31,7 @@ def print_installed() -> list[str]:
                 if group is registry.PROFILES:
                     profiles.append((name, _steps(resolve_profile(name))))
                 elif (entry := registry.find(group, name)).is_ours and group is registry.PLUGINS:
-                    summary, hooks = outline_of(entry)
+                    summary, hooks = inventory.outline_of(entry)
                     rows += [(hook, name, entry.origin, summary) for hook in hooks]
                 else:
                     extension = _load(group, name)
@@ -64,7 +63,7 @@ def print_details(name: str) -> None:
 
 
 def _load(group: Group, name: str) -> Extension:
-    if fault := faults.fault_of(group.name, name):
+    if fault := inventory.fault_of(group.name, name):
         raise ConfigurationError(fault)
     return registry.load(group, name, lambda extension: extension)
 

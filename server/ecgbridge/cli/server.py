@@ -55,7 +55,7 @@ def serve(config: ServerConfig = None) -> None:
 
     from ecgbridge.cli.access import first_user_hint
     from ecgbridge.config import load_settings
-    from ecgbridge.health import faults
+    from ecgbridge.health import inventory
     from ecgbridge.logs import configure_logs
     from ecgbridge.workers.lifetime import awaiting_stop, without_collecting
 
@@ -67,7 +67,7 @@ def serve(config: ServerConfig = None) -> None:
 
         with (
             running_server(settings) as (service, web_port),
-            faults.reporting(settings.limits, lambda fault: log.warning("plugin_unusable", cause=fault)),
+            inventory.reporting_faults(settings.limits, lambda fault: log.warning("plugin_unusable", cause=fault)),
         ):
             if hint := first_user_hint(service.store, config):
                 log.warning("no_user", advice=hint)

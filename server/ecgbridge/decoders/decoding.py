@@ -3,6 +3,7 @@
 A vendor's decoder is offered only what none of ours can read.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -51,6 +52,23 @@ def decode_signal(
     if document.waveform is None:
         raise UnreadableInputError("The document holds no digital signal. Give a picture or a PDF to `digitize`.")
     return document
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Turns whatever a decoder raises into a sentence, and silences its warnings, which may quote a patient's name."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (EcgBridgeError, MemoryError):
+        raise
+    except Exception as error:
+        cut_short = isinstance(error, EOFError) or any(
+            sign in str(error) for sign in ("truncated", "less than expected")
+        )
+        fault = "cut short: copy or send it again" if cut_short else f"damaged or cut short ({type(error).__name__})"
+        raise UnreadableInputError(f"The {what} is {fault}.") from error
 
 
 def load_decoder(name: str) -> Extension:

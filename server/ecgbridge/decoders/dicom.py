@@ -12,8 +12,8 @@ from pydicom import Dataset, dcmread, uid
 from pydicom.datadict import dictionary_has_tag, dictionary_VR
 from pydicom.filereader import read_dataset, read_preamble
 
+from ecgbridge.decoders.decoding import reading
 from ecgbridge.decoders.dicom_pixels import check_samples, read_frame
-from ecgbridge.decoders.faults import reading
 from ecgbridge.decoders.signals.dicom import open_waveform, stated_age_years
 from ecgbridge.decoders.signatures import kind_of
 from ecgbridge.dicom.identity import read_identity

@@ -14,7 +14,7 @@ from pydicom.pixels.processing import apply_color_lut
 from pydicom.pixels.utils import as_pixel_options
 
 from ecgbridge.decoders import raster
-from ecgbridge.decoders.faults import reading
+from ecgbridge.decoders.decoding import reading
 from ecgbridge.decoders.image import read_picture
 from ecgbridge.decoders.signatures import Codestream, Coding, describe
 from ecgbridge.sdk import Limits, Page, Pixels, UnreadableInputError

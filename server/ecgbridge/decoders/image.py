@@ -10,7 +10,7 @@ import numpy as np
 from PIL import ExifTags, Image, PngImagePlugin, UnidentifiedImageError
 
 from ecgbridge.decoders import raster
-from ecgbridge.decoders.faults import reading
+from ecgbridge.decoders.decoding import reading
 from ecgbridge.decoders.signatures import KINDS, describe, kind_of
 from ecgbridge.sdk import Document, Limits, Page, Pixels, UnreadableInputError
 

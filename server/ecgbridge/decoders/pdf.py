@@ -13,7 +13,7 @@ import pypdfium2.raw as pdfium_raw
 from PIL import Image
 
 from ecgbridge.decoders import raster
-from ecgbridge.decoders.faults import reading
+from ecgbridge.decoders.decoding import reading
 from ecgbridge.decoders.pdf_drawing import read_drawing
 from ecgbridge.decoders.signatures import describe
 from ecgbridge.sdk import Document, Limits, Page, Pixels, UnreadableInputError

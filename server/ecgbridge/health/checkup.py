@@ -12,7 +12,7 @@ from typing import Literal
 
 from ecgbridge.config import Settings, web
 from ecgbridge.config.doors import Archive, DicomSettings, FolderSettings, Hl7Settings
-from ecgbridge.health import faults
+from ecgbridge.health import inventory
 from ecgbridge.inbound import folder, listeners, query_retrieve
 from ecgbridge.network import listen
 from ecgbridge.outbound import adjusting
@@ -174,7 +174,7 @@ def _archive(source: Archive, settings: Settings) -> Verdicts:
 def _plugins(settings: Settings) -> Verdicts:
     """One that is needed is a fault of the profile or destination that needs it."""
     found: list[str] = []
-    with faults.reporting(settings.limits, found.append) as looking:
+    with inventory.reporting_faults(settings.limits, found.append) as looking:
         looking.join()
     yield from (("warning", fault) for fault in found)
 

@@ -14,7 +14,7 @@ from pluggy import HookCaller
 from pydantic import ValidationError
 
 from ecgbridge.config.validation_errors import describe_invalid
-from ecgbridge.health import faults
+from ecgbridge.health import inventory
 from ecgbridge.plugins import registry
 from ecgbridge.sdk import STAGES, ConfigurationError, PluginOptions
 from ecgbridge.sdk.arrays import freeze
@@ -51,7 +51,7 @@ def load(subject: Subject) -> tuple[dict[str, tuple[str, ...]], tuple[Breach, ..
     """The hooks that can be tried, each with the arguments that it names, and what is wrong so far."""
     try:
         extension = subject.extension()
-        if fault := faults.fault_of(subject.group, subject.name):
+        if fault := inventory.fault_of(subject.group, subject.name):
             return {}, (Breach("loads", fault),)
         subject.options_for(extension)
     except ConfigurationError as error:

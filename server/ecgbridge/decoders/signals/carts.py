@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
-from ecgbridge.decoders.faults import reading
+from ecgbridge.decoders.decoding import reading
 from ecgbridge.decoders.signatures import CART_KINDS, kind_of
 from ecgbridge.sdk import Channel, Document, Identity, Patient, PersonName, UnreadableInputError
 from ecgbridge.sdk.identity import MAX_AGE_YEARS, MAX_ID_CHARACTERS

@@ -6,7 +6,7 @@ from datetime import datetime
 import edfio
 import numpy as np
 
-from ecgbridge.decoders.faults import reading
+from ecgbridge.decoders.decoding import reading
 from ecgbridge.decoders.signals.carts import cart_document, moment, stated_identity
 from ecgbridge.decoders.signals.channels import check_extent, lead_named, mv_per
 from ecgbridge.decoders.signatures import edf_size_bytes

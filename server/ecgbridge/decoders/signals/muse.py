@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ecgbridge.decoders.faults import reading
+from ecgbridge.decoders.decoding import reading
 from ecgbridge.decoders.signals.carts import cart_document, moment, parse_xml, stated_identity, text, years
 from ecgbridge.decoders.signals.channels import check_channels, mv_per
 from ecgbridge.sdk import Channel, Document, Identity, PersonName, UnreadableInputError

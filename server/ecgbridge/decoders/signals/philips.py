@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import sierraecg
 
-from ecgbridge.decoders.faults import reading
+from ecgbridge.decoders.decoding import reading
 from ecgbridge.decoders.signals.carts import YEARS_PER, cart_document, moment, parse_xml, stated_identity, text, years
 from ecgbridge.decoders.signals.channels import check_extent
 from ecgbridge.sdk import Channel, Document, Floats, Identity, PersonName, UnreadableInputError

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgbridge.decoders.faults import reading
+from ecgbridge.decoders.decoding import reading
 from ecgbridge.decoders.signals import cells
 from ecgbridge.decoders.signals.cells import Row
 from ecgbridge.decoders.signals.channels import MAX_DURATION_S, check_channels, check_extent, lead_named, mv_per

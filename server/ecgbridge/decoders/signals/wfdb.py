@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgbridge.decoders.faults import reading
+from ecgbridge.decoders.decoding import reading
 from ecgbridge.decoders.signals.channels import check_extent, mv_per
 from ecgbridge.sdk import Channel, Document, Sex, UnreadableInputError
 

@@ -64,7 +64,8 @@ def _state(sheet: Worksheet, found: Pattern, raised: Levels) -> None:
     text = ", ".join(filter(None, (STATEMENTS["ACUTE_MI"].text, found.site)))
     sheet.state("ACUTE_MI", evidence, found.rule, urgent=True, text=text)
     if raised:  # alerts may be keyed on this one's standard code
-        sheet.state("STE_", f"in {', '.join(raised)}", found.rule, urgent=True)
+        leads = [lead for lead, level in sheet.st.items() if lead in raised or (lead in found.leads and level.j_mv > 0)]
+        sheet.state("STE_", f"in {', '.join(leads)}", found.rule, urgent=True)
     sheet.leave_unsaid("MI", "ABQRS", *(code for code in INFARCTS if found.leads & {*STATEMENTS[code].leads}))
     if max(level.j_mv for level in sheet.st.values()) >= GROSS_MV:
         sheet.withdraw(["IVCD", "WIDE_QRS", "ILBBB"], "the end of the QRS is lost in the raised ST segment")
@@ -84,7 +85,8 @@ def _elevation(sheet: Worksheet, raised: Levels, log_odds: float) -> Pattern | N
     is_acute = gross if sheet.has("AFLT", "SVTAC") else certain or log_odds > least  # their P waves lie on ST
     if is_acute or not sheet.criteria.early_repolarisation:
         rule = f"ST raised by {sheet.criteria.st_elevation_mv:g} mV (more in V2, V3) in two neighbouring leads"
-        return _raised(sheet, raised, rule)
+        clear = in_neighbours(sheet.st, lambda lead, level: lead in raised or level.least_mv >= CLEAR_MV)
+        return _raised(sheet, clear, rule)
     return None
 
 
@@ -222,7 +224,7 @@ def _is_fast(sheet: Worksheet) -> bool:
 def _posterior(sheet: Worksheet) -> Levels:
     lowered = in_neighbours(_of(sheet, FRONT), lambda _, level: level.most_mv <= -SLIGHT_MV)
     deepest = min(_of(sheet, CHEST_LEADS), key=lambda lead: sheet.st[lead].later_mv, default="")
-    return lowered if deepest in lowered and "V2" in lowered and sheet.st[deepest].most_mv <= -CLEAR_MV else {}
+    return lowered if deepest in lowered and "V2" in lowered and sheet.st[deepest].later_mv <= -CLEAR_MV else {}
 
 
 def _reciprocal(sheet: Worksheet, raised: Iterable[str]) -> Levels:

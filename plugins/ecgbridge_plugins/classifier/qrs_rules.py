@@ -46,6 +46,8 @@ def conduction(sheet: Worksheet) -> None:
             sheet.state("WIDE_QRS", said, f"QRS of {limit_ms:g} ms or more")
     elif likely:
         sheet.confirm(max(likely, key=lambda code: likely[code]), said, rule)
+    elif _right_pattern(sheet):  # the networks doubt it beside an infarct, which they seldom saw with it
+        sheet.state("CRBBB", said, rule)
     else:
         sheet.state("IVCD", said, rule)
 
@@ -128,9 +130,9 @@ def infarcts(sheet: Worksheet) -> None:
         sheet.explain("MI", f"Q waves in {', '.join(paired)}")
         return
     sheet.leave_unsaid("MI")
-    if (sheet.probability("MI") or 0) >= LIKELY:
+    if (sheet.probability("MI") or 0) >= LIKELY and sheet.qrs:
         rule = "the networks see an infarct, but no two neighbouring leads have a Q wave"
-        sheet.state("QRS_SHAPE", sheet.patterns("III", "aVF", "V2", "V3"), rule)
+        sheet.state("QRS_SHAPE", f"Q wave in {', '.join(deep)} only" if deep else "no abnormal Q wave", rule)
 
 
 def q_wave_leads(sheet: Worksheet) -> list[str]:

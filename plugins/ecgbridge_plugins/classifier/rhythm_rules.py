@@ -185,8 +185,9 @@ def sinus_code(sheet: Worksheet, rate_bpm: float) -> str:
 def _sinus(sheet: Worksheet, rate_bpm: float, arrhythmic: bool) -> None:
     code, said = sinus_code(sheet, rate_bpm), f"{rate_bpm:.0f} bpm, a P wave before the QRS"
     rule = f"sinus P waves; the usual rate is {sheet.criteria.slow_bpm:g} to {sheet.criteria.fast_bpm:g} bpm"
+    said += f", {_spread(sheet.beats)}" if arrhythmic or not _is_steady(sheet.beats, 2 * STEADY) else ""
     if arrhythmic and code == "SR":
-        sheet.confirm("SARRH", f"{said}, {_spread(sheet.beats)}", rule)
+        sheet.confirm("SARRH", said, rule)
     else:
         sheet.state(code, said, rule, chance=sheet.probability(code))
 

@@ -126,10 +126,11 @@ def _not_assessed(sheet: Worksheet) -> None:
         text = STATEMENTS["ST_UNKNOWN"].text + walls
         sheet.state("ST_UNKNOWN", evidence, "fewer than two leads of a wall are measured", text=text)
     named = {*explained, *flat_leads(sheet.waveform), *(lacking if blind or sheet.has("CHEST_REVERSED") else ())}
-    parts = [f"lead {lead}" for lead in lacking if lead not in named]
+    unnamed = [lead for lead in lacking if lead not in named]
+    parts = [f"lead{'s' * (len(unnamed) > 1)} {', '.join(unnamed)}"] if unnamed else []
     parts += [name for name, key in (("QRS duration", "qrs_ms"), ("QT", "qt_ms")) if sheet.value(key) is None]
     if parts:
-        sheet.state("NOT_ASSESSED", "", "missing, untrusted or not clear", text=f"Not assessed: {', '.join(parts)}")
+        sheet.state("NOT_ASSESSED", "", "missing, untrusted or not clear", text=f"Not assessed: {'; '.join(parts)}")
 
 
 def _conclude(sheet: Worksheet) -> None:

@@ -14,6 +14,7 @@ UPSLOPE_MV = 0.02  # in 60 ms: a depression that rises faster is the harmless ki
 NEGATIVE_T_MV, LOW_T_MV = -0.05, 0.1
 USUAL_QRS_MS = 100
 BAZETT_BPM, FRIDERICIA_LESS_MS = 90, 20  # faster than this Bazett's formula overcorrects, and Fridericia's must agree
+T_ON_P_BPM = 130  # the next P wave then hides the end of T
 SURE_T_MV = 0.15  # a lower T wave has no end that two readers would agree on
 TANGENT_EARLIER_MS = 30  # the tangent meets the baseline before the wave does
 
@@ -64,7 +65,12 @@ def st_t_changes(sheet: Worksheet) -> None:
 
 def long_qt(sheet: Worksheet) -> None:
     limits, qtc_ms, qrs_ms = sheet.criteria, sheet.value("qtc_ms"), sheet.value("qrs_ms")
-    if qtc_ms is None or qrs_ms is None or sheet.has("AFLT", "SVTAC"):
+    if (
+        qtc_ms is None
+        or qrs_ms is None
+        or sheet.has("AFLT", "SVTAC")
+        or (sheet.value("heart_rate_bpm") or 0) > T_ON_P_BPM
+    ):
         return
     limit_ms = limits.long_qtc_male_ms if sheet.context.sex == "male" else limits.long_qtc_female_ms
     widening_ms = qrs_ms - USUAL_QRS_MS if sheet.is_wide else 0.0

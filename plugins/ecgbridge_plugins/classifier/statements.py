@@ -122,7 +122,7 @@ STATEMENTS = {
             "AMI": ("Anterior infarct, age undetermined", ANTERIOR),
             "LMI": ("Lateral infarct, age undetermined", LATERAL),
             "MI": ("Infarct, age undetermined", BOTH_PLANES),
-            "QRS_SHAPE": ("Unusual QRS shape, without the Q waves of an infarct", ()),
+            "QRS_SHAPE": ("Unusual QRS shape: an old infarct is not excluded", ()),
         },
     ),
     **_ranked(

@@ -191,7 +191,9 @@ class Worksheet:
             self.findings[code] = replace(self.findings[code], probability=probability)
 
     def patterns(self, *leads: str) -> str:
-        return ", ".join(f"{self.qrs[lead].pattern} in {lead}" for lead in leads if lead in self.qrs)
+        return ", ".join(
+            f"{self.qrs[lead].pattern} in {lead}" for lead in leads if lead in self.qrs and self.qrs[lead].waves
+        )
 
 
 def chance_above(value: float, limit: float, error: float) -> float:

@@ -68,11 +68,10 @@ def signs(rhythm: Waveform, beats: tuple[Beat, ...]) -> list[float]:
 
 def plainest(rhythm: Waveform, beats: tuple[Beat, ...]) -> Sawtooth | None:
     """One that a reader would see. P, T and U waves can be as evenly spaced, so ask only where there is no P wave."""
-    rr_s = [beat.rr_s for beat in beats if beat.rr_s]
+    rr_s = np.array([beat.rr_s for beat in beats if beat.rr_s] or [1.0])
+    least_bpm = 0 if rr_s.std() > UNEVEN * rr_s.mean() else MIN_WAVES_PER_BEAT * 60 / rr_s.mean()
     plain = (t for t in sawteeth(rhythm, beats) if t.is_strip and t.share > PLAIN and t.size_mv > PLAIN_MV)
-    return max(
-        (t for t in plain if t.bpm / 60 * np.mean(rr_s) > MIN_WAVES_PER_BEAT), key=lambda t: t.share, default=None
-    )
+    return max((tooth for tooth in plain if tooth.bpm > least_bpm), key=lambda tooth: tooth.share, default=None)
 
 
 def _without_t_waves(waves_mv: Floats, after: Floats) -> Floats:

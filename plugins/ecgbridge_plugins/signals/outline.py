@@ -93,8 +93,11 @@ def reversals(features: Features, quality: Quality) -> list[Reversal]:
     answers = np.split(_asked("electrodes", beats_mv, waves), [len(LIMB_REVERSALS) + 1])
     for kinds, logits in zip((LIMB_REVERSALS, CHEST_REVERSALS), answers, strict=True):
         likeliest = kinds[int(logits[1:].argmax())]
-        shown = kinds is LIMB_REVERSALS or (chest >= 5 and beats_mv.keys() >= set(likeliest.spoils))
-        if shown and special.logsumexp(logits[1:]) - logits[0] > likeliest.least_log_odds:
+        if special.logsumexp(logits[1:]) - logits[0] <= likeliest.least_log_odds:
+            continue
+        # An infarct disturbs the order of the chest leads too, and leaving two of them out could hide it.
+        shown = chest >= 5 and beats_mv.keys() >= set(likeliest.spoils)
+        if kinds is LIMB_REVERSALS or (shown and injury_log_odds(beats_mv, waves) < 0):
             found.append(likeliest)
     return found
 

@@ -111,7 +111,9 @@ class Recording:
         Path(folder).mkdir(parents=True, exist_ok=True)
         files = list[File]()
         for name, kind in chosen.items():
-            pages = decode(self.original, self.limits).pages() if kind.needs_pages and self.original else None
+            pages = (
+                decode(self.original, self.limits).pages() if kind.takes_pages(self.result) and self.original else None
+            )
             files += outputs.render(self.report, name, own_stem, pages)
         contents = {Path(folder, file.name): file.content for file in files}
         places = (Path(folder, outputs.file_name(own_stem, s)) for kind in chosen.values() for s in kind.suffixes)

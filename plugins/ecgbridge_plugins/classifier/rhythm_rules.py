@@ -126,7 +126,8 @@ def pause(sheet: Worksheet) -> None:
     ]
     if longest_s := max((b.r_s - a.r_s for a, b in waits if _is_quiet(sheet, a, b)), default=0.0):
         rule = f"RR of {limit_ms:g} ms or more, or {DROPPED:g} times the usual in sinus rhythm"
-        sheet.state("PAUSE", f"RR {1000 * longest_s:.0f} ms among {1000 * usual_s:.0f} ms", rule)
+        causes = ": a sinus pause or a blocked P wave" if sheet.has(*SINUS) else ""
+        sheet.state("PAUSE", f"RR {1000 * longest_s:.0f} ms among {1000 * usual_s:.0f} ms{causes}", rule)
 
 
 def _is_quiet(sheet: Worksheet, first: Beat, second: Beat) -> bool:

@@ -132,7 +132,8 @@ def output_of(
         if name == "json" and job.files:
             return [File(f"{stem}.json", "application/json", json.render(result, source=job.label))]
         if key:
-            files = outputs.render(report, name, stem, deidentify.drawn_pages(result))
+            drawn = deidentify.drawn_pages(result) if outputs.format_named(name).needs_pages else None
+            files = outputs.render(report, name, stem, drawn)
             return [deidentify.declared(file, age_years) for file in files]
         return outputs.render(report, name, stem, page_at and (page_at(sheet.page) for sheet in result.sheets))
 

@@ -44,6 +44,7 @@ def notices(report: Report) -> list[str]:
         return standing(report)
     lines = [f"Not released ({result.status}): {reason.message}" for reason in result.reasons]
     lines += standing(report) + ([wording.RECOVERED] if result.from_image else [])
+    lines += wording.comparison(result)
     return [*lines, *overruled(report), *wording.caveats(result), *printed_statements(report), which_time(report)]
 
 

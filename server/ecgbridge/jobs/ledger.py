@@ -7,10 +7,12 @@ import sqlalchemy as sa
 from ecgbridge.config import Settings
 from ecgbridge.identity.printed import without_person
 from ecgbridge.outbound.plan import plan_deliveries, strand
+from ecgbridge.pipeline.comparison import compare
 from ecgbridge.sdk import Identity, Result
-from ecgbridge.store import checks, outbox, result_file, results
+from ecgbridge.store import checks, earlier, outbox, result_file, results
 from ecgbridge.store.blobs import Blobs
 from ecgbridge.store.documents import StoredDocument
+from ecgbridge.store.folder import Store
 from ecgbridge.store.results import Change, Version
 
 
@@ -27,6 +29,20 @@ class Entry:
 def prepare(blobs: Blobs, result: Result, identity: Identity, change: Change) -> Entry:
     result = without_person(result)
     return Entry(result, blobs.put(result_file.pack(result)), identity, change)
+
+
+def prepare_compared(store: Store, result: Result, identity: Identity, change: Change) -> Entry:
+    """For a new reading or another patient. A release or confirmation keeps the comparison that its reviewer saw."""
+    with store.database.read() as connection:
+        before = earlier.recorded_before(connection, identity)
+    loaded = ((recorded_at, result_of(store.blobs, version)) for recorded_at, version in before)
+    # A version of this very recording is among them if its time has been corrected since.
+    others = (compare(result, other, at) for at, other in loaded if _origin(other) != _origin(result))
+    return prepare(store.blobs, replace(result, comparison=next(others, None)), identity, change)
+
+
+def _origin(result: Result) -> tuple[str, list[int]]:
+    return result.provenance.source_sha256, [sheet.page for sheet in result.sheets[:1]]
 
 
 def result_of(blobs: Blobs, version: Version) -> Result:

@@ -115,16 +115,16 @@ class Processor:
                 connection, self.settings, document, examined.file, versions.identity_edits(histories)
             )
         mode = document.route.mode or self.settings.release.mode
-        blobs, keeps_reading = self.store.blobs, histories and job.rereading and job.rereading.keeps_reading
+        keeps_reading = histories and job.rereading and job.rereading.keeps_reading
         profile = (job.rereading and job.rereading.profile) or document.route.profile or self.settings.profile
         found = []
-        if not keeps_reading or versions.needs_print(blobs, histories, known):
+        if not keeps_reading or versions.needs_print(self.store, histories, known):
             packed = worker.call(reading.read, source, profile, versions.subject_to_read_for(known, histories))
             found = list(map(result_file.unpack, packed))
         if keeps_reading:
-            self._commit(job, dict(versions.reconsidered(blobs, histories, known, mode, found)), {}, None)
+            self._commit(job, dict(versions.reconsidered(self.store, histories, known, mode, found)), {}, None)
             return
-        entries = dict(versions.successors(blobs, found, histories, known, mode))
+        entries = dict(versions.successors(self.store, found, histories, known, mode))
         # Only where going live would have made a difference: a rule's own profile stays.
         is_shadowed = not (job.rereading or document.route.is_backlog or document.route.profile)
         scans = {} if histories else _scans_of_held(worker, source, entries.values())

@@ -9,9 +9,9 @@ from ecgbridge.edits.model import Edit, IdentityEdit, SignedEdit
 from ecgbridge.identity.claims import CONFLICT_CODES, SENT_AGAIN, Claims
 from ecgbridge.identity.printed import names_a_person, with_person
 from ecgbridge.identity.subject import Subject
-from ecgbridge.jobs.ledger import Entry, as_held, prepare, result_of
+from ecgbridge.jobs.ledger import Entry, as_held, prepare_compared, result_of
 from ecgbridge.sdk import Reason, Result
-from ecgbridge.store.blobs import Blobs
+from ecgbridge.store.folder import Store
 from ecgbridge.store.results import Change, Version, in_force
 
 Histories = Mapping[int, Sequence[Version]]
@@ -36,35 +36,35 @@ def subject_to_read_for(claims: Claims, histories: Histories) -> Subject:
 
 
 def successors(
-    blobs: Blobs, found: Sequence[Result], histories: Histories, claims: Claims, mode: ReleaseMode
+    store: Store, found: Sequence[Result], histories: Histories, claims: Claims, mode: ReleaseMode
 ) -> Iterator[tuple[int, Entry]]:
     """Each new version with its recording's number. A recording is known again by its first page."""
     claims = claims.with_pages(found)
-    before = {number: result_of(blobs, versions[-1]) for number, versions in histories.items()}
+    before = {number: result_of(store.blobs, versions[-1]) for number, versions in histories.items()}
     numbers, free = {_pages(result)[:1]: number for number, result in before.items()}, count(len(before) + 1)
     has_left_us = any(in_force(versions) or _is_reviewed(versions) for versions in histories.values())
     standing = {_pages(result) for result in before.values() if REGROUPED.code not in _codes(result, "reject")}
     doubts = (REGROUPED,) if has_left_us and standing != set(map(_pages, found)) else ()
     for result in found:
         number = numbers.pop(_pages(result)[:1], None) or next(free)
-        yield number, _following(blobs, result, doubts, histories.get(number, ()), claims, mode)
+        yield number, _following(store, result, doubts, histories.get(number, ()), claims, mode)
     for number in numbers.values():  # its pages have gone to another recording, or are no longer taken for an ECG
         if before[number].status != "rejected":
             ended = replace(before[number], reasons=(replace(REGROUPED, action="reject"),), overruled=())
-            yield number, _following(blobs, ended, (), histories[number], claims, mode)
+            yield number, _following(store, ended, (), histories[number], claims, mode)
 
 
-def needs_print(blobs: Blobs, histories: Histories, claims: Claims) -> bool:
+def needs_print(store: Store, histories: Histories, claims: Claims) -> bool:
     """Whether a page names a person, and is now filed under other details than it was compared with."""
     return any(
         claims.decide(signed.edit for signed in newest.edits).filed.patient != newest.identity.patient
-        and names_a_person(result_of(blobs, newest).features)
+        and names_a_person(result_of(store.blobs, newest).features)
         for *_, newest in histories.values()
     )
 
 
 def reconsidered(
-    blobs: Blobs, histories: Histories, claims: Claims, mode: ReleaseMode, found: Sequence[Result]
+    store: Store, histories: Histories, claims: Claims, mode: ReleaseMode, found: Sequence[Result]
 ) -> Iterator[tuple[int, Entry]]:
     """The newest readings, mended as they are, for each recording about which the claims now decide otherwise.
 
@@ -73,7 +73,7 @@ def reconsidered(
     persons = {_pages(result)[:1]: result.features for result in found if names_a_person(result.features)}
     for number, versions in histories.items():
         newest, current = versions[-1], in_force(versions)
-        edits, old = [signed.edit for signed in newest.edits], result_of(blobs, newest)
+        edits, old = [signed.edit for signed in newest.edits], result_of(store.blobs, newest)
         named = with_person(as_read(old), persons.get(_pages(old)[:1], old.features))
         identity, new = claims.decide(edits, old.header).filed, claims.applied(named, edits)
         is_settled = _conflicts(old) <= _conflicts(new) <= {*_conflicts(old), *old.overruled}
@@ -82,7 +82,7 @@ def reconsidered(
         if _is_reviewed(versions) and not new.reasons:
             new = replace(new, reasons=(CORRECTED_AFTER_REVIEW,))
         change = Change(replaces=current.uid if current else "", edits=newest.edits)
-        yield number, prepare(blobs, _under(mode, new), identity, change)
+        yield number, prepare_compared(store, _under(mode, new), identity, change)
 
 
 def as_read(result: Result) -> Result:
@@ -96,7 +96,7 @@ def _under(mode: ReleaseMode, result: Result) -> Result:
 
 
 def _following(
-    blobs: Blobs,
+    store: Store,
     result: Result,
     doubts: tuple[Reason, ...],
     versions: Sequence[Version],
@@ -110,7 +110,7 @@ def _following(
     result = claims.applied(as_held(result) if current or doubts else result, edits)
     result = replace(result, reasons=doubts + result.reasons)
     change = Change(replaces=current.uid if current else "", edits=signed)
-    return prepare(blobs, _under(mode, result), claims.decide(edits, result.header).filed, change)
+    return prepare_compared(store, _under(mode, result), claims.decide(edits, result.header).filed, change)
 
 
 def _identity_edits(versions: Sequence[Version]) -> tuple[SignedEdit, ...]:

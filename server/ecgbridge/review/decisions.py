@@ -8,7 +8,7 @@ import numpy as np
 from ecgbridge.edits.ids import is_same
 from ecgbridge.edits.model import AddLead, RenameLead, SignedEdit
 from ecgbridge.edits.outcomes import Effect, leads_of_one_name
-from ecgbridge.jobs.ledger import Entry, prepare, result_of
+from ecgbridge.jobs.ledger import Entry, prepare, prepare_compared, result_of
 from ecgbridge.jobs.versions import AWAITS_REVIEW
 from ecgbridge.review.case import Case, RefusedError
 from ecgbridge.sdk import Identity, Reason, Result, Standing
@@ -35,7 +35,7 @@ class Decisions:
             by, at = (known.by, known.at) if known and is_same(known.edit, edit) else (self.who, now)
             signed.append(SignedEdit(edit=edit, by=by, at=at, outcome=effect.outcomes[edit.id]))
         change = Change(action="mended", made_by=self.who, edits=tuple(signed))
-        return [prepare(self.store.blobs, replace(result, reasons=(*result.reasons, MENDED)), identity, change)]
+        return [prepare_compared(self.store, replace(result, reasons=(*result.reasons, MENDED)), identity, change)]
 
     def release(self, note: str) -> list[Entry]:
         if self.case.newest.status == "released":

@@ -94,6 +94,9 @@ def draw_reading(sheet: Sheet, report: Report, remark_lines: list[Line]) -> None
         more = (Run(REMARKS_MM, "Continued on the page of details.", STRONG),)
         remark_lines = [*remark_lines[: REMARK_LINES - 1], more]
     _draw_lines(sheet, remark_lines)
+    if (summary := report.result.summary) in ("critical", "abnormal", "borderline"):
+        style = replace(ALERT if summary == "critical" else STRONG, size_pt=10)
+        sheet.write(TITLE_Y_MM, Run(RIGHT_MM, wording.summary(report.result), style, "right"))
 
 
 def draw_withdrawal(sheet: Sheet, report: Report) -> None:
@@ -110,7 +113,12 @@ def remarks(report: Report, printout: Printout) -> list[Line]:
     lines += [line for finding in result.statements[len(urgent) :] for line in _finding(finding)]
     if not result.statements:
         lines += _paragraph(wording.without_statements(result), BODY)
-    caveats = notices.overruled(report) + wording.caveats(result) + notices.printed_statements(report)
+    lines += [line for words in wording.omissions(result) for line in _paragraph(words, STRONG)]
+    lines += [line for words in wording.comparison(result) for line in _paragraph(words, BODY)]
+    caveats = notices.overruled(report) + [
+        each for each in wording.caveats(result) if each not in wording.omissions(result)
+    ]
+    caveats += notices.printed_statements(report)
     caveats += ["All columns show the same seconds."] if printout.same_seconds else []
     caveats += [] if printout.is_complete else [f"Only the start of the {result.waveform.duration_s:.0f} s is drawn."]
     return lines + [line for caveat in caveats for line in _paragraph(caveat, FAINT)] + _maybe_unshown(report)

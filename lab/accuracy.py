@@ -1,7 +1,7 @@
 """Digitize a set of pages with the command line, and score it with the independent scorer.
 
 python -m lab.accuracy real WORK                   the real pages: all, those tuned on, and those set aside
-python -m lab.accuracy cases|mixed|hearts WORK     a set of `lab.printed_sets`, with unseen seeds and records
+python -m lab.accuracy SET WORK                    a set of `lab.printed_sets`, with unseen seeds and records
 """
 
 import argparse
@@ -33,7 +33,7 @@ def _score_real(title: str, pages: Sequence[RealPage], out: Path) -> None:
             table.writeheader()
             table.writerows(page.labels for page in pages)
         print(f"\n{title}")
-        score.show(score.waveforms(out, data) | score.pages(out, data))
+        score.show(score.waveforms(out, data) | score.pages(out, data) | score.ward(out, data))
 
 
 def main() -> None:
@@ -45,7 +45,7 @@ def main() -> None:
     arguments = parser.parse_args()
     out = arguments.work / f"{arguments.set}-out"
     if arguments.set == "real":
-        _digitize([DATA / folder for folder in ("paired", "hospital", "not-ecg")], out, arguments.jobs)
+        _digitize([DATA / folder for folder in ("paired", "hospital", "odd", "ward", "not-ecg")], out, arguments.jobs)
         pages = real_pages()
         _score_real("All pages", pages, out)
         _score_real("Tuned on", [page for page in pages if not page.aside], out)

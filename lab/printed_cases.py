@@ -119,6 +119,7 @@ def passed_on(count: int, unseen: bool) -> Iterator[Order]:
         style = _decidable(random_style(seed, printed=_header(record), **lone_strip), kind)
         if style.simultaneous and _beats_repeat(record.signal, style):
             style = replace(style, simultaneous=False)
+        style = replace(style, second_lines_mm=Chance(seed, "lines").sometimes(0.12, 0.2, 0.5))
         damage = random_damage(seed, kind)
         if kind != "screenshot":
             damage = replace(damage, dpi=chance.log_between(85, 170), blur_px=min(damage.blur_px, 0.6))

@@ -2,10 +2,11 @@
 
 import cv2
 import numpy as np
-from scipy import ndimage, signal, special
+from scipy import ndimage, special
 
 from ecgbridge.sdk import Floats, Page, Pixels
 from ecgbridge_plugins.sheet.picture import darkness, paper_level, to_grey
+from ecgbridge_plugins.signals.numerics import find_peaks
 
 SHEET_MM, NARROWEST_STRIP_MM, PX_PER_MM = 280, 30, 4
 LEAST_OBLONG = 1.08  # a slice of CT or MRI is square, and no sheet is
@@ -68,4 +69,4 @@ def _rows(dark: Floats) -> int:
     middle = dark[:, width // 5 : -(width // 5)]
     raised = ndimage.uniform_filter1d(middle, 9, axis=1) - np.percentile(middle, 30)
     profile = np.median(ndimage.maximum_filter1d(raised, 7, axis=0), axis=1)
-    return len(signal.find_peaks(profile, prominence=max(0.006, float(np.percentile(profile, 10))))[0])
+    return len(find_peaks(profile, prominence=max(0.006, float(np.percentile(profile, 10)))))

@@ -1,54 +1,68 @@
 """Rejects a document that shows no ECG. One that does, however badly, is left to be held."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
-import cv2
 import numpy as np
+from scipy import ndimage
 
-from ecgbridge.sdk import Context, Ink, Reading, Reason, hookimpl
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Context, Features, Ink, Reading, Reason, Segment, hookimpl
 from ecgbridge_plugins.check.blur import is_blurred_print
-from ecgbridge_plugins.inking.reading import marked_ink, read_ink
+from ecgbridge_plugins.inking.reading import marked_ink
 from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_labels
 
-PIECE_MM = 8.0  # a third of a second in one piece: no letter or speck is taken for that
-PIECE_ON_GRID_MM = 3.0  # black lines cut a pale trace into pieces
-WAVE_MM = 0.8  # and a piece that is flatter than this is a rule
-LEAST_ON_GRID_MM = 20.0
-LEAST_LABELS, MOST_LABELS = 4, 40
-LEAST_WITHOUT_GRID_MM = 150.0  # a drawing or a photograph has the odd wavy line too
-LEAST_LABELLED_MM = 90.0  # with a lead's name on the page, as on a torn strip
+LEAST_LABELS, MOST_LABELS = 3, 40
+LEAST_PULSES = 3
+WAVE_MM = 15.0
+WAVES_SHARE = 0.3  # of a trace's power lies in waves shorter than that. A chart's line drifts, and has less
+CLEAR_BEATS, FEWEST_BEATS = 0.6, 3  # which tell a heart's trace however much it drifts
+LEAST_ACROSS, PLENTY_S = 0.55, 12.0  # of the sheet's width, for one row; and of all rows together
 
 
 @hookimpl
-def check(readings: tuple[Reading, ...], context: Context) -> list[Reason]:
+def check(readings: tuple[Reading, ...], features: Features, context: Context) -> list[Reason]:
     readings = tuple(replace(one, ink=marked_ink(one.page, one.paper, one.ink, context)) for one in readings)
-    if not readings or any(_shows_ecg(reading) for reading in readings):
+    if not readings or any(_shows_ecg(reading, features) for reading in readings):
         return []
     if any(is_blurred_print(reading.page) for reading in readings):
         return [Reason("page_blurred", "The page shows rows of something, too blurred to read. Scan it again.")]
     on_grid = any(reading.paper.scale_source == "grid" for reading in readings)
-    seen = "The page has a grid, but no traces on it." if on_grid else "The page has no ECG grid and no rows of traces."
+    seen = (
+        "The page has a grid, but no ECG traces on it."
+        if on_grid
+        else "The page has no ECG grid and no rows of traces."
+    )
     return [Reason("not_an_ecg", seen, action="reject")]
 
 
-def _shows_ecg(reading: Reading) -> bool:
-    if reading.quality.trusted:
-        return True
-    if not reading.paper.is_to_scale:
-        least_mm = LEAST_LABELLED_MM if _lead_labels(reading) else LEAST_WITHOUT_GRID_MM
-        return any(_trace_length_mm(ink, PIECE_MM) > least_mm for ink in _both_ways(reading))
+def _shows_ecg(reading: Reading, features: Features) -> bool:
     return (
-        _stacked_pulses(reading.ink) >= 3
-        or any(_trace_length_mm(ink, PIECE_ON_GRID_MM) > LEAST_ON_GRID_MM for ink in _both_ways(reading))
+        (reading.quality.trusted and len(reading.waveform.leads) > 1)
+        or _has_heart_rows(reading, features)
+        or _stacked_pulses(reading.ink) >= LEAST_PULSES
         or _lead_labels(reading) >= LEAST_LABELS
     )
 
 
-def _both_ways(reading: Reading) -> Iterator[Ink]:
-    """A reading that is of no use may be of the page on its side."""
-    yield reading.ink
-    yield read_ink(reading.page, reading.paper.turned(1))
+def _has_heart_rows(reading: Reading, features: Features) -> bool:
+    """Whether traces run across the sheet and keep returning to their lines, as a signature or a chart does not."""
+    if (layout := reading.layout) is None:
+        return False
+    has_beats = (features.beat_clarity or 0) > CLEAR_BEATS and len(features.beats) >= FEWEST_BEATS
+    shown_s = [
+        np.isfinite(segment.samples_mv).sum() / SAMPLE_RATE_HZ * (has_beats or _is_level(segment, layout.speed_mm_s))
+        for segment in reading.waveform.segments
+    ]
+    rows_s = np.bincount([region.row for region in layout.regions], shown_s)
+    across = rows_s.max() * layout.speed_mm_s / layout.map_scale / reading.paper.width_mm
+    is_labelled = reading.quality.trusted and reading.waveform.leads[0] in LEAD_LABELS
+    return bool(across > LEAST_ACROSS or rows_s.sum() > PLENTY_S or (is_labelled and rows_s.any()))
+
+
+def _is_level(segment: Segment, speed_mm_s: float) -> bool:
+    wave = round(WAVE_MM / speed_mm_s * SAMPLE_RATE_HZ)
+    if len(shown_mv := segment.samples_mv[np.isfinite(segment.samples_mv)]) < wave:
+        return False
+    return bool(np.var(shown_mv - ndimage.uniform_filter1d(shown_mv, wave)) > WAVES_SHARE * shown_mv.var())
 
 
 def _lead_labels(reading: Reading) -> int:
@@ -59,12 +73,7 @@ def _lead_labels(reading: Reading) -> int:
 
 
 def _stacked_pulses(ink: Ink) -> int:
-    """How many pulses stand one below the other, as before rows whose traces have faded."""
-    lefts_mm = np.array([m.box_mm.left for m in ink.marks or () if m.kind == "pulse" and 4 < m.box_mm.height < 23])
-    return int((np.abs(lefts_mm[:, None] - lefts_mm) < 2).sum(axis=1).max(initial=0))
-
-
-def _trace_length_mm(ink: Ink, piece_mm: float) -> float:
-    _, _, stats, _ = cv2.connectedComponentsWithStats((ink.trace > 0.3).astype(np.uint8))
-    width_mm, height_mm = stats[1:, [cv2.CC_STAT_WIDTH, cv2.CC_STAT_HEIGHT]].T / ink.px_per_mm
-    return float(width_mm[(width_mm > piece_mm) & (height_mm > WAVE_MM)].sum())
+    """How many pulses of one size stand one below the other, as before rows whose traces have faded."""
+    boxes = [m.box_mm for m in ink.marks or () if m.kind == "pulse" and 4 < m.box_mm.height < 23 and m.box_mm.width > 2]
+    shapes_mm = np.array([(box.left, box.right, box.height) for box in boxes]).reshape(-1, 3)
+    return int((np.abs(shapes_mm[:, None] - shapes_mm) < 1.1).all(axis=2).sum(axis=1).max(initial=0))

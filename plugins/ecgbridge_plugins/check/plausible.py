@@ -4,24 +4,25 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
-from ecgbridge.sdk import LIMB_LEADS, Features, Floats, Quality, Reading, Reason, Waveform, hookimpl
+from ecgbridge.sdk import Features, Floats, Quality, Reading, Reason, Waveform, hookimpl
 from ecgbridge_plugins.signals import arrest
 from ecgbridge_plugins.signals.qrs_evidence import MIN_CLARITY
 
 POSSIBLE = {  # key: its name, the least and the most
-    "heart_rate_bpm": ("rate", 12, 300),
+    "heart_rate_bpm": ("rate", 12, 380),
     "qrs_ms": ("QRS duration", 45, 320),
     "qt_ms": ("QT interval", 150, 900),
 }
 POSSIBLE_SIZE_MV = (0.1, 15.0)  # of the largest lead's beat
 FEWEST_STEADY, STEADY_SHARE, FASTEST_S = 5, 0.15, 0.45  # intervals, their range by their median, and the shortest
-LOW_LIMB_MV, LOW_MV = 0.5, 1.0  # the usual limits of low voltage, in limb leads and in others
 USUAL_SPEED_MM_S = 25
 STATED = ("text", "pulse and text", "reviewer")  # sources of a speed that leave no doubt
 # A page at 50 mm/s that is read at 25 has every interval doubled. Disease lengthens some, but hardly all at once.
 USUAL_MS = {"rr_ms": (830, 0.25), "qrs_ms": (95, 0.25), "pr_ms": (160, 0.2), "qt_ms": (395, 0.14)}  # and the log's SD
-MOST_LOG_ODDS, DOUBLED_LOG_ODDS = 3.0, 3.5  # of one interval but the QT, and of all together
+MOST_LOG_ODDS = 3.0  # of one interval but the QT
+OTHER_SPEEDS_LOG_ODDS = {50.0: -6.0, 12.5: -8.0}  # for a page that states none
 MOST_QT_LOG_ODDS = 7.0  # a QT of 700 ms is far rarer than a slow rate, a wide QRS or a long PR
 
 
@@ -33,8 +34,7 @@ def check(readings: tuple[Reading, ...], waveform: Waveform, quality: Quality, f
         return [Reason("no_beats", "No two heartbeats in a row were found. Look at the tracing itself.")]
     if arrest.swings_without_beats(waveform, quality, features):
         return [Reason("no_beats", "The trace swings without clear heartbeats. Look at the tracing itself.")]
-    scale_doubts = [*_speed_in_doubt(readings, features), *_gain_in_doubt(readings, features)]
-    return [*_unclear(features), *_impossible(features), *scale_doubts]
+    return [*_unclear(features), *_impossible(features), *_speed_in_doubt(readings, features)]
 
 
 def _unclear(features: Features) -> Iterator[Reason]:
@@ -64,27 +64,21 @@ def _speed_in_doubt(readings: tuple[Reading, ...], features: Features) -> Iterat
     # A pulse proves no speed: one of 5 mm may be 0.2 s at 25 mm/s, or 0.1 s at 50.
     layouts = [reading.layout for reading in readings if reading.layout]
     unstated = any(layout.speed_mm_s == USUAL_SPEED_MM_S and layout.speed_source not in STATED for layout in layouts)
-    if unstated and _doubled_log_odds(features) > DOUBLED_LOG_ODDS:
-        message = "The page states no paper speed, and the intervals are about twice the usual: it may be 50 mm/s."
-        yield Reason("speed_in_doubt", message)
-
-
-def _gain_in_doubt(readings: tuple[Reading, ...], features: Features) -> Iterator[Reason]:
-    beats = features.representative_beats
-    is_low = all(_size_mv(beat.samples_mv) < (LOW_LIMB_MV if beat.lead in LIMB_LEADS else LOW_MV) for beat in beats)
-    if beats and is_low and any(reading.layout and reading.layout.gain_source == "assumed" for reading in readings):
-        yield Reason("gain_in_doubt", "No gain could be read off the page, and all beats are small: it may be 5 mm/mV.")
+    for speed_mm_s, prior in OTHER_SPEEDS_LOG_ODDS.items() if unstated else ():
+        chance = float(special.expit(prior + _stretched_log_odds(features, speed_mm_s / USUAL_SPEED_MM_S)))
+        message = f"The page states no paper speed, and by its intervals it may be at {speed_mm_s:g} mm/s."
+        yield Reason("speed_in_doubt", message, chance=chance)
 
 
 def _size_mv(samples_mv: Floats) -> float:
     return float(np.nanmax(samples_mv) - np.nanmin(samples_mv))
 
 
-def _doubled_log_odds(features: Features) -> float:
-    """That the intervals are twice a heart's, against that they are its own. Each is about log-normal."""
-    total, doubling = 0.0, math.log(2)
+def _stretched_log_odds(features: Features, factor: float) -> float:
+    """That the intervals are so many times a heart's, against that they are its own. Each is about log-normal."""
+    total, stretch = 0.0, math.log(factor)
     for key, (usual_ms, spread) in USUAL_MS.items():
         if value_ms := features.value(key):
-            log_odds = doubling * (math.log(value_ms / usual_ms) - doubling / 2) / spread**2
+            log_odds = stretch * (math.log(value_ms / usual_ms) - stretch / 2) / spread**2
             total += min(max(log_odds, -MOST_LOG_ODDS), MOST_QT_LOG_ODDS if key == "qt_ms" else MOST_LOG_ODDS)
     return total

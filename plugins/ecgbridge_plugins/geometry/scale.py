@@ -69,7 +69,9 @@ def _grids_from(picture: Reduced, seed: Seed, seeds: list[Seed], pen: float) -> 
         return [finer]
     coarser = track(picture, fivefold)
     if coarser is None or coarser.area_px < SAME_AREA * finer.area_px:
-        coarser = track(picture, seed.scaled(5), order=5) if pen > THICK_PEN and period > CLEAR_CELL_PX else None
+        coarser = track(picture, seed.scaled(5), order=5) if period > CLEAR_CELL_PX else None
+        if coarser and pen <= THICK_PEN:  # a dark grid makes the pen seem thin
+            return [finer, coarser]
     if coarser is None:
         return [finer]
     return [coarser, finer] if pen > THIN_PEN or period > CLEAR_CELL_PX else [finer, coarser]

@@ -15,6 +15,7 @@ from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS, limb_residual, rm
 EXTRA_LEADS = ("V3R", "V4R", "V5R", "V7", "V8", "V9")
 MOST_STRIPS = 3
 LABEL_BEFORE_COLUMN_MM = 16.0  # a first label may stand left of the pulse
+SUMS_HOLD = 0.2
 STRAY_LABEL_CHANCE = 0.03  # of reading a given name where it is not printed
 
 Slot = tuple[int, int]
@@ -40,6 +41,14 @@ class Arrangement:
     def count(self) -> int:
         return len(self.columns.spans_mm)
 
+    def name(self, lines: int) -> str:
+        return f"{self.rows}x{self.count}" + f"+{lines - self.rows}" * (lines > self.rows)
+
+    @property
+    def sums_hold(self) -> bool:
+        """Whether the limb leads vouch for their order."""
+        return bool(self.limb_mismatches) and max(self.limb_mismatches) < SUMS_HOLD
+
 
 def arrangements(survey: Survey, named_in_text: str | None) -> list[Arrangement]:
     """Every arrangement that fits the number of rows, best first."""
@@ -52,6 +61,8 @@ def arrangements(survey: Survey, named_in_text: str | None) -> list[Arrangement]
             names = {(row, column): order[column * rows + row] for row in range(rows) for column in range(count)}
             labels = max(placings, key=lambda placed: _label_score(placed, names))
             columns = columns or find_columns(survey, signs, rows, count, _label_lefts(labels, count))
+            if count > 1 and min(right - left for left, right in columns.spans_mm) < NARROWEST_COLUMN_MM / 2:
+                break
             mismatches = _limb_mismatches(survey, names, columns)
             score = _shape_prior(rows, count, total - rows) + order_prior + _label_score(labels, names)
             score += sum(float(np.interp(mismatch, (0.1, 0.4), (4, -4))) for mismatch in mismatches)

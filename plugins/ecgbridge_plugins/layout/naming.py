@@ -9,12 +9,14 @@ from ecgbridge.sdk import CHEST_LEADS, Box, Page, PaperMap, Reason
 from ecgbridge_plugins.layout.arrangements import EXTRA_LEADS, Arrangement, Slot
 from ecgbridge_plugins.layout.joins import column_waves
 from ecgbridge_plugins.layout.survey import Label, Survey
+from ecgbridge_plugins.layout.weighing import doubt
 from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_labels
+from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS
 
 CERTAIN, SURE, LIKELY = 0.98, 0.9, 0.5
 SAME_TRACE = 0.35  # the difference of two printings of one signal, against its size
-TALL_COLUMN_ROWS = 6  # so many labels are not all illegible by chance
-UNNAMED = "unnamed"
+MISREAD, OUT_OF_ORDER = 5.5, 2.0  # log-odds for the usual order against a label: one that cannot be true, and any other
+UNNAMED = "unnamed"  # alone, the name of a strip that bears no label
 
 
 @dataclass(frozen=True)
@@ -54,20 +56,27 @@ def name_leads(
     survey: Survey, arrangement: Arrangement, labels: dict[Slot, Label], simultaneous: bool, named_in_text: str | None
 ) -> Naming:
     names: dict[Slot, str] = {}
-    doubts = []
+    doubts: list[Reason] = []
     extras = [label.chance(label.likeliest) for label in labels.values() if label.likeliest in EXTRA_LEADS]
-    for slot, expected in arrangement.names.items():
+    order = _printed_order(arrangement, labels)
+    borne_out = {name for slot, name in order.items() if name and slot in labels and labels[slot].chance(name) > LIKELY}
+    for slot, expected in order.items():
         label = labels.get(slot)
         read = label.likeliest if label and label.chance(label.likeliest) > SURE else None
-        if expected is None and len(arrangement.names) == 1:
+        if expected is None and len(order) == 1:
             read = read or named_in_text
         moved, may_be_moved = (_names_extra(label, expected, extras, chance) for chance in (CERTAIN, LIKELY))
         if expected is None or moved:
             expected = read
         elif label and ((read and label.chance(expected) < 0.002) or may_be_moved):
+            # No page has a lead twice, and no limb lead in another's place leaves their sums whole.
+            is_misread = read in borne_out or (arrangement.sums_hold and {read, expected} <= LIMB_VECTORS.keys())
             message = f"The label at the place of lead {expected} reads {label.likeliest}. Check which lead it is."
-            doubts.append(Reason("label_mismatch", message, lead=expected.lstrip("-"), box_mm=label.box_mm))
-        if expected is None or (expected in names.values() and not arrangement.continuous):
+            log_odds = MISREAD if is_misread and not arrangement.continuous else 0 if may_be_moved else OUT_OF_ORDER
+            doubts += doubt("label_mismatch", message, log_odds, expected.lstrip("-"), label.box_mm)
+        if expected is None and len(survey.lines_mm) == 1 and (label is None or label.is_cut):
+            expected = UNNAMED
+        elif expected is None or (expected in names.values() and not arrangement.continuous):
             expected = f"{UNNAMED} {len(names) + 1}"
             doubts.append(_unnamed(slot, expected))
         names[slot] = expected
@@ -77,10 +86,17 @@ def name_leads(
         names[row, 0] = name or f"{UNNAMED} {len(names) + 1}"
         doubts += [] if name else [_unnamed((row, 0), names[row, 0])]
     confirmed = sum(names[slot] in LEAD_LABELS and label.chance(names[slot]) > LIKELY for slot, label in labels.items())
-    labelled = {column for row, column in labels if row < arrangement.rows}
-    if arrangement.rows >= TALL_COLUMN_ROWS and 0 < len(labelled) < arrangement.count:
-        doubts.append(Reason("labels_illegible", "A whole column has no labels: a fold may hide them, and its start."))
     return Naming(names, confirmed, tuple(doubts))
+
+
+def _printed_order(arrangement: Arrangement, labels: dict[Slot, Label]) -> dict[Slot, str | None]:
+    """The arrangement's order, unless plain labels show that some of its leads have changed places."""
+    names = arrangement.names
+    plain = {slot: label.likeliest for slot, label in labels.items() if label.chance(label.likeliest) > CERTAIN}
+    moved = {slot: name for slot, name in plain.items() if names.get(slot) not in (None, name)}
+    is_exchange = sorted(moved.values()) == sorted(str(names[slot]) for slot in moved)
+    are_strokes = arrangement.sums_hold and "II" in moved.values()  # I, II and III are easily miscounted
+    return names | moved if is_exchange and not are_strokes else names
 
 
 def _names_extra(label: Label | None, expected: str | None, extras: list[float], least: float) -> bool:

@@ -6,38 +6,36 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
+from scipy import special
 
-from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Reason, Region, hookimpl
+from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Region, hookimpl
 from ecgbridge_plugins.inking.reading import marked_ink
 from ecgbridge_plugins.layout.arrangements import Arrangement, arrangements
-from ecgbridge_plugins.layout.joins import END_SLACK_MM, WHOLE_ROW_MM
+from ecgbridge_plugins.layout.doubts import arrangement_doubts, column_doubts, orientation_doubts, run_on_doubts
+from ecgbridge_plugins.layout.joins import END_SLACK_MM
 from ecgbridge_plugins.layout.lengths import (
-    column_doubts,
     column_length_mm,
     is_indented,
     round_length_mm,
-    run_on_doubts,
 )
 from ecgbridge_plugins.layout.millimetre import find_millimetre
 from ecgbridge_plugins.layout.naming import Naming, name_leads, with_missing_labels
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.scale import STANDARD_SPEED_MM_S, Scale, find_scale
 from ecgbridge_plugins.layout.shear import row_shifts_mm
-from ecgbridge_plugins.layout.survey import FOOT_MM, Survey, find_labels, survey, uprightness
+from ecgbridge_plugins.layout.survey import Survey, find_labels, survey, uprightness
 from ecgbridge_plugins.layout.timing import simultaneous
 from ecgbridge_plugins.layout.vector import on_samples
-from ecgbridge_plugins.lettering.labels import SYMMETRIC_LABELS
+from ecgbridge_plugins.layout.weighing import doubt
 from ecgbridge_plugins.lettering.scale_text import PrintedScale, printed_scale
 from ecgbridge_plugins.tracing.skeleton import find_rows
 
-SAFE_MARGIN = 3.0  # in log-odds over the next arrangement: twenty to one
 CLEARLY_TURNED, CLEARLY_UPRIGHT = -2.0, 3.5  # labels on their feet, less those on their heads
-SUMS_HOLD = 0.2  # the limb leads' mismatch below which they vouch for their order
+STRAIGHT_MM = 0.5
+SURE_OF_TURN = 0.95
 LONE_ROW_HEIGHT_MM = 30.0
-USUAL_LEAD_COUNTS = (1, 2, 3, 6, 12, 13, 14, 15, 16, 18)
 LONGEST_FALSE_END_MM = 20.0
-MOST_RAGGED_MM = 60.0  # a column; a row may seem to run on along a black grid line, but not so far
-TIMING_UNCLEAR = Reason("layout_uncertain", "The columns may show the same seconds, or may follow each other in time.")
+TIMING_UNCLEAR = "The columns may show the same seconds, or may follow each other in time."
 
 
 @hookimpl
@@ -49,31 +47,31 @@ def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layo
     if not lines_mm or is_turned or not (seen := survey(ink, lines_mm, labels, context)):
         return []
     printed = _stated_scale(context)
-    found = arrangements(seen, printed.lead)
+    seen, found = max(_surveys(ink, seen, printed.lead, context), key=lambda surveyed: surveyed[1][0].score)
     best, *others = [a for a in found if (a.rows, a.count, len(seen.lines_mm) - a.rows) == context.hints.shape] or found
     repeats = simultaneous(seen, best, printed.speeds_mm_s[0] if printed.speeds_mm_s else STANDARD_SPEED_MM_S)
-    same_seconds, timing_doubts = repeats is not False, [TIMING_UNCLEAR] if repeats is None else []
+    same_seconds = repeats > 0
     naming = name_leads(seen, best, with_missing_labels(page, paper, seen, best), same_seconds, printed.lead)
     map_scale, map_doubts = find_millimetre(paper, seen, best.columns, printed)
-    has_limb_leads = not all(map(_is_chest, naming.names.values()))
-    scale = find_scale(_with_leads(seen, best, naming), printed, map_scale, has_limb_leads)
-    turn_doubts = [] if context.hints.is_upright else [*_orientation_doubts(seen, naming, scale)]
-    margin = best.score - max((other.score for other in others if not _agrees(other, best, naming)), default=-math.inf)
+    scale = find_scale(_with_leads(seen, best, naming), printed, map_scale, _swings_mm(seen, best, naming))
+    turn_doubts = [] if context.hints.is_upright else orientation_doubts(paper, seen, naming, scale)
+    rivals = [other.score for other in others if not _agrees(other, best, naming)]
+    margin = best.score - float(special.logsumexp(rivals)) if rivals else math.inf
     regions = tuple(_regions(seen, best, naming, scale, same_seconds))
     proposal = Layout(
-        name=_name(seen, best),
+        name=best.name(len(seen.lines_mm)),
         regions=regions,
         speed_mm_s=scale.speed_mm_s,
         gain_mm_mv=scale.gain_mm_mv,
         speed_source=scale.speed_source,
         gain_source=scale.gain_source,
         map_scale=scale.map_scale,
-        confidence=(1 - math.exp(-0.5 - margin / SAFE_MARGIN)) * (0.5 + 0.5 * naming.confirmed / len(naming.names)),
+        confidence=(1 - math.exp(-0.5 - max(margin, 0) / 3)) * (0.5 + 0.5 * naming.confirmed / len(naming.names)),
         doubts=(
-            *_doubts(seen, best, naming, margin, printed.lead),
+            *arrangement_doubts(seen, best, naming, margin, printed.lead),
             *turn_doubts,
             *naming.doubts,
-            *timing_doubts,
+            *doubt("layout_uncertain", TIMING_UNCLEAR, abs(repeats)),
             *(run_on_doubts(seen, regions, map_scale) if best.continuous and not ink.strokes_mm else ()),
             *(() if same_seconds else column_doubts(seen, best.columns, map_scale)),
             *map_doubts,
@@ -81,8 +79,21 @@ def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layo
         ),
     )
     context.explain("leads", lambda: _picture(ink, proposal))
-    is_upright = not proposal.doubts or (uprightness(labels) > CLEARLY_UPRIGHT and not turn_doubts)
+    is_sure = math.prod(1 - reason.chance for reason in proposal.doubts) > SURE_OF_TURN
+    is_upright = is_sure or uprightness(labels) > CLEARLY_UPRIGHT
     return [on_samples(replace(proposal, is_upright=is_upright), ink.strokes_mm)]
+
+
+def _surveys(
+    ink: Ink, seen: Survey, named_in_text: str | None, context: Context
+) -> Iterator[tuple[Survey, list[Arrangement]]]:
+    """Each with its arrangements. A straight outermost row may be a lead that is off, or the edge of the grid."""
+    yield seen, arrangements(seen, named_in_text)
+    for row in (0, len(seen.lines_mm) - 1) if len(seen.lines_mm) > 3 else ():
+        if np.ptp(np.nanpercentile(seen.y_mm[row], (2, 98))) < STRAIGHT_MM:
+            others_mm = (*seen.lines_mm[:row], *seen.lines_mm[row + 1 :])
+            if without := survey(ink, others_mm, seen.labels, context):
+                yield without, arrangements(without, named_in_text)
 
 
 def _stated_scale(context: Context) -> PrintedScale:
@@ -95,68 +106,19 @@ def _stated_scale(context: Context) -> PrintedScale:
     )
 
 
-def _name(seen: Survey, arrangement: Arrangement) -> str:
-    strips = len(seen.lines_mm) - arrangement.rows
-    return f"{arrangement.rows}x{arrangement.count}" + f"+{strips}" * bool(strips)
-
-
 def _agrees(other: Arrangement, best: Arrangement, naming: Naming) -> bool:
     """Whether a rival comes to the same thing, as free naming does when the labels are in the usual order."""
     same_shape = (other.rows, other.count, other.continuous) == (best.rows, best.count, best.continuous)
     return same_shape and all(name in (None, naming.names[slot]) for slot, name in other.names.items())
 
 
-def _doubts(
-    seen: Survey, arrangement: Arrangement, naming: Naming, margin: float, named_in_text: str | None
-) -> Iterator[Reason]:
-    name, slots = _name(seen, arrangement), len(arrangement.names)
-    sums_hold = bool(arrangement.limb_mismatches) and max(arrangement.limb_mismatches) < SUMS_HOLD
-    needed = 1 if arrangement.continuous else math.ceil(slots / (4 if sums_hold else 2))
-    if margin < SAFE_MARGIN:
-        yield Reason("layout_uncertain", f"The page looks like a {name} layout, but another one fits nearly as well.")
-    elif naming.confirmed + (named_in_text in naming.names.values()) < needed and not naming.doubts:
-        message = f"Only {naming.confirmed} lead labels are legible: too few to be sure that the layout is {name}."
-        yield Reason("labels_illegible", message)
-    if not arrangement.continuous and slots not in USUAL_LEAD_COUNTS:
-        yield Reason("page_cut", f"The page shows {slots} leads, which no cardiograph prints: rows may be missing.")
-    if not arrangement.continuous and np.ptp(seen.ends_mm[: arrangement.rows], axis=0).max() > MOST_RAGGED_MM:
-        yield Reason(
-            "page_cut", "Some rows are much shorter than others: a part of the page may be torn off or covered."
-        )
-    widths_mm = [right - left for left, right in arrangement.columns.spans_mm]
-    if widths_mm[0] > max(widths_mm[1:], default=math.inf) + FOOT_MM:
-        yield Reason("layout_uncertain", "The first column is longer than the others: it is unclear where it begins.")
-    if _is_short_by_guess(arrangement):
-        yield Reason("layout_uncertain", "The last column is short, and nothing shows where the columns join.")
-    if not _joins_are_borne_out(arrangement):
-        yield Reason(
-            "layout_uncertain", "Nothing shows where one column ends and the next begins: a fold may hide a part."
-        )
-
-
-def _orientation_doubts(seen: Survey, naming: Naming, scale: Scale) -> Iterator[Reason]:
-    only_symmetric = all(lead in SYMMETRIC_LABELS for lead in naming.names.values())
-    if only_symmetric and not seen.pulses and "text" not in scale.speed_source:
-        yield Reason("orientation_unknown", "Nothing on the page shows which way up it is.")
-
-
-def _is_short_by_guess(arrangement: Arrangement) -> bool:
-    """Labels that stand far into their columns stretch them all, at the cost of the last. A crop leaves usual ones."""
-    *others_mm, last_mm = (right - left for left, right in arrangement.columns.spans_mm)
-    if not others_mm or arrangement.columns.marked > 0.5:
-        return False
-    is_usual = abs(others_mm[-1] * arrangement.count - WHOLE_ROW_MM) < FOOT_MM
-    return last_mm < others_mm[-1] - FOOT_MM and not is_usual
-
-
-def _joins_are_borne_out(arrangement: Arrangement) -> bool:
-    """By marks, by the usual length of a row, or by labels that stand right after them."""
-    columns = arrangement.columns
-    spans_mm = columns.spans_mm
-    if len(spans_mm) == 1 or columns.marked > 0.5 or abs(spans_mm[-1][1] - spans_mm[0][0] - WHOLE_ROW_MM) < 6:
-        return True
-    indents_mm = [label.box_mm.left - spans_mm[k][0] for (_, k), label in arrangement.labels.items() if k]
-    return bool(indents_mm) and -2.5 < float(np.median(indents_mm)) < 4.5
+def _swings_mm(seen: Survey, arrangement: Arrangement, naming: Naming) -> tuple[float | None, float | None]:
+    """The mean of the limb leads, and of the chest leads. None for a kind with too few to say anything."""
+    swings_mm: tuple[list[float], list[float]] = [], []
+    for row, column in arrangement.names if not arrangement.continuous else ():
+        swings_mm[_is_chest(naming.names[row, column])].append(seen.swing_mm(row, arrangement.columns.spans_mm[column]))
+    limb_mm, chest_mm = (float(np.mean(each)) if len(each) >= 3 else None for each in swings_mm)
+    return limb_mm, chest_mm
 
 
 def _with_leads(seen: Survey, arrangement: Arrangement, naming: Naming) -> list[Pulse]:

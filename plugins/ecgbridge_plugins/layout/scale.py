@@ -1,20 +1,22 @@
 """Paper speed and gain, from the calibration pulses and the printed text. All weights are in log-odds."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from statistics import median
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from ecgbridge.sdk import Reason, ScaleSource
 from ecgbridge_plugins.layout.pulses import Pulse
-from ecgbridge_plugins.layout.weighing import Choice, Evidence, choose
+from ecgbridge_plugins.layout.weighing import Evidence, Posterior, doubt
 from ecgbridge_plugins.lettering import scale_text
 from ecgbridge_plugins.lettering.scale_text import PrintedScale
 
-S = TypeVar("S")
+S = TypeVar("S", bound=Hashable)
 
 STANDARD_SPEED_MM_S, STANDARD_GAIN_MM_MV = 25.0, 10.0
 GAINS_MM_MV = (2.5, 5.0, 10.0, 20.0)
@@ -22,6 +24,7 @@ UNUSUAL, RARE = -3.0, -7.0  # half or twice the standard setting, and any other
 
 # So a plain pulse or the text proves an unusual setting alone, and a rare one needs both.
 TEXT, SECOND_FIGURE = 6.5, 3.2
+ROUND_FIGURE = 2.0  # no misreading turns 25 into 50, and pulses are of many widths
 EXACT_PULSE, ROUGH_PULSE = 6.0, 3.0
 BOXED_PULSE = 1.2  # one whose top was not seen has the height of its mark, which is often that of another gain
 STEP = 3.7  # a black grid line can make a pulse look stepped
@@ -31,8 +34,15 @@ BORNE_OUT = 1.5  # what pulses must weigh to count as a gain's source
 
 EXACT_SHARE, PEN_MM = 0.04, 0.2
 ROUGH_SHARES = (0.85, 1.33)  # a label or a grid line under a leg makes a pulse seem taller
-PULSE_WEIGHTS_BY_S = ((0.166, 0.234, 0.0), (0.07, 0.166, -0.4), (0.234, 0.36, -1.5))  # most last 0.2 s, many 0.1 s
+# Most pulses last 0.2 s, and many 0.1 s.
+PULSE_WEIGHTS_BY_S = ((0.166, 0.234, 0.0), (0.07, 0.166, -0.4), (0.234, 0.36, -1.5), (0.035, 0.07, -1.45))
 PULSES = "the calibration pulse"
+
+# The mean swing of the limb leads and of the chest leads is about log-normal, in PTB-XL and Chapman's records.
+USUAL_SWINGS_MV, SWING_SPREAD, SWING_CORRELATION = (0.9, 1.7), 0.35, 0.44
+BY_SWINGS = (-3.0, 5.0)  # the most that they say against a rival, and for it
+# For an unusual gain: a cardiograph that has one shows it, so a page that shows nothing seldom has one.
+NOTHING_SHOWN, PULSE_UNREAD, TEXT_UNREAD = -2.0, 0.8, 2.2
 
 
 class Gains(NamedTuple):
@@ -51,22 +61,50 @@ class Scale:
     doubts: tuple[Reason, ...]
 
 
-def find_scale(pulses: Sequence[Pulse], printed: PrintedScale, map_scale: float, has_limb_leads: bool = True) -> Scale:
-    """`map_scale` is true millimetres in one of the pulses'."""
+def find_scale(
+    pulses: Sequence[Pulse], printed: PrintedScale, map_scale: float, swings_mm: tuple[float | None, float | None]
+) -> Scale:
+    """`map_scale` is true millimetres in one of the map's. `swings_mm` are the limb and the chest leads', if any."""
     pulses = [_in_true_mm(pulse, map_scale) for pulse in pulses]
     speed, speed_source = _speed(pulses, printed)
-    gains, gain_source = _gains(pulses, printed, has_limb_leads)
-    doubts = [Reason("scale_conflict", choice.objection) for choice in (speed, gains) if choice.objection]
-    shows_gain = printed.gain_is_illegible or bool(printed.speeds_mm_s and pulses) or len(pulses) > 1
+    gains, gain_source = _gains(
+        pulses, printed, has_limb_leads=any(pulse.serves != "chest" for pulse in pulses) or swings_mm[0] is not None
+    )
     # A pulse that is only boxed may hide the step for the chest leads, and so may the text.
     is_half_seen = printed.gain_is_illegible and sum(pulse.is_plain for pulse in pulses) < min(2, len(pulses) / 2)
-    if not gains.objection and (is_half_seen or (gain_source == "assumed" and shows_gain)):
-        doubts.append(Reason("scale_unknown", "The page shows its gain, but neither text nor pulse can be read."))
-    if speed_source == "assumed" and not speed.objection and printed.speed_is_illegible:
-        doubts.append(Reason("scale_unknown", "The page states its speed, but that cannot be read."))
-    if not doubts and gains.best.chest != gains.best.limb and _rests_on_odd_steps(pulses, printed):
-        doubts.append(Reason("scale_conflict", "Only some pulses have the step that means half gain for chest leads."))
-    return Scale(speed.best, speed_source, gains.best.limb, gain_source, gains.best.chest, map_scale, tuple(doubts))
+    best, unusual = gains.best, NOTHING_SHOWN
+    if printed.gain_is_illegible or printed.speeds_mm_s:
+        unusual = TEXT_UNREAD
+    elif len(pulses) > 1:
+        unusual = PULSE_UNREAD
+
+    def leaning(rival: Gains) -> float:
+        by_swings = _swing_weight(swings_mm, map_scale, rival) - _swing_weight(swings_mm, map_scale, best)
+        return float(np.clip(by_swings, *BY_SWINGS)) + _leaning(gains, rival, unusual)
+
+    doubts = speed.doubts(lambda rival: _leaning(speed, rival, NOTHING_SHOWN) * (speed_source == "assumed"))
+    doubts += gains.doubts(leaning) if is_half_seen or gain_source == "assumed" else gains.doubts()
+    if best.chest != best.limb and _rests_on_odd_steps(pulses, printed):
+        doubts += doubt("scale_conflict", "Only some pulses have the step that means half gain for chest leads.", 0)
+    return Scale(speed.best, speed_source, best.limb, gain_source, best.chest, map_scale, tuple(doubts))
+
+
+def _leaning(posterior: Posterior[S], rival: S, usually: float) -> float:
+    """Against a setting that is only assumed, even faint evidence for another counts."""
+    best = posterior.best
+    is_preferred = sum(piece.weight(rival) - piece.weight(best) for piece in posterior.evidence) > BORNE_OUT
+    return 0.0 if rival == best else TEXT_UNREAD if is_preferred else usually
+
+
+def _swing_weight(swings_mm: tuple[float | None, float | None], map_scale: float, gains: Gains) -> float:
+    """That a heart gives swings of such a size."""
+    off = np.array([
+        math.log(max(swing_mm * map_scale, PEN_MM) / gain / usual_mv) / SWING_SPREAD
+        for swing_mm, gain, usual_mv in zip(swings_mm, gains, USUAL_SWINGS_MV, strict=True)
+        if swing_mm is not None
+    ])  # fmt: skip
+    correlations = SWING_CORRELATION + (1 - SWING_CORRELATION) * np.eye(len(off))
+    return float(-0.5 * off @ np.linalg.solve(correlations, off))
 
 
 def is_as_high(pulse: Pulse, gain_mm_mv: float) -> bool:
@@ -83,17 +121,21 @@ def _in_true_mm(pulse: Pulse, map_scale: float) -> Pulse:
     return replace(pulse, height_mm=pulse.height_mm * map_scale, width_mm=pulse.width_mm and pulse.width_mm * map_scale)
 
 
-def _speed(pulses: Sequence[Pulse], printed: PrintedScale) -> tuple[Choice[float], ScaleSource]:
+def _speed(pulses: Sequence[Pulse], printed: PrintedScale) -> tuple[Posterior[float], ScaleSource]:
     priors = {speed: _prior(speed / STANDARD_SPEED_MM_S) for speed in (*scale_text.SPEEDS_MM_S, *printed.speeds_mm_s)}
     priors[STANDARD_SPEED_MM_S / 2] = RARE  # or every pulse of 0.1 s would speak for it
     by_pulse = _together(_width_weight, [pulse for pulse in pulses if pulse.width_mm])
-    texts: list[Evidence[float]] = [_text(stated.__eq__, TEXT) for stated in printed.speeds_mm_s]
-    choice = choose(priors, [by_pulse, *texts], "{:g}".format, "mm/s")
+    texts: list[Evidence[float]] = [
+        _text(stated.__eq__, TEXT + ROUND_FIGURE * (stated in (25, 50))) for stated in printed.speeds_mm_s
+    ]
+    choice = Posterior(priors, [by_pulse, *texts], "{:g}".format, "mm/s")
     others = (by_pulse.weight(speed) for speed in priors if speed != choice.best)
     return choice, _source(by_pulse.weight(choice.best) > max(others), choice.best in printed.speeds_mm_s)
 
 
-def _gains(pulses: Sequence[Pulse], printed: PrintedScale, has_limb_leads: bool) -> tuple[Choice[Gains], ScaleSource]:
+def _gains(
+    pulses: Sequence[Pulse], printed: PrintedScale, has_limb_leads: bool
+) -> tuple[Posterior[Gains], ScaleSource]:
     possible = dict.fromkeys((*scale_text.GAINS_MM_MV, *printed.gains_mm_mv, *_odd_gain(pulses)))
     priors = {
         Gains(one, other): _prior(one / STANDARD_GAIN_MM_MV) + _chest_prior(one / other)
@@ -104,7 +146,7 @@ def _gains(pulses: Sequence[Pulse], printed: PrintedScale, has_limb_leads: bool)
         for kind in product((True, False), repeat=2)
     ]
     worded = _in_words if has_limb_leads else lambda gains: f"{gains.chest:g}"
-    choice = choose(priors, [*by_pulse, *_stated_gains(printed)], worded, "mm/mV")
+    choice = Posterior(priors, [*by_pulse, *_stated_gains(printed)], worded, "mm/mV")
     weights = {gain: sum(piece.weight(Gains(gain, gain)) for piece in by_pulse) for gain in possible}
     own = sum(piece.weight(choice.best) for piece in by_pulse)
     lead = own - max(weight for gain, weight in weights.items() if gain not in choice.best)
@@ -142,7 +184,7 @@ def _has(gain: float, gains: Gains) -> bool:
 
 
 def _text(says: Callable[[S], bool], weight: float) -> Evidence[S]:
-    return Evidence("the text", lambda setting: weight * says(setting))
+    return Evidence("the stated figure", lambda setting: weight * says(setting))
 
 
 def _together(weight: Callable[[Pulse, S], float], pulses: Sequence[Pulse]) -> Evidence[S]:

@@ -30,6 +30,8 @@ class Label:
     box_mm: Box
     chances: Floats
     """(len(LABELS),)"""
+    is_cut: bool = False
+    """By the picture's edge. What is left of its first letter may pass for a wave."""
 
     def chance(self, name: str) -> float:
         return float(self.chances[LABELS.index(name)])
@@ -58,6 +60,10 @@ class Survey:
     def right_mm(self) -> float:
         return float(np.median(self.ends_mm[:, 1]))
 
+    def swing_mm(self, row: int, span_mm: tuple[float, float]) -> float:
+        shown_mm = (y_mm := self.between(span_mm[0] + 1, span_mm[1] - 1)[row])[np.isfinite(y_mm)]
+        return float(np.ptp(shown_mm)) if len(shown_mm) else 0.0
+
     def between(self, left_mm: float, right_mm: float) -> Floats:
         """`y_mm` of that stretch, NaN where it lies off the sheet."""
         columns = round(left_mm * INK_PX_PER_MM) + np.arange(round((right_mm - left_mm) * INK_PX_PER_MM))
@@ -80,11 +86,17 @@ def find_labels(page: Page, paper: PaperMap, ink: Ink, lines_mm: Sequence[float]
     for box, chances in zip(boxes, read_labels(page, paper, [box.centre for box in boxes]), strict=True):
         is_new = all(np.hypot(*np.subtract(box.centre, known.box_mm.centre)) > 2.5 for known in labels)
         if chances[: len(LEAD_LABELS) + 1].sum() > 0.2 and is_new:
-            labels.append(Label(box, chances))
+            labels.append(
+                Label(box, chances, not _is_in_picture(page, paper, (box.left - SMALL_GAP_MM, box.centre[1])))
+            )
     if not labels and (lone := lone_mark(ink, lines_mm[0])):
         label = Label(lone, read_labels(page, paper, [lone.centre])[0])
         return [label] if label.chance(label.likeliest) > UNMARKED_CHANCE else []
     return labels
+
+
+def _is_in_picture(page: Page, paper: PaperMap, point_mm: tuple[float, float]) -> bool:
+    return Box(0, 0, page.width_px, page.height_px).contains(*paper.to_px(point_mm))
 
 
 def uprightness(labels: Sequence[Label]) -> float:
@@ -125,6 +137,10 @@ def _ends_px(inked: np.ndarray) -> tuple[int, int]:
 def _start_px(y_mm: Floats, row: int, first_px: int, labels: Sequence[Label], pulses: Sequence[Pulse]) -> int:
     """A label on a bare patch may cut a short piece off a row's beginning. A pulse's foot is no such piece."""
     first_mm, x_mm = first_px / INK_PX_PER_MM, np.arange(first_px) / INK_PX_PER_MM
+    for box in (label.box_mm for label in labels if label.is_cut):
+        under_mm = y_mm[first_px : round(box.right * INK_PX_PER_MM)]
+        if ((box.top < under_mm) & (under_mm < box.bottom)).any():
+            return round(box.right * INK_PX_PER_MM)
     boxes = (label.box_mm for label in labels if label.box_mm.left < first_mm < label.box_mm.right + SMALL_GAP_MM)
     if not (cut := next((box for box in boxes if box.top - 1 < y_mm[first_px] < box.bottom + 1), None)):
         return first_px

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.layout.arrangements import Arrangement
@@ -17,6 +17,7 @@ from ecgbridge_plugins.layout.beat_times import beat_times_s
 from ecgbridge_plugins.layout.joins import END_SLACK_MM
 from ecgbridge_plugins.layout.shared_noise import Stretch, shared_share
 from ecgbridge_plugins.layout.survey import Survey
+from ecgbridge_plugins.signals.numerics import siegelslopes
 
 BEAT_NOISE_S, ODD_BEAT_NOISE_S, ODD_SHARE = 0.003, 0.02, 0.15  # how exactly one beat is placed in two columns
 LEAD_LAG_S = 0.015  # by how much all beats may seem later in other leads
@@ -28,22 +29,23 @@ ANY_INTERVAL_PER_S = 0.05  # a premature beat, a pause, or such an error
 BREATHING_SHARE, BREATHING_SPREAD = 0.5, 0.04  # that one interval to a column hides a sinus arrhythmia; its size
 FEWEST_STEADY_BEATS = 5
 EDGE_S = 0.13  # a beat this near a join may be seen in one column only
-LIKELY_LOG_ODDS, SURE_LOG_ODDS = 0.7, 3.5  # a steady rhythm that fits a column whole gives about 0
+EVEN_LOG_ODDS = 2.1  # most columns run on. A steady rhythm that fits a column whole gives about 0
+SHARPNESS = 2.5  # of the evidence beyond that
 SET_APART_LOG_ODDS = 3.0  # columns with blank paper between them seldom run on
 TREMOR_SHARES, TREMOR_LOG_ODDS = (0.2, 0.5, 0.6, 0.9), (-6, 0, 0, 6)  # what like tremor in two columns is worth
 STRIP_ASTRAY_LOG_ODDS = -8.0  # that a strip which fits the first column is misread beside another
 
 
-def simultaneous(survey: Survey, arrangement: Arrangement, speed_mm_s: float) -> bool | None:
-    """Whether the beats repeat from column to column as a rhythm running on could not make them. None if unsure."""
+def simultaneous(survey: Survey, arrangement: Arrangement, speed_mm_s: float) -> float:
+    """The log-odds that the beats repeat from column to column, as a rhythm running on could not make them."""
     if arrangement.count == 1:
-        return False
+        return -math.inf
     columns = list(_stretches(survey, arrangement, speed_mm_s))
     log_odds = _log_odds(survey, arrangement, [column.beats_s for column in columns], speed_mm_s)
     log_odds += SET_APART_LOG_ODDS * arrangement.columns.set_apart
     if (share := shared_share(columns[0], columns[1], speed_mm_s)) is not None:
         log_odds += float(np.interp(share, TREMOR_SHARES, TREMOR_LOG_ODDS))
-    return False if log_odds <= LIKELY_LOG_ODDS else True if log_odds >= SURE_LOG_ODDS else None
+    return SHARPNESS * (log_odds - EVEN_LOG_ODDS)
 
 
 def _stretches(survey: Survey, arrangement: Arrangement, speed_mm_s: float) -> Iterator[Stretch]:
@@ -80,7 +82,7 @@ def _log_odds(survey: Survey, arrangement: Arrangement, columns_s: list[Floats],
     if len(intervals_s) < len(columns_s) / 2 and not len(strip_s):  # any one beat repeats, if its rate fits a column
         against_steady = 0.0
     # Odd beats spoil a steady rhythm's intervals, but not its phase. That is enough to doubt, and not to decide.
-    return min(total, max(against_steady, (LIKELY_LOG_ODDS + SURE_LOG_ODDS) / 2))
+    return min(total, max(against_steady, EVEN_LOG_ODDS))
 
 
 def _steady_s(first_s: Floats, start_s: float) -> Floats:
@@ -88,7 +90,7 @@ def _steady_s(first_s: Floats, start_s: float) -> Floats:
     if len(first_s) < FEWEST_STEADY_BEATS:
         return np.empty(0)
     counts = np.rint((first_s - first_s[0]) / np.median(np.diff(first_s)))
-    rr_s, phase_s = stats.siegelslopes(first_s, counts)
+    rr_s, phase_s = siegelslopes(first_s, counts)
     return np.asarray((phase_s - start_s) % rr_s + rr_s * np.arange(-1, counts[-1] + 3))
 
 

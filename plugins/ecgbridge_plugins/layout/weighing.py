@@ -1,14 +1,18 @@
-"""The choice of one of a cardiograph's settings, by pieces of evidence, any of which may be misread."""
+"""Weighing evidence, any piece of which may be misread, and saying how sure the outcome is."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from scipy import special
+
+from ecgbridge.sdk import Box, Reason
+
 S = TypeVar("S", bound=Hashable)
 
-# Both in log-odds.
-SAFE_MARGIN = 2.5  # a little under the standard setting's head start, so that faint evidence against it is enough
-PLAIN = 3.0  # evidence that prefers another setting by more is not outvoted: it contradicts
+PLAIN = 3.0  # in log-odds: evidence that prefers another setting by more is not outvoted, it contradicts
+SHARPNESS = 1.5  # weights are set low, so that no one misreading decides. Their sum understates how sure the choice is
+NEGLIGIBLE = 0.002  # a smaller chance is not passed on
 
 
 @dataclass(frozen=True)
@@ -19,25 +23,37 @@ class Evidence(Generic[S]):
     """The logarithm of the chance of what was seen, had this been the setting, but for a constant."""
 
 
+def doubt(code: str, message: str, log_odds: float, lead: str | None = None, box_mm: Box | None = None) -> list[Reason]:
+    """From the log-odds that the reading is right. Empty if that is as good as sure."""
+    chance = float(special.expit(-log_odds))
+    return [Reason(code, message, lead=lead, box_mm=box_mm, chance=chance)] if chance > NEGLIGIBLE else []
+
+
 @dataclass(frozen=True)
-class Choice(Generic[S]):
-    best: S
-    objection: str | None
-    """Why it cannot be relied on."""
+class Posterior(Generic[S]):
+    priors: Mapping[S, float]
+    evidence: Sequence[Evidence[S]]
+    worded: Callable[[S], str]
+    """Settings that are worded alike come to the same, and are no rivals."""
+    unit: str
 
+    @property
+    def best(self) -> S:
+        return max(self.priors, key=self._odds)
 
-def choose(
-    priors: Mapping[S, float], evidence: Sequence[Evidence[S]], worded: Callable[[S], str], unit: str
-) -> Choice[S]:
-    """The likeliest setting. Settings that are `worded` alike come to the same, and are no rivals."""
-    odds = {setting: prior + sum(w.weight(setting) for w in evidence) for setting, prior in priors.items()}
-    best = max(odds, key=odds.__getitem__)
-    rivals = sorted((s for s in odds if worded(s) != worded(best)), key=odds.__getitem__, reverse=True)
-    for piece in evidence:
-        own = max(rivals, key=piece.weight)
-        if piece.weight(own) - piece.weight(best) > PLAIN:
-            said = f"By {piece.name} the page is at {worded(own)} {unit}"
-            return Choice(best, f"{said}, but its other signs show {worded(best)} {unit}.")
-    if odds[best] - odds[rivals[0]] < SAFE_MARGIN:
-        return Choice(best, f"Pulse and text leave open whether it is {worded(best)} or {worded(rivals[0])} {unit}.")
-    return Choice(best, None)
+    def doubts(self, leaning: Callable[[S], float] = lambda _: 0.0) -> list[Reason]:
+        """`leaning` gives further log-odds, of a kind that may cast doubt on a setting but never choose one."""
+        best, worded = self.best, self.worded
+        rivals = [setting for setting in self.priors if worded(setting) != worded(best)]
+        for piece in self.evidence:
+            own = max(rivals, key=piece.weight)
+            if piece.weight(own) - piece.weight(best) > PLAIN:
+                said = f"By {piece.name} the page is at {worded(own)} {self.unit}"
+                return doubt("scale_conflict", f"{said}, but its other signs show {worded(best)} {self.unit}.", 0)
+        odds = {setting: SHARPNESS * self._odds(setting) + leaning(setting) for setting in (best, *rivals)}
+        either = f"{worded(best)} or {worded(max(rivals, key=odds.__getitem__))} {self.unit}"
+        log_odds = odds[best] - float(special.logsumexp([odds[rival] for rival in rivals]))
+        return doubt("scale_conflict", f"Pulse and text leave open whether it is {either}.", log_odds)
+
+    def _odds(self, setting: S) -> float:
+        return self.priors[setting] + sum(piece.weight(setting) for piece in self.evidence)

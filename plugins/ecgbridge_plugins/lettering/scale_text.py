@@ -19,7 +19,6 @@ _SPEED = re.compile(rf"{_NUMBER}{_MM_PER}[s$](?!t\b)")
 _GAIN = re.compile(rf"(?:{_NUMBER}\s*(?:mm\s*)?[/;]\s*|{_NUMBER},\s+)?{_NUMBER}{_MM_PER}(?:m|rn|n)v")
 _GAIN_IN_CM = re.compile(rf"{_NUMBER}\s*cm\s*/\s*mv")
 _GAIN_UNIT = re.compile(r"\d\s*\S{0,3}[/|]\s?\w?v\b|m{2}\S?[mn]v\b|\d\s*m\wmv\b")  # however badly it was read
-_SPEED_UNIT = re.compile(r"[mn]{2}\s?[/|]\s?[s5$]")
 _LOST_POINT = re.compile(r"(?<=\d) (?=0 ?mm)")  # a wide font's decimal point parts two runs of text
 _CROSSED_FIVE = re.compile(r"\$(?=(?:0?[.,])?0 ?mm)")  # by a line of the grid
 _CHEST = re.compile(r"(?:chest|brust\w*|precord\w*|thora\w*|\bbw|v1\s*-\s*v?6)(?:\s*(?:leads?|abl\w*\.?))?\W*$")
@@ -41,8 +40,6 @@ class PrintedScale:
     """A lead that is named in the same row of text as the scale, as a watch does."""
     gain_is_illegible: bool = False
     """The page seems to state a gain, and it could not be read."""
-    speed_is_illegible: bool = False
-    """Likewise. Wherever a cardiograph states its gain, it states its speed."""
 
 
 def printed_scale(lines: Iterable[TextLine]) -> PrintedScale:
@@ -66,8 +63,7 @@ def printed_scale(lines: Iterable[TextLine]) -> PrintedScale:
         if len(speeds) + len(gains) > known:
             lead = lead or _lead_in(text)
     illegible = not gains and bool(_GAIN_UNIT.search(all_text))
-    no_speed = not speeds and bool(gains or illegible or _SPEED_UNIT.search(all_text))
-    return PrintedScale((*dict.fromkeys(speeds),), (*dict.fromkeys(gains),), chest_gain, lead, illegible, no_speed)
+    return PrintedScale((*dict.fromkeys(speeds),), (*dict.fromkeys(gains),), chest_gain, lead, illegible)
 
 
 def _settings(numbers: Iterable[str | None], possible: tuple[float, ...]) -> list[float]:

@@ -3,82 +3,119 @@
 import math
 from collections.abc import Iterator
 
+import cv2
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
-from ecgbridge.sdk import Box, Ink, Layout, Page, PaperMap, Reason
-from ecgbridge_plugins.quality.holes import ends_at_hole
+from ecgbridge.sdk import Box, Floats, Ink, Layout, Page, PaperMap, Reason
+from ecgbridge_plugins.signals.numerics import find_peaks
 
-SHORTEST_COLUMN_SHARE = 0.8
-MOST_LOST_MM = 12.5  # half a second
-SHORTEST_CUT_ROW_MM = 230.0  # of the usual 250: a tight crop loses no more
+WHOLE_ROW_MM, NEAR_MISS_MM = 250.0, 20.0
+SHORTEST_CUT_ROW_MM = 0.8 * WHOLE_ROW_MM
+USUAL_SLACK_MM, TRIMMED_MM = 2.0, 10.0  # where joins have their usual pitch, a row may begin late or end early
 WHOLE_ROWS_MM = ((121.5, 128.5), (243.0, math.inf))  # five seconds or ten: a fold may have made any other length
-FAINTEST_CREASE = 0.04  # in darkness, down most of the rows
 MOST_CREASES = 2  # more lines that are about as dark belong to the paper's own ruling
-JOIN_REACH_MM = 2.0
-HIDDEN_END_MM = (1.5, 5.0)  # the width of a QRS
+JOIN_REACH_MM, EDGE_REACH_MM = 2.0, 3.0
+
+# A lone strip may have any length, so only the paper's colour tells whether it ends at a tear or a blot.
+STEP_MM, BLUR_MM = 2.5, 5.0  # between samples, and of each: a whole cell, so that grid and trace average out
+BESIDE_MM = 7.5  # above and below the row
+HOLE_MM = (5.0, 15.0)  # past the end: where the hole's colour is taken
+LONGEST_HOLE_MM = 150.0
+OTHER_COLOUR = 15  # of 255, in any channel
+LEAST_REST_MM2 = 400.0
 
 
-def missing_parts(page: Page, paper: PaperMap, ink: Ink, layout: Layout) -> Iterator[Reason]:
-    boxes = [region.box_mm for region in layout.regions]
-    lefts, tops, rights, bottoms = np.array([(box.left, box.top, box.right, box.bottom) for box in boxes]).T.tolist()
-    field = Box(min(lefts), min(tops), max(rights), max(bottoms))
-    row_mm = field.width * layout.map_scale
-    yield from _cut_columns(layout)
-    yield from _ends_in_pulse(ink, layout)
-    # One lead alone may have been cropped on purpose.
-    if len(boxes) > 1 and row_mm <= SHORTEST_CUT_ROW_MM and _runs_off(page, paper, layout, field):
+def missing_parts(page: Page, paper: PaperMap, layout: Layout) -> Iterator[Reason]:
+    field = _field(layout)
+    if len(layout.regions) == 1:  # one lead alone may have been cropped on purpose
+        if not _is_whole(layout) and ends_at_hole(page, paper, field):
+            yield Reason("page_cut", "The trace ends at a tear or a blot, and the sheet goes on beyond it.")
+    elif field.width * layout.map_scale < SHORTEST_CUT_ROW_MM and any(_runs_off(page, paper, layout, 1)):
         yield Reason("page_cut", "The rows run off the edge of the picture. Scan the whole sheet.")
-    # With more columns, a fold leaves one of them short.
-    is_whole = any(least_mm < row_mm < most_mm for least_mm, most_mm in WHOLE_ROWS_MM)
-    if len(boxes) == 1 and not is_whole and ends_at_hole(page, paper, field):
-        yield Reason("page_cut", "The trace ends at a tear or a blot, and the sheet goes on beyond it.")
-    may_be_folded = not is_whole and sum(r.row == 0 for r in layout.regions) <= 2
-    if may_be_folded and (creases_mm := _creases_mm(ink, field, [*lefts, *rights])):
-        message = "A crease runs down the sheet, and the rows are shorter than usual: a fold may hide a part."
-        yield Reason("page_cut", message, box_mm=Box(creases_mm[0] - 2, field.top, creases_mm[0] + 2, field.bottom))
 
 
-def _cut_columns(layout: Layout) -> Iterator[Reason]:
-    columns = [region for region in layout.regions if not region.is_strip and region.row == 0]
-    widest_mm = max((region.box_mm.width for region in columns), default=0)
-    for region in columns:
-        if region.box_mm.width < max(SHORTEST_COLUMN_SHARE * widest_mm, widest_mm - MOST_LOST_MM):
-            message = f"The column of lead {region.lead} is shorter than the others: the page may be cut or folded."
-            yield Reason("page_cut", message, lead=region.lead, box_mm=region.box_mm)
+def short_columns_mm(page: Page, paper: PaperMap, layout: Layout) -> tuple[float, float]:
+    """How much the shortest column but the last lacks, and the last. One that the picture's edge cuts hides no time."""
+    widths_mm = [r.box_mm.width for r in sorted(layout.regions, key=lambda r: r.box_mm.left) if r.row == 0]
+    is_left_cut, is_right_cut = _runs_off(page, paper, layout)
+    widest_mm = max(widths_mm, default=0.0)
+    is_usual = abs(widest_mm * layout.map_scale * len(widths_mm) - WHOLE_ROW_MM) < USUAL_SLACK_MM
+    lacking_mm = [widest_mm - width_mm for width_mm in widths_mm] or [0.0]
+    lacking_mm = [0.0 if is_usual and each_mm < TRIMMED_MM else each_mm for each_mm in lacking_mm]
+    return max(lacking_mm[is_left_cut:-1], default=0.0), lacking_mm[-1] * (not is_right_cut)
 
 
-def _ends_in_pulse(ink: Ink, layout: Layout) -> Iterator[Reason]:
-    """A complex that stands right before a pulse is easily taken for a part of it."""
-    first_row = min(region.row for region in layout.regions)
-    *others, last = sorted((r for r in layout.regions if r.row == first_row), key=lambda r: r.box_mm.left)
-    lost_mm = max((region.box_mm.width for region in others), default=0) - last.box_mm.width
-    pulses = (mark.box_mm for mark in ink.marks or () if mark.kind == "pulse")
-    if HIDDEN_END_MM[0] < lost_mm < HIDDEN_END_MM[1] and any(abs(p.left - last.box_mm.right) < lost_mm for p in pulses):
-        yield Reason("trace_missing", "The end of the last column cannot be told from the calibration pulse.")
+def odd_length_mm(page: Page, paper: PaperMap, layout: Layout) -> float:
+    """By how much rows with no joins just miss ten seconds' length, as when a label or a frame has moved an end."""
+    off_mm = abs(_field(layout).width * layout.map_scale - WHOLE_ROW_MM)
+    has_joins = sum(region.row == 0 for region in layout.regions) > 1
+    return 0.0 if has_joins or off_mm > NEAR_MISS_MM or any(_runs_off(page, paper, layout)) else off_mm
 
 
-def _runs_off(page: Page, paper: PaperMap, layout: Layout, field: Box) -> bool:
-    beyond_px = paper.to_px(
-        [[(x_mm, region.zero_mm) for region in layout.regions] for x_mm in (field.left - 1, field.right + 1)]
-    )
+def _field(layout: Layout) -> Box:
+    boxes = np.array([(r.box_mm.left, r.box_mm.top, r.box_mm.right, r.box_mm.bottom) for r in layout.regions])
+    return Box(*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
+
+
+def _is_whole(layout: Layout) -> bool:
+    return any(least_mm < _field(layout).width * layout.map_scale < most_mm for least_mm, most_mm in WHOLE_ROWS_MM)
+
+
+def _runs_off(page: Page, paper: PaperMap, layout: Layout, reach_mm: float = EDGE_REACH_MM) -> list[bool]:
+    """Whether the rows reach the picture's edge on the left, and on the right."""
+    field = _field(layout)
+    beyond_mm = field.left - reach_mm, field.right + reach_mm
+    beyond_px = paper.to_px([[(x_mm, region.zero_mm) for region in layout.regions] for x_mm in beyond_mm])
     outside = ((beyond_px < 0) | (beyond_px > (page.width_px - 1, page.height_px - 1))).any(axis=2)
-    return bool(outside.mean(axis=1).max() > 0.5)
+    return [bool(share > 0.5) for share in outside.mean(axis=1)]
 
 
-def _creases_mm(ink: Ink, field: Box, joins_mm: list[float]) -> list[float]:
-    """The x of each dark line that runs down through all rows, and parts no columns."""
-    if ink.darkness is None or ink.strokes_mm:
-        return []
+def crease(ink: Ink, layout: Layout) -> float:
+    """The darkness of a line that runs down through short rows, and parts no columns."""
+    # With more than two columns, a fold leaves one of them short.
+    if ink.darkness is None or ink.strokes_mm or _is_whole(layout) or sum(r.row == 0 for r in layout.regions) > 2:
+        return 0.0
+    field, joins_mm = _field(layout), [x_mm for r in layout.regions for x_mm in (r.box_mm.left, r.box_mm.right)]
     scale = ink.px_per_mm
     rows = slice(max(0, round(field.top * scale)), round(field.bottom * scale), round(scale))
     if not len(darkness := ink.darkness[rows]):
-        return []
+        return 0.0
     # A crease seldom follows the grid exactly.
     lines = np.percentile(ndimage.maximum_filter1d(darkness, round(scale), axis=1), 12, axis=0)
     lines -= ndimage.median_filter(lines, round(15 * scale))
     x_mm = np.arange(len(lines)) / scale
     free = (np.abs(x_mm[:, None] - joins_mm).min(axis=1) > JOIN_REACH_MM) & (x_mm > field.left) & (x_mm < field.right)
-    peaks = [peak for peak in signal.find_peaks(lines, distance=3 * scale)[0] if free[peak]]
+    peaks = [peak for peak in find_peaks(lines, distance=3 * scale) if free[peak]]
     ruling = np.sort(lines[peaks])[:-MOST_CREASES].max(initial=0)
-    return [float(x_mm[peak]) for peak in peaks if lines[peak] > max(FAINTEST_CREASE, 1.7 * ruling)]
+    return float(max((lines[peak] for peak in peaks if lines[peak] > 1.7 * ruling), default=0))
+
+
+def ends_at_hole(page: Page, paper: PaperMap, row: Box) -> bool:
+    """The paper stops at an end of the row, and shows again further on. That of a strip cut with scissors does not."""
+    blurred = np.atleast_3d(cv2.blur(page.pixels, (max(1, round(BLUR_MM * paper.px_per_mm)),) * 2))
+    past_mm, y_mm = np.meshgrid(
+        np.arange(-HOLE_MM[1], LONGEST_HOLE_MM, STEP_MM), np.arange(BLUR_MM, paper.height_mm, STEP_MM)
+    )
+    is_beside = np.abs(y_mm - row.centre[1]) < BESIDE_MM
+    ends_px = (paper.to_px(np.stack([x_mm, y_mm], axis=-1)) for x_mm in (row.left - past_mm, row.right + past_mm))
+    return any(_resumes(_colours(blurred, places_px), past_mm, is_beside) for places_px in ends_px)
+
+
+def _colours(pixels: np.ndarray, places_px: Floats) -> Floats:
+    """NaN outside the picture."""
+    cells = np.rint(places_px).astype(int)
+    is_shown = ((cells >= 0) & (cells < pixels.shape[1::-1])).all(axis=-1, keepdims=True)
+    cells *= is_shown
+    return np.where(is_shown, pixels[cells[..., 1], cells[..., 0]], np.nan)
+
+
+def _resumes(colours: Floats, past_mm: Floats, is_beside: np.ndarray) -> bool:
+    is_seen = is_beside & np.isfinite(colours[..., 0])
+    before, after = is_seen & (past_mm < 0), is_seen & (past_mm > HOLE_MM[0]) & (past_mm < HOLE_MM[1])
+    if not (before.any() and after.any()):
+        return False
+    unlike = np.abs(colours - np.median(colours[before], axis=0)).max(axis=-1)
+    hole = float(np.median(unlike[after]))
+    rest_mm2 = np.count_nonzero(unlike[past_mm > HOLE_MM[1]] < hole / 3) * STEP_MM**2
+    return bool(hole > OTHER_COLOUR and rest_mm2 > LEAST_REST_MM2)

@@ -1,14 +1,15 @@
 """The recovered traces, drawn back on the page: ink that they do not explain, and trace with no ink under it."""
 
 from collections.abc import Iterator
-from itertools import combinations, pairwise
+from itertools import pairwise, permutations
 
 import cv2
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from ecgbridge.sdk import Floats, Ink, Layout
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
+from ecgbridge_plugins.signals.numerics import find_peaks
 
 EXPLAINED_MM = 0.6  # ink this near a recovered trace is that trace
 STRAY_REACH_MM = 2.0  # stray ink this near a trace may be a part of it that was missed
@@ -28,27 +29,29 @@ TALL_MM, NOTCH_MM, WIDEST_NOTCH_MM = 25.0, 2.0, 1.2
 _UPRIGHT_BREAK = np.ones((round(INK_PX_PER_MM) + 1, 1), np.uint8)
 
 
-def leaps_mm(ink: Ink, places_mm: list[Floats]) -> list[tuple[float, float]]:
-    """For each trace, the most that it rises or falls over blank paper, and the most between two level lines.
+def leaps_mm(ink: Ink, places_mm: list[Floats]) -> list[Floats]:
+    """For each trace, (2, samples): how far it rises or falls over blank paper, and how far between two level lines.
 
     The ink is at the standard resolution.
     """
     reach = np.ones((round(2 * EXPLAINED_MM * INK_PX_PER_MM) | 1,) * 2, np.uint8)
     near_ink = cv2.dilate((ink.trace > FAINTEST_STROKE).astype(np.uint8), reach)
-    return [_leap_mm(near_ink, place_mm[np.isfinite(place_mm).all(axis=1)]) for place_mm in places_mm]
+    return [_leaps_mm(near_ink, place_mm) for place_mm in places_mm]
 
 
-def _leap_mm(near_ink: np.ndarray, place_mm: Floats) -> tuple[float, float]:
+def _leaps_mm(near_ink: np.ndarray, place_mm: Floats) -> Floats:
     """Only steps up and down count: a break along time is missing, and is judged as that."""
-    if not len(place_mm):
-        return 0.0, 0.0
+    found, known = np.zeros((2, len(place_mm))), np.flatnonzero(np.isfinite(place_mm[:, 1]))
+    if not len(place_mm := place_mm[known]):
+        return found
     risen_px = np.cumsum(np.abs(np.diff(place_mm[:, 1], prepend=place_mm[0, 1])) * INK_PX_PER_MM)
     steps_px = np.arange(0, risen_px[-1] + 1)
     cells = [np.interp(steps_px, risen_px, axis) * INK_PX_PER_MM - 0.5 for axis in place_mm.T[::-1]]
-    blanks = ndimage.find_objects(ndimage.label(ndimage.map_coordinates(near_ink, cells, order=0) == 0)[0])
-    leap_mm = max((float(np.ptp(cells[0][blank])) for blank in blanks), default=0.0) / INK_PX_PER_MM
-    middles = np.searchsorted(risen_px, [(blank.start + blank.stop - 1) / 2 for (blank,) in blanks])
-    return leap_mm, max((_step_mm(place_mm[:, 1], middle) for middle in middles), default=0.0)
+    for (blank,) in ndimage.find_objects(ndimage.label(ndimage.map_coordinates(near_ink, cells, order=0) == 0)[0]):
+        middle = min(int(np.searchsorted(risen_px, (blank.start + blank.stop - 1) / 2)), len(known) - 1)
+        own = np.ptp(cells[0][blank]) / INK_PX_PER_MM, _step_mm(place_mm[:, 1], middle)
+        found[:, known[middle]] = np.maximum(found[:, known[middle]], own)
+    return found
 
 
 def _step_mm(y_mm: Floats, at: int) -> float:
@@ -59,27 +62,26 @@ def _step_mm(y_mm: Floats, at: int) -> float:
     return float(abs(np.median(after_mm) - np.median(before_mm)))
 
 
-def shared_mm(places_mm: list[Floats]) -> list[float]:
-    """For each trace, the longest stretch along time in which it runs on another's line. One of the two has strayed."""
-    longest_mm = [0.0] * len(places_mm)
-    for (one, first), (other, second) in combinations(enumerate(places_mm), 2):
+def shared_mm(places_mm: list[Floats]) -> list[Floats]:
+    """For each trace, (samples,): the length of a stretch in which it runs on another's line. One has strayed."""
+    found: list[Floats] = [np.zeros(len(place_mm)) for place_mm in places_mm]
+    for (one, first), (_, second) in permutations(enumerate(places_mm), 2):
         if len(first) < 2 or len(second) < 2 or first[0, 0] > second[-1, 0] or second[0, 0] > first[-1, 0]:
             continue
         apart_mm = np.abs(first[:, 1] - np.interp(first[:, 0], second[:, 0], second[:, 1], left=np.nan, right=np.nan))
         for (run,) in ndimage.find_objects(ndimage.label(apart_mm < SAME_LINE_MM)[0]):
-            for index in (one, other):
-                longest_mm[index] = max(longest_mm[index], float(np.ptp(first[run, 0])))
-    return longest_mm
+            found[one][run] = np.ptp(first[run, 0])
+    return found
 
 
-def buried_tips(places_mm: list[Floats]) -> list[bool]:
-    """For each trace, whether a tall peak ends on another's strokes, and looks as if it might go on in those."""
-    known = [place_mm[np.isfinite(place_mm).all(axis=1)] for place_mm in places_mm]
-    found = []
-    for own in known:
+def buried_tips(places_mm: list[Floats]) -> list[Floats]:
+    """For each trace, (samples,): 1 where a tall peak ends on another's strokes, and might go on in those."""
+    known = [place_mm[np.isfinite(place_mm[:, 1])] for place_mm in places_mm]
+    found: list[Floats] = [np.zeros(len(place_mm)) for place_mm in places_mm]
+    for own, place_mm, buried in zip(known, places_mm, found, strict=True):
         others = [other for other in known if other is not own and len(other)]
-        tips_mm = [*_notched_tips(own), *_far_tips(own, others)]
-        found.append(any(_passes(other, tip_mm) for tip_mm in tips_mm for other in others))
+        for tip_mm in (*_notched_tips(own), *_far_tips(own, others)):
+            buried[np.abs(place_mm[:, 0] - tip_mm[0]).argmin()] += any(_passes(other, tip_mm) for other in others)
     return found
 
 
@@ -98,7 +100,7 @@ def _far_tips(place_mm: Floats, others_mm: list[Floats]) -> Iterator[Floats]:
 def _notched_tips(place_mm: Floats) -> Iterator[Floats]:
     for sign in (1, -1) if len(place_mm) else ():
         height_mm = sign * (place_mm[:, 1] - np.median(place_mm[:, 1]))
-        for first, last in pairwise(signal.find_peaks(height_mm, TALL_MM, prominence=NOTCH_MM)[0]):
+        for first, last in pairwise(find_peaks(height_mm, TALL_MM, prominence=NOTCH_MM)):
             lower_mm, higher_mm = sorted(height_mm[[first, last]])
             is_one_peak = lower_mm > 0.75 * higher_mm and height_mm[first:last].min() > 0.6 * lower_mm
             if is_one_peak and place_mm[last, 0] - place_mm[first, 0] < WIDEST_NOTCH_MM:
@@ -110,8 +112,8 @@ def _passes(place_mm: Floats, point_mm: Floats) -> bool:
     return bool(len(beside_mm) and beside_mm.min() < point_mm[1] < beside_mm.max())
 
 
-def strays(ink: Ink, places_mm: list[Floats], layout: Layout) -> tuple[list[float], float]:
-    """The longest piece of unexplained ink at each trace, and the length of all such ink, in mm."""
+def strays(ink: Ink, places_mm: list[Floats], layout: Layout) -> tuple[list[Floats], float]:
+    """For each trace, (samples,): the length of unexplained ink that it touches. And that of all such ink, in mm."""
     firm = (ink.trace > 0.5).view(np.uint8)
     # A steep stroke in a shadow is faint and broken, and the reading may have stopped short of its tip.
     faint = cv2.morphologyEx((ink.trace > FAINTEST_STROKE).view(np.uint8), cv2.MORPH_CLOSE, _UPRIGHT_BREAK)
@@ -122,13 +124,16 @@ def strays(ink: Ink, places_mm: list[Floats], layout: Layout) -> tuple[list[floa
     weighed += [
         (piece, FAINT_WEIGHT * _length_mm(piece)) for piece in faint_pieces if np.ptp(piece[:, 1]) > SHORTEST_TIP_MM
     ]
-    longest_mm = [0.0] * len(places_mm)
+    found: list[Floats] = [np.zeros(len(place_mm)) for place_mm in places_mm]
     for piece, length_mm in weighed:
         distances = [_distance_mm(piece[:: 1 + len(piece) // 40], place_mm) for place_mm in places_mm]
         if min(distances) < STRAY_REACH_MM:
             nearest = int(np.argmin(distances))
-            longest_mm[nearest] = max(longest_mm[nearest], length_mm)
-    return longest_mm, sum(map(_length_mm, firm_pieces))
+            beside = np.abs(places_mm[nearest][:, 0] - np.mean(ends_mm := np.percentile(piece[:, 0], (0, 100))))
+            np.maximum(
+                found[nearest], length_mm * (beside <= max(np.ptp(ends_mm) / 2, beside.min())), out=found[nearest]
+            )
+    return found, sum(map(_length_mm, firm_pieces))
 
 
 def _unexplained_field(ink: Ink, places_mm: list[Floats], layout: Layout) -> np.ndarray:
@@ -205,5 +210,6 @@ def _ruled_columns(ink: Ink) -> Floats:
 
 def _distance_mm(points_mm: Floats, place_mm: Floats) -> float:
     low, high = points_mm.min(axis=0) - STRAY_REACH_MM, points_mm.max(axis=0) + STRAY_REACH_MM
+    place_mm = place_mm[slice(*np.searchsorted(place_mm[:, 0], (low[0], high[0])))]
     near = place_mm[((place_mm > low) & (place_mm < high)).all(axis=1)]
     return float(np.linalg.norm(points_mm[:, None] - near[None], axis=2).min(initial=np.inf))

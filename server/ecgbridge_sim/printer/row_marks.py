@@ -116,4 +116,7 @@ def separators(regions: tuple[Region, ...], style: Style) -> tuple[Block, ...]:
                 dashes = np.tile(np.array([[255], [0]], np.uint8), (max(1, round(box.height / DASH_MM / 2)), 1))
                 block = replace(block, cover=dashes)
             blocks.append(block)
+    field, half_width = style.traces_mm, style.second_lines_mm / 2
+    for x in np.arange(field.left, field.right, style.speed_mm_s)[1:].tolist() if half_width else ():
+        blocks.append(Block(Box(x - half_width, field.top, x + half_width, field.bottom), style.pen_colour))
     return tuple(blocks)

@@ -100,6 +100,8 @@ class Style:
     separator: Literal["none", "gap", "tick", "bar", "two_bars", "dashed", "line", "joined"] = "tick"
     separator_mm: float = 0.3
     separator_height_mm: float = 4.0
+    second_lines_mm: float = 0.0
+    """The width of a line in the pen's colour that runs down through all rows each second."""
     column_gap_mm: float = 0.0
     """Bare paper between columns, in which no time passes."""
 

@@ -32,20 +32,10 @@ def test_doubled_intervals_are_held_where_no_words_state_the_speed(stretch, sour
     result = analyzed(page({lead: np.repeat(mv, stretch)[:5000] for lead, mv in heart(0, 80).items()}))
     readings = (SimpleNamespace(layout=SimpleNamespace(speed_mm_s=25, speed_source=source, gain_source="text")),)
     reasons = plausible.check(readings, result.waveform, result.quality, result.features)
-    assert [reason.code for reason in reasons] == codes
+    assert [reason.code for reason in reasons if reason.chance > 0.05] == codes
 
 
 @pytest.mark.parametrize(("qt_ms", "is_doubled"), [(714, True), (520, False)])
 def test_a_qt_that_hardly_any_heart_has_outweighs_a_usual_rate_and_pr(qt_ms, is_doubled):
     features = SimpleNamespace(value={"rr_ms": 1138, "qrs_ms": 158, "pr_ms": 200, "qt_ms": qt_ms}.get)
-    assert (plausible._doubled_log_odds(features) > plausible.DOUBLED_LOG_ODDS) == is_doubled
-
-
-@pytest.mark.parametrize(
-    ("share", "source", "codes"), [(0.3, "assumed", ["gain_in_doubt"]), (0.3, "pulse", []), (1, "assumed", [])]
-)
-def test_low_voltage_in_every_lead_is_held_where_the_gain_is_only_assumed(share, source, codes):
-    result = analyzed(page({lead: share * mv for lead, mv in heart().items()}))
-    readings = (SimpleNamespace(layout=SimpleNamespace(speed_mm_s=25, speed_source="text", gain_source=source)),)
-    reasons = plausible.check(readings, result.waveform, result.quality, result.features)
-    assert [reason.code for reason in reasons] == codes
+    assert (plausible._stretched_log_odds(features, 2) > 3) == is_doubled

@@ -1,5 +1,7 @@
 import pytest
 
+from ecgbridge.config.holds import MAX_RISK
+from ecgbridge.pipeline.release import over_limit
 from ecgbridge.sdk import Box, TextLine
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.scale import find_scale
@@ -14,8 +16,12 @@ def stepped(count):
     return pulses(count, width_mm=None, stepped=True)
 
 
-def scale_of(seen, text="", **more):
-    return find_scale(seen, printed_scale([TextLine(text, Box(0, 0, 40, 3))]), 1.0, **more)
+def scale_of(seen, text="", swings_mm=(9, 19)):
+    return find_scale(seen, printed_scale([TextLine(text, Box(0, 0, 40, 3))]), 1.0, swings_mm)
+
+
+def holding(scale):
+    return {doubt.code for doubt in over_limit(scale.doubts, MAX_RISK)}
 
 
 RELEASED = {
@@ -45,13 +51,9 @@ HELD = {
     "no standard height": (pulses(3, 7.2), "25 mm/s 10 mm/mV", "scale_conflict"),
     "one rough pulse": (pulses(1, 18.1), "", "scale_conflict"),
     "pulses too wide for 25 mm/s": (pulses(3, 10.0, 6.2), "", "scale_conflict"),
-    "unclear limb pulses": (pulses(6, 10.0, None) + pulses(2, 5.1, serves="chest"), "", "scale_conflict"),
     "two speeds": ([], "25 mm/s 50 mm/s 10 mm/mV", "scale_conflict"),
     "two gains": ([], "25 mm/s 10 mm/mV 5 mm/mV", "scale_conflict"),
     "a rare gain by text": ([], "25 mm/s 2.5 mm/mV", "scale_conflict"),
-    "illegible gain": ([], "25 mm/s  2O mwmV 5 m/V", "scale_unknown"),
-    "illegible speed": ([], "0mm/s 5mm/mV", "scale_unknown"),
-    "illegible pulses": (pulses(3, 8.5, None), "", "scale_unknown"),
 }
 
 
@@ -60,14 +62,14 @@ def test_the_scale_is_what_pulses_and_text_agree_on(case):
     seen, text, expected = RELEASED[case]
     scale = scale_of(seen, text)
 
-    assert (scale.speed_mm_s, scale.gain_mm_mv, scale.chest_gain_mm_mv, scale.doubts) == (*expected, ())
+    assert (scale.speed_mm_s, scale.gain_mm_mv, scale.chest_gain_mm_mv, holding(scale)) == (*expected, set())
 
 
 @pytest.mark.parametrize("case", HELD)
-def test_evidence_that_conflicts_or_cannot_be_read_holds_the_page(case):
+def test_evidence_that_conflicts_holds_the_page(case):
     seen, text, code = HELD[case]
 
-    assert [doubt.code for doubt in scale_of(seen, text).doubts] == [code]
+    assert holding(scale_of(seen, text)) == {code}
 
 
 def test_two_widths_of_pulse_do_not_average_to_another_speed():
@@ -76,10 +78,10 @@ def test_two_widths_of_pulse_do_not_average_to_another_speed():
 
 def test_a_page_of_chest_leads_need_not_show_the_limb_leads_gain():
     chest = pulses(6, 5.0, serves="chest")
-    scale = scale_of(chest, has_limb_leads=False)
+    scale = scale_of(chest, swings_mm=(None, 10))
 
-    assert (scale.chest_gain_mm_mv, scale.doubts) == (5, ())
-    assert scale_of(chest).doubts
+    assert (scale.chest_gain_mm_mv, holding(scale)) == (5, set())
+    assert holding(scale_of(chest))
 
 
 @pytest.mark.parametrize(
@@ -97,8 +99,17 @@ def test_the_result_names_what_showed_the_scale(seen, text, source):
     assert (scale.speed_source, scale.gain_source) == (source, source)
 
 
-def test_pulses_that_are_mostly_unseen_do_not_stand_in_for_an_illegible_gain():
-    seen = pulses(1) + pulses(2, width_mm=None)
-
-    assert [doubt.code for doubt in scale_of(seen, "25 mm/s Brust: S mm/mV").doubts] == ["scale_unknown"]
-    assert not scale_of(seen, "25 mm/s").doubts
+@pytest.mark.parametrize(
+    ("seen", "text"),
+    [
+        ([], "25 mm/s  2O mwmV 5 m/V"),
+        (pulses(3, 8.5, None), ""),
+        (pulses(1) + pulses(2, width_mm=None), "25 mm/s Brust: S mm/mV"),
+        ([], ""),
+    ],
+    ids=["illegible gain", "illegible pulses", "pulses mostly unseen", "nothing"],
+)
+def test_a_gain_that_cannot_be_read_is_doubted_where_the_beats_are_of_an_unusual_size(seen, text):
+    assert not holding(scale_of(seen, text))
+    assert holding(scale_of(seen, text, swings_mm=(7, 6))) == {"scale_conflict"}
+    assert scale_of(seen, text, swings_mm=(7, 6)).chest_gain_mm_mv == 10

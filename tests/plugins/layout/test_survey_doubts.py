@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ecgbridge.sdk import CHEST_LEADS, Box, PaperMap
+from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, Box, PaperMap
 from ecgbridge_plugins.layout.arrangements import Arrangement
 from ecgbridge_plugins.layout.joins import Columns, find_columns, join_signs
 from ecgbridge_plugins.layout.millimetre import find_millimetre
@@ -86,3 +86,26 @@ def test_a_gap_under_a_label_is_no_sign_of_a_join(label_top_mm, is_sign):
     survey.y_mm[0, 77 * 8 : 80 * 8] = np.nan
 
     assert (join_signs(survey).max() > 0.5) == is_sign
+
+
+def named(printed, limb_mismatches=()):
+    expected = {(row, 0): lead for row, lead in enumerate(LIMB_LEADS)}
+    labels = {slot: label(**{name: 1}) for slot, name in zip(expected, printed.split(), strict=True)}
+    naming = name_leads(surveyed(), Arrangement(6, WHOLE_ROW, expected, labels, limb_mismatches, 0), labels, True, None)
+    return " ".join(naming.names.values()), sum(doubt.chance for doubt in naming.doubts)
+
+
+def test_a_label_that_repeats_another_is_misread_and_hardly_doubted():
+    assert named("I II II aVR aVL aVF") == ("I II III aVR aVL aVF", pytest.approx(0, abs=0.01))
+
+
+def test_leads_whose_plain_labels_have_changed_places_are_named_by_them():
+    assert named("I II III aVL aVR aVF") == ("I II III aVL aVR aVF", 0)
+
+
+def test_miscounted_strokes_do_not_overrule_the_limb_leads_sums():
+    assert named("I III II aVR aVL aVF", (0.05,))[0] == "I II III aVR aVL aVF"
+
+
+def test_a_label_that_may_be_true_is_doubted():
+    assert named("I II III aVR aVL V1")[1] > 0.1

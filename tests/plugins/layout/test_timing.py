@@ -9,6 +9,11 @@ from ecgbridge_plugins.layout.timing import simultaneous
 from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS
 
 
+def unless_doubted(log_odds):
+    """None where the doubt would hold the page."""
+    return None if abs(log_odds) < 3 else log_odds > 0
+
+
 def row_mm(first_s, second_s):
     apart_s = np.arange(2000)[:, None] / 200 - np.concatenate([first_s, np.add(second_s, 5)])
     return -(12 * np.exp(-0.5 * (apart_s / 0.012) ** 2) + 3 * np.exp(-0.5 * ((apart_s - 0.25) / 0.05) ** 2)).sum(1)
@@ -19,7 +24,7 @@ def verdict(first_s, second_s, strip_s=None):
     rows_mm = [row_mm(first_s, second_s)] * 6 + ([row_mm(first_s, strip_s)] if strip_s else [])
     lines_mm = 20.0 * np.arange(len(rows_mm))
     survey = Survey(tuple(lines_mm), lines_mm[:, None] + rows_mm, np.tile([0, 250.0], (len(rows_mm), 1)), (), (), ())
-    return simultaneous(survey, Arrangement(6, Columns(((0, 125), (125, 250)), 1), {}, {}, (), 0), 25)
+    return unless_doubted(simultaneous(survey, Arrangement(6, Columns(((0, 125), (125, 250)), 1), {}, {}, (), 0), 25))
 
 
 @pytest.mark.parametrize(
@@ -79,7 +84,9 @@ def limb_verdict(beats_s, seeds, tremor_mm=0.3):
     y_mm = np.hstack(columns_mm) + np.random.default_rng(0).normal(0, 0.03, (3, 1000)) + [[0], [30], [60]]
     survey = Survey((0.0, 30.0, 60.0), y_mm, np.tile([0, 125.0], (3, 1)), (), (), ())
     names = {(k % 3, k // 3): lead for k, lead in enumerate(vectors)}
-    return simultaneous(survey, Arrangement(3, Columns(((0, 62.5), (62.5, 125)), 1), names, {}, (), 0), 25)
+    return unless_doubted(
+        simultaneous(survey, Arrangement(3, Columns(((0, 62.5), (62.5, 125)), 1), names, {}, (), 0), 25)
+    )
 
 
 def test_a_rhythm_that_fits_a_column_whole_is_timed_by_the_limb_leads_tremor():

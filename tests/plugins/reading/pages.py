@@ -41,3 +41,11 @@ def snr_db(pages, result):
         power += np.nanvar(true) * len(true)
         noise += min(np.nanvar(true - candidate) for candidate in shifted) * len(true)
     return 10 * np.log10(power / noise)
+
+
+def cover(page, left_mm, top_mm, right_mm, bottom_mm, source=None):
+    """Paint a part of the sheet white, or paste the same part of another page over it."""
+    (left, top), (right, bottom) = page.paper.to_px([(left_mm, top_mm), (right_mm, bottom_mm)]).astype(int)
+    pixels = page.pixels.copy()
+    pixels[top:bottom, left:right] = 255 if source is None else source.pixels[top:bottom, left:right]
+    return pixels

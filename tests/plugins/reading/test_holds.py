@@ -8,55 +8,16 @@ from PIL import Image, ImageDraw
 
 from ecgbridge.sdk import STANDARD_LEADS, Box, Ink, Page
 from ecgbridge_plugins.layout.arrangements import Arrangement
+from ecgbridge_plugins.layout.doubts import _joins
 from ecgbridge_plugins.layout.joins import Columns
 from ecgbridge_plugins.layout.pulses import Pulse
-from ecgbridge_plugins.layout.rows import _is_short_by_guess
 from ecgbridge_plugins.layout.survey import Label, _start_px
-from ecgbridge_plugins.quality.evidence import Options
-from ecgbridge_plugins.quality.holes import ends_at_hole
+from ecgbridge_plugins.quality.extent import ends_at_hole
 from ecgbridge_plugins.quality.redrawing import buried_tips, leaps_mm, strays
 from ecgbridge_plugins.sheet.standard_pen import draw_trace
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random_damage
-from tests.plugins.reading.pages import codes, pipeline, printed, read
-
-
-def cover(page, left_mm, top_mm, right_mm, bottom_mm, source=None):
-    """Paint a part of the sheet white, or paste the same part of another page over it."""
-    (left, top), (right, bottom) = page.paper.to_px([(left_mm, top_mm), (right_mm, bottom_mm)]).astype(int)
-    pixels = page.pixels.copy()
-    pixels[top:bottom, left:right] = 255 if source is None else source.pixels[top:bottom, left:right]
-    return pixels
-
-
-def test_a_covered_stretch_holds_the_page_and_names_its_lead():
-    (page,) = printed()
-    box = next(region.box_mm for region in page.layout.regions if region.lead == "V2")
-    result = read(cover(page, box.left + 20, box.top, box.left + 34, box.bottom))
-
-    assert result.status == "held"
-    assert ("trace_missing", "V2") in {(reason.code, reason.lead) for reason in result.reasons}
-    assert not result.quality.trusts("V2")
-    assert result.quality.trusts("I")
-
-
-@pytest.mark.parametrize(("first_beat_s", "is_doubted"), [(7.55, True), (7.2, False)], ids=["a beat", "no beat"])
-def test_a_short_gap_at_a_column_s_start_holds_the_page_if_the_other_leads_show_a_wave_in_it(first_beat_s, is_doubted):
-    from_peak_s = (np.arange(5000) / 500 - first_beat_s + 0.5) % 1 - 0.5
-    beats_mv = np.exp(-0.5 * (from_peak_s / 0.03) ** 2)
-    page = print_page(synthetic_heart(3, 60) | {"V4": -beats_mv, "V5": beats_mv, "V6": 0.6 * beats_mv})
-    box = next(region.box_mm for region in page.layout.regions if region.lead == "V6")
-    result = read(cover(page, box.left + 0.3, box.top, box.left + 2.4, box.bottom))
-
-    assert [r.lead for r in result.reasons if r.code == "trace_missing"] == ["V6"] * is_doubted
-
-
-@pytest.mark.parametrize(("share", "is_doubted"), [(0.78, True), (0.92, False), (1.25, True)])
-def test_a_limb_lead_of_another_size_than_the_five_others_give_it_holds_the_page(share, is_doubted):
-    signal = synthetic_heart(3, 67)
-    result = read(print_page(signal | {"aVF": share * signal["aVF"]}, Style(layout="6x2")).pixels)
-
-    assert [(reason.code, reason.lead) for reason in result.reasons] == [("lead_mismatch", "aVF")] * is_doubted
+from tests.plugins.reading.pages import codes, cover, pipeline, printed, read
 
 
 def test_limb_leads_that_do_not_add_up_hold_the_page():
@@ -87,16 +48,6 @@ def test_a_small_signal_under_hum_needs_a_grid():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("dpi", "is_doubted"), [(80, True), (200, False)])
-def test_narrow_peaks_are_doubted_only_in_a_coarse_picture(dpi, is_doubted):
-    from_peak_s = np.arange(5000) / 500 % 0.9 - 0.4
-    spikes_mv = 0.8 * np.exp(-0.5 * (from_peak_s / 0.005) ** 2)
-    result = read(print_page(synthetic_heart(3, 67) | {"V6": spikes_mv}, damage=Damage(dpi=dpi)).pixels)
-
-    assert result.quality.trusts("V6") != is_doubted
-
-
-@pytest.mark.thorough
 def test_a_crease_holds_short_rows_too():
     (page,) = printed(layout="6x1", leads=STANDARD_LEADS[:6], duration_s=3.3)
     pixels, x_px = page.pixels.copy(), round(page.paper.to_px((page.layout.regions[0].box_mm.left + 32, 50))[0])
@@ -105,25 +56,12 @@ def test_a_crease_holds_short_rows_too():
     assert ("page_cut" in codes(read(page.pixels)), "page_cut" in codes(read(pixels))) == (False, True)
 
 
-def test_a_label_out_of_order_holds_the_page():
-    result = read(printed(leads=(*STANDARD_LEADS[:9], "V5", "V4", "V6"))[0].pixels)
-
-    assert "label_mismatch" in codes(result)
-
-
 def test_a_pulse_that_contradicts_the_text_holds_the_page():
     (page,), (other,) = printed(), printed(gain_mm_mv=5)
     traces = Style().traces_mm
     result = read(cover(page, 0, traces.top, traces.left, traces.bottom, source=other))
 
     assert "scale_conflict" in codes(result)
-
-
-def test_a_strip_with_no_label_is_held_and_not_named_by_guess():
-    result = read(printed(layout="1x1", label_place="none")[0].pixels)
-
-    assert "lead_unnamed" in codes(result)
-    assert not set(result.waveform.leads) & set(STANDARD_LEADS)
 
 
 def test_a_lone_label_that_is_a_bare_stroke_names_a_lead_over_several_rows():
@@ -141,23 +79,7 @@ def test_a_lone_label_that_is_a_bare_stroke_names_a_lead_over_several_rows():
 def test_a_short_last_column_is_doubted_where_the_joins_are_guessed(pitch_mm, last_mm, marked, is_doubted):
     spans_mm = tuple((k * pitch_mm, k * pitch_mm + (pitch_mm if k < 3 else last_mm)) for k in range(4))
 
-    assert _is_short_by_guess(Arrangement(3, Columns(spans_mm, marked), {}, {}, (), 0)) == is_doubted
-
-
-def test_a_lead_that_has_faded_away_is_not_read_as_flat():
-    (page,), (flat,) = printed(), printed(flat_lead="V2", pen_colour=(190, 190, 190))
-    box = next(region.box_mm for region in page.layout.regions if region.lead == "V2")
-    result = read(cover(page, box.left + 1, box.top, box.right - 1, box.bottom, source=flat))
-
-    assert {("lead_flat", "V2"), ("trace_missing", "V2")} & {(reason.code, reason.lead) for reason in result.reasons}
-
-
-def test_peaks_that_the_picture_cuts_off_hold_the_page():
-    (page,) = printed(layout="3x4", label_place="above", scale_text=False)
-    v3 = next(segment for segment in page.waveform.segments if segment.lead == "V3")
-    cut_px = int(page.paper.to_px([0, np.nanmax(v3.place_mm[:, 1]) - 2])[1])
-
-    assert "trace_cut_off" in codes(read(page.pixels[:cut_px]))
+    assert (_joins(Arrangement(3, Columns(spans_mm, marked), {}, {}, (), 0)) < 0) == is_doubted
 
 
 @pytest.mark.parametrize("ruin", RUINS)
@@ -234,7 +156,7 @@ def test_a_tall_peak_that_ends_notched_on_another_row_s_strokes_may_be_taller(no
     peak, notch = (np.exp(-0.5 * ((x_mm - 15) / width_mm) ** 2) for width_mm in (0.8, 0.12))
     upper, lower = 60 - other_mm * peak, 90 - 48 * peak + notch_mm * notch
 
-    assert buried_tips([np.column_stack([x_mm, y_mm]) for y_mm in (upper, lower)]) == [False, is_buried]
+    assert [*map(np.any, buried_tips([np.column_stack([x_mm, y_mm]) for y_mm in (upper, lower)]))] == [False, is_buried]
 
 
 @pytest.mark.parametrize(("height_mm", "is_buried"), [(40, True), (25, False)])
@@ -243,7 +165,7 @@ def test_a_peak_that_ends_on_strokes_beyond_two_rows_may_be_taller(height_mm, is
     peak = np.exp(-0.5 * ((x_mm - 15) / 0.4) ** 2)
     rows_mm = (60 - 14 * peak, 76 - 14 * peak, 92 - height_mm * peak)
 
-    assert buried_tips([np.column_stack([x_mm, y_mm]) for y_mm in rows_mm]) == [False, False, is_buried]
+    assert [*map(np.any, buried_tips([np.column_stack([x_mm, y_mm]) for y_mm in rows_mm]))] == [False, False, is_buried]
 
 
 @pytest.mark.parametrize(("pulse_right_mm", "start_mm"), [(20, 23.5), (22.5, 31)], ids=["trace", "a pulse's foot"])
@@ -263,8 +185,8 @@ def test_a_faint_broken_stroke_above_a_peak_counts_against_its_lead():
 
     longest_mm, _ = unexplained({0, 1, 2, 3}, tip)
 
-    assert longest_mm[0] > Options().max_stray_mm
-    assert not any(longest_mm[1:])
+    assert longest_mm[0].max() > 6
+    assert not any(map(np.any, longest_mm[1:]))
 
 
 @pytest.mark.thorough
@@ -356,7 +278,7 @@ def test_a_short_leap_counts_if_the_reading_stays_on_the_line_that_it_leaps_to(c
     y_mm = np.interp(x_mm, (30, 30.3, 30.6), (22.5, 20, 22.5 if comes_back else 20))
     ((_, found_mm),) = leaps_mm(Ink(trace, 8), [np.column_stack([x_mm, y_mm])])
 
-    assert found_mm == pytest.approx(step_mm, abs=0.1)
+    assert found_mm.max() == pytest.approx(step_mm, abs=0.1)
 
 
 @pytest.mark.parametrize(("hole_mm", "is_hole"), [(45, True), (200, False), (0, False)], ids=["blot", "cut", "whole"])

@@ -1,0 +1,1 @@
+"""The model of the chance that a reading is wrong."""

@@ -1,0 +1,107 @@
+"""How sure it is that the leads lie as an arrangement has them, and that the page is upright. In log-odds."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ecgbridge.sdk import SAMPLE_RATE_HZ, PaperMap, Reason, Region
+from ecgbridge_plugins.layout.arrangements import Arrangement
+from ecgbridge_plugins.layout.beat_times import beat_times_s
+from ecgbridge_plugins.layout.joins import WHOLE_ROW_MM, Columns, column_waves
+from ecgbridge_plugins.layout.lengths import EXACT_MM, PULSE_REACH_MM, column_length_mm, is_indented, round_length_mm
+from ecgbridge_plugins.layout.naming import UNNAMED, Naming
+from ecgbridge_plugins.layout.scale import Scale
+from ecgbridge_plugins.layout.survey import FOOT_MM, Survey
+from ecgbridge_plugins.layout.weighing import SHARPNESS, doubt
+from ecgbridge_plugins.lettering.labels import SYMMETRIC_LABELS
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
+
+USUAL_LEAD_COUNTS = (1, 2, 3, 6, 12, 13, 14, 15, 16, 18)
+MOST_RAGGED_MM = 60.0  # a column; a row may seem to run on along a black grid line, but not so far
+LABEL_DRIFT_MM = 4.0  # labels stand alike in all columns, unless a fold has taken a part of one
+SHORT_ROW_MM = 2.0  # just under the smallest step between round lengths
+ALL_LABELS, SUMS, PLAIN_JOINS = 10.0, 4.0, 1.5  # against an order of leads that is none of those known
+FILE_IS_UPRIGHT, MOST_BY_WAVES = 4.5, 3.0
+BESIDE_QRS_S = (0.12, 0.36)  # after it lies the T wave, and before it only the P wave
+
+
+def arrangement_doubts(
+    seen: Survey, arrangement: Arrangement, naming: Naming, margin: float, named_in_text: str | None
+) -> Iterator[Reason]:
+    name, slots, columns = arrangement.name(len(seen.lines_mm)), len(arrangement.names), arrangement.columns
+    message = f"The page looks like a {name} layout, but another one fits nearly as well."
+    yield from doubt("layout_uncertain", message, SHARPNESS * margin)
+    if UNNAMED not in naming.names.values():
+        confirmed = naming.confirmed + (named_in_text in naming.names.values())
+        log_odds = ALL_LABELS * confirmed / (1 if arrangement.continuous else slots)
+        log_odds += SUMS * (arrangement.sums_hold and slots >= 6) + PLAIN_JOINS * (columns.marked > 0.5)
+        message = f"Only {naming.confirmed} lead labels are legible: too few to be sure that the layout is {name}."
+        yield from doubt("labels_illegible", message, log_odds)
+    if not arrangement.continuous and slots not in USUAL_LEAD_COUNTS:
+        yield Reason("page_cut", f"The page shows {slots} leads, which no cardiograph prints: rows may be missing.")
+    if not arrangement.continuous and np.ptp(seen.ends_mm[: arrangement.rows], axis=0).max() > MOST_RAGGED_MM:
+        yield Reason("page_cut", "Some rows are much shorter than others: a part may be torn off or covered.")
+    if arrangement.count > 1:
+        yield from doubt("layout_uncertain", "It is unclear where the columns begin and end.", _joins(arrangement))
+
+
+def _joins(arrangement: Arrangement) -> float:
+    """That the columns join where they were put. A fold may hide a join, and labels may stand far into a column."""
+    columns = arrangement.columns
+    spans_mm, is_marked = columns.spans_mm, columns.marked > 0.5
+    first_mm, *others_mm = widths_mm = [right - left for left, right in spans_mm]
+    is_usual = abs(widths_mm[-2] * arrangement.count - WHOLE_ROW_MM) < FOOT_MM
+    is_whole = abs(spans_mm[-1][1] - spans_mm[0][0] - WHOLE_ROW_MM) < 6
+    indents_mm = [
+        float(np.median(lefts_mm)) - spans_mm[k][0]
+        for k in range(1, arrangement.count)
+        if (lefts_mm := [label.box_mm.left for (_, column), label in arrangement.labels.items() if column == k])
+    ]
+    follow_joins = bool(indents_mm) and -2.5 < float(np.median(indents_mm)) < 4.5
+    labelled = {column for row, column in arrangement.labels if row < arrangement.rows}
+    log_odds = 1.5 + 4 * is_marked + 4 * (is_whole or is_usual) + 3 * follow_joins
+    log_odds -= 5 * (widths_mm[-1] < widths_mm[-2] - FOOT_MM and not is_usual and not is_marked)
+    log_odds -= 5 * (bool(indents_mm) and float(np.ptp(indents_mm)) > LABEL_DRIFT_MM and not is_usual)
+    log_odds -= 5 * (first_mm > max(others_mm) + FOOT_MM)
+    return log_odds - 5 * (arrangement.rows >= 6 and 0 < len(labelled) < arrangement.count)
+
+
+def orientation_doubts(paper: PaperMap, seen: Survey, naming: Naming, scale: Scale) -> list[Reason]:
+    """Where neither labels, nor a pulse, nor words tell, the file and the heart's waves do."""
+    if {*naming.names.values()} - {*SYMMETRIC_LABELS, UNNAMED} or seen.pulses or "text" in scale.speed_source:
+        return []
+    span_mm = seen.left_mm, seen.right_mm
+    waves_mm = np.abs(column_waves(seen, range(len(seen.lines_mm)), span_mm)).sum(axis=0)
+    px_per_s = scale.speed_mm_s / scale.map_scale * INK_PX_PER_MM
+    beats_s = beat_times_s(seen.between(span_mm[0] + 1, span_mm[1] - 1), scale.speed_mm_s / scale.map_scale)
+    offsets_s = np.arange(*BESIDE_QRS_S, 1 / SAMPLE_RATE_HZ)
+    after, before = (
+        np.take(waves_mm, ((beats_s[:, None] + side * offsets_s) * px_per_s).astype(np.intp), mode="clip").sum() + 1e-6
+        for side in (1, -1)
+    )
+    by_waves = float(np.clip(4 * math.log(after / before), -MOST_BY_WAVES, MOST_BY_WAVES))
+    log_odds = FILE_IS_UPRIGHT * (paper.quarters == 0) + by_waves + 1
+    return doubt("orientation_unknown", "Nothing on the page shows which way up it is.", log_odds)
+
+
+def column_doubts(survey: Survey, columns: Columns, map_scale: float) -> Iterator[Reason]:
+    """Of columns that follow each other in time."""
+    if columns.set_apart and column_length_mm(survey, columns, map_scale) is None:
+        message = "Pulses part the columns, which last no usual time, so it is unclear when each begins."
+        yield Reason("layout_uncertain", message)
+
+
+def run_on_doubts(survey: Survey, regions: Sequence[Region], map_scale: float) -> Iterator[Reason]:
+    """Of one lead over several rows. The last may end anywhere, and a first that is indented begin anywhere."""
+    longest_mm = max(round_length_mm(region.box_mm.width * map_scale) for region in regions[-2:])
+    for region in regions[is_indented(survey) : -1]:
+        box, length_mm = region.box_mm, region.box_mm.width * map_scale
+        gaps_mm = (max(box.left - pulse.box_mm.right, pulse.box_mm.left - box.right) for pulse in survey.pulses)
+        slack_mm = FOOT_MM if any(gap_mm < PULSE_REACH_MM for gap_mm in gaps_mm) else EXACT_MM
+        whole_mm = round_length_mm(length_mm)
+        is_round = abs(math.remainder(whole_mm, 2.5)) < 1e-6 and -EXACT_MM < length_mm - whole_mm < slack_mm
+        if not is_round or whole_mm < longest_mm - SHORT_ROW_MM:
+            message = f"Row {region.row + 1} is short or lasts no round time, so it is unclear when the next begins."
+            yield Reason("layout_uncertain", message, box_mm=box)
+            return

@@ -1,0 +1,120 @@
+"""What cannot be read is left out and said, and the rest is released."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ecgbridge.formats import json as json_format
+from ecgbridge.formats import wording
+from ecgbridge.pipeline import Pipeline
+from ecgbridge.sdk import STANDARD_LEADS, Page
+from ecgbridge_sim.heart import synthetic_heart
+from ecgbridge_sim.printer import Damage, Style, print_page
+from tests.plugins.reading.pages import codes, cover, printed, read, snr_db
+
+
+def box_of(page, lead):
+    return next(region.box_mm for region in page.layout.regions if region.lead == lead)
+
+
+def omitted_leads(result):
+    return {omission.lead for omission in result.omitted}
+
+
+def test_a_covered_stretch_is_missing_and_said_and_the_rest_is_released():
+    (page,) = printed()
+    box = box_of(page, "V2")
+    result = read(cover(page, box.left + 20, box.top, box.left + 34, box.bottom))
+    (omission,) = json.loads(json_format.render(result))["omitted"]
+
+    assert (result.status, omission["lead"]) == ("released", "V2")
+    assert omission["start_s"] < 5.85 < 6.3 < omission["end_s"]
+    assert np.isnan(result.waveform.lead_mv("V2")[2925:3150]).all()
+    assert "V2 could not be read" in wording.caveats(result)[0]
+    assert result.features.value("heart_rate_bpm") == pytest.approx(67, abs=2)
+
+
+def test_peaks_that_the_picture_cuts_off_are_not_released_as_shorter_ones():
+    (page,) = printed(layout="3x4", label_place="above", scale_text=False)
+    v3 = next(segment for segment in page.waveform.segments if segment.lead == "V3")
+    pixels = page.pixels[: int(page.paper.to_px([0, np.nanmax(v3.place_mm[:, 1]) - 2])[1])]
+    result = read(pixels)
+    (strict,) = Pipeline(max_risk=0).digitize([Page.from_pixels(pixels)])
+
+    assert result.status == "released"
+    assert ("V3", "trace_cut_off") in {(one.lead, one.reason.code) for one in result.omitted}
+    assert np.isnan(result.waveform.lead_mv("V3")[v3.first_sample + np.nanargmin(v3.samples_mv)])
+    assert (strict.status, strict.omitted) == ("held", ())
+    assert np.isfinite(strict.waveform.lead_mv("V3")).sum() > 1100
+
+
+def test_a_lead_that_has_faded_away_is_not_released_as_flat():
+    (page,), (flat,) = printed(), printed(flat_lead="V2", pen_colour=(190, 190, 190))
+    box = box_of(page, "V2")
+    result = read(cover(page, box.left + 1, box.top, box.right - 1, box.bottom, source=flat))
+
+    assert (result.status, omitted_leads(result)) == ("released", {"V2"})
+    assert np.isfinite(result.waveform.lead_mv("V2")).sum() < 50
+
+
+def test_a_page_that_lacks_more_than_a_fifth_is_held():
+    (page,) = printed(layout="3x4")
+    pixels = cover(page, box_of(page, "aVR").left + 12, 0, box_of(page, "aVR").right - 12, page.paper.height_mm)
+    pixels = cover(replace(page, pixels=pixels), box_of(page, "V1").left + 12, 0, box_of(page, "V1").right - 12, 200)
+
+    assert "trace_missing" in codes(read(pixels))
+
+
+@pytest.mark.parametrize(("share", "is_doubted"), [(0.7, True), (0.94, False), (1.35, True)])
+def test_a_limb_lead_of_another_size_than_the_five_others_give_it_is_left_out(share, is_doubted):
+    signal = synthetic_heart(3, 67)
+    result = read(print_page(signal | {"aVF": share * signal["aVF"]}, Style(layout="6x2")).pixels)
+
+    assert (result.status, omitted_leads(result)) == ("released", {"aVF"} if is_doubted else set())
+    assert (wording.omissions(result) == ["aVF could not be read."]) == is_doubted
+
+
+def test_a_beat_on_a_black_upright_line_is_read_whole_or_left_out():
+    from_peak_s = (np.arange(5000) / 500 - 4 + 0.43) % 0.86 - 0.43
+    narrow_mv = 1.2 * np.exp(-0.5 * (from_peak_s / 0.006) ** 2) + 0.25 * np.exp(
+        -0.5 * ((from_peak_s - 0.25) / 0.04) ** 2
+    )
+    signal = {lead: (0.6 + 0.1 * k) * narrow_mv for k, lead in enumerate(STANDARD_LEADS[6:])}
+    style = Style(layout="6x1", leads=tuple(signal), second_lines_mm=0.6, pen_mm=0.25)
+    result = read(print_page(signal, style).pixels)
+    on_line_mv = np.array([result.waveform.lead_mv(lead)[1985:2015].max() / mv.max() for lead, mv in signal.items()])
+
+    assert result.status == "held" or not (on_line_mv < 0.6).any()
+
+
+def test_a_strip_with_no_label_is_released_as_an_unnamed_lead():
+    result = read(printed(layout="1x1", label_place="none")[0].pixels)
+
+    assert (result.status, result.waveform.leads) == ("released", ("unnamed",))
+    assert result.features.value("heart_rate_bpm") == pytest.approx(67, abs=2)
+
+
+def test_leads_in_an_unusual_order_are_named_by_their_labels():
+    pages = printed(leads=(*STANDARD_LEADS[:9], "V5", "V4", "V6"))
+    result = read(pages[0].pixels)
+
+    assert result.status == "released"
+    assert snr_db(pages, result) > 22
+
+
+def test_light_traces_on_black_are_read():
+    pages = printed(Damage(negative=True))
+    result = read(pages[0].pixels)
+
+    assert result.status == "released"
+    assert snr_db(pages, result) > 22
+
+
+def test_a_page_that_is_cut_through_its_last_column_is_released():
+    (page,) = printed(layout="3x4")
+    result = read(page.pixels[:, : round(page.paper.to_px((box_of(page, "V4").right - 17, 50))[0])].copy())
+
+    assert (result.status, result.layout.name) == ("released", "3x4")
+    assert result.waveform.duration_s == pytest.approx(9.32, abs=0.1)

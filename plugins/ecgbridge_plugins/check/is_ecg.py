@@ -15,6 +15,7 @@ LEAST_PULSES = 3
 WAVE_MM = 15.0
 WAVES_SHARE = 0.3  # of a trace's power lies in waves shorter than that. A chart's line drifts, and has less
 CLEAR_BEATS, FEWEST_BEATS = 0.6, 3  # which tell a heart's trace however much it drifts
+STRIP_OBLONG = 2.5
 LEAST_ACROSS, PLENTY_S = 0.55, 12.0  # of the sheet's width, for one row; and of all rows together
 
 
@@ -48,8 +49,11 @@ def _has_heart_rows(reading: Reading, features: Features) -> bool:
     if (layout := reading.layout) is None:
         return False
     has_beats = (features.beat_clarity or 0) > CLEAR_BEATS and len(features.beats) >= FEWEST_BEATS
+    is_strip = reading.paper.width_mm > STRIP_OBLONG * reading.paper.height_mm  # at a wrong scale, none is level
     shown_s = [
-        np.isfinite(segment.samples_mv).sum() / SAMPLE_RATE_HZ * (has_beats or _is_level(segment, layout.speed_mm_s))
+        np.isfinite(segment.samples_mv).sum()
+        / SAMPLE_RATE_HZ
+        * (is_strip or has_beats or _is_level(segment, layout.speed_mm_s))
         for segment in reading.waveform.segments
     ]
     rows_s = np.bincount([region.row for region in layout.regions], shown_s)

@@ -21,6 +21,7 @@ from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, Ink, Page, PaperMap, Quality, Rea
 NO_WAVEFORM = Waveform(())
 NO_QUALITY = Quality(0.0, doubts=(Reason("no_traces", "No rows of ECG traces could be made out on the page."),))
 USELESS_SCORE, GUESSED_SCORE = 0.25, 0.1  # on the scale of `Quality.score`
+LIKELY_WRONG = 0.5  # a risk
 SCRAP_S, ROWS_S = 2.0, 8.0  # of trace, in all leads together
 SHARED_VALUES = 6  # that the stages may keep for each other on one map
 
@@ -121,6 +122,8 @@ class PageRun:
 
 def _is_better(later: Reading, earlier: Reading) -> bool:
     """Among readings that are of no use, scores mean nothing, and the first map is the likeliest if it gave a row."""
+    if earlier.quality.risk is not None and earlier.quality.risk < LIKELY_WRONG < (later.quality.risk or 1):
+        return False
     if _traced_s(earlier) < SCRAP_S and _traced_s(later) > ROWS_S and later.quality.score > GUESSED_SCORE:
         return True
     least = 0.0 if later.layout and later.layout.is_upright else USELESS_SCORE

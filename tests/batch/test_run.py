@@ -13,6 +13,7 @@ import tarfile
 import zipfile
 from pathlib import Path
 
+import fsspec
 import pytest
 
 import ecgbridge
@@ -213,3 +214,15 @@ def test_a_run_that_is_killed_and_interrupted_gives_the_same_table_and_files_as_
     last = subprocess.run([*command, "out"], capture_output=True, text=True, check=True)
     assert int(re.search(r"not again: (\d+)", last.stdout)[1]) >= written - 1
     assert (whole.wait(), table(), sources()) == (0, table(Path("whole")), sources(Path("whole")))
+
+
+def test_a_bucket_is_read_as_a_folder_and_only_what_has_changed_is_read_again(s3_url, seaweed, monkeypatch):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", seaweed.endpoint)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    root = s3_url.partition("?")[0]
+    bucket = fsspec.filesystem("s3", endpoint_url=seaweed.endpoint, skip_instance_cache=True)
+    for name in ("p1/ecg.png", "p2/ecg.png"):
+        bucket.pipe_file(f"{root}/{name}", saved(fakes.pixels(fakes.TWELVE), "PNG"))
+    assert len(read_anew(root)) == 2
+    bucket.pipe_file(f"{root}/p2/ecg.png", saved(fakes.pixels(fakes.BLANK), "PNG"))
+    assert (read_anew(root), verdicts(OUT)) == ([f"{root}/p2/ecg.png"], {"p1/ecg": "released", "p2/ecg": "rejected"})

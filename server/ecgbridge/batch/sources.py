@@ -181,7 +181,7 @@ class Search:
     def _under(self, root: str) -> Iterator[Source]:
         try:
             with _explaining("folder"):
-                if _is_url(root) and (opened := _file_system(root))[0].isdir(opened[1]):
+                if _is_url(root) and _is_remote_folder(root):
                     yield from self._in_folders(root, _walk_url(root))
                 elif os.path.isdir(root):  # noqa: PTH112 - Path's raises on some faults
                     yield from self._in_folders(root, self._walk(root))
@@ -306,6 +306,12 @@ def _connect(url: str) -> tuple[Any, str]:
     except (ImportError, ValueError) as error:
         raise ConfigurationError(f"{_without_secrets(url)} cannot be opened: {error}.") from error
     return files, path
+
+
+def _is_remote_folder(url: str) -> bool:
+    files, path = _file_system(url)
+    files.invalidate_cache()  # an earlier run in this process has listed it
+    return bool(files.isdir(path))
 
 
 def _walk_url(root: str) -> Iterator[tuple[tuple[str, ...], dict[str, str]]]:

@@ -42,9 +42,10 @@ from ecgbridge.sdk import (
 KEY_BYTES, MIN_KEY_CHARACTERS = 32, 16
 PSEUDONYM_DIGITS = 16  # hexadecimal: among ten million names, two are alike once in 400,000 archives
 LEAST_SHIFT_DAYS, SHIFTS = 31, 700  # dates move back by one month to two years
+MIN_PRINTED_ID = 5  # characters: a shorter one is a cart's running number, which many patients share
 OLDEST_YEARS = 90  # stands for 90 and over
 OLD_AGE = re.compile(r"\b(9\d|1[0-2]\d)(\.\d+)?(?=[- ]year)")
-PX_PER_MM, GRID_MM, GRID_GREY, MAX_SIDE_PX = 6, 5, 190, 3000
+PX_PER_MM, GRID_MM, GRID_GREY, MAX_SIDE_PX = 6, 5, 60, 3000
 UNREAD = "It could not be read. The table of links says why."
 DICOM_METHODS = {  # CID 7050
     "113100": "Basic Application Confidentiality Profile",
@@ -118,7 +119,8 @@ def patient_of(report: Report) -> str:
     patient, printed = report.identity.patient, report.result.features.patient_ids
     if patient.id.strip():
         return f"{patient.id.strip()}^^^{patient.issuer.strip()}".rstrip("^")
-    return printed[0].text if printed else report.result.provenance.source_sha256
+    usable = (line.text for line in printed if len(line.text) >= MIN_PRINTED_ID and len(set(line.text)) > 1)
+    return next(usable, report.result.provenance.source_sha256)
 
 
 def capped(age_years: float | None) -> float | None:

@@ -1,7 +1,7 @@
 """Makes `lines.onnx` and `text.onnx` from the PP-OCR networks that RapidOCR ships: `python -m lab.text.networks`.
 
 Of the recogniser's 18,710 classes only ours are kept. In both, the wide convolutions are put into 8 bits, with ranges
-measured on the printer's headers. Nothing is trained.
+measured on the printer's headers. Nothing is trained. It needs `pip install onnx rapidocr==3.10.0`.
 """
 
 import importlib.util

@@ -180,6 +180,7 @@ def read_pages(
         document.pages(),
         age_years=subject.age_years,
         sex=subject.sex,
+        born=subject.born,
         source_sha256=hashlib.sha256(data).hexdigest(),
         observer=observer,
     )

@@ -54,8 +54,8 @@ _WORDS = """abnormal abnormality acute anterior anterolateral anteroseptal arrhy
     enlargement fascicular fibrillation flutter hypertrophy incomplete infarct infarction inferior
     inferolateral injury interpretation ischemia junctional lateral left marked minimal moderate myocardial
     nonspecific normal occasional otherwise pacemaker possible posterior premature probable prolonged
-    repolarization response rhythm right septal sinus supraventricular tachycardia undetermined variant
-    ventricular voltage"""
+    repolarization response rhythm right septal sinus slight supraventricular tachycardia undetermined
+    variant ventricular voltage"""
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,12 @@ def _respelt(sentence: Phrase) -> str:
             return word[0]
         return known.upper() if word[0].isupper() else known.capitalize() if word[0][0].isupper() else known
 
-    return re.sub(r"[^\W\d_]{4,}", restored, sentence.printed) if sentence.confidence < 1 else sentence.printed
+    def rejoined(pair: re.Match[str]) -> str:
+        return pair[1] if (pair[1] + pair[2]).lower() in _words_by_shape().values() else pair[0]
+
+    if sentence.confidence == 1:  # a PDF's own text
+        return sentence.printed
+    return re.sub(r"[^\W\d_]{4,}", restored, re.sub(r"\b(\w{3,}) (?=([a-z]{1,3})\b)", rejoined, sentence.printed))
 
 
 @cache

@@ -68,7 +68,7 @@ class RunReader:
         picture = picture_of(self.sheet, run, with_grid=False)
         readings = [first := self._read(picture, SQUEEZE)]
         natural_px = picture.shape[1] / (len(first.text) + 1)
-        is_cramped = natural_px * SQUEEZE < 2 * STEP_PX
+        is_cramped = natural_px * SQUEEZE < 2 * STEP_PX or "II" in first.text  # which may be III
         if first.is_sure and not is_cramped:
             return TextLine(first.text, run.box, first.confidence)
         for with_grid, pitch_px in FURTHER_READINGS:
@@ -93,8 +93,9 @@ class RunReader:
 
 
 def _merit(reading: _Reading) -> float:
-    """The recogniser drops a character or a space far more often than it adds one."""
-    return reading.confidence + 0.02 * len(reading.text)
+    """The recogniser drops a character, or a space beside a number, far more often than it adds one."""
+    spaces = len(re.findall(r"[\d.,:;] | [\d(]", reading.text))
+    return reading.confidence + 0.02 * (len(reading.text.replace(" ", "")) + spaces)
 
 
 def picture_of(sheet: Print, run: Run, *, with_grid: bool) -> Floats:

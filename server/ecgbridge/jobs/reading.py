@@ -42,7 +42,7 @@ class Examination:
 
 
 def know(configured: Mapping[str, Profile], max_risk: float, date_order: DateOrder | None = None) -> None:
-    _site.update(configured=configured, max_risk=max_risk)
+    _site.update(configured=configured, max_risk=max_risk, date_order=date_order)
 
 
 def load(
@@ -82,7 +82,9 @@ def read(source: Source, profile: str, subject: Subject) -> list[bytes]:
     if document.waveform is not None:
         results = [pipeline.analyze(document.waveform, age_years=age_years, sex=sex, source_sha256=sha256)]
     else:
-        results = pipeline.digitize(document.pages(), age_years=age_years, sex=sex, source_sha256=sha256)
+        results = pipeline.digitize(
+            document.pages(), age_years=age_years, sex=sex, born=subject.born, source_sha256=sha256
+        )
     if not results:
         raise UnreadableInputError("The document has no pages.")
     return [result_file.pack(result) for result in results]

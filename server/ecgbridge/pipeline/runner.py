@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import partial
 
 import numpy as np
@@ -24,6 +25,7 @@ from ecgbridge.sdk import (
     STAGES,
     Box,
     Context,
+    DateOrder,
     Features,
     Finding,
     Hints,
@@ -55,10 +57,15 @@ class Pipeline:
     """
 
     def __init__(
-        self, profile: str = "default", configured: Mapping[str, Profile] | None = None, *, max_risk: float = MAX_RISK
+        self,
+        profile: str = "default",
+        configured: Mapping[str, Profile] | None = None,
+        *,
+        max_risk: float = MAX_RISK,
+        date_order: DateOrder | None = None,
     ) -> None:
         resolved = resolve_profile(profile, configured)
-        self.profile, self.max_risk = profile, max_risk
+        self.profile, self.max_risk, self.date_order = profile, max_risk, date_order
         self._steps = {stage: [BoundStep.bind(stage, step) for step in resolved.steps(stage)] for stage in STAGES}
         self._vocabulary = Vocabulary(step.plugin for steps in self._steps.values() for step in steps)
 
@@ -68,11 +75,12 @@ class Pipeline:
         *,
         age_years: float | None = None,
         sex: Sex | None = None,
+        born: date | None = None,
         source_sha256: str = "",
         observer: Observer | None = None,
     ) -> list[Result]:
         """One result for each recording. Pages that are no ECG, such as a cover sheet, count only if none is."""
-        setting = Setting(Context(age_years, sex), observer or Observer())
+        setting = Setting(Context(age_years, sex), observer or Observer(), born=born)
         results = [_with_source(result, source_sha256) for result in self._recordings(pages, setting)]
         return without_other_pages(results)
 
@@ -100,6 +108,7 @@ class Pipeline:
         memo: Memo | None = None,
         age_years: float | None = None,
         sex: Sex | None = None,
+        born: date | None = None,
         source_sha256: str = "",
         observer: Observer | None = None,
     ) -> Result:
@@ -122,7 +131,7 @@ class Pipeline:
             observer.on_targets({edit_id: target for read in group for edit_id, target in read.targets.items()})
         base_px_per_s = px_per_s(read.reading for read in group)
         retimed = _setting(age_years, sex, observer, [in_time_base(e, base_px_per_s) for e in setting.edits], pages)
-        return _with_source(self._interpret_pages(group, replace(retimed, page=setting.page)), source_sha256)
+        return _with_source(self._interpret_pages(group, replace(retimed, page=setting.page, born=born)), source_sha256)
 
     def _recordings(self, pages: Iterable[Page], setting: Setting) -> Iterator[Result]:
         """Keeps only the open recording's pages in memory."""
@@ -145,10 +154,10 @@ class Pipeline:
 
     def _interpret_pages(self, group: Sequence[Read], setting: Setting) -> Result:
         def read_text(box_mm: Box | None) -> tuple[TextLine, ...]:
-            return tuple(line for read in group for line in read.text_reader(box_mm))
+            return tuple(replace(line, page=r.reading.page.index) for r in group for line in r.text_reader(box_mm))
 
         readings = tuple(read.reading for read in group)
-        setting = replace(setting, context=replace(setting.context, text_reader=read_text))
+        setting = replace(setting, context=replace(setting.context, text_reader=read_text, date_order=self.date_order))
         waveform, quality = joined_waveform(readings), joined_quality(readings)
         result = self._interpret(readings, without_omitted(waveform, quality.omitted), quality, setting)
         if not any(_has_samples(waveform, omission) for omission in quality.omitted):
@@ -173,11 +182,12 @@ class Pipeline:
         try:
             for step in self._steps["feature"] if waveform.segments else []:
                 contract = partial(contracts.features, waveform=waveform)
-                measured = step.call(setting, contract, features=features, **seen)
+                measured = step.call(setting, contract, features=_anonymous(features), **seen)
                 features = features.updated(self._vocabulary.features(measured, step.plugin))
         except PluginError as error:
             reasons.append(_plugin_failed(error))
-        features = edited_features(features, waveform.duration_s, setting.edits)
+        read = edited_features(features, waveform.duration_s, setting.edits)
+        features, setting = _anonymous(read), setting.under(read.header)
         try:
             for step in self._steps["classifier"] if waveform.segments and not reasons else []:
                 stated = step.call(
@@ -197,7 +207,7 @@ class Pipeline:
                 reasons.append(_plugin_failed(error))
         sheets = tuple(Sheet(r.page.index, r.paper, r.layout, r.page.width_px, r.page.height_px) for r in readings)
         verdict = _verdict(reasons, quality, self.max_risk)
-        return Result(verdict, sheets, waveform, quality, features, ranked, self._provenance(setting))
+        return Result(verdict, sheets, waveform, quality, read, ranked, self._provenance(setting))
 
     def _unread(self, pages: Sequence[Page], error: PluginError, setting: Setting) -> Result:
         reasons = (replace(_plugin_failed(error), page=setting.page),)
@@ -228,6 +238,11 @@ def _verdict(reasons: Sequence[Reason], quality: Quality, max_risk: float) -> tu
         untrusted = quality.doubted_leads
         reasons = [Reason("lead_untrusted", f"Lead {lead} was not read reliably.", lead=lead) for lead in untrusted]
     return tuple(dict.fromkeys(reasons))
+
+
+def _anonymous(features: Features) -> Features:
+    """Who the page names goes to the host alone."""
+    return replace(features, patient_ids=(), patient_names=(), birth_dates=())
 
 
 def _has_samples(waveform: Waveform, omission: Omission) -> bool:

@@ -136,6 +136,7 @@ def _edited(
             memo=None if observer else opened.memos[profile],
             age_years=age_years,
             sex=sex,
+            born=subject.born,
             source_sha256=sha256,
             observer=watching,
         ), targets

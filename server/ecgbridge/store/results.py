@@ -109,9 +109,10 @@ def get(connection: sa.Connection, result_id: int) -> Version:
 
 def header_of(connection: sa.Connection, result_id: int) -> Header:
     """Its values, without their places."""
-    row = connection.execute(tables.headers.select().filter_by(result_id=result_id)).mappings().first() or {}
-    stored: dict[str, Any] = {name: row[name] for name in _HEADER_FIELDS if row.get(name) is not None}
-    return Header(**{name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()})
+    row = connection.execute(tables.headers.select().filter_by(result_id=result_id)).first()
+    stored: dict[str, Any] = row._asdict() if row else {}
+    stored |= {name: tuple(stored.get(name) or ()) for name in ("possible_times", "statements")}
+    return Header(**{name: stored[name] for name in _HEADER_FIELDS if name in stored})
 
 
 def history(connection: sa.Connection, recording_id: int) -> list[Version]:

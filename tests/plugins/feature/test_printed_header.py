@@ -155,7 +155,7 @@ def test_a_name_is_known_by_its_label_or_its_place(page, names):
 def test_statements_are_quoted_without_what_people_added():
     page = (
         "Name: Sinus, Given\nTest ind: acute MI?\n"
-        "Rate 72|. Sinus rhythm.......normal P axis\n|Possible inferior infaret, age\n|undetemmined\n"
+        "Rate 72|. Sinus rhyt hm.......normal P axis\n|Possible inferior infaret, age\n|undetemmined\n"
         "|Words of its own\n|Abnormal ECG\n|Confirmed by Given Surname\n|Given Surname"
     )
     header = read(page).header

@@ -63,7 +63,9 @@ def load(
 ) -> None:
     from ecgbridge.pipeline import Pipeline
 
-    pipelines.update({profile: Pipeline(profile, configured, max_risk=max_risk, date_order=date_order) for profile in profiles})
+    pipelines.update(
+        {profile: Pipeline(profile, configured, max_risk=max_risk, date_order=date_order) for profile in profiles}
+    )
 
 
 def read(task: Task, job: Job) -> tuple[list[Output], list[str]]:

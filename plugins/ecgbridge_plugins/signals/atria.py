@@ -25,9 +25,9 @@ MIN_BEATS = 3
 MAX_RATE_BPM = 110  # faster ventricles leave no room to see P waves
 P_BAND_S = (0.02, 0.06)  # the two Gaussians whose difference keeps a wave of about 0.1 s
 USUAL_QRS_S, USUAL_T_END_S = (-0.08, 0.1), 0.5  # around `r_s`, for a beat that has no marks
-MIN_P_MV = 0.012  # after that filter, which leaves about a third of a P wave's height
+# The least P wave after that filter, which leaves a third of its height, and its sizes against the usual one:
+SEARCHES = ((0.012, (0.5, 2.2)), (0.006, (0.4, 2.6)))  # first for plain waves, then for faint and changing ones
 MIN_P_TO_NOISE = 4.0
-P_SIZE = (0.5, 2.2)  # against the usual P wave
 PP_S = np.geomspace(0.4, 1.4, 32)
 IN_STEP = 0.12  # of the PP interval: one that holds a QRS is often a tenth shorter than one that does not
 MAX_HIDDEN = 2  # P waves in a row
@@ -69,7 +69,9 @@ def av_block(rhythm: Waveform, beats: tuple[Beat, ...]) -> Block | None:
             strip_mv[first:] = lead_mv[first:last]
             waves_mv, covered = _without_ventricles(strip_mv, own)
             p_upright = bool((waves_mv[~covered] ** 3).sum() > 0)
-            p_s = _p_waves_s(waves_mv if p_upright else -waves_mv, covered, len(own))
+            upright_mv = waves_mv if p_upright else -waves_mv
+            trains = (_p_waves_s(upright_mv, covered, len(own), *search) for search in SEARCHES)
+            p_s = next(filter(len, trains), np.empty(0))
             followed |= bool(len(p_s))
             if len(p_s) and (block := _judged(p_s, own, lead, p_upright)):
                 return block
@@ -114,17 +116,19 @@ def _without_ventricles(lead_mv: Floats, beats: list[Beat]) -> tuple[Floats, NDA
     return np.where(blind | lead_in, np.nan, waves_mv), covered | lead_in
 
 
-def _p_waves_s(waves_mv: Floats, covered: NDArray[np.bool_], beats: int) -> Floats:
+def _p_waves_s(
+    waves_mv: Floats, covered: NDArray[np.bool_], beats: int, least_mv: float, sizes: tuple[float, float]
+) -> Floats:
     """The times of the upright ones, hidden ones included. Empty unless one steady train explains nearly every wave."""
     if (~covered).sum() < COARSE_HZ:
         return np.empty(0)
     upright_mv = np.nan_to_num(waves_mv)
-    peaks = find_peaks(upright_mv, height=MIN_P_MV / 2, distance=0.15 * COARSE_HZ)
+    peaks = find_peaks(upright_mv, height=least_mv / 2, distance=0.15 * COARSE_HZ)
     clear_mv = np.sort(upright_mv[peaks[~covered[peaks]]])[-beats:]
-    if len(clear_mv) < MIN_BEATS or (usual_mv := np.median(clear_mv)) < MIN_P_MV:
+    if len(clear_mv) < MIN_BEATS or (usual_mv := np.median(clear_mv)) < least_mv:
         return np.empty(0)
-    peaks = peaks[upright_mv[peaks] > P_SIZE[0] * usual_mv]
-    alike = peaks[upright_mv[peaks] < P_SIZE[1] * usual_mv]
+    peaks = peaks[upright_mv[peaks] > sizes[0] * usual_mv]
+    alike = peaks[upright_mv[peaks] < sizes[1] * usual_mv]
     if len(alike) < MIN_SEEN:
         return np.empty(0)
     usual = np.median(np.diff(alike)) / COARSE_HZ  # one step of the train, or two or three where waves are hidden

@@ -35,6 +35,7 @@ def test_in_the_oru(rendered):
     rows = [[[message.unescape(p) for p in str(f).split("^")] for f in row[3:7]] for row in message.segments("OBX")]
     brugada = ["418818005", f"Brugada pattern {ODD}", "SCT", "B|1", "Brugada syndrome", "99ACME"]
     assert [row[2] for row in rows[:2]] == [brugada, ["ACME_LOOSE", "Undeclared", "99ECGBRIDGE"]]
+    assert rows.pop(2)[0][0] == "18810-2"
     assert rows[2] == [["JT-1", LABEL, "99ACME", "147272", LABEL, "MDC"], [""], ["12.3"], ["mV.ms", "", "UCUM"]]
     assert rows[3] == [["acme_loose_uv", "Acme loose", "99ECGBRIDGE"], [""], ["3.000"], ["uV", "", "UCUM"]]
     assert (rows[4][0][0], rows[4][1], rows[4][2]) == ("JT-1", ["II"], ["5.7"])

@@ -116,7 +116,7 @@ def _share(hits: Floats) -> tuple[float, float, float] | None:
 
 
 def _auc(with_it: Floats, without: Floats) -> tuple[float, float, float] | None:
-    """With Newcombe's score interval (Statistics in Medicine 25:559, 2006), which has a width even at an AUC of 1."""
+    """With Newcombe's score interval, which has a width even at an AUC of 1."""
     if not (len(with_it) and len(without)):
         return None
     below, up_to = (np.searchsorted(np.sort(without), with_it, side) for side in ("left", "right"))

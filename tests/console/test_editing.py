@@ -87,6 +87,8 @@ def test_two_sheets_keep_their_leads_and_take_one_gain_and_a_taken_name_is_swapp
     view = stored(site, machine["recording_id"])
     for now, before in (("II", "II"), ("V1", "V6"), ("V6", "V1")):
         np.testing.assert_allclose(mv(view, now), 2 * mv(machine, before), atol=0.02)
+    (quoted,) = {reason["message"] for reason in view["reasons"] if reason["code"] == "scale_conflict"}
+    assert ("5 mm/mV" in quoted, "text" in quoted) == (True, False)  # the page's own says 10
 
 
 def test_a_value_that_is_refused_is_taken_back_and_explained_in_plain_words(site, sit_down):

@@ -17,6 +17,7 @@ POSSIBLE = {  # key: its name, the least and the most
 }
 POSSIBLE_SIZE_MV = (0.1, 15.0)  # of the largest lead's beat
 FEWEST_STEADY, STEADY_SHARE, FASTEST_S = 5, 0.15, 0.45  # intervals, their range by their median, and the shortest
+FEWEST_ALONE = 3  # beats on a page of one lead
 USUAL_SPEED_MM_S = 25
 STATED = ("text", "pulse and text", "reviewer")  # sources of a speed that leave no doubt
 # A page at 50 mm/s that is read at 25 has every interval doubled. Disease lengthens some, but hardly all at once.
@@ -32,6 +33,8 @@ def check(readings: tuple[Reading, ...], waveform: Waveform, quality: Quality, f
         return []  # the page's own doubt says that there are no traces
     if features.value("heart_rate_bpm") is None:
         return [Reason("no_beats", "No two heartbeats in a row were found. Look at the tracing itself.")]
+    if readings and len(waveform.leads) == 1 and len(features.beats) < FEWEST_ALONE:
+        return [Reason("beats_unclear", "Two beats of one lead are too few to be sure of the rate.")]
     if arrest.swings_without_beats(waveform, quality, features):
         return [Reason("no_beats", "The trace swings without clear heartbeats. Look at the tracing itself.")]
     return [*_unclear(features), *_impossible(features), *_speed_in_doubt(readings, features)]

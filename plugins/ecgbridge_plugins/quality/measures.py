@@ -27,6 +27,7 @@ HARMLESS_MV = 0.04  # an error is held against no smaller a signal
 SIZEABLE_MV = (0.25, 0.45)  # the swing from which a lead's size matters
 FLAT_MV = 0.01  # no living skin is this quiet: an electrode was off
 PICTURE_EDGE_PX = 1.5
+EDGE_REACHES_MM = (0.3, 2.0)  # a tip that is cut off, and one that then may be: it is read a little short
 GRID_FIT_SAMPLES = 200  # 10 mm at the usual speed: over less, the grid's neighbours carry the map
 ONE_BIT_FIT = 0.6  # specks pass for a grid that a fax has all but erased
 GRIDLESS_DRIFT = 0.0012  # of the time: a row's length is known to 0.3 mm
@@ -220,9 +221,13 @@ def _grid_loss(paper: PaperMap, place_mm: Floats, region: Region) -> Floats:
 def _at_picture_edge(page: Page, paper: PaperMap, place_mm: Floats, region: Region) -> Floats:
     """1 where a peak runs into the picture's edge. A row that merely ends there does not count."""
     inside = (place_mm[:, 0] > region.box_mm.left + 2) & (place_mm[:, 0] < region.box_mm.right - 2)
-    places_px = paper.to_px(place_mm + np.sign(place_mm[:, 1:] - region.zero_mm) * (0, 0.3))
+    outward = np.sign(place_mm[:, 1:] - region.zero_mm) * (0, 1)
     far_px = np.array([page.width_px, page.height_px]) - 1 - PICTURE_EDGE_PX
-    return np.asarray(((places_px < PICTURE_EDGE_PX) | (places_px > far_px)).any(axis=1) & inside, float)
+    at_edge, near_edge = (
+        ((places_px < PICTURE_EDGE_PX) | (places_px > far_px)).any(axis=1) & inside
+        for places_px in (paper.to_px(place_mm + reach_mm * outward) for reach_mm in EDGE_REACHES_MM)
+    )
+    return np.asarray(near_edge & at_edge.any(), float)
 
 
 def _drift_share(waveform: Waveform) -> float:

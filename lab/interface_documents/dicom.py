@@ -11,7 +11,7 @@ from ecgbridge.config.destinations import DicomDestination
 from ecgbridge.dicom import sop_classes as classes
 from ecgbridge.dicom.guard import MAX_PDU_BYTES
 from ecgbridge.dicom.sop_classes import STORAGE_COMMITMENT, VERIFICATION, Status
-from ecgbridge.formats import codes, coding
+from ecgbridge.formats import codes
 from ecgbridge.formats.dicom import encapsulated_pdf, rejection_note, sr, waveform
 from ecgbridge.outbound import commitment, dicom, storage_scu
 from ecgbridge.sdk import (
@@ -127,7 +127,7 @@ def lead_codes() -> str:
 
 
 def dicom_measurements() -> str:
-    named = ((kind, coding.in_dicom(Measurement(key, 0))) for key, kind in STANDARD_MEASUREMENTS.items())
+    named = ((kind, codes.in_dicom(Measurement(key, 0))) for key, kind in STANDARD_MEASUREMENTS.items())
     rows = ((f"{kind.label} ({kind.unit})", quoted(code.value), quoted(kind.code_in("SCPECG"))) for kind, code in named)
     return table(("measurement", "in the SR: MDC, or else 99ECGBRIDGE", "in the waveform: SCPECG"), rows)
 

@@ -8,7 +8,7 @@ from pydicom import dcmread
 
 from ecgbridge.config.destinations import Hl7Destination
 from ecgbridge.config.format_options import Hl7Options
-from ecgbridge.formats import coding, fhir, oru
+from ecgbridge.formats import codes, fhir, oru
 from ecgbridge.formats.dicom import sr
 from ecgbridge.formats.obx import ROWS
 from ecgbridge.formats.urgent_notice import UrgentNotice, as_hl7
@@ -131,8 +131,8 @@ def hl7_rows() -> str:
 
 def hl7_measurements() -> str:
     def row(key: str) -> tuple[str, str]:
-        known = coding.of_measurement(Measurement(key, 0))
-        return quoted(key), quoted(*(f"{coding.as_number(code)}^^{code.scheme}" for code in known[:-1]))
+        known = codes.of_measurement(Measurement(key, 0))
+        return quoted(key), quoted(*(f"{codes.as_number(code)}^^{code.scheme}" for code in known[:-1]))
 
     coded = [row(key) for key in STANDARD_MEASUREMENTS if row(key)[1]]
     others = [key for key in STANDARD_MEASUREMENTS if not row(key)[1]]
@@ -140,10 +140,10 @@ def hl7_measurements() -> str:
 
 
 def hl7_findings() -> str:
-    first = {name: coding.of_finding(Finding(name, "", True))[0] for name in STANDARD_FINDINGS}
+    first = {name: codes.of_finding(Finding(name, "", True))[0] for name in STANDARD_FINDINGS}
     return "\n\n".join(
         f"`{scheme}`: "
-        + _listed((name, coding.as_number(code)) for name, code in first.items() if code.scheme == scheme)
+        + _listed((name, codes.as_number(code)) for name, code in first.items() if code.scheme == scheme)
         for scheme in dict.fromkeys(code.scheme for code in first.values())
     )
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ecgbridge.pipeline import Pipeline
-from ecgbridge.pipeline.memo import Memo
-from ecgbridge.pipeline.pages import PageRun
+from ecgbridge.pipeline.pages import Memo, PageRun
 from ecgbridge.pipeline.release import combined
 from ecgbridge.pipeline.stages import Observer, Setting
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Context, Floats, Page, Reading, Segment, Waveform

@@ -1,4 +1,4 @@
-"""A node, put together: doors, store, jobs and destinations. A worker node has the store and the jobs alone."""
+"""A node, put together: listeners, store, jobs and destinations. A worker node has the store and the jobs alone."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ from prometheus_client import generate_latest
 from ecgbridge.config import Settings
 from ecgbridge.health.metrics import Metrics
 from ecgbridge.inbound.intake import Intake
-from ecgbridge.inbound.listeners import Doors
+from ecgbridge.inbound.listeners import Listeners
 from ecgbridge.jobs import reading
 from ecgbridge.jobs.chores import Chore
 from ecgbridge.jobs.processing import Processor
@@ -69,9 +69,9 @@ class Service:
 
 @contextmanager
 def run_service(settings: Settings) -> Iterator[Service]:
-    """Raises `ConfigurationError` before it answers any sender. At the end, doors close first and work drains."""
+    """Raises `ConfigurationError` before it answers any sender. At the end, listeners close first and work drains."""
     with ExitStack() as stack:
-        doors = stack.enter_context(closing(Doors(settings)))
+        listeners = stack.enter_context(closing(Listeners(settings)))
         store = stack.enter_context(own_store(settings))
 
         readers = stack.enter_context(closing(_readers(settings)))
@@ -90,11 +90,11 @@ def run_service(settings: Settings) -> Iterator[Service]:
         stack.enter_context(closing(Chore("retention", retention.INTERVAL_S, expire)))
 
         intake = Intake(store, jobs, settings)
-        stack.callback(doors.close)
-        doors.open(intake, partial(take_report, database=store.database))
+        stack.callback(listeners.close)
+        listeners.open(intake, partial(take_report, database=store.database))
         reviews = Reviews(settings, store, readers, jobs, destinations.wake)
         yield Service(
-            settings, node, store, jobs, intake, destinations, reviews, doors.dicom_port, doors.hl7_port, pools
+            settings, node, store, jobs, intake, destinations, reviews, listeners.dicom_port, listeners.hl7_port, pools
         )
 
 

@@ -16,8 +16,7 @@ from ecgbridge.hl7 import acknowledgement, mllp
 from ecgbridge.hl7.acknowledgement import Acknowledgement
 from ecgbridge.sdk import UnreadableInputError
 from ecgbridge_sim.line import HOST
-from ecgbridge_sim.peer import News, SocketPeer
-from ecgbridge_sim.waiting import PATIENCE_S, wait_for
+from ecgbridge_sim.peer import PATIENCE_S, News, SocketPeer, wait_for
 
 TIMEOUT_S = 60
 MAX_MESSAGE_BYTES = 256 * 1024 * 1024

@@ -13,8 +13,7 @@ from typing import Any
 from urllib.parse import unquote_plus
 
 from ecgbridge_sim.line import HOST
-from ecgbridge_sim.peer import News, SocketPeer
-from ecgbridge_sim.waiting import PATIENCE_S, wait_for
+from ecgbridge_sim.peer import PATIENCE_S, News, SocketPeer, wait_for
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Response:
     headers: dict[str, str] = field(default_factory=dict)
 
 
-def complaint(status: int, words: str) -> Response:
+def operation_outcome(status: int, words: str) -> Response:
     issue = {"severity": "error", "code": "processing", "diagnostics": words}
     return Response(status, {"resourceType": "OperationOutcome", "issue": [issue]})
 
@@ -91,18 +90,20 @@ class FhirServer(SocketPeer):
         if request.path == "/token":
             return self._grant(credentials, request.body)
         if (self.clients or self.tokens) and credentials not in self.tokens:
-            return complaint(401, f"The token {credentials} is not valid.")
+            return operation_outcome(401, f"The token {credentials} is not valid.")
         if request.path.startswith("/fhir/metadata"):
             return Response(200, {"resourceType": "CapabilityStatement", "fhirVersion": "4.0.1"})
         if (request.method, request.path) != ("POST", "/fhir"):
-            return complaint(404, "There is no such address.")
+            return operation_outcome(404, "There is no such address.")
         if self.fault in ("busy", "refusing"):
-            return complaint(503 if self.fault == "busy" else 422, "The simulated server was told to refuse it.")
+            return operation_outcome(
+                503 if self.fault == "busy" else 422, "The simulated server was told to refuse it."
+            )
         try:
             entries = json.loads(request.body)["entry"]
             self.resources |= {entry["request"]["url"]: entry["resource"] for entry in entries}
         except (ValueError, KeyError, TypeError):
-            return complaint(400, "This is no transaction in JSON whose entries have a request and a resource.")
+            return operation_outcome(400, "This is no transaction in JSON whose entries have a request and a resource.")
         done = [{"response": {"status": "200 OK"}} for _ in entries]
         bundle = {"resourceType": "Bundle", "type": "transaction-response", "entry": done}
         return None if self.fault == "mute" else Response(200, bundle)

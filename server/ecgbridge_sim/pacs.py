@@ -15,9 +15,8 @@ from pynetdicom import AE, ALL_TRANSFER_SYNTAXES, AllStoragePresentationContexts
 from pynetdicom.association import Association
 
 from ecgbridge_sim.line import HOST
-from ecgbridge_sim.peer import News, Peer
+from ecgbridge_sim.peer import PATIENCE_S, News, Peer, wait_for
 from ecgbridge_sim.scan_station import scan_object
-from ecgbridge_sim.waiting import PATIENCE_S, wait_for
 
 __all__ = ["Forwarded", "Pacs", "scan_object", "store"]
 

@@ -18,7 +18,7 @@ from ecgbridge_sim.ehr import Ehr
 from ecgbridge_sim.fhir import FhirServer
 from ecgbridge_sim.line import HOST
 from ecgbridge_sim.pacs import Pacs
-from ecgbridge_sim.waiting import PATIENCE_S, wait_for
+from ecgbridge_sim.peer import PATIENCE_S, wait_for
 
 STOP_TIME_S = 30
 MAX_DOCUMENTS = 1000

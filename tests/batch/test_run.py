@@ -17,7 +17,7 @@ import fsspec
 import pytest
 
 import ecgbridge
-from ecgbridge.batch import ledger
+from ecgbridge.batch import manifest
 from ecgbridge.sdk import ConfigurationError, Limits
 from tests.cli.test_digitize import scan, verdicts
 from tests.decoders.pictures import saved
@@ -116,12 +116,12 @@ def test_a_second_run_reads_only_what_is_new_changed_lost_or_wanted_otherwise():
         assert len(read_anew("in", **options)) == 5
 
 
-def test_results_keep_their_names_when_the_scans_move_or_the_ledger_is_lost():
+def test_results_keep_their_names_when_the_scans_move_or_the_manifest_is_lost():
     scans("in/a.tif")
     run("in")
     Path("in").rename("moved")
     run("moved")
-    (OUT / ledger.Ledger.FILE).unlink()
+    (OUT / manifest.Manifest.FILE).unlink()
     run("moved")
     assert (sources(), len(table())) == ({"a": "moved/a.tif"}, 1)
 
@@ -148,7 +148,7 @@ def test_the_table_has_a_row_for_each_recording_and_failure_as_text_and_as_parqu
 
 
 def test_the_report_shows_the_most_doubtful_first_and_no_name_as_markup(monkeypatch):
-    monkeypatch.setitem(ledger.PREVIEWS, "released", 2)
+    monkeypatch.setitem(manifest.PREVIEWS, "released", 2)
     scans("in/a.tif", "in/b.tif", "in/c.tif")
     scans("in/<b>.tif", kind=fakes.DOUBTFUL)
     run("in")

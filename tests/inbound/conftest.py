@@ -7,7 +7,7 @@ import pytest
 
 from ecgbridge.config import Settings
 from ecgbridge.inbound.intake import Intake
-from ecgbridge.inbound.listeners import Doors
+from ecgbridge.inbound.listeners import Listeners
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.store.folder import own_store
 from tests.inbound.senders import Site
@@ -35,7 +35,7 @@ def open_site(tmp_path, empty_store):
                 shutil.copytree(empty_store, folder)
             store = stack.enter_context(own_store(settings))
             intake = Intake(store, JobQueue(store.database), settings)
-            doors = stack.enter_context(closing(Doors(settings)))
+            doors = stack.enter_context(closing(Listeners(settings)))
             doors.open(intake, take_report)
             return Site(intake, doors)
 

@@ -9,7 +9,7 @@ from io import BytesIO
 
 from ecgbridge import hl7
 from ecgbridge.inbound.intake import Intake
-from ecgbridge.inbound.listeners import Doors
+from ecgbridge.inbound.listeners import Listeners
 from ecgbridge.store import documents, tables
 from tests.services import PATIENCE_S
 
@@ -20,7 +20,7 @@ _numbers = itertools.count(1)
 @dataclass
 class Site:
     intake: Intake
-    doors: Doors
+    doors: Listeners
 
     def connect(self, door, source="127.0.0.1"):
         return socket.create_connection(("127.0.0.1", getattr(self.doors, f"{door}_port")), PATIENCE_S, (source, 0))

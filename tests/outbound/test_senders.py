@@ -22,7 +22,7 @@ from ecgbridge.sdk import (
     UnreachableError,
 )
 from ecgbridge_sim.ehr import Ehr
-from ecgbridge_sim.fhir import FhirServer, Response, complaint
+from ecgbridge_sim.fhir import FhirServer, Response, operation_outcome
 from ecgbridge_sim.pacs import Pacs
 from tests.formats.reports import named
 from tests.outbound.bench import to
@@ -69,11 +69,11 @@ def test_an_object_that_is_retried_is_committed_too(either_bench, pacs):
 @pytest.mark.parametrize(
     ("response", "failure"),
     [
-        (complaint(400, "its own words"), RefusedError),
-        (complaint(403, "its own words"), RefusedError),
-        (complaint(401, "its own words"), UnreachableError),
-        (complaint(429, "its own words"), TryLaterError),
-        (complaint(504, "its own words"), UnansweredError),
+        (operation_outcome(400, "its own words"), RefusedError),
+        (operation_outcome(403, "its own words"), RefusedError),
+        (operation_outcome(401, "its own words"), UnreachableError),
+        (operation_outcome(429, "its own words"), TryLaterError),
+        (operation_outcome(504, "its own words"), UnansweredError),
         (Response(302, "its own words", {"Location": "/fhir"}), RefusedError),
         (Response(200, "its own words"), UnansweredError),
         (

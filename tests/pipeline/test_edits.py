@@ -7,7 +7,7 @@ from ecgbridge.edits import model as e
 from ecgbridge.pipeline import Observer, Pipeline
 from ecgbridge.pipeline.edits.interpretation import edited_findings
 from ecgbridge.pipeline.edits.traces import edited_ink
-from ecgbridge.pipeline.memo import Memo
+from ecgbridge.pipeline.pages import Memo
 from ecgbridge.sdk import Finding, Ink, PaperMap, Patient, Profile, Segment, Stroke, Waveform
 from tests.pipeline.fakes import BLANK, CHEST, LIMB, TWELVE, pages
 

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from ecgbridge.batch import deidentify, table, tasks
 from ecgbridge.batch.deidentify import Links
-from ecgbridge.batch.ledger import Claim, Known, Ledger
+from ecgbridge.batch.manifest import Claim, Known, Manifest
 from ecgbridge.batch.sources import Search, Source, address_of, digest_of, is_record, is_scan
 from ecgbridge.batch.table import Output, Row
 from ecgbridge.batch.tasks import EXPLAIN, Job, Task
@@ -126,13 +126,17 @@ class _Work:
 class Run:
     """Made by `running`."""
 
-    def __init__(self, ledger: Ledger, task: Task, settings: Settings, options: Options, links: Links | None) -> None:
-        self._ledger, self._task, self._settings, self._options, self.links = ledger, task, settings, options, links
+    def __init__(
+        self, manifest: Manifest, task: Task, settings: Settings, options: Options, links: Links | None
+    ) -> None:
+        self._manifest, self._task, self._settings, self._options, self.links = manifest, task, settings, options, links
         self._method = _method(task, settings)
         self._suffixes = [s for name in task.formats if name != EXPLAIN for s in outputs.format_named(name).suffixes]
         self._command = "analyze" if task.is_digital else "digitize"
-        is_result = partial(ledger.wrote, self._command * task.is_digital)  # what `digitize` wrote, `analyze` may read
-        self.search = Search(is_record if task.is_digital else is_scan, ledger.out, is_result)
+        is_result = partial(
+            manifest.wrote, self._command * task.is_digital
+        )  # what `digitize` wrote, `analyze` may read
+        self.search = Search(is_record if task.is_digital else is_scan, manifest.out, is_result)
         self.to_read = self.read = 0
         """How many sources need reading, and how many of those are dealt with."""
         self.written_bytes, self.scanned_bytes = Counter[str](), Counter[str]()
@@ -141,19 +145,19 @@ class Run:
     def find(self, inputs: Iterable[Input]) -> None:
         for source in self.search.find(inputs):
             claim, stamp = self._claim(source), source.stamp()
-            known = self._ledger.known(claim.address)
+            known = self._manifest.known(claim.address)
             is_done = bool(known and stamp and known.stamp == stamp and self._has_done(known))
-            if self._ledger.enlist(claim, pickle.dumps((source, stamp, is_done))):
+            if self._manifest.enlist(claim, pickle.dumps((source, stamp, is_done))):
                 self.to_read += not is_done
 
     def entries(self) -> Generator[Entry, None, None]:
         """Those of earlier runs first, and then the new ones as they come."""
-        for source, _, is_done in map(pickle.loads, self._ledger.listed()):
-            if is_done and (known := self._ledger.known(self._claim(source).address)):
-                yield from (Entry(row, is_new=False) for row in self._ledger.rows_of(known))
+        for source, _, is_done in map(pickle.loads, self._manifest.listed()):
+            if is_done and (known := self._manifest.known(self._claim(source).address)):
+                yield from (Entry(row, is_new=False) for row in self._manifest.rows_of(known))
         if not self.to_read:
             return
-        listed = map(pickle.loads, self._ledger.listed())
+        listed = map(pickle.loads, self._manifest.listed())
         pending = (self._begin(source, stamp) for source, stamp, is_done in listed if not is_done)
         size = min(self._options.jobs or usable_cores(), self.to_read)
         copies = not self._task.returns_recordings
@@ -163,7 +167,7 @@ class Run:
                 yield from self._finish(work)
 
     def _claim(self, source: Source) -> Claim:
-        out, key = self._ledger.out, self._task.key
+        out, key = self._manifest.out, self._task.key
         address, above, parts = source.address(out), source.above, source.parts
         places = [
             f"{self._command} {address}",
@@ -182,7 +186,7 @@ class Run:
         return Claim(places[0], places[1], places[2], "" if key else source.label, stem, len(above))
 
     def _has_done(self, known: Known) -> bool:
-        return not self._options.force and self._ledger.has_done(known, self._method, self._task.formats)
+        return not self._options.force and self._manifest.has_done(known, self._method, self._task.formats)
 
     def _begin(self, source: Source, stamp: str) -> _Work:
         def digests() -> set[str]:
@@ -192,9 +196,9 @@ class Run:
                 return set()
             return {self._digest(files), self._digest(dict(islice(files.items(), 1)))}
 
-        known = self._ledger.name(claim := self._claim(source), self._suffixes, digests)
+        known = self._manifest.name(claim := self._claim(source), self._suffixes, digests)
         done_digest = known.digest if self._has_done(known) else None
-        return _Work(source, known, claim.label or known.stem, stamp, self._ledger.least_doubts(), done_digest)
+        return _Work(source, known, claim.label or known.stem, stamp, self._manifest.least_doubts(), done_digest)
 
     def _do(self, workers: Workers, work: _Work) -> None:
         """In a thread."""
@@ -212,12 +216,12 @@ class Run:
     def _finish(self, work: _Work) -> list[Entry]:
         known = work.known
         if not work.fault and not work.made:
-            self._ledger.restamp(known, work.stamp)
-            return [Entry(row, is_new=False) for row in self._ledger.rows_of(known)]
+            self._manifest.restamp(known, work.stamp)
+            return [Entry(row, is_new=False) for row in self._manifest.rows_of(known)]
         try:
             if not work.fault:
                 self._link(work)
-                self._ledger.store(known, work.made, work.stamp, work.digest, self._method, self._task.formats)
+                self._manifest.store(known, work.made, work.stamp, work.digest, self._method, self._task.formats)
         except EcgBridgeError as error:
             work.fault = str(error)
         except OSError as error:
@@ -227,7 +231,7 @@ class Run:
                 self.links.add(known.stem, work.source.label, "", "", "", work.fault)
             row = table.failure_row(work.label, deidentify.UNREAD if self.links else work.fault)
             row["result"] = known.stem if self.links else None
-            self._ledger.fail(known, row, work.digest)
+            self._manifest.fail(known, row, work.digest)
             return [Entry(row)]
         sizes = Counter[str]()
         for kind, file in (each for output in work.made for each in output.files):
@@ -261,22 +265,22 @@ def running(
         raise ConfigurationError("--explain writes pictures of the scans, so it does not go with --deidentify.")
     resolve_profile(task.profile, settings.profiles)
     table.check_places(out, parquet=parquet)
-    is_new = not os.path.exists(out / Ledger.FILE)  # noqa: PTH110
+    is_new = not os.path.exists(out / Manifest.FILE)  # noqa: PTH110
     if deidentifies and is_new and os.path.isdir(out) and any(out.iterdir()):  # noqa: PTH112
         raise ConfigurationError(f"{out} holds other files. De-identified results need a folder of their own.")
-    with closing(Ledger(out.resolve(), on_wait)) as ledger:
-        if ledger.fact("is_deidentified", str(deidentifies)) != str(deidentifies):
+    with closing(Manifest(out.resolve(), on_wait)) as manifest:
+        if manifest.fact("is_deidentified", str(deidentifies)) != str(deidentifies):
             raise ConfigurationError(f"{out} would mix de-identified results with others. Name another folder.")
         links = Links(out, key_file) if deidentifies else None
-        if links and ledger.fact("key", links.key.pseudonym("key")) != links.key.pseudonym("key"):
+        if links and manifest.fact("key", links.key.pseudonym("key")) != links.key.pseudonym("key"):
             raise ConfigurationError(f"The results in {out} were made with another key than {links.key_file}.")
-        run = Run(ledger, replace(task, key=links.key if links else None), settings, options, links)
+        run = Run(manifest, replace(task, key=links.key if links else None), settings, options, links)
         try:
             yield run
-            ledger.forget_lost_sources()
+            manifest.forget_lost_sources()
         finally:
-            table.write_table(out, ledger.rows, parquet=parquet)
-            table.write_report(out, ledger.rows, ledger.previews, has_scans=not (links or task.is_digital))
+            table.write_table(out, manifest.rows, parquet=parquet)
+            table.write_report(out, manifest.rows, manifest.previews, has_scans=not (links or task.is_digital))
 
 
 def digitize_many(

@@ -23,7 +23,7 @@ from pynetdicom.pdu_primitives import P_DATA
 from pynetdicom.transport import T_CONNECT, AddressInformation
 
 from ecgbridge.dicom.guard import IS_COMMAND, MAX_COMMAND_BYTES, MAX_PDU_BYTES, Guard, ProtocolError
-from ecgbridge.dicom.part10 import file_header
+from ecgbridge.dicom.header import file_header
 from ecgbridge.dicom.sop_classes import STORAGE_COMMITMENT, Status
 from ecgbridge.logs import describe_fault
 from ecgbridge.software import IMPLEMENTATION_NAME, SOFTWARE_UID

@@ -1,4 +1,4 @@
-"""What a door needs to know of a DICOM file, read without its pixels and at a bounded cost."""
+"""A DICOM file's header: read without the pixels and at a bounded cost, and written for a data set."""
 
 import os
 import zlib
@@ -7,15 +7,17 @@ from dataclasses import dataclass
 from io import BufferedIOBase, BytesIO
 from typing import Any, BinaryIO, cast
 
-from pydicom import Dataset, dcmread, uid
+from pydicom import DataElement, Dataset, FileMetaDataset, config, dcmread, uid
+from pydicom.filebase import DicomBytesIO
 from pydicom.filereader import read_dataset, read_preamble
+from pydicom.filewriter import write_file_meta_info
 from pydicom.multival import MultiValue
 from pydicom.tag import Tag
 
 from ecgbridge.dicom.identity import read_identity, text_of
 from ecgbridge.sdk import Identity, Limits, UnreadableInputError
 from ecgbridge.sdk.identity import MAX_ID_CHARACTERS
-from ecgbridge.software import is_own_dataset
+from ecgbridge.software import IMPLEMENTATION_NAME, SOFTWARE_UID, is_own_dataset
 
 INFLATE_STEP_BYTES = 16 * 1024  # deflate packs at most about 1000 to 1, so a step grows to some 16 MB at worst
 MAX_READS = 500_000  # two or three to an element, of which a scan has some hundreds; each costs 300 bytes of memory
@@ -111,3 +113,18 @@ class _Bounded:
 
     def seek(self, *where: Any) -> int:  # noqa: ANN401
         return self._file.seek(*where)
+
+
+def file_header(sop_class_uid: str, sop_instance_uid: str, transfer_syntax: str) -> bytes:
+    """Preamble and File Meta Information (PS3.10 section 7.1). A sender's UIDs go in as they came, valid or not."""
+    meta = FileMetaDataset()
+    meta.FileMetaInformationGroupLength = 0  # pydicom fills it in
+    meta.FileMetaInformationVersion = b"\0\1"
+    meta.add(DataElement("MediaStorageSOPClassUID", "UI", sop_class_uid, validation_mode=config.IGNORE))
+    meta.add(DataElement("MediaStorageSOPInstanceUID", "UI", sop_instance_uid, validation_mode=config.IGNORE))
+    meta.TransferSyntaxUID = transfer_syntax  # type: ignore[assignment]
+    meta.ImplementationClassUID = SOFTWARE_UID  # type: ignore[assignment]
+    meta.ImplementationVersionName = IMPLEMENTATION_NAME
+    file = DicomBytesIO()
+    write_file_meta_info(file, meta, enforce_standard=False)
+    return bytes(128) + b"DICM" + file.getvalue()

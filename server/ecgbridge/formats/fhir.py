@@ -12,7 +12,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ecgbridge.config.format_options import DEFAULT_FHIR, FhirOptions
-from ecgbridge.formats import codes, coding, notices, uids, wording
+from ecgbridge.formats import codes, notices, uids, wording
 from ecgbridge.formats.pdf import render as render_pdf
 from ecgbridge.sdk import (
     SAMPLE_RATE_HZ,
@@ -128,7 +128,7 @@ def _diagnostic_report(report: Report, observations: list[Json]) -> Json:
     study_uid = {"system": "urn:dicom:uid", "value": f"urn:oid:{uids.study_uid(report)}"}
     statements = [] if report.is_withdrawal else wording.statements(result)
     findings = () if report.is_withdrawal else result.statements
-    if findings and result.summary in coding.SUMMARIES_SCT:
+    if findings and result.summary in codes.SUMMARIES_SCT:
         statements.append(wording.summary(result))
     return _resource("DiagnosticReport", report, "") | {
         "identifier": list(identifiers.values()),
@@ -139,7 +139,7 @@ def _diagnostic_report(report: Report, observations: list[Json]) -> Json:
         "result": [_reference(each) for each in observations],
         "imagingStudy": [{"type": "ImagingStudy", "identifier": study_uid}] if study.uid else None,
         "conclusion": "\n".join([*statements, *notices.notices(report)]),
-        "conclusionCode": [_concept(*coding.of_finding(each)) | {"text": wording.headline(each)} for each in findings],
+        "conclusionCode": [_concept(*codes.of_finding(each)) | {"text": wording.headline(each)} for each in findings],
     }
 
 
@@ -186,7 +186,7 @@ def _observations(report: Report, options: FhirOptions) -> Iterator[Json]:
     # An Observation is also shown apart from its report.
     notes = [{"text": line} for line in notices.notices(report)]
     for measurement in wording.measurements(result):
-        known = coding.of_measurement(measurement)
+        known = codes.of_measurement(measurement)
         formula = codes.QTC_FORMULAS.get((measurement.method or "").lower())
         yield _resource("Observation", report, known[-1].value) | _value(measurement) | {
             "category": [_term("observation-category", "vital-signs" if known[0].value == HEART_RATE else "procedure")],
@@ -200,12 +200,12 @@ def _observations(report: Report, options: FhirOptions) -> Iterator[Json]:
         yield _resource("Observation", report, f"lead {lead}") | procedure | parts
     if options.waveform and result.waveform.sample_count:
         leads = [_signal(lead, result.waveform.lead_mv(lead)) for lead in result.waveform.leads]
-        parts = {"code": _concept(coding.of_potential("")), "component": leads, "note": notes}
+        parts = {"code": _concept(codes.of_potential("")), "component": leads, "note": notes}
         yield _resource("Observation", report, "the waveform") | procedure | parts
 
 
 def _value(measurement: Measurement) -> Json:
-    code = {"code": _concept(*coding.of_measurement(measurement))}
+    code = {"code": _concept(*codes.of_measurement(measurement))}
     if measurement.value is None:
         reason = _term("data-absent-reason", "unknown") | {"text": wording.why_missing(measurement)}
         return code | {"dataAbsentReason": reason}
@@ -218,7 +218,7 @@ def _signal(lead: str, samples_mv: Floats) -> Json:
     data = " ".join(f"{sample:z.0f}" if np.isfinite(sample) else "E" for sample in samples_mv * 1000)
     origin = {"value": 0, "unit": "mV", "system": UCUM, "code": "mV"}
     sampled = {"origin": origin, "period": 1000 / SAMPLE_RATE_HZ, "factor": 0.001, "dimensions": 1, "data": data}
-    return {"code": _concept(coding.of_potential(lead)) | {"text": lead}, "valueSampledData": sampled}
+    return {"code": _concept(codes.of_potential(lead)) | {"text": lead}, "valueSampledData": sampled}
 
 
 def _concept(*known: Code) -> Json:
@@ -226,7 +226,7 @@ def _concept(*known: Code) -> Json:
         "coding": [
             {
                 "system": _system(code),
-                "code": " ".join(coding.as_number(code).split()),
+                "code": " ".join(codes.as_number(code).split()),
                 "display": DISPLAYS.get((code.scheme, code.value)) if code.scheme in OUTSIDE_SCHEMES else code.meaning,
             }
             for code in known

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgbridge.formats import coding, wording
+from ecgbridge.formats import codes, wording
 from ecgbridge.sdk import (
     SAMPLE_RATE_HZ,
     Beat,
@@ -124,15 +124,15 @@ def values(measurements: list[Measurement]) -> Json:
 
 
 def _kind(measurement: Measurement) -> Json:
-    kind, codes = wording.kind_of(measurement), coding.as_json(coding.of_measurement(measurement))
-    return {"label": kind.label, "unit": kind.unit, "decimals": kind.decimals, "detail": kind.detail, "codes": codes}
+    kind, coded = wording.kind_of(measurement), codes.as_json(codes.of_measurement(measurement))
+    return {"label": kind.label, "unit": kind.unit, "decimals": kind.decimals, "detail": kind.detail, "codes": coded}
 
 
 def _finding(finding: Finding) -> Json:
     flags = {name: bool(getattr(finding, name)) for name in ("present", "urgent", "stated")}
     fields = {name: value for name, value in asdict(finding).items() if name != "kind"}
-    codes = coding.as_json(coding.of_finding(finding))
-    return fields | flags | {"probability": _rounded(finding.probability, 6), "codes": codes}
+    coded = codes.as_json(codes.of_finding(finding))
+    return fields | flags | {"probability": _rounded(finding.probability, 6), "codes": coded}
 
 
 def _comparison(result: Result) -> Json | None:

@@ -8,7 +8,7 @@ from datetime import timedelta
 import numpy as np
 
 from ecgbridge.config.format_options import Hl7Options
-from ecgbridge.formats import codes, coding, notices, uids, wording
+from ecgbridge.formats import codes, notices, uids, wording
 from ecgbridge.hl7 import compose, escape, timestamp
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Finding, Measurement, Procedure, Report, Result, Segment
 
@@ -19,7 +19,7 @@ ROWS = {  # by the names that `codes` in the configuration gives them
     "study": codes.EKG_STUDY,
     "finding": Code("8601-7", "LN", "EKG impression"),
     "impression": Code("18844-1", "LN", "EKG impression Narrative"),
-    "summary": coding.OVERALL_FINDING,
+    "summary": codes.OVERALL_FINDING,
     "note": Code("48767-8", "LN", "Annotation comment"),
     "study_uid": Code("113014", "DCM", "DICOM Study"),
     "pdf": codes.EKG_STUDY,
@@ -66,7 +66,7 @@ def observations(report: Report, options: Hl7Options) -> Iterator[Observation]:
     if not result.statements:
         yield Observation("TX", row_code("impression", options), escape(wording.without_statements(result)))
     if result.summary != "not interpreted":
-        value, flag = _coded(None, *coding.of_summary(result)), SUMMARY_FLAGS.get(result.summary, "")
+        value, flag = _coded(None, *codes.of_summary(result)), SUMMARY_FLAGS.get(result.summary, "")
         yield Observation("CE", row_code("summary", options), value, flag=flag)
     for lead in (None, *(wording.measured_leads(result) if options.lead_measurements else ())):
         for measurement in wording.measurements(result, lead):
@@ -86,7 +86,7 @@ def link(url: str, options: Hl7Options) -> Observation:
 
 
 def _finding(finding: Finding, number: int, options: Hl7Options) -> Observation:
-    known = coding.of_finding(finding)
+    known = codes.of_finding(finding)
     # The report's own words go first, since that is the text that an EHR shows.
     known[0] = Code(known[0].value, known[0].scheme, known[-1].meaning)
     value = _coded(options.codes.get(known[-1].value), *known)
@@ -97,7 +97,7 @@ def _finding(finding: Finding, number: int, options: Hl7Options) -> Observation:
 
 def _measurement(result: Result, measurement: Measurement, options: Hl7Options) -> Observation:
     kind, lead, value = wording.kind_of(measurement), measurement.lead, measurement.value
-    known = coding.of_measurement(measurement)
+    known = codes.of_measurement(measurement)
     if lead:  # a site's code, like LOINC's, stands for the whole ECG's value
         known = [Code(code.value, code.scheme, f"{code.meaning}, lead {lead}") for code in known]
     formula = codes.QTC_FORMULAS.get((measurement.method or "").lower())
@@ -118,7 +118,7 @@ def _measurement(result: Result, measurement: Measurement, options: Hl7Options) 
 
 def _waveform(report: Report, segment: Segment, number: int) -> Iterator[Observation]:
     """The channel, time and samples of one printed stretch (v2.5.1, 7.14). A missing sample is an empty component."""
-    code, lead = coding.of_potential(segment.lead), escape(segment.lead)
+    code, lead = codes.of_potential(segment.lead), escape(segment.lead)
     samples_uv = np.rint(segment.samples_mv * 1000)
     start = notices.recording_time(report) + timedelta(seconds=segment.first_sample / SAMPLE_RATE_HZ)
     for value_type, suffix, value in (
@@ -126,12 +126,12 @@ def _waveform(report: Report, segment: Segment, number: int) -> Iterator[Observa
         ("TS", "TIM", timestamp(start, milliseconds=True)),
         ("NA", "WAV", "^".join(f"{sample:z.0f}" if np.isfinite(sample) else "" for sample in samples_uv)),
     ):
-        yield Observation(value_type, f"{coding.as_number(code)}&{suffix}^{code.meaning}^MDC", value, str(number))
+        yield Observation(value_type, f"{codes.as_number(code)}&{suffix}^{code.meaning}^MDC", value, str(number))
 
 
 def _coded(local: str | None, *known: Code) -> str:
     """A CE, which holds two codes for the same thing: the site's own if it has one, then ours."""
-    triples = [(coding.as_number(code), code.meaning, code.scheme) for code in known]
+    triples = [(codes.as_number(code), code.meaning, code.scheme) for code in known]
     if local:
         value, text, system = [*local.split("^"), "", ""][:3]
         triples.insert(0, (value, text or known[0].meaning, system or "L"))

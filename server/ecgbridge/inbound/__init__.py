@@ -1,1 +1,1 @@
-"""The doors. Each ends in `Intake`, and answers its sender only when that has returned."""
+"""The ways in. Each ends in `Intake`, and answers its sender only when that has returned."""

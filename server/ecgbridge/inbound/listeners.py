@@ -1,4 +1,4 @@
-"""All the doors of one server, opened and closed together."""
+"""One server's Storage SCP, MLLP listener, hot folders and catch-up queries, opened and closed together."""
 
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ecgbridge.inbound.backfill import CatchUp
 
 
-class Doors:
+class Listeners:
     """Takes the ports when it is made, so that a taken one is found before anything slow has begun."""
 
     def __init__(self, settings: Settings) -> None:

@@ -1,1 +1,1 @@
-"""Durable jobs, and the worker processes that do their heavy parts."""
+"""A document's durable job: its queue, its reading in a worker, and the versions that come of it."""

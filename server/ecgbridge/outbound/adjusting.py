@@ -29,7 +29,7 @@ FORMATS: dict[str, Literal["dicom", "hl7", "fhir", "file"]] = {DICOM: "dicom", H
 
 def hook_of(step: Step) -> tuple[Callable[..., object], PluginOptions]:
     """Raises `ConfigurationError` unless the plugin is installed, has the hook, and takes these options."""
-    from ecgbridge.config.validation_errors import describe_invalid
+    from ecgbridge.config.loading import describe_invalid
     from ecgbridge.pipeline.plugins import load_plugin
 
     plugin = load_plugin(step.plugin)

@@ -1,8 +1,9 @@
 """The way of one page through the stages, from `geometry` to `quality`."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -13,10 +14,30 @@ from ecgbridge.pipeline.edits.layout import edited_layouts
 from ecgbridge.pipeline.edits.leads import edited_quality
 from ecgbridge.pipeline.edits.paper import edited_maps
 from ecgbridge.pipeline.edits.traces import edited_ink, edited_waveform
-from ecgbridge.pipeline.memo import Memo
 from ecgbridge.pipeline.release import decided
 from ecgbridge.pipeline.stages import BoundStep, Setting
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, Ink, Page, PaperMap, Quality, Reading, Reason, Stage, TextLine, Waveform
+
+T = TypeVar("T")
+
+
+class Memo:
+    """The latest answers of the early stages, so that the next edit of a page does not wait for them again.
+
+    For one document and one profile. The least recently used answer is dropped first.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._kept: dict[Hashable, object] = {}
+
+    def get(self, key: Hashable, make: Callable[[], T]) -> T:
+        value = cast(T, self._kept.pop(key)) if key in self._kept else make()
+        self._kept[key] = value
+        while len(self._kept) > self._size:
+            del self._kept[next(iter(self._kept))]
+        return value
+
 
 NO_WAVEFORM = Waveform(())
 NO_QUALITY = Quality(0.0, doubts=(Reason("no_traces", "No rows of ECG traces could be made out on the page."),))

@@ -13,14 +13,13 @@ from ecgbridge.edits.model import Edit, EditError, IdentityEdit, PageEdit, hints
 from ecgbridge.pipeline import contracts
 from ecgbridge.pipeline.contradictions import settled
 from ecgbridge.pipeline.edits.interpretation import edited_features, edited_findings, in_time_base, px_per_s
-from ecgbridge.pipeline.memo import Memo
 from ecgbridge.pipeline.negatives import as_positive
-from ecgbridge.pipeline.pages import NO_WAVEFORM, PageRun, Read
+from ecgbridge.pipeline.pages import NO_WAVEFORM, Memo, PageRun, Read
+from ecgbridge.pipeline.plugins import Vocabulary
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.pipeline.recordings import continues, joined_quality, joined_waveform, without_other_pages
 from ecgbridge.pipeline.release import over_limit, without_omitted
 from ecgbridge.pipeline.stages import BoundStep, Observer, Setting
-from ecgbridge.pipeline.vocabulary import Vocabulary
 from ecgbridge.sdk import (
     STAGES,
     Box,

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from ecgbridge.config.validation_errors import describe_invalid
+from ecgbridge.config.loading import describe_invalid
 from ecgbridge.edits.model import Edit
 from ecgbridge.edits.outcomes import Target
 from ecgbridge.identity.subject import Subject

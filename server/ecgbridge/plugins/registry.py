@@ -27,7 +27,6 @@ from ecgbridge.sdk import (
     destinations,
     formats,
     hookspecs,
-    outgoing,
 )
 
 T = TypeVar("T")
@@ -46,7 +45,7 @@ class Group:
     required_hooks: tuple[str, ...] = ()
 
 
-PLUGINS = Group("ecgbridge", "plugin", (hookspecs, outgoing))
+PLUGINS = Group("ecgbridge", "plugin", (hookspecs,))
 PROFILES = Group("ecgbridge.profiles", "profile")
 DECODERS = Group("ecgbridge.decoders", "decoder", (decoders,), ("sniff", "decode"))
 FORMATS = Group("ecgbridge.formats", "format", (formats,), ("render",))

@@ -48,7 +48,7 @@ class _OpenDocument:
     """A document that is being reviewed, with what has been worked out for it."""
 
     def __init__(self, source: Source) -> None:
-        from ecgbridge.pipeline.memo import Memo
+        from ecgbridge.pipeline.pages import Memo
 
         self.document = source.open()
         self.page = cache(self.document.page)

@@ -1,8 +1,7 @@
 """All that a plugin may import from the host. Only the names here are public, not the modules that hold them."""
 
 from ecgbridge.sdk.arrays import Floats, Pixels
-from ecgbridge.sdk.codes import Code
-from ecgbridge.sdk.context import Context, Sex
+from ecgbridge.sdk.context import Boundary, Context, Hints, Sex
 from ecgbridge.sdk.decoders import Channel, Document
 from ecgbridge.sdk.destinations import (
     DeliveryError,
@@ -19,12 +18,19 @@ from ecgbridge.sdk.destinations import (
     UnreachableError,
 )
 from ecgbridge.sdk.errors import ConfigurationError, EcgBridgeError, PluginError, UnreadableInputError
-from ecgbridge.sdk.features import REPRESENTATIVE_R_S, Beat, Features, Measurement
+from ecgbridge.sdk.features import (
+    REPRESENTATIVE_R_S,
+    Beat,
+    DateOrder,
+    Features,
+    Header,
+    HeaderField,
+    HeaderPlace,
+    Measurement,
+)
 from ecgbridge.sdk.findings import STANDARD_FINDINGS, Comparison, Finding, FindingKind
 from ecgbridge.sdk.formats import File, FileKind, Format
-from ecgbridge.sdk.header import DateOrder, Header, HeaderField, HeaderPlace
-from ecgbridge.sdk.hints import Boundary, Hints
-from ecgbridge.sdk.hookspecs import hookimpl
+from ecgbridge.sdk.hookspecs import SDK_VERSION, OutgoingMessage, hookimpl
 from ecgbridge.sdk.identity import (
     Identity,
     OrderContext,
@@ -38,18 +44,15 @@ from ecgbridge.sdk.identity import (
 )
 from ecgbridge.sdk.layout import Layout, Region, ScaleSource
 from ecgbridge.sdk.limits import Limits
-from ecgbridge.sdk.measurements import STANDARD_MEASUREMENTS, MeasurementKind
-from ecgbridge.sdk.outgoing import OutgoingMessage
+from ecgbridge.sdk.measurements import QTC_MS, STANDARD_MEASUREMENTS, Code, MeasurementKind, QtcFormula
 from ecgbridge.sdk.page import Box, Page, Stroke, TextLine
 from ecgbridge.sdk.paper import Ink, Mark, MarkKind, PaperMap
 from ecgbridge.sdk.profile import STAGES, PluginOptions, Profile, Stage, Step
-from ecgbridge.sdk.qtc import QTC_MS, QtcFormula
 from ecgbridge.sdk.quality import LeadQuality, Quality, Reading
 from ecgbridge.sdk.reasons import Omission, Reason, SegmentRisk
 from ecgbridge.sdk.report import Report, Sent, Standing
 from ecgbridge.sdk.result import PluginUse, Provenance, Result, Sheet, Status
 from ecgbridge.sdk.settings import LocalPath, Positive, Secret
-from ecgbridge.sdk.version import SDK_VERSION
 from ecgbridge.sdk.waveform import (
     CABRERA_LEADS,
     CHEST_LEADS,

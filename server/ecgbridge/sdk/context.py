@@ -1,13 +1,33 @@
-"""What the host offers to every hook. It never says who the patient is."""
+"""What the host gives every hook, a reviewer's hints included. It never says who the patient is."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, TypeVar, cast
 
 from ecgbridge.sdk.arrays import Pixels
-from ecgbridge.sdk.header import DateOrder
-from ecgbridge.sdk.hints import Hints
+from ecgbridge.sdk.features import DateOrder
 from ecgbridge.sdk.page import Box, TextLine
+
+Boundary = Literal["p_on", "p_off", "qrs_on", "qrs_off", "t_off"]
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a reviewer has said about the page: None, or empty, where nothing.
+
+    The host enforces it after each stage. A plugin may use it to do better.
+    """
+
+    _: KW_ONLY
+    is_upright: bool = False
+    """The map is the right way up, whatever the labels seem to say."""
+    shape: tuple[int, int, int] | None = None
+    """Rows, columns and rhythm strips."""
+    speed_mm_s: float | None = None
+    gain_mm_mv: float | None = None
+    boundaries_s: tuple[tuple[Boundary, float | None], ...] = ()
+    """Of the representative beat, from its R. None for one that cannot be seen."""
+
 
 Sex = Literal["female", "male"]
 T = TypeVar("T")

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from types import MappingProxyType
 from typing import Literal
 
-from ecgbridge.sdk.codes import Code
+from ecgbridge.sdk.measurements import Code
 
 Summary = Literal["critical", "abnormal", "borderline", "no finding", "not interpreted"]
 

@@ -1,4 +1,4 @@
-"""The contract of the stages. Those of decoders, formats and destinations are in the modules of those names.
+"""The contract of the stages and of `outgoing`. Decoders, formats and destinations have theirs in their modules.
 
 A plugin is a module (or object) in the `ecgbridge` entry-point group, with a function for each stage that it serves,
 marked `@hookimpl`. The entry point's name is the plugin's name. A hook takes only the arguments that it needs.
@@ -12,6 +12,8 @@ Its attributes, all optional: `REQUIRES_SDK`, the least `SDK_VERSION` that it wo
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
 
 import pluggy
 
@@ -24,7 +26,12 @@ from ecgbridge.sdk.paper import Ink, PaperMap
 from ecgbridge.sdk.profile import PluginOptions
 from ecgbridge.sdk.quality import Quality, Reading
 from ecgbridge.sdk.reasons import Reason
+from ecgbridge.sdk.report import Standing
 from ecgbridge.sdk.waveform import Waveform
+
+SDK_VERSION = "1.0"
+"""The minor number grows when names are added. A plugin states the least that it needs: `REQUIRES_SDK = "1.0"`."""
+
 
 hookspec = pluggy.HookspecMarker("ecgbridge")
 hookimpl = pluggy.HookimplMarker("ecgbridge")
@@ -97,3 +104,26 @@ def text(
     page: Page, paper: PaperMap, ink: Ink, box_mm: Box | None, options: PluginOptions, context: Context
 ) -> Sequence[TextLine]:
     """When a hook calls `context.read_text`. The lines in the box, or on the whole sheet, placed in millimetres."""
+
+
+@dataclass(frozen=True)
+class OutgoingMessage:
+    """What a site's plugin may adjust, for a receiver that no setting satisfies."""
+
+    destination: str
+    """Its name in the configuration."""
+    format: Literal["dicom", "hl7", "fhir", "file"]
+    """`content` is a DICOM file, an HL7 message without its MLLP frame, a bundle as JSON, or any other file."""
+    item: str
+    """Which object it is, such as `waveform`, `sr`, `pdf`, `oru` or `bundle`."""
+    standing: Standing
+    content: bytes = field(repr=False)
+
+
+@hookspec(firstresult=True)
+def outgoing(message: OutgoingMessage, options: PluginOptions) -> bytes | None:
+    """For each message to a destination that lists the plugin under `adjust`, before it is first sent.
+
+    Returns the content to send, or None to leave it. Unlike a stage, it sees who the patient is. It runs in a
+    rendering worker, and may not change the control ID or the SOP Instance UID. If it raises, nothing is sent.
+    """

@@ -1,9 +1,24 @@
-"""What a measurement is called, its unit and its codes. Every report reads this."""
+"""What a measurement is called, its unit and its codes, and the formulas for QTc. Every report reads this."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from types import MappingProxyType
+from typing import Literal
 
-from ecgbridge.sdk.codes import Code
+
+@dataclass(frozen=True)
+class Code:
+    """A coded concept, as DICOM, HL7 and FHIR all name them."""
+
+    value: str
+    """For MDC, partition and term, as DICOM writes it: `2:16016`."""
+    scheme: str
+    """`LN` for LOINC, `SCT` for SNOMED CT, `MDC`, `DCM`, or one of your own, which begins with 99: `99ACME`."""
+    meaning: str = ""
+    """The scheme's own words for it. If empty, the label of what it stands for."""
+    _: KW_ONLY
+    system: str = ""
+    """The URI by which FHIR knows a scheme of your own. If empty, one is derived from the scheme's name."""
 
 
 @dataclass(frozen=True)
@@ -77,3 +92,15 @@ STANDARD_MEASUREMENTS = MappingProxyType(
     }
 )
 """By key. A plugin may return any of them without declaring it."""
+
+
+QtcFormula = Literal["bazett", "fridericia", "framingham", "hodges"]
+QTC_MS: Mapping[QtcFormula, Callable[[float, float], float]] = MappingProxyType(
+    {
+        "bazett": lambda qt, rr: qt / rr ** (1 / 2),
+        "fridericia": lambda qt, rr: qt / rr ** (1 / 3),
+        "framingham": lambda qt, rr: qt + 154 * (1 - rr),
+        "hodges": lambda qt, rr: qt + 1.75 * (60 / rr - 60),
+    }
+)
+"""Each takes the QT in ms and the RR in s. The host needs them too, when a reviewer moves a boundary."""

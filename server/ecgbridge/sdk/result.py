@@ -6,9 +6,8 @@ from typing import Literal
 
 from pydantic import JsonValue
 
-from ecgbridge.sdk.features import Features
+from ecgbridge.sdk.features import Features, Header
 from ecgbridge.sdk.findings import BORDERLINE, NOT_ASSESSED, UNREMARKABLE, Comparison, Finding, Summary
-from ecgbridge.sdk.header import Header
 from ecgbridge.sdk.layout import Layout
 from ecgbridge.sdk.paper import PaperMap
 from ecgbridge.sdk.profile import Stage

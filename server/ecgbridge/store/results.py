@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from ecgbridge.edits.model import SignedEdit
 from ecgbridge.edits.outcomes import load_edits
-from ecgbridge.formats import coding
+from ecgbridge.formats import codes
 from ecgbridge.formats.uids import new_uid
 from ecgbridge.sdk import Finding, Header, Identity, Measurement, Result, Standing, Status
 from ecgbridge.store import tables
@@ -165,8 +165,8 @@ def _declared(value: object) -> dict[str, object]:
         return {
             "label": value.kind.label,
             "unit": value.kind.unit,
-            "codes": coding.as_json(coding.of_measurement(value)),
+            "codes": codes.as_json(codes.of_measurement(value)),
         }
     if isinstance(value, Finding):
-        return {"codes": value.kind and coding.as_json(coding.of_finding(value))}
+        return {"codes": value.kind and codes.as_json(codes.of_finding(value))}
     return {}

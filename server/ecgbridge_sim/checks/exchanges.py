@@ -26,9 +26,8 @@ from ecgbridge.sdk import (
 from ecgbridge.sdk.decoders import HEAD_BYTES
 from ecgbridge.sdk.destinations import RESULT, WITHDRAWAL
 from ecgbridge_sim.checks import units
-from ecgbridge_sim.checks.trial import Trial
 from ecgbridge_sim.checks.typed import misfit
-from ecgbridge_sim.checks.verdict import Breach
+from ecgbridge_sim.checks.verdict import Breach, Trial
 
 SENDER_METHODS = ("send", "test", "close")
 MAX_REFERENCE_CHARACTERS = 64

@@ -1,10 +1,14 @@
-"""What a plugin's module gets wrong although it loads, as seen before any hook is called."""
+"""What a plugin's module gets wrong although it loads: its hooks, its declarations, and what it imports."""
 
+import ast
 import inspect
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 
+from ecgbridge import sdk
 from ecgbridge.formats.wording import UNITS_BY_SUFFIX
-from ecgbridge.pipeline.declarations import findings_of, measurements_of
+from ecgbridge.pipeline.plugins import findings_of, measurements_of
 from ecgbridge.plugins.registry import PLUGINS, Extension
 from ecgbridge.sdk import SDK_VERSION, STAGES, FindingKind, MeasurementKind
 from ecgbridge_sim.checks.verdict import Breach
@@ -42,3 +46,32 @@ def _misdeclared(implementation: object) -> Iterator[str]:
         for scheme in (code.scheme for code in kind.codes):
             if scheme not in PUBLIC_SCHEMES and not scheme.startswith("99"):
                 yield f"{key} has a code in the scheme {scheme}. Begin a scheme of your own with 99, as HL7 asks."
+
+
+HOST_PACKAGES = ("ecgbridge", "ecgbridge_plugins", "ecgbridge_sim")
+
+
+def private_imports(package: str) -> Iterator[Breach]:
+    """In those modules of a package that have been imported, which leaves out its tests."""
+    for name, module in sorted(sys.modules.items()):
+        file = getattr(module, "__file__", None) if name.partition(".")[0] == package else None
+        if not (file and file.endswith(".py")):
+            continue
+        for line, imported in _imports(ast.parse(Path(file).read_bytes())):
+            if imported.partition(".")[0] in set(HOST_PACKAGES) - {package} and not _is_public(imported):
+                last = imported.rpartition(".")[2]
+                remedy = f"Import {last} from ecgbridge.sdk" if last in sdk.__all__ else "Use only ecgbridge.sdk"
+                words = f"it imports {imported}, which may change in any release. {remedy}."
+                yield Breach("imports", words, f"{Path(file).name}, line {line}")
+
+
+def _imports(tree: ast.AST) -> Iterator[tuple[int, str]]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((node.lineno, alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield from ((node.lineno, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def _is_public(imported: str) -> bool:
+    return imported == "ecgbridge.sdk" or imported.removeprefix("ecgbridge.sdk.") in (*sdk.__all__, "*")

@@ -22,7 +22,7 @@ from ecgbridge.sdk import (
     Waveform,
 )
 from ecgbridge_sim.checks.cases import BLANK, CASES, USUAL, Case
-from ecgbridge_sim.checks.trial import Trial
+from ecgbridge_sim.checks.verdict import Trial
 
 MADE_AT = datetime(2025, 3, 1, 12, tzinfo=UTC)
 AWKWARD_NAME = PersonName(family="O'Brien & <Müller>", given="Zoë 心")

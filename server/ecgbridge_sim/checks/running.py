@@ -14,8 +14,7 @@ from ecgbridge.workers.pool import MIN_START_TIME_S, Worker, WorkerError
 from ecgbridge_sim.checks import tasks
 from ecgbridge_sim.checks.fingerprint import first_difference
 from ecgbridge_sim.checks.plan import trials_of
-from ecgbridge_sim.checks.trial import Attempt, Trial
-from ecgbridge_sim.checks.verdict import Breach, Verdict
+from ecgbridge_sim.checks.verdict import Attempt, Breach, Trial, Verdict
 
 T = TypeVar("T")
 

@@ -9,7 +9,7 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from ecgbridge.pipeline import contracts
-from ecgbridge.pipeline.declarations import findings_of, measurements_of
+from ecgbridge.pipeline.plugins import findings_of, measurements_of
 from ecgbridge.plugins.registry import Extension
 from ecgbridge.sdk import (
     STANDARD_FINDINGS,
@@ -24,9 +24,8 @@ from ecgbridge.sdk import (
 )
 from ecgbridge_sim.checks import units
 from ecgbridge_sim.checks.fingerprint import leaves
-from ecgbridge_sim.checks.trial import Trial
 from ecgbridge_sim.checks.typed import misfit
-from ecgbridge_sim.checks.verdict import Breach
+from ecgbridge_sim.checks.verdict import Breach, Trial
 
 MOST_INVENTED_SHARE = 0.5  # of the time that is not on the paper: a method may bridge a gap's edges
 

@@ -13,7 +13,7 @@ import psutil
 from pluggy import HookCaller
 from pydantic import ValidationError
 
-from ecgbridge.config.validation_errors import describe_invalid
+from ecgbridge.config.loading import describe_invalid
 from ecgbridge.health import inventory
 from ecgbridge.plugins import registry
 from ecgbridge.sdk import STAGES, ConfigurationError, PluginOptions
@@ -21,10 +21,8 @@ from ecgbridge.sdk.arrays import freeze
 from ecgbridge.sdk.settings import BYTES_PER_MB
 from ecgbridge_sim.checks import exchanges, stages
 from ecgbridge_sim.checks.fingerprint import fingerprint, first_difference, leaves
-from ecgbridge_sim.checks.imports import private_imports
-from ecgbridge_sim.checks.module import oversights
-from ecgbridge_sim.checks.trial import Attempt, Trial
-from ecgbridge_sim.checks.verdict import Breach
+from ecgbridge_sim.checks.module import oversights, private_imports
+from ecgbridge_sim.checks.verdict import Attempt, Breach, Trial
 
 FOREIGN_FRAMES = re.compile(r"[/\\](pluggy|ecgbridge_sim[/\\]checks|importlib)[/\\]|registry\.py|<frozen ")
 COPY_FIRST = "Other plugins get the same values: work on a copy, as with array.copy() or dataclasses.replace()."

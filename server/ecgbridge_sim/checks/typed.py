@@ -22,9 +22,9 @@ def _misfits(value: object, annotation: Any, path: str) -> Iterator[str]:  # noq
     origin, members = get_origin(annotation), get_args(annotation)
     if origin in (Union, UnionType):
         fitting = [member for member in members if _is_a(value, member)]
-        yield from _misfits(value, fitting[0], path) if fitting else [_complaint(value, annotation, path)]
+        yield from _misfits(value, fitting[0], path) if fitting else [_wrong_type(value, annotation, path)]
     elif not _is_a(value, annotation):
-        yield _complaint(value, annotation, path)
+        yield _wrong_type(value, annotation, path)
     elif isinstance(value, Sequence) and origin in (tuple, Sequence):
         kinds = members if origin is tuple and ... not in members else members[:1] * len(value)
         if len(kinds) != len(value):
@@ -51,7 +51,7 @@ def _is_a(value: object, annotation: Any) -> bool:  # noqa: ANN401
     return isinstance(value, kind) if isinstance(kind := origin or annotation, type) else True
 
 
-def _complaint(value: object, annotation: object, path: str) -> str:
+def _wrong_type(value: object, annotation: object, path: str) -> str:
     found, remedy = type(value).__name__, ""
     if isinstance(value, np.ndarray):
         found, remedy = (

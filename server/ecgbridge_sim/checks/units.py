@@ -20,7 +20,7 @@ from ecgbridge.sdk import (
     TextLine,
     Waveform,
 )
-from ecgbridge_sim.checks.trial import Trial
+from ecgbridge_sim.checks.verdict import Trial
 
 LARGEST_MV = 50.0  # more than any sheet's height, and less than a small wave's microvolts
 SMALLEST_SWING_MV = 0.02  # of a whole recording's largest lead: less is volts

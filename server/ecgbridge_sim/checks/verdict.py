@@ -1,7 +1,9 @@
-"""What the checks find."""
+"""What the checks find, and the trials by which they find it: one call of a hook each, made in a worker."""
 
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
+
+from ecgbridge.sdk import Sex, TextLine
 
 Check = Literal[
     "loads", "runs", "types", "units", "shapes", "declarations", "missing leads", "inputs untouched", "same answer",
@@ -50,3 +52,35 @@ class Verdict:
             lines = [f"{self.subject} fails: {', '.join(failed)}."]
             lines += [f"  [{check}] {breach}" for check in failed for breach in self.breaches if breach.check == check]
         return "\n".join(filter(None, (*lines, self.untried)))
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    hook: str
+    case: str
+    arguments: dict[str, Any]
+    """Of the hook, but for `options`, `context` and others that cannot travel."""
+    is_whole: bool = True
+    """False if leads or stretches are missing, which is then the likely cause of a failure."""
+    truth: object = None
+    """The right answer, where it is known well enough to show a wrong unit."""
+    age_years: float | None = None
+    sex: Sex | None = None
+    texts: tuple[TextLine, ...] = ()
+    known_codes: frozenset[str] = frozenset()
+    """Of the findings that the default profile gives."""
+
+    @property
+    def place(self) -> str:
+        return f"{self.hook}, on {self.case}"
+
+
+@dataclass(frozen=True)
+class Attempt:
+    breaches: tuple[Breach, ...]
+    answer: dict[str, str] | None = field(repr=False)
+    """Its fingerprint. None if the hook raised."""
+    cpu_s: float
+    peak_memory_mb: float
+    is_empty: bool = False
+    """It answered with a list of nothing."""

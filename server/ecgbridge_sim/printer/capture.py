@@ -4,9 +4,8 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Floats, Pixels
-from ecgbridge_sim.printer.chance import Chance
+from ecgbridge_sim.printer.chance import Chance, noise_tile, tiled
 from ecgbridge_sim.printer.damage import Damage
-from ecgbridge_sim.printer.textures import noise_tile, tiled
 
 
 def captured(pixels: Pixels, nodes_px: Floats, damage: Damage, chance: Chance) -> tuple[Pixels, Floats]:

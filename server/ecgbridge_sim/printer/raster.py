@@ -6,13 +6,12 @@ import numpy as np
 from ecgbridge.sdk import Pixels
 from ecgbridge_sim.printer import ruin, wear
 from ecgbridge_sim.printer.canvas import Canvas
-from ecgbridge_sim.printer.chance import Chance
+from ecgbridge_sim.printer.chance import Chance, clouds, noise_tile, tiled
 from ecgbridge_sim.printer.damage import Damage
 from ecgbridge_sim.printer.grid import gridded
 from ecgbridge_sim.printer.pen import Nib
 from ecgbridge_sim.printer.scene import Block, Scene, Text, grown, outline
 from ecgbridge_sim.printer.style import Colour
-from ecgbridge_sim.printer.textures import clouds, noise_tile, tiled
 from ecgbridge_sim.printer.view import LATTICE_PX, View
 
 YELLOWED = (0.03, 0.09, 0.27)  # the share of red, green and blue that old thermal paper has lost

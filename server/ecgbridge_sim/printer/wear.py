@@ -5,12 +5,11 @@ import numpy as np
 
 from ecgbridge.sdk import Box, Floats
 from ecgbridge_sim.printer.canvas import Canvas
-from ecgbridge_sim.printer.chance import Chance
+from ecgbridge_sim.printer.chance import Chance, clouds
 from ecgbridge_sim.printer.damage import Damage
 from ecgbridge_sim.printer.fonts import lettering
 from ecgbridge_sim.printer.pen import Nib
 from ecgbridge_sim.printer.scene import Scene
-from ecgbridge_sim.printer.textures import clouds
 from ecgbridge_sim.printer.view import LATTICE_PX, View
 
 BALLPOINT_COLOURS = ((25, 40, 150), (20, 30, 110), (35, 35, 40), (180, 30, 40))

@@ -17,7 +17,7 @@ from pydicom.uid import ComprehensiveSRStorage, EncapsulatedPDFStorage, Explicit
 from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR
 
 from ecgbridge.config.format_options import DicomObject, DicomOptions
-from ecgbridge.dicom.part10 import file_header
+from ecgbridge.dicom.header import file_header
 from ecgbridge.formats import notices, uids
 from ecgbridge.formats.dicom import multiplex_groups
 from ecgbridge.sdk import Code, OrderContext, PersonName, Report, Visit

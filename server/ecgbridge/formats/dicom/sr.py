@@ -6,7 +6,7 @@ from pydicom import Dataset
 from pydicom.uid import ComprehensiveSRStorage
 
 from ecgbridge.config.format_options import DEFAULT_DICOM, DicomOptions
-from ecgbridge.formats import codes, coding, notices, uids, wording
+from ecgbridge.formats import codes, notices, uids, wording
 from ecgbridge.formats.dicom import composite
 from ecgbridge.formats.dicom.composite import LONG_STRING, Instance, coded, item
 from ecgbridge.formats.dicom.waveform import lead_code
@@ -37,7 +37,7 @@ def render(report: Report, options: DicomOptions = DEFAULT_DICOM) -> bytes:
         summary = [*wording.statements(result), *summary]
     lines = "\r\n".join(map(composite.paragraph, summary))  # TID 3719 has one text
     is_graded = not report.is_withdrawal and result.summary != "not interpreted"
-    overall = [_code(coding.OVERALL_FINDING, coding.of_summary(result)[0])] if is_graded else []
+    overall = [_code(codes.OVERALL_FINDING, codes.of_summary(result)[0])] if is_graded else []
     sections.append(_container(SUMMARY, [_node("TEXT", SUMMARY, TextValue=lines), *overall]))
     predecessors = (composite.own_instance(sent.report, "sr", options) for sent in report.earlier if "sr" in sent.items)
     content = item(
@@ -132,7 +132,7 @@ def _measurements(result: Result, options: DicomOptions) -> Iterator[Dataset]:
 
 
 def _number(result: Result, measurement: Measurement, qualifier: Code = INDETERMINATE) -> Dataset:
-    kind, name = wording.kind_of(measurement), coding.in_dicom(measurement)
+    kind, name = wording.kind_of(measurement), codes.in_dicom(measurement)
     properties = []
     if method := measurement.method:
         formula = codes.QTC_FORMULAS.get(method.lower())
@@ -163,7 +163,7 @@ def _findings(result: Result) -> list[Dataset]:
 
 def _finding(finding: Finding) -> Dataset:
     comment = _text(COMMENT, wording.statement(finding), PROPERTY)
-    return _node("CODE", FINDING, ConceptCodeSequence=coded(coding.of_finding(finding)[0]), ContentSequence=[comment])
+    return _node("CODE", FINDING, ConceptCodeSequence=coded(codes.of_finding(finding)[0]), ContentSequence=[comment])
 
 
 def _container(name: Code, children: list[Dataset]) -> Dataset:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydicom import Dataset
 
 from ecgbridge.config.format_options import DEFAULT_DICOM, DicomOptions
-from ecgbridge.formats import codes, coding, notices, wording
+from ecgbridge.formats import codes, notices, wording
 from ecgbridge.formats.dicom import composite, multiplex_groups
 from ecgbridge.formats.dicom.composite import SHORT_STRING, SHORT_TEXT, coded, item
 from ecgbridge.formats.dicom.multiplex_groups import Group
@@ -132,7 +132,7 @@ def _annotations(report: Report, groups: Sequence[Group]) -> Iterator[Dataset]:
         yield item(
             ReferencedWaveformChannels=ALL_CHANNELS,
             ConceptNameCodeSequence=coded(Code("271921002", "SCT", "ECG Finding")),
-            ConceptCodeSequence=coded(coding.of_finding(finding)[0]),
+            ConceptCodeSequence=coded(codes.of_finding(finding)[0]),
         )
     for lead_or_all in (None, *(lead for lead in waveform.leads if lead in channels)):
         for measurement in wording.measurements(result, lead_or_all):
@@ -181,7 +181,7 @@ def _measurement(result: Result, measurement: Measurement, channels: list[int]) 
         usual = None if measurement.research else kind.code_in("SCPECG")
         yield item(
             ReferencedWaveformChannels=channels,
-            ConceptNameCodeSequence=coded(Code(usual, "SCPECG", kind.label) if usual else coding.in_dicom(measurement)),
+            ConceptNameCodeSequence=coded(Code(usual, "SCPECG", kind.label) if usual else codes.in_dicom(measurement)),
             NumericValue=wording.number(measurement, measurement.value),
             MeasurementUnitsCodeSequence=composite.unit(kind.unit),
         )

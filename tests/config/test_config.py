@@ -9,7 +9,7 @@ from ecgbridge.config.destinations import load_kind
 from ecgbridge.plugins import registry
 from ecgbridge.sdk import ConfigurationError
 
-EXAMPLE = Path(__file__).parents[1] / "deploy" / "ecgbridge.toml"
+EXAMPLE = Path(__file__).parents[2] / "deploy" / "ecgbridge.toml"
 PACS = '[[destinations]]\nname = "pacs"\nkind = "dicom"\nhost = "pacs"\nport = 104\nae_title = "PACS"\n'
 EHR = '[[destinations]]\nname = "ehr"\nkind = "hl7"\nhost = "ehr"\nport = 1\n'
 FHIR = '[[destinations]]\nname = "fhir"\nkind = "fhir"\n'

@@ -45,7 +45,7 @@ FURTHER = re.compile(r"\.p\d+$")  # `a.p2` is also the second recording of `a`
 
 @dataclass(frozen=True)
 class Claim:
-    """A source, as far as the ledger may know it."""
+    """A source, as far as the manifest may know it."""
 
     address: str
     """The command that reads it, a space, and its path from the folder of results."""
@@ -68,7 +68,7 @@ class Known:
     formats: str
 
 
-class Ledger:
+class Manifest:
     """One run at a time has it, and the next waits. Its memory does not grow with the number of sources."""
 
     FILE = ".ecgbridge.sqlite"
@@ -288,7 +288,7 @@ class Ledger:
         return self._any("listed WHERE address = ?", address) or os.path.exists(self.out / address.partition(" ")[2])  # noqa: PTH110
 
     def _are_unrecorded_results(self, stem: str, names: Sequence[str], digests: Callable[[], set[str]]) -> bool:
-        """The ledger may be lost, or younger than the results. Their JSON still says what they were made of."""
+        """The manifest may be lost, or younger than the results. Their JSON still says what they were made of."""
         try:
             made_of = json.loads((self.out / f"{stem}.json").read_bytes())["provenance"]["source_sha256"]
         except (OSError, ValueError, KeyError, TypeError):

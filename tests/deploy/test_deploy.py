@@ -10,7 +10,7 @@ import yaml
 
 from ecgbridge.config import load_settings
 
-DEPLOY = Path(__file__).parents[1] / "deploy"
+DEPLOY = Path(__file__).parents[2] / "deploy"
 COMPOSE_SECRETS = dict.fromkeys(("DATABASE_PASSWORD", "S3_SECRET", "ORTHANC_PASSWORD"), "test")
 
 

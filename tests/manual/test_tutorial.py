@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 QUOTES = re.findall(r"<!-- (\S+) -->\n```\w+\n(.*?)```", (ROOT / "docs/vendors/tutorial.md").read_text(), re.DOTALL)
 
 

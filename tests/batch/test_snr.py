@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecgbridge.batch.comparison.snr import snr_db
-from ecgbridge.batch.comparison.truth import read_truth
+from ecgbridge.batch.comparison.trials import read_truth
 from ecgbridge.sdk import Channel, Segment, Waveform
 from ecgbridge.sdk.limits import DEFAULT_LIMITS
 

@@ -53,7 +53,7 @@ def measure(content: bytes, folder: str) -> None:
         print(f"{title:34} {cpu_s:5.2f} CPU s {cpu_s / digitizing_s:5.2f} of digitizing {len(answer) / 1e6:5.2f} MB")
 
     def preview(*edits: Edit) -> bytes:
-        return tasks.draw(tasks.mend(stored, edits, subject)[0]).model_dump_json().encode()
+        return tasks.draw(tasks.apply_edits(stored, edits, subject)[0]).model_dump_json().encode()
 
     print(f"{'digitizing':34} {digitizing_s:5.2f} CPU s")
     report("keeping a held page's first view", lambda: blobs.get(reading.keep_scans(source, [0])[0]))

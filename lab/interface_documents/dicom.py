@@ -13,7 +13,8 @@ from ecgbridge.dicom.guard import MAX_PDU_BYTES
 from ecgbridge.dicom.sop_classes import STORAGE_COMMITMENT, VERIFICATION, Status
 from ecgbridge.formats import codes
 from ecgbridge.formats.dicom import encapsulated_pdf, rejection_note, sr, waveform
-from ecgbridge.outbound import commitment, dicom, storage_scu
+from ecgbridge.outbound import commitment, storage_scu
+from ecgbridge.outbound.storage_status import judge
 from ecgbridge.sdk import (
     STANDARD_LEADS,
     STANDARD_MEASUREMENTS,
@@ -84,7 +85,7 @@ def proposed_classes() -> str:
 def store_statuses() -> str:
     def fate(status: int) -> str:
         try:
-            dicom.judge(status, "")
+            judge(status, "")
         except TryLaterError:
             return "tried again"
         except RefusedError:

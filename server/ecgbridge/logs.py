@@ -14,7 +14,7 @@ from structlog.typing import EventDict, Processor, WrappedLogger
 
 from ecgbridge.sdk import EcgBridgeError
 
-# These quote attribute values and message content when they complain. We log what their complaints lead to.
+# These quote attribute values and message content in their warnings. We log only what those lead to.
 _QUOTING_LIBRARIES = ("pydicom", "pynetdicom", "highdicom", "hl7apy", "PIL", "pypdfium2")
 
 _counts: Counter[tuple[str, str]] = Counter()

@@ -27,14 +27,14 @@ def test_a_page_without_a_layout_gets_the_reviewers_leads_and_trace(pipeline):
         e.Redraw(path_px=[(5, 5), (10, 5)], snap=False),
         e.SetPatient(patient=Patient(id="A")),
     ]
-    result = pipeline.mend(pages(BLANK), edits)
+    result = pipeline.read_edited(pages(BLANK), edits)
     samples_mv = result.waveform.lead_mv("aVR")
     np.testing.assert_allclose(samples_mv[[50, 101, 199, 250]], [0.25, -1, -1, 0.25], atol=1e-4)
     assert result.provenance.edits == ("corners", "add_lead", "calibrate", "redraw")
 
 
 def test_each_edit_reaches_its_own_page(pipeline):
-    result = pipeline.mend(pages(LIMB, CHEST), [e.Calibrate(page=1, speed_mm_s=50), e.DropLead(at_px=(1, 1))])
+    result = pipeline.read_edited(pages(LIMB, CHEST), [e.Calibrate(page=1, speed_mm_s=50), e.DropLead(at_px=(1, 1))])
     assert [sheet.layout.speed_mm_s for sheet in result.sheets] == [25, 50]
     assert result.waveform.leads[:2] == ("II", "III")
     assert len(result.waveform.leads) == 11
@@ -44,18 +44,18 @@ def test_the_way_up_that_the_reviewer_sees_outlasts_a_new_scale(fake_vendor):
     turning = Profile(extends="fake", geometry={"plugin": "fake", "options": {"turns": True}})
     seen = PaperMap(np.array([[[10.0, 10], [0, 10]], [[10, 0], [0, 0]]]), 1)
     scale = e.SetScale(from_px=(0, 0), to_px=(10, 0), length_mm=20)
-    (sheet,) = Pipeline("turning", {"turning": turning}).mend(pages(TWELVE), [scale], papers={0: seen}).sheets
+    (sheet,) = Pipeline("turning", {"turning": turning}).read_edited(pages(TWELVE), [scale], papers={0: seen}).sheets
     assert (sheet.paper.quarters, sheet.paper.width_mm) == (2, pytest.approx(20))
 
 
 def test_a_further_edit_runs_only_the_stages_that_it_changes(pipeline):
     scan, memo, called = pages(TWELVE), Memo(8), []
     observer = Observer(on_start=lambda stage, _plugin: called.append(stage))
-    pipeline.mend(scan, [], memo=memo)
-    pipeline.mend(scan, [slower := e.Calibrate(speed_mm_s=12.5)], memo=memo, observer=observer)
+    pipeline.read_edited(scan, [], memo=memo)
+    pipeline.read_edited(scan, [slower := e.Calibrate(speed_mm_s=12.5)], memo=memo, observer=observer)
     assert called == ["layout", "clustering", "quality", "feature", "classifier", "check"]
     called.clear()
-    pipeline.mend(scan, [slower, e.RemoveFinding(code="SR")], memo=memo, observer=observer)
+    pipeline.read_edited(scan, [slower, e.RemoveFinding(code="SR")], memo=memo, observer=observer)
     assert called == ["feature", "classifier", "check"]
 
 

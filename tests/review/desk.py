@@ -89,7 +89,7 @@ class Desk:
         """On the newest version."""
         return getattr(self.reviews, action)(recording_id, len(self.history(recording_id)), *arguments)
 
-    def mend(self, recording_id, *edits):
+    def edit(self, recording_id, *edits):
         """Returns the stored result."""
         self.act("save", recording_id, edits, "tess")
         return self.result(recording_id)

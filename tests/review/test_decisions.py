@@ -24,14 +24,14 @@ def patient(patient_id):
 
 def test_a_held_page_goes_out_as_preliminary_then_final_then_corrected(desk):
     recording = desk.read(fake_scan(DOUBTFUL), "A")
-    desk.mend(recording, NOTE)
+    desk.edit(recording, NOTE)
     assert (desk.document(recording).status, desk.sent(recording)) == ("held", [])
     released = desk.act("release", recording, "tess", "Seen on paper")
     assert (desk.document(recording).status, desk.document(recording).cause) == ("released", None)
     desk.deliver()
     final = desk.act("confirm", recording, "doc", "Test Doctor")
     desk.deliver()
-    desk.mend(recording, NOTE, URGENT)
+    desk.edit(recording, NOTE, URGENT)
     corrected = desk.act("release", recording, "tess")
 
     assert desk.sent(recording) == [("preliminary", "A"), ("final", "A"), ("corrected", "A")]
@@ -50,7 +50,7 @@ def test_a_changed_patient_withdraws_the_earlier_result_and_leaves_its_study(des
     recording = desk.read(fake_scan(TWELVE), "A")
     final = desk.act("confirm", recording, "doc")
     desk.deliver()
-    desk.mend(recording, patient(" B "), SetOrder(accession_number="B-7"))
+    desk.edit(recording, patient(" B "), SetOrder(accession_number="B-7"))
     moved = desk.act("release", recording, "tess")
 
     assert desk.sent(recording) == [("final", "A"), ("withdrawn", "A"), ("preliminary", "B")]
@@ -63,7 +63,7 @@ def test_a_changed_patient_withdraws_the_earlier_result_and_leaves_its_study(des
 def test_a_corrected_name_keeps_the_study_and_withdraws_nothing(desk):
     recording = desk.read(fake_scan(TWELVE), "A")
     desk.deliver()
-    desk.mend(recording, SetPatient(patient=Patient(id="A", name={"family": "Test"}, birth_date="1950-01-01")))
+    desk.edit(recording, SetPatient(patient=Patient(id="A", name={"family": "Test"}, birth_date="1950-01-01")))
     assert desk.act("release", recording, "tess").identity.study.uid == "1.2.3"
     assert desk.sent(recording) == [("preliminary", "A")] * 2
     assert desk.result(recording).features.value("age_years") > 70
@@ -76,7 +76,7 @@ def test_nothing_is_released_without_a_patient_or_a_waveform(desk):
             desk.act(action, nameless, "doc")
         with pytest.raises(RefusedError, match="no waveform"):
             desk.act(action, blank, "doc")
-    assert [reason.code for reason in desk.mend(nameless, patient("A")).reasons] == ["mended"]
+    assert [reason.code for reason in desk.edit(nameless, patient("A")).reasons] == ["mended"]
     desk.act("release", nameless, "tess")
     assert desk.sent(nameless) == [("preliminary", "A")]
 
@@ -132,7 +132,7 @@ def test_a_decision_is_not_made_twice(desk):
 def test_a_draft_stops_no_delivery_and_can_be_discarded(desk):
     recording = desk.read(fake_scan(TWELVE), "A")
     desk.act("confirm", recording, "doc")
-    desk.mend(recording, patient("B"), URGENT)
+    desk.edit(recording, patient("B"), URGENT)
     restored = desk.act("discard", recording, "tess")
     assert (restored.standing, restored.confirmed_by, restored.edits) == ("final", "doc", ())
     assert desk.sent(recording) == [("final", "A")]
@@ -147,7 +147,7 @@ def test_each_edit_keeps_its_author_and_undo_is_a_shorter_list(desk):
     second = desk.act("save", recording, [NOTE, URGENT], "tom")
     assert [each.by for each in second.edits] == ["tess", "tom"]
     assert second.edits[0].at == first.edits[0].at < second.edits[1].at
-    assert desk.mend(recording).findings == desk.result(recording, 0).findings
+    assert desk.edit(recording).findings == desk.result(recording, 0).findings
     assert len(desk.result(recording, 2).statements) == 3
 
 

@@ -116,8 +116,8 @@ def test_taking_back_one_free_finding_leaves_the_others_as_they_are(me):
 
 def test_a_saved_free_finding_keeps_its_number_for_a_program_that_sends_no_ids(desk, recording):
     edits = [*(e.SetFinding(text=text) for text in ("One", "Two", "Three")), e.RemoveFinding(code="NOTE2")]
-    desk.mend(recording, *edits)
-    stated = desk.mend(recording, *edits[1:]).statements
+    desk.edit(recording, *edits)
+    stated = desk.edit(recording, *edits[1:]).statements
     assert [(f.code, f.text) for f in stated if f.plugin == "reviewer"] == [("NOTE3", "Three")]
 
 
@@ -128,7 +128,7 @@ def test_no_lead_takes_the_name_of_another_on_any_sheet(desk, recording, me, tak
     assert (me.state(rename), me.leads, me.uv(taken)) == ("void", [*LIMB_LEADS, *CHEST_LEADS], before)
     assert f"Two leads would be called {taken}" in me.view.outcomes[rename.id].why
     with pytest.raises(e.EditError, match="Two leads"):
-        desk.mend(recording, e.RenameLead(page=1, at_px=middle(5), lead=taken))
+        desk.edit(recording, e.RenameLead(page=1, at_px=middle(5), lead=taken))
     sixth = me.uv("V6")
     me.drop(taken)
     assert (me.state(rename), me.uv(taken)) == ("applied", sixth)
@@ -184,7 +184,7 @@ def test_a_boundary_keeps_its_place_on_the_paper_under_another_speed(desk, recor
     assert me.view.result["measurements"]["qt_ms"] == 410
     assert "370 ms" in me.view.outcomes[t_end.id].why
     without_ids = speed(50), e.MoveBoundary(boundary="t_off", from_r_ms=185), speed(25)
-    assert desk.mend(recording, *without_ids).features.value("qt_ms") == 410
+    assert desk.edit(recording, *without_ids).features.value("qt_ms") == 410
 
 
 def test_an_order_counts_only_for_the_patient_that_it_was_typed_for(me):
@@ -205,20 +205,20 @@ def test_an_order_counts_only_for_the_patient_that_it_was_typed_for(me):
 )
 def test_a_date_that_cannot_be_true_is_refused(desk, recording, born, taken, complaint):
     with pytest.raises(e.EditError, match=complaint):
-        desk.mend(recording, e.SetPatient(patient=Patient(id="A", birth_date=born)), e.SetTime(recorded_at=taken))
+        desk.edit(recording, e.SetPatient(patient=Patient(id="A", birth_date=born)), e.SetTime(recorded_at=taken))
 
 
 def test_only_the_id_is_not_changed_to_one_that_is_somebody_elses(desk, recording):
     first = Patient(id="A", name={"family": "First"}, birth_date="1950-01-01")
     second = Patient(id="B", name={"family": "Second"})
-    desk.mend(desk.read(fake_scan(LIMB), "B"), e.SetPatient(patient=second))
-    desk.mend(recording, e.SetPatient(patient=first))
+    desk.edit(desk.read(fake_scan(LIMB), "B"), e.SetPatient(patient=second))
+    desk.edit(recording, e.SetPatient(patient=first))
     with pytest.raises(e.EditError, match="somebody else's"):
-        desk.mend(recording, e.SetPatient(patient=first.model_copy(update={"id": "B"})))
+        desk.edit(recording, e.SetPatient(patient=first.model_copy(update={"id": "B"})))
     found = desk.reviews.look_up_patient(recording, "B", "tess")
     assert (found.known, found.withdraws_from) == ([second], "A")
     assert desk.reviews.look_up_patient(recording, "A", "tess").withdraws_from is None
-    desk.mend(recording, e.SetPatient(patient=first.model_copy(update={"id": "Mistyped"})))
+    desk.edit(recording, e.SetPatient(patient=first.model_copy(update={"id": "Mistyped"})))
     assert desk.reviews.view(recording).withdraws_from == "A"
 
 
@@ -240,7 +240,7 @@ def test_edits_that_were_stored_without_ids_give_the_same_result(desk, recording
         e.Calibrate(speed_mm_s=50),
         t_end := e.MoveBoundary(boundary="t_off", from_r_ms=190),
     ]
-    desk.mend(recording, *edits)
+    desk.edit(recording, *edits)
     as_the_first_release_stored(desk, recording, [t_end, *edits[:-1]])  # where the order made no difference
     stored, me = desk.reviews.view(recording), Reviewer(desk, recording, "tess")
     assert (me.view.segments, me.view.result["findings"]) == (stored.segments, stored.result["findings"])
@@ -254,7 +254,7 @@ def test_edits_that_were_stored_without_ids_give_the_same_result(desk, recording
 def test_a_stored_version_with_two_leads_of_one_name_opens_and_is_not_released(desk, recording, monkeypatch):
     with monkeypatch.context() as earlier_release:
         earlier_release.setattr("ecgbridge.pipeline.edits.replay.leads_of_one_name", lambda _: ())
-        desk.mend(recording, rename := e.RenameLead(page=1, at_px=middle(5), lead="V1"))
+        desk.edit(recording, rename := e.RenameLead(page=1, at_px=middle(5), lead="V1"))
     as_the_first_release_stored(desk, recording, [rename])
     assert [segment.lead for segment in desk.reviews.view(recording).segments].count("V1") == 2
     with pytest.raises(RefusedError, match="Two leads are called V1"):

@@ -59,7 +59,7 @@ def test_another_patients_page_is_held_until_it_is_filed_rightly(desk):
         (place,) = desk.reviews.view(recording).reasons
         assert (place.code, desk.sent(recording)) == ("printed_id_differs", [])
         assert place.outline_px[2] == pytest.approx((5, 1), abs=0.1)
-        mended = desk.mend(recording, SetPatient(patient=Patient(id="471108")))
+        mended = desk.edit(recording, SetPatient(patient=Patient(id="471108")))
     assert [reason.code for reason in mended.reasons] == ["mended"]
     assert len(logs) == 2
     public = json.as_dict(mended) | {"provenance": None}  # where the fake plugin's option repeats it

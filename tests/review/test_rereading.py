@@ -40,7 +40,7 @@ def test_another_profile_gives_a_new_version_that_takes_the_old_ones_place(desk)
 
 def test_no_machine_version_replaces_a_reviewed_one_however_often_it_is_read(desk):
     recording = desk.read(fake_scan(TWELVE), "")
-    desk.mend(recording, SetPatient(patient=Patient(id="B")), SetFinding(text="Seen"))
+    desk.edit(recording, SetPatient(patient=Patient(id="B")), SetFinding(text="Seen"))
     desk.act("confirm", recording, "doc")
     for _ in range(2):
         desk.read_again(recording, "faster")

@@ -60,7 +60,7 @@ def states(desk):
 def test_it_changes_no_row_but_its_own_and_is_compared_with_the_machines_reading(site, store):
     desk, shadower = site("candidate")
     mended, _ = desk.read(fake_scan(TWELVE)), desk.read(fake_scan(BLANK))
-    desk.mend(mended, SetFinding(text="A reviewer's"))
+    desk.edit(mended, SetFinding(text="A reviewer's"))
     desk.read_again(mended, "candidate")
     before = all_rows(store)
     drain(shadower)

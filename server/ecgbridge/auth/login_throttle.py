@@ -51,7 +51,7 @@ def begin(database: Database, name: str, address: str) -> Attempt:
 
 
 def forgive(connection: sa.Connection, attempt: Attempt) -> None:
-    """The password was right: that was no miss, and the ones before it were slips of the same person."""
+    """After a right password: takes back the miss that was counted, and forgets this person's earlier ones."""
     name, address = attempt.name, attempt.address
     for key, at in attempt.earlier_misses_at.items():  # or a busy ward's logins would keep old misses alive for ever
         connection.execute(failed_logins.update().filter_by(key_hash=key, last_at=attempt.at).values(last_at=at))
@@ -77,5 +77,5 @@ def _key(name: str | None, address: str | None) -> str:
 
 
 def _wait_s(misses_beyond_free: int) -> float:
-    """Doubles with each miss. No wait is minus infinity, so that a node whose clock runs behind does not make one."""
+    """Doubles with each miss. Minus infinity means no wait, even on a node whose clock runs behind."""
     return float("-inf") if misses_beyond_free < 0 else min(FIRST_WAIT_S << misses_beyond_free, MAX_WAIT_S)

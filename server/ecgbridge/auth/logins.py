@@ -78,7 +78,7 @@ def with_provider(database: Database, settings: WebSettings, person: users.Perso
 
 
 def caller(database: Database, settings: WebSettings, secret: str, *, is_activity: bool = True) -> Caller | None:
-    """Whose session this is. What a page asks by itself is no activity, and does not put off the logout."""
+    """Whose session this is. A page's background requests do not count as activity, or delay the logout."""
     now, idle_time = datetime.now(UTC), timedelta(minutes=settings.logout_after_idle_min)
     with database.read() as connection:
         row = connection.execute(_living("session", secret).where(logins.c.used_at > now - idle_time)).first()

@@ -114,7 +114,7 @@ def change(
 def follow_provider(connection: sa.Connection, person: Person) -> User | None:
     """Makes the person's user, or brings it up to date. None if they have neither a user nor a role.
 
-    Only the subject says whose a user is: a name that is taken gets a number. Callers hold the lock `users`.
+    A user is matched by the OpenID subject alone: a name that is taken gets a number. Callers hold the lock `users`.
     """
     own = _USERS.where(users.c.subject == person.subject)
     user = next((User(*row) for row in connection.execute(own)), None)

@@ -53,7 +53,7 @@ class Claim:
     root: str
     label: str
     stem: Callable[[int], str]
-    """The name that it would like, with so many of the folders above it."""
+    """Its preferred name, with so many of the folders above it."""
     folders_above: int
 
 
@@ -176,7 +176,7 @@ class Manifest:
             self._replace_rows(known, made)
 
     def fail(self, known: Known, row: Row, digest: str) -> None:
-        """What was made of another content than `digest` would pass for this one's, and goes."""
+        """Removes the files made from other content than `digest`, which would be taken for its results."""
         with self._db:
             if digest and known.digest and digest != known.digest:
                 for (name,) in self._db.execute("SELECT name FROM files WHERE source = ?", (known.id,)).fetchall():
@@ -270,7 +270,7 @@ class Manifest:
         yield from (f"{wish}-{number}" for number in count(2))
 
     def _crosses_another(self, stem: str, claim: Claim) -> bool:
-        """Whether another source wishes for this name, or one's further recordings would have the other's."""
+        """Whether another source prefers this name, or one's further recordings would have the other's."""
         folded = _folded(stem)
         whole = FURTHER.sub("", folded)
         further = "sources WHERE folded >= ? AND folded < ? AND rtrim(folded, '0123456789') = ?"

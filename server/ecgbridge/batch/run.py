@@ -74,7 +74,7 @@ class Options:
 
 
 class Workers:
-    """Worker processes for a number of inputs. One that fails costs no other anything."""
+    """Worker processes for a number of inputs. One input's failure affects no other."""
 
     def __init__(self, settings: Settings, profiles: Sequence[str], size: int, *, copies: bool = True) -> None:
         """`copies` is for our own command: a fork of a caller's program would count its memory as the worker's."""
@@ -115,7 +115,7 @@ class _Work:
     stamp: str
     least_doubts: dict[str, float]
     done_digest: str | None
-    """Of the content for which all is there already."""
+    """Of the content whose results all exist already."""
     digest: str = ""
     size_bytes: int = 0
     made: list[Output] = field(default_factory=list)

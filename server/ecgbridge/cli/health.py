@@ -121,7 +121,7 @@ def doctor(
     config: ServerConfig = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Check the configuration, store, plugins, doors and destinations, and say what to mend. A fault gives exit 1."""
+    """Check the configuration, store, plugins, doors and destinations, and say what to fix. A fault gives exit 1."""
     from pydantic_core import to_json
 
     from ecgbridge.config import load_settings

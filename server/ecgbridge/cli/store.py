@@ -159,4 +159,4 @@ def _explaining_file_faults(work: str) -> Iterator[None]:
         yield
     except OSError as error:
         place = f" ({error.filename})" if error.filename else ""
-        raise EcgBridgeError(f"{work} did not finish: {error.strerror}{place}. Mend that and run it again.") from error
+        raise EcgBridgeError(f"{work} did not finish: {error.strerror}{place}. Fix that and run it again.") from error

@@ -12,6 +12,7 @@ from pydantic_settings import SettingsError
 
 from ecgbridge.config.hot_folders import check_hot_folders
 from ecgbridge.config.settings import ENV_PREFIX, Settings
+from ecgbridge.config.values import describe_invalid
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge.sdk.settings import base_folder
 
@@ -80,16 +81,3 @@ def _refuse_unknown_variables() -> None:
                 f"The variable {name} names no setting. "
                 f"Two underscores join a table and its key, as in {ENV_PREFIX}DICOM__PORT."
             )
-
-
-_PLAINER = {"extra_forbidden": "unknown key", "missing": "missing", "tuple_type": "must be a list, in square brackets"}
-
-
-def describe_invalid(error: ValidationError) -> str:
-    """For whoever wrote the TOML: one line, with each fault's key but not its value. List items count from 1."""
-    lines = []
-    for fault in error.errors():
-        place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
-        words = _PLAINER.get(fault["type"], fault["msg"].removeprefix("Value error, "))
-        lines.append(f"{place.lstrip('.')}: {words}" if place else words)
-    return "; ".join(lines)

@@ -80,7 +80,7 @@ def _stored(dataset: Dataset, index: int) -> tuple[NDArray[Any], str]:
 
 
 def _colour_space(values: NDArray[Any], bits: int) -> str:
-    """Of a JPEG that was unpacked and kept its label. Paper is nearly grey: equal samples, or chroma at half range."""
+    """A decompressed JPEG may keep its old label. Paper is nearly grey: equal samples, or chroma at half range."""
     some = values[::4, ::4].astype(np.float32)
     as_rgb, as_ybr = (np.abs(some[..., 1:] - grey).mean() for grey in (some[..., :1], 2 ** (bits - 1)))
     return "RGB" if as_rgb <= as_ybr else "YBR_FULL"

@@ -73,9 +73,9 @@ def open_pdf(data: bytes, limits: Limits) -> Document:
 
 
 def _check_streams(data: bytes, limits: Limits) -> None:
-    """PDFium draws a cut file, an unknown codec or a mask past our limit without a word, as far as it can.
+    """PDFium draws a cut file, an unknown codec or a mask past our limit as far as it can, with no error.
 
-    What swells when it is unpacked is left to the worker's limit of memory.
+    A decompression bomb is left to the worker's memory limit.
     """
     if max(data.rfind(b"startxref"), data.rfind(b"%%EOF")) < max(data.rfind(b" obj"), 0):
         raise EOFError

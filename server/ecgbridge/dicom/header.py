@@ -78,7 +78,7 @@ def _parse(content: BufferedIOBase, limits: Limits) -> Dataset:
 
 
 def _inflated(content: BufferedIOBase, limits: Limits) -> BytesIO:
-    """Its size is found first, by inflating it into nothing."""
+    """It is inflated once without keeping the output, to check its size first."""
     start, inflater, size_bytes = content.tell(), zlib.decompressobj(-zlib.MAX_WBITS), 0
     while step := content.read(INFLATE_STEP_BYTES):
         size_bytes += len(inflater.decompress(step))
@@ -97,7 +97,7 @@ def _check_size(size_bytes: int, limits: Limits) -> None:
 
 
 class _Bounded:
-    """A file that gives up on a header of countless elements, and sets no memory aside for a length that lies."""
+    """A file that limits the number of reads, and allocates no memory for a stated length that is not there."""
 
     def __init__(self, file: BufferedIOBase) -> None:
         self._file, self._reads = file, 0

@@ -25,7 +25,7 @@ _PLAIN = re.compile(rb"[ -<>-\[\]-}]*\0?")  # one value that reads the same in e
 def read_identity(dataset: Dataset) -> Identity:
     """What is missing or malformed stays empty: nothing is guessed."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pydicom quotes each value that it dislikes
+        warnings.simplefilter("ignore")  # pydicom's warnings quote the invalid value
         patient = Patient(
             id=text_of(dataset, "PatientID"),
             issuer=text_of(dataset, "IssuerOfPatientID"),

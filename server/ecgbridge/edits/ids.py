@@ -35,7 +35,7 @@ def with_ids(edits: Sequence[Edit], stored: Iterable[Edit] = ()) -> tuple[Edit, 
 
 
 def is_same(one: Edit, other: Edit) -> bool:
-    """But for what the server has filled in for only one of them."""
+    """Equal, apart from fields that the server has filled in for only one of them."""
     return one.kind == other.kind and _filled(one, other, FILLED_IN) == _filled(other, one, FILLED_IN)
 
 

@@ -181,7 +181,7 @@ def _conflict(mine: list[EditChange], theirs: list[EditChange], choices: list[Ch
 
 
 def _for_any_patient(change: EditChange) -> EditChange:
-    """Who chooses their patient and my order means that order to be that patient's."""
+    """If their patient and my order are chosen, the order is bound to that patient."""
     if isinstance(change.edit, SetOrder) and not change.is_taken_back:
         return EditChange(edit=change.edit.model_copy(update={"patient_id": None}))
     return change

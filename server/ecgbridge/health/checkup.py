@@ -79,7 +79,7 @@ def _disk(settings: Settings) -> Verdicts:
     data_dir = settings.data_dir.absolute()
     nearest = next(path for path in (data_dir, *data_dir.parents) if path.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
-        raise ConfigurationError(f"{nearest} is no folder that this user may write in. Mend that, or change data_dir.")
+        raise ConfigurationError(f"{nearest} is no folder that this user may write in. Fix that, or change data_dir.")
     free_gb = shutil.disk_usage(nearest).free / BYTES_PER_GB
     if free_gb >= AMPLE_FREE_GB:
         yield "ok", f"{free_gb:.0f} GB are free for {data_dir}."

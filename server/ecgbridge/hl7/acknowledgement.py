@@ -83,7 +83,7 @@ def write(
         version,
         "",
         "",
-        *["NE" if is_enhanced else ""] * 2,  # an acknowledgement wants none in turn
+        *["NE" if is_enhanced else ""] * 2,  # an acknowledgement is not itself acknowledged
         "",
         echo(18),
     ]

@@ -78,7 +78,7 @@ class Backfill:
             scu.close(at_once=True)
 
     def _do_day(self, scu: QueryRetrieveSCU, day: date) -> bool:
-        """Whether it left nothing behind."""
+        """Whether every object was fetched."""
         failed_before, partial_before = self.tally.failed, scu.partial_lists
         for study_uid in scu.studies_on(day):
             for place in list(scu.objects_in(study_uid)):

@@ -1,4 +1,4 @@
-"""The DICOM door: an SCP of Verification and Storage, which also takes an archive's Storage Commitment reports."""
+"""The SCP of Verification and Storage, which also takes an archive's Storage Commitment reports."""
 
 from contextlib import suppress
 from io import BytesIO
@@ -118,7 +118,7 @@ class StorageSCP:
                 log.warning("transfer_cut", door="dicom", sender=association.requestor.ae_title)
         timeout_s = PARTING_TIME_S
         association.abort()  # unless it has ended already
-        with suppress(OSError):  # the caller closes first (PS3.8 section 9.1.4), or a reset might overtake our word
+        with suppress(OSError):  # the caller closes first (PS3.8 section 9.1.4), or a reset might overtake our last PDU
             connection.receive(READ_BYTES, PARTING_TIME_S)
 
     def _negotiate(self, association: Association, request: A_ASSOCIATE, address: str, title_as_sent: bytes) -> None:

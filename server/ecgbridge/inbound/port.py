@@ -1,4 +1,4 @@
-"""A door's port: who may connect, how many at once, and TLS. Each connection has a thread, which sleeps in `recv`."""
+"""A listener's port: who may connect, how many at once, and TLS. Each connection has a thread, asleep in `recv`."""
 
 import socket
 import ssl
@@ -18,11 +18,11 @@ log = structlog.get_logger()
 
 HANDSHAKE_TIMEOUT_S = 10.0
 IDLE_AFTER_S = 2.0  # a connection that has made no progress for this long may have to make room
-PROGRESS_BYTES = 16 * 1024  # in `IDLE_AFTER_S`, so that a trickle holds no place
+PROGRESS_BYTES = 16 * 1024  # in `IDLE_AFTER_S`, so that a very slow sender counts as idle
 WARNING_INTERVAL_S = 1.0  # a flood of connections must not fill the disk with log lines
 ACCEPT_PAUSE_S = 0.5  # after the system had no file descriptor to give
 CLOSING_TIME_S = 10.0  # for the answers that are under way
-# A peer that vanished without a word is found in about three minutes.
+# A peer that vanished without closing is found in about three minutes.
 KEEPALIVE = {"TCP_KEEPIDLE": 120, "TCP_KEEPINTVL": 15, "TCP_KEEPCNT": 4}
 
 
@@ -66,7 +66,7 @@ class Connection:
         return not self._is_busy and (self.progress_at_s is None or now_s - self.progress_at_s > IDLE_AFTER_S)
 
     def end(self) -> None:
-        """From any thread: its own wakes to a closed connection."""
+        """Callable from any thread. The connection's own thread then finds it closed."""
         with self._lock, suppress(OSError):
             self.is_ending = True
             if not self._is_busy:

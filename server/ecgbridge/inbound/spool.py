@@ -9,7 +9,7 @@ IN_MEMORY_BYTES = 2 * 1024 * 1024  # most scans are smaller, and are then writte
 
 
 class Spool:
-    """Past the limit, or on a full disk, it only counts, so that its sender gets a status.
+    """Past the limit, or on a full disk, it counts the bytes and drops them, so that the sender gets a status.
 
     A large one goes to a file without a name, of which not even a killed server leaves anything.
     """

@@ -15,7 +15,7 @@ from ecgbridge.dicom.identity import text_of
 SECONDS_A_DAY = 24 * 60 * 60
 ID_CHARACTERS = string.digits + string.ascii_letters + "-./"  # and any other that is seen
 WILDCARDS = set("*?\\")
-SMALLEST_LIMIT = 2  # that an archive is suspected of
+SMALLEST_LIMIT = 2  # that an archive may silently apply
 
 
 @dataclass(frozen=True)

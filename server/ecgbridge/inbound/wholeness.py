@@ -17,7 +17,7 @@ DICOM_CONTENT = (Tag("EncapsulatedDocument"), Tag("WaveformSequence"), Tag("Pixe
 
 
 def looks_whole(file: BinaryIO) -> bool:
-    """True also of a kind that gives no sign."""
+    """True also for a format in which truncation cannot be seen."""
     size_bytes = file.seek(0, os.SEEK_END)
     file.seek(max(size_bytes - TAIL_BYTES, 0))
     tail = file.read()

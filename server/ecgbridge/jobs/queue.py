@@ -48,7 +48,7 @@ class JobQueue:
         connection.execute(_NOTE_QUEUED, {"document": document_id, "queue": queue, "queued_at": datetime.now(UTC)})
 
     def wake(self, *, is_backlog: bool = False) -> None:
-        """Spares this process's runner, if it has one, the time until its next look at the queue."""
+        """Has this process's runner, if there is one, poll the queue at once."""
         if on_wake := self.on_wake:
             on_wake(BACKLOG_QUEUE if is_backlog else LIVE_QUEUE)
 

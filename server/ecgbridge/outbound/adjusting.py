@@ -1,4 +1,4 @@
-"""A site's plugins have the last word on a message, but cannot change the name under which the outbox knows it."""
+"""Runs a site's `outgoing` plugins on a message. They may not change its control ID or SOP Instance UID."""
 
 import json
 from collections.abc import Callable
@@ -29,7 +29,7 @@ FORMATS: dict[str, Literal["dicom", "hl7", "fhir", "file"]] = {DICOM: "dicom", H
 
 def hook_of(step: Step) -> tuple[Callable[..., object], PluginOptions]:
     """Raises `ConfigurationError` unless the plugin is installed, has the hook, and takes these options."""
-    from ecgbridge.config.loading import describe_invalid
+    from ecgbridge.config.values import describe_invalid
     from ecgbridge.pipeline.plugins import load_plugin
 
     plugin = load_plugin(step.plugin)

@@ -7,7 +7,7 @@ import structlog
 from pydicom import Dataset
 
 from ecgbridge.outbound.delivery_log import MAX_RETRY_S, backoff_s
-from ecgbridge.outbound.dicom import PROCESSING_FAILURE
+from ecgbridge.outbound.storage_status import PROCESSING_FAILURE
 from ecgbridge.sdk import Outcome
 from ecgbridge.store import outbox
 from ecgbridge.store.database import Database

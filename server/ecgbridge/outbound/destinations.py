@@ -162,7 +162,7 @@ def advice(destination: DestinationOptions, settings: Settings) -> str:
 
 
 def cautions(destination: DestinationOptions, settings: Settings) -> list[str]:
-    """What is doubtful in its options, by its kind's word and ours."""
+    """Warnings about its options, from its plugin and from the host."""
     found = list(_ask(destination, settings, "cautions") or ())
     if wants_notices(destination) and not settings.web.public_url:
         found.append(

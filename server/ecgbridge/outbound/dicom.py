@@ -1,4 +1,4 @@
-"""An archive, by C-STORE: which objects it gets, and what its statuses mean. STOW-RS shares both."""
+"""An archive, by C-STORE, and which objects it gets. STOW-RS sends the same ones."""
 
 from dataclasses import replace
 
@@ -7,18 +7,8 @@ from ecgbridge.config.format_options import DICOM_OBJECTS, DicomOptions
 from ecgbridge.formats import uids
 from ecgbridge.formats.builtin import DICOM, pdf_of
 from ecgbridge.network import is_loopback
-from ecgbridge.sdk import File, Item, Outcome, RefusedError, Report, Sender, Station, TryLaterError, hookimpl
+from ecgbridge.sdk import File, Item, Report, Sender, Station, hookimpl
 from ecgbridge.sdk.destinations import COMMITMENT
-
-# PS3.4 table B.2-1 and PS3.7 annex C
-STORED_WITH_WARNING = (0x0001, 0x0107, 0x0116, *range(0xB000, 0xC000))
-PROCESSING_FAILURE = 0x0110
-# dcm4chee puts verdicts on an object among the statuses for "out of resources" (its StoreService): A770 for a
-# rejection note that it has already; A771 to A776 for a rejected object or a note that it cannot apply; A777 to A779
-# for a Patient ID that is missing or at odds with the study's.
-DUPLICATE = (0x0111, 0xA770)  # it has this UID, which we give to no other content
-LASTING = range(0xA771, 0xA780)
-TEMPORARY = (PROCESSING_FAILURE, 0x0213, *(status for status in range(0xA700, 0xA800) if status not in LASTING))
 
 Options = DicomDestination
 
@@ -26,8 +16,8 @@ Options = DicomDestination
 @hookimpl
 def items(report: Report, options: Options) -> list[Item]:
     found = objects(report, options)
-    is_vouched_for = found and options.commitment and not report.is_withdrawal
-    return [*found, Item(COMMITMENT, uids.new_uid())] if is_vouched_for else found
+    asks_commitment = found and options.commitment and not report.is_withdrawal
+    return [*found, Item(COMMITMENT, uids.new_uid())] if asks_commitment else found
 
 
 @hookimpl
@@ -60,13 +50,6 @@ def cautions(options: Options, station: Station) -> list[str]:
     if options.commitment and is_loopback(station.dicom_host) and not is_loopback(options.host):
         return ["Its commitment reports cannot reach the DICOM door, which is on loopback. Set dicom.host."]
     return []
-
-
-def judge(status: int, words: str, peer_words: str = "", answer: str = "") -> Outcome:
-    """What a storage status means for the delivery. STOW-RS uses the same ones."""
-    if status in (0, *DUPLICATE) or status in STORED_WITH_WARNING:
-        return Outcome(words, peer_words, answer)
-    raise (TryLaterError if status in TEMPORARY else RefusedError)(words, peer_words, answer)
 
 
 def objects(report: Report, options: DicomOptions) -> list[Item]:

@@ -141,7 +141,7 @@ class FolderSender:
             path.name for stem in notice.get("stems", ()) for path in self._folder.glob(f"{glob.escape(stem)}.*")
         )
         for name in [*notice["files"], *(name for name in by_stem if not name.endswith(WITHDRAWN_SUFFIX))]:
-            with suppress(FileNotFoundError):  # whoever reads the folder has taken it
+            with suppress(FileNotFoundError):  # the folder's reader has already removed it
                 (self._folder / name).replace(self._folder / f"{name}{WITHDRAWN_SUFFIX}")
 
     def _write(self, path: Path, content: bytes) -> None:

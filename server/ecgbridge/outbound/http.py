@@ -56,7 +56,9 @@ class Reply:
             kind = TryLaterError
         elif self.status >= 500 and self.status not in NEVER:
             kind = UnansweredError  # a gateway may have given up on a server that then stored it
-        words = f"{self.words} Redirections are not followed: mend the url." if self.status // 100 == 3 else self.words
+        words = (
+            f"{self.words} Redirections are not followed: correct the url." if self.status // 100 == 3 else self.words
+        )
         return kind(words, peer_words or self.text, self.text, retry_after_s=self.retry_after_s)
 
 

@@ -54,7 +54,7 @@ def plan_deliveries(version: Version, result: Result, destinations: Sequence[Des
 
 
 def strand(version: Version, names: Collection[str]) -> list[Planned]:
-    """For destinations that are owed a version and are no longer configured. A row is seen where a gap is not."""
+    """For destinations that are owed a version and are no longer configured. The row makes that visible."""
     for name in names:
         cause = "No destination has that name."
         log.error("deliveries_unplanned", destination=name, recording=version.recording_id, cause=cause)

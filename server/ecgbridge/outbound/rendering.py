@@ -39,7 +39,7 @@ def render(
     if delivery.item == UNPLANNED:
         raise ConfigurationError(
             f"{kind.entry} failed to name its items, or the destination was not configured at the time: "
-            "see deliveries_unplanned in the log. Mend it, and reprocess. A withdrawal must be made at the peer."
+            "see deliveries_unplanned in the log. Fix it, and reprocess. A withdrawal must be made at the peer."
         )
 
     def render_format(report: Report, name: str, stem: str = "ecg") -> list[File]:

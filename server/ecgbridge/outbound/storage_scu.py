@@ -13,7 +13,7 @@ from ecgbridge.dicom.association import BROKEN, TakeReport
 from ecgbridge.dicom.requestor import RejectedError, Requestor
 from ecgbridge.dicom.sop_classes import PLAIN_SYNTAXES, STORAGE_COMMITMENT, VERIFICATION
 from ecgbridge.outbound.connecting import connect
-from ecgbridge.outbound.dicom import judge
+from ecgbridge.outbound.storage_status import judge
 from ecgbridge.sdk import Outcome, Parcel, RefusedError, UnansweredError, UnreachableError
 from ecgbridge.sdk.destinations import COMMITMENT
 

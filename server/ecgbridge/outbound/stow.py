@@ -5,7 +5,8 @@ from typing import Any
 
 from ecgbridge.config.destinations import StowDestination
 from ecgbridge.outbound import http
-from ecgbridge.outbound.dicom import PROCESSING_FAILURE, dicom_file, judge, objects
+from ecgbridge.outbound.dicom import dicom_file, objects
+from ecgbridge.outbound.storage_status import PROCESSING_FAILURE, judge
 from ecgbridge.sdk import File, Item, Outcome, Parcel, RefusedError, Report, Sender, UnansweredError, hookimpl
 
 ACCEPT = {"Accept": "application/dicom+json"}

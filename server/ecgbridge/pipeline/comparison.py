@@ -7,7 +7,7 @@ from ecgbridge.sdk import Comparison, Finding, Result
 from ecgbridge.sdk.findings import NOT_ASSESSED
 
 NOISE = {"heart_rate_bpm": 15, "qrs_ms": 20, "qtc_ms": 40}  # less than this is within two readings of one heart
-SAME = (  # a figure at its limit, or a rival's probability, moves a statement within one of these from day to day
+SAME = (  # a borderline ECG changes between the codes of one set from day to day, which is no change
     {"SR", "SBRAD", "STACH", "SARRH"},
     {"LVH", "VCLVH"},
     {"LAD", "LAFB"},
@@ -36,7 +36,7 @@ def compare(result: Result, earlier: Result, recorded_at: datetime) -> Compariso
 
 
 def _only_in(result: Result, other: Result) -> Iterator[Finding]:
-    """What the other has found without printing it has neither come nor gone, unless it is urgent in this one alone."""
+    """Statements that the other lacks. One that it found but did not print counts only if urgent here alone."""
     theirs = [finding for finding in other.findings if finding.present and not finding.research]
     for finding in result.statements:
         alike = next((codes for codes in SAME if finding.code in codes), {finding.code})

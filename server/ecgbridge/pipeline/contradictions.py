@@ -23,7 +23,7 @@ NO_FINDING, WITH_NO_FINDING = "NO_FINDING", {"SR", "SARRH", "NO_FINDING"}
 
 
 def settled(findings: Iterable[Finding], classifiers: Sequence[str]) -> list[Finding]:
-    """A reviewer's word stands, then what is urgent, then the later classifier's. One author's list stays whole."""
+    """A reviewer's finding wins, then an urgent one, then the later classifier's. One plugin's never conflict."""
 
     def precedence(finding: Finding) -> tuple[bool, bool, int]:
         by_reviewer = finding.plugin not in classifiers

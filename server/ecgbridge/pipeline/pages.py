@@ -67,7 +67,7 @@ class PageRun:
     memo: Memo
     max_risk: float
     known_paper: PaperMap | None = None
-    """The map that a reviewer is looking at, and which no better reading may take away."""
+    """The map that a reviewer is looking at. It is kept even if another would read better."""
 
     def best_reading(self) -> Read:
         """The first that is trusted, or else the best. Raises `PluginError` and `EditError`."""
@@ -142,7 +142,7 @@ class PageRun:
 
 
 def _is_better(later: Reading, earlier: Reading) -> bool:
-    """Among readings that are of no use, scores mean nothing, and the first map is the likeliest if it gave a row."""
+    """The scores of unusable readings mean nothing: of those, the first map that gave a row is preferred."""
     if earlier.quality.risk is not None and earlier.quality.risk < LIKELY_WRONG < (later.quality.risk or 1):
         return False
     if _traced_s(earlier) < SCRAP_S and _traced_s(later) > ROWS_S and later.quality.score > GUESSED_SCORE:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from ecgbridge.config.loading import describe_invalid
+from ecgbridge.config.values import describe_invalid
 from ecgbridge.plugins import registry
 from ecgbridge.sdk import STAGES, ConfigurationError, Profile
 

@@ -90,7 +90,7 @@ def _column_leads(result: Result) -> set[str]:
 
 
 def without_other_pages(results: Sequence[Result]) -> list[Result]:
-    """Pages that are no ECG count only if none is. But one that is unread may be what a short recording lacks."""
+    """Pages that are no ECG are dropped unless all are. An unread page may be the rest of a short recording."""
     results = _with_unmatched_held(results)
     unread = [result for result in results if result.status == "rejected" or not result.quality.trusted]
     doubt = Reason("page_unread", "Some leads are missing, and another page, which may bear them, could not be read.")

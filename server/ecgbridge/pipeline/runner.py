@@ -98,7 +98,7 @@ class Pipeline:
         setting = _setting(age_years, sex, observer, edits, pages=())
         return _with_source(self._interpret((), waveform, quality, setting), source_sha256)
 
-    def mend(
+    def read_edited(
         self,
         pages: Sequence[Page],
         edits: Sequence[Edit],

@@ -1,4 +1,4 @@
-"""A profile's plugins, bound to their options: calls them, and blames the right one."""
+"""A profile's plugins, bound to their options: calls them, and names the one at fault."""
 
 import time
 import traceback
@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from ecgbridge.config.loading import describe_invalid
+from ecgbridge.config.values import describe_invalid
 from ecgbridge.edits.model import Edit
 from ecgbridge.edits.outcomes import Target
 from ecgbridge.identity.subject import Subject

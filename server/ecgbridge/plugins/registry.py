@@ -125,7 +125,7 @@ def load(group: Group, name: str, adapt: Callable[[Extension], T]) -> T:
             raise
         cause = str(error) if isinstance(error, UnfitError) else f"{type(error).__name__}: {error}"
         raise ConfigurationError(
-            f"{entry} cannot be loaded: {cause.rstrip('.')}. Mend, upgrade or uninstall {entry.origin}."
+            f"{entry} cannot be loaded: {cause.rstrip('.')}. Fix, upgrade or uninstall {entry.origin}."
         ) from error
 
 

@@ -23,7 +23,7 @@ class PatientLookup(BaseModel):
 
 
 def known_under(connection: sa.Connection, case: Case, patient_id: str) -> dict[Patient, int | None]:
-    """Each with the newest document that names them. One that states neither name nor birth is nobody known."""
+    """Each with the newest document that names them. One with neither name nor birth date is left out."""
     index = patients.index_of(connection, asked := Patient(id=patient_id))
     found: dict[Patient, int | None] = dict.fromkeys(index.candidates(asked))
     for document_id in documents.found_under(connection, [patient_id])[: -MAX_DOCUMENTS - 1 : -1]:
@@ -43,7 +43,7 @@ def withdraws_from(connection: sa.Connection, case: Case, patient: Patient) -> s
 
 
 def check_details(connection: sa.Connection, case: Case, earlier: Iterable[Patient], patient: Patient) -> None:
-    """Raises `EditError` if only the ID was changed, to one that is somebody else's. A mistyped ID is nobody else's."""
+    """Raises `EditError` if only the ID was changed, to one that is somebody else's. A typo may be corrected."""
     is_carried_over = any(
         other.id not in ("", patient.id) and _details(other) == _details(patient) for other in earlier
     )

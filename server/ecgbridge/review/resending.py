@@ -73,7 +73,7 @@ class Resending:
         return "in_review" if newest.status == "held" or document.status in UNFINISHED else "queued"
 
     def _is_ruled_out(self, route: Route) -> bool:
-        """A route binds while what made it stands. One that leads nowhere is a pilot's."""
+        """A route counts while the rule that made it is configured. One with no destination is a pilot's."""
         if route.leads_to(self.to.name):
             return False
         if route.is_backlog and not backlog_route(self.settings, ()).leads_to(self.to.name):
@@ -81,7 +81,7 @@ class Resending:
         return bool(route.destinations) and any(rule.destinations == route.destinations for rule in self.settings.rules)
 
     def _enqueue(self, document_id: int, version: Version) -> Fate:
-        """Behind what is live. From now on, the destination gets the document's corrections and withdrawals too."""
+        """After live results. From now on, the destination gets the document's corrections and withdrawals too."""
         planned = plan_deliveries(version, result_of(self.store.blobs, version), [self.to])
         if not planned:
             return "unwanted"

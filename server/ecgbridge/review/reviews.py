@@ -64,7 +64,7 @@ class Reviews:
         """The recording under these edits in place of its stored ones. Stores nothing."""
         case = self._case(recording_id)
         with self._worker() as worker:
-            result, identity, effect = self._mend(worker, case, edits)
+            result, identity, effect = self._apply_edits(worker, case, edits)
             applied = _of_the_reading(_applied(effect.edits, effect.outcomes))
             drawing = worker.call(tasks.draw, result_file.pack(result), applied)
         return self._view(case, case.newest, drawing, self._as_delivered(identity), effect.outcomes)
@@ -99,7 +99,7 @@ class Reviews:
         if len(edits) == len(stored) and all(map(is_same, edits, stored)):
             raise RefusedError("These are the edits that the version has already.")
         with self._worker() as worker:
-            result, identity, effect = self._mend(worker, case, edits)
+            result, identity, effect = self._apply_edits(worker, case, edits)
         return self._enter(case, Decisions(self._store, case, who).save(result, identity, effect))
 
     def release(self, recording_id: int, expected_version: int, who: str, note: str = "") -> Version:
@@ -193,7 +193,7 @@ class Reviews:
         except PoolClosed:
             raise WorkerError("The server is stopping. Try again when it is back.") from None
 
-    def _mend(self, worker: Worker, case: Case, sent: Sequence[Edit]) -> tuple[Result, Identity, Effect]:
+    def _apply_edits(self, worker: Worker, case: Case, sent: Sequence[Edit]) -> tuple[Result, Identity, Effect]:
         if len(sent) > MAX_EDITS:
             raise EditError(f"A recording may have {MAX_EDITS} edits at most.")
         edits = with_ids(sent, _edits_of(case.newest))
@@ -205,7 +205,7 @@ class Reviews:
             earlier = (said.patient, known.index.current(said.patient), case.newest.identity.patient)
             with self._store.database.read() as connection:
                 patients.check_details(connection, case, earlier, decision.filed.patient)
-        packed, effect = worker.call(tasks.mend, self._stored(case), _of_the_reading(edits), decision.subject)
+        packed, effect = worker.call(tasks.apply_edits, self._stored(case), _of_the_reading(edits), decision.subject)
         _refuse_misfits(case, [edit for edit, as_sent in zip(edits, sent, strict=True) if not as_sent.id], effect)
         bound = {edit.id: edit for edit in effect.edits}
         outcomes = {**effect.outcomes, **identity_outcomes(said, edits)}
@@ -271,7 +271,7 @@ class Reviews:
 
 
 def _refuse_misfits(case: Case, without_ids: Iterable[Edit], effect: Effect) -> None:
-    """Who sends an edit without an ID cannot look up its outcome, and is told by a refusal."""
+    """An edit without an ID has no outcome that its sender could look up, so one that is void is refused."""
     void_already = {signed.edit.id for signed in case.newest.edits if signed.outcome.state == "void"}
     for edit in without_ids:
         if edit.id in effect.misfits and edit.id not in void_already:

@@ -62,7 +62,7 @@ def file_claims(stored: Stored) -> FileClaims:
     return FileClaims.of(_opened(stored.source).document)
 
 
-def mend(stored: Stored, edits: tuple[Edit, ...], subject: Subject) -> tuple[bytes, Effect]:
+def apply_edits(stored: Stored, edits: tuple[Edit, ...], subject: Subject) -> tuple[bytes, Effect]:
     """The packed result under these edits in place of the stored ones."""
     result, effect = _edited(stored, edits, subject, None)
     return result_file.pack(result), effect
@@ -129,7 +129,7 @@ def _edited(
                 waveform, age_years=age_years, sex=sex, source_sha256=sha256, observer=watching, edits=fitting
             ), targets
         is_same_paper = all(of_kind(fitting, kind) == of_kind(stored.edits, kind) for kind in (Turn, SetCorners))
-        return pipeline.mend(
+        return pipeline.read_edited(
             [opened.page(sheet.page) for sheet in before.sheets],
             fitting,
             papers={sheet.page: sheet.paper for sheet in before.sheets if sheet.paper and is_same_paper},

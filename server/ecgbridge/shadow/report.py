@@ -83,7 +83,9 @@ def summary(connection: sa.Connection, settings: Settings, asked: str | None = N
         query = sa.select(one, other, many).where(column.run_id.in_(ids["different"]), *only).group_by(one, other)
         return connection.execute(query.order_by(many.desc(), one, other).limit(COMMONEST)).all()
 
-    verdicts = tally(column.active, column.shadow, column.kind + "" == "verdict")  # an expression tempts no planner
+    verdicts = tally(
+        column.active, column.shadow, column.kind + "" == "verdict"
+    )  # as an expression, so that the query planner does not use its index
     # A profile's further measurements differ on every document, and would crowd out all else.
     commonest = tally(column.kind, column.subject, (column.kind != "measurement") | column.active.is_not(None))
     return ShadowSummary(

@@ -108,7 +108,8 @@ def _meant_by(connection: sa.Connection, typed: str) -> list[str]:
         return {whole, account, account.partition(":")[2], behind} - {""}
 
     meant = [who for who in choices(connection, audit.c.who, most=None) if name in spellings(who)]
-    if name in map(terms.plain, meant) or not wanted_words:  # Ann's name is not also that of every Ann
+    # An exact user name does not also match other users' full names.
+    if name in map(terms.plain, meant) or not wanted_words:
         return meant
     people = connection.execute(sa.select(users.c.name, users.c.full_name))
     return meant + [user.name for user in people if wanted_words <= set(terms.words(user.full_name))]

@@ -123,7 +123,7 @@ def _copy_blobs(rows: Database, source: Blobs, target: Blobs, *, keeps_present: 
                     part.files += 1
                     part.replaced += blob in present
                 except LostBlobError as error:
-                    part.faults.append(f"{error} It belongs to {references.namer(connection, blob)}.")
+                    part.faults.append(f"{error} It belongs to {references.row_naming(connection, blob)}.")
         return part
 
     parts = for_each_prefix(copy)

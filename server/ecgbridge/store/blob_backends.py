@@ -19,7 +19,7 @@ from ecgbridge.sdk import ConfigurationError
 
 UNFINISHED = "unfinished"
 ABANDONED_AFTER_S = 3600  # a younger file may be one that another node or a command is still writing
-# Two tries of each end before a sender gives up, which is commonly after 30 s.
+# Two tries with these timeouts end before a sender gives up, which is commonly after 30 s.
 S3_CLIENT = {"connect_timeout": 3, "read_timeout": 10, "retries": {"total_max_attempts": 2}}
 COPY_BYTES = 1024 * 1024
 S3_PART_BYTES = 16 * 1024 * 1024  # what is in memory of a large object

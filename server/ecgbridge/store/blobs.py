@@ -44,13 +44,13 @@ class Blobs:
         self.remove(self.put(b"Can this be written?"))
 
     def put(self, content: bytes | BufferedIOBase) -> str:
-        """Written even if it is there. That mends a damaged copy, and its new age keeps a sweep from removing it."""
+        """Written even if it is there. That repairs a damaged copy, and its new age keeps a sweep from removing it."""
         sha256, stream = _hashed(content)
         self._backend.write(_place(sha256), stream)
         return sha256
 
     def begin(self, content: bytes | BufferedIOBase) -> tuple[str, Callable[[], None]]:
-        """`put` in two halves, for a door. The second waits for the disk, and must end before a row is committed."""
+        """`put` in two halves, for intake. The second waits for the disk, and must end before a row is committed."""
         sha256, stream = _hashed(content)
         return sha256, self._backend.begin(_place(sha256), stream)
 

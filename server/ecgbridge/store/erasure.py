@@ -13,7 +13,7 @@ from ecgbridge.store.folder import Store
 from ecgbridge.store.tables import documents, incoming
 from ecgbridge.store.tables.upkeep import discards, tombstones
 
-BLOBS_CLAIM = "removing blobs"  # a backup holds it, so that none goes from under it
+BLOBS_CLAIM = "removing blobs"  # a lock that a backup holds, so that no blob is removed while it copies
 # A blob is put before its row is committed, which can wait 20 s for a connection and 20 s for the lock. So one that
 # was put this lately may be about to be named again.
 GRACE_S = 60.0
@@ -52,7 +52,7 @@ def filed_elsewhere(connection: sa.Connection, holdings: Holdings) -> list[int]:
     """Documents that name one of these IDs, but of which a reviewer has given an ECG to another patient."""
     ids = {each.id for each in holdings.ids}
     named = documents.c.id.in_(found_under(connection, ids)) & documents.c.id.not_in(holdings.documents)
-    # The same ID of another issuer is no business of this patient's.
+    # The same ID of another issuer is another patient's.
     others = sa.select(documents.c.id).where(
         named, documents.c.patient_id.not_in(ids) | _about(documents, holdings.ids)
     )

@@ -1,4 +1,4 @@
-"""The data folder, and the ways to open the store: as its server, or as a visitor beside one."""
+"""The data folder, and the ways to open the store: as its server, or as a command or worker beside one."""
 
 import fcntl
 import os
@@ -136,7 +136,7 @@ def _writing_in(folder: Path) -> Iterator[None]:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         yield
     except OSError as error:
-        message = f"The data folder {folder} cannot be written: {error.strerror}. Mend that, or change data_dir."
+        message = f"The data folder {folder} cannot be written: {error.strerror}. Fix that, or change data_dir."
         raise ConfigurationError(message) from error
 
 

@@ -38,7 +38,7 @@ def named_among(connection: sa.Connection, blobs: Collection[str]) -> set[str]:
     return set(connection.scalars(sa.union(*(sa.select(c).where(c.in_(blobs)) for c in BLOB_COLUMNS))))
 
 
-def namer(connection: sa.Connection, blob: str) -> str | None:
+def row_naming(connection: sa.Connection, blob: str) -> str | None:
     """A row that names the blob, for a person to look up."""
     for column in BLOB_COLUMNS:
         if row := connection.execute(sa.select(*column.table.primary_key).where(column == blob).limit(1)).first():

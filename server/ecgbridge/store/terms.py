@@ -17,7 +17,7 @@ Kind = Literal["patient_id", "name", "accession_number", "recorded_on", "merged_
 MAX_TERM_CHARACTERS = 200  # PostgreSQL indexes no value of more than 2,700 bytes
 APOSTROPHES = "'’ʼ`"
 _BETWEEN_WORDS = re.compile(r'[ ./()";-]')
-# What parts a name is a blank, and what a keyboard may lack is spelled plainly.
+# Separators in a name become blanks, and letters that a keyboard may lack are spelled in ASCII.
 _SPELLING = str.maketrans(
     dict.fromkeys("^,=", " ")
     | dict.fromkeys(APOSTROPHES, "")

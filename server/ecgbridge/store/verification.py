@@ -1,4 +1,4 @@
-"""Holds the rows against each other and against the blobs, while the server runs."""
+"""Checks the rows against each other and against the blobs, while the server runs."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -43,16 +43,16 @@ def _verify_blobs(store: Store, reads_files: bool, prefix: str) -> Verdict:
             store.blobs.get(blob)
         except LostBlobError as error:
             with store.database.read() as connection:
-                if row := references.namer(connection, blob):  # or it has just been erased
+                if row := references.row_naming(connection, blob):  # or it has just been erased
                     verdict.faults.append(f"{error} It belongs to {row}.")
     return verdict
 
 
 def _faults_of_rows(connection: sa.Connection) -> Iterator[str]:
     if connection.dialect.name == "sqlite":
-        for complaint in connection.exec_driver_sql("PRAGMA integrity_check").scalars():
-            if complaint != "ok":
-                yield f"The database file is damaged: {complaint}."
+        for fault in connection.exec_driver_sql("PRAGMA integrity_check").scalars():
+            if fault != "ok":
+                yield f"The database file is damaged: {fault}."
         for table, row, parent, _key in connection.exec_driver_sql("PRAGMA foreign_key_check"):
             yield f"Row {row} of {table} points at a row of {parent} that is missing."
     has_recording = sa.exists().where(recordings.c.document_id == documents.c.id)

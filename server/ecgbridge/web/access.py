@@ -48,7 +48,7 @@ class Needs:
 LoggedIn = Annotated[Caller, Depends(Needs(None))]
 MayView = Annotated[Caller, Depends(Needs("view"))]
 MaySend = Annotated[Caller, Depends(Needs("send"))]
-MayMend = Annotated[Caller, Depends(Needs("mend"))]
+MayEdit = Annotated[Caller, Depends(Needs("mend"))]
 MayConfirm = Annotated[Caller, Depends(Needs("confirm"))]
 MayMonitor = Annotated[Caller, Depends(Needs("monitor"))]
 MayAdminister = Annotated[Caller, Depends(Needs("administer"))]

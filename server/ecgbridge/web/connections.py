@@ -22,7 +22,7 @@ class Connection:
     def __init__(self, peer: socket.socket, address: str) -> None:
         self.socket, self.address = peer, address
         self.waiting_since_s: float | None = time.monotonic()
-        """Since when the next move has been the peer's. None while it is ours."""
+        """Since when we have been waiting for the peer. None while a request is being handled."""
         self._working = 0
 
     @contextmanager
@@ -47,7 +47,7 @@ class Connections:
         self._open: set[Connection] = set()
 
     def admit(self, connection: Connection) -> bool:
-        """False if every place that it might have is being worked in."""
+        """False if the limit is reached and no idle connection can be closed to make room."""
         own = {other for other in self._open if other.address == connection.address}
         is_proxy = is_within(connection.address, self._settings.proxies)  # which speaks for many
         if len(own) >= self._settings.max_connections_per_sender and not is_proxy:
@@ -83,7 +83,7 @@ def _waiting(connections: set[Connection]) -> dict[Connection, float]:
 
 
 class WatchedProtocol(H11Protocol):
-    """Tells its `Connection` whose move it is. uvicorn alone waits for ever for a request, or for a reader."""
+    """Tells its `Connection` when we wait for the peer. uvicorn alone waits for ever for a request, or for a reader."""
 
     app: ASGIApp
 

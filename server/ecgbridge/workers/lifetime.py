@@ -13,7 +13,7 @@ STOP_TIME_S = 28.0  # container engines commonly kill after 30
 
 @contextmanager
 def without_collecting() -> Iterator[None]:
-    """For imports: they make half a million objects that last, and the search for garbage is a fifth of their time."""
+    """For imports: they make half a million objects that last, and garbage collection is a fifth of their time."""
     gc.disable()
     try:
         yield

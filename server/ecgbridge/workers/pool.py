@@ -259,7 +259,7 @@ class WorkerPool:
         self._keepers[-1].start()
 
     def _keep(self) -> None:
-        """Keeps one place filled. Linux ends a worker with the thread that started it, so this one outlives each."""
+        """Keeps one worker running. Linux ends a worker with the thread that started it, so this one outlives each."""
         with suppress(PoolClosed):
             while True:
                 try:
@@ -313,7 +313,7 @@ def _spawned(descriptor: int) -> "subprocess.Popen[bytes]":
         stdout=subprocess.DEVNULL,
         pass_fds=[descriptor],
         env=os.environ | SINGLE_THREADED | {"MALLOC_ARENA_MAX": "2"},  # each arena reserves 64 MB
-        process_group=0,  # Ctrl-C is for the server. No session: Linux would weigh that, not its niceness
+        process_group=0,  # Ctrl-C is for the server. In a new session, Linux would ignore its niceness
     )
 
 

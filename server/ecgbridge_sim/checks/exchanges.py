@@ -124,7 +124,7 @@ def _judge_decoded(answer: Decoded, should_read: object) -> Iterator[Breach]:
     elif not answer.sniff or isinstance(document, str):
         if should_read:
             fault = f"decode refused it: {document}" if answer.sniff else "sniff did not claim it."
-            yield Breach("runs", f"{fault} Mend that, or give a sample of this format.")
+            yield Breach("runs", f"{fault} Fix that, or give a sample of this format.")
     elif should_read is False:
         yield Breach("runs", "it read a file that is no ECG. Let sniff look for what only this format begins with.")
     elif fault := misfit(document, Document) or misfit(answer.pages, Sequence[Page], "pages"):

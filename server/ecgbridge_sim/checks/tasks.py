@@ -13,7 +13,7 @@ import psutil
 from pluggy import HookCaller
 from pydantic import ValidationError
 
-from ecgbridge.config.loading import describe_invalid
+from ecgbridge.config.values import describe_invalid
 from ecgbridge.health import inventory
 from ecgbridge.plugins import registry
 from ecgbridge.sdk import STAGES, ConfigurationError, PluginOptions
@@ -96,7 +96,7 @@ def _of_exception(error: Exception, trial: Trial) -> Breach:
     if trial.hook == "decode":
         return Breach("runs", f"{raised} Raise UnreadableInputError, with what is wrong.", traceback=lines)
     if trial.is_whole:
-        return Breach("runs", f"{raised} Mend the line below: the host would hold the work.", traceback=lines)
+        return Breach("runs", f"{raised} Fix the line below: the host would hold the work.", traceback=lines)
     remedy = "Any lead, stretch or earlier value may be missing: look first, and return None, NaN or nothing for it."
     return Breach("missing leads", f"{raised} {remedy}", traceback=lines)
 

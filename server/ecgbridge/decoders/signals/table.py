@@ -158,7 +158,7 @@ def _on_even_times(
         wrong = np.isnan(times) if np.isnan(times).any() else np.r_[False, steps <= 0]
         raise UnreadableInputError(
             f"The time in line {body[int(wrong.argmax())].line} of the table is missing, or no later than "
-            "the one before. Mend it, or set --rate to go by the order of the rows."
+            "the one before. Fix it, or set --rate to go by the order of the rows."
         )
     step = steps[steps < 1.6 * np.median(steps)].mean()
     unit_s = SECONDS_PER.get(column.unit or column.name.lower())

@@ -1,1 +1,1 @@
-"""The HL7 door: from MLLP frames to scans, orders and news of patients."""
+"""The HL7 listener: from MLLP frames to scans, orders and ADT changes."""

@@ -1,4 +1,4 @@
-"""The HL7 door: MLLP, many messages to a connection, each answered in turn."""
+"""The MLLP listener: many messages to a connection, each answered in turn."""
 
 import threading
 from contextlib import suppress
@@ -75,6 +75,6 @@ class MllpListener:
             if event := WARNINGS.get(outcome):
                 self._listener.warn(event, sender=origin.sender, address=origin.address, cause=outcome.text)
             answers = arrival.answers(outcome)
-            # A sender that wants no answer will not send it again, so it is we who try until it is stored.
+            # A sender that wants no answer will not send it again, so storing it is retried here.
             if answers or frame.fault or not outcome.is_passing or self._listener.closing.wait(RETRY_PAUSE_S):
                 return answers

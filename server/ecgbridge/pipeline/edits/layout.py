@@ -30,7 +30,7 @@ NO_CALIBRATION = Reason("scale_assumed", "25 mm/s and 10 mm/mV were assumed. Che
 
 
 def edited_layouts(proposals: Sequence[Layout], paper: PaperMap, ink: Ink, edits: Sequence[Edit]) -> list[EditedLayout]:
-    """Edits of the layout leave only the proposal that they were made on. They can do without any."""
+    """With layout edits, only the proposal that they were made on is tried. They also work if there is none."""
     whole = last_of(edits, SetLayout)
     since = max((place for place, edit in enumerate(edits) if edit is whole), default=0)
     steps = [edit for edit in edits[since:] if isinstance(edit, LayoutStep)]

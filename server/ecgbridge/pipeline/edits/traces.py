@@ -13,7 +13,7 @@ from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Ink, Layout, PaperMap, Region,
 
 THICKEST_LINE_PX = 32767  # OpenCV's limit
 FARTHEST_PX = 1e5
-REACH_MM = 1.2  # a hand with a mouse stays this near
+REACH_MM = 1.2  # a line drawn with a mouse stays this near to the ink
 PEN_RADIUS_MM = 0.15
 INKED = 0.3  # of a cell
 STEEP_MM = 0.8  # a column with more ink than this holds a flank, or both flanks of a peak
@@ -94,7 +94,7 @@ def _redrawn(segment: Segment, region: Region, layout: Layout, line_mm: Floats, 
 
 
 def _snapped(path_mm: Floats, ink: Ink) -> Floats:
-    """Moves a line of (n, 2), left to right, onto the ink beside it. Where there is no ink, the hand's line stands."""
+    """Moves a line of (n, 2), left to right, onto the ink beside it. Where there is no ink, it stays as drawn."""
     first, last = (np.array([path_mm[0, 0], path_mm[:, 0].max()]) * ink.px_per_mm).astype(int)
     columns = np.arange(first, min(last + 1, ink.trace.shape[1]))
     x_mm = (columns + 0.5) / ink.px_per_mm
@@ -113,7 +113,7 @@ def _snapped(path_mm: Floats, ink: Ink) -> Floats:
 
 
 def _nearest_run_mm(column: Floats, hand_mm: float, px_per_mm: float) -> tuple[float, float, float]:
-    """Top, centre and bottom of the unbroken ink that lies nearest to the hand. NaN if the column has none."""
+    """Top, centre and bottom of the unbroken ink nearest to the drawn line. NaN if the column has none."""
     runs = np.flatnonzero(np.diff(column > INKED, prepend=False, append=False)).reshape(-1, 2)
     if not len(runs):
         return np.nan, np.nan, np.nan

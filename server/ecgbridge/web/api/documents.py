@@ -11,7 +11,7 @@ from ecgbridge.store import audit, checks, overview, search, urgent
 from ecgbridge.store.overview import DocumentLine
 from ecgbridge.store.paging import NotFoundError, Page
 from ecgbridge.store.search import Filter, Search, Text
-from ecgbridge.web.access import MayMend, MayView, Running
+from ecgbridge.web.access import MayEdit, MayView, Running
 from ecgbridge.web.api.values import A_FILE, Body, Id, download
 
 router = APIRouter(prefix="/api", tags=["documents"])
@@ -83,7 +83,7 @@ def count_urgent(_caller: MayView, service: Running) -> Urgent:
 
 
 @router.post("/recordings/{recording_id}/check")
-def answer_check(recording_id: Id, body: Checked, caller: MayMend, service: Running) -> checks.Check:
+def answer_check(recording_id: Id, body: Checked, caller: MayEdit, service: Running) -> checks.Check:
     """Says whether the version that went out unreviewed was right. It changes no result."""
     with service.store.database.write() as connection:
         document_id = overview.document_id_of(connection, recording_id)
@@ -119,7 +119,7 @@ def download_message(document_id: Id, caller: MayView, service: Running) -> Resp
 
 
 @router.post("/documents/{document_id}/reprocess", status_code=202)
-def reprocess_document(document_id: Id, caller: MayMend, service: Running, how: Reprocessing | None = None) -> Queued:
+def reprocess_document(document_id: Id, caller: MayEdit, service: Running, how: Reprocessing | None = None) -> Queued:
     """Reads the original again, which makes a new version."""
     _document(service, document_id)
     return Queued(queued=service.reviews.reprocess([document_id], caller.who, how.profile if how else None))

@@ -16,7 +16,7 @@ from ecgbridge.sdk import OrderContext, Stage
 from ecgbridge.store import audit, earlier, orders, overview, results
 from ecgbridge.store.paging import NotFoundError
 from ecgbridge.store.results import Version
-from ecgbridge.web.access import MayConfirm, MayMend, MayView, Running
+from ecgbridge.web.access import MayConfirm, MayEdit, MayView, Running
 from ecgbridge.web.api.values import A_FILE, Body, Id, Number, Place, VersionQuery
 
 router = APIRouter(prefix="/api/recordings/{recording_id}", tags=["review"])
@@ -154,44 +154,44 @@ def show_stage(
 
 
 @router.post("/preview", response_model=View)
-def preview_edits(recording_id: Id, body: Edits, request: Request, caller: MayMend, service: Running) -> Response:
+def preview_edits(recording_id: Id, body: Edits, request: Request, caller: MayEdit, service: Running) -> Response:
     """Stores nothing."""
     _audit_sight(service, caller.who, recording_id)
     return _compressed(request, service.reviews.preview(recording_id, body.edits))
 
 
 @router.post("/merge")
-def merge_edits(recording_id: Id, body: UnsavedEdits, caller: MayMend, service: Running) -> Merged:
+def merge_edits(recording_id: Id, body: UnsavedEdits, caller: MayEdit, service: Running) -> Merged:
     """Carries edits over to the newest version, or names the conflicts that need a choice. Stores nothing."""
     _audit_sight(service, caller.who, recording_id)
     return service.reviews.merge(recording_id, body.version, body.edits, body.choices)
 
 
 @router.post("/patients")
-def look_up_patient(recording_id: Id, body: PatientId, caller: MayMend, service: Running) -> PatientLookup:
+def look_up_patient(recording_id: Id, body: PatientId, caller: MayEdit, service: Running) -> PatientLookup:
     """Who is known under an ID, before the recording is filed under it. In a body, so that no URL names a patient."""
     return service.reviews.look_up_patient(recording_id, body.id, caller.who)
 
 
 @router.post("/edits")
-def save_edits(recording_id: Id, body: SavedEdits, caller: MayMend, service: Running) -> Version:
+def save_edits(recording_id: Id, body: SavedEdits, caller: MayEdit, service: Running) -> Version:
     """Makes a new version, which is held until it is released."""
     return service.reviews.save(recording_id, body.version, body.edits, caller.who)
 
 
 @router.post("/release")
-def release(recording_id: Id, body: Decision, caller: MayMend, service: Running) -> Version:
+def release(recording_id: Id, body: Decision, caller: MayEdit, service: Running) -> Version:
     return service.reviews.release(recording_id, body.version, caller.who, body.note)
 
 
 @router.post("/reject")
-def reject(recording_id: Id, body: Rejection, caller: MayMend, service: Running) -> Version:
+def reject(recording_id: Id, body: Rejection, caller: MayEdit, service: Running) -> Version:
     """What has gone out is withdrawn."""
     return service.reviews.reject(recording_id, body.version, caller.who, body.reason)
 
 
 @router.post("/discard")
-def discard_edits(recording_id: Id, body: Seen, caller: MayMend, service: Running) -> Version:
+def discard_edits(recording_id: Id, body: Seen, caller: MayEdit, service: Running) -> Version:
     """Back to the version that has gone out."""
     return service.reviews.discard(recording_id, body.version, caller.who)
 

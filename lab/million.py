@@ -28,7 +28,8 @@ from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.logs import configure_logs
 from ecgbridge.sdk import Identity, Patient
 from ecgbridge.shadow import report
-from ecgbridge.store import documents, earlier, overview, search
+from ecgbridge.site_report.figures import site_report
+from ecgbridge.store import audit, documents, earlier, overview, search
 from ecgbridge.store.database import Database
 from ecgbridge.store.folder import own_store
 from ecgbridge.store.search import Search
@@ -83,6 +84,12 @@ INSERTS = (
          next_attempt_at, finished_at)
        SELECT n, n, n, 'ehr', 'oru', 'c' || n, CASE WHEN n <= 30 THEN 'failed' ELSE 'delivered' END, 1, moment, moment,
          moment FROM named WHERE status = 'released'""",
+    """INSERT INTO measurements (id, result_id, source, key, value)
+       SELECT 2 * n, n, 'signal', 'qt_ms', 400 + n % 9 FROM named WHERE status != 'failed'
+       UNION ALL SELECT 2 * n + 1, n, 'printed', 'qt_ms', 400 FROM named WHERE status != 'failed'""",
+    """INSERT INTO checks (recording_id, result_id, verdict)
+       SELECT n, n, CASE WHEN n < 200 THEN NULL WHEN n = 501 THEN 'wrong' ELSE 'right' END
+       FROM named WHERE n % 50 = 1""",
     """INSERT INTO shadow_runs (id, document_id, profile, active_profile, active_recordings, status, attempts,
          created_at)
        SELECT n, n, 'candidate', 'default', 1, CASE WHEN n % 4 = 0 THEN 'different' ELSE 'same' END, 1, moment
@@ -128,6 +135,13 @@ def cases(database: Database, count: int) -> dict[str, Callable[[], int]]:
     def shadow_runs(**wanted: object) -> Callable[[], int]:
         return lambda: len(report.show_runs(database, "lab", settings, limit=PAGE, **wanted).items)
 
+    def day_report(sender: str | None = None) -> Callable[[], int]:
+        def count_ecgs() -> int:
+            with database.read() as connection:
+                return site_report(connection, noon - timedelta(days=1), noon, sender).total.ecgs
+
+        return count_ecgs
+
     return {
         "newest": page(),
         "a page in the middle": page(after=f"0-{middle}"),
@@ -155,6 +169,13 @@ def cases(database: Database, count: int) -> dict[str, Callable[[], int]]:
         "name that nobody has": page(text="nobody"),
         "common name and day": page(name="Family13", recorded_on=noon.date()),
         "common name, verdict that nothing has": page(name="Family13", status=["rejected"]),
+        "to check": page(True, to_check=True),
+        "held in doubt": page(True, status=["held"], in_doubt=True),
+        "audit of a patient": partial(
+            reading, lambda connection: audit.entries(connection, patient_id=f"P{middle // 4}").items
+        ),
+        "report of a day": day_report(),
+        "report of a day and a sender": day_report("PACS1"),
         "deliveries": partial(reading, lambda connection: overview.newest_deliveries(connection, ["ehr"]).items),
         "senders": partial(reading, search.senders),
         "a patient's other ECGs": lambda: len(earlier.show(database, "lab", middle + 1)),

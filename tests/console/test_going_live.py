@@ -2,8 +2,10 @@
 
 import re
 from contextlib import closing
+from io import BytesIO
 
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 from ecgbridge.config import Settings
@@ -129,3 +131,17 @@ def test_a_link_leads_through_the_provider_to_its_page(site, sit_down):
     expect(screen.page.locator(".user")).to_have_text("Test Person technician")
     expect(screen.button("Password")).to_have_count(0)
     screen.requests[:] = [url for url in screen.requests if not url.startswith(site.provider.issuer)]
+
+
+def test_a_row_and_its_page_show_both_patients_of_a_document(site, sit_down):
+    first, second = (Image.open(BytesIO(page())) for _ in range(2))
+    first.save(file := BytesIO(), "TIFF", save_all=True, append_images=[second])
+    for number, recording in enumerate(site.upload(file.getvalue())["recordings"]):
+        edits = [{"kind": "patient", "patient": {"id": f"SECRET-TWO-{number}"}}]
+        site["admin"].post(f"/api/recordings/{recording['id']}/edits", json={"version": 1, "edits": edits})
+    screen, both = sit_down("viewer"), re.compile("SECRET-TWO-0.*SECRET-TWO-1")
+    screen.page.goto("/")
+    screen.page.locator("[name=text]").fill("secret-two-1")
+    expect(screen.page.locator("#rows tr")).to_have_text([both])
+    screen.page.locator("#rows a").last.click()
+    expect(screen.page.locator(".card", has_text="Open ECG")).to_contain_text(both)

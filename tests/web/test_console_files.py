@@ -1,6 +1,6 @@
 import re
 
-from ecgbridge.web.console import files
+from ecgbridge.web.console import pages
 
 
 def test_a_file_is_kept_for_good_only_under_this_releases_stamp(front):
@@ -12,6 +12,6 @@ def test_a_file_is_kept_for_good_only_under_this_releases_stamp(front):
 
 
 def test_a_page_names_ahead_what_it_needs_at_once_and_no_view_that_is_loaded_later():
-    needed = files.imports("js/review/main.js")
+    needed = pages.imports("js/review/main.js")
     assert {"js/dom.js", "js/review/tiles.js"} <= set(needed)
     assert "js/review/history.js" not in needed

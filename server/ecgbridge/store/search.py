@@ -19,16 +19,20 @@ from ecgbridge.store.tables.searching import search_terms
 from ecgbridge.store.terms import Kind, plain, words
 
 STATUSES: tuple[DocumentStatus, ...] = get_args(DocumentStatus)
-LAST_CHARACTER = "\U0010ffff"
+FIRST_CHARACTER, LAST_CHARACTER = "\x01", "\U0010ffff"
 BY_BEGINNING = ("name", None)  # the kinds of term, None being any
 FEW = 1000  # documents: so many are sooner looked up one by one than met on a walk through the terms
 MAX_COUNT = 1000  # beyond it a count says only "many", and costs time
+# Not EXISTS, which PostgreSQL turns into a join with every reason in the store.
 _IS_IN_DOUBT = (
-    sa.exists()
+    sa.select(reasons.c.id)
     .where(recordings.c.document_id == documents.c.id, recordings.c.status + "" == "held")
     .where(results.c.recording_id == recordings.c.id, results.c.version == recordings.c.version)
     .where(reasons.c.result_id == results.c.id, reasons.c.code != "awaits_review")
     .correlate(documents)
+    .limit(1)
+    .scalar_subquery()
+    .is_not(None)
 )
 
 
@@ -181,6 +185,16 @@ def _conditions(wanted: Filter) -> list[sa.ColumnElement[bool]]:
 _ARRIVAL = (documents.c.received_at, documents.c.id)
 
 
+def _is_few(wanted: Filter) -> bool:
+    """Documents with an open delivery or check are found soonest from those, and by no index of their own."""
+    return wanted.undelivered or wanted.to_check
+
+
+def _status(wanted: Filter) -> sa.ColumnElement[str]:
+    """As an expression, it tempts no planner."""
+    return documents.c.status + "" if _is_few(wanted) else documents.c.status
+
+
 def _newest(
     connection: sa.Connection, search: Search, statuses: Sequence[DocumentStatus], last_id: int | None
 ) -> list[int]:
@@ -188,9 +202,8 @@ def _newest(
     if last_id is not None:
         query = query.where(sa.tuple_(*_ARRIVAL) < _arrival(connection, last_id))
     query = query.order_by(*(column.desc() for column in _ARRIVAL)).limit(search.limit + 1)
-    if search.undelivered or search.to_check:
-        # These are few, and found from their own rows. As an expression, the status cannot tempt the planner.
-        return [row.id for row in connection.execute(query.where((documents.c.status + "").in_(statuses)))]
+    if _is_few(search):
+        return [row.id for row in connection.execute(query.where(_status(search).in_(statuses)))]
     query = query.where(documents.c.status == sa.bindparam("status"))
     rows = [tuple(row) for status in set(statuses) for row in connection.execute(query, {"status": status})]
     return [document_id for _, document_id in sorted(rows, reverse=True)[: search.limit + 1]]
@@ -200,8 +213,9 @@ def _oldest_held(connection: sa.Connection, search: Search, is_urgent: bool, las
     if search.urgent and not is_urgent:
         return []
     # Urgent ones are rare, so their index finds them. The others are found sooner by their status or their sender.
-    urgency = documents.c.urgent == sa.true() if is_urgent else documents.c.urgent != sa.literal(True)
-    query = sa.select(documents.c.id).where(documents.c.status == "held", urgency, *_conditions(search))
+    by_index = is_urgent and not _is_few(search)
+    urgency = documents.c.urgent == sa.true() if by_index else documents.c.urgent != sa.literal(not is_urgent)
+    query = sa.select(documents.c.id).where(_status(search) == "held", urgency, *_conditions(search))
     if last_id is not None:
         query = query.where(sa.tuple_(*_ARRIVAL) > _arrival(connection, last_id))
     return list(connection.scalars(query.order_by(*_ARRIVAL).limit(search.limit + 1)))
@@ -243,10 +257,12 @@ def _text_terms(connection: sa.Connection, text: str) -> list[Wanted]:
     return [wanted for part in text.split() if words(part) for wanted in _text_terms(connection, part)] or [(None, "")]
 
 
-def _matches(terms: sa.FromClause, kind: Kind | None, term: str, start: str | None = None) -> sa.ColumnElement[bool]:
+def _matches(
+    terms: sa.FromClause, kind: Kind | None, term: str, *, start: str | None = None, is_whole: bool = False
+) -> sa.ColumnElement[bool]:
     """`start` leaves out the terms before it."""
     begins = (terms.c.term >= (start or term)) & (terms.c.term < term + LAST_CHARACTER)
-    fits = begins if kind in BY_BEGINNING and term else terms.c.term == term
+    fits = begins if kind in BY_BEGINNING and term and not is_whole else terms.c.term == term
     return fits & terms.c.kind.in_([kind, "merged_id"] if kind == "patient_id" else [kind]) if kind else fits
 
 
@@ -268,16 +284,21 @@ def _by_terms(connection: sa.Connection, search: Search, last_id: int | None) ->
 
     of_the_document = other.c.document_id == own.c.document_id
     query = sa.select(own.c.document_id).where(
-        _matches(own, *leading, last_term),
         # Listed once, if it fits twice.
         look_up(other, of_the_document, _matches(other, *leading), is_earlier).is_(None),
         *(look_up(other, of_the_document, _matches(other, *wanted)).is_not(None) for wanted in further),
     )
     if conditions:
         query = query.where(look_up(documents, documents.c.id == own.c.document_id, *conditions).is_not(None))
-    if last_term is not None:
-        query = query.where((own.c.term > last_term) | (own.c.document_id < last_id))
-    return list(connection.scalars(query.order_by(own.c.term, own.c.document_id.desc()).limit(search.limit + 1)))
+    query = query.order_by(own.c.term, own.c.document_id.desc()).limit(search.limit + 1)
+    if last_term is None:
+        return list(connection.scalars(query.where(_matches(own, *leading))))
+    # The rest of the last term, and then the following ones: as one condition, it would walk that term from its top.
+    rest = query.where(_matches(own, leading[0], last_term, is_whole=True), own.c.document_id < last_id)
+    found = list(connection.scalars(rest))
+    if len(found) <= search.limit and leading[0] in BY_BEGINNING:
+        found += connection.scalars(query.where(_matches(own, *leading, start=last_term + FIRST_CHARACTER)))
+    return found
 
 
 def _terms_to_walk(

@@ -1,10 +1,14 @@
-"""The console's pages. Each is a shell that names no patient: its script fills it from the REST API."""
+"""The console's pages, scripts and styles. A page is a shell that names no patient: the API fills it."""
 
+import hashlib
+import re
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from posixpath import dirname, normpath
 from typing import Literal
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
@@ -17,10 +21,8 @@ from ecgbridge.web.access import MayView, Running
 from ecgbridge.web.api.recordings import show_thumbnail
 from ecgbridge.web.api.session import show_session
 from ecgbridge.web.api.values import Id
-from ecgbridge.web.console import files
 
 router = APIRouter(include_in_schema=False)
-router.include_router(files.router)
 
 Section = Literal["overview", "troubles", "report", "plugins", "shadow", "users", "tokens", "audit"]
 SECTIONS: dict[Section, str] = {
@@ -43,9 +45,49 @@ VOCABULARY = {
     "cabrera_leads": CABRERA_LEADS,
 }
 
-_FOLDER = Path(__file__).parent
-_TEMPLATES = Environment(loader=FileSystemLoader(_FOLDER / "templates"), autoescape=True, undefined=StrictUndefined)
-_TEMPLATES.globals.update(static=files.prefix, imports=files.imports)
+STATIC = Path(__file__).with_name("static")
+FOR_GOOD = "public, max-age=31536000, immutable"
+MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_IMPORTED = re.compile(r'^import [^;]*?"(\.[^"]+)";', re.MULTILINE)
+
+
+@cache
+def _contents() -> dict[str, bytes]:
+    """By path. Read once, so that an upgrade under a running server mixes nothing."""
+    paths = sorted(path for path in STATIC.rglob("*") if path.suffix in MEDIA_TYPES)
+    return {path.relative_to(STATIC).as_posix(): path.read_bytes() for path in paths}
+
+
+@cache
+def prefix() -> str:
+    """Of every file's URL. It changes with any of them, so a browser need never ask whether one has changed."""
+    digest = hashlib.sha256(b"".join(_contents().values()))
+    return f"/static/{digest.hexdigest()[:12]}"
+
+
+@cache
+def imports(*modules: str) -> tuple[str, ...]:
+    """These and all that they need at once, which a browser would otherwise learn of one round trip at a time."""
+    found = list(dict.fromkeys(modules))
+    for module in found:  # which grows
+        named = (normpath(f"{dirname(module)}/{name}") for name in _IMPORTED.findall(_contents()[module].decode()))
+        found += [name for name in named if name not in found]
+    return tuple(found)
+
+
+_TEMPLATES = Environment(
+    loader=FileSystemLoader(STATIC.with_name("templates")), autoescape=True, undefined=StrictUndefined
+)
+_TEMPLATES.globals.update(static=prefix, imports=imports)
+
+
+@router.get("/static/{stamp}/{path:path}")
+async def static_file(stamp: str, path: str) -> Response:
+    """During an upgrade, a page of another release may ask. What it gets is not to be kept under its stamp."""
+    if (content := _contents().get(path)) is None:
+        raise HTTPException(404, "There is no such file.")
+    keeping = FOR_GOOD if f"/static/{stamp}" == prefix() else "no-store"
+    return Response(content, headers={"Cache-Control": keeping}, media_type=MEDIA_TYPES[Path(path).suffix])
 
 
 @router.get("/login")
@@ -85,7 +127,7 @@ def thumbnail(recording_id: Id, caller: MayView, service: Running) -> Response:
     try:
         return show_thumbnail(recording_id, caller, service)
     except NotFoundError:
-        return RedirectResponse(f"{files.prefix()}/signal.svg")
+        return RedirectResponse(f"{prefix()}/signal.svg")
 
 
 def missing_page() -> HTMLResponse:

@@ -102,7 +102,7 @@ function cardsOf({ total, senders }) {
       figure(
         "Wrong automatic releases",
         rate.checked ? `${percent(rate.share)} (95% interval: ${interval(rate)})` : "Not known",
-        `${rate.wrong} wrong of ${rate.checked} checked. ${rate.unchecked} more were drawn, and wait for their check.`,
+        `${rate.wrong} wrong of ${rate.checked} checked. Drawn and not yet checked: ${rate.unchecked}.`,
       ),
     ),
     h(

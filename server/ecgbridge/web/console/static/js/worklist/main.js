@@ -64,6 +64,7 @@ function advice() {
 }
 
 async function refresh(how) {
+  if (!form.checkValidity()) return; // a year is half typed
   const request = ++newestRequest;
   const [page, summary] = await Promise.all([post("/api/worklist", wanted(), how), get("/api/worklist/summary", how)]);
   if (request !== newestRequest) return;

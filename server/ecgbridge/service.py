@@ -50,7 +50,7 @@ class Service:
     pools: tuple[WorkerPool, ...]
     """The readers first."""
 
-    def hindrances(self) -> list[str]:
+    def why_not_ready(self) -> list[str]:
         """Why a document that came now could not be dealt with. Empty when ready."""
         found = [] if all(pool.is_ready for pool in self.pools) else ["workers cannot start"]
         try:

@@ -3,7 +3,7 @@ import io
 import pytest
 
 from ecgbridge.decoders import decode
-from ecgbridge.inbound.wholeness import looks_whole
+from ecgbridge.inbound.folder import looks_whole
 from ecgbridge.review.exports import name_of
 from tests.decoders.pictures import GREY, saved
 

@@ -9,9 +9,8 @@ from PIL import Image
 from structlog.testing import capture_logs
 
 from ecgbridge.config.doors import FolderSettings
-from ecgbridge.inbound.folder import HotFolder
+from ecgbridge.inbound.folder import HotFolder, looks_whole
 from ecgbridge.inbound.typed_identity import known_fields, read_typed, side_file_pairs
-from ecgbridge.inbound.wholeness import looks_whole
 from tests.inbound.senders import as_file
 from tests.integration.harness import page, scan, wait_for
 

@@ -41,7 +41,7 @@ def front(tmp_path, _empty_store):
                 shutil.copytree(_empty_store, settings.data_dir)
             store = stack.enter_context(visit_store(settings, create=bool(database_url)))
             intake = Intake(store, JobQueue(store.database), settings)
-            service = SimpleNamespace(settings=settings, store=store, intake=intake, hindrances=list)
+            service = SimpleNamespace(settings=settings, store=store, intake=intake, why_not_ready=list)
             app = make_app(settings, lambda: service)
             port = stack.enter_context(closing(WebServer(settings.web, app))).port
             return stack.enter_context(closing(Visitors(store, port)))

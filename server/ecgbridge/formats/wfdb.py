@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from ecgbridge.formats import notices
+from ecgbridge.formats.traces import LARGEST_STEP
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Report
 
 STEPS_PER_MV = 1000  # as PTB-XL has it, which reaches to 32 mV
-LARGEST_STEP = 2**15 - 1
 MISSING = -(2**15)  # WFDB's mark for a sample that was not recorded
 
 

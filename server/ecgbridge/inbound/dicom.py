@@ -23,10 +23,9 @@ from ecgbridge.dicom.sop_classes import (
     Status,
 )
 from ecgbridge.inbound.intake import Intake
-from ecgbridge.inbound.objects import Receipt, not_stored, refuse_oversize, take_object
+from ecgbridge.inbound.objects import Receipt, Spool, not_stored, refuse_oversize, take_object
 from ecgbridge.inbound.port import Connection, Listener, is_from
 from ecgbridge.inbound.rates import Rates
-from ecgbridge.inbound.spool import Spool
 from ecgbridge.store.documents import Origin
 
 log = structlog.get_logger()

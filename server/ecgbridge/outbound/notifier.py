@@ -12,6 +12,7 @@ from typing import TypeGuard
 import structlog
 
 from ecgbridge.config.destinations import Hl7Destination, WebhookDestination
+from ecgbridge.formats.builtin import CONTROL_ID_LENGTH
 from ecgbridge.identity.claims import CONFLICT_CODES
 from ecgbridge.logs import cause_of
 from ecgbridge.outbound import delivery_log
@@ -27,7 +28,6 @@ log = structlog.get_logger()
 LOOK_INTERVAL_S = 1.0  # for pages that another node has read
 MAX_RETRY_S = 10.0
 ITEM = "notice"
-CONTROL_ID_LENGTH = 20
 
 Notified = Hl7Destination | WebhookDestination
 

@@ -312,7 +312,9 @@ def _terms_to_walk(
         queries.append(sa.select(documents.c.id).where(*conditions).order_by(documents.c.status, *_ARRIVAL))
     for query in queries:
         if len(ids := connection.scalars(query.limit(FEW + 1)).all()) <= FEW:
-            term = (search_terms.c.term + "").label("term")  # as an expression, so that its index tempts no planner
+            term = (search_terms.c.term + "").label(
+                "term"
+            )  # as an expression, so that the planner does not use its index
             own = sa.select(search_terms.c.document_id, search_terms.c.kind, term)
             return own.where(search_terms.c.document_id.in_(ids)).subquery() if ids else None
     return search_terms

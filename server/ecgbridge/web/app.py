@@ -61,7 +61,7 @@ async def is_alive() -> dict[str, str]:
 @router.get("/readyz")
 def is_ready(request: Request) -> JSONResponse:
     service: Service | None = request.app.state.running()
-    if reasons := service.hindrances() if service else ["starting or stopping"]:
+    if reasons := service.why_not_ready() if service else ["starting or stopping"]:
         return JSONResponse({"status": "not ready", "reasons": reasons}, 503)
     return JSONResponse({"status": "ready"})
 

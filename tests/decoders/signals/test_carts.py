@@ -14,7 +14,7 @@ import ecgbridge
 from ecgbridge.decoders import decode
 from ecgbridge.decoders.signals import carts
 from ecgbridge.formats import aecg, edf, muse
-from ecgbridge.inbound.wholeness import looks_whole
+from ecgbridge.inbound.folder import looks_whole
 from ecgbridge.sdk import LIMB_LEADS, STANDARD_LEADS, UnreadableInputError
 from tests.formats.reports import LAYOUTS, report
 

@@ -8,10 +8,10 @@ from statistics import median
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ecgbridge.batch.table import VERDICTS
 from ecgbridge.sdk import Result
 from ecgbridge.software import __version__
 
-VERDICTS = ("released", "held", "rejected", "failed")
 LINE_TITLES = ("Input", "Profile", "Verdict", "Layout", "Rate", "PR", "QRS", "QT", "CPU s", "SNR dB")
 LINE_KEYS = ("heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms")
 TOTAL_TITLES = ("Profile", *map(str.capitalize, VERDICTS), "Median CPU s", "Median SNR dB", "Worst released SNR dB")

@@ -123,7 +123,7 @@ def operations_page(section: Section, request: Request, caller: MayView, service
 
 @router.get("/thumbnails/{recording_id}")
 def thumbnail(recording_id: Id, caller: MayView, service: Running) -> Response:
-    """A signal that came digital has no scan, and a list cannot tell. It gets a sign, and not a broken picture."""
+    """A signal that came digital has no scan, and a list cannot tell. It gets an icon, and not a broken picture."""
     try:
         return show_thumbnail(recording_id, caller, service)
     except NotFoundError:

@@ -41,7 +41,7 @@ class Line:
 
     @property
     def fault(self) -> Fault | None:
-        """Set it at any time. None is well."""
+        """Set it at any time. None means no fault."""
         return self._fault
 
     @fault.setter

@@ -133,7 +133,7 @@ class Pacs(Peer):
             path = self._received[dataset.SOPInstanceUID] = self.upload(dataset)
         what = f"{dataset.SOPClassUID.name.removesuffix(' Storage')} for {dataset.get('PatientID') or 'nobody'}"
         self.on_news(News(what, None if self.fault == "mute" else f"{status:04X}", path))
-        # For as long as the sender holds on.
+        # For as long as the sender keeps the association open.
         while self.fault == "mute" and not event.assoc.acse.is_aborted() and not self._closing.wait(MUTE_LOOK_S):
             pass
         return status

@@ -195,7 +195,7 @@ def test_an_order_counts_only_for_the_patient_that_it_was_typed_for(me):
 
 
 @pytest.mark.parametrize(
-    ("born", "taken", "complaint"),
+    ("born", "taken", "message"),
     [
         ("0071-02-03", None, "year of birth"),
         ("2001-02-03", datetime(1999, 1, 1), "born after"),
@@ -203,8 +203,8 @@ def test_an_order_counts_only_for_the_patient_that_it_was_typed_for(me):
         (None, datetime.now(UTC) + timedelta(days=3), "today"),
     ],
 )
-def test_a_date_that_cannot_be_true_is_refused(desk, recording, born, taken, complaint):
-    with pytest.raises(e.EditError, match=complaint):
+def test_a_date_that_cannot_be_true_is_refused(desk, recording, born, taken, message):
+    with pytest.raises(e.EditError, match=message):
         desk.edit(recording, e.SetPatient(patient=Patient(id="A", birth_date=born)), e.SetTime(recorded_at=taken))
 
 

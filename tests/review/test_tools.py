@@ -212,7 +212,7 @@ def test_findings_are_added_reworded_and_removed(desk, recording, machine):
 
 
 @pytest.mark.parametrize(
-    ("edit", "complaint"),
+    ("edit", "message"),
     [
         (e.Turn(page=1, quarters=1), "no page of this recording"),
         (e.SetCorners(corners_px=[(0, 0), (0, 900), (900, 900), (900, 0)]), "clockwise"),
@@ -225,9 +225,9 @@ def test_findings_are_added_reworded_and_removed(desk, recording, machine):
         (e.MoveBoundary(boundary="t_off", from_r_ms=-300), "keep their order"),
     ],
 )
-def test_an_edit_that_does_not_fit_is_refused_with_its_cause(desk, recording, edit, complaint):
+def test_an_edit_that_does_not_fit_is_refused_with_its_cause(desk, recording, edit, message):
     versions = len(desk.history(recording))
-    with pytest.raises(e.EditError, match=complaint):
+    with pytest.raises(e.EditError, match=message):
         desk.edit(recording, edit)
     assert len(desk.history(recording)) == versions
 

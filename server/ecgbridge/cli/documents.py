@@ -28,7 +28,7 @@ MOST_NAMED = 20  # of the documents that were not queued
 
 
 class Status(StrEnum):
-    """The statuses of `store.tables`, which `--help` is too quick to import."""
+    """The statuses of `store.tables`, repeated here so that `--help` need not import it."""
 
     QUEUED = "queued"
     PROCESSING = "processing"

@@ -16,7 +16,7 @@ MAX_LIMIT = 1000
 
 
 class Kind(StrEnum):
-    """The kinds of `ecgbridge.shadow.differences`, which `--help` is too quick to import."""
+    """The kinds of `ecgbridge.shadow.differences`, repeated here so that `--help` need not import it."""
 
     RECORDINGS = "recordings"
     VERDICT = "verdict"

@@ -72,7 +72,7 @@ Hl7Place = Annotated[str, AfterValidator(_hl7_place)]
 
 
 class Site(Section):
-    """What a sender means where it does not say."""
+    """Defaults for what a sender leaves out."""
 
     issuer: str = ""
     time_zone: ZoneInfo | None = None

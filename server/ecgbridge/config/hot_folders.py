@@ -41,7 +41,7 @@ def refuse_overlap(settings: Settings, what: str, path: Path) -> None:
 def _is_within(inner: Path, outer: Path) -> bool:
     """Also by a link, a second mount, or another case of letters."""
     inner, outer = (Path(os.path.realpath(path.expanduser())) for path in (inner, outer))
-    exists = os.path.exists  # Path's raises where it may not look
+    exists = os.path.exists  # Path.exists raises if permission is denied
     return any(
         each == outer or (exists(each) and exists(outer) and outer.samefile(each)) for each in (inner, *inner.parents)
     )

@@ -42,7 +42,7 @@ class Settings(BaseSettings):
 
     @property
     def running_shadow(self) -> str | None:
-        """The shadow profile, unless it has gone live. So `profile` alone takes it live, and back."""
+        """The shadow profile, unless it has gone live. So changing `profile` alone switches over, or back."""
         return self.shadow_profile if self.shadow_profile and self.shadow_profile != self.profile else None
 
     @model_validator(mode="after")

@@ -33,7 +33,7 @@ from ecgbridge_sim.pacs import Pacs
 
 LOOK_INTERVAL_S = 0.2
 WATCHED_DOCUMENTS = 1000
-IDLE_MIN = 12 * 60  # its users have no password to come back with
+IDLE_MIN = 12 * 60  # its users have no password to log in again with
 TOLD_REASONS = 2  # the console has them all
 MAX_WORKERS = 2  # a few pages do not pay for warming more
 ITEMS = {"waveform": "ECG waveform", "sr": "structured report", "pdf": "PDF report", "oru": "ORU^R01"}

@@ -13,7 +13,7 @@ from ecgbridge.hl7 import compose, escape, timestamp
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Code, Finding, Measurement, Procedure, Report, Result, Segment
 
 NO_RESULT = "X"  # table 0085
-VERY_ABNORMAL = "AA"  # table 0078: what a panic value is to a number
+VERY_ABNORMAL = "AA"  # table 0078: the panic flag of a result that is no number
 SUMMARY_FLAGS = {"critical": VERY_ABNORMAL, "abnormal": "A"}  # never N: nothing found is not normal
 ROWS = {  # by the names that `codes` in the configuration gives them
     "study": codes.EKG_STUDY,

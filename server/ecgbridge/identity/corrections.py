@@ -10,7 +10,7 @@ from ecgbridge.sdk import Identity, Study
 from ecgbridge.sdk.identity import MAX_AGE_YEARS
 
 OTHER_PATIENT = "It was typed for another patient."
-FIRST_ECG = date(1901, 1, 1)  # Einthoven's string galvanometer
+FIRST_ECG = date(1901, 1, 1)  # no ECG is older than Einthoven's string galvanometer
 ZONES_AHEAD = timedelta(days=1)  # of UTC, at most
 
 

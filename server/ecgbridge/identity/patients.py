@@ -86,7 +86,7 @@ class PatientIndex:
         return PatientIndex(entries | {key: entry})
 
     def _key(self, patient: Patient) -> Key:
-        """A record number that states no type is the one that does."""
+        """A record number without a type matches the same number with one."""
         own = Key.of(patient)
         alike = () if own.id_type not in RECORD_NUMBER_TYPES else ("",) if own.id_type else RECORD_NUMBER_TYPES
         return next((key for kind in (own.id_type, *alike) if (key := own._replace(id_type=kind)) in self.entries), own)

@@ -5,9 +5,7 @@ from datetime import date, datetime, timedelta, tzinfo
 from ecgbridge.sdk import Header, Identity
 
 SAME_DAY = timedelta(days=1)  # two clocks may be in other zones
-RESET_CLOCKS = tuple(
-    date(year, 1, 1) for year in (1970, 1980, 1990, 2000)
-)  # where a cart starts once its battery is flat
+RESET_CLOCKS = tuple(date(year, 1, 1) for year in (1970, 1980, 1990, 2000))  # the dates to which a cart's clock resets
 
 
 def dated(identity: Identity, header: Header, received_at: datetime, zone: tzinfo | None) -> Identity:
@@ -23,7 +21,7 @@ def dated(identity: Identity, header: Header, received_at: datetime, zone: tzinf
 
 
 def is_settled(identity: Identity) -> bool:
-    """Whether the print has no say in it."""
+    """Whether the time is settled, whatever the page prints."""
     return identity.time_source == "reviewer" or (identity.time_source == "sender" and bool(identity.recorded_at))
 
 

@@ -22,7 +22,7 @@ def first_rule(rules: Sequence[Rule], origin: Origin, fields: Fields) -> Rule | 
 
 
 def site_under(rule: Rule | None, site: Site) -> Site:
-    """What a sender under this rule means where it does not say."""
+    """The defaults for what a sender under this rule leaves out."""
     if rule is None:
         return site
     return Site(issuer=site.issuer if rule.issuer is None else rule.issuer, time_zone=rule.time_zone or site.time_zone)

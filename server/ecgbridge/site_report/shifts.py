@@ -18,7 +18,7 @@ from ecgbridge.store.search import Search
 
 RECENT, EARLIER = 50, 450  # a sender's newest documents, and those before them
 FEWEST = 20  # on either side
-QUIET = timedelta(days=7)  # a sender that has stopped is no news
+QUIET = timedelta(days=7)  # a sender that has been silent for longer is left out
 # The question is asked anew with each page, of each sender and in eight ways, so chance must be all but ruled out.
 MAX_P = 1e-4
 KEPT_S = 300
@@ -37,7 +37,7 @@ class Shift:
 
 
 def recent_shifts(database: Database) -> tuple[Shift, ...]:
-    """For those who keep asking: worked out again only after some minutes."""
+    """Cached for some minutes, for callers that poll."""
     return _kept_shifts(database, int(time.monotonic() / KEPT_S))
 
 

@@ -1,4 +1,4 @@
-"""Runs the trials in the server's own kind of worker, which a hang, a crash or a hunger for memory ends alone."""
+"""Runs the trials in the server's own kind of worker, which a hang, a crash or too much memory ends alone."""
 
 import re
 import time
@@ -21,7 +21,7 @@ T = TypeVar("T")
 TIME_S = 60.0  # for one call by the clock. The first may load a model or compile code, on a busy machine
 MEMORY_MB = 1024.0  # what a site plans for a whole worker
 CHECKED_GROUPS = tuple(group for group in registry.GROUPS if group.specifications)
-NEW_REFERENCE = re.compile(r"answer\.items\[\d+]\.reference")  # may be drawn by lot: the host asks once, and keeps it
+NEW_REFERENCE = re.compile(r"answer\.items\[\d+]\.reference")  # may be random: the host asks once, and keeps it
 PURE = "Seed any randomness, sort any set, read no clock, and keep nothing from one call for the next."
 
 

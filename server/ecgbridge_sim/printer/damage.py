@@ -1,4 +1,4 @@
-"""What befalls a page between the cardiograph and the file."""
+"""What happens to a page between the cardiograph and the file."""
 
 from dataclasses import dataclass
 from typing import Any

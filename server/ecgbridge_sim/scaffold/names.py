@@ -47,7 +47,7 @@ def checked(text: str, group: registry.Group) -> Name:
 
 
 def _owner(name: Name) -> str | None:
-    """An installed plugin's own distribution is none: a vendor may start afresh."""
+    """An installed plugin's own distribution is no conflict: a vendor may start afresh."""
     entries = [entry for group in registry.GROUPS for entry in registry.entries(group)]
     for entry in entries:
         if entry.name == name.plugin and (entry.is_ours or entry.distribution != name.plugin):

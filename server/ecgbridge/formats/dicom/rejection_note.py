@@ -12,7 +12,7 @@ TITLE = Code("113037", "DCM", "Rejected for Patient Safety Reasons")
 
 
 def render(report: Report, options: DicomOptions = DEFAULT_DICOM) -> bytes:
-    """It lists our earlier objects. The scan itself is the archive's to move."""
+    """It lists our earlier objects. The scan is not ours, and is not listed."""
     rejected = [
         (kind, composite.own_instance(sent.report, kind, options))
         for sent in report.earlier

@@ -99,7 +99,7 @@ def test_paths_start_at_the_file_and_profiles_are_read(load, tmp_path):
         (FHIR + "url = 'http://fhir'\ntoken = {env = 'UNSET_TOKEN'}", "token: the variable UNSET_TOKEN is not set"),
         (FHIR + "url = 'http://fhir'\ntoken = 'hunter2'\nusername = 'me'", "only one of token"),
         ("[[folders]]\nname = 'a'\npath = '.'\nside_file = '.xml'\nalso_take = ['.xml']", "among also_take"),
-        (FILES + "formats = ['doc']", "the formats are csv"),
+        (FILES + "formats = ['doc']", "the formats are aecg, csv"),
         (FILES + "file_prefix = '../{patient_id}'", "file_prefix"),
         ("port = ", "not valid TOML"),
     ],

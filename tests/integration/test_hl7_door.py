@@ -1,8 +1,9 @@
 from pydicom import dcmread
 
 from ecgbridge_sim import ehr as simulated_ehr
+from tests.identity.clinic import oru
 from tests.inbound.senders import message
-from tests.integration.harness import NAME, new_patient, page, scan
+from tests.integration.harness import NAME, new_patient, page, scan, wait_for
 
 
 def control_id(data):
@@ -16,11 +17,11 @@ def test_a_scan_in_an_oru_is_on_disk_when_acknowledged_and_its_results_share_one
     assert (answer.code, answer.control_id) == ("AA", control_id(sent).decode())
     document = server.newest()
     assert (server.blob(document["sha256"]), server.blob(document["envelope_sha256"])) == (content, sent)
-    *objects, oru = server.deliveries(document["id"])
+    *objects, result = server.deliveries(document["id"])
     returned = [dcmread(pacs.stored[row["reference"]]) for row in objects]
     ((study, patient_id, name),) = {(d.StudyInstanceUID, d.PatientID, str(d.PatientName)) for d in returned}
     assert (patient_id, name) == (patient, NAME)
-    assert study in ehr.stored[oru["reference"]].read_text()
+    assert study in ehr.stored[result["reference"]].read_text()
     assert simulated_ehr.send(sent, server.hl7_port).code == "AA"
     assert server.newest()["id"] == document["id"]
 
@@ -35,3 +36,16 @@ def test_a_result_goes_out_with_its_order_and_under_the_surviving_identity(serve
     (result,) = [each for each in ehr.accepted if each.header.value(10) == row["reference"]]
     assert (result.first("PID").value(3), result.first("PID").value(5)) == (survivor, "Corrected")
     assert (result.first("OBR").value(2), result.first("OBR").value(3)) == ("PLACER-7", "FILLER-7")
+
+
+def test_a_scan_that_comes_again_with_a_corrected_name_replaces_the_first_result(server, ehr):
+    content, patient = page(), new_patient()
+
+    def names():
+        return [each.first("PID").value(5) for each in ehr.accepted if each.first("PID").value(3) == patient]
+
+    for name, status in (("Tset", "released"), ("Test", "duplicate")):
+        assert simulated_ehr.send(oru(content, f"{patient}||{name}"), server.hl7_port).code == "AA"
+        assert server.verdict(server.newest()["id"])["status"] == status
+        wait_for(lambda name=name: name in names(), "the result")
+    assert names() == ["Tset", "Test"]

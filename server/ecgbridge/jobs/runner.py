@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import Context
 
 import sqlalchemy as sa
 import structlog
@@ -99,7 +100,8 @@ class JobRunner:
         job = DBOS.workflow_id, BACKLOG_QUEUE if is_backlog else LIVE_QUEUE
         try:
             with self._working_on(job):
-                self._process(document_id, Urgency.BACKLOG if is_backlog else Urgency.LIVE)
+                # Outside the workflow's context, in which DBOS refuses to queue the job of another document.
+                Context().run(self._process, document_id, Urgency.BACKLOG if is_backlog else Urgency.LIVE)
         except PoolClosed:
             if self._draining.is_set():  # keep its place filled, or DBOS would claim job after job only to drop it
                 self._closed.wait()

@@ -3,12 +3,15 @@
 from ecgbridge.jobs import ledger, reading
 from ecgbridge.jobs.processing import Processor
 from ecgbridge.outbound.context import gather
+from ecgbridge.outbound.destinations import delivering
 from ecgbridge.review import Reviews
 from ecgbridge.store import outbox, results, tables
 from ecgbridge.store.documents import UNFINISHED
 from tests.inbound.senders import attached, message
+from tests.outbound.bench import InProcess
 from tests.review.conftest import PROFILES
 from tests.review.desk import DESTINATIONS, InlinePool
+from tests.services import wait_for
 
 KEYS = {"profile": "fake", "profiles": PROFILES, "destinations": DESTINATIONS[:1]}
 
@@ -63,6 +66,15 @@ class Clinic:
 
     def act(self, action, recording_id, *arguments):
         return getattr(self.reviews, action)(recording_id, len(self.history(recording_id)), *arguments)
+
+    def deliver(self):
+        """To real peers, until all that is still pending waits for something."""
+
+        def is_done():
+            return all(row.status != "pending" or row.awaits for row in self.site.rows(tables.deliveries))
+
+        with delivering(self.settings, self.store, InProcess()):
+            wait_for(is_done, "the deliveries")
 
     def sent(self):
         """Has the EHR take what is due. Returns the version and identity of all that it has had, in order."""

@@ -1,5 +1,6 @@
 """The age that the stages are told is the one at the ECG, and a child's wherever a claim says so."""
 
+from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import date
 from io import BytesIO
 
@@ -7,8 +8,10 @@ import pytest
 
 import ecgbridge
 from ecgbridge.edits.model import SetPatient
+from ecgbridge.identity.patients import Correction
 from ecgbridge.inbound.objects import Label, take_file
 from ecgbridge.inbound.typed_identity import known_fields, read_typed, side_file_pairs
+from ecgbridge.jobs import claims
 from ecgbridge.sdk import Patient
 from ecgbridge.store.documents import Origin
 from ecgbridge_sim.pacs import scan_object, store
@@ -38,6 +41,16 @@ def test_a_birth_date_without_a_day_gives_the_least_age_that_it_allows(clinic, s
 def test_a_birth_date_from_adt_counts_whenever_it_comes(either_clinic, scan, pid, order):
     either_clinic.tell(*[adt("A08", "1^^^H^MR||||20240701"), oru(scan, f"{pid}||Test", **IN_2026)][::order])
     assert (either_clinic.age(), either_clinic.reasons()) == (pytest.approx(2, abs=0.1), [])
+
+
+def test_a_birth_date_counts_although_its_message_is_still_being_stored(either_clinic, scan):
+    clinic, child = either_clinic, Patient(id="1", issuer="H", birth_date=date(2024, 7, 1))
+    with ThreadPoolExecutor() as threads, clinic.store.database.write(lock="notices") as connection:
+        correction = Correction(child, frozenset({"birth_date"}))
+        claims.correct_patient(connection, clinic.settings, clinic.site.intake.jobs, correction)
+        wait([reading := threads.submit(clinic.tell, oru(scan, "1^^^H||Test", **IN_2026))], timeout=1)
+    reading.result()
+    assert clinic.age() == pytest.approx(2, abs=0.1)
 
 
 def test_adt_that_leaves_an_adult_an_adult_sends_nothing_again(clinic, scan):

@@ -1,6 +1,7 @@
 """A scan that comes again: corrected, cancelled, or with the patient that it lacked."""
 
 import json
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -8,10 +9,12 @@ from ecgbridge.edits.model import SetPatient
 from ecgbridge.review import RefusedError
 from ecgbridge.sdk import Patient
 from ecgbridge.store import erasure
+from ecgbridge_sim.ehr import Ehr
 from ecgbridge_sim.pacs import scan_object, store
-from tests.identity.clinic import oru
+from tests.identity.clinic import adt, oru
 from tests.inbound.senders import attached, message
 from tests.inbound.test_folder import Watcher
+from tests.outbound.bench import to
 from tests.pipeline.fakes import TWELVE
 from tests.review.desk import fake_scan
 
@@ -157,3 +160,84 @@ def test_releasing_a_copy_under_another_patient_puts_the_first_before_a_person(e
     clinic.act("release", 2, "tess")
     clinic.work()
     assert (clinic.statuses(), clinic.reasons(1)) == (["held", "released"], ["known_under_other_patient"])
+
+
+def test_a_document_that_was_only_renumbered_is_cancelled_by_its_new_number(clinic, scan):
+    clinic.tell(mdm("T02", scan, "D1"), mdm("T10", scan, "D2", "D1"))
+    assert (clinic.statuses()[0], len(clinic.history())) == ("released", 1)
+    clinic.tell(mdm("T11", None, "D2"))
+    assert clinic.reasons() == ["cancelled"]
+
+
+@pytest.mark.parametrize("numbers", ["P1|F1", "P2|F2"], ids=["as it was", "under the right order"])
+def test_a_scan_that_was_cancelled_and_rejected_and_is_sent_anew_reaches_a_person(clinic, scan, numbers):
+    clinic.tell(first := oru(scan), oru(None, status="X"))
+    clinic.act("reject", 1, "tess", "Cancelled")
+    clinic.tell(first)  # the same message once more is no new word
+    assert clinic.statuses()[0] == "rejected"
+    clinic.tell(oru(scan, numbers=numbers))
+    assert (clinic.statuses()[0], set(clinic.reasons()), clinic.sent()) == ("held", {"sent_again"}, [])
+    clinic.act("release", 1, "tess")
+    assert [identity["study"]["placer_order"] for _, identity in clinic.sent()] == [numbers[:2]]
+
+
+def test_a_correction_of_a_rejected_scan_reaches_a_person_and_a_cancellation_does_not(clinic, scan):
+    clinic.tell(oru(scan), oru(fake_scan(TWELVE), numbers="P2|F2"))
+    for recording in (1, 2):
+        clinic.act("reject", recording, "tess", "Another name")
+    clinic.tell(oru(scan, RIGHT), oru(None, numbers="P2|F2", status="X"))
+    assert (clinic.statuses()[:2], clinic.reasons(), clinic.sent()) == (["held", "rejected"], ["sent_again"], [])
+
+
+@pytest.mark.parametrize("doubt", ["cancelled", "moved"])
+@pytest.mark.parametrize(("decision", "arrived"), [(("reject", 1, "tess", "Wrong"), 0), (("discard", 1, "tess"), 1)])
+def test_what_has_not_gone_out_waits_for_the_person(open_clinic, scan, tmp_path, doubt, decision, arrived):
+    with Ehr(tmp_path / "ehr") as ehr:
+        clinic = open_clinic(destinations=[to(ehr, pdf="none")])
+        clinic.tell(oru(scan))
+        if doubt == "cancelled":
+            clinic.tell(oru(None, status="X"))
+        else:
+            clinic.act("save", 1, [SetPatient(patient=Patient(id="2"))], "tess")
+        clinic.deliver()
+        assert ehr.offered == []
+        clinic.act(*decision)
+        clinic.deliver()
+    assert len(ehr.offered) == arrived
+
+
+@pytest.mark.parametrize("kind", [{}, {"message": "MDM", "document_withdrawal": "T11"}], ids=["ORU", "T11"])
+def test_our_own_withdrawal_cancels_nothing_when_it_comes_back(open_clinic, scan, tmp_path, kind):
+    with Ehr(tmp_path / "ehr") as ehr:
+        clinic = open_clinic(destinations=[to(ehr, **kind)])
+        clinic.tell(oru(scan), oru(fake_scan(TWELVE)))
+        clinic.deliver()
+        clinic.act("reject", 1, "tess", "Unreadable")
+        clinic.deliver()
+    clinic.tell(*ehr.offered)
+    assert (len(ehr.offered), clinic.statuses()[:2]) == (3, ["rejected", "released"])
+
+
+def test_a_sender_that_stamps_the_present_on_a_repeat_moves_no_time(clinic, scan):
+    times = [f"{datetime.now() + timedelta(minutes=minutes):%Y%m%d%H%M%S}" for minutes in (-1, 5, -8)]
+    clinic.tell(*(oru(scan, time=time) for time in times))
+    assert [f"{each.identity.recorded_at:%Y%m%d%H%M%S}" for each in clinic.history()] == [times[0], times[2]]
+
+
+def test_a_copy_that_only_spells_the_name_otherwise_or_adds_a_code_changes_nothing(clinic, scan):
+    store(scan_object(scan, "1", "MUELLER^HANS^J", AcquisitionDateTime="20200101120000"), clinic.site.doors.dicom_port)
+    clinic.work()
+    clinic.act("confirm", 1, "doc")
+    clinic.tell(oru(scan, "1||Müller^Hans^Josef", numbers="|"))
+    assert (clinic.statuses(), len(clinic.history())) == (["released", "duplicate"], 2)
+
+
+@pytest.mark.parametrize(("event", "pid", "mrg"), [("A08", "1", None), ("A40", "2", "1")])
+def test_a_pacs_that_forwards_a_scan_after_its_own_adt_says_nothing_new(clinic, scan, event, pid, mrg):
+    dataset = scan_object(scan, "1", "Maiden^Ann")
+    store(dataset, clinic.site.doors.dicom_port)
+    clinic.tell(adt(event, f"{pid}||Married^Ann||19700101|F", mrg))
+    dataset.update({"PatientID": pid, "PatientName": "Married^Ann", "PatientBirthDate": "19700101", "PatientSex": "F"})
+    store(dataset, clinic.site.doors.dicom_port)
+    clinic.work()
+    assert (clinic.statuses(), len(clinic.history())) == (["released", "duplicate"], 1)

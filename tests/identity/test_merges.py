@@ -6,25 +6,18 @@ import pytest
 from pydicom import dcmread
 
 from ecgbridge.config.operation import RetentionSettings
-from ecgbridge.outbound.destinations import delivering
-from ecgbridge.store import retention, tables
+from ecgbridge.store import retention
 from ecgbridge.store.tables.incoming import patients
 from ecgbridge_sim.ehr import Ehr
 from ecgbridge_sim.pacs import Pacs, scan_object, store
 from tests.identity.clinic import adt, oru
-from tests.outbound.bench import InProcess, to
+from tests.outbound.bench import to
 from tests.pipeline.fakes import TWELVE
 from tests.review.desk import fake_scan
-from tests.services import wait_for
 
 
 def scan():
     return fake_scan(TWELVE)
-
-
-def deliver(clinic):
-    with delivering(clinic.settings, clinic.store, InProcess()):
-        wait_for(lambda: {row.status for row in clinic.site.rows(tables.deliveries)} == {"delivered"}, "deliveries")
 
 
 @pytest.mark.parametrize("event", ["A40", "A47"])
@@ -64,7 +57,7 @@ def test_a_result_returns_under_the_record_number_and_never_under_another_type(o
     with Ehr(tmp_path / "ehr") as ehr:
         clinic = open_clinic(destinations=[to(ehr, pdf="none")])
         clinic.tell(oru(scan(), f"{sent}||Test"))
-        deliver(clinic)
+        clinic.deliver()
     assert ehr.accepted[0].first("PID").raw(3) == returned
 
 
@@ -86,14 +79,14 @@ def test_no_study_lies_under_two_patients_whenever_the_merge_comes(open_clinic, 
         scans = [scan_object(scan(), "1", "Old"), scan_object(scan(), "1", "Old")]
         store(scans[0], clinic.site.doors.dicom_port)
         clinic.work()
-        deliver(clinic)
+        clinic.deliver()
         clinic.tell(adt("A40", "2^^^H^MR||Survivor", "1^^^H^MR"))
         store(scans[1], clinic.site.doors.dicom_port)
         clinic.work()
-        deliver(clinic)
+        clinic.deliver()
         clinic.act("reject", 1, "tess", "Not readable")
         clinic.act("confirm", 2, "doc")
-        deliver(clinic)
+        clinic.deliver()
     ours = list(map(dcmread, pacs.stored.values()))
     filed = {(each.StudyInstanceUID, each.PatientID) for each in (*scans, *ours)}
     assert len(filed) == len(dict(filed)) == 3

@@ -197,7 +197,7 @@ def _date_or_time(moment: datetime) -> str:
 
 
 def _document_number(report: Report) -> str:
-    return report.uid[-NUMBER_LENGTH:]
+    return uids.document_number_of(report.uid)
 
 
 def _emptied(sent: Iterable[Report], options: Hl7Options) -> dict[tuple[str, str], Observation]:

@@ -37,3 +37,8 @@ def release_id(version: str) -> uuid.UUID:
 def _derived(report: Report, role: str) -> str:
     """Under the root 2.25, which takes any UUID (PS3.5, B.2)."""
     return f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, f'{report.uid} {role}').int}"
+
+
+def document_number_of(uid: str) -> str:
+    """A version's number in TXA-12, where a whole UID has no room."""
+    return uid[-20:]

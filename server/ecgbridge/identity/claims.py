@@ -39,6 +39,7 @@ OTHER_PRINTED_TIME = Reason(
 OTHER_PERSON = (OTHER_PRINTED_ID, OTHER_PRINTED_NAME, OTHER_PRINTED_BIRTH)
 NOTHING_PRINTED = Header()
 SENT_AGAIN = "sent_again"
+RENEWED = Reason(SENT_AGAIN, "Its sender cancelled this scan, and has sent it again. Check whether it stands.")
 CONFLICT_CODES = {
     *(each.code for each in (NO_IDENTITY, NO_RECORD_NUMBER, OTHER_HEADER, BORN_LATER, CANCELLED, PAGES_DISAGREE)),
     *(each.code for each in (*OTHER_PERSON, OTHER_PRINTED_TIME)),
@@ -119,7 +120,7 @@ class Claims:
     def _conflicts(self, identity: Identity, is_named: bool) -> Iterator[Reason]:
         patient, account, header = identity.patient, self.account, self.file.identity
         if account.is_cancelled:
-            yield CANCELLED
+            yield RENEWED if account.is_renewed else CANCELLED
         if account.doubt and not is_named:
             yield Reason("identity_unclear", account.doubt)
         if not patient.id.strip():

@@ -61,6 +61,12 @@ def differences(read: Features, patients: Sequence[Patient], numbers: Sequence[s
     return is_another(ids, numbers, may_slip=may_slip), is_other_name, bool(born) and all(born)
 
 
+def may_be_one_name(one: str, other: str) -> bool:
+    """As Müller and MUELLER, or Josef and J."""
+    fewer, more = sorted((_words(one), _words(other)), key=len)
+    return bool(fewer) and all(any(_is_like(word, each) for each in more) for word in fewer)
+
+
 def _words(name: str) -> list[str]:
     letters = unicodedata.normalize("NFKD", name.casefold().translate(_LETTERS))
     return re.findall("[a-z]+", re.sub("['’\u0300-\u036f]", "", letters))

@@ -7,6 +7,7 @@ from datetime import datetime, time, timedelta
 from pydantic import BaseModel, ConfigDict
 
 from ecgbridge.identity import orders
+from ecgbridge.identity.printed import may_be_one_name
 from ecgbridge.sdk import Identity, Patient, PersonName
 
 SAME_MOMENT = timedelta(minutes=1)  # some senders drop the seconds
@@ -27,13 +28,28 @@ class Claim(BaseModel):
     released_as: int | None = None
     """A later document with the same pixels, which a person has released under the patient that it came with."""
 
-    def without_stamp(self, known: Identity, received_at: datetime) -> "Claim":
-        """A station that wraps a scan anew opens a study for it, and stamps that with the present."""
+    def without_stamp(self, known: Identity, known_since: datetime, received_at: datetime) -> "Claim":
+        """A station may stamp the present on a copy. That shows in a new study, or a time after the first copy came."""
         later = self.identity
-        is_present = not _are_other_times(later.recorded_at, received_at.astimezone(), SAME_SCANNING)
-        if is_present and orders.contradict(known.study, later.study, ["uid"]):
+        if later.recorded_at is None or _are_other_times(later.recorded_at, received_at.astimezone(), SAME_SCANNING):
+            return self
+        if later.recorded_at.astimezone() > known_since or orders.contradict(known.study, later.study, ["uid"]):
             return self.model_copy(update={"identity": later.model_copy(update={"recorded_at": None})})
         return self
+
+    def without_corrections(self, filed: Patient, current: Patient) -> "Claim":
+        """An archive that has had the same ADT messages as we have says nothing new by repeating them."""
+        said = self.identity.patient
+        repeated = {
+            field: getattr(filed, field)
+            for field in ("birth_date", "sex")
+            if getattr(said, field) == getattr(current, field)
+        }
+        is_renamed = current.name.family and current.name != filed.name
+        if is_renamed and not _are_other_names(said.name, current.name, may_vary=not self.is_same_sender):
+            repeated["name"] = filed.name
+        identity = self.identity.model_copy(update={"patient": said.model_copy(update=repeated)})
+        return self.model_copy(update={"identity": identity})
 
 
 @dataclass(frozen=True)
@@ -69,13 +85,15 @@ class Account:
     rivals: tuple[Patient, ...] = ()
     """As other senders describe the patient."""
     is_cancelled: bool = False
+    is_renewed: bool = False
+    """Its sender has sent it again since it was cancelled."""
     released_as: int | None = None
 
     def after(self, claims: Iterable[Claim]) -> "Account":
         account = self
         for claim in claims:
             if claim.cancels:
-                account = replace(account, is_cancelled=True)
+                account = replace(account, is_cancelled=True, is_renewed=False)
             elif claim.released_as is not None:
                 account = replace(account, released_as=claim.released_as)
             else:
@@ -87,7 +105,7 @@ class Account:
         known, later = self.identity, claim.identity
         is_other_order = orders.contradict(known.study, later.study)
         is_other_study = orders.contradict(known.study, later.study, ["uid"])
-        differing = _differences(known, later, SAME_MOMENT if claim.is_same_sender else SAME_DAY)
+        differing = _differences(known, later, is_same_sender=claim.is_same_sender)
         if not claim.is_same_sender:
             disputed = tuple(dict.fromkeys((*self.disputed, *differing)))
             rivals = tuple(dict.fromkeys((*self.rivals, later.patient))) if "birth date" in differing else self.rivals
@@ -102,7 +120,7 @@ class Account:
         moved = (each for each in differing if each == "order" or (each == "time" and is_other_study))
         disputed = tuple(dict.fromkeys((*self.disputed, *moved)))
         identity = _completed(known.model_copy(update=mended), later)
-        return replace(self, identity=identity, doubt=claim.doubt, disputed=disputed)
+        return replace(self, identity=identity, doubt=claim.doubt, disputed=disputed, is_renewed=self.is_cancelled)
 
 
 def with_label(own: Identity, label: Identity) -> Account:
@@ -111,17 +129,18 @@ def with_label(own: Identity, label: Identity) -> Account:
         own = own.model_copy(update={"patient": _completed_patient(label.patient, own.patient)})
     if label.patient.id and not label.patient.may_be(own.patient):
         return Account(own, "The file names another patient than was given with it.")
-    if differing := _differences(own, label, SAME_DAY):
+    if differing := _differences(own, label, is_same_sender=False):
         return Account(own, f"The file has another {' and '.join(differing)} than was given with it.")
     return Account(_completed(own, label))
 
 
-def _differences(one: Identity, other: Identity, tolerance: timedelta) -> list[str]:
-    """Only where both say something."""
+def _differences(one: Identity, other: Identity, *, is_same_sender: bool) -> list[str]:
+    """Only where both say something. Two systems may spell one name differently."""
+    tolerance = SAME_MOMENT if is_same_sender else SAME_DAY
     first, second = one.patient, other.patient
     born = [each.birth_date.isoformat() if each.birth_date else each.partial_birth_date for each in (first, second)]
     differs = {
-        "name": _are_other_names(first.name, second.name),
+        "name": _are_other_names(first.name, second.name, may_vary=not is_same_sender),
         "birth date": not max(born).startswith(min(born)),
         "sex": len({first.sex, second.sex} - {""}) > 1,
         "time": _are_other_times(one.recorded_at, other.recorded_at, tolerance),
@@ -130,9 +149,10 @@ def _differences(one: Identity, other: Identity, tolerance: timedelta) -> list[s
     return [name for name, is_different in differs.items() if is_different]
 
 
-def _are_other_names(one: PersonName, other: PersonName) -> bool:
+def _are_other_names(one: PersonName, other: PersonName, *, may_vary: bool = False) -> bool:
     parts = zip(*((name.family, name.given, name.middle) for name in (one, other)), strict=True)
-    return any(len({" ".join(part.casefold().split()) for part in pair} - {""}) > 1 for pair in parts)
+    unlike = (pair for pair in parts if len({" ".join(part.casefold().split()) for part in pair} - {""}) > 1)
+    return any(not (may_vary and may_be_one_name(*pair)) for pair in unlike)
 
 
 def _are_other_times(one: datetime | None, other: datetime | None, tolerance: timedelta) -> bool:

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from ecgbridge.config import Settings
 from ecgbridge.edits.model import Edit, SetPatient, of_kind
+from ecgbridge.formats.uids import document_number_of
 from ecgbridge.identity.claims import NOTHING_PRINTED, PAGES_DISAGREE, Claims, Decision, FileClaims
 from ecgbridge.identity.patients import Correction, PatientIndex
 from ecgbridge.identity.sender import Cancellation, Claim
@@ -63,6 +64,8 @@ def cancel(connection: sa.Connection, settings: Settings, jobs: JobQueue, cancel
     ids = [each.id for each in patients.all_ids(connection, patient)]
     closeness = {}
     for document_id in documents.found_under(connection, ids) if patient.id else documents.nameless(connection):
+        if _is_our_withdrawal(connection, document_id, cancellation.document_number):
+            return []
         scan = documents.get(connection, document_id)
         if scan.status not in ("ignored", "refused") and patients.is_same_patient(
             connection, patient, scan.identity.patient
@@ -93,6 +96,7 @@ def compare_with_known(
 ) -> StoredDocument:
     """Notes which documents it repeats or contradicts. What a copy says anew goes to the first."""
     with store.database.write(lock="fingerprints") as connection:
+        take_lock(connection, "notices")  # an ADT message that cannot see this document ends before it is read
         is_new = documents.get(connection, document_id).fingerprint is None
         nameless = documents.compare_with_known(connection, document_id, fingerprint) if is_new else []
         document = documents.get(connection, document_id)
@@ -101,21 +105,29 @@ def compare_with_known(
         if is_new and document.duplicate_of is not None and not document.route.is_backlog:
             first = documents.get(connection, document.duplicate_of)
             if patients.is_same_patient(connection, first.identity.patient, document.identity.patient):
-                claim = Claim(
-                    identity=document.identity, doubt=document.doubt, is_same_sender=_is_same_sender(first, document)
-                )
-                for each in (
-                    claim.without_stamp(first.identity, document.received_at),
-                    *document.claims,
-                ):  # it may have been cancelled while it waited
+                # It may have been cancelled while it waited.
+                for each in (_claim_of(connection, document, first), *document.claims):
                     add_claim(connection, settings, jobs, first.id, each)
     if document.duplicate_of is not None:
         jobs.wake()
     return document
 
 
-def _is_same_sender(one: StoredDocument, other: StoredDocument) -> bool:
-    return (one.door, one.sender) == (other.door, other.sender)
+def _claim_of(connection: sa.Connection, copy: StoredDocument, first: StoredDocument) -> Claim:
+    is_same_sender, filed = (first.door, first.sender) == (copy.door, copy.sender), first.account.identity.patient
+    claim = Claim(identity=copy.identity, doubt=copy.doubt, is_same_sender=is_same_sender)
+    claim = claim.without_stamp(first.identity, first.received_at, copy.received_at)
+    return claim.without_corrections(filed, patients.index_of(connection, filed).current(filed))
+
+
+def _is_our_withdrawal(connection: sa.Connection, document_id: int, document_number: str) -> bool:
+    """An MDM^T11 bears no marker, and an interface engine may send it back to us. It names one of our versions."""
+    number = document_number.partition("^")[0]
+    return bool(number) and any(
+        number in map(document_number_of, (each.uid for each in versions))
+        and any(each.standing == "withdrawn" for each in versions)
+        for versions in results.histories(connection, document_id).values()
+    )
 
 
 def _give_way(

@@ -62,7 +62,9 @@ def enter(
         connection, document.id, number, entry.result, entry.identity, entry.sha256, entry.change
     )
     checks.sample(connection, version, settings.release.audit_share)
-    if version.status == "released" and version.action != "restored":
+    if version.action == "restored":
+        outbox.review_ended(connection, document.id)
+    elif version.status == "released":
         destinations = [each for each in settings.destinations if document.route.leads_to(each.name)]
         is_withdrawal = version.standing == "withdrawn"
         owed = outbox.reached(connection, version.recording_id) if is_withdrawal else document.route.destinations

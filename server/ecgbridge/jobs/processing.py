@@ -13,7 +13,7 @@ from ecgbridge.jobs import claims, ledger, reading, versions
 from ecgbridge.jobs.queue import JobQueue, add_shadow_run
 from ecgbridge.logs import cause_of, describe_fault
 from ecgbridge.sdk import ConfigurationError, UnreadableInputError
-from ecgbridge.store import documents, pictures, result_file, results, urgent, verdicts
+from ecgbridge.store import documents, outbox, pictures, result_file, results, urgent, verdicts
 from ecgbridge.store.documents import UNFINISHED, StoredDocument
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.tables import DocumentStatus
@@ -139,6 +139,8 @@ class Processor:
                 if entry.identity != document.identity:
                     verdicts.file_under(connection, document.id, entry.identity)
             pictures.keep_scans(connection, document.id, scans)
+            if job.rereading:
+                outbox.review_ended(connection, document.id)
             if shadow:
                 add_shadow_run(connection, document.id, shadow, entries[1].result.provenance.profile, len(entries))
             documents.finish(connection, document.id, "held")  # notes the time; the results decide the status

@@ -10,7 +10,7 @@ from ecgbridge.identity.claims import CONFLICT_CODES, SENT_AGAIN, Claims
 from ecgbridge.identity.printed import names_a_person, with_person
 from ecgbridge.identity.subject import Subject
 from ecgbridge.jobs.ledger import Entry, as_held, prepare_compared, result_of
-from ecgbridge.sdk import Reason, Result
+from ecgbridge.sdk import Identity, Reason, Result
 from ecgbridge.store.folder import Store
 from ecgbridge.store.results import Change, Version, in_force
 
@@ -75,12 +75,18 @@ def reconsidered(
         newest, current = versions[-1], in_force(versions)
         edits, old = [signed.edit for signed in newest.edits], result_of(store.blobs, newest)
         named = with_person(as_read(old), persons.get(_pages(old)[:1], old.features))
+        if is_rejected := newest.action == "rejected":  # a person did, who is to see what the sender has said since
+            named = replace(named, reasons=tuple(reason for reason in named.reasons if reason.action != "reject"))
         identity, new = claims.decide(edits, old.header).filed, claims.applied(named, edits)
-        is_settled = _conflicts(old) <= _conflicts(new) <= {*_conflicts(old), *old.overruled}
-        if identity == newest.identity and is_settled:
+        if is_rejected:
+            is_settled = all(reason.code != SENT_AGAIN for reason in _conflicts(new) - _conflicts(old))
+        else:
+            is_settled = _conflicts(old) <= _conflicts(new) <= {*_conflicts(old), *old.overruled}
+        has_left_us = current or _is_reviewed(versions)
+        if is_settled and (_gist(identity) == _gist(newest.identity) if has_left_us else identity == newest.identity):
             continue
-        if _is_reviewed(versions) and not new.reasons:
-            new = replace(new, reasons=(CORRECTED_AFTER_REVIEW,))
+        if (_is_reviewed(versions) and not new.reasons) or (is_rejected and SENT_AGAIN not in _codes(new, "hold")):
+            new = replace(new, reasons=(CORRECTED_AFTER_REVIEW, *new.reasons))
         change = Change(replaces=current.uid if current else "", edits=newest.edits)
         yield number, prepare_compared(store, _under(mode, new), identity, change)
 
@@ -115,6 +121,12 @@ def _following(
 
 def _identity_edits(versions: Sequence[Version]) -> tuple[SignedEdit, ...]:
     return tuple(each for each in versions[-1].edits if isinstance(each.edit, IdentityEdit)) if versions else ()
+
+
+def _gist(identity: Identity) -> Identity:
+    """Without what is worth neither a second delivery nor a second review."""
+    study = identity.study.model_copy(update={"context": None})
+    return identity.model_copy(update={"study": study, "scanned_at": None})
 
 
 def _conflicts(result: Result) -> set[Reason]:

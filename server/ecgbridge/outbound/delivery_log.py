@@ -26,7 +26,7 @@ log = structlog.get_logger()
 FIRST_RETRY_S = 1.0
 MAX_RETRY_S = 300.0  # for a delivery that the peer keeps putting off
 MAX_SILENCE_S = 30.0  # between attempts at a failing destination, so that its return is noticed within a minute
-MIN_WAIT_S = 30.0  # for an order or a commitment report, whose arrival ends the wait at once
+MIN_WAIT_S = 30.0  # for an order, a review or a commitment report, whose arrival ends the wait at once
 CLOCK_SLACK_S = 60.0  # by which the clocks of two nodes may differ
 UNPACED_FAILURES = 10  # in a row; after these a destination that puts everything off gets one attempt a second
 
@@ -70,19 +70,21 @@ class DeliveryLog:
         left_s = to.send_without_order_after_h * 3600 - waited_s if to.send_without_order_after_h else float("inf")
         lacks_order = to.wait_for_order and context.may_wait_for_order and left_s > 0
         is_unreported = delivery.awaits == COMMITMENT and self._is_too_old(delivery)
-        if not (context.is_void or lacks_order or is_unreported):
+        if not (context.is_void or context.is_in_question or lacks_order or is_unreported):
             return False
         with self._database.write() as connection:
             if context.is_void:
                 outbox.finish(
                     connection, delivery, "superseded", Outcome("Nothing had arrived that it would be about.")
                 )
+            elif context.is_in_question:
+                outbox.wait(connection, delivery, now + timedelta(seconds=wait_s(waited_s)), outbox.REVIEW)
             elif self._is_too_old(delivery):
                 words = "No order came for it." if lacks_order else "The archive has not committed the objects."
                 self._fail(connection, delivery, self._given_up(Outcome(words)))
             else:
                 until = now + timedelta(seconds=min(wait_s(waited_s), left_s, to.give_up_after_h * 3600))
-                outbox.await_order(connection, delivery, until, "It waits for its order.")
+                outbox.wait(connection, delivery, until, outbox.ORDER)
         return True
 
     def note_success(self, delivery: Delivery, outcome: Outcome) -> None:

@@ -119,14 +119,18 @@ def repeat_key(original: Original, identity: Identity, first_status: DocumentSta
 def find_repeat(connection: sa.Connection, key: str, origin: Origin, said: Account) -> int | str:
     """The ID of the document that this arrival only repeats, or else the key for its own row.
 
-    The same bytes get another row if they come with a correction. Each such row's key is the hash of the one before.
+    The same bytes get another row if they come with a correction, under a new document number or after a cancellation.
+    Each such row's key is the hash of the one before.
     """
     rows = []
     while row := connection.execute(_BY_REPEAT_KEY, {"key": key}).first():
         rows.append(row)
         key = hashlib.sha256(key.encode()).hexdigest()
     # A message that is sent again under its own reference is no correction of those that came in between.
-    for row in [*(row for row in rows if origin.reference and row.sender_reference == origin.reference), *rows[-1:]]:
+    resent = [row for row in rows if origin.reference and row.sender_reference == origin.reference]
+    is_renumbered = origin.document_number not in ("", *(row.document_number for row in rows))
+    is_cancelled = any(claim["cancels"] for row in rows for claim in row.claims)
+    for row in resent if is_renumbered or (is_cancelled and origin.reference) else [*resent, *rows[-1:]]:
         known = Account(Identity.model_validate(row.identity), row.doubt)
         claim = Claim(identity=said.identity, doubt=said.doubt)
         if known.identity.patient.has_id_type_of(said.identity.patient) and known.after([claim]) == known:

@@ -14,7 +14,7 @@ from ecgbridge.store.results import Version
 from ecgbridge.store.tables import DeliveryStatus, deliveries, documents, recordings
 from ecgbridge.store.tables.outgoing import delivery_attempts
 
-ORDER = "order"
+ORDER, REVIEW = "order", "review"
 
 _PENDING = deliveries.c.status == "pending"
 _UNSENT = deliveries.c.status.in_(("pending", "failed"))
@@ -210,8 +210,10 @@ def postpone(connection: sa.Connection, delivery: Delivery, until: datetime, out
     _note_attempt(connection, delivery, outcome)
 
 
-def await_order(connection: sa.Connection, delivery: Delivery, until: datetime, words: str) -> None:
-    connection.execute(_row(delivery).where(_PENDING).values(next_attempt_at=until, awaits=ORDER, outcome=words))
+def wait(connection: sa.Connection, delivery: Delivery, until: datetime, awaits: str) -> None:
+    """For its `ORDER` or its `REVIEW`."""
+    waiting = {"next_attempt_at": until, "awaits": awaits, "outcome": f"It waits for its {awaits}."}
+    connection.execute(_row(delivery).where(_PENDING).values(waiting))
 
 
 def await_commitment(connection: sa.Connection, delivery: Delivery, until: datetime, outcome: Outcome) -> None:
@@ -262,6 +264,13 @@ def order_came(connection: sa.Connection, accession_number: str, study_uid: str)
     matching = sa.or_(sa.false(), *(column == value for column, value in numbers if value))
     theirs = sa.select(recordings.c.id).join(documents, documents.c.id == recordings.c.document_id).where(matching)
     _make_due(connection, deliveries.c.recording_id.in_(theirs), deliveries.c.awaits == ORDER)
+
+
+def review_ended(connection: sa.Connection, document_id: int) -> None:
+    """What waits for the document's review looks again at once."""
+    theirs = sa.select(recordings.c.id).where(recordings.c.document_id == document_id)
+    waiting = deliveries.update().where(deliveries.c.recording_id.in_(theirs), deliveries.c.awaits == REVIEW)
+    connection.execute(waiting.values(next_attempt_at=deliveries.c.created_at, awaits=None))
 
 
 def outage_ended(connection: sa.Connection, destination: str, began_at: datetime) -> None:

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from ecgbridge.sdk import Identity, Standing, Status
 from ecgbridge.store import audit, checks, search
 from ecgbridge.store.database import Database
-from ecgbridge.store.outbox import ORDER
+from ecgbridge.store.outbox import ORDER, REVIEW
 from ecgbridge.store.paging import DEFAULT_LIMIT, NotFoundError, Page, page_of
 from ecgbridge.store.search import Search
 from ecgbridge.store.tables import DeliveryStatus, DocumentStatus, deliveries, documents, reasons, recordings, results
@@ -175,7 +175,7 @@ def delivery(connection: sa.Connection, delivery_id: int) -> DeliveryLine:
 def count_due(connection: sa.Connection, destination: str, delivery_id: int | None = None) -> int:
     """The pending deliveries that wait for nothing but their turn."""
     due = sa.select(sa.func.count()).where(deliveries.c.status == "pending", deliveries.c.destination == destination)
-    due = due.where(deliveries.c.awaits.is_distinct_from(ORDER))
+    due = due.where(*map(deliveries.c.awaits.is_distinct_from, (ORDER, REVIEW)))
     return connection.execute(due if delivery_id is None else due.where(deliveries.c.id == delivery_id)).scalar_one()
 
 

@@ -6,9 +6,10 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from ecgbridge.store.tables import documents, reasons, recordings, results
+from ecgbridge.store.tables import documents, recordings, results
 from ecgbridge.store.tables.access import audit
 from ecgbridge.store.tables.outgoing import urgent_notices
+from ecgbridge.store.verdicts import reason_codes
 
 _IS_URGENT = sa.select(documents.c.urgent).where(documents.c.id == sa.bindparam("document"))
 _IS_HELD = (documents.c.urgent == sa.true()) & (documents.c.status == "held")
@@ -84,7 +85,7 @@ def held_recording(connection: sa.Connection, document_id: int) -> HeldRecording
     query = query.where(recordings.c.document_id == document_id, results.c.status == "held")
     if (row := connection.execute(query.order_by(recordings.c.number)).first()) is None:
         return None
-    return HeldRecording(*row, tuple(connection.scalars(sa.select(reasons.c.code).filter_by(result_id=row[1]))))
+    return HeldRecording(*row, reason_codes(connection, row[1]))
 
 
 def note_sent(connection: sa.Connection, destination: str, page: Unopened) -> None:

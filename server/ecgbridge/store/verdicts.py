@@ -120,6 +120,10 @@ def reconsider(connection: sa.Connection, document_id: int, *, keeps_reading: bo
     return True
 
 
+def reason_codes(connection: sa.Connection, result_id: int) -> tuple[str, ...]:
+    return tuple(connection.scalars(sa.select(reasons.c.code).filter_by(result_id=result_id)))
+
+
 def has_had_reason(connection: sa.Connection, document_id: int, code: str) -> bool:
     return connection.scalar(_REASON, {"document": document_id, "code": code}) is not None
 

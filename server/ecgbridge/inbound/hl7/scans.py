@@ -10,6 +10,7 @@ from ecgbridge.identity.sender import Cancellation
 from ecgbridge.inbound.hl7.attachments import attachments
 from ecgbridge.inbound.hl7.groups import Group, groups_in, patient_in, time_in
 from ecgbridge.sdk import Identity, UnreadableInputError
+from ecgbridge.software import bears_marker
 
 WITHDRAWN = ("D", "W", "X")  # OBX-11, and OBR-25 after it: deleted, wrong patient, cancelled or not obtained
 CANCELLING = {
@@ -52,11 +53,13 @@ def scans_in(message: Message, settings: Hl7Settings) -> tuple[list[Scan], list[
             [] if is_cancelled else [each for each in group.own("OBX") if not _is_one_of([each.value(11)], WITHDRAWN)]
         )
         own = [_scan(group, named, observation, content) for observation, content in attachments(standing)]
-        document = group.first("TXA")
-        if is_cancelled or any(each.value(2).strip().upper() == "ED" for each in withdrawn):
-            cancellations.append(Cancellation(named, document.raw(12).strip(), _hashes(withdrawn), _hashes_of(own)))
+        document, taken_back = group.first("TXA"), _taken_back(group, named, withdrawn)
+        if ours := [each for each in taken_back if bears_marker(each.content)]:
+            own += ours  # our own withdrawal has come back, which the door passes over like any output of ours
+        elif is_cancelled or any(each.value(2).strip().upper() == "ED" for each in withdrawn):
+            cancellations.append(Cancellation(named, document.raw(12).strip(), _hashes(taken_back), _hashes(own)))
         elif _is_one_of(group.values("MSH-9.2"), REPLACING_EVENTS) and (parent := document.raw(13).strip()):
-            cancellations.append(Cancellation(Identity(patient=patient), parent, spared=_hashes_of(own)))
+            cancellations.append(Cancellation(Identity(patient=patient), parent, spared=_hashes(own)))
         scans += own
     return scans, cancellations
 
@@ -65,14 +68,14 @@ def _is_one_of(values: Sequence[str] | None, codes: Sequence[str]) -> bool:
     return any(value.strip().upper() in codes for value in values or ())
 
 
-def _hashes(observations: Sequence[Segment]) -> tuple[str, ...]:
+def _taken_back(group: Group, named: Identity, observations: Sequence[Segment]) -> list[Scan]:
     try:
-        return tuple(hashlib.sha256(content).hexdigest() for _, content in attachments(observations))
+        return [_scan(group, named, observation, content) for observation, content in attachments(observations)]
     except UnreadableInputError:  # a cancellation may have words in the file's place
-        return ()
+        return []
 
 
-def _hashes_of(scans: Sequence[Scan]) -> tuple[str, ...]:
+def _hashes(scans: Sequence[Scan]) -> tuple[str, ...]:
     return tuple(hashlib.sha256(scan.content).hexdigest() for scan in scans)
 
 

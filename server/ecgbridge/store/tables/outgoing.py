@@ -30,7 +30,7 @@ deliveries = sa.Table(
     sa.Column("is_withdrawal", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("is_backlog", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("may_have_arrived", sa.Boolean, nullable=False, server_default=sa.false()),
-    sa.Column("awaits", Word),  # `order` or `commitment`
+    sa.Column("awaits", Word),  # `order`, `review` or `commitment`
     sa.Column("put_off_since", UtcTime),  # the first attempt that failed
     sa.Column("renewed_at", UtcTime),  # by a retry or the end of a pause: the time to give up counts from here
     sa.Column("shares_order", sa.Boolean, nullable=False, server_default=sa.false()),  # see `Report.shares_order`

@@ -1,7 +1,7 @@
 """The figures of the measurements and the model card: python -m lab.analysis.figures [PART...]
 
 Each part exports a test split, runs `ecgbridge analyze` on it, and prints what the independent scorer makes of that.
-The parts are beats, ludb, chapman, ptbxl and ptbxl-whole.
+The parts are beats, ludb, chapman, alarms, ptbxl and ptbxl-whole; and arms and blocks, which the scorer does not know.
 """
 
 import subprocess
@@ -14,13 +14,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from ecgbridge.pipeline import Pipeline
 from ecgbridge.sdk import Floats
+from ecgbridge_plugins.classifier.qrs_rules import INFARCTS
+from ecgbridge_plugins.signals.outline import LIMB_REVERSALS
+from lab.analysis.outlines import ACUTE, on_paper
 from lab.analysis.records import shared_module
 
 PARTS = {  # the set, its test fold, and whether it is cut to what a 3x4+1 page shows
     "beats": ("mitdb", None, False),
     "ludb": ("ludb", "test", True),
     "chapman": ("chapman", "test", True),
+    "alarms": ("vfdb", "test", False),
     "ptbxl": ("ptbxl100", "9", True),
     "ptbxl-whole": ("ptbxl100", "9", False),
 }
@@ -68,12 +73,53 @@ def by_finding(reports: list[dict], rows: list[dict[str, str]]) -> None:
 def rare_alarms(reports: list[dict], rows: list[dict[str, str]]) -> None:
     """Rules whose cases are too few for the table: in how many records with the label, and how many without."""
     stated = [{f["code"] for f in report["findings"] if f["present"] and f["stated"]} for report in reports]
-    acute = [row.get("infarct_stage") == "Stadium I" for row in rows]
+    acute = [row.get("infarct_stage") in ACUTE for row in rows]
     blocked = [bool({"2AVB", "3AVB"} & set(row["codes"].split())) for row in rows]
-    for codes, label, labelled in (({"STE_"}, "an acute infarct", acute), ({"2AVB", "3AVB"}, "a block", blocked)):
+    for codes, label, labelled in (({"ACUTE_MI"}, "an acute infarct", acute), ({"2AVB", "3AVB"}, "a block", blocked)):
         hits = Counter(true for true, said in zip(labelled, stated, strict=True) if said & codes)
         others = f"{hits[False]} of {len(rows) - sum(labelled)} others"
         print(f"{' or '.join(sorted(codes))}: {hits[True]} of {sum(labelled)} labelled as {label}, {others}")
+
+
+def by_group(reports: list[dict], rows: list[dict[str, str]]) -> None:
+    ages = np.array([float(row["age"] or "nan") for row in rows])
+    groups = {name: np.array([row["sex"] == name[0] for row in rows]) for name in ("Female", "Male")}
+    groups |= {"Under 50": ages < 50, "50 to 69": (ages >= 50) & (ages < 70), "70 and over": ages >= 70}
+    findings = [{finding["code"]: finding for finding in report["findings"]} for report in reports]
+
+    def auc_of(code: str, column: str, chosen: NDArray[np.bool_]) -> float:
+        probability = np.array([found.get(code, {}).get("probability") or 0 for found in findings])
+        return auc(probability[chosen], np.array([code in row[column].split() for row in rows])[chosen])
+
+    alarms = np.array([bool(found.get("ACUTE_MI", {}).get("present")) for found in findings])
+    print("| Group | Records | Superclasses | `MI` | `AFIB` | `ACUTE_MI` stated |\n|---|---|---|---|---|---|")
+    for name, chosen in groups.items():
+        macro = np.mean([auc_of(code, "classes", chosen) for code in shared_module("score").SUPERCLASSES])
+        figures = f"{macro:.3f} | {auc_of('MI', 'classes', chosen):.3f} | {auc_of('AFIB', 'codes', chosen):.3f}"
+        print(f"| {name} | {chosen.sum()} | {figures} | {alarms[chosen].mean():.1%} |")
+
+
+def arms() -> None:
+    """Chapman's test records as they are, and with the arms' cables exchanged."""
+    pipeline, infarcts = Pipeline(), {*INFARCTS, "MI", "ACUTE_MI"}
+    right, wrong = (
+        [{f.code for f in pipeline.analyze(waveform).statements} for _, waveform, _ in cases]
+        for cases in (on_paper("chapman", lambda *_: True, test=True, cables=c) for c in (None, LIMB_REVERSALS[0]))
+    )
+    named = [sum("ARMS_REVERSED" in codes for codes in each) for each in (wrong, right)]
+    noticed = sum(bool({"ARMS_REVERSED", "LIMBS_REVERSED"} & codes) for codes in wrong)
+    invented = [b & infarcts for a, b in zip(right, wrong, strict=True) if b & infarcts and not a & infarcts]
+    print(f"\narms: of {len(right)}, named in {named[0]}, some reversal in {noticed}, falsely in {named[1]}")
+    print("infarcts stated only with the arms exchanged:", invented)
+
+
+def blocks() -> None:
+    """Every record of PTB-XL with such a label. The rules were built on all but fold 9's."""
+    pipeline, codes = Pipeline(), {"2AVB", "3AVB"}
+    for test in (False, True):
+        cases = on_paper("ptbxl100", lambda _, row: bool(codes & set(row["codes"].split())), test=test)
+        found = [bool(codes & {f.code for f in pipeline.analyze(waveform).statements}) for _, waveform, _ in cases]
+        print(f"blocks, {'fold 9' if test else 'folds 1 to 8'}: {sum(found)} of {len(found)}")
 
 
 def run(part: str, folder: Path) -> None:
@@ -81,7 +127,7 @@ def run(part: str, folder: Path) -> None:
     name, fold, paper = PARTS[part]
     ecgdata.export(name, folder / "in", fold, paper)
     out = folder / "out"
-    command = [Path(sys.executable).with_name("ecgbridge"), "analyze", folder / "in", "--out", out]
+    command = [Path(sys.executable).with_name("ecgbridge"), "analyze", folder / "in", "--out", out, "--jobs", "1"]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     rows = [row for row in ecgdata.rows(name) if fold in (None, row.get("fold"))]
     reports = [score.report(out, row["id"]) for row in rows]
@@ -90,6 +136,8 @@ def run(part: str, folder: Path) -> None:
     print(f"\n{part}: {len(rows)} records; held for {dict(held)}; urgent for {dict(urgent)}")
     if part == "beats":
         score.show(score.beats(out))
+    if part == "alarms":
+        score.show(score.alarms(out, fold))
     if part in ("ludb", "chapman"):
         score.show(score.intervals(out, name, fold))
     if name in ("chapman", "ptbxl100"):
@@ -97,10 +145,12 @@ def run(part: str, folder: Path) -> None:
     if part in ("chapman", "ptbxl"):
         rare_alarms(reports, rows)
         by_finding(reports, rows)
+    if part == "ptbxl":
+        by_group(reports, rows)
 
 
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or PARTS:
+    for chosen in sys.argv[1:] or [*PARTS, "arms", "blocks"]:
         with tempfile.TemporaryDirectory() as scratch:
-            run(chosen, Path(scratch))
+            run(chosen, Path(scratch)) if chosen in PARTS else {"arms": arms, "blocks": blocks}[chosen]()
         sys.stdout.flush()

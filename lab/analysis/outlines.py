@@ -10,13 +10,12 @@ from scipy import signal
 from ecgbridge.sdk import SAMPLE_RATE_HZ, STANDARD_LEADS, Floats, LeadQuality, Quality, Segment, Waveform
 from ecgbridge_plugins.feature import beats
 from ecgbridge_plugins.signals.delineation import delineate
-from ecgbridge_plugins.signals.outline import LIMBS, QRS, ST_T, P, Reversal, outline_mv
+from ecgbridge_plugins.signals.outline import LIMBS, QRS, ST_T, P, Reversal, exchanged, outline_mv
 from lab.analysis.records import Run, records
 
 Row = dict[str, str]
 COLUMN = 1250
 ACUTE = ("Stadium I", "Stadium I-II")
-ELECTRODES = np.array([[-1, 1, 0], [-1, 0, 1]])  # I and II, from right arm, left arm and left leg
 CHEST = np.arange(1, 7)
 
 
@@ -31,12 +30,15 @@ class Outlines:
     subacute: NDArray[np.bool_]
 
 
-def on_paper(name: str, wanted: Callable[[int, Row], bool]) -> Iterator[tuple[Row, Waveform, Quality]]:
-    """Those of a set's training records that are wanted, by their number and labels."""
-    found = records(name)
+def on_paper(
+    name: str, wanted: Callable[[int, Row], bool], *, test: bool = False, cables: Reversal | None = None
+) -> Iterator[tuple[Row, Waveform, Quality]]:
+    """Those of a set's training or test records that are wanted, by their number and labels."""
+    found = records(name, test=test)
     quality = Quality(1.0, tuple(LeadQuality(lead, 1.0, True) for lead in STANDARD_LEADS))
     for number, (row, mv) in enumerate(zip(found.rows, found.signals_mv, strict=True)):
         if wanted(number, row):
+            mv = exchanged(mv[None], cables)[0] if cables else mv
             mv = signal.resample_poly(mv, SAMPLE_RATE_HZ, found.rate_hz, axis=1, padtype="line").astype(np.float32)
             spans = [(0, None) if k == 1 else (k // 3 * COLUMN, (k // 3 + 1) * COLUMN) for k in range(12)]
             parts = zip(STANDARD_LEADS, spans, mv, strict=True)
@@ -116,11 +118,3 @@ def _fields(count: int, rng: np.random.Generator) -> Floats:
     fields = np.array([np.hstack(kind) for kind in kinds])[chosen, np.arange(count)]
     fields += rng.normal(0, 0.05, fields.shape)
     return fields / np.abs(fields).max(axis=1, keepdims=True)
-
-
-def exchanged(mv: Floats, reversal: Reversal) -> Floats:
-    """(cases, 12, 20) as they would have been recorded. Wilson's terminal is the same in any order of the limbs."""
-    if len(reversal.order) == len(CHEST):
-        return np.concatenate([mv[:, :6], mv[:, 6:][:, list(reversal.order)]], axis=1)
-    to_potentials = np.linalg.pinv(LIMBS @ ELECTRODES)
-    return np.concatenate([LIMBS @ ELECTRODES @ to_potentials[list(reversal.order)] @ mv[:, :6], mv[:, 6:]], axis=1)

@@ -11,9 +11,9 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.signals.outline import CHEST_REVERSALS, LIMB_REVERSALS, Reversal, network_input
+from ecgbridge_plugins.signals.outline import CHEST_REVERSALS, LIMB_REVERSALS, Reversal, exchanged, network_input
 from lab.analysis.fitting import export, fit
-from lab.analysis.outlines import as_read, exchanged, injured, outlines
+from lab.analysis.outlines import as_read, injured, outlines
 from lab.analysis.records import Run
 
 BATCH = 256

@@ -49,7 +49,8 @@ class Pattern:
 def acute_infarct(sheet: Worksheet) -> None:
     if not sheet.st:
         return
-    log_odds = injury_log_odds(sheet.beats_mv, sheet.waves)
+    beats_mv = {s.lead: s.samples_mv for s in sheet.features.representative_beats if sheet.quality.trusts(s.lead)}
+    log_odds = injury_log_odds(beats_mv, sheet.waves, sheet.reversals)
     raised = in_neighbours(sheet.st, lambda lead, level: level.least_mv >= _limit_mv(sheet, lead))
     searches = (_sgarbossa,) if sheet.has("PACE", "CLBBB") else (_elevation, _de_winter, _mirrored, _slight, _diffuse)
     if found := next(filter(None, (search(sheet, raised, log_odds) for search in searches)), None):

@@ -28,9 +28,9 @@ DROPPED = 1.75  # times the median interval
 MIN_RUN = 3  # beats
 VENTRICULAR_BPM = 120  # a slower ventricular rhythm is seldom an emergency
 FASTEST_CONDUCTED_BPM = 200  # beyond it a wide rhythm may be ventricular, however uneven
-SVT_BPM = 130
 CLEAR_P_MV, FAINT_P_MV = 0.06, 0.025
 P_WINDOW_S = (0.24, 0.03)  # before the onset of the QRS
+PLAIN_SAWTOOTH = 0.6  # the share of flutter among training records that have one, where the networks doubt it
 WIDER_MS = 20  # than the dominant beats: what marks a premature beat as ventricular
 UNLIKELY_PACE = 0.03  # dirt on the paper can mimic a spike, so below this the networks overrule it
 AFTER_T_S, BEFORE_P_S, QUIET = 0.5, 0.3, 0.5  # in a pause, the trace between swings by less than this share of a beat
@@ -145,28 +145,30 @@ def _is_quiet(sheet: Worksheet, first: Beat, second: Beat) -> bool:
 
 def _without_p_waves(sheet: Worksheet, rate_bpm: float, looks_sinus: bool) -> None:
     limits, beats, said = sheet.criteria, sheet.beats, f"{rate_bpm:.0f} bpm"
+    narrow = sheet.value("qrs_ms") and not sheet.is_wide
     if _is_steady(beats, CLOCKWORK) and not sheet.is_foreign("AFIB") and rate_bpm > limits.fast_bpm:
         sheet.withdraw(["AFIB"], "the beats are regular")
     if waves := flutter.plainest(sheet.rhythm, beats):
         ratio = f"{waves.bpm / rate_bpm:.0f}:1 conduction" if _is_steady(beats, CLOCKWORK) else _spread(beats)
         sheet.withdraw(["AFIB"], "there are flutter waves")
         evidence = f"flutter waves at {waves.bpm:.0f} bpm in {waves.lead}, {ratio}"
-        if sheet.has("AFLT"):
-            sheet.explain("AFLT", evidence)
-        else:  # the networks saw few flutters, and fibrillation cannot keep its phase
-            sheet.state("AFLT", evidence, "a steady sawtooth at 200 to 400 bpm, and no P wave")
+        if (probability := sheet.probability("AFLT")) is not None and not sheet.is_foreign("AFLT"):
+            sheet.revise("AFLT", max(probability, PLAIN_SAWTOOTH))
+        sheet.confirm("AFLT", evidence, "a steady sawtooth at 200 to 400 bpm, and no P wave")
     elif sheet.has("AFIB", "AFLT"):
         sheet.explain("AFIB", f"no P waves, {_spread(beats)}")
         sheet.explain("AFLT", f"{said}, {_spread(beats)}")
-    elif (narrow := sheet.value("qrs_ms") and not sheet.is_wide) and rate_bpm > SVT_BPM and _is_steady(beats, STEADY):
-        sheet.state("SVTAC", f"{said}, regular, narrow QRS", "fast, regular and narrow, with no P wave")
     elif looks_sinus and narrow and rate_bpm <= VENTRICULAR_BPM and _before_qrs_mv(sheet) >= FAINT_P_MV:
         code = sinus_code(sheet, rate_bpm)
         text = f"Probable {STATEMENTS[code].text.lower()}"
         sheet.state(code, f"{said}, P waves too small to measure", "the networks see a sinus rhythm", text=text)
+    elif narrow and rate_bpm > limits.fast_bpm and _is_steady(beats, STEADY):
+        sheet.state("SVTAC", f"{said}, regular, narrow QRS, no P wave", "fast, regular and narrow, with no P wave")
     elif rate_bpm <= limits.fast_bpm and sheet.waves.qrs and _is_steady(beats, STEADY) and sheet.leads & {"II", "V1"}:
         rule = "regular and not fast, with no P wave"
         sheet.state("JUNCTIONAL" if narrow else "ESCAPE", f"{said}, regular, no P wave before the QRS", rule)
+    elif (sheet.probability("AFIB") or 0) >= POSSIBLE and len(beats) > MIN_RUN and not _is_steady(beats, STEADY):
+        sheet.confirm("AFIB", f"no P waves, {_spread(beats)}", "uneven, with no P wave")
     else:
         sheet.state("RHYTHM_UNKNOWN", f"{said}, no P wave at a fixed distance before the QRS", "no P wave")
 

@@ -96,7 +96,8 @@ def _without_leads(sheet: Worksheet) -> Finding | None:
 def _electrodes(sheet: Worksheet) -> None:
     if flat := flat_leads(sheet.waveform):
         sheet.state("FLAT_LEAD", f"no signal in {', '.join(flat)}, not interpreted", "a straight line")
-    for reversal in reversals(sheet.features, sheet.quality):
+    sheet.reversals = reversals(sheet.features, sheet.quality)
+    for reversal in sheet.reversals:
         is_limb = reversal.spoils == LIMB_LEADS
         spoilt = {*reversal.spoils, "-aVR"} if is_limb else set(reversal.spoils)
         code = "ARMS_REVERSED" if reversal.order == (1, 0, 2) else "LIMBS_REVERSED" if is_limb else "CHEST_REVERSED"

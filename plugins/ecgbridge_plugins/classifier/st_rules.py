@@ -16,6 +16,7 @@ USUAL_QRS_MS = 100
 BAZETT_BPM, FRIDERICIA_LESS_MS = 90, 20  # faster than this Bazett's formula overcorrects, and Fridericia's must agree
 T_ON_P_BPM = 130  # the next P wave then hides the end of T
 SURE_T_MV = 0.15  # a lower T wave has no end that two readers would agree on
+SURE_LEADS = 3  # in one lead a U wave cannot be told from T
 TANGENT_EARLIER_MS = 30  # the tangent meets the baseline before the wave does
 
 
@@ -93,7 +94,7 @@ def long_qt(sheet: Worksheet) -> None:
 def _tangent_qtc_ms(sheet: Worksheet) -> float | None:
     """A second opinion, by Fridericia or Bazett, whichever is less: the median over the three largest T waves."""
     qrs, t, rr_ms = sheet.waves.qrs, sheet.waves.t, sheet.value("rr_ms")
-    if not (qrs and t and rr_ms):
+    if not (qrs and t and rr_ms) or len(sheet.leads) < SURE_LEADS:
         return None
     ends = []
     for beat_mv in sheet.beats_mv.values():

@@ -13,6 +13,7 @@ from ecgbridge_plugins.classifier.statements import STATEMENTS, finding
 from ecgbridge_plugins.signals import amplitudes
 from ecgbridge_plugins.signals.clocks import with_the_beats
 from ecgbridge_plugins.signals.delineation import typical_waves
+from ecgbridge_plugins.signals.outline import Reversal
 from ecgbridge_plugins.signals.probabilities import with_evidence
 
 NEIGHBOURS = (
@@ -99,6 +100,7 @@ class Worksheet:
         self.st = {
             lead: Level(j, later) for lead, (j, later) in levels_mv.items() if j is not None and later is not None
         }
+        self.reversals: list[Reversal] = []
         self.weighed: dict[str, list[float]] = {}
         """What `weigh` was given, from which `lab` fits its weights."""
         self.closed = False

@@ -25,7 +25,7 @@ MOST = 0.6  # of the leads, or of the beats
 
 def longest_silence_s(waveform: Waveform, quality: Quality, features: Features) -> float:
     """The most trace, in any of the leads, that passes without a beat. A gap may hide one, and so ends it."""
-    shown = np.isfinite(all_leads_mv(with_the_beats(waveform, quality, features))).any(axis=0)
+    shown = np.asarray(np.isfinite(all_leads_mv(with_the_beats(waveform, quality, features))).any(axis=0))
     gaps = np.flatnonzero(~(shown | ndimage.binary_closing(shown, np.ones(round(SEAM_S * SAMPLE_RATE_HZ)))))
     at = [0, *(round(beat.r_s * SAMPLE_RATE_HZ) for beat in features.beats), *gaps, len(shown)]
     return float(np.diff(np.sort(at)).max() / SAMPLE_RATE_HZ)

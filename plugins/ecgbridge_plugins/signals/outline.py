@@ -3,13 +3,13 @@
 An outline is linear in the signal, so training can exchange electrodes or add an injury current to real ones.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from ecgbridge.sdk import LIMB_LEADS, STANDARD_LEADS, Features, Floats, Quality
+from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, STANDARD_LEADS, Features, Floats, Quality
 from ecgbridge_plugins.models import network
 from ecgbridge_plugins.signals.amplitudes import levelled, within
 from ecgbridge_plugins.signals.delineation import Wave, Waves, typical_waves
@@ -19,8 +19,11 @@ from ecgbridge_plugins.signals.typical import BEAT_SAMPLES
 P, QRS, ST_T = slice(0, 3), slice(3, 13), slice(13, 20)
 ST_T_EDGES = np.array([0, 0.07, 0.18, 0.32, 0.48, 0.65, 0.82, 1])  # of the way from J to the end of T
 MIN_LEADS = 3
+ARMS_LOG_ODDS = 3.0  # in training all reversals are equally common, but in a ward nearly all are of the arms
+CHEST_ALONE_LOG_ODDS = -2.0  # without the limb leads, early repolarisation is easily taken for an injury
 USUAL_JT_S = 0.28  # where the end of T is not clear
 LIMBS = np.array([LIMB_VECTORS[lead] for lead in LIMB_LEADS])
+ELECTRODES = np.array([[-1, 1, 0], [-1, 0, 1]])  # I and II, from right arm, left arm and left leg
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Reversal:
 
 
 LIMB_REVERSALS = (
-    Reversal("the arms", LIMB_LEADS, (1, 0, 2), 3.0),
+    Reversal("the arms", LIMB_LEADS, (1, 0, 2), 2.0),
     Reversal("right arm and left leg", LIMB_LEADS, (2, 1, 0), 4.0),
     Reversal("left arm and left leg", LIMB_LEADS, (0, 2, 1), 6.0),
     Reversal("both arms and the left leg", LIMB_LEADS, (1, 2, 0), 5.0),
@@ -66,6 +69,14 @@ def outline_mv(beats_mv: Mapping[str, Floats], waves: Waves) -> Floats:
     return rows
 
 
+def exchanged(mv: Floats, reversal: Reversal) -> Floats:
+    """(cases, 12, times) as they would have been recorded. Wilson's terminal is the same in any order of the limbs."""
+    if len(reversal.order) == len(CHEST_LEADS):
+        return np.concatenate([mv[:, :6], mv[:, 6:][:, list(reversal.order)]], axis=1)
+    to_potentials = np.linalg.pinv(LIMBS @ ELECTRODES)
+    return np.concatenate([LIMBS @ ELECTRODES @ to_potentials[list(reversal.order)] @ mv[:, :6], mv[:, 6:]], axis=1)
+
+
 def network_input(outlines_mv: Floats, qrs_ms: Floats) -> Floats:
     """(cases, inputs) from (cases, 12, 20) and (cases,)."""
     known, mv = np.isfinite(outlines_mv[..., :1]), np.nan_to_num(outlines_mv)
@@ -76,11 +87,12 @@ def network_input(outlines_mv: Floats, qrs_ms: Floats) -> Floats:
     return np.column_stack([by_lead, (qrs_ms - 100) / 25]).astype(np.float32)
 
 
-def injury_log_odds(beats_mv: Mapping[str, Floats], waves: Waves) -> float:
+def injury_log_odds(beats_mv: Mapping[str, Floats], waves: Waves, faults: Iterable[Reversal] = ()) -> float:
     """That a current of injury has been added to this ST and T, against that they belong with this QRS."""
     if len(beats_mv.keys() & set(STANDARD_LEADS)) < MIN_LEADS:
         return -np.inf
-    return float(_asked("injury", beats_mv, waves)[0])
+    chest_alone = len(beats_mv.keys() & set(LIMB_LEADS)) < 2
+    return float(_asked("injury", beats_mv, waves, faults)[0]) + CHEST_ALONE_LOG_ODDS * chest_alone
 
 
 def reversals(features: Features, quality: Quality) -> list[Reversal]:
@@ -92,7 +104,7 @@ def reversals(features: Features, quality: Quality) -> list[Reversal]:
         return []
     answers = np.split(_asked("electrodes", beats_mv, waves), [len(LIMB_REVERSALS) + 1])
     for kinds, logits in zip((LIMB_REVERSALS, CHEST_REVERSALS), answers, strict=True):
-        likeliest = kinds[int(logits[1:].argmax())]
+        likeliest = kinds[int(np.argmax(logits[1:] + [ARMS_LOG_ODDS * (kind is LIMB_REVERSALS[0]) for kind in kinds]))]
         if special.logsumexp(logits[1:]) - logits[0] <= likeliest.least_log_odds:
             continue
         # An infarct disturbs the order of the chest leads too, and leaving two of them out could hide it.
@@ -102,9 +114,11 @@ def reversals(features: Features, quality: Quality) -> list[Reversal]:
     return found
 
 
-def _asked(name: str, beats_mv: Mapping[str, Floats], waves: Waves) -> Floats:
-    qrs_ms = 1000 * (waves.qrs.off_s - waves.qrs.on_s) if waves.qrs else 0.0
-    return np.asarray(network(name)(network_input(outline_mv(beats_mv, waves)[None], np.array([qrs_ms])))[0][0])
+def _asked(name: str, beats_mv: Mapping[str, Floats], waves: Waves, faults: Iterable[Reversal] = ()) -> Floats:
+    qrs_ms, mv = 1000 * (waves.qrs.off_s - waves.qrs.on_s) if waves.qrs else 0.0, outline_mv(beats_mv, waves)[None]
+    for fault in faults:  # the cables are put back
+        mv = exchanged(mv, replace(fault, order=tuple(np.argsort(fault.order).tolist())))
+    return np.asarray(network(name)(network_input(mv, np.array([qrs_ms])))[0][0])
 
 
 def _means(samples_mv: Floats, edges: Floats) -> Floats:

@@ -9,9 +9,11 @@ import shutil
 import tempfile
 from collections import defaultdict
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
@@ -22,13 +24,14 @@ from ecgbridge.hl7.mllp import Frame
 from ecgbridge.inbound.hl7.frames import Arrival
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.review import ConflictError, RefusedError
-from ecgbridge.sdk import Patient
+from ecgbridge.sdk import Box, Header, Patient, TextLine
 from ecgbridge.store import tables
 from ecgbridge.store.documents import UNFINISHED
 from ecgbridge.store.folder import own_store
 from ecgbridge.store.results import in_force
 from tests.identity.clinic import KEYS, Clinic, adt, oru
 from tests.inbound.senders import Site
+from tests.pipeline import fakes
 from tests.pipeline.fakes import TWELVE
 from tests.review.desk import fake_scan
 
@@ -37,10 +40,14 @@ ADULT, CHILD = "19700101", "20150101"
 scans, ids, names = st.sampled_from(range(len(SCANS))), st.sampled_from("123"), st.sampled_from(["Ash", "Birch"])
 types, births = st.sampled_from(["MR", "MR", "PN"]), st.sampled_from(["", ADULT, CHILD])
 modes, picks = st.sampled_from("PPPT"), st.integers(0, 5)
+times = st.sampled_from(["20200101120000", "20200101120000", "20220202120000", ""])
+PRINT = {"header": Header(recorded_at="2020-01-01T12:00"), "patient_names": (TextLine("Ash, Given", Box(0, 0, 1, 1)),)}
 
 
 class Hospital(RuleBasedStateMachine):
     empty_store = None
+    is_printed = False
+    """Whether every page prints `PRINT`."""
 
     def __init__(self):
         super().__init__()
@@ -94,10 +101,13 @@ class Hospital(RuleBasedStateMachine):
         born=births,
         mode=modes,
         sender=st.sampled_from("AAB"),
+        time=times,
     )
-    def a_scan_comes(self, scan, id, kind, name, born, mode, sender):
+    def a_scan_comes(self, scan, id, kind, name, born, mode, sender, time):
         if (
-            self.tell(oru(SCANS[scan], f"{id}^^^H^{kind}||{name}||{born}", numbers="|", sender=f"{sender}|W"), mode)
+            self.tell(
+                oru(SCANS[scan], f"{id}^^^H^{kind}||{name}||{born}", numbers="|", sender=f"{sender}|W", time=time), mode
+            )
             and id
         ):
             self.said[scan].add((id, kind))
@@ -173,6 +183,9 @@ class Hospital(RuleBasedStateMachine):
             patient = version.identity.patient
             by_machine[scan].append(recording)
             assert recording not in self.cancelled
+            if self.is_printed:
+                assert version.identity.recorded_at.year == 2020
+                assert any("Ash" in self.names[each] for each in self.family((patient.id, patient.id_type)))
             born = self.born.get(self.now((patient.id, patient.id_type))) or (
                 patient.birth_date and f"{patient.birth_date:%Y%m%d}"
             )
@@ -181,7 +194,9 @@ class Hospital(RuleBasedStateMachine):
         assert all(len(own) == 1 for own in by_machine.values())
 
 
-def test_no_result_is_in_force_under_a_patient_that_the_claims_do_not_support(empty_store, fake_vendor):
-    Hospital.empty_store = empty_store
+@pytest.mark.parametrize("is_printed", [False, True])
+def test_no_result_is_in_force_that_the_claims_do_not_support(empty_store, fake_vendor, monkeypatch, is_printed):
+    Hospital.empty_store, Hospital.is_printed = empty_store, is_printed
+    monkeypatch.setattr(fakes, "Features", partial(fakes.Features, **PRINT if is_printed else {}))
     runs = int(os.environ.get("IDENTITY_RUNS", "25"))
     run_state_machine_as_test(Hospital, settings=settings(max_examples=runs, stateful_step_count=20))

@@ -37,9 +37,7 @@ _MONTHS = {
 }
 _MONTHS |= {name.replace("o", "0").replace("l", "1"): number for name, number in _MONTHS.items() if len(name) == 3}
 _MONTH = "|".join(sorted(_MONTHS, key=len, reverse=True))
-_ENDS = (
-    r"(?=\d\d:\d\d|[^\d:]|$)(?![./-]\d+(?![\d:])|\s\d\d?(?:\s|$))"  # the recogniser may lose the space before the time
-)
+_ENDS = r"(?=\d\d:\d\d|[^\d:]|$)(?![./-]\d+(?![\d:])|\s\d(?:\s|$))"  # the recogniser may lose the space before the time
 _YEAR = rf"(?P<year>(?:19|20)\d\d(?:{_ENDS}|(?=\d:\d\d))|\d\d{_ENDS})"
 _MARK, _SECOND_MARK = r"\s?(?P<mark>[-/.])\s?", r"\s?(?P<second_mark>[-/.,])\s?"
 _DATES = tuple(
@@ -61,7 +59,7 @@ _TIME_AFTER = re.compile(rf"[\s,;/.@|_-]*(?:{_TIME_LABEL}[\s:]*)?{_CLOCK}")
 _TIME_BEFORE = re.compile(rf"(?<!\d){_CLOCK}(?:\s?uhr)?[\s,;/-]*$")
 _TIME_ALONE = re.compile(rf"(?:{_TIME_LABEL}[\s:]*)?{_CLOCK}(?:\s?uhr)?$")
 _TORN_BEFORE = re.compile(r"(?<![\w.])[123]\s$")  # the first digit of the day may have come apart from the second
-_UNCLEAR_TIME = re.compile(r"[\s,]*\d\d?[:.]\S")
+_UNCLEAR_TIME = re.compile(r"[\s,]*(?:\d\d?[:.]\S|[012]\d [0-5]\d)")
 _AGE_AFTER = re.compile(rf"[\s,]*(?:\(\s?(?:age\s?)?\d|\d{{1,3}}\s?(?:{YEARS_UNIT})(?![a-z]))")
 _BIRTH = re.compile(r"birth|\bborn|\bd[.\s]?[o0][.\s]?b|\bgeb|naiss|\bnee?\b|\bne\(e\)|\bnac|\bnasc|\bnat[oa]\b|\bddn")
 _OTHER_EVENT = re.compile(
@@ -72,7 +70,7 @@ _OTHER_EVENT = re.compile(
 )
 _UNCONFIRMED = re.compile(r"\b(?:un|non?\s?|not\s?|nicht\s?|sin\s?|nao\s?)(?:confirm|conferm|bestat|befund)\w*")
 _RECORDING = re.compile(
-    r"record|acqui|aufnahme|aufgez|aufzeich|registr|grava|adqui|aquis|exam|esame|untersuch|\btest|stud[yi]|taken|perform"
+    r"record|acqui|au\wnahme|aufgez|aufzeich|registr|grava|adqui|aquis|exam|esame|untersuch|\btest|stud[yi]|taken|perform"
 )
 _HARMLESS = re.compile(  # as the last word before a date
     r"""(?:d\wt(?:e|a|um)|fecha|time|zeit|heure|h?ora|e[ck]g|report|bpm|\w*male|\b[a-z]{1,2}

@@ -114,6 +114,8 @@ def _measurements(entry: re.Match[str], row: Phrase, headings: Sequence[Box]) ->
         names = ["rate"] if entry["rate"] else ["qrs"] if entry["axis"] else ["p", "qrs", "t"]
     name_box = row.run_at(entry.start()).box
     values, unit = _values(row, entry.start("values"), len(names), name_box.height)
+    if row.text.endswith("\t.", 0, entry.start("values")):  # it may be what is left of a minus sign
+        return
     unit = unit or entry["heading_unit"] or ""
     is_axis = bool(entry["axes"] or entry["axis"] or word in AXIS_WORDS or unit.startswith(("°", "deg", "grad")))
     if not is_axis and not unit and not word:

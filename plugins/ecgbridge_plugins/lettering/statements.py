@@ -35,8 +35,8 @@ _ENTERED = re.compile(  # what staff typed in, which may name a diagnosis
 )
 _HEADING = re.compile(r"^\W*(?:diagnos\w*(?:\s?information)?|interpreta\w*|befund|conclusi\w*)\s?:\s*", re.IGNORECASE)
 _BULLET_OR_REASON = re.compile(r"^[\s.·•:]+|\s*\.{3,}.*$")  # Philips prints its reason after a row of dots
-_ACUTE = r"(?<!sub)(?<!sub-)(?:a[ck]ut[eoa]?[rns]?|aigue?|agud[oa]|frisch\w*)"
-_INFARCT = r"(?:infar[ckt]|\bmi\b|(?<=acute)mi\b|\bi[dm][ma]\b|\biam\b|injury|is[cq][hu]a?em|coronar|koronar)"
+_ACUTE = r"(?<!sub)(?<!sub-)(?:a[ck]ut[eoa]?[rns]?|aigue?|agu\w[oa]\b|frisch\w*)"
+_INFARCT = r"(?:infar[ckt]|(?:\b|(?<=acute))m[il1]\b|\bi[dm][ma]\b|\biam\b|injury|is[cq][hu]a?em|coronar|koronar)"
 _CRITICAL = re.compile(
     rf"""{_ACUTE}.{{0,40}}{_INFARCT}|{_INFARCT}.{{0,40}}{_ACUTE}|\bstemi\b|st[\s-]?elevation\s?(?:mi\b|myocardial)
     |hebungsinfarkt|injury\s?pattern|critical\s?(?:test|value|result)|kritisch|\bas[iy]stol|torsade|mobitz\s?(?:type?\s?)?(?:ii|2)\b

@@ -76,6 +76,8 @@ class RunReader:
             readings.append(again := self._read(picture_of(self.sheet, run, with_grid=with_grid), squeeze))
             same = [known for known in readings if _NUMBERS.findall(known.text) == _NUMBERS.findall(again.text)]
             confidence = max(known.confidence for known in same)
+            if len(same) == 2 and any(_has_further_sign(known, again) for known in readings):
+                continue
             if len(same) > 1 and confidence >= max(known.confidence for known in readings) - OUTWEIGHED:
                 return TextLine(max(same, key=_merit).text, run.box, confidence)
             if max(known.confidence for known in readings) < HOPELESS:
@@ -90,6 +92,13 @@ class RunReader:
         chances = [chance for character, chance in read if character != " "] or [0.0]
         confidence = min([sum(chances) / len(chances), *(chance for character, chance in read if character.isdigit())])
         return _Reading(" ".join("".join(character for character, _ in read).split()), confidence, min(chances))
+
+
+def _has_further_sign(one: _Reading, other: _Reading) -> bool:
+    """A minus sign is more often lost than imagined, so a clear reading that has one is not outvoted by two."""
+    mine, theirs = ("".join(_NUMBERS.findall(reading.text)) for reading in (one, other))
+    is_same_but_for_signs = len(mine) > len(theirs) and mine.replace("-", "") == theirs.replace("-", "")
+    return is_same_but_for_signs and one.confidence >= CLEAR and bool(_MAY_BE_SIGNED.search(other.text))
 
 
 def _merit(reading: _Reading) -> float:

@@ -33,6 +33,7 @@ def read(page, order=None, confidence=0.99):
         ("11-giu-2009 10:00:01", "2009-06-11T10:00:01"),
         ("07 OUT 2011 23:59", "2011-10-07T23:59"),
         ("HeartStart XL+ 861290 12 0ct 2025 08:21:58 HR 48 bpm", "2025-10-12T08:21:58"),
+        ("28.06.13 18 32.17", "2013-06-28"),
         ("04/04/2015 10:00", "2015-04-04T10:00"),
         ("DOB:|12-Mar-2015 14:23:45", "2015-03-12T14:23:45"),
         ("Unconfirmed|12-Mar-2015 14:23:45", "2015-03-12T14:23:45"),
@@ -168,6 +169,7 @@ def test_statements_are_quoted_without_what_people_added():
     [
         ("** ** ACUTE MI / STEMI ** **", True),
         ("Inferior infarct, possibly acute", True),
+        ("*** ACUTE Ml ***", True),
         ("*** MEETS ST ELEVATION MI CRITERIA ***", True),
         ("Akuter Vorderwandinfarkt", True),
         ("Infarctus antérieur aigu", True),

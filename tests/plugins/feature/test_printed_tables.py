@@ -100,6 +100,7 @@ def test_partial_tables(table, expected):
         "QRS count|42",
         "HR|T24|BPM",
         "QT 0.4895",
+        "P axis|.23°",
         "Fréq. auriculaire|300|BPM",
         "Atrial rate|300|BPM",
         "Vent. rate has increased BY 24 BPM",

@@ -30,6 +30,7 @@ PICTURE_EDGE_PX = 1.5
 EDGE_REACHES_MM = (0.3, 2.0)  # a tip that is cut off, and one that then may be: it is read a little short
 GRID_FIT_SAMPLES = 200  # 10 mm at the usual speed: over less, the grid's neighbours carry the map
 ONE_BIT_FIT = 0.6  # specks pass for a grid that a fax has all but erased
+SEAM_ERROR_MV = 0.016  # in the level of a row that takes over from another
 GRIDLESS_DRIFT = 0.0012  # of the time: a row's length is known to 0.3 mm
 
 
@@ -147,6 +148,7 @@ def measure(
         "unexplained_share": unexplained_mm / sum(region.box_mm.width for region in regions),
         "grid_loss": grid_loss,
         "one_bit": float(not (has_grid or ink.strokes_mm) and np.isin(page.pixels[::3, ::3], (0, 255)).all()),
+        "seam_share": 0.0 if ink.strokes_mm else seam_share(waveform, page_error_share),
         "drift_share": 0.0 if paper.is_to_scale or ink.strokes_mm else _drift_share(waveform),
         "short_column_mm": short_mm,
         "short_end_mm": short_end_mm,
@@ -228,6 +230,15 @@ def _at_picture_edge(page: Page, paper: PaperMap, place_mm: Floats, region: Regi
         for places_px in (paper.to_px(place_mm + reach_mm * outward) for reach_mm in EDGE_REACHES_MM)
     )
     return np.asarray(near_edge & at_edge.any(), float)
+
+
+def seam_share(waveform: Waveform, error_share: float) -> float:
+    """For one lead over several rows, the error by the signal, with that of each row's level. 0 for other pages."""
+    if len(waveform.leads) > 1 or len(waveform.segments) == 1:
+        return 0.0
+    shown_mv = (segment.samples_mv[_inner_known(segment)] for segment in waveform.segments)
+    size_mv = rms(np.array([each.std() for each in shown_mv if len(each)]))
+    return math.hypot(error_share, SEAM_ERROR_MV / max(size_mv, FLAT_MV))
 
 
 def _drift_share(waveform: Waveform) -> float:

@@ -77,6 +77,7 @@ PAGE_SIGNS = {
     "unexplained_share": Sign(0.2, "ink_unexplained", "Much ink belongs to no lead: a row may be missed.", 4),
     "grid_loss": Sign(0.75, "grid_lost", "The grid is creased, covered or blurred, so the scale is unsure."),
     "one_bit": Sign(0.9, "grid_lost", "A fax has lost the grid, so an uneven feed cannot be undone.", 2),
+    "seam_share": Sign(0.22, "trace_unclear", "The signal is too small to keep its level from row to row.", 4),
     "drift_share": Sign(0.25, "scale_unknown", "With no grid, the scale is not exact enough for so fine a trace.", 3),
     "short_column_mm": Sign(8, "page_cut", "One column is shorter than the others: a fold may hide a part.", 3),
     "short_end_mm": Sign(14, "page_cut", "The last column is short: a fold may hide a part.", 4),

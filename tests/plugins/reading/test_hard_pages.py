@@ -19,12 +19,10 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared")]
 FOLDER = Path(__file__).with_name("hard")
 STEPS_PER_MV, NOT_PRINTED = 200, -30000
 RIGHT = (
-    "a-grid-line-under-the-pulse",
     "a-frame-below-the-last-row",
     "the-sheet-edge-above-the-first-row",
     "a-frame-that-ends-where-the-rows-do",
     "a-serif-beside-the-pulse",
-    "a-black-grid-line-in-the-margin",
     "a-stain-before-a-row-that-runs-on",
     "an-end-that-is-held-after-half-a-complex",
     "tall-pacing-spikes",
@@ -33,6 +31,8 @@ RIGHT = (
     "a-strip-with-five-rows-of-cells",
 )
 NEVER_WRONG = (
+    "a-grid-line-under-the-pulse",
+    "a-black-grid-line-in-the-margin",
     "specks-for-a-grid",
     "tremor-as-large-as-the-beats",
     "held-ends-among-crossing-rows",
@@ -59,7 +59,7 @@ RUINED = (
     "a-torn-strip-whose-grid-is-not-found",
     "a-bleached-page-of-which-the-strip-is-left",
 )
-LEAST_RELEASED = 0.3  # of `NEVER_WRONG`, which holding every page would pass
+LEAST_RELEASED = 0.4  # of `NEVER_WRONG`, which holding every page would pass
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import importlib
 
+import numpy as np
 import pytest
 
 import ecgbridge
@@ -61,3 +62,23 @@ def test_everything_that_is_no_ecg_is_rejected(shared):
 
     assert len(verdicts) >= 6
     assert verdicts == {path.name: ["rejected"] for path in paths}
+
+
+def test_a_beat_that_lies_on_a_black_grid_line_is_not_released_without_its_qrs(shared):
+    (recording,) = ecgbridge.digitize(shared / "data" / "hospital" / "kit-ecg00005.jpg")
+    lead_mv = recording.result.waveform.lead_mv("I")
+
+    assert recording.status == "held" or not lead_mv[2700:2850].max() < 0.8
+
+
+def test_a_label_that_the_edge_cuts_is_not_read_as_a_wave(shared):
+    (recording,) = ecgbridge.digitize(shared / "data" / "hospital" / "ohsu-v2.png")
+
+    assert recording.status == "released"
+    assert np.nanmin(recording.result.waveform.lead_mv("V2")[:40]) > -0.1
+
+
+def test_a_strip_whose_millimetres_pass_for_cells_is_read(shared):
+    (recording,) = ecgbridge.digitize(shared / "data" / "hospital" / "ohsu-lead-orange.png")
+
+    assert (recording.status, recording.result.layout.name) == ("released", "1x1")

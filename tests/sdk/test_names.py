@@ -1,5 +1,6 @@
 import inspect
 import typing
+from unittest.mock import Mock
 
 import ecgbridge
 from ecgbridge import sdk
@@ -24,7 +25,8 @@ def test_every_type_that_a_vendor_is_handed_has_a_public_name():
     for each in set(classes) - {ecgbridge.Pipeline}:
         members = (getattr(member, "fget", member) for name, member in vars(each).items() if not name.startswith("_"))
         annotated += filter(inspect.isfunction, members)
-    lazy = {"Dataset": object, "Recording": ecgbridge.Recording}  # imported only for type checking
+    # These are imported only for type checking.
+    lazy = {"Dataset": object, "pandas": Mock(DataFrame=object), "Recording": ecgbridge.Recording}
     hints = (hint for each in annotated for hint in typing.get_type_hints(each, localns=lazy).values())
     used = {each for hint in hints for each in classes_in(hint) if each.__module__.startswith("ecgbridge")}
     assert sdk.Study in used

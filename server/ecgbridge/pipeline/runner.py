@@ -1,6 +1,6 @@
 """The way of a document through the stages."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -10,6 +10,7 @@ import numpy as np
 from ecgbridge.config.holds import MAX_RISK
 from ecgbridge.edits.ids import with_ids
 from ecgbridge.edits.model import Edit, EditError, IdentityEdit, PageEdit, hints_of, of_kind
+from ecgbridge.edits.outcomes import Target
 from ecgbridge.pipeline import contracts
 from ecgbridge.pipeline.contradictions import settled
 from ecgbridge.pipeline.edits.interpretation import edited_features, edited_findings, in_time_base, px_per_s
@@ -110,11 +111,12 @@ class Pipeline:
         born: date | None = None,
         source_sha256: str = "",
         observer: Observer | None = None,
+        on_targets: Callable[[Mapping[str, Target]], None] | None = None,
     ) -> Result:
         """The pages of one recording, under a reviewer's edits. Raises `EditError`.
 
         `papers` has, by the page's index, the maps that the reviewer sees. Of the maps that `geometry`
-        offers, only the most like it is tried.
+        offers, only the most like it is tried. `on_targets` is told, by each edit's ID, the lead that it means.
         """
         setting, group = _setting(age_years, sex, observer, edits, pages), []
         for page in pages:
@@ -126,8 +128,8 @@ class Pipeline:
                 group.append(run.best_reading())
             except PluginError as error:
                 return _with_source(self._unread(pages, error, setting), source_sha256)
-        if observer and observer.on_targets:
-            observer.on_targets({edit_id: target for read in group for edit_id, target in read.targets.items()})
+        if on_targets:
+            on_targets({edit_id: target for read in group for edit_id, target in read.targets.items()})
         base_px_per_s = px_per_s(read.reading for read in group)
         retimed = _setting(age_years, sex, observer, [in_time_base(e, base_px_per_s) for e in setting.edits], pages)
         return _with_source(self._interpret_pages(group, replace(retimed, page=setting.page, born=born)), source_sha256)

@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -12,7 +12,6 @@ from pydantic import ValidationError
 
 from ecgbridge.config.values import describe_invalid
 from ecgbridge.edits.model import Edit
-from ecgbridge.edits.outcomes import Target
 from ecgbridge.identity.subject import Subject
 from ecgbridge.pipeline.contracts import BreachError
 from ecgbridge.pipeline.plugins import Plugin, load_plugin
@@ -42,8 +41,6 @@ class Observer:
     """Stage and CPU seconds, after each call. A `text` call counts within its caller's time too."""
     on_start: Callable[[Stage, str], None] | None = None
     """Stage and plugin, before each call."""
-    on_targets: Callable[[Mapping[str, Target]], None] | None = None
-    """For each page that is read under edits, the lead that each of them was found to mean."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
@@ -114,7 +114,6 @@ def _pixels(stored: Stored, page: int) -> Pixels:
 def _edited(
     stored: Stored, edits: tuple[Edit, ...], subject: Subject, observer: "Observer | None"
 ) -> tuple[Result, Effect]:
-    from ecgbridge.pipeline import Observer
     from ecgbridge.pipeline.edits.interpretation import px_per_s
     from ecgbridge.pipeline.edits.replay import replay
 
@@ -123,10 +122,9 @@ def _edited(
 
     def read(fitting: Sequence[Edit]) -> tuple[Result, dict[str, Target]]:
         pipeline, targets = pipeline_of(profile), dict[str, Target]()
-        watching = replace(observer or Observer(), on_targets=targets.update)
         if (waveform := opened.document.waveform) is not None:
             return pipeline.analyze(
-                waveform, age_years=age_years, sex=sex, source_sha256=sha256, observer=watching, edits=fitting
+                waveform, age_years=age_years, sex=sex, source_sha256=sha256, observer=observer, edits=fitting
             ), targets
         is_same_paper = all(of_kind(fitting, kind) == of_kind(stored.edits, kind) for kind in (Turn, SetCorners))
         return pipeline.read_edited(
@@ -138,7 +136,8 @@ def _edited(
             sex=sex,
             born=subject.born,
             source_sha256=sha256,
-            observer=watching,
+            observer=observer,
+            on_targets=targets.update,
         ), targets
 
     # A stored boundary that names no time base has that of its version.

@@ -16,7 +16,7 @@ from ecgbridge.health.metrics import Metrics
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.listeners import Listeners
 from ecgbridge.jobs import reading
-from ecgbridge.jobs.chores import Chore
+from ecgbridge.jobs.periodic import PeriodicTask
 from ecgbridge.jobs.processing import Processor
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.jobs.runner import JobRunner
@@ -87,7 +87,7 @@ def run_service(settings: Settings) -> Iterator[Service]:
         def expire() -> bool:
             return retention.expire_some(store, settings.retention, datetime.now(UTC))
 
-        stack.enter_context(closing(Chore("retention", retention.INTERVAL_S, expire)))
+        stack.enter_context(closing(PeriodicTask("retention", retention.INTERVAL_S, expire)))
 
         intake = Intake(store, jobs, settings)
         stack.callback(listeners.close)

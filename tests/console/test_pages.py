@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from ecgbridge.jobs.ledger import result_of
 from ecgbridge.jobs.queue import add_shadow_run
+from ecgbridge.jobs.versions import result_of
 from ecgbridge.sdk import Finding, Waveform
 from ecgbridge.shadow import queue
 from ecgbridge.shadow.differences import differences

@@ -1,6 +1,6 @@
 """A node in the test's process: real doors, the job and the reviewers' actions, and the fake vendor's stages."""
 
-from ecgbridge.jobs import ledger, reading
+from ecgbridge.jobs import reading, versions
 from ecgbridge.jobs.processing import Processor
 from ecgbridge.outbound.context import gather
 from ecgbridge.outbound.destinations import delivering
@@ -55,7 +55,7 @@ class Clinic:
             return results.history(connection, recording_id)
 
     def result(self, recording_id=1):
-        return ledger.result_of(self.store.blobs, self.history(recording_id)[-1])
+        return versions.result_of(self.store.blobs, self.history(recording_id)[-1])
 
     def reasons(self, recording_id=1):
         return [reason.code for reason in self.result(recording_id).reasons]

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from pydicom import dcmread
 
-from ecgbridge.config.operation import RetentionSettings
+from ecgbridge.config.settings import RetentionSettings
 from ecgbridge.store import retention
 from ecgbridge.store.tables.incoming import patients
 from ecgbridge_sim.ehr import Ehr

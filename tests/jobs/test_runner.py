@@ -9,7 +9,8 @@ from dbos import DBOS
 from ecgbridge.jobs import queue, runner
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.store import documents, nodes
-from ecgbridge.workers.pool import PoolClosed, Urgency
+from ecgbridge.workers.errors import PoolClosed
+from ecgbridge.workers.pool import Urgency
 from tests.services import wait_for
 from tests.store.filling import add_document
 

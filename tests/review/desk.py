@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from PIL import Image
 
 from ecgbridge.config import Settings
-from ecgbridge.jobs import ledger, reading
+from ecgbridge.jobs import reading, versions
 from ecgbridge.jobs.processing import Processor
 from ecgbridge.review import Reviews
 from ecgbridge.sdk import Identity, Patient, SourceObject, Study
@@ -83,7 +83,7 @@ class Desk:
             return results.history(connection, recording_id)
 
     def result(self, recording_id, version=-1):
-        return ledger.result_of(self.store.blobs, self.history(recording_id)[version])
+        return versions.result_of(self.store.blobs, self.history(recording_id)[version])
 
     def act(self, action, recording_id, *arguments):
         """On the newest version."""
@@ -101,9 +101,9 @@ class Desk:
 
     def sent(self, recording_id, destination="ehr"):
         """Standing and patient of all that has gone or will go, in its order."""
-        versions = {version.id: version for version in self.history(recording_id)}
+        by_id = {version.id: version for version in self.history(recording_id)}
         rows = self.rows("deliveries", recording_id=recording_id, destination=destination)
-        standing = [versions[row.result_id] for row in rows if row.status != "superseded"]
+        standing = [by_id[row.result_id] for row in rows if row.status != "superseded"]
         return [(version.standing, version.identity.patient.id) for version in standing]
 
 

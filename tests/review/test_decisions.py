@@ -4,7 +4,7 @@ from threading import Barrier
 
 import pytest
 
-from ecgbridge.config.operation import RetentionSettings
+from ecgbridge.config.settings import RetentionSettings
 from ecgbridge.edits.model import SetFinding, SetOrder, SetPatient
 from ecgbridge.outbound.destinations import stranded
 from ecgbridge.review import ConflictError, NotFoundError, RefusedError, Reviews

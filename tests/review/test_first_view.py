@@ -4,7 +4,7 @@ import pytest
 from PIL import Image
 
 from ecgbridge.review import NotFoundError
-from ecgbridge.workers.pool import WorkerError
+from ecgbridge.workers.errors import WorkerError
 from tests.pipeline.fakes import TWELVE
 from tests.review.desk import fake_scan
 

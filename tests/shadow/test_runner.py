@@ -9,7 +9,7 @@ from ecgbridge.store import erasure, nodes
 from ecgbridge.store.documents import Route
 from ecgbridge.store.tables import upkeep
 from ecgbridge.store.verification import verify
-from ecgbridge.workers.pool import PoolClosed, WorkerError
+from ecgbridge.workers.errors import PoolClosed, WorkerError
 from tests.pipeline.fakes import BLANK, CHEST, LIMB, PROFILE, TWELVE
 from tests.review.desk import Desk, InlinePool, fake_scan
 from tests.store.filling import all_blobs, all_rows

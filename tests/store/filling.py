@@ -11,7 +11,7 @@ from ecgbridge.shadow import queue
 from ecgbridge.shadow.differences import Difference
 from ecgbridge.store import documents, results, tables
 from ecgbridge.store.blobs import PREFIXES
-from ecgbridge.store.tables import incoming, outgoing, readings, searching
+from ecgbridge.store.tables import incoming, outgoing, readings
 from tests.store.test_store import whole_result
 
 _numbers = itertools.count(1)
@@ -31,9 +31,7 @@ def add_document(store, patient_id, *, issuer="", status="released", age_days=0,
         document_id = documents.add(connection, words, origin, documents.Original(original, 1, envelope), identity)
         own = tables.documents.update().filter_by(id=document_id)
         connection.execute(own.values(status=status, received_at=now - timedelta(days=age_days), **columns))
-        connection.execute(
-            searching.search_terms.insert().values(document_id=document_id, kind="test", term=patient_id)
-        )
+        connection.execute(incoming.search_terms.insert().values(document_id=document_id, kind="test", term=patient_id))
         if status in ("released", "held"):
             version = results.add_version(connection, document_id, 1, whole_result(), identity, packed)
             connection.execute(readings.checks.insert().values(recording_id=version.recording_id, result_id=version.id))

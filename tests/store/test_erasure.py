@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 import sqlalchemy as sa
 
-from ecgbridge.config.operation import RetentionSettings
+from ecgbridge.config.settings import RetentionSettings
 from ecgbridge.identity.patients import Correction
 from ecgbridge.sdk import ConfigurationError, Patient
 from ecgbridge.store import erasure, patients, references, retention, tables

@@ -7,7 +7,8 @@ from functools import partial
 import pytest
 
 from ecgbridge.sdk import Limits
-from ecgbridge.workers.pool import Urgency, WorkerError, WorkerPool
+from ecgbridge.workers.errors import WorkerError
+from ecgbridge.workers.pool import Urgency, WorkerPool
 from tests.services import wait_for
 
 

@@ -1,17 +1,43 @@
-"""The configuration's top level."""
+"""The configuration's top level, and how a node runs: its workers, its log and what it erases by age."""
 
+import os
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Literal, Self
 
+import psutil
 from pydantic import Field, model_validator
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
 from ecgbridge.config.destinations import AnyDestination
 from ecgbridge.config.doors import Archive, DicomSettings, FolderSettings, Hl7Settings, Rule, Site, check_names
 from ecgbridge.config.holds import HoldSettings, ReleaseSettings
-from ecgbridge.config.operation import LogSettings, RetentionSettings, default_workers
+from ecgbridge.config.values import Section
 from ecgbridge.config.web import WebSettings
 from ecgbridge.sdk import Limits, Profile, Secret
+
+MAX_DEFAULT_WORKERS = 8  # each may take a gigabyte, so using more of a large machine is the site's decision
+
+Days = Annotated[float, Field(gt=0, le=365 * 200)]
+
+
+def default_workers() -> int:
+    process = psutil.Process()
+    cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1
+    return min(cores, MAX_DEFAULT_WORKERS)
+
+
+class LogSettings(Section):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["auto", "text", "json"] = "auto"
+
+
+class RetentionSettings(Section):
+    """Ages count from a document's arrival. Without one, nothing is ever erased."""
+
+    documents_days: Days | None = None
+    discarded_days: Days | None = None
+    """For what gave no result to keep: rejected, duplicate, ignored and refused documents."""
+
 
 ENV_PREFIX = "ECGBRIDGE_"
 

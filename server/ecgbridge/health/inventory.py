@@ -14,7 +14,8 @@ from ecgbridge.pipeline import plugins, profiles
 from ecgbridge.plugins import outputs, registry
 from ecgbridge.plugins.registry import Entry, Group
 from ecgbridge.sdk import STAGES, ConfigurationError, Limits, Profile, Stage
-from ecgbridge.workers.pool import PoolClosed, WorkerError, WorkerPool
+from ecgbridge.workers.errors import PoolClosed, WorkerError
+from ecgbridge.workers.pool import WorkerPool
 
 IMPORT_TIME_S = 120.0  # the largest libraries take a quarter of it, from a cold disk
 

@@ -112,14 +112,14 @@ class Account:
             return replace(self, identity=_completed(known, later), disputed=disputed, rivals=rivals)
         patient = _completed_patient(later.patient, known.patient) if differing else known.patient
         ids = known.patient.model_dump(include={"id", "issuer", "id_type"})
-        mended: dict[str, object] = {"patient": patient.model_copy(update=ids)}
+        changes: dict[str, object] = {"patient": patient.model_copy(update=ids)}
         if "time" in differing:
-            mended |= _time_of(later)
+            changes |= _time_of(later)
         if is_other_order:
-            mended |= {"study": later.study, "source": later.source}
+            changes |= {"study": later.study, "source": later.source}
         moved = (each for each in differing if each == "order" or (each == "time" and is_other_study))
         disputed = tuple(dict.fromkeys((*self.disputed, *moved)))
-        identity = _completed(known.model_copy(update=mended), later)
+        identity = _completed(known.model_copy(update=changes), later)
         return replace(self, identity=identity, doubt=claim.doubt, disputed=disputed, is_renewed=self.is_cancelled)
 
 

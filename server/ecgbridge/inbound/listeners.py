@@ -9,7 +9,7 @@ from ecgbridge.inbound.dicom import StorageSCP
 from ecgbridge.inbound.folder import LOOK_INTERVAL_S, HotFolder
 from ecgbridge.inbound.hl7.listener import MllpListener
 from ecgbridge.inbound.intake import Intake
-from ecgbridge.jobs.chores import Chore
+from ecgbridge.jobs.periodic import PeriodicTask
 from ecgbridge.network import is_loopback
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Listeners:
         self._stack.close()
 
     def _watch(self, name: str, interval_s: float, watcher: "HotFolder | CatchUp") -> None:
-        self._stack.callback(Chore(name, interval_s, watcher.look).close)
+        self._stack.callback(PeriodicTask(name, interval_s, watcher.look).close)
         self._stack.callback(watcher.stopping.set)
 
 

@@ -11,7 +11,7 @@ from ecgbridge.formats.uids import document_number_of
 from ecgbridge.identity.claims import NOTHING_PRINTED, PAGES_DISAGREE, Claims, Decision, FileClaims
 from ecgbridge.identity.patients import Correction, PatientIndex
 from ecgbridge.identity.sender import Cancellation, Claim
-from ecgbridge.jobs import ledger
+from ecgbridge.jobs import versions
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.sdk import Reason
 from ecgbridge.store import documents, patients, results, verdicts
@@ -124,9 +124,9 @@ def _is_our_withdrawal(connection: sa.Connection, document_id: int, document_num
     """An MDM^T11 bears no marker, and an interface engine may send it back to us. It names one of our versions."""
     number = document_number.partition("^")[0]
     return bool(number) and any(
-        number in map(document_number_of, (each.uid for each in versions))
-        and any(each.standing == "withdrawn" for each in versions)
-        for versions in results.histories(connection, document_id).values()
+        number in map(document_number_of, (each.uid for each in history))
+        and any(each.standing == "withdrawn" for each in history)
+        for history in results.histories(connection, document_id).values()
     )
 
 
@@ -137,10 +137,10 @@ def _give_way(
     take_lock(connection, verdicts.lock_of(document_id))
     cause = f"It came again with a patient ID, as document {named.id}."
     document = documents.get(connection, document_id)
-    for number, versions in results.histories(connection, document_id).items():
-        result = replace(ledger.result_of(store.blobs, versions[-1]), reasons=(Reason("sent_again", cause, "reject"),))
-        entry = ledger.prepare(store.blobs, result, versions[-1].identity, Change(edits=versions[-1].edits))
-        ledger.enter(connection, settings, document, number, entry)
+    for number, history in results.histories(connection, document_id).items():
+        result = replace(versions.result_of(store.blobs, history[-1]), reasons=(Reason("sent_again", cause, "reject"),))
+        entry = versions.prepare(store.blobs, result, history[-1].identity, Change(edits=history[-1].edits))
+        versions.enter(connection, settings, document, number, entry)
     documents.make_duplicate(connection, document_id, named.id, cause)
 
 
@@ -149,9 +149,9 @@ def _decisions(
 ) -> list[Decision]:
     """For each of its recordings, or for the one that it is going to have."""
     histories = results.histories(connection, document.id).values()
-    edits = [[signed.edit for signed in versions[-1].edits] for versions in histories] or [[]]
+    edits = [[signed.edit for signed in history[-1].edits] for history in histories] or [[]]
     claims = gather(connection, settings, document, edits=[edit for own in edits for edit in own])
-    headers = [results.header_of(connection, versions[-1].id) for versions in histories] or [NOTHING_PRINTED]
+    headers = [results.header_of(connection, history[-1].id) for history in histories] or [NOTHING_PRINTED]
     claims = replace(claims, index=index) if index else claims
     return [claims.decide(own, header) for own, header in zip(edits, headers, strict=True)]
 

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 import structlog
 
 from ecgbridge.config import Settings
-from ecgbridge.jobs import claims, ledger, reading, versions
+from ecgbridge.jobs import claims, reading, versions
 from ecgbridge.jobs.queue import JobQueue, add_shadow_run
 from ecgbridge.logs import cause_of, describe_fault
 from ecgbridge.sdk import ConfigurationError, UnreadableInputError
@@ -17,7 +17,8 @@ from ecgbridge.store import documents, outbox, pictures, result_file, results, u
 from ecgbridge.store.documents import UNFINISHED, StoredDocument
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.tables import DocumentStatus
-from ecgbridge.workers.pool import PoolClosed, Urgency, Worker, WorkerError, WorkerPool
+from ecgbridge.workers.errors import PoolClosed, WorkerError
+from ecgbridge.workers.pool import Urgency, Worker, WorkerPool
 
 log = structlog.get_logger()
 
@@ -130,12 +131,12 @@ class Processor:
         scans = {} if histories else _scans_of_held(worker, source, entries.values())
         self._commit(job, entries, scans, self.settings.running_shadow if is_shadowed else None)
 
-    def _commit(self, job: _Job, entries: dict[int, ledger.Entry], scans: dict[int, str], shadow: str | None) -> None:
+    def _commit(self, job: _Job, entries: dict[int, versions.Entry], scans: dict[int, str], shadow: str | None) -> None:
         """The verdict, the results, their deliveries and the shadow's job, all or nothing."""
         document = job.document
         with self._writing(job) as connection:
             for number, entry in entries.items():
-                ledger.enter(connection, self.settings, document, number, entry)
+                versions.enter(connection, self.settings, document, number, entry)
                 if entry.identity != document.identity:
                     verdicts.file_under(connection, document.id, entry.identity)
             pictures.keep_scans(connection, document.id, scans)
@@ -174,7 +175,7 @@ class Processor:
             documents.return_attempt(connection, document_id)
 
 
-def _scans_of_held(worker: Worker, source: reading.Source, entries: Iterable[ledger.Entry]) -> dict[int, str]:
+def _scans_of_held(worker: Worker, source: reading.Source, entries: Iterable[versions.Entry]) -> dict[int, str]:
     """A person will open these, and need not wait for the original to be decoded again."""
     pages = [sheet.page for entry in entries if entry.result.status == "held" for sheet in entry.result.sheets]
     with suppress(WorkerError, UnreadableInputError):  # the reading is worth more than its picture

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 import structlog
 from dbos import DBOS, DBOSPortableJSONSerializer, WorkflowStatus
 
-from ecgbridge.jobs.chores import Chore
+from ecgbridge.jobs.periodic import PeriodicTask
 from ecgbridge.jobs.queue import APPLICATION, BACKLOG_QUEUE, LIVE_QUEUE, WORKFLOW, WORKFLOW_VERSION, JobQueue
 from ecgbridge.store import nodes
 from ecgbridge.store.database import Database
@@ -17,7 +17,8 @@ from ecgbridge.store.documents import UNFINISHED
 from ecgbridge.store.folder import UNAVAILABLE
 from ecgbridge.store.nodes import Node
 from ecgbridge.store.tables import documents
-from ecgbridge.workers.pool import PoolClosed, Urgency
+from ecgbridge.workers.errors import PoolClosed
+from ecgbridge.workers.pool import Urgency
 
 log = structlog.get_logger()
 
@@ -26,7 +27,7 @@ LOOK_INTERVALS_S = {LIVE_QUEUE: 1.0, BACKLOG_QUEUE: 3.0}  # for jobs from other 
 DRAIN_S = 15  # for jobs at work when the server stops; container engines commonly allow 30 s in all
 # After an outage of the database every heartbeat is old. The others get this many beats to show themselves.
 BEATS_OF_GRACE = 2
-BOOKKEEPING_S = 0.05  # DBOS frees a job's place only when it has written that the job is done
+DONE_WRITTEN_S = 0.05  # DBOS frees a job's place only when it has written that the job is done
 TIDY_INTERVAL_S = 60
 BATCH = 200
 OPEN = ["ENQUEUED", "PENDING", "ERROR"]  # the last is made anew at the next tidying
@@ -53,7 +54,10 @@ class JobRunner:
         self._size_queues([node])
         self._tidy()  # before a door opens, while an empty queue still shows what was forgotten
         queue.on_wake = self._wake
-        self._chores = [Chore("heartbeat", nodes.HEARTBEAT_S, self._beat), Chore("jobs", TIDY_INTERVAL_S, self._tidy)]
+        self._periodic = [
+            PeriodicTask("heartbeat", nodes.HEARTBEAT_S, self._beat),
+            PeriodicTask("jobs", TIDY_INTERVAL_S, self._tidy),
+        ]
 
     def drain(self) -> None:
         """Give the jobs at work some time to end."""
@@ -63,8 +67,8 @@ class JobRunner:
 
     def close(self) -> None:
         """What is not done goes to another node, or waits for the next start."""
-        for chore in self._chores:
-            chore.close()
+        for task in self._periodic:
+            task.close()
         self.drain()
         try:
             DBOS.destroy(destroy_registry=True)
@@ -106,7 +110,7 @@ class JobRunner:
             if self._draining.is_set():  # keep its place filled, or DBOS would claim job after job only to drop it
                 self._closed.wait()
             raise
-        threading.Timer(BOOKKEEPING_S, self._wake, [job[1]]).start()
+        threading.Timer(DONE_WRITTEN_S, self._wake, [job[1]]).start()
 
     @contextmanager
     def _working_on(self, job: tuple[str | None, str]) -> Iterator[None]:

@@ -1,16 +1,26 @@
-"""How the machine's next versions follow those that a document has already."""
+"""A recording's versions: adding one with the deliveries that follow from it, and which ones the machine adds.
+
+The machine and reviewers both write through `enter`.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
 
+import sqlalchemy as sa
+
+from ecgbridge.config import Settings
 from ecgbridge.config.holds import ReleaseMode
 from ecgbridge.edits.model import Edit, IdentityEdit, SignedEdit
 from ecgbridge.identity.claims import CONFLICT_CODES, SENT_AGAIN, Claims
-from ecgbridge.identity.printed import names_a_person, with_person
+from ecgbridge.identity.printed import names_a_person, with_person, without_person
 from ecgbridge.identity.subject import Subject
-from ecgbridge.jobs.ledger import Entry, as_held, prepare_compared, result_of
+from ecgbridge.outbound.plan import plan_deliveries, strand
+from ecgbridge.pipeline.comparison import compare
 from ecgbridge.sdk import Identity, Reason, Result
+from ecgbridge.store import checks, earlier, outbox, result_file, results
+from ecgbridge.store.blobs import Blobs
+from ecgbridge.store.documents import StoredDocument
 from ecgbridge.store.folder import Store
 from ecgbridge.store.results import Change, Version, in_force
 
@@ -23,6 +33,64 @@ AFTER_REVIEW = Reason(
 )
 CORRECTED_AFTER_REVIEW = Reason(SENT_AGAIN, "Its sender has corrected it since a person reviewed it. Check it again.")
 REGROUPED = Reason("pages_regrouped", "It was read again, and its pages now make other recordings than before.")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A version to be. Its result is in the blob store already, so that no transaction waits for that."""
+
+    result: Result
+    sha256: str
+    identity: Identity
+    change: Change
+
+
+def prepare(blobs: Blobs, result: Result, identity: Identity, change: Change) -> Entry:
+    result = without_person(result)
+    return Entry(result, blobs.put(result_file.pack(result)), identity, change)
+
+
+def prepare_compared(store: Store, result: Result, identity: Identity, change: Change) -> Entry:
+    """For a new reading or another patient. A release or confirmation keeps the comparison that its reviewer saw."""
+    with store.database.read() as connection:
+        before = earlier.recorded_before(connection, identity)
+    loaded = ((recorded_at, result_of(store.blobs, version)) for recorded_at, version in before)
+    # A version of this very recording is among them if its time has been corrected since.
+    others = (compare(result, other, at) for at, other in loaded if _origin(other) != _origin(result))
+    return prepare(store.blobs, replace(result, comparison=next(others, None)), identity, change)
+
+
+def _origin(result: Result) -> tuple[str, list[int]]:
+    return result.provenance.source_sha256, [sheet.page for sheet in result.sheets[:1]]
+
+
+def result_of(blobs: Blobs, version: Version) -> Result:
+    return result_file.unpack(blobs.get(version.sha256))
+
+
+def as_held(result: Result) -> Result:
+    """What a person is to decide on is not rejected behind their back."""
+    return replace(result, reasons=tuple(replace(reason, action="hold") for reason in result.reasons))
+
+
+def enter(
+    connection: sa.Connection, settings: Settings, document: StoredDocument, number: int, entry: Entry
+) -> Version:
+    """Only a version that goes out supersedes what is unsent of earlier ones: a held one is a draft."""
+    version = results.add_version(
+        connection, document.id, number, entry.result, entry.identity, entry.sha256, entry.change
+    )
+    checks.sample(connection, version, settings.release.audit_share)
+    if version.action == "restored":
+        outbox.review_ended(connection, document.id)
+    elif version.status == "released":
+        destinations = [each for each in settings.destinations if document.route.leads_to(each.name)]
+        is_withdrawal = version.standing == "withdrawn"
+        owed = outbox.reached(connection, version.recording_id) if is_withdrawal else document.route.destinations
+        gone = set(owed or ()) - {each.name for each in settings.destinations}
+        planned = [*plan_deliveries(version, entry.result, destinations), *strand(version, gone)]
+        outbox.add(connection, version, planned)
+    return version
 
 
 def identity_edits(histories: Histories) -> list[Edit]:
@@ -66,7 +134,7 @@ def needs_print(store: Store, histories: Histories, claims: Claims) -> bool:
 def reconsidered(
     store: Store, histories: Histories, claims: Claims, mode: ReleaseMode, found: Sequence[Result]
 ) -> Iterator[tuple[int, Entry]]:
-    """The newest readings, mended as they are, for each recording about which the claims now decide otherwise.
+    """The newest readings, with their edits, for each recording about which the claims now decide otherwise.
 
     `found` is a new reading where `needs_print`. Only the person that it names is taken from it.
     """
@@ -109,7 +177,7 @@ def _following(
     claims: Claims,
     mode: ReleaseMode,
 ) -> Entry:
-    """A reviewer's word on the patient stays. The mending was of another reading, and stays with its version."""
+    """A reviewer's edits of the identity carry over. The others were of another reading, and stay with it."""
     signed = _identity_edits(versions)
     edits, current = [each.edit for each in signed], in_force(versions)
     doubts += (AFTER_REVIEW,) if _is_reviewed(versions) else ()

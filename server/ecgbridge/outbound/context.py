@@ -30,7 +30,7 @@ class DeliveryContext:
 
     @property
     def is_void(self) -> bool:
-        """There is nothing to withdraw, or nothing to vouch for."""
+        """There is nothing to withdraw, or no object to ask Storage Commitment for."""
         if self.delivery.item == COMMITMENT:
             return not self.stored
         return self.delivery.is_withdrawal and not self.earlier

@@ -36,7 +36,7 @@ def backoff_s(failures: int, longest_s: float) -> float:
 
 
 def wait_s(waited_s: float) -> float:
-    """The longer something has stayed away, the more rarely it is looked for."""
+    """The interval between attempts grows with the time already waited."""
     return min(max(waited_s, MIN_WAIT_S), MAX_RETRY_S)
 
 

@@ -31,7 +31,8 @@ from ecgbridge.sdk.destinations import COMMITMENT
 from ecgbridge.store import destinations, erasure, lineages, outbox
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.outbox import Delivery
-from ecgbridge.workers.pool import PoolClosed, WorkerPool
+from ecgbridge.workers.errors import PoolClosed
+from ecgbridge.workers.pool import WorkerPool
 
 log = structlog.get_logger()
 

@@ -8,8 +8,7 @@ import numpy as np
 from ecgbridge.edits.ids import is_same
 from ecgbridge.edits.model import AddLead, RenameLead, SignedEdit
 from ecgbridge.edits.outcomes import Effect, leads_of_one_name
-from ecgbridge.jobs.ledger import Entry, prepare, prepare_compared, result_of
-from ecgbridge.jobs.versions import AWAITS_REVIEW
+from ecgbridge.jobs.versions import AWAITS_REVIEW, Entry, prepare, prepare_compared, result_of
 from ecgbridge.review.case import Case, RefusedError
 from ecgbridge.sdk import Identity, Reason, Result, Standing
 from ecgbridge.store.folder import Store

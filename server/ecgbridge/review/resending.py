@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from ecgbridge.config import Settings
 from ecgbridge.inbound.backfill import backlog_route
-from ecgbridge.jobs.ledger import result_of
+from ecgbridge.jobs.versions import result_of
 from ecgbridge.outbound.plan import plan_deliveries, takes
 from ecgbridge.sdk import DestinationOptions
 from ecgbridge.store import audit, documents, outbox, results, search, verdicts

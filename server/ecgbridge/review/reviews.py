@@ -16,7 +16,7 @@ from ecgbridge.identity.claims import Claims
 from ecgbridge.identity.corrections import check_dates, identity_outcomes
 from ecgbridge.identity.sender import Claim
 from ecgbridge.identity.subject import Subject
-from ecgbridge.jobs import claims, ledger
+from ecgbridge.jobs import claims, versions
 from ecgbridge.jobs.pictures import StagePicture
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.jobs.reading import Source
@@ -29,7 +29,8 @@ from ecgbridge.sdk import Identity, Patient, Result
 from ecgbridge.store import audit, orders, pictures, result_file, verdicts
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.results import Version, in_force
-from ecgbridge.workers.pool import PoolClosed, Urgency, Worker, WorkerError, WorkerPool
+from ecgbridge.workers.errors import PoolClosed, WorkerError
+from ecgbridge.workers.pool import Urgency, Worker, WorkerPool
 
 log = structlog.get_logger()
 
@@ -137,7 +138,7 @@ class Reviews:
 
     def pages(self, recording_id: int) -> list[int]:
         """Of its document, those that it was read from."""
-        return [sheet.page for sheet in ledger.result_of(self._store.blobs, self._case(recording_id).newest).sheets]
+        return [sheet.page for sheet in versions.result_of(self._store.blobs, self._case(recording_id).newest).sheets]
 
     def tile(self, recording_id: int, page: int, level: int, column: int, row: int) -> bytes:
         """A JPEG of 512 pixels each way. Level 0 has the scan's own, and each further one halves them."""
@@ -210,7 +211,7 @@ class Reviews:
         bound = {edit.id: edit for edit in effect.edits}
         outcomes = {**effect.outcomes, **identity_outcomes(said, edits)}
         effect = Effect(tuple(bound.get(edit.id, edit) for edit in edits), outcomes, effect.misfits)
-        result = known.applied(ledger.as_held(result_file.unpack(packed)), edits)
+        result = known.applied(versions.as_held(result_file.unpack(packed)), edits)
         return result, known.decide(edits, result.header).filed, effect
 
     def _claims(self, worker: Worker, case: Case, edits: Sequence[Edit]) -> Claims:
@@ -246,12 +247,12 @@ class Reviews:
         with self._store.database.read() as connection:
             return orders.as_delivered(connection, identity, window_h=self._settings.hl7.match_orders_within_h)
 
-    def _enter(self, case: Case, entries: Sequence[ledger.Entry]) -> Version:
+    def _enter(self, case: Case, entries: Sequence[versions.Entry]) -> Version:
         document, seen = case.document, case.newest
         with self._store.database.write(lock=verdicts.lock_of(document.id)) as connection:
             find_case(connection, seen.recording_id).expect(seen.number)
             for entry in entries:
-                version = ledger.enter(connection, self._settings, document, case.number, entry)
+                version = versions.enter(connection, self._settings, document, case.number, entry)
                 audit.record(
                     connection, version.made_by, version.action, document_id=document.id, detail=_detail(entry, version)
                 )
@@ -296,7 +297,7 @@ def _of_the_reading(edits: Iterable[Edit]) -> tuple[Edit, ...]:
     return tuple(edit for edit in edits if not isinstance(edit, IdentityEdit))
 
 
-def _detail(entry: ledger.Entry, version: Version) -> str:
+def _detail(entry: versions.Entry, version: Version) -> str:
     """Codes and kinds only: the audit outlives an erasure."""
     detail = f"recording {version.recording_id}, version {version.number}"
     if version.action == "mended":

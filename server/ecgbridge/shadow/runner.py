@@ -12,7 +12,7 @@ import structlog
 from ecgbridge.config import Settings
 from ecgbridge.identity.printed import without_person
 from ecgbridge.jobs import claims, reading
-from ecgbridge.jobs.chores import Chore
+from ecgbridge.jobs.periodic import PeriodicTask
 from ecgbridge.jobs.processing import MAX_ATTEMPTS
 from ecgbridge.logs import cause_of
 from ecgbridge.sdk import EcgBridgeError
@@ -22,7 +22,8 @@ from ecgbridge.shadow.queue import Job
 from ecgbridge.store import documents, erasure, result_file
 from ecgbridge.store.blobs import Blobs
 from ecgbridge.store.folder import UNAVAILABLE, Store
-from ecgbridge.workers.pool import PoolClosed, Worker, WorkerPool
+from ecgbridge.workers.errors import PoolClosed
+from ecgbridge.workers.pool import Worker, WorkerPool
 
 log = structlog.get_logger()
 
@@ -123,7 +124,7 @@ def shadowing(settings: Settings, store: Store, node: str, readers: WorkerPool) 
                 partial(reading.know, settings.profiles, settings.release.max_risk, settings.site.date_order),
             )
             shadower = Shadower(settings, profile, store, node, pool, lambda: readers.at_work >= settings.workers)
-            stack.enter_context(closing(Chore("shadow", LOOK_INTERVAL_S, shadower.work)))
+            stack.enter_context(closing(PeriodicTask("shadow", LOOK_INTERVAL_S, shadower.work)))
             stack.callback(pool.close)
         yield
 

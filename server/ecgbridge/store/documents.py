@@ -15,7 +15,7 @@ from ecgbridge.sdk import Identity, Patient
 from ecgbridge.store import terms
 from ecgbridge.store.patients import follow_index, is_same_patient
 from ecgbridge.store.tables import DocumentStatus, documents, recordings, results
-from ecgbridge.store.tables.searching import search_terms
+from ecgbridge.store.tables.incoming import search_terms
 
 UNFINISHED: tuple[DocumentStatus, ...] = ("queued", "processing")
 # Built once: building a statement costs more than running it, and every page runs these.

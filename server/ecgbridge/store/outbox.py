@@ -300,7 +300,7 @@ def retry(
 ) -> int:
     """Failed deliveries go again, and postponed ones at once. Returns how many had failed.
 
-    What has certainly not arrived is made anew under the same reference, so that mended settings apply to it.
+    What has certainly not arrived is made anew under the same reference, so that corrected settings apply to it.
     """
     chosen: list[sa.ColumnElement[bool]] = []
     if destination is not None:
@@ -312,7 +312,7 @@ def retry(
         chosen.append(deliveries.c.id == delivery_id)
     failed = [*chosen, deliveries.c.status == "failed"]
     again = {"status": "pending", "finished_at": None, "put_off_since": None, "renewed_at": datetime.now(UTC)}
-    # The archive has vouched only for the objects that it had then.
+    # An earlier Storage Commitment covered only the objects that the archive had then.
     versions = sa.select(deliveries.c.result_id, deliveries.c.destination).where(*failed).correlate(None)
     vouched = deliveries.update().where(deliveries.c.item == COMMITMENT, deliveries.c.status == "delivered")
     connection.execute(vouched.where(sa.tuple_(*versions.selected_columns).in_(versions)).values(again))

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import sqlalchemy as sa
 import structlog
 
-from ecgbridge.config.operation import RetentionSettings
+from ecgbridge.config.settings import RetentionSettings
 from ecgbridge.store import audit, erasure, patients
 from ecgbridge.store.folder import Store
 from ecgbridge.store.tables import DocumentStatus, deliveries, documents, incoming, recordings

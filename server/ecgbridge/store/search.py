@@ -15,7 +15,7 @@ from ecgbridge.sdk import ConfigurationError
 from ecgbridge.store import checks
 from ecgbridge.store.paging import DEFAULT_LIMIT, MAX_LIMIT, NotFoundError, choices
 from ecgbridge.store.tables import DocumentStatus, deliveries, documents, reasons, recordings, results
-from ecgbridge.store.tables.searching import search_terms
+from ecgbridge.store.tables.incoming import search_terms
 from ecgbridge.store.terms import Kind, plain, words
 
 STATUSES: tuple[DocumentStatus, ...] = get_args(DocumentStatus)

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from ecgbridge.sdk import Identity
-from ecgbridge.store.tables.searching import search_terms
+from ecgbridge.store.tables.incoming import search_terms
 
 Kind = Literal["patient_id", "name", "accession_number", "recorded_on", "merged_id"]
 """A name has a term for each word. The last is another ID of the same patient, by an ADT merge."""

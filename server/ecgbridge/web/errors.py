@@ -22,7 +22,7 @@ from ecgbridge.store.blobs import LostBlobError
 from ecgbridge.store.folder import UNAVAILABLE
 from ecgbridge.store.paging import NotFoundError
 from ecgbridge.web.multipart import MultipartError
-from ecgbridge.workers.pool import PoolClosed
+from ecgbridge.workers.errors import PoolClosed
 
 log = structlog.get_logger()
 

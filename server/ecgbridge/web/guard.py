@@ -14,7 +14,7 @@ from ecgbridge.network import is_within
 from ecgbridge.sdk.settings import BYTES_PER_MB
 from ecgbridge.web.access import SAFE_METHODS, address_of, identify
 from ecgbridge.web.errors import TRY_LATER, answer_to
-from ecgbridge.workers.pool import PoolClosed
+from ecgbridge.workers.errors import PoolClosed
 
 HEALTH_CHECKS = ("/healthz", "/readyz")
 LOGIN_PAGE = "/login"

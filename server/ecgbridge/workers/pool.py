@@ -20,6 +20,7 @@ import structlog
 from ecgbridge.sdk import ConfigurationError, EcgBridgeError, Limits
 from ecgbridge.sdk.settings import BYTES_PER_MB
 from ecgbridge.workers import SINGLE_THREADED
+from ecgbridge.workers.errors import PoolClosed, WorkerError
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -30,14 +31,6 @@ RESTART_PAUSE_S = 5.0  # after a worker could not even start
 MIN_START_TIME_S = 300.0  # importing and compiling are slow on a busy machine, whatever a document may take
 SLOW_AFTER_S = 30.0  # ten times an ordinary page: work that takes longer may hang, and must not keep others waiting
 TURN_INTERVAL_S = 1.0  # how often those who wait look whether work has become slow
-
-
-class WorkerError(EcgBridgeError):
-    """A task crashed its worker, passed a limit, or raised something unforeseen. Another attempt may do better."""
-
-
-class PoolClosed(BaseException):
-    """The server is stopping. No `Exception`, so that DBOS leaves the job to the next start and does not fail it."""
 
 
 class Urgency(IntEnum):

@@ -14,8 +14,8 @@ from typing import NoReturn
 
 from ecgbridge.logs import describe_fault, silence_libraries
 from ecgbridge.sdk import EcgBridgeError
+from ecgbridge.workers.errors import WorkerError
 from ecgbridge.workers.lifetime import without_collecting
-from ecgbridge.workers.pool import WorkerError
 
 NICENESS = 5  # a sender or a person waits for the server, which on busy cores is to have its turn first
 PR_SET_PDEATHSIG = 1  # linux/prctl.h

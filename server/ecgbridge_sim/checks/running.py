@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from ecgbridge.plugins import registry
 from ecgbridge.sdk import ConfigurationError, Limits
-from ecgbridge.workers.pool import MIN_START_TIME_S, Worker, WorkerError
+from ecgbridge.workers.errors import WorkerError
+from ecgbridge.workers.pool import MIN_START_TIME_S, Worker
 from ecgbridge_sim.checks import tasks
 from ecgbridge_sim.checks.fingerprint import first_difference
 from ecgbridge_sim.checks.plan import trials_of

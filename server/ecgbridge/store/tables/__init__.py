@@ -1,6 +1,6 @@
 """The tables. A change here needs a migration beside it; a test holds the two together."""
 
-from ecgbridge.store.tables import access, searching, shadow, upkeep
+from ecgbridge.store.tables import access, shadow, upkeep
 from ecgbridge.store.tables.columns import metadata
 from ecgbridge.store.tables.incoming import DocumentStatus, documents
 from ecgbridge.store.tables.outgoing import DeliveryStatus, deliveries
@@ -19,7 +19,6 @@ __all__ = [
     "reasons",
     "recordings",
     "results",
-    "searching",
     "shadow",
     "upkeep",
 ]

@@ -1,4 +1,4 @@
-"""Work that comes round by the clock."""
+"""A task that is run at intervals, in a thread of its own."""
 
 import threading
 from collections.abc import Callable
@@ -10,11 +10,11 @@ from ecgbridge.store.folder import UNAVAILABLE
 
 log = structlog.get_logger()
 
-BREATH_S = 0.2  # between two batches, so that the doors get their turn at the database
+PAUSE_S = 0.2  # between two batches, so that the listeners get their turn at the database
 STOP_TIME_S = 2.0  # a batch that is cut off is rolled back, and done at the next start
 
 
-class Chore:
+class PeriodicTask:
     """Calls `batch` at once and then every `interval_s`, or sooner while it answers that there is more."""
 
     def __init__(self, name: str, interval_s: float, batch: Callable[[], bool | None]) -> None:
@@ -36,4 +36,4 @@ class Chore:
                 log.error("store_unavailable", chore=self._name, cause=describe_fault(error))
             except Exception:
                 log.exception("chore_failed", chore=self._name)
-            self._stopping.wait(BREATH_S if has_more else self._interval_s)
+            self._stopping.wait(PAUSE_S if has_more else self._interval_s)

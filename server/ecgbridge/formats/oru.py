@@ -6,7 +6,6 @@ from datetime import datetime, time
 
 from ecgbridge.config.format_options import DEFAULT_HL7, Hl7Options
 from ecgbridge.formats import notices, obx, uids
-from ecgbridge.formats.builtin import pdf_of
 from ecgbridge.formats.obx import Observation, observations, row_code
 from ecgbridge.hl7 import compose, escape, timestamp, versions
 from ecgbridge.hl7.writing import Segment, encode
@@ -31,7 +30,9 @@ def render(
     """Without MLLP's frame. `pdf` is this report's PDF, if the caller has drawn it already."""
     attached = []
     if options.pdf == "embedded":
-        attached.append(obx.attachment(pdf or pdf_of(report), options))
+        from ecgbridge.formats.pdf import render as render_pdf
+
+        attached.append(obx.attachment(pdf or render_pdf(report), options))
     elif options.pdf == "linked":
         attached.append(obx.link(pdf_url, options))
     if options.message == "ORU":

@@ -11,7 +11,7 @@ from ecgbridge_plugins.signals.numerics import find_peaks
 SHEET_MM, NARROWEST_STRIP_MM, PX_PER_MM = 280, 30, 4
 LEAST_OBLONG = 1.08  # a slice of CT or MRI is square, and no sheet is
 STRIP_OBLONG = 2.0
-MOST_UNEVEN = 0.05
+MOST_UNEVEN = 0.15  # a desk or a shadow gives up to 0.1
 WIDEST_BLUR_MM = 7
 DARKEST_PAPER = 80  # of 255
 DEEPEST_SHADOW = 0.4  # of the paper's brightness; a quarter of a radiograph is darker, and less of a desk shows

@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM, draw_trace
-from ecgbridge_plugins.tracing.ownership import network_input, squeezed
+from ecgbridge_plugins.tracing.claims import network_input, squeezed
 from lab.networks import UNet, export, take_shipped_weights, train
 from lab.tracing.records import training_records
 

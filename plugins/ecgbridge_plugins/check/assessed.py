@@ -1,4 +1,4 @@
-"""Holds a 12-lead page whose ST segment or rhythm could not be assessed: a reader would take silence for absence."""
+"""Holds a 12-lead page whose ST segment or rhythm could not be assessed: a reader would assume it normal."""
 
 from ecgbridge.sdk import STANDARD_LEADS, Finding, Reading, Reason, hookimpl
 

@@ -47,7 +47,7 @@ def _unclear(features: Features) -> Iterator[Reason]:
 
 
 def _is_steady(beats_s: Floats) -> bool:
-    """Leads place a wide or paced beat differently, which blurs it. But noise keeps no time."""
+    """Leads place a wide or paced beat differently, which blurs it. But noise, unlike beats, has no steady rhythm."""
     rr_s = np.diff(beats_s)
     return len(rr_s) >= FEWEST_STEADY and bool(np.ptp(rr_s) < STEADY_SHARE * np.median(rr_s) and rr_s.min() > FASTEST_S)
 

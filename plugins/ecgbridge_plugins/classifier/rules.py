@@ -115,7 +115,7 @@ def _electrodes(sheet: Worksheet) -> None:
 
 
 def _not_assessed(sheet: Worksheet) -> None:
-    """Silence must not pass for absence."""
+    """Says what was not assessed, or a reader would assume that it was found normal."""
     if not sheet.attempted("qrs_ms"):
         return
     explained = LIMB_LEADS if sheet.has("ARMS_REVERSED", "LIMBS_REVERSED") else ()

@@ -3,18 +3,21 @@
 from dataclasses import replace
 from functools import partial
 
+import cv2
 import numpy as np
 
-from ecgbridge.sdk import Context, Floats, Ink, Layout, Pixels, Region, Segment, Waveform, hookimpl
-from ecgbridge_plugins.clustering.pulse_pitch import pulse_pitch_mm
+from ecgbridge.sdk import Box, Context, Floats, Ink, Layout, Pixels, Region, Segment, Waveform, hookimpl
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM, draw_trace
 from ecgbridge_plugins.tracing.centreline import POINTS_PER_COLUMN, centreline
 from ecgbridge_plugins.tracing.columns import Track
-from ecgbridge_plugins.tracing.regions import columns_of, tracks_by_row
+from ecgbridge_plugins.tracing.regions import FOOT_REACH_MM, columns_of, tracks_by_row
 from ecgbridge_plugins.tracing.sampling import sampled, shown_columns
 from ecgbridge_plugins.tracing.vector import vector_trace
 
 LEAST_COLUMNS = 8
+TOP_MM, MARGIN_MM = 2.5, 1.0  # only the top is compared: the pen runs on from the foot as the trace has it
+SEARCH_MM = 2.0  # a mark's box may be this much off
+SAME_SHAPE = 0.85  # as a correlation
 
 
 @hookimpl
@@ -68,3 +71,31 @@ def _picture(ink: Ink, waveform: Waveform) -> Pixels:
                 draw_trace(drawn, segment.place_mm, ink.px_per_mm, 0.07)
         picture += drawn[..., None] * (np.array(colour, np.float32) - picture)
     return np.asarray(picture, dtype=np.uint8)
+
+
+def pulse_pitch_mm(ink: Ink, upper: Region, lower: Region) -> float | None:
+    """The distance between two rows' zero lines, by their calibration pulses. None unless both have one, alike."""
+    first, second = (_pulse_of(ink, region) for region in (upper, lower))
+    if ink.darkness is None or first is None or second is None:
+        return None
+    scale, reach = ink.px_per_mm, round(SEARCH_MM * ink.px_per_mm)
+    left, right = (round(mm * scale) for mm in (first.left - MARGIN_MM, first.right + MARGIN_MM))
+    top, other_top = (round((box.top - MARGIN_MM) * scale) for box in (first, second))
+    height, (rows, columns) = round((MARGIN_MM + TOP_MM) * scale), ink.darkness.shape
+    if min(left, top, other_top) < reach or right + reach > columns or other_top + height + reach > rows:
+        return None
+    wanted = ink.darkness[top : top + height, left:right]
+    searched = ink.darkness[other_top - reach : other_top + height + reach, left - reach : right + reach]
+    fits = cv2.matchTemplate(searched.astype(np.float32), wanted.astype(np.float32), cv2.TM_CCOEFF_NORMED).max(axis=1)
+    best = int(fits.argmax())
+    if fits[best] < SAME_SHAPE or not 0 < best < len(fits) - 1:
+        return None
+    above, peak, below = fits[best - 1 : best + 2].tolist()
+    between = 0.5 * (below - above) / max(2 * peak - above - below, 1e-9)
+    return float(other_top - reach + best + between - top) / scale
+
+
+def _pulse_of(ink: Ink, region: Region) -> Box | None:
+    pulses = (mark.box_mm for mark in ink.marks or () if mark.kind == "pulse")
+    standing = (box for box in pulses if abs(box.bottom - region.zero_mm) < FOOT_REACH_MM)
+    return min(standing, key=lambda box: box.left, default=None)

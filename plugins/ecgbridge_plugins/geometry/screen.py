@@ -99,7 +99,7 @@ def _frequencies(grey: Pixels, px_per_mm: float) -> Floats:
 
 
 def _basebands(grey: Pixels, frequencies: Floats) -> list[Waves]:
-    """For each frequency, (blocks, pixels across): the picture with that wave brought to rest."""
+    """For each frequency, (blocks, pixels across): the picture demodulated by that wave."""
     blocks = grey[: len(grey) // BLOCK_PX * BLOCK_PX].reshape(-1, BLOCK_PX, grey.shape[1])
     kernels = _turn(-frequencies[:, 1:] * np.arange(BLOCK_PX))
     kernels -= kernels.mean(axis=1, keepdims=True)
@@ -112,7 +112,7 @@ def _basebands(grey: Pixels, frequencies: Floats) -> list[Waves]:
 
 
 def _on_paper(frequency: Floats, baseband: Waves, nodes_px: Floats) -> _Wave | None:
-    """The wave at the nodes, as that of its aliases which moves with the paper. None if it clings to the pixels."""
+    """The wave at the nodes, as that of its aliases which moves with the paper. None if it is fixed to the pixels."""
     places = (nodes_px - np.array((0, (BLOCK_PX - 1) / 2), np.float32)) / np.array((1, BLOCK_PX), np.float32)
     seen = _as_waves(cv2.remap(_as_planes(baseband), places, None, cv2.INTER_LINEAR))
     rows, columns = np.indices(seen.shape, dtype=np.float32)

@@ -119,7 +119,7 @@ def _kernels(cells: int, per_cell: int, window: float, frequencies: tuple[float,
 
 
 def _connected(clear: np.ndarray, islands: bool) -> np.ndarray:
-    """The largest patch of clear crossings, without its whiskers; and other large ones, if they are wanted."""
+    """The largest patch of clear crossings, without thin offshoots; and other large ones, if they are wanted."""
     solid = cv2.morphologyEx(clear.astype(np.uint8), cv2.MORPH_OPEN, np.ones((2, 2), np.uint8), anchor=(0, 0))
     solid = np.roll(solid, (1, 1), axis=(0, 1)) & clear  # an even kernel shifts the opening by one
     _, labels = cv2.connectedComponents(solid.astype(np.uint8), connectivity=4)

@@ -46,7 +46,7 @@ class Arrangement:
 
     @property
     def sums_hold(self) -> bool:
-        """Whether the limb leads vouch for their order."""
+        """Whether the limb leads' sums confirm their order."""
         return bool(self.limb_mismatches) and max(self.limb_mismatches) < SUMS_HOLD
 
 

@@ -30,7 +30,7 @@ from ecgbridge_plugins.layout.weighing import doubt
 from ecgbridge_plugins.lettering.scale_text import PrintedScale, printed_scale
 from ecgbridge_plugins.tracing.skeleton import find_rows
 
-CLEARLY_TURNED, CLEARLY_UPRIGHT = -2.0, 3.5  # labels on their feet, less those on their heads
+CLEARLY_TURNED, CLEARLY_UPRIGHT = -2.0, 3.5  # upright labels, less those upside down
 STRAIGHT_MM = 0.5
 SURE_OF_TURN = 0.95
 LONE_ROW_HEIGHT_MM = 30.0

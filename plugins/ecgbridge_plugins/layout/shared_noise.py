@@ -1,6 +1,6 @@
 """Whether two columns of limb leads have the same tremor, which they do only if they show the same seconds.
 
-One beat less the next leaves what is not the heart's. Any two limb leads give the others, in that too.
+Subtracting one beat from the next leaves the noise, and that too obeys the sums of the limb leads.
 """
 
 from collections.abc import Sequence
@@ -73,6 +73,6 @@ def _tamed(signals: Floats) -> Floats:
 
 
 def _true_share(leads: Sequence[str], signals: Floats) -> float:
-    """Errors of reading obey no sums, and so a known part of them is left over."""
+    """Reading errors do not obey the limb leads' sums, so the residual measures them."""
     errors = np.square(limb_residual(leads, signals)).sum() * len(leads) / (len(leads) - 2)
     return float(1 - errors / power) if (power := np.square(signals).sum()) > 1 else 0.0

@@ -37,7 +37,7 @@ def row_shifts_mm(survey: Survey, arrangement: Arrangement, names: Mapping[Slot,
 def _identities(
     survey: Survey, arrangement: Arrangement, names: Mapping[Slot, str], same_seconds: bool
 ) -> Iterator[tuple[list[int], Floats, Floats]]:
-    """Rows, their waves, and the matrix that turns those waves into nothing if they are in step."""
+    """Rows, their waves, and the matrix that turns those waves into zero if they are in step."""
     spans_mm = arrangement.columns.spans_mm
     slots = sorted(arrangement.names, key=lambda slot: slot[::-1])
     for column, in_column in groupby(slots, key=lambda slot: slot[1]):

@@ -100,7 +100,7 @@ def _is_in_picture(page: Page, paper: PaperMap, point_mm: tuple[float, float]) -
 
 
 def uprightness(labels: Sequence[Label]) -> float:
-    """How many more labels stand on their feet than on their heads."""
+    """How many more labels are upright than upside down."""
     telling = [LABELS.index(name) for name in LEAD_LABELS if name not in SYMMETRIC_LABELS]
     return sum(float(label.chances[telling].sum()) - label.chance(UPSIDE_DOWN) for label in labels)
 

@@ -13,7 +13,7 @@ BEND_WEIGHT = 1.5  # how soon a bend decides for one edge alone
 
 def pen_centre_px(crop: Crop) -> Floats:
     """A round nib is rolled along the inside of each edge. On a flank the two agree; at a peak the strokes merge, and
-    only the outer edge tells the truth.
+    only the outer edge is reliable.
     """
     radius = NIB_SHARE * crop.pen_px / 2
     across = np.arange(-int(radius * FINER), int(radius * FINER) + 1) / FINER

@@ -12,7 +12,7 @@ PEN_RADIUS_MM = 0.125  # thin enough to keep the two strokes of a narrow QRS apa
 
 
 def draw_trace(canvas: Floats, points_mm: Floats, px_per_mm: float, radius_mm: float = PEN_RADIUS_MM) -> None:
-    """Draw (points, 2) onto a float32 canvas, with smooth edges. A NaN lifts the pen."""
+    """Draw (points, 2) onto a float32 canvas, with smooth edges. A NaN breaks the line."""
     _draw(canvas, np.asarray(points_mm, dtype=np.float64) * px_per_mm - 0.5, radius_mm * px_per_mm + 0.5)
 
 

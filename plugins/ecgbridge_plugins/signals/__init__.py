@@ -1,1 +1,1 @@
-"""Signal analysis that several stages share: beats, waves and what leads say twice."""
+"""Signal analysis that several stages share: beats, waves and the leads' redundancy."""

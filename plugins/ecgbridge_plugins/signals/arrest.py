@@ -42,7 +42,7 @@ def swings_without_beats(waveform: Waveform, quality: Quality, features: Feature
 
 
 def has_no_clear_beat(waveform: Waveform, quality: Quality, features: Features) -> bool:
-    """Whether a trace that was read well holds only waves that are hardly a QRS, and that keep no time."""
+    """Whether a trace that was read well holds only waves that are hardly a QRS, and that have no steady rhythm."""
     unclear = features.beat_clarity is not None and features.beat_clarity < NO_BEAT_CLARITY
     shown = np.isfinite(all_leads_mv(with_the_beats(waveform, quality, features))).any(axis=0)
     long_enough = shown.sum() >= 2 * MIN_TRACE_S * SAMPLE_RATE_HZ

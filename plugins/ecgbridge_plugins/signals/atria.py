@@ -111,7 +111,7 @@ def _without_ventricles(lead_mv: Floats, beats: list[Beat]) -> tuple[Floats, NDA
         common_mv = np.median(np.nan_to_num(windows(waves_mv[None], at, offsets)[0]), axis=0)
         for start in at:
             waves_mv[start : start + len(offsets)] -= common_mv[: max(0, len(waves_mv) - start)]
-    # The T wave of a beat before the strip began has nothing to be taken out with.
+    # The T wave of a beat before the strip began cannot be subtracted, since its QRS is not seen.
     lead_in = time_s < time_s[np.isfinite(lead_mv)][0] + 0.1
     return np.where(blind | lead_in, np.nan, waves_mv), covered | lead_in
 

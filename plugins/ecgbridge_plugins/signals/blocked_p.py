@@ -1,4 +1,4 @@
-"""P waves that no QRS follows. The atria keep their pace, so these part the way between two conducted ones evenly."""
+"""P waves that no QRS follows. The atria keep their pace, so these lie evenly between two conducted ones."""
 
 from itertools import pairwise
 

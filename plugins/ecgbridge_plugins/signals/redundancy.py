@@ -1,4 +1,4 @@
-"""What an ECG says twice: any two limb leads give the other four, and a rhythm strip repeats one of the leads."""
+"""The redundancy of an ECG: any two limb leads give the other four, and a rhythm strip repeats one of the leads."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Undoing the pen. The middle of the ink is not the signal: a small network finds the line that the pen followed."""
+"""The middle of the ink is not the signal: a small network finds the line that the pen followed."""
 
 import numpy as np
 

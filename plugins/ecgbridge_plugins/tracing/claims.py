@@ -1,20 +1,33 @@
-"""Sharing the ink out among the rows."""
+"""Sharing the ink out among the rows.
 
-from collections.abc import Callable
+Ink that is attached to one row and comes near no other is that row's, however far it reaches. Where tall complexes
+reach into the next row, a small network decides, one row at a time.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
+import cv2
 import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import Floats
+from ecgbridge_plugins.models import network
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
-from ecgbridge_plugins.tracing.attachment import UNSETTLED, attached_rows
-from ecgbridge_plugins.tracing.ownership import BLOCK_PX, SQUEEZE, ownership
 
 REACH_MM = 56.0  # 5.6 mV from the baseline at the standard gain
 CONTEST_MARGIN_MM = 4.0  # either side of a stroke that crosses halfway to the next row: a wide QRS
-WEAKEST_CLAIM = 0.1  # ink that the rows together want less than this is nobody's
+WEAKEST_CLAIM = 0.1  # ink whose shares add up to less than this belongs to no row
+UNSETTLED = -1
+ZONE_PX = round(1.5 * INK_PX_PER_MM)  # on either side of a baseline, where a row's own ink joins all that crosses it
+BREAK_PX = round(2 * INK_PX_PER_MM) + 1  # a thin, steep stroke may be broken for so long
+THROUGH_PX = round(3 * INK_PX_PER_MM) + 1  # a stroke that crosses a zone comes out within this width
+FAINTEST = 0.15
+SQUEEZE = 4  # contested strokes are steep, so height can be coarse; that lets the network see a whole complex
+BLOCK_PX = 16  # the network halves its picture four times
+DISTANCE_UNIT_MM = 20.0
+BASELINE_RIDGE_MM = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +43,7 @@ class Claim:
 
 
 def share_out(trace: Floats, baselines_px: Floats) -> list[Claim]:
-    """A claim for each of (rows, columns) baselines. Ink that no row wants much goes to those that want it most."""
+    """A claim for each of (rows, columns) baselines. Shares that add up to less than 1 are scaled up."""
     attached = cache(partial(attached_rows, trace, baselines_px))
     claims = [_claim(trace, baselines_px, row, attached) for row in range(len(baselines_px))]
     wanted = np.zeros(trace.shape, np.float32)
@@ -91,3 +104,54 @@ def _linked_rows(trace: Floats, baseline_px: Floats, reach_px: float) -> tuple[i
     first = max(blank[blank <= top].max(initial=0), baseline_px.min() - reach_px)
     last = min(blank[blank >= bottom].min(initial=height), baseline_px.max() + reach_px)
     return min(int(first), top), max(int(last), bottom)
+
+
+def attached_rows(trace: Floats, baselines_px: Floats) -> np.ndarray:
+    """For each cell, the index of the row whose ink it surely is, or `UNSETTLED`. Baselines are (rows, columns)."""
+    height, width = trace.shape
+    columns = np.arange(width)
+    middles = np.rint(baselines_px).astype(np.intp)[:, None]
+    ink = cv2.dilate((trace > FAINTEST).astype(np.uint8), np.ones((BREAK_PX, 3), np.uint8))
+    ink[np.clip(middles + np.arange(-ZONE_PX, ZONE_PX + 1)[:, None], 0, height - 1), columns] = 0
+    count, pieces = cv2.connectedComponents(ink, connectivity=4)
+    # (rows, above and below, columns): the pieces at the edges of each zone.
+    edges = pieces[np.clip(middles + np.array([[-ZONE_PX - 1], [ZONE_PX + 1]]), 0, height - 1), columns]
+    touches = np.array([np.bincount(row.ravel(), minlength=count) > 0 for row in edges])
+    touches[:, 0] = False
+    is_bridge, is_sure = touches.sum(axis=0) > 1, touches.sum(axis=0) == 1
+    # What comes out of a zone opposite a bridge may be the other row's stroke, going on.
+    is_sure[edges[ndimage.maximum_filter1d(is_bridge[edges], THROUGH_PX, axis=2)[:, ::-1]]] = False
+    return np.asarray(np.where(is_sure, touches.argmax(axis=0), UNSETTLED).astype(np.int8)[pieces])
+
+
+def ownership(band: Floats, baseline_px: Floats, other_baselines_px: Sequence[Floats]) -> Floats:
+    """For a (rows, columns) band of ink: the chance that each cell's ink is this baseline's trace.
+
+    The band's height is a multiple of `SQUEEZE * BLOCK_PX`. Baselines are (columns,), in rows of the band.
+    """
+    planes = network_input(band, baseline_px, other_baselines_px)
+    width = band.shape[1]
+    (logit,) = network("ownership")(np.pad(planes, ((0, 0), (0, 0), (0, -width % BLOCK_PX)))[None])
+    chance = 1 / (1 + np.exp(-np.clip(logit[0, 0, :, :width], -20, 20)))
+    full: Floats = cv2.resize(chance, band.shape[::-1], interpolation=cv2.INTER_LINEAR)
+    return full
+
+
+def squeezed(band: Floats) -> Floats:
+    low: Floats = cv2.resize(band, (band.shape[1], len(band) // SQUEEZE), interpolation=cv2.INTER_AREA)
+    return low
+
+
+def network_input(band: Floats, baseline_px: Floats, other_baselines_px: Sequence[Floats]) -> Floats:
+    """(4, rows / SQUEEZE, columns): ink, height above the baseline, a ridge along it, ridges along the others."""
+    ink = squeezed(band)
+    y_px = (np.arange(len(ink), dtype=np.float32)[:, None] + 0.5) * SQUEEZE - 0.5
+
+    def below_mm(baseline: Floats) -> Floats:
+        return (y_px - baseline.astype(np.float32)) / np.float32(INK_PX_PER_MM)
+
+    def ridge(baseline: Floats) -> Floats:
+        return np.maximum(1 - np.abs(below_mm(baseline)) / (2 * BASELINE_RIDGE_MM), 0)
+
+    others = sum((ridge(other) for other in other_baselines_px), np.zeros_like(ink))
+    return np.stack([2 * ink, np.tanh(below_mm(baseline_px) / DISTANCE_UNIT_MM), ridge(baseline_px), others])

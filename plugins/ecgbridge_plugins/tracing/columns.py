@@ -11,15 +11,23 @@ from ecgbridge.sdk import Context, Floats, Ink
 from ecgbridge_plugins.sheet.kernels import compiled
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.claims import Claim, share_out
-from ecgbridge_plugins.tracing.covered import covered_strokes
-from ecgbridge_plugins.tracing.frame import bare_joins, level_lines, unframed_margins
 from ecgbridge_plugins.tracing.level import level_stretches
-from ecgbridge_plugins.tracing.patches import with_added, with_only
+from ecgbridge_plugins.tracing.patches import (
+    bare_joins,
+    covered_strokes,
+    level_lines,
+    unframed_margins,
+    with_added,
+    with_only,
+)
 from ecgbridge_plugins.tracing.path import cheapest_path
 from ecgbridge_plugins.tracing.skeleton import baselines_mm
 
-STEP_ON_INK, STEP_OFF_INK = -0.2, 0.3  # a vertical step earns on ink, so that the path climbs to the tip of a spike
-STRAYING_MM, MOST_STRAYING_COST = 20.0, 0.9  # a complex visits such a distance; only a sheet's edge stays there
+STEP_ON_INK, STEP_OFF_INK = (
+    -0.2,
+    0.3,
+)  # a vertical step on ink has a negative cost, so that the path climbs to the tip of a spike
+STRAYING_MM, MOST_STRAYING_COST = 20.0, 0.9  # a complex reaches this far only briefly; a sheet's edge stays there
 NEAREST_RULE_MM = 4.0  # a level line this far from the baseline is a frame, or the sheet's edge
 LONGEST_WAVE_TOP_MM = 12.0
 PEN_MARGIN_PX = 2

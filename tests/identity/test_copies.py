@@ -241,3 +241,11 @@ def test_a_pacs_that_forwards_a_scan_after_its_own_adt_says_nothing_new(clinic, 
     store(dataset, clinic.site.doors.dicom_port)
     clinic.work()
     assert (clinic.statuses(), len(clinic.history())) == (["released", "duplicate"], 1)
+
+
+def test_a_repeat_that_only_adds_the_visit_is_no_new_document_after_the_scan_was_moved(clinic, scan):
+    clinic.tell(oru(scan).replace(b"|ECG|||", b"||||"))
+    clinic.act("save", 1, [SetPatient(patient=Patient(id="2"))], "tess")
+    clinic.act("release", 1, "tess")
+    clinic.tell(oru(scan).replace(b"\rOBR", b"\rPV1|1|I|Ward\rOBR"))
+    assert clinic.statuses() == ["released"]

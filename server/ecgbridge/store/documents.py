@@ -128,11 +128,12 @@ def find_repeat(connection: sa.Connection, key: str, origin: Origin, said: Accou
         key = hashlib.sha256(key.encode()).hexdigest()
     # A message that is sent again under its own reference is no correction of those that came in between.
     resent = [row for row in rows if origin.reference and row.sender_reference == origin.reference]
+    study = said.identity.study.model_copy(update={"context": None})  # a visit or a procedure code corrects nothing
+    claim = Claim(identity=said.identity.model_copy(update={"study": study}), doubt=said.doubt)
     is_renumbered = origin.document_number not in ("", *(row.document_number for row in rows))
     is_cancelled = any(claim["cancels"] for row in rows for claim in row.claims)
     for row in resent if is_renumbered or (is_cancelled and origin.reference) else [*resent, *rows[-1:]]:
         known = Account(Identity.model_validate(row.identity), row.doubt)
-        claim = Claim(identity=said.identity, doubt=said.doubt)
         if known.identity.patient.has_id_type_of(said.identity.patient) and known.after([claim]) == known:
             return int(row.id)
     return key

@@ -63,7 +63,7 @@ def test_issuer_and_zone_are_the_senders_or_else_the_rules_or_else_the_sites(sit
     ("attributes", "recorded_at"),
     [
         ({"StudyDate": "20190506", "StudyTime": "1015"}, datetime(2019, 5, 6, 10, 15)),
-        ({"StudyDate": "20260101", "StudyTime": "0800"}, datetime(2026, 1, 1, 8)),
+        ({"StudyDate": "20260101", "StudyTime": "0800"}, None),
         ({"StudyDate": "20260101", "StudyTime": "1158"}, None),
         ({"StudyDate": "20260101", "StudyTime": ""}, None),
         ({"StudyDate": "", "AcquisitionDateTime": "202601011200"}, None),

@@ -14,7 +14,7 @@ SPEEDS_MM_S = (5.0, 6.25, 10.0, 12.5, 25.0, 50.0, 100.0)
 GAINS_MM_MV = (1.25, 2.5, 5.0, 10.0, 20.0, 40.0)
 
 _NUMBER = r"(?:(?<!\d)(?<!\d[.,])|(?<=ac[56]0))(\d{1,3}(?:[.,]\d{1,2})?)"  # it may follow the mains filter closely
-_MM_PER = r"\s*(?:(?:m|rn|in|n|[il]m){2,3}\s*[/|il1'](?: /)?|mm)\s*"  # small print blurs an m, or the stroke
+_MM_PER = r"\s*(?:(?:m|rn|in|n|a|[il]m){2,3}\s*[/|il1'](?: /)?|mm)\s*"  # small print blurs an m, or the stroke
 _SPEED = re.compile(rf"{_NUMBER}{_MM_PER}[s$](?!t\b)")
 _GAIN = re.compile(rf"(?:{_NUMBER}\s*(?:mm\s*)?[/;]\s*|{_NUMBER},\s+)?{_NUMBER}{_MM_PER}(?:m|rn|n)v")
 _GAIN_IN_CM = re.compile(rf"{_NUMBER}\s*cm\s*/\s*mv")

@@ -30,7 +30,7 @@ CLOSED = {door: {"port": 0} for door in ("dicom", "hl7", "web")}
         ('REQUIRES_SDK = ".".join(["1", "10"])', "", TOO_NEW),
         ("REQUIRES_SDK = 1.0", "", 'where a string such as "1.0" belongs'),
         ("import no_such_library", "", "cannot be loaded: ModuleNotFoundError: No module named 'no_such_library'"),
-        ("raise SystemExit('No licence.')", "", "cannot be loaded: SystemExit: No licence. Mend"),
+        ("raise SystemExit('No licence.')", "", "cannot be loaded: SystemExit: No licence. Fix"),
         (DECLARING + "MEASUREMENTS = {'a': 1}", "", "MEASUREMENTS must be a tuple of ecgbridge.sdk.MeasurementKind"),
         (DECLARING + "MEASUREMENTS = [MeasurementKind('qt_ms', 'QT', 's')]", "", "qt_ms, which is one of STANDARD_"),
         (DECLARING + "FINDINGS = [FindingKind('AFIB', 'AF')]", "", "AFIB, which is one of STANDARD_FINDINGS"),

@@ -34,7 +34,7 @@ GROSS_MV, GROSS_SHARE = 0.35, 0.3  # of the QRS's size: no other cause is likely
 DIFFUSE_LEADS = 6
 DE_WINTER_T_MV = 0.6
 DEMAND_BPM = 130  # from here on the rate itself lowers ST
-# The least log odds of injury. Chosen on the training folds, for false alarms in under 1% of PTB-XL.
+# The least log odds of injury. Chosen on the training folds, and on half of one ward's pages.
 WITH_OTHER_SIGNS, ALONE, UNDER_THE_LIMITS, MIRRORED, SURE = -2.5, 0.0, -0.5, 1.5, 4.0
 
 

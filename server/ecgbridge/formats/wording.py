@@ -126,7 +126,7 @@ def comparison(result: Result) -> list[str]:
     if not (found := result.comparison):
         return []
     lists = {"now stated": found.new, "no longer stated": found.gone}
-    parts = [f"{how}: {', '.join(each.text for each in some)}" for how, some in lists.items() if some]
+    parts = [f"{how}: {' / '.join(each.text for each in some)}" for how, some in lists.items() if some]
     parts += [
         f"{kind_of(key).label} from {number(key, before)} to {number(key, now)} {unit(key)}"
         for key, before, now in found.changes

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ecgbridge.config import Settings
 from ecgbridge.edits import model as e
+from ecgbridge.jobs import reading
 from ecgbridge.sdk import CABRERA_LEADS
 from ecgbridge.store.folder import own_store
 from ecgbridge_sim.printer import Damage, Grid
@@ -160,16 +161,17 @@ def test_what_is_rubbed_out_is_no_longer_read(desk, recording, machine):
     result = desk.edit(recording, eraser)
     gone = np.isnan(segment(result, "V2").samples_mv).sum() - np.isnan(segment(machine, "V2").samples_mv).sum()
     assert gone / 500 == pytest.approx(0.4, abs=0.06)
-    assert "trace_missing" in codes(result)
+    assert [(each.lead, each.reason.code) for each in result.omitted] == [("V2", "trace_missing")]
     (lead,) = (lead for lead in desk.reviews.view(recording).sheets[0].leads if lead.lead == "V2")
     assert any(np.hypot(*(np.reshape(line, (-1, 2)).mean(axis=0) - px(x, y))) < 40 for line in lead.doubtful_px)
 
 
-def test_a_lead_that_is_vouched_for_is_trusted_and_keeps_its_doubt(desk, recording):
+def test_a_lead_that_is_vouched_for_is_trusted_and_keeps_its_doubt(desk, recording, monkeypatch):
+    monkeypatch.setattr(reading.pipeline_of("default"), "max_risk", 0)  # so that every lead is doubted
     eraser = e.RubOut(path_px=[inside("V2")], radius_px=5 * page().paper.px_per_mm)
     assert not desk.edit(recording, eraser).quality.trusts("V2")
     result = desk.edit(recording, eraser, e.TrustLead(at_px=inside("V2")))
-    assert result.quality.trusts("V2")
+    assert (result.quality.trusts("V2"), result.quality.trusts("V3")) == (True, False)
     assert "V2" in {reason.lead for reason in result.reasons}
     assert desk.reviews.view(recording).vouched == ["V2"]
 

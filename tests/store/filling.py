@@ -35,6 +35,7 @@ def add_document(store, patient_id, *, issuer="", status="released", age_days=0,
         if status in ("released", "held"):
             version = results.add_version(connection, document_id, 1, whole_result(), identity, packed)
             connection.execute(readings.checks.insert().values(recording_id=version.recording_id, result_id=version.id))
+            connection.execute(readings.headers.insert().values(result_id=version.id, statements=[patient_id]))
             connection.execute(readings.scans.insert().values(document_id=document_id, page=0, sha256=shadowed))
             connection.execute(readings.rereadings.insert().values(document_id=document_id))
             connection.execute(

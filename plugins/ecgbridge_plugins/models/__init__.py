@@ -26,5 +26,5 @@ class Network:
 
 
 @cache
-def network(name: str, *, keeps_memory: bool = False) -> Network:
-    return Network(Path(__file__).with_name(f"{name}.onnx"), keeps_memory=keeps_memory)
+def network(name: str) -> Network:
+    return Network(Path(__file__).with_name(f"{name}.onnx"))

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Box, Floats, Ink, Page, PaperMap
-from ecgbridge_plugins.models import network
 from ecgbridge_plugins.sheet.flatten import flatten
 from ecgbridge_plugins.sheet.shading import darkness_planes
+from ecgbridge_plugins.text.networks import detector
 
 PX_PER_MM = 4.5  # capitals of 1.5 mm are still found
 OWN_PX_PER_MM = 8
@@ -71,7 +71,7 @@ def find_runs(sheet: Print, boxes: list[Box]) -> list[Run]:
     px_per_mm = min(PX_PER_MM, (MAX_PIXELS / max(area_mm2, 1)) ** 0.5)
     runs = []
     for box in boxes:
-        chance = network("lines")(detector_input(sheet, box, px_per_mm))[0][0, 0]
+        chance = detector()(detector_input(sheet, box, px_per_mm))[0][0, 0]
         runs += [cell for run in _joined(_runs(chance, box, px_per_mm)) for cell in cut_at_gaps(run, sheet, CELL_GAP)]
     return sorted(runs, key=lambda run: -run.box.width)[:MAX_RUNS]
 

@@ -1,6 +1,7 @@
 """One run of text, cut from the page and read by the PP-OCR recogniser, until two readings agree."""
 
 import re
+import string
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -9,9 +10,10 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Box, Floats, TextLine
-from ecgbridge_plugins.models import Network, network
+from ecgbridge_plugins.lettering.lines import IDEOGRAMS
 from ecgbridge_plugins.sheet.flatten import flatten
 from ecgbridge_plugins.text.finding import Print, Run
+from ecgbridge_plugins.text.networks import recogniser
 
 HEIGHT_PX = 48
 STEP_PX = 8  # the network names one character, or none, for each such step
@@ -26,6 +28,8 @@ CLEAR = 0.85
 SURE_LETTER, SURE, SURE_DIGIT = 0.7, 0.95, 0.99  # need no second reading
 OUTWEIGHED = 0.1  # two readings that agree do not count against one that is so much surer
 DISPUTED = 0.5  # of a number that never read the same twice
+ACCENTED = "àáâãäåæçèéêëìíîïñòóôõöøùúûü"
+ALPHABET = frozenset(string.printable + ACCENTED + ACCENTED.upper() + "ß°ºµ±≤≥–—♥•" + "".join(IDEOGRAMS))
 _NUMBERS = re.compile(r"(?<!\d)-\d|\d")
 _MAY_BE_SIGNED = re.compile(r"(?<![\d.:-])\d{1,3}(?:°|/|\s+-?\d|$)")
 
@@ -152,17 +156,18 @@ def _pieces(line: Floats) -> Iterator[Floats]:
 
 def _characters(piece: Floats) -> list[tuple[str, float]]:
     """Each with its probability. Class 0 is the blank between characters."""
-    chances = _recogniser()(piece)[0][0]
+    classes, characters = _our_classes()
+    chances = recogniser()(piece)[0][0][:, classes]
+    chances /= np.maximum(chances.sum(axis=1, keepdims=True), 1e-12)
     best = chances.argmax(axis=1)
     starts = np.flatnonzero(np.diff(best, prepend=-1))
     sure = np.maximum.reduceat(chances.max(axis=1), starts)
-    return [(_alphabet()[k - 1], float(chance)) for k, chance in zip(best[starts], sure, strict=True) if k]
-
-
-def _recogniser() -> Network:
-    return network("text", keeps_memory=True)
+    return [(characters[k], float(chance)) for k, chance in zip(best[starts], sure, strict=True) if k]
 
 
 @cache
-def _alphabet() -> str:
-    return str(_recogniser().session.get_modelmeta().custom_metadata_map["characters"])
+def _our_classes() -> tuple[np.ndarray, list[str]]:
+    """Of the network's 18,710, and their characters."""
+    characters = ["", *recogniser().session.get_modelmeta().custom_metadata_map["character"].splitlines(), " "]
+    classes = [index for index, character in enumerate(characters) if not character or character in ALPHABET]
+    return np.array(classes), [characters[index] for index in classes]

@@ -7,7 +7,9 @@ from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Ink, Layout, PluginOptions, Re
 
 REQUIRES_SDK = "1.0"
 
-PEN_RADIUS_MM = 0.125
+PEN_RADIUS_MM = 0.15
+PEAK_REACH_MM = 0.25
+SMOOTHING = 0.1
 REACH_MM = 25.0  # from the zero line
 LONGEST_JUMP_MM = 4.0  # ink that is further from the stroke before belongs to another row
 
@@ -55,10 +57,12 @@ def _heights(cells: Floats, zero: float, px_per_mm: float, least_ink: float) -> 
     weights = cells * ((y > tops) & (y < bottoms))
     middles = (weights * y).sum(axis=0) / np.where(np.isnan(tops), np.nan, weights.sum(axis=0))
 
-    # At a sharp peak the column holds the way up and the way down, and the pen was at their far end.
-    radius = PEN_RADIUS_MM * px_per_mm
-    left, here, right = middles[:-2], middles[1:-1], middles[2:]
-    is_peak, is_trough = (here < left) & (here < right), (here > left) & (here > right)
-    here[is_peak] = np.minimum(here, tops[1:-1] + radius)[is_peak]
-    here[is_trough] = np.maximum(here, bottoms[1:-1] - radius)[is_trough]
-    return np.asarray(middles)
+    # Near a sharp peak a column holds the way up and the way down, and the pen was towards their far end.
+    radius, reach = PEN_RADIUS_MM * px_per_mm, max(1, round(PEAK_REACH_MM * px_per_mm))
+    around = np.pad(middles, reach, mode="edge")
+    left, right = around[: -2 * reach] - middles, around[2 * reach :] - middles
+    bend = (left + right) / np.maximum(np.abs(left) + np.abs(right), 1)  # 1 at a peak, 0 on a slope, -1 in a trough
+    far_end = np.where(bend > 0, np.minimum(middles, tops + radius), np.maximum(middles, bottoms - radius))
+    heights = middles + np.nan_to_num(np.abs(bend) * (far_end - middles))
+    around = np.pad(heights, 1, mode="edge")  # each column's guess is rough, and its neighbours steady it
+    return np.asarray(heights + SMOOTHING * np.nan_to_num(around[:-2] + around[2:] - 2 * heights))

@@ -1,5 +1,5 @@
 # For `promtool test rules`. In each case the job `ill` is to fire, and the others are not.
-rule_files: [../deploy/prometheus/alerts.yml]
+rule_files: [../../deploy/prometheus/alerts.yml]
 tests:
   - interval: 1m
     input_series:

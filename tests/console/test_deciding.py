@@ -16,16 +16,19 @@ from tests.web.visitors import PASSWORD
 
 
 def test_a_held_page_is_mended_released_and_confirmed_and_both_peers_get_each_result(site, sit_down):
-    whole = print_page(synthetic_heart(5, RATE_BPM), Style(layout="3x4"), Damage(dpi=150))
+    whole = print_page(
+        synthetic_heart(5, RATE_BPM), Style(layout="3x4", printed={"heart_rate_bpm": 110}), Damage(dpi=150)
+    )
     damaged = scuffed(whole, "V5")
     technician = sit_down("technician")
     technician.page.goto("/")
     assert store(scan_object(damaged.encoded("png"), "SECRET-2", "Secret^Held"), site.server.dicom_port) == 0
     row = technician.page.get_by_role("row").filter(has_text="SECRET-2")
-    expect(row).to_contain_text(re.compile("Held.*lead V5"))  # without being loaded again
+    expect(row).to_contain_text(re.compile("Held.*the page says 110"))  # without being loaded again
     row.click()
     recording_id = int(technician.settle().page.url.rpartition("/")[2])
 
+    expect(technician.page.locator("#reasons")).to_contain_text(re.compile("Left out.*V5"))
     technician.page.locator("#reasons").get_by_role("button", name="Redraw").click()
     expect(technician.page.locator(".hint")).to_contain_text("the trace of V5")
     true = next(segment for segment in whole.waveform.segments if segment.lead == "V5")

@@ -22,7 +22,7 @@ def test_the_demo_reads_its_own_pages_and_says_where_the_results_lie(tmp_path):
     assert (ran.returncode, ran.stderr) == (0, ""), ran.stdout
     rates = [int(rate) for rate in re.findall(r"released: .*heart rate (\d+)/min", ran.stdout)]
     *drawn, _scuffed = [int(rate) for rate in re.findall(r"at (\d+)/min", ran.stdout)]
-    assert re.search(r"held: .*lead V5", ran.stdout), ran.stdout
+    assert re.search(r"held: .*the page says 96", ran.stdout), ran.stdout
     assert len(rates) == 3, ran.stdout
     assert all(abs(found - true) <= 3 for found, true in zip(sorted(rates), sorted(drawn), strict=True))
     (folder,) = tmp_path.iterdir()

@@ -108,6 +108,7 @@ def test_the_same_object_again_changes_nothing(server):
 def test_the_same_pixels_in_another_wrapping_or_by_another_door_are_duplicates(server):
     content, patient = page(), new_patient()
     first = server.send(scan(content, patient, IssuerOfPatientID="NORTH"))
+    assert server.verdict(first)["status"] == "released"  # or a second worker may get to a copy first
     recoded = scan(content, patient)
     recoded.compress(uid.RLELossless)
     copies = [server.send(recoded)]

@@ -24,7 +24,7 @@ from ecgbridge.sdk import (
 from ecgbridge_plugins.inking.reading import marked_ink
 from ecgbridge_plugins.quality.extent import missing_parts
 from ecgbridge_plugins.quality.measures import Measures, measure
-from ecgbridge_plugins.quality.risk import LOCAL_SIGNS, fitted
+from ecgbridge_plugins.quality.risk import LOCAL_SIGNS, PAGE_SIGNS, fitted
 
 PLACE_MM = 5.0  # around the spot that a reason points at
 
@@ -34,6 +34,8 @@ def quality(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Wav
     ink = marked_ink(page, paper, ink, context)
     segments, page_signs = measure(page, paper, ink, layout, waveform, context)
     chance, sign = fitted()[1].judge(page_signs)
+    if page_signs["one_bit"]:  # a feed that jerked leaves no sign at all, and spoils every lead
+        chance, sign = 1.0, PAGE_SIGNS["one_bit"]
     doubts = (*layout.doubts, *missing_parts(page, paper, layout), Reason(sign.code, sign.message, chance=chance))
     risks = tuple(_risk(index, segments[index], region) for index, region in enumerate(layout.regions))
     leads = tuple(

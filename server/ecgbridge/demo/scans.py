@@ -22,7 +22,8 @@ _PAGES = (  # what the heart does, its rate and rhythm, the layout, the scanning
     ("sinus bradycardia", 48, "sinus", "3x4+1", {"tilt_deg": 0.6, "grey": True}, False),
     ("sinus rhythm", 64, "sinus", "3x4+1", {"tilt_deg": 0.8, "yellowing": 0.1}, True),
 )
-SCUFFED_PAGE, SCUFFED_LEAD = 4, "V5"  # so that there is a held page to mend
+SCUFFED_PAGE, SCUFFED_LEAD = 4, "V5"  # so that there is a gap to redraw
+MISPRINTED_BPM = 96  # on that page, so that it is held
 SCUFF_SAMPLES = 140  # 0.28 s: more than a reading may bridge, and less than the pause between two beats
 SCUFF_HEIGHT_MM = 5
 SCUFF_COLOUR = (250, 247, 240)
@@ -42,7 +43,8 @@ def printed_scans(folder: Path) -> Iterator[DemoScan]:
     """Each is also saved in the folder."""
     folder.mkdir()
     for number, (story, rate_bpm, rhythm, layout, scanning, is_in_pacs) in enumerate(_PAGES, start=1):
-        style = Style(layout=layout, patient=f"Demo, Patient {number}", printed={"heart_rate_bpm": rate_bpm})
+        printed = {"heart_rate_bpm": MISPRINTED_BPM if number == SCUFFED_PAGE else rate_bpm}
+        style = Style(layout=layout, patient=f"Demo, Patient {number}", printed=printed)
         damage = Damage(**_SCANNED, **scanning)  # type: ignore[arg-type]
         page = print_page(synthetic_heart(number, rate_bpm, rhythm), style, damage, number)
         content = (scuffed(page, SCUFFED_LEAD) if number == SCUFFED_PAGE else page).encoded("jpeg")

@@ -33,7 +33,8 @@ class Claim(BaseModel):
         later = self.identity
         if later.recorded_at is None or _are_other_times(later.recorded_at, received_at.astimezone(), SAME_SCANNING):
             return self
-        if later.recorded_at.astimezone() > known_since or orders.contradict(known.study, later.study, ["uid"]):
+        is_later = later.recorded_at.astimezone() > known_since - SAME_MOMENT
+        if is_later or orders.contradict(known.study, later.study, ["uid"]):
             return self.model_copy(update={"identity": later.model_copy(update={"recorded_at": None})})
         return self
 

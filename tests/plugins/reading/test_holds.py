@@ -205,8 +205,11 @@ def test_a_page_on_its_side_that_is_hard_to_read_is_held_upright():
     assert len(result.waveform.segments) > 6
 
 
-def test_a_fax_that_has_lost_its_grid_is_held():
-    assert "grid_lost" in codes(read(printed(Damage(threshold=0.6, blur_px=0.4), grid=Grid("none"))[0].pixels))
+@pytest.mark.parametrize("feed_mm", [0, 0.2])
+def test_a_fax_that_has_lost_its_grid_is_held(feed_mm):
+    fax = printed(Damage(threshold=0.6, blur_px=0.4, feed_mm=feed_mm), grid=Grid("none"))
+
+    assert "grid_lost" in codes(read(fax[0].pixels))
 
 
 @pytest.mark.thorough

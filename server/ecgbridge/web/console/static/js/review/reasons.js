@@ -43,19 +43,25 @@ export function reasonsPanel(draft, actions, point) {
     return h("li.entry", h("span.reason-number", place + 1), h("div", h("p", reason.message), buttons));
   }
 
-  if (!doubts.length) return [h("h2", "Doubts"), h("p.muted", "The reading raises none."), omissions(view)];
+  if (!doubts.length) return [h("h2", "Doubts"), h("p.muted", "The reading raises none."), omissions(view, actions, point)];
   return [
     h("h2", `${counted(doubts.length, "doubt")}${isOverruled ? ", overruled" : ""}`),
     h("ol", doubts.map(entry)),
     vouchForAll(draft),
-    omissions(view),
+    omissions(view, actions, point),
   ];
 }
 
 /** What could not be read surely, and is missing from the result. */
-function omissions({ result: { omitted } }) {
-  const line = ({ lead, start_s, end_s, message }) =>
-    h("li", h("strong", `${lead}, ${start_s.toFixed(1)} to ${end_s.toFixed(1)} s. `), message);
+function omissions({ result: { omitted } }, { redraw }, point) {
+  function line({ lead, page, start_s, end_s, message }) {
+    async function onclick() {
+      await point({ lead, page: page ?? null }, { zoom: false });
+      await redraw.run();
+    }
+    const place = h("strong", `${lead}, ${start_s.toFixed(1)} to ${end_s.toFixed(1)} s. `);
+    return h("li", place, message, " ", redraw && point && h("button.slim", { onclick }, redraw.label));
+  }
   return omitted.length > 0 && [h("h2", "Left out"), h("ul", omitted.map(line))];
 }
 

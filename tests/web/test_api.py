@@ -12,7 +12,17 @@ from ecgbridge_sim import ehr as simulated_ehr
 from tests.integration.harness import NAME, new_patient, page, scan
 from tests.services import wait_for
 
-BEGINNINGS = {"csv": b"time_s,", "json": b"{", "fhir": b"{", "pdf": b"%PDF", "hl7": b"MSH", "overlay": b"\x89PNG"}
+BEGINNINGS = {
+    "aecg": b"<?xml",
+    "muse": b"<?xml",
+    "edf": b"0       ",
+    "csv": b"time_s,",
+    "json": b"{",
+    "fhir": b"{",
+    "pdf": b"%PDF",
+    "hl7": b"MSH",
+    "overlay": b"\x89PNG",
+}
 
 
 def released(site, patient=None):

@@ -142,8 +142,10 @@ def test_rubbing_out_and_vouching(screen, machine):
     screen.drag(*along("V2", 0.4, 0.5, 0.6))
     view = screen.saved()
     assert np.isnan(mv(view, "V2")).sum() > np.isnan(mv(machine, "V2")).sum() + 100
-    assert not view["result"]["quality"]["leads"]["V2"]["trusted"]
-    screen.page.locator("#reasons").get_by_role("button", name="Vouch").first.click()
+    assert [each["lead"] for each in view["result"]["omitted"]] == ["V2"]
+    screen.press("Escape")
+    screen.settle().click(*along("V2", 0.2))
+    screen.press("v")
     screen.look_at("V2")
     expect(screen.page.locator("#edits")).to_contain_text("vouched")
     assert screen.saved()["result"]["quality"]["leads"]["V2"]["trusted"]

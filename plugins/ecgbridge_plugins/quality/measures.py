@@ -25,6 +25,9 @@ AROUND = round(0.16 * SAMPLE_RATE_HZ)  # what is left out on either side of a do
 MOST_DOUBTED = 0.4  # of a segment. With more, all of it is better left out
 HARMLESS_MV = 0.04  # an error is held against no smaller a signal
 SIZEABLE_MV = (0.25, 0.45)  # the swing from which a lead's size matters
+# The risk is fitted on expected errors, and the real one may be far larger. Another tracer's distance from our pen is
+# known, and at this weight it holds a page from about 17 dB down, or a sixth of the size.
+KNOWN_ERROR_WEIGHT = 0.5
 FLAT_MV = 0.01  # no living skin is this quiet: an electrode was off
 PICTURE_EDGE_PX = 1.5
 EDGE_REACHES_MM = (0.3, 2.0)  # a tip that is cut off, and one that then may be: it is read a little short
@@ -182,12 +185,13 @@ def _error_mv(segment: Segment, region: Region, place_mm: Floats, ink: Ink, layo
         error_mm = segment.error_mv * region.gain_mm_mv
     elif ink.strokes_mm:
         if (drawn_mm := vector_trace(ink.strokes_mm, region, x_mm)) is not None:
-            error_mm = np.abs(y_mm - drawn_mm)
+            error_mm = KNOWN_ERROR_WEIGHT * np.abs(y_mm - drawn_mm)
     else:
         track = tracks_by_row(ink, layout, context)[region.row]
         if track.inked[columns := columns_of(region, layout, len(track.inked))].any():
             pen_x_mm, pen_y_mm, pen_error_mm = centreline(track, columns)
-            error_mm = np.hypot(np.interp(x_mm, pen_x_mm, pen_error_mm), y_mm - np.interp(x_mm, pen_x_mm, pen_y_mm))
+            apart_mm = y_mm - np.interp(x_mm, pen_x_mm, pen_y_mm)
+            error_mm = np.hypot(np.interp(x_mm, pen_x_mm, pen_error_mm), KNOWN_ERROR_WEIGHT * apart_mm)
     return np.asarray(np.nan_to_num(error_mm) * np.isfinite(y_mm) / region.gain_mm_mv)
 
 

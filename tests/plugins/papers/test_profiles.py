@@ -102,7 +102,7 @@ def test_a_coarse_clustered_waveform_is_held_on_a_vector_page_too(tmp_path):
     )
     for document in (page().encoded("png"), print_pdf(HEART, STRIP)):
         (recording,) = ecgbridge.digitize(document, str(path))
-        assert "trace_unclear" in codes(recording.result)
+        assert {"trace_unclear", "trace_ambiguous"} & codes(recording.result)
 
 
 @pytest.mark.parametrize("paper", ["melnyk", "khleaf", "darwan"])

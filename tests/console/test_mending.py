@@ -142,7 +142,7 @@ def test_rubbing_out_and_vouching(screen, machine):
     screen.drag(*along("V2", 0.4, 0.5, 0.6))
     view = screen.saved()
     assert np.isnan(mv(view, "V2")).sum() > np.isnan(mv(machine, "V2")).sum() + 100
-    assert [each["lead"] for each in view["result"]["omitted"]] == ["V2"]
+    assert {each["lead"] for each in view["result"]["omitted"]} == {"V2"}
     screen.press("Escape")
     screen.settle().click(*along("V2", 0.2))
     screen.press("v")

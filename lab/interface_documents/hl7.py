@@ -35,6 +35,7 @@ PURPOSES: dict[Purpose, str] = {
     "order": "Its orders are noted, changed or cancelled.",
     "correction": "Name, birth date and sex are corrected.",
     "merge": "The ID in MRG-1 gives way to the PID's of that type.",
+    "registration": "A child's birth date is noted.",
     "nothing": "Passed over, and not kept. An ACK is never answered.",
 }
 FIELDS = (

@@ -14,6 +14,7 @@ from ecgbridge.inbound.typed_identity import known_fields, read_typed, side_file
 from ecgbridge.jobs import claims
 from ecgbridge.sdk import Patient
 from ecgbridge.store.documents import Origin
+from ecgbridge.store.tables.incoming import notices, patients
 from ecgbridge_sim.pacs import scan_object, store
 from tests.identity.clinic import adt, oru
 from tests.inbound.senders import as_file
@@ -51,6 +52,15 @@ def test_a_birth_date_counts_although_its_message_is_still_being_stored(either_c
         wait([reading := threads.submit(clinic.tell, oru(scan, "1^^^H||Test", **IN_2026))], timeout=1)
     reading.result()
     assert clinic.age() == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize("event", ["A01", "A04", "A28"])
+def test_a_childs_registration_gives_its_age_and_an_adults_is_not_kept(clinic, scan, event):
+    born = f"{date.today().year - 2}0101"
+    clinic.tell(adt(event, f"1^^^H^MR||Other||{born}"), adt(event, "2^^^H^MR||Adult||19700101"), adt(event, ""))
+    clinic.tell(oru(scan, "1^^^H^MR||Test", time=""))
+    assert (1.9 < clinic.age() < 3.1, clinic.patients()) == (True, [("1", "Test")])
+    assert [row.patient_id for table in (notices, patients) for row in clinic.site.rows(table)] == ["1", "1"]
 
 
 def test_adt_that_leaves_an_adult_an_adult_sends_nothing_again(clinic, scan):

@@ -1,6 +1,7 @@
 """Which HL7 messages are taken, and what is done with each."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -14,7 +15,7 @@ from ecgbridge.identity.orders import Order
 from ecgbridge.identity.patients import Correction
 from ecgbridge.identity.sender import Cancellation
 from ecgbridge.inbound.hl7.groups import MAX_GROUPS, groups_in
-from ecgbridge.inbound.hl7.notices import corrections_in, orders_in
+from ecgbridge.inbound.hl7.notices import children_in, corrections_in, orders_in
 from ecgbridge.inbound.hl7.scans import Scan, scans_in
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.rules import completed, first_rule, site_under
@@ -27,7 +28,7 @@ from ecgbridge.store.documents import Origin
 
 log = structlog.get_logger()
 
-Purpose = Literal["scan", "order", "correction", "merge", "nothing"]
+Purpose = Literal["scan", "order", "correction", "merge", "registration", "nothing"]
 MESSAGE_TYPES: dict[str, Purpose] = {
     "ORU": "scan",
     "MDM": "scan",
@@ -44,6 +45,7 @@ MESSAGE_TYPES: dict[str, Purpose] = {
     "ADT^A39": "merge",
     "ADT^A46": "merge",
     "ADT^A18": "merge",
+    **dict.fromkeys(("ADT^A01", "ADT^A04", "ADT^A05", "ADT^A28"), "registration"),
     "ADT": "nothing",  # a feed carries every event, and a refusal would stop its queue
     "ACK": "nothing",
 }
@@ -82,9 +84,13 @@ def contents_of(messages: Sequence[Message], origin: Origin, settings: Settings)
     found, own = Contents(), settings.hl7
     for message in messages:
         found.purposes.add(purpose := _purpose(message))
-        if purpose == "nothing":
+        is_meant = message.header.value(11).strip().upper() in ("", own.processing_id)
+        if purpose == "registration" and is_meant:
+            with suppress(UnreadableInputError):  # nothing else of it is wanted, so it is never refused
+                found.corrections += children_in(message, _site_of(message, origin, settings), own.record_number_type)
+        if purpose in ("registration", "nothing"):
             continue
-        if message.header.value(11).strip().upper() not in ("", own.processing_id):
+        if not is_meant:
             log.warning("processing_id_differs", door=origin.door, sender=origin.sender)
             raise ProcessingIdError(f"Its processing ID (MSH-11) is not {own.processing_id} (hl7.processing_id).")
         if purpose == "scan":

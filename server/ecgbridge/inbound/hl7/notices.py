@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import UTC
+from datetime import UTC, datetime
 
 from ecgbridge.config.doors import Hl7Settings, Site
 from ecgbridge.hl7.message import Message, Segment
 from ecgbridge.identity.orders import Change, Order
 from ecgbridge.identity.patients import Correction
+from ecgbridge.identity.subject import Subject, subject_of
 from ecgbridge.inbound.hl7.groups import NULL, Group, groups_in, ids_in, main_id, patient_in, time_in
 from ecgbridge.inbound.rules import in_zone, issued_by
-from ecgbridge.sdk import Patient, UnreadableInputError
+from ecgbridge.sdk import Identity, Patient, UnreadableInputError
 from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES
 
 PLACING = ("NW", "SN", "RO")
@@ -55,6 +56,16 @@ def corrections_in(message: Message, site: Site, own_type: str, *, is_merge: boo
     if not corrections:
         raise MissingFieldError("The message has no PID segment.")
     return corrections
+
+
+def children_in(message: Message, site: Site, own_type: str) -> list[Correction]:
+    """Of all who are registered, only children's birth dates are needed: their scans may come without one."""
+    now, born = datetime.now(UTC), frozenset({"birth_date", "partial_birth_date"})
+    return [
+        replace(each, stated=born)
+        for each in corrections_in(message, site, own_type, is_merge=False)
+        if subject_of(Identity(patient=each.patient), now, Subject(), ()).is_child
+    ]
 
 
 def _corrections(group: Group, site: Site, own_type: str, is_merge: bool) -> Iterator[Correction]:

@@ -1,17 +1,17 @@
 """An identity under a reviewer's edits."""
 
 from collections.abc import Iterable, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 
 from ecgbridge.edits.model import Edit, EditError, IdentityEdit, Outcome, SetOrder, SetPatient, SetTime
 from ecgbridge.edits.outcomes import outcomes_of
 from ecgbridge.identity.orders import contradict
+from ecgbridge.identity.times import ZONES_APART
 from ecgbridge.sdk import Identity, Study
 from ecgbridge.sdk.identity import MAX_AGE_YEARS
 
 OTHER_PATIENT = "It was typed for another patient."
 FIRST_ECG = date(1901, 1, 1)  # no ECG is older than Einthoven's string galvanometer
-ZONES_AHEAD = timedelta(days=1)  # of UTC, at most
 
 
 def corrected_identity(sent: Identity, edits: Iterable[Edit]) -> Identity:
@@ -28,7 +28,7 @@ def identity_outcomes(sent: Identity, edits: Sequence[Edit]) -> dict[str, Outcom
 def check_dates(before: Identity, corrected: Identity) -> None:
     """Raises `EditError` for a date that a reviewer has typed and that cannot be true."""
     born, taken = corrected.patient.birth_date, corrected.recorded_at and corrected.recorded_at.date()
-    latest = (datetime.now(UTC) + ZONES_AHEAD).date()
+    latest = (datetime.now(UTC) + ZONES_APART).date()
     is_new_time = corrected.recorded_at != before.recorded_at
     if is_new_time and taken and not FIRST_ECG <= taken <= latest:
         raise EditError(f"The ECG's date must lie between {FIRST_ECG.year} and today. Check the year.")

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple, Self
 
+from ecgbridge.identity.times import ZONES_APART
 from ecgbridge.sdk import Patient
 from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES
-
-MAX_CLOCK_LEAD = timedelta(days=1)  # a sender that names no zone may be ahead of us by so much, and no more
 
 
 class Key(NamedTuple):
@@ -96,4 +95,4 @@ def _is_overtaken(as_of: datetime | None, known_as_of: datetime | None, now: dat
     """Details that are dated in the future prove nothing against a message from the present."""
     if as_of is None or known_as_of is None or as_of >= known_as_of:
         return False
-    return known_as_of <= now or (now < as_of and known_as_of <= now + MAX_CLOCK_LEAD)
+    return known_as_of <= now or (now < as_of and known_as_of <= now + ZONES_APART)

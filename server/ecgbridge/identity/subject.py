@@ -4,15 +4,14 @@ import calendar
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
-from ecgbridge.identity.times import is_settled, printed_times
+from ecgbridge.identity.times import ZONES_APART, is_settled, printed_times
 from ecgbridge.sdk import Header, Identity, Patient, Sex
 from ecgbridge.sdk.identity import MAX_AGE_YEARS
 
 ADULT_YEARS = 18
 DAYS_PER_YEAR = 365.25
-ZONES_APART = timedelta(days=1)  # a newborn's ECG may bear yesterday's date where the two clocks are in other zones
 DEFAULT_AGE_YEARS = 35  # with the male sex, what many carts print when nothing was entered
 _SEXES: dict[str, Sex] = {"F": "female", "M": "male"}
 

@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta, tzinfo
 
 from ecgbridge.sdk import Header, Identity
 
-SAME_DAY = timedelta(days=1)  # two clocks may be in other zones
+ZONES_APART = timedelta(days=1)  # two clocks that name no zone may differ by so much, and no more
 RESET_CLOCKS = tuple(date(year, 1, 1) for year in (1970, 1980, 1990, 2000))  # the dates to which a cart's clock resets
 
 
@@ -14,7 +14,7 @@ def dated(identity: Identity, header: Header, received_at: datetime, zone: tzinf
     if said and identity.time_source == "study" and _is_day_of_scan(said, identity, received_at, zone):
         update = {"recorded_at": None, "time_source": "sender", "scanned_at": identity.scanned_at or said}
         identity = identity.model_copy(update=update)
-    printed = printed_times(header, received_at.date() + SAME_DAY) if header.recorded_at else []
+    printed = printed_times(header, received_at.date() + ZONES_APART) if header.recorded_at else []
     if printed and not is_settled(identity):
         return identity.model_copy(update={"recorded_at": printed[0].replace(tzinfo=zone), "time_source": "print"})
     return identity
@@ -30,7 +30,7 @@ def is_contradicted(identity: Identity, header: Header) -> bool:
     said, printed = identity.recorded_at, printed_times(header, date.max)
     if said is None or identity.time_source != "sender" or not printed:
         return False
-    return all(_apart(said.replace(tzinfo=None), each) > SAME_DAY for each in printed)
+    return all(_apart(said.replace(tzinfo=None), each) > ZONES_APART for each in printed)
 
 
 def printed_times(header: Header, latest: date) -> list[datetime]:

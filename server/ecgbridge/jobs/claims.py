@@ -9,16 +9,19 @@ from ecgbridge.config import Settings
 from ecgbridge.edits.model import Edit, SetPatient, of_kind
 from ecgbridge.formats.uids import document_number_of
 from ecgbridge.identity.claims import NOTHING_PRINTED, PAGES_DISAGREE, Claims, Decision, FileClaims
-from ecgbridge.identity.patients import Correction, PatientIndex
+from ecgbridge.identity.patients import Correction
 from ecgbridge.identity.sender import Cancellation, Claim
 from ecgbridge.jobs import versions
 from ecgbridge.jobs.queue import JobQueue
-from ecgbridge.sdk import Reason
+from ecgbridge.sdk import Header, Reason
 from ecgbridge.store import documents, patients, results, verdicts
 from ecgbridge.store.database import take_lock
 from ecgbridge.store.documents import StoredDocument
 from ecgbridge.store.folder import Store
 from ecgbridge.store.results import Change
+
+_Recordings = list[tuple[list[Edit], Header]]
+"""The edits and the print of each of a document's recordings, or of the one that it is going to have."""
 
 
 def gather(
@@ -53,7 +56,8 @@ def add_claim(connection: sa.Connection, settings: Settings, jobs: JobQueue, doc
     if amended.account == document.account:
         return
     documents.set_claims(connection, document_id, amended.claims)
-    before, after = (_decisions(connection, settings, each) for each in (document, amended))
+    known, recordings = _gather_with_recordings(connection, settings, document)
+    before, after = _decisions(known, recordings), _decisions(replace(known, account=amended.account), recordings)
     is_read_alike = all(old.subject.is_read_like(new.subject) for old, new in zip(before, after, strict=True))
     _reconsider(connection, jobs, document, keeps_reading=is_read_alike)
 
@@ -86,7 +90,8 @@ def correct_patient(connection: sa.Connection, settings: Settings, jobs: JobQueu
     for document_id in documents.found_under(connection, (key.id for key in after.entries)):
         take_lock(connection, verdicts.lock_of(document_id))
         document = documents.get(connection, document_id)
-        old, new = (_decisions(connection, settings, document, index) for index in (before, after))
+        known, recordings = _gather_with_recordings(connection, settings, document)
+        old, new = (_decisions(replace(known, index=index), recordings) for index in (before, after))
         if [each.subject.is_child for each in old] != [each.subject.is_child for each in new]:
             _reconsider(connection, jobs, document, keeps_reading=False)
 
@@ -144,16 +149,17 @@ def _give_way(
     documents.make_duplicate(connection, document_id, named.id, cause)
 
 
-def _decisions(
-    connection: sa.Connection, settings: Settings, document: StoredDocument, index: PatientIndex | None = None
-) -> list[Decision]:
-    """For each of its recordings, or for the one that it is going to have."""
-    histories = results.histories(connection, document.id).values()
-    edits = [[signed.edit for signed in history[-1].edits] for history in histories] or [[]]
-    claims = gather(connection, settings, document, edits=[edit for own in edits for edit in own])
-    headers = [results.header_of(connection, history[-1].id) for history in histories] or [NOTHING_PRINTED]
-    claims = replace(claims, index=index) if index else claims
-    return [claims.decide(own, header) for own, header in zip(edits, headers, strict=True)]
+def _gather_with_recordings(
+    connection: sa.Connection, settings: Settings, document: StoredDocument
+) -> tuple[Claims, _Recordings]:
+    newest = [history[-1] for history in results.histories(connection, document.id).values()]
+    recordings = [([signed.edit for signed in each.edits], results.header_of(connection, each.id)) for each in newest]
+    claims = gather(connection, settings, document, edits=[edit for edits, _ in recordings for edit in edits])
+    return claims, recordings or [([], NOTHING_PRINTED)]
+
+
+def _decisions(claims: Claims, recordings: _Recordings) -> list[Decision]:
+    return [claims.decide(edits, header) for edits, header in recordings]
 
 
 def _reconsider(connection: sa.Connection, jobs: JobQueue, document: StoredDocument, *, keeps_reading: bool) -> None:

@@ -1,45 +1,68 @@
 """The cheapest way across a picture, from left to right."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.sheet.kernels import compiled
+
+# A cost is a whole number whose lowest bits name the row at which its path entered the column.
+STEPS_PER_COST, ROW_BITS = 2.0**22, 16
+OUTSIDE_COST = 1e3  # of the rows that make a picture as high as the others
+BLOCK_CELLS = 2**16  # so many stay in the processor's cache
+
+Costs = NDArray[np.int64]
 
 
-def cheapest_path(across: Floats, along: Floats) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    """The rows at which the path enters and leaves each column. Within a column it moves only up, or only down.
+def cheapest_paths(pictures: Sequence[tuple[Floats, Floats]]) -> NDArray[np.int32]:
+    """(pictures, columns + 1): each path's row at each edge of a column. Within one it moves only up, or only down.
 
-    Both costs are (rows, columns): of entering a cell from the left, and of entering it from above or below.
+    A picture is two costs of (rows, columns): of entering a cell from the left, and of entering it from above or
+    below. All are equally wide. They are searched together, since a call to NumPy costs more than one column's work.
     """
-    entries, exits = _search(np.ascontiguousarray(across.T, np.float32), np.ascontiguousarray(along.T, np.float32))
-    return entries, exits
+    if not pictures:
+        return np.empty((0, 1), np.int32)
+    across, along = zip(*pictures, strict=True)
+    count, height, width = len(pictures), max(map(len, across)), across[0].shape[1]
+    entered_at, best = np.empty((width, count, height), np.uint16), np.zeros((count, height), np.int64)
+    for start in range(0, width, block := 1 + BLOCK_CELLS // best.size):
+        columns = slice(start, start + block)
+        entered_at[columns], best = _crossed(best, _costs(across, columns, height), _costs(along, columns, height))
+    paths, sources = [[row] for row in best.argmin(axis=1).tolist()], entered_at.ravel().data
+    for number, rows in enumerate(paths):
+        for top in range(entered_at.size - best.size + number * height, -1, -best.size):
+            rows.append(sources[top + rows[-1]])
+    return np.array(paths, np.int32)[:, ::-1]
 
 
-@compiled
-def _search(across: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    width, height = across.shape
-    entered_at = np.empty((width, height), np.int32)
-    best = np.zeros(height, np.float32)
-    entering = np.empty(height, np.float32)
-    for x in range(width):
-        cost, source = np.float32(np.inf), 0
-        for y in range(height):
-            entering[y] = best[y] + across[x, y]
-            cost += along[x, y]
-            if entering[y] <= cost:
-                cost, source = entering[y], y
-            best[y], entered_at[x, y] = cost, source
-        cost = np.float32(np.inf)
-        for y in range(height - 1, -1, -1):
-            cost += along[x, y]
-            if entering[y] <= cost:
-                cost, source = entering[y], y
-            if cost < best[y]:
-                best[y], entered_at[x, y] = cost, source
-    entries, exits = np.empty(width, np.int32), np.empty(width, np.int32)
-    row = np.argmin(best)
-    for x in range(width - 1, -1, -1):
-        exits[x] = row
-        row = entries[x] = entered_at[x, row]
-    return entries, exits
+def _costs(planes: Sequence[Floats], columns: slice, height: int) -> Costs:
+    """(columns, pictures, rows)"""
+    parts = [plane[:, columns].T for plane in planes]
+    stacked = np.full((len(parts[0]), len(parts), height), OUTSIDE_COST, np.float32)
+    for number, part in enumerate(parts):
+        stacked[:, number, : part.shape[1]] = part
+    return (stacked * STEPS_PER_COST).astype(np.int64) << ROW_BITS
+
+
+def _crossed(best: Costs, across: Costs, along: Costs) -> tuple[Costs, Costs]:
+    """From the least cost of each cell before these columns: that of leaving each cell, and the least after them.
+
+    Each cost is kept less that of coming down the column from its top. Moving down is then free, and the best way down
+    to every cell is a running minimum. Adding `upward` does the same for moving up.
+    """
+    downward = along.cumsum(axis=-1)
+    upward, costs = downward + downward - along, across - downward + np.arange(best.shape[-1])
+    costs[1:] += downward[:-1]
+    entering, climbed, only_cost = np.empty_like(best), np.empty_like(best), np.full_like(best, -1 << ROW_BITS)
+    from_below, to_above = entering[:, ::-1], climbed[:, ::-1]
+    add, least, running_least = np.add, np.fmin, np.fmin.accumulate  # `minimum` takes three times as long
+    for leaving, up in zip(costs, upward, strict=True):
+        add(leaving, best, entering)
+        running_least(entering, 1, None, leaving)
+        add(entering, up, entering)
+        running_least(from_below, 1, None, to_above)
+        climbed -= up
+        least(leaving, climbed, leaving)
+        np.bitwise_and(leaving, only_cost, best)
+    return costs, best + downward[-1]

@@ -1,6 +1,7 @@
 """Where the rows of traces run, roughly: enough to count them and to know each one's baseline."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import ndimage
 
 from ecgbridge.sdk import Floats, Ink
 from ecgbridge_plugins.tracing.level import flat_rows_mm
-from ecgbridge_plugins.tracing.path import cheapest_path
+from ecgbridge_plugins.tracing.path import cheapest_paths
 
 PX_PER_MM = 4.0
 REACH_MM = 30.0  # how far a baseline may wander from its row's line
@@ -38,7 +39,7 @@ def find_rows(ink: Ink) -> tuple[float, ...]:
         if len(lines_px) == MOST_ROWS or profile.max() < 0.08 * longest_px / (2.5 * PX_PER_MM) or not profile.any():
             break
         guess_px = float(profile.argmax())
-        path_px = _follow(left, guess_px, LONE_ROW_SPACING_MM, LONE_ROW_SPACING_MM)
+        (path_px,) = _follow(left, [guess_px], [LONE_ROW_SPACING_MM] * 2)
         columns = np.arange(left.shape[1])
         on_ink = left[path_px, columns] > 0.3
         taken = np.zeros(left.shape, np.uint8)
@@ -121,8 +122,8 @@ def baselines_mm(ink: Ink, lines_mm: Sequence[float]) -> Floats:
     columns = np.arange(coarse.shape[1])
     x_px = (np.arange(ink.trace.shape[1]) + 0.5) * PX_PER_MM / ink.px_per_mm - 0.5
     baselines = []
-    for index, line_mm in enumerate(lines_mm):
-        path_px = _follow(coarse, line_mm * PX_PER_MM - 0.5, spacing_mm[index], spacing_mm[index + 1])
+    paths_px = _follow(coarse, [line_mm * PX_PER_MM - 0.5 for line_mm in lines_mm], spacing_mm.tolist())
+    for line_mm, path_px in zip(lines_mm, paths_px, strict=True):
         on_ink = coarse[path_px, columns] > 0.3
         if not on_ink.any():
             baselines.append(np.full(len(x_px), line_mm))
@@ -138,11 +139,16 @@ def coarse_ink(ink: Ink) -> Floats:
     return np.minimum(2 * mean, 1)
 
 
-def _follow(coarse: Floats, line_px: float, above_mm: float, below_mm: float) -> np.ndarray:
-    """The row of the path in each column. At the next row's line, ink costs more than blank paper at its own."""
-    top = int(np.clip(line_px - REACH_MM * PX_PER_MM, 0, len(coarse) - 1))
-    band = coarse[top : max(top + 1, int(line_px + REACH_MM * PX_PER_MM))]
-    off_mm = (top + np.arange(len(band)) - line_px) / PX_PER_MM
-    straying = (1.2 * (off_mm / np.where(off_mm < 0, above_mm, below_mm)) ** 2).astype(np.float32)
-    _, exits = cheapest_path(straying[:, None] - band, STEP_OFF_INK - (STEP_OFF_INK - STEP_ON_INK) * band)
-    return top + exits
+def _follow(coarse: Floats, lines_px: Sequence[float], spacing_mm: Sequence[float]) -> list[np.ndarray]:
+    """The row of each line's path in each column. `spacing_mm` has the distance above each line, and below the last.
+
+    At the next row's line, ink costs more than blank paper at its own.
+    """
+    tops, pictures = [], []
+    for line_px, (above_mm, below_mm) in zip(lines_px, pairwise(spacing_mm), strict=True):
+        tops.append(top := int(np.clip(line_px - REACH_MM * PX_PER_MM, 0, len(coarse) - 1)))
+        band = coarse[top : max(top + 1, int(line_px + REACH_MM * PX_PER_MM))]
+        off_mm = (top + np.arange(len(band)) - line_px) / PX_PER_MM
+        straying = (1.2 * (off_mm / np.where(off_mm < 0, above_mm, below_mm)) ** 2).astype(np.float32)
+        pictures.append((straying[:, None] - band, STEP_OFF_INK - (STEP_OFF_INK - STEP_ON_INK) * band))
+    return [top + rows[1:] for top, rows in zip(tops, cheapest_paths(pictures), strict=True)]

@@ -62,7 +62,7 @@ def pipeline_of(profile: str) -> "Pipeline":
 
 
 def warm_up(profile: str) -> None:
-    """The first page compiles kernels and opens models. So a practice page goes first."""
+    """The first page imports libraries and opens models. So a practice page goes first."""
     from ecgbridge.decoders import decode
     from ecgbridge.jobs.practice_page import practice_page
 

@@ -89,6 +89,9 @@ class Bench(ExitStack):
         wait_for(lambda: self.rows(document_id, destination)[0].attempts >= times, "an attempt")
         return self.rows(document_id, destination)[0]
 
+    def retry(self, *destination, **chosen):
+        return sum(each.failed for each in self.destinations.retry("admin", *destination, **chosen))
+
     def attempts(self, row):
         with self.store.database.read() as connection:
             return outbox.attempts(connection, row.id)

@@ -61,7 +61,7 @@ def test_an_object_that_is_retried_is_committed_too(either_bench, pacs):
     document = either_bench.release()
     assert either_bench.statuses(document) == ["failed", "delivered", "delivered"]
     pacs.answer = lambda _dataset: 0
-    either_bench.destinations.retry()
+    either_bench.retry()
     sr, _, commitment = either_bench.settled(document)
     assert sr.reference in either_bench.attempts(commitment)[-1].answer
 

@@ -105,11 +105,11 @@ def test_a_wrong_patient_is_withdrawn_at_every_kind_of_destination(either_bench,
     bench.settled(document := bench.release())
     objects, resources, written = set(pacs.stored), set(fhir.resources), {path.name for path in out.iterdir()}
     for destination in bench.settings.destinations:  # so that the right version is there before the withdrawal goes
-        bench.destinations.pause(destination.name)
+        bench.destinations.pause("admin", destination.name)
     bench.revise(document, standing="withdrawn")
     bench.revise(document, RIGHT)
     for destination in bench.settings.destinations:
-        bench.destinations.resume(destination.name)
+        bench.destinations.resume("admin", destination.name)
     assert set(bench.statuses(document)) == {"delivered"}
 
     first, withdrawal, right = (m for m in ehr.accepted if m.header.value(9) == "ORU")
@@ -191,7 +191,7 @@ def test_a_release_takes_the_place_of_a_refused_withdrawal_and_replaces_the_resu
     document = refuse_a_withdrawal(bench, ehr, identity)
     bench.revise(document, identity, replace(SHORT, findings=FINDINGS[:1]))
     bench.settled(document)
-    assert bench.destinations.retry() == 0
+    assert bench.retry() == 0
     assert bench.statuses(document) == ["delivered", "superseded", "delivered"]
     assert [o.value(11) for o in ehr.accepted[-1].all("OBX") if o.value(3) == "8601-7"] == ["P", "D"]
     bench.revise(document, identity, standing="withdrawn")
@@ -213,7 +213,7 @@ def test_a_refused_withdrawal_under_the_wrong_patient_is_still_owed(bench, ehr):
     document = refuse_a_withdrawal(bench, ehr, IDENTITY)
     bench.revise(document, RIGHT)
     bench.settled(document)
-    assert bench.destinations.retry() == 1
+    assert bench.retry() == 1
     bench.settled(document)
     assert statuses_at(ehr) == [("P-1001", "P"), ("P-2002", "P"), ("P-1001", "W")]
 
@@ -227,7 +227,7 @@ def test_whatever_makes_an_overtaken_delivery_pending_again_it_does_not_go(bench
         rows = bench.settled(document)
     with bench.store.database.write() as connection:
         connection.execute(deliveries.update().filter_by(id=rows[place].id).values(status="failed"))
-    bench.destinations.retry()
+    bench.retry()
     assert (bench.statuses(document)[place], len(ehr.offered)) == ("superseded", 3)
 
 
@@ -255,7 +255,7 @@ def test_a_new_scan_has_the_orders_number_once_the_ehr_has_the_withdrawal_of_the
     bench.start(to(ehr, pdf="none"))
     old = refuse_a_withdrawal(bench, ehr, IDENTITY)
     bench.settled(bench.release())
-    bench.destinations.retry()
+    bench.retry()
     bench.settled(old)
     bench.settled(bench.release())
     assert [message.first("OBR").value(3) == "A-77" for message in ehr.accepted] == [True, False, True, True]

@@ -59,14 +59,14 @@ def test_a_refusal_fails_at_once_and_a_retry_takes_up_mended_settings(either_ben
     assert bench.statuses(other) == ["failed"]
 
     bench.start(to(ehr, receiving_application="RIGHT"))
-    assert bench.destinations.retry(document_id=document) == 1
+    assert bench.retry(document_id=document) == 1
     assert (bench.statuses(document), bench.statuses(other)) == (["delivered"], ["failed"])
     assert list(ehr.stored) == [failed.reference]
     refused, accepted = bench.attempts(failed)
     assert [bench.store.blobs.get(each.sha256) for each in (refused, accepted)] == [ehr.offered[0], ehr.offered[-1]]
     assert f"MSA|AE|{failed.reference}" in refused.answer
     with pytest.raises(ConfigurationError, match="no destination named 'typo'"):
-        bench.destinations.retry("typo")
+        bench.retry("typo")
 
 
 def test_what_may_have_arrived_is_never_made_anew(bench, ehr):
@@ -76,7 +76,7 @@ def test_what_may_have_arrived_is_never_made_anew(bench, ehr):
     assert (row.status, "Given up after" in row.outcome) == ("failed", True)
     ehr.fault = None
     bench.start(to(ehr, receiving_application="OTHER"))
-    bench.destinations.retry()
+    bench.retry()
     assert bench.statuses(document) == ["delivered"]
     assert len(set(ehr.offered)) == 1 < len(ehr.offered)
 
@@ -110,14 +110,14 @@ def test_one_that_is_always_put_off_delays_no_other_and_backs_off_for_itself(ben
 def test_a_pause_outlasts_a_restart_and_then_live_results_go_before_the_backlog(either_bench, ehr, fhir):
     bench = either_bench
     bench.start(to(ehr, pdf="none"))
-    bench.destinations.pause("hl7")
+    bench.destinations.pause("admin", "hl7")
     bench.start(to(ehr, pdf="none"), to(fhir, pdf="none"))
     old, live = bench.release(patient(1), route=Route(is_backlog=True)), bench.release(patient(2))
     assert bench.statuses(live, "fhir") == ["delivered"]
     paused = bench.destinations.health()[0]
     assert (paused.is_paused, paused.pending, paused.oldest_pending_at) == (True, 2, bench.rows(old)[0].created_at)
     assert not ehr.offered
-    bench.destinations.resume("hl7")
+    bench.destinations.resume("admin", "hl7")
     bench.settled(old)
     assert [message.first("PID").value(3) for message in ehr.accepted] == ["P2", "P1"]
 
@@ -129,7 +129,7 @@ def test_a_superseded_version_is_never_sent_late_even_on_request(either_bench, e
     bench.settled(document := bench.release())
     ehr.fault = None
     bench.revise(document, standing="final", confirmed_by="Dr Test")
-    assert bench.destinations.retry() == 0
+    assert bench.retry() == 0
     assert bench.statuses(document) == ["superseded", "delivered"]
     assert [message.first("OBR").value(25) for message in ehr.accepted] == ["F"]
 

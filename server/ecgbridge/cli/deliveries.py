@@ -24,22 +24,19 @@ def retry(
 ) -> None:
     """Send failed deliveries again, under their first UID or control ID. Without options: all of them."""
     from ecgbridge.config import load_settings
-    from ecgbridge.outbound.destinations import named
-    from ecgbridge.store import audit, destinations, outbox
+    from ecgbridge.outbound.destinations import Destinations
+    from ecgbridge.store.audit import command_user
     from ecgbridge.store.folder import visit_store
 
     settings = load_settings(config)
-    chosen = settings.destinations if destination is None else [named(settings, destination)]
-    lines = []
-    with visit_store(settings) as store, store.database.write() as connection:
-        for name in (each.name for each in chosen):
-            if count := outbox.retry(connection, destination=name, document_id=document, delivery_id=delivery):
-                detail = f"delivery {delivery}" if delivery else f"{count} to {name}"
-                audit.record(connection, audit.command_user(), "retried", document_id=document, detail=detail)
-                when = "when it is resumed" if destinations.is_paused(connection, name) else "from a running server"
-                lines.append(
-                    f"{name}: {count} failed {'delivery goes' if count == 1 else 'deliveries go'} again, {when}."
-                )
+    with visit_store(settings) as store:
+        retries = Destinations(settings, store).retry(command_user(), destination, document, delivery)
+    lines = [
+        f"{each.destination}: {each.failed} failed {'delivery goes' if each.failed == 1 else 'deliveries go'} again, "
+        f"{'when it is resumed' if each.is_paused else 'from a running server'}."
+        for each in retries
+        if each.failed
+    ]
     typer.echo("\n".join(lines) or "No failed delivery was found.")
 
 
@@ -73,7 +70,7 @@ def resend(
     to = named(settings, destination)
     with visit_store(settings) as store:
         resending = Resending(settings, store, to, audit.command_user(), despite_rules, dry_run)
-        fates = resending.run(document_ids or resending.find(wanted))
-    typer.echo(f"Results {'that would be queued' if dry_run else 'queued'} for {to.name}: {fates.pop('queued', 0)}.")
-    for fate, count in fates.items():
-        typer.echo(f"Left out: {count}. {LEFT_OUT[fate]}.")
+        counts = resending.run(document_ids or resending.find(wanted))
+    typer.echo(f"Results {'that would be queued' if dry_run else 'queued'} for {to.name}: {counts.pop('queued', 0)}.")
+    for state, count in counts.items():
+        typer.echo(f"Left out: {count}. {LEFT_OUT[state]}.")

@@ -132,27 +132,19 @@ def reprocess(
     """Read stored documents again. Each gets a new version; what a person has reviewed is held for review."""
     from ecgbridge import review
     from ecgbridge.config import load_settings
-    from ecgbridge.jobs.queue import JobQueue
     from ecgbridge.sdk import ConfigurationError, EcgBridgeError
-    from ecgbridge.store import audit, verdicts
-    from ecgbridge.store.folder import visit_store
+    from ecgbridge.store.audit import command_user
 
     if bool(document_ids) == bool(status) or (since and not status):
         raise ConfigurationError("Give either the IDs of documents, or --status with or without --since.")
-    settings = load_settings(config)
-    with visit_store(settings) as store:
-        with store.database.read() as connection:
-            wanted = document_ids or verdicts.having(connection, status or (), since and since.astimezone())
-            if dry_run:
-                count = len(verdicts.rereadable(connection, document_ids) if document_ids else wanted)
-                typer.echo(f"Documents that would be read again: {count}.")
-                return
-        try:
-            queued = review.reprocess(settings, store, JobQueue(store.database), wanted, audit.command_user(), profile)
-        except review.RefusedError as error:
-            raise ConfigurationError(str(error)) from error
-    typer.echo(f"Documents queued to be read again: {len(queued)}.")
-    if document_ids and (left := sorted(set(document_ids) - set(queued))):
+    try:
+        queued = review.reprocess_chosen(
+            load_settings(config), command_user(), document_ids or (), status or (), since, profile, is_dry_run=dry_run
+        )
+    except review.RefusedError as error:
+        raise ConfigurationError(str(error)) from error
+    typer.echo(f"Documents {'that would' if dry_run else 'queued to'} be read again: {len(queued)}.")
+    if not dry_run and (left := sorted(set(document_ids or ()) - set(queued))):
         named = ", ".join(map(str, left[:MOST_NAMED])) + (" and more" if len(left) > MOST_NAMED else "")
         raise EcgBridgeError(
             f"Not queued: {named}. Such a document is unknown, queued already, or was never to be read."

@@ -88,11 +88,8 @@ def backfill(
     from rich.progress import MofNCompleteColumn, Progress
 
     from ecgbridge.config import load_settings
-    from ecgbridge.inbound.backfill import INCOMPLETE, Backfill, advice, backlog_route, days_between, today
-    from ecgbridge.inbound.intake import Intake
-    from ecgbridge.jobs.queue import JobQueue
+    from ecgbridge.inbound.backfill import INCOMPLETE, advice, days_between, open_backfill, today
     from ecgbridge.logs import configure_logs
-    from ecgbridge.store.folder import visit_store
     from ecgbridge.workers.lifetime import stopping_on_sigterm
 
     settings = load_settings(config)
@@ -107,9 +104,7 @@ def backfill(
     bar = Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), "days", console=console, disable=not console.is_terminal
     )
-    with visit_store(settings) as store:
-        intake = Intake(store, JobQueue(store.database), settings)
-        run = Backfill(source, intake, backlog_route(settings, also_to or ()), is_dry_run=dry_run)
+    with open_backfill(settings, source, also_to or (), is_dry_run=dry_run) as run:
         try:
             with stopping_on_sigterm(), bar:
                 configure_logs("warning", settings.log.format, sys.stderr)  # above the bar

@@ -39,26 +39,20 @@ def shadow(
 ) -> None:
     """Show where the shadow profile differs from the active one."""
     from ecgbridge.config import load_settings
-    from ecgbridge.shadow import queue, report
-    from ecgbridge.store import audit, overview
+    from ecgbridge.shadow import report
+    from ecgbridge.store.audit import command_user
     from ecgbridge.store.folder import visit_store
 
     if retry and document:
         raise typer.BadParameter("It is for all of a profile's runs, and takes no document.", param_hint="--retry")
-    settings, who = load_settings(config), audit.command_user()
+    settings, who = load_settings(config), command_user()
     with visit_store(settings) as store:
         database = store.database
         if retry:
-            with database.write() as connection:
-                count = queue.retry(connection, report.chosen_profile(connection, settings, profile) or "")
-                audit.record(connection, who, "retried", detail=f"{count} shadow runs")
-            typer.echo(f"Queued again: {count}.", err=as_json)
-        with database.read() as connection:
-            summary = report.summary(connection, settings, profile)
-            if document:
-                runs = report.of_document(connection, overview.document(connection, document).id)
+            typer.echo(f"Queued again: {report.retry_failed(database, who, settings, profile)}.", err=as_json)
+        summary = report.show_summary(database, settings, profile)
         if document:
-            audit.record_sight(database, who, "viewed", document_id=document)
+            runs = report.show_runs_of(database, who, document)
         else:
             runs = report.show_runs(
                 database,

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 
@@ -13,8 +14,10 @@ from ecgbridge.config.doors import Archive
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.query_retrieve import ArchiveError, Place, QueryRetrieveSCU
 from ecgbridge.inbound.rates import MINUTE_S
+from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.store import backfill
 from ecgbridge.store.documents import Route
+from ecgbridge.store.folder import visit_store
 
 log = structlog.get_logger()
 
@@ -148,6 +151,16 @@ class CatchUp:
             return False
         log.info("caught_up", archive=self._archive.name, fetched=run.tally.new, failed=run.tally.failed)
         return not (run.tally.failed or run.tally.incomplete_days)
+
+
+@contextmanager
+def open_backfill(
+    settings: Settings, archive: Archive, also_to: Sequence[str], *, is_dry_run: bool
+) -> Iterator[Backfill]:
+    """For a command, beside a server. What it fetches is backlog."""
+    with visit_store(settings) as store:
+        intake = Intake(store, JobQueue(store.database), settings)
+        yield Backfill(archive, intake, backlog_route(settings, also_to), is_dry_run)
 
 
 def backlog_route(settings: Settings, also_to: Sequence[str]) -> Route:

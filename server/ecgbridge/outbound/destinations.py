@@ -29,7 +29,7 @@ from ecgbridge.sdk import (
     Station,
     UnansweredError,
 )
-from ecgbridge.store import destinations, outbox
+from ecgbridge.store import audit, destinations, outbox, overview
 from ecgbridge.store.destinations import Health
 from ecgbridge.store.folder import Store
 from ecgbridge.workers.pool import WorkerPool
@@ -44,6 +44,16 @@ class Probe:
     is_well: bool
     outcome: str
     peer_words: str | None = None
+
+
+@dataclass(frozen=True)
+class Retry:
+    destination: str
+    failed: int
+    """How many failed deliveries go again."""
+    due: int
+    """With those that only waited."""
+    is_paused: bool
 
 
 @dataclass(frozen=True)
@@ -68,24 +78,33 @@ class Destinations:
             destinations.note_test(connection, name, None if found.is_well else found.outcome)
         return found
 
-    def pause(self, name: str) -> None:
+    def pause(self, who: str, name: str) -> None:
         with self.store.database.write() as connection:
             destinations.pause(connection, named(self.settings, name).name)
+            audit.record(connection, who, "destination_paused", detail=name)
 
-    def resume(self, name: str) -> None:
+    def resume(self, who: str, name: str) -> None:
         with self.store.database.write() as connection:
             destinations.resume(connection, named(self.settings, name).name)
+            audit.record(connection, who, "destination_resumed", detail=name)
         self.wake()
 
     def retry(
-        self, destination: str | None = None, document_id: int | None = None, delivery_id: int | None = None
-    ) -> int:
-        """Returns how many failed deliveries go again."""
-        name = None if destination is None else named(self.settings, destination).name
+        self, who: str, destination: str | None = None, document_id: int | None = None, delivery_id: int | None = None
+    ) -> list[Retry]:
+        """Failed deliveries go again, and postponed ones at once. Without a destination, to each of them."""
+        chosen = self.settings.destinations if destination is None else [named(self.settings, destination)]
+        retries = []
         with self.store.database.write() as connection:
-            count = outbox.retry(connection, destination=name, document_id=document_id, delivery_id=delivery_id)
+            for name in (each.name for each in chosen):
+                failed = outbox.retry(connection, destination=name, document_id=document_id, delivery_id=delivery_id)
+                due = overview.count_due(connection, name, delivery_id)
+                if failed or due:
+                    detail = f"delivery {delivery_id}" if delivery_id else f"{failed} to {name}"
+                    audit.record(connection, who, "retried", document_id=document_id, detail=detail)
+                retries.append(Retry(name, failed, due, destinations.is_paused(connection, name)))
         self.wake()
-        return count
+        return retries
 
 
 class GuardedSender:

@@ -1,12 +1,13 @@
 """Has documents read again."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from datetime import datetime
 
 from ecgbridge.config import Settings
 from ecgbridge.jobs.queue import JobQueue
 from ecgbridge.review.case import RefusedError
 from ecgbridge.store import audit, verdicts
-from ecgbridge.store.folder import Store
+from ecgbridge.store.folder import Store, visit_store
 
 MOST_AS_LIVE = 10  # somebody waits for so few; more are a backlog, which must not delay what comes in
 
@@ -27,6 +28,23 @@ def reprocess(
                 queued.append(document_id)
     jobs.wake(is_backlog=is_backlog)
     return queued
+
+
+def reprocess_chosen(
+    settings: Settings,
+    who: str,
+    document_ids: Sequence[int],
+    statuses: Sequence[str],
+    since: datetime | None,
+    profile: str | None,
+    *,
+    is_dry_run: bool,
+) -> list[int]:
+    """For a command, whether or not a server is running. Returns those that are queued, or would be."""
+    with visit_store(settings) as store:
+        with store.database.read() as connection:
+            chosen = verdicts.rereadable(connection, document_ids, statuses, since and since.astimezone())
+        return chosen if is_dry_run else reprocess(settings, store, JobQueue(store.database), chosen, who, profile)
 
 
 def _check_profile(settings: Settings, profile: str) -> None:

@@ -19,7 +19,7 @@ from ecgbridge.store.paging import MAX_LIMIT
 from ecgbridge.store.results import Version, in_force
 from ecgbridge.store.search import Search
 
-Fate = Literal["queued", "had", "failed", "in_review", "unwanted", "ruled_out"]
+State = Literal["queued", "had", "failed", "in_review", "unwanted", "ruled_out"]
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,9 @@ class Resending:
     despite_rules: bool = False
     is_dry_run: bool = False
 
-    def run(self, document_ids: Sequence[int]) -> Counter[Fate]:
+    def run(self, document_ids: Sequence[int]) -> Counter[State]:
         """What became of each result in force. A run that was cut off goes on where it was, if it is repeated."""
-        return Counter(fate for document_id in sorted(set(document_ids)) for fate in self._of_document(document_id))
+        return Counter(state for document_id in sorted(set(document_ids)) for state in self._of_document(document_id))
 
     def find(self, wanted: Search) -> list[int]:
         found: list[int] = []
@@ -46,21 +46,21 @@ class Resending:
                 return found
             wanted = wanted.model_copy(update={"after": following})
 
-    def _of_document(self, document_id: int) -> Iterator[Fate]:
+    def _of_document(self, document_id: int) -> Iterator[State]:
         with self.store.database.read() as connection:
-            fates = self._fates(connection, document_id)
-        for version, fate in fates:
-            yield self._enqueue(document_id, version) if fate == "queued" and not self.is_dry_run else fate
+            states = self._states(connection, document_id)
+        for version, state in states:
+            yield self._enqueue(document_id, version) if state == "queued" and not self.is_dry_run else state
 
-    def _fates(self, connection: sa.Connection, document_id: int) -> list[tuple[Version, Fate]]:
+    def _states(self, connection: sa.Connection, document_id: int) -> list[tuple[Version, State]]:
         histories = results.histories(connection, document_id).values()
         current = [(version, versions[-1]) for versions in histories if (version := in_force(versions))]
         if not current:
             return []
         document = documents.get(connection, document_id)
-        return [(version, self._fate(connection, document, version, newest)) for version, newest in current]
+        return [(version, self._state(connection, document, version, newest)) for version, newest in current]
 
-    def _fate(self, connection: sa.Connection, document: StoredDocument, version: Version, newest: Version) -> Fate:
+    def _state(self, connection: sa.Connection, document: StoredDocument, version: Version, newest: Version) -> State:
         sent = outbox.of_recording(connection, version.recording_id)
         if statuses := {
             each.status for each in sent if (each.result_id, each.destination) == (version.id, self.to.name)
@@ -80,15 +80,15 @@ class Resending:
             return True
         return bool(route.destinations) and any(rule.destinations == route.destinations for rule in self.settings.rules)
 
-    def _enqueue(self, document_id: int, version: Version) -> Fate:
+    def _enqueue(self, document_id: int, version: Version) -> State:
         """After live results. From now on, the destination gets the document's corrections and withdrawals too."""
         planned = plan_deliveries(version, result_of(self.store.blobs, version), [self.to])
         if not planned:
             return "unwanted"
         with self.store.database.write(lock=verdicts.lock_of(document_id)) as connection:
-            fates = {each.id: fate for each, fate in self._fates(connection, document_id)}
-            fate = fates.get(version.id, "in_review")
-            if fate == "queued":
+            states = {each.id: state for each, state in self._states(connection, document_id)}
+            state = states.get(version.id, "in_review")
+            if state == "queued":
                 outbox.enqueue(connection, version, planned, is_backlog=True)
                 route = documents.get(connection, document_id).route
                 if route.destinations is not None and not route.leads_to(self.to.name):
@@ -96,4 +96,4 @@ class Resending:
                     documents.set_route(connection, document_id, widened)
                 detail = f"recording {version.recording_id}, version {version.number} to {self.to.name}"
                 audit.record(connection, self.who, "resent", document_id=document_id, detail=detail)
-        return fate
+        return state

@@ -9,9 +9,10 @@ from typing import Any, get_args
 import sqlalchemy as sa
 
 from ecgbridge.config import Settings
+from ecgbridge.shadow import queue
 from ecgbridge.shadow.differences import Difference, Kind
 from ecgbridge.shadow.queue import RunStatus
-from ecgbridge.store import audit
+from ecgbridge.store import audit, overview
 from ecgbridge.store.database import Database
 from ecgbridge.store.paging import DEFAULT_LIMIT, NotFoundError, Page, choices, page_of
 from ecgbridge.store.tables.shadow import shadow_differences, shadow_results, shadow_runs
@@ -83,9 +84,8 @@ def summary(connection: sa.Connection, settings: Settings, asked: str | None = N
         query = sa.select(one, other, many).where(column.run_id.in_(ids["different"]), *only).group_by(one, other)
         return connection.execute(query.order_by(many.desc(), one, other).limit(COMMONEST)).all()
 
-    verdicts = tally(
-        column.active, column.shadow, column.kind + "" == "verdict"
-    )  # as an expression, so that the query planner does not use its index
+    # As an expression, so that the query planner does not use its index.
+    verdicts = tally(column.active, column.shadow, column.kind + "" == "verdict")
     # A profile's further measurements differ on every document, and would crowd out all else.
     commonest = tally(column.kind, column.subject, (column.kind != "measurement") | column.active.is_not(None))
     return ShadowSummary(
@@ -123,6 +123,27 @@ def show_runs(
         page = page_of(_runs(connection, ids), limit)
     audit.record_list(database, who, (run.document_id for run in page.items))
     return page
+
+
+def show_summary(database: Database, settings: Settings, profile: str | None) -> ShadowSummary:
+    with database.read() as connection:
+        return summary(connection, settings, profile)
+
+
+def show_runs_of(database: Database, who: str, document_id: int) -> list[Run]:
+    """Raises `NotFoundError` for a document that is not there."""
+    with database.read() as connection:
+        runs = of_document(connection, overview.document(connection, document_id).id)
+    audit.record_sight(database, who, "viewed", document_id=document_id)
+    return runs
+
+
+def retry_failed(database: Database, who: str, settings: Settings, profile: str | None) -> int:
+    """Returns how many runs wait again."""
+    with database.write() as connection:
+        count = queue.retry(connection, chosen_profile(connection, settings, profile) or "")
+        audit.record(connection, who, "retried", detail=f"{count} shadow runs")
+    return count
 
 
 def of_document(connection: sa.Connection, document_id: int) -> list[Run]:

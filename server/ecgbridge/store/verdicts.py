@@ -84,14 +84,14 @@ def file_under(connection: sa.Connection, document_id: int, identity: Identity) 
     patients.follow_index(connection, document_id, patient)
 
 
-def having(connection: sa.Connection, statuses: Sequence[str], since: datetime | None) -> list[int]:
-    chosen = sa.select(documents.c.id).where(documents.c.status.in_(statuses)).order_by(documents.c.id)
-    return list(connection.scalars(chosen.where(documents.c.received_at >= since) if since else chosen))
-
-
-def rereadable(connection: sa.Connection, document_ids: Sequence[int]) -> list[int]:
-    named = sa.select(documents.c.id).where(documents.c.id.in_(document_ids))
-    return list(connection.scalars(named.where(documents.c.status.in_(REREADABLE))))
+def rereadable(
+    connection: sa.Connection, document_ids: Sequence[int], statuses: Sequence[str], since: datetime | None
+) -> list[int]:
+    """Without IDs, of all documents. Without statuses, of all that are `REREADABLE`."""
+    chosen = sa.select(documents.c.id).where(documents.c.status.in_(statuses or REREADABLE))
+    chosen = chosen.where(documents.c.id.in_(document_ids)) if document_ids else chosen
+    chosen = chosen.where(documents.c.received_at >= since) if since else chosen
+    return list(connection.scalars(chosen.order_by(documents.c.id)))
 
 
 def reopen(connection: sa.Connection, document_id: int, profile: str | None) -> bool:

@@ -1,16 +1,13 @@
 """What went out, what the peers answered, and how each destination is doing."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated
 
-import sqlalchemy as sa
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from ecgbridge.outbound.destinations import Probe
 from ecgbridge.review.exports import name_of
-from ecgbridge.store import audit, destinations, outbox, overview
+from ecgbridge.store import audit, outbox, overview
 from ecgbridge.store.destinations import Health
 from ecgbridge.store.overview import DeliveryLine
 from ecgbridge.store.paging import DEFAULT_LIMIT, NotFoundError, Page
@@ -71,9 +68,8 @@ def download_what_was_sent(delivery_id: Id, caller: MayView, service: Running) -
 def retry_delivery(delivery_id: Id, caller: MayAdminister, service: Running) -> Retried:
     delivery = _delivery(service, delivery_id)
     name = _configured(service, delivery.destination)
-    with _audited(service, caller.who, "retried", f"delivery {delivery_id}", delivery.document_id) as connection:
-        outbox.retry(connection, delivery_id=delivery_id)
-        return Retried(retried=overview.count_due(connection, name, delivery_id))
+    (retry,) = service.destinations.retry(caller.who, name, delivery.document_id, delivery_id)
+    return Retried(retried=retry.due)
 
 
 @router.get("/destinations")
@@ -90,22 +86,19 @@ def test_destination(name: str, caller: MayAdminister, service: Running) -> Prob
 
 @router.post("/destinations/{name}/pause", status_code=204)
 def pause_destination(name: str, caller: MayAdminister, service: Running) -> None:
-    with _audited(service, caller.who, "destination_paused", _configured(service, name)) as connection:
-        destinations.pause(connection, name)
+    service.destinations.pause(caller.who, _configured(service, name))
 
 
 @router.post("/destinations/{name}/resume", status_code=204)
 def resume_destination(name: str, caller: MayAdminister, service: Running) -> None:
-    with _audited(service, caller.who, "destination_resumed", _configured(service, name)) as connection:
-        destinations.resume(connection, name)
+    service.destinations.resume(caller.who, _configured(service, name))
 
 
 @router.post("/destinations/{name}/retry")
 def retry_destination(name: str, caller: MayAdminister, service: Running) -> Retried:
     """All that has failed for it, or was put off."""
-    with _audited(service, caller.who, "retried", f"destination {_configured(service, name)}") as connection:
-        outbox.retry(connection, destination=name)
-        return Retried(retried=overview.count_due(connection, name))
+    (retry,) = service.destinations.retry(caller.who, _configured(service, name))
+    return Retried(retried=retry.due)
 
 
 def _delivery(service: Running, delivery_id: int) -> DeliveryLine:
@@ -117,13 +110,3 @@ def _configured(service: Running, name: str) -> str:
     if name not in (destination.name for destination in service.settings.destinations):
         raise NotFoundError("No destination of this name is configured.")
     return name
-
-
-@contextmanager
-def _audited(
-    service: Running, who: str, action: str, detail: str, document_id: int | None = None
-) -> Iterator[sa.Connection]:
-    with service.store.database.write() as connection:
-        audit.record(connection, who, action, document_id=document_id, detail=detail)
-        yield connection
-    service.destinations.wake()

@@ -9,7 +9,7 @@ from ecgbridge.shadow import report
 from ecgbridge.shadow.differences import Kind
 from ecgbridge.shadow.queue import RunStatus
 from ecgbridge.shadow.report import Run
-from ecgbridge.store import audit, overview
+from ecgbridge.store import audit
 from ecgbridge.store.paging import DEFAULT_LIMIT, Page
 from ecgbridge.web.access import MayMonitor, MayView, Running
 from ecgbridge.web.api.values import MAX_NUMBER, After, Id, Limit
@@ -24,8 +24,7 @@ ProfileQuery = Annotated[
 
 @router.get("/operations/shadow")
 def summarise_shadow(_caller: MayMonitor, service: Running, profile: ProfileQuery = None) -> report.ShadowSummary:
-    with service.store.database.read() as connection:
-        return report.summary(connection, service.settings, profile)
+    return report.show_summary(service.store.database, service.settings, profile)
 
 
 @router.get("/shadow-runs")
@@ -47,10 +46,7 @@ def list_shadow_runs(
 
 @router.get("/documents/{document_id}/shadow-runs")
 def list_shadow_runs_of_document(document_id: Id, caller: MayView, service: Running) -> list[Run]:
-    with service.store.database.read() as connection:
-        runs = report.of_document(connection, overview.document(connection, document_id).id)
-    audit.record_sight(service.store.database, caller.who, "viewed", document_id=document_id)
-    return runs
+    return report.show_runs_of(service.store.database, caller.who, document_id)
 
 
 @router.get("/shadow-runs/{run_id}/results/{number}")

@@ -179,6 +179,72 @@ def test_a_seed_fixes_the_page(kind):
     assert not np.array_equal(pixels(4), pixels(5))
 
 
+@pytest.mark.parametrize(("spelling", "changed"), [("C1", set(CHEST_LEADS)), ("DI", {"I", "II", "III"})])
+def test_labels_keep_their_canonical_names_however_they_are_spelt(spelling, changed):
+    style = Style(layout="3x4", label_spelling=spelling)
+    words = pypdfium2.PdfDocument(print_pdf(HEART, style))[0].get_textpage().get_text_range().split()
+    assert {label.text for label in print_page(HEART, style, ROUGH).labels} == set(STANDARD_LEADS)
+    assert set(STANDARD_LEADS) - set(words) == changed
+
+
+def test_a_pulse_in_a_column_takes_the_place_of_signal_and_the_strip_stays_in_step():
+    page = print_page(HEART, Style(pulse="in_columns"), ROUGH)
+    assert len(page.pulses_mm) == 13
+    assert [region.box_mm.left for region in page.layout.regions[:4]] == [18, 80.5, 143, 205.5]
+    assert [np.isnan(segment.samples_mv).sum() for segment in page.waveform.segments[:2]] == [0, 160]
+
+
+def test_the_truth_follows_columns_that_drift_and_rows_that_lag():
+    page = print_page(HEART, replace(BARE, column_drift_mm=3, row_lag_mm=0.6), Damage(dpi=127))
+    regions = page.layout.regions
+    assert len({region.zero_mm for region in regions[:4]}) == 4
+    assert regions[-1].box_mm.left - regions[0].box_mm.left == pytest.approx(0.6)
+    assert all(darkness(page, segment.place_mm).min() > 100 for segment in page.waveform.segments)
+
+
+def test_a_defibrillator_names_its_lead_in_the_header_and_its_pleth_curve_is_no_lead():
+    page = print_page(HEART, random_style(1, "defibrillator", pleth_mm=10, grid=Grid("none")), Damage(dpi=127))
+    (region,), (label,), (curve,) = page.layout.regions, page.labels, page.curves_mm
+    assert label.text == region.lead
+    assert label.box.bottom < region.box_mm.top
+    assert curve[:, 1].min() > region.box_mm.bottom
+    assert np.median(darkness(page, curve)) > 60
+
+
+@pytest.mark.parametrize(
+    "added", [{"stickers": 2}, {"annotations": 3}, {"watermark": 0.3}, {"signatures": 1}, {"stamps": 1}]
+)
+def test_what_people_add_shows_and_leaves_the_traces(added):
+    flat = dict.fromkeys(STANDARD_LEADS, np.zeros(5000))
+    plain, page = (print_page(flat, BARE, Damage(dpi=100, **fields), 3) for fields in ({}, added))
+    assert (page.pixels != plain.pixels).any(axis=2).sum() > 300
+    assert all(darkness(page, segment.place_mm).min() > 60 for segment in page.waveform.segments)
+
+
+def test_a_fax_of_dotted_paper_may_keep_every_dot():
+    style = replace(BARE, grid=Grid("dots_and_lines", minor_mm=0.25, under_text=True))
+    dots_mm = np.mgrid[1:20, 1:20].reshape(2, -1).T.astype(float)
+    for black_dots, share in ((False, 0.4), (True, 1)):
+        damage = Damage(dpi=254, grid_black=0.9, black_dots=black_dots, threshold=0.6)
+        page = print_page(HEART, style, damage, window_mm=Box(10, 10, 30, 30))
+        assert np.mean(darkness(page, dots_mm) > 128) == pytest.approx(share, abs=0.15)
+
+
+def test_random_styles_hold_every_rare_kind_and_most_hold_none():
+    styles = [random_style(seed) for seed in range(600)]
+    kinds = {
+        "slow": lambda style: style.speed_mm_s < 25,
+        "spelt": lambda style: style.label_spelling != "usual",
+        "pleth": lambda style: style.pleth_mm,
+        "narrow": lambda style: style.layout in ("3x1", "3x2") and not style.leads,
+        "black grid": lambda style: style.grid.major_colour == (0, 0, 0),
+        "reordered": lambda style: len(style.leads or ()) == 12,
+        "pulse in columns": lambda style: style.pulse == "in_columns",
+    }
+    for name, is_of_kind in kinds.items():
+        assert 0 < np.mean([bool(is_of_kind(style)) for style in styles]) < 0.08, name
+
+
 def test_a_fax_has_one_bit():
     assert set(np.unique(print_page(HEART, damage=random_damage(0, "fax"), window_mm=WINDOW).pixels)) == {0, 255}
 

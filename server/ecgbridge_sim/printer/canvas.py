@@ -13,6 +13,7 @@ from ecgbridge_sim.printer.style import Colour
 from ecgbridge_sim.printer.view import LATTICE_PX, View
 
 STENCIL_OVERSAMPLING = 3
+SUBPIXEL_BITS = 4
 
 
 class Canvas:
@@ -53,11 +54,18 @@ class Canvas:
         inked = cv2.remap(fine, cv2.transform(under, into_stencil), None, cv2.INTER_LINEAR).astype(np.float32) / 255
         self._ink((inked > 0.35).astype(np.float32) if aliased else inked, left, top, colour, opacity)
 
+    def cover(self, polygon_mm: Floats, colour: Colour) -> None:
+        """Hide all that is inside the polygon."""
+        cv2.fillPoly(self.pixels, [self._corners(polygon_mm)], colour, cv2.LINE_AA, SUBPIXEL_BITS)
+
     def inside(self, polygon_mm: Floats) -> Pixels:
         """(rows, columns): 255 inside the polygon, 0 outside."""
         mask = np.zeros(self.pixels.shape[:2], np.uint8)
-        cv2.fillPoly(mask, [np.round(self.view.to_px(polygon_mm) * 16).astype(np.int32)], 255, cv2.LINE_8, 4)
+        cv2.fillPoly(mask, [self._corners(polygon_mm)], 255, cv2.LINE_8, SUBPIXEL_BITS)
         return mask
+
+    def _corners(self, polygon_mm: Floats) -> np.ndarray:
+        return np.round(self.view.to_px(polygon_mm) * 2**SUBPIXEL_BITS).astype(np.int32)
 
     def _ink(self, cover: Floats, left: int, top: int, colour: Colour, opacity: float) -> None:
         rows, columns = np.divmod(np.flatnonzero(cover > 0), cover.shape[1])

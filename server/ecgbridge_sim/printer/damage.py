@@ -40,6 +40,8 @@ class Damage:
     """Scales the grid's contrast."""
     grid_black: float = 0.0
     """Takes the 5 mm lines towards black, as a monochrome printer does."""
+    black_dots: bool = False
+    """The 1 mm dots of dotted paper darken as much."""
     halftone: float = 0.0
     fade: float = 0.0
     """The share of the ink that is gone where it has faded most."""
@@ -48,6 +50,13 @@ class Damage:
     stains: int = 0
     stamps: int = 0
     handwriting: int = 0
+    signatures: int = 0
+    stickers: int = 0
+    """Above the rows: labels with a bar code, and masks over a name."""
+    annotations: int = 0
+    """Sets of arrows, numbered discs, boxes or calipers beside the traces, and captions."""
+    watermark: float = 0.0
+    """The opacity of large words across the sheet."""
     punch_holes: bool = False
 
     shadow: float = 0.0
@@ -98,7 +107,21 @@ def random_damage(seed: int, kind: str, **overrides: Any) -> Damage:  # noqa: AN
         "clean": _clean, "screenshot": _screenshot, "scan": _scan, "bw_scan": _bw_scan,
         "fax": _fax, "faded": _faded, "photo": _photo, "ruined": _ruined,
     }[kind]  # fmt: skip
-    return Damage(**draw(chance) | overrides)
+    return Damage(**draw(chance) | _rarities(Chance(seed, "rare damage"), kind) | overrides)
+
+
+def _rarities(chance: Chance, kind: str) -> dict[str, Any]:
+    if kind == "clean":
+        return {}
+    on_paper = kind != "screenshot"
+    return {
+        "black_dots": kind in ("fax", "bw_scan") and chance.happens(0.5),
+        "signatures": int(on_paper and chance.happens(0.08)),
+        "stickers": round(chance.sometimes(0.12, 1, 2)),
+        "annotations": round(chance.sometimes(0.03 if on_paper else 0.12, 1, 3)),
+        "watermark": chance.sometimes(0.02 if on_paper else 0.08, 0.08, 0.35),
+        "negative": not on_paper and chance.happens(0.03),
+    }
 
 
 def _clean(chance: Chance) -> dict[str, Any]:

@@ -43,7 +43,8 @@ def _tile(style: Style, damage: Damage) -> Pixels:
     if grid.pattern == "dots":
         dotted = np.outer(coarse, comb(1 / grid.major_dots_per_mm, min(grid.major_mm, 0.6 / grid.major_dots_per_mm)))
         major = np.maximum(dotted, dotted.T)
-    layers = [(minor, grid.minor_colour, damage.grid_black / 5), (major, grid.major_colour, damage.grid_black)]
+    minor_black = damage.grid_black * (1 if damage.black_dots and grid.pattern.startswith("dots") else 0.2)
+    layers = [(minor, grid.minor_colour, minor_black), (major, grid.major_colour, damage.grid_black)]
     paper = np.array(style.paper_colour, np.float32)[:, None, None]
     tile = paper * np.ones_like(major)
     for cover, colour, black in layers[{"none": 2, "major_only": 1}.get(grid.pattern, 0) :]:

@@ -13,7 +13,8 @@ _MAKER_WEIGHTS = {
     "ge": 3.0, "philips": 1.5, "mortara": 1.0, "schiller": 1.0, "edan": 1.0, "nihon_kohden": 1.5,
     "matplotlib": 2.5, "watch": 0.3, "any": 5.0,
 }  # fmt: skip
-MAKERS = tuple(_MAKER_WEIGHTS)
+_STRIP_RECORDER_SHARES = {"narrow": 0.04, "defibrillator": 0.02}  # of the styles whose layout is open
+MAKERS = (*_MAKER_WEIGHTS, *_STRIP_RECORDER_SHARES)
 _LAYOUT_WEIGHTS = {
     "3x4+1": 30.0, "3x4": 10.0, "3x4+2": 4.0, "3x4+3": 9.0, "6x2": 14.0, "6x2+1": 9.0, "12x1": 9.0, "6x1": 4.0,
     "3x5": 1.0, "3x5+1": 2.0, "1x1": 2.0,
@@ -37,11 +38,15 @@ def random_style(seed: int, maker: str | None = None, **overrides: Any) -> Style
     """
     chance = Chance(seed, "style")
     drawn_maker = chance.weighted(_MAKER_WEIGHTS)
-    if maker is None:
-        maker = "any" if drawn_maker == "watch" and "layout" in overrides else drawn_maker
+    if maker is None and "layout" in overrides:
+        maker = "any" if drawn_maker == "watch" else drawn_maker
+    elif maker is None:
+        others = {drawn_maker: 1 - sum(_STRIP_RECORDER_SHARES.values())}
+        maker = Chance(seed, "recorder").weighted(_STRIP_RECORDER_SHARES | others)
     if maker not in MAKERS:
         raise ValueError(f"no maker named {maker!r}: choose from {', '.join(MAKERS)}")
-    habits = _habits(maker, chance) | overrides
+    habits = _habits(maker, chance)
+    habits |= _rarities(Chance(seed, "rare style"), habits | overrides) | overrides
     fields = _arrangement(chance, habits) | _drawing(chance) | _faults(chance) | _paper(chance) | habits
     fields.setdefault("seed", seed)
     fields.setdefault("label_backing_mm", Chance(seed, "backing").sometimes(0.06, 0.1, 0.5) or None)
@@ -54,6 +59,44 @@ def random_style(seed: int, maker: str | None = None, **overrides: Any) -> Style
     if fields["pulse"] == "each_lead" and "+" in fields["layout"] and "pulse" not in overrides:
         fields["pulse"] = "left"  # pulses between the columns would pull them out of step with the strip
     return Style(**fields)
+
+
+def _rarities(chance: Chance, given: Fields) -> Fields:
+    """What few pages have, of any maker."""
+    fields: Fields = {
+        "label_spelling": chance.weighted({"usual": 95, "C1": 2.5, "DI": 2.5}),
+        "separator_rise": chance.sometimes(0.3, 0.5, 1),
+        "column_drift_mm": chance.sometimes(0.05, 0.5, 3),
+        "row_lag_mm": chance.sometimes(0.05, 0.1, 0.6),
+    }
+    if chance.happens(0.015):
+        fields["speed_mm_s"] = chance.one_of(10.0, 12.5)
+    if chance.happens(0.025) and "label_place" not in given:
+        fields["pulse"] = "in_columns"
+    if chance.happens(0.02):  # a program's rules between the leads
+        colour = chance.one_of(None, (220, 30, 40), (220, 30, 40), (40, 70, 190), (120, 120, 120))
+        fields |= {"separator": "line", "rule_colour": colour, "row_rules_mm": chance.sometimes(0.5, 0.15, 0.35)}
+    if chance.happens(0.045):
+        fields |= chance.weighted({black_grid: 2, hot_stylus: 1})(chance)
+    if chance.happens(0.01) and not given.keys() & {"layout", "leads", "cabrera"}:
+        order = ("I", "II", "III", "aVL", "aVR", "aVF", *CHEST_LEADS)
+        fields |= {"layout": chance.one_of("6x2", "3x4+1"), "leads": order}
+    return fields
+
+
+def black_grid(chance: Chance) -> Fields:
+    """A laser printer's grid, as black as the thin trace, and often with a bold line each second."""
+    minor = _mixed(BLACK, WHITE, chance.between(0.2, 0.9))
+    pattern: Any = chance.one_of("lines", "lines", "dots_and_lines", "major_only")
+    grid = Grid(pattern, BLACK, minor, chance.between(0.08, 0.2), 0.1, phase_mm=(chance.between(0, 5),) * 2)
+    pen = {"pen_mm": chance.between(0.18, 0.32), "pen_colour": BLACK, "steep_darkness": 1.0}
+    return {"grid": grid, "second_lines_mm": chance.sometimes(0.5, 0.2, 0.4), **pen}
+
+
+def hot_stylus(chance: Chance) -> Fields:
+    """It draws a broad baseline, and has little time to darken a fast stroke."""
+    thin = {"steep_width": chance.between(0.25, 0.5), "steep_darkness": chance.between(0.35, 0.7)}
+    return {"pen": "round", "pen_mm": chance.between(0.45, 0.85), **thin}
 
 
 def _arrangement(chance: Chance, given: Fields) -> Fields:
@@ -227,5 +270,20 @@ def _habits(maker: str, chance: Chance) -> Fields:
             "layout": chance.one_of("2x1", "3x1"), "leads": ("I",), "pulse": "once", "label_place": "above",
             "font": "sans", "pen": "round", "pen_colour": (205, 15, 35), "paper_colour": WHITE,
             "grid": Grid("lines", (200, 200, 200), (230, 230, 230)), "scale_text": True,
+        }  # fmt: skip
+    if maker == "narrow":  # thermal paper from a roll, for one, three or six channels
+        layout = chance.weighted({"1x1": 2, "3x1": 1, "3x2": 1, "3x4": 4, "6x2": 3})
+        return {
+            "layout": layout, "row_pitch_mm": chance.between(*{"1": (32, 44), "3": (17, 25), "6": (15, 19)}[layout[0]]),
+            "header": "line", "header_mm": chance.between(4, 7), "footer_mm": 1.0, "row_unevenness": 0.0,
+            "pen": "thermal", "label_place": "above", "pulse": chance.one_of("left", "each_lead"), "code_block": False,
+        }  # fmt: skip
+    if maker == "defibrillator":
+        return {
+            "layout": "1x1", "leads": (chance.one_of("II", "II", "II", "I", "III"),), "label_place": "header",
+            "row_pitch_mm": chance.between(26, 40), "header": "none", "header_mm": chance.between(4, 7),
+            "footer_mm": 1.0, "pleth_mm": chance.sometimes(0.6, 6, 12), "pen": "thermal", "scale_text": True,
+            "font": chance.one_of("mono-bold", "sans", "sans-bold"), "pulse": chance.one_of("none", "none", "left"),
+            "code_block": False,
         }  # fmt: skip
     return {}

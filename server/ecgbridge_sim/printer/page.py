@@ -8,6 +8,7 @@ from PIL import Image
 
 from ecgbridge.sdk import Box, Floats, Layout, Mark, MarkKind, PaperMap, Pixels, TextLine, Waveform
 from ecgbridge_sim.printer.amplifier import Signal
+from ecgbridge_sim.printer.annotations import stickers
 from ecgbridge_sim.printer.capture import captured, cropped
 from ecgbridge_sim.printer.chance import Chance
 from ecgbridge_sim.printer.compose import compose
@@ -42,6 +43,8 @@ class PrintedPage:
     """Those of the style's measurements that found room in the header."""
     pen_mm: float
     dpi: float
+    curves_mm: tuple[Floats, ...] = field(default=(), repr=False)
+    """What the pen drew like a trace, and is no lead: a pulse oximeter's curve."""
 
     def encoded(self, format: str = "png") -> bytes:
         """As a file in any format that Pillow writes. JPEG adds a little loss of its own."""
@@ -85,6 +88,7 @@ def _printed(signal: Signal, style: Style, damage: Damage, seed: int, window: Bo
     else:
         damage = replace(damage, border_mm=min(damage.border_mm, 1))
     view = view_of(window, damage, chance)
+    scene = replace(scene, stickers=stickers(window, style, damage, chance))
     pixels, nodes_px = spoil_picture(rasterised(scene, view, damage, chance), scene, view, damage, chance)
     if damage.crop_mm:
         (left, top, right, bottom), rows = damage.crop_mm, style.traces_mm
@@ -98,7 +102,8 @@ def _printed(signal: Signal, style: Style, damage: Damage, seed: int, window: Bo
         return shifted(box, -window.left, -window.top)
 
     labels = [TextLine(name, text.box_mm) for name, text in scene.labels]
-    texts = [TextLine(text.text, text.box_mm) for text in scene.texts]
+    stuck_on = (text for sticker in scene.stickers for text in sticker.texts)
+    texts = [TextLine(text.text, text.box_mm) for text in (*scene.texts, *stuck_on)]
     boxes: dict[MarkKind, list[Box]] = {
         "label": [label.box for label in labels],
         "text": [text.box for text in texts],
@@ -116,6 +121,7 @@ def _printed(signal: Signal, style: Style, damage: Damage, seed: int, window: Bo
         labels=tuple(replace(line, box=moved(line.box)) for line in labels if overlap(line.box, window)),
         texts=tuple(replace(line, box=moved(line.box)) for line in texts if overlap(line.box, window)),
         pulses_mm=tuple(pulse - corner for pulse in scene.pulses if overlap(bounds(pulse), window)),
+        curves_mm=tuple(curve - corner for curve in scene.curves),
         printed=scene.printed,
         pen_mm=style.pen_mm,
         dpi=damage.dpi * damage.enlarge,

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Pixels
-from ecgbridge_sim.printer import ruin, wear
+from ecgbridge_sim.printer import annotations, ruin, wear
 from ecgbridge_sim.printer.canvas import Canvas
 from ecgbridge_sim.printer.chance import Chance, clouds, noise_tile, tiled
 from ecgbridge_sim.printer.damage import Damage
@@ -23,6 +23,7 @@ def rasterised(scene: Scene, view: View, damage: Damage, chance: Chance) -> Pixe
     _paper(canvas, scene, damage, chance)
     _print(canvas, scene, damage, chance)
     wear.write_on(canvas, scene, damage, chance)
+    annotations.annotate(canvas, scene, damage, chance)
     ruin.spoil_paper(canvas, scene, damage, chance)
     _desk(canvas, scene, damage, chance)
     return _lit(canvas, damage, chance)
@@ -61,8 +62,7 @@ def _print(canvas: Canvas, scene: Scene, damage: Damage, chance: Chance) -> None
     canvas.stroke(scene.pen_paths, nib, style.pen_colour)
     if style.label_backing_mm:
         for _, label in scene.labels:
-            patch = canvas.inside(outline(grown(label.box_mm, style.label_backing_mm)))
-            cv2.copyTo(_plain(style.paper_colour, patch), patch, canvas.pixels)
+            canvas.cover(outline(grown(label.box_mm, style.label_backing_mm)), style.paper_colour)
     marks: list[Text | Block] = [*(text for _, text in scene.labels), *scene.texts, *scene.separators, *scene.ornaments]
     for mark in marks:
         canvas.stencil(mark.cover, mark.box_mm, mark.colour, aliased=damage.aliased)

@@ -33,7 +33,7 @@ def spoil_paper(canvas: Canvas, scene: Scene, damage: Damage, chance: Chance) ->
             lobes = sum(chance.between(0, 0.3) / k * np.sin(k * turn + chance.between(0, 7)) for k in range(2, 9))
             radius = chance.between(13, 26) * (1 + lobes)
             blot = np.column_stack([radius * np.cos(turn), radius * np.sin(turn)]) + _on_a_trace(scene, chance)
-            canvas.pixels[canvas.inside(blot) > 0] = colour
+            canvas.cover(blot, colour)
     if damage.ruin == "scribbles":
         paths = []
         for _ in range(chance.one_of(4, 6, 9)):

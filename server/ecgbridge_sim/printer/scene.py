@@ -44,6 +44,16 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
+class Sticker:
+    """It hides what lies under it."""
+
+    box_mm: Box
+    colour: Colour
+    texts: tuple[Text, ...] = ()
+    bar_code: Block | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Scene:
     style: Style
     layout: Layout
@@ -52,12 +62,15 @@ class Scene:
     pen_paths: tuple[Floats, ...]
     """All that the pen draws, pulses too. It lifts at a NaN."""
     pulses: tuple[Floats, ...]
+    curves: tuple[Floats, ...]
+    """Those that are no lead."""
     labels: tuple[tuple[str, Text], ...]
     """Each with the canonical name of its lead."""
     texts: tuple[Text, ...]
     separators: tuple[Block, ...]
     ornaments: tuple[Block, ...]
     printed: dict[str, float]
+    stickers: tuple[Sticker, ...] = ()
 
 
 def shifted(box: Box, x: float, y: float) -> Box:

@@ -60,6 +60,10 @@ class Style:
     """None spreads the rows over a Letter page."""
     row_unevenness: float = 0.0
     """How far a row may stand from its even place, in pitches."""
+    column_drift_mm: float = 0.0
+    """How far the zero lines of a later column may stand above or below those of the first."""
+    row_lag_mm: float = 0.0
+    """How far right of the top row the lowest begins, when paper runs askew under the print head."""
     left_mm: float = 18.0
     right_mm: float = 12.0
     header_mm: float = 52.0
@@ -76,14 +80,18 @@ class Style:
     """The width of a fast upright stroke, as a share of the pen's."""
     steep_darkness: float = 1.0
 
-    pulse: Literal["left", "right", "each_lead", "once", "none"] = "left"
+    pulse: Literal["left", "right", "each_lead", "in_columns", "once", "none"] = "left"
+    """`each_lead` parts the columns to make room. `in_columns` takes the place of each later column's first moments."""
     pulse_s: float = 0.2
     pulse_foot_mm: float = 1.0
     pulse_gap_mm: float = 1.0
     """Between the pulse and the trace. At 0 the pen runs from one into the other."""
     half_gain_pulse: Literal["stepped", "second"] = "stepped"
 
-    label_place: Literal["above", "below", "on", "left", "none"] = "below"
+    label_place: Literal["above", "below", "on", "left", "header", "none"] = "below"
+    """`header` names a strip's one lead in a line of text above it, as a defibrillator does."""
+    label_spelling: Literal["usual", "C1", "DI"] = "usual"
+    """C1 to C6 for the chest leads, or DI to DIII for the limb leads."""
     label_height_mm: float = 2.6
     """Of a capital letter."""
     label_rise_mm: float = 5.0
@@ -100,8 +108,16 @@ class Style:
     separator: Literal["none", "gap", "tick", "bar", "two_bars", "dashed", "line", "joined"] = "tick"
     separator_mm: float = 0.3
     separator_height_mm: float = 4.0
+    separator_rise: float = 0.0
+    """At 0 a tick or a bar is centred on the zero line, and at 1 it stands on it."""
     second_lines_mm: float = 0.0
-    """The width of a line in the pen's colour that runs down through all rows each second."""
+    """The width of a line that runs down through all rows each second."""
+    row_rules_mm: float = 0.0
+    """The width of a line between each two rows."""
+    rule_colour: Colour | None = None
+    """Of separators and these lines; None for the pen's."""
+    pleth_mm: float = 0.0
+    """The height of a pulse oximeter's curve at the foot of the sheet, which is no lead."""
     column_gap_mm: float = 0.0
     """Bare paper between columns, in which no time passes."""
 
@@ -183,10 +199,15 @@ class Style:
         count = 2 if self.half_gain_chest and self.half_gain_pulse == "second" else 1
         return count * (self.pulse_s * self.speed_mm_s + 2 * self.pulse_foot_mm + 1) - 1 + self.pulse_gap_mm
 
+    @property
+    def left_pulse_mm(self) -> float:
+        """The room that pulses take left of the rows."""
+        return 0 if self.pulse in ("right", "none") else self.pulse_room_mm
+
     @cached_property
     def traces_mm(self) -> Box:
         """The part of the sheet that the rows take."""
-        needed_mm = self.pulse_room_mm + 1 if self.pulse in ("left", "each_lead", "once") else 0
+        needed_mm = self.left_pulse_mm and self.left_pulse_mm + 1
         needed_mm += 3.4 * self.label_height_mm + 1 if self.label_place == "left" else 0
         left = max(self.left_mm, needed_mm)
         width = self.row_s * self.speed_mm_s + (self.columns - 1) * self.column_space_mm
@@ -198,5 +219,5 @@ class Style:
     def sheet_mm(self) -> Box:
         right = max(self.right_mm, self.pulse_room_mm + 1 if self.pulse == "right" else 0)
         traces = self.traces_mm
-        bottom = max(self.footer_mm, self.text_height_mm + 4 if self.scale_text else 0)
-        return Box(0, 0, math.ceil(traces.right + right), math.ceil(traces.bottom + bottom))
+        bottom = max(self.footer_mm, self.text_height_mm + 4 if self.scale_text else 0) + self.pleth_mm
+        return Box(0, 0, math.ceil(traces.right + self.row_lag_mm + right), math.ceil(traces.bottom + bottom))

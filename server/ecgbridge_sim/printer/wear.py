@@ -1,9 +1,9 @@
-"""What people do to a sheet: stains, stamps, handwriting, punch holes."""
+"""What people do to a sheet: stains, stamps, handwriting, signatures, punch holes."""
 
 import cv2
 import numpy as np
 
-from ecgbridge.sdk import Box, Floats
+from ecgbridge.sdk import Box, Floats, Pixels
 from ecgbridge_sim.printer.canvas import Canvas
 from ecgbridge_sim.printer.chance import Chance, clouds
 from ecgbridge_sim.printer.damage import Damage
@@ -23,8 +23,9 @@ HOLE_RADIUS_MM, HOLE_SPACING_MM = 2.9, 80.0  # ISO 838
 def write_on(canvas: Canvas, scene: Scene, damage: Damage, chance: Chance) -> None:
     for _ in range(damage.stamps):
         _stamp(canvas, *_spot(canvas.view, scene, chance), chance)
-    if damage.handwriting:
-        paths = [path for _ in range(damage.handwriting) for path in _note(*_spot(canvas.view, scene, chance), chance)]
+    paths = [path for _ in range(damage.handwriting) for path in _note(*_spot(canvas.view, scene, chance), chance)]
+    paths += [_signature(*_spot(canvas.view, scene, chance), chance) for _ in range(damage.signatures)]
+    if paths:
         nib = Nib(chance.between(0.25, 0.6))
         canvas.stroke(paths, nib, chance.one_of(*BALLPOINT_COLOURS), chance.between(0.6, 1))
 
@@ -56,17 +57,33 @@ def _note(x: float, y: float, chance: Chance) -> list[Floats]:
     return words
 
 
+def _signature(x: float, y: float, chance: Chance) -> Floats:
+    """One fast stroke: a tall initial, a scrawl that dies away, and a flourish back under it."""
+    turns = chance.one_of(9, 13, 17, 21)
+    along = np.linspace(0, chance.between(18, 45), turns) + chance.rng.normal(0, 1.8, turns)
+    up = (-1) ** np.arange(turns) * chance.rng.uniform(0.3, 1, turns) * np.geomspace(chance.between(4, 10), 1.5, turns)
+    knots = np.column_stack([x + along + 0.4 * up, y - up + chance.between(-0.3, 0.05) * along])
+    knots = np.vstack([knots, knots[-1] + (5, 1), knots[turns // 2] + (0, 5), (x, y + chance.between(3, 8))])
+    return np.asarray(cv2.resize(knots, (2, 16 * len(knots)), interpolation=cv2.INTER_CUBIC))
+
+
 def _stamp(canvas: Canvas, x: float, y: float, chance: Chance) -> None:
     word = np.pad(lettering(chance.one_of("sans-bold", "serif-bold"), chance.one_of(*STAMP_WORDS)).cover, 20)
     face = np.pad(np.pad(word, 5, constant_values=255), 50)
     rows, columns = face.shape
-    face = cv2.warpAffine(
-        face, cv2.getRotationMatrix2D((columns / 2, rows / 2), chance.between(-14, 14), 1), (columns, rows)
-    )
+    face = tilted(face, chance.between(-14, 14))
     face = (face * np.clip(0.8 + 0.25 * clouds(face.shape, 14, chance.rng), 0, 1)).astype(np.uint8)
     mm = chance.between(0.06, 0.12)
     box = Box(x, y - rows * mm / 2, x + columns * mm, y + rows * mm / 2)
     canvas.stencil(face, box, chance.one_of(*STAMP_COLOURS), opacity=chance.between(0.5, 0.9))
+
+
+def tilted(face: Pixels, degrees: float) -> Pixels:
+    """About its middle, and at the same size."""
+    rows, columns = face.shape
+    return np.asarray(
+        cv2.warpAffine(face, cv2.getRotationMatrix2D((columns / 2, rows / 2), degrees, 1), (columns, rows))
+    )
 
 
 def stain(light: Floats, view: View, damage: Damage, chance: Chance) -> None:

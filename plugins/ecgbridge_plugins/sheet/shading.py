@@ -12,7 +12,7 @@ DARKEST_PAPER = 40  # of 255: dividing by less would turn a black border's noise
 
 def darkness_planes(flat: Pixels, px_per_mm: int) -> tuple[Pixels, Pixels, Pixels]:
     """From 0 (paper) to 255: darkness in grey, darkness beyond the grid's, darkness in the lightest colour."""
-    lit = cv2.divide(flat, _paper_white(flat, px_per_mm), scale=255)
+    lit = evenly_lit(flat, px_per_mm)
     grey = lightest = lit
     if lit.ndim == 3:
         grey = cv2.cvtColor(lit, cv2.COLOR_RGB2GRAY)
@@ -22,6 +22,11 @@ def darkness_planes(flat: Pixels, px_per_mm: int) -> tuple[Pixels, Pixels, Pixel
     bare_grid = _periodic_median(_periodic_median(grey, period, axis=0), period, axis=1)
     beyond_grid = cv2.divide(grey, np.maximum(bare_grid, DARKEST_PAPER), scale=255)
     return ~grey, ~beyond_grid, ~lightest
+
+
+def evenly_lit(flat: Pixels, px_per_mm: int) -> Pixels:
+    """The paper is white everywhere."""
+    return np.asarray(cv2.divide(flat, _paper_white(flat, px_per_mm), scale=255))
 
 
 def _paper_white(flat: Pixels, px_per_mm: int) -> Pixels:

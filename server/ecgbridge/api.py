@@ -200,7 +200,7 @@ def analyze(
 
     `rate_hz` and `unit` (`uV`, `mV` or `V`) are for a CSV that does not state them. Raises as `digitize` does.
     """
-    pipeline, data = _pipeline(profile), read_source(source, limits)
+    pipeline, data = _pipeline(profile, signals_only=True), read_source(source, limits)
     path = None if isinstance(source, bytes | bytearray | memoryview) else Path(source)
     document = decode_signal(data, path, limits, rate_hz=rate_hz, unit=unit)
     assert document.waveform is not None
@@ -215,11 +215,11 @@ def analyze(
     return _recording(result, claims, None, limits)
 
 
-def _pipeline(profile: str | Pipeline) -> Pipeline:
+def _pipeline(profile: str | Pipeline, *, signals_only: bool = False) -> Pipeline:
     """An installed profile is loaded once. A TOML file is read each time, since it may have been edited."""
     if isinstance(profile, Pipeline):
         return profile
-    return Pipeline(profile) if profile.lower().endswith(".toml") else _installed_pipeline(profile)
+    return (Pipeline if profile.lower().endswith(".toml") else _installed_pipeline)(profile, signals_only=signals_only)
 
 
 def read_source(source: Source, limits: Limits) -> bytes:
@@ -249,6 +249,4 @@ def _recording(result: Result, claims: Claims, original: bytes | None, limits: L
     return Recording(result, identity, original, limits, age_years=stated.age_years, sex=stated.sex)
 
 
-@lru_cache(maxsize=8)
-def _installed_pipeline(profile: str) -> Pipeline:
-    return Pipeline(profile)
+_installed_pipeline = lru_cache(maxsize=8)(Pipeline)

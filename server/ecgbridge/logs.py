@@ -7,12 +7,12 @@ import traceback
 import warnings
 from collections import Counter
 from pathlib import Path
-from typing import TextIO
-
-import structlog
-from structlog.typing import EventDict, Processor, WrappedLogger
+from typing import TYPE_CHECKING, TextIO
 
 from ecgbridge.sdk import EcgBridgeError
+
+if TYPE_CHECKING:
+    from structlog.typing import EventDict, Processor, WrappedLogger
 
 # These quote attribute values and message content in their warnings. We log only what those lead to.
 _QUOTING_LIBRARIES = ("pydicom", "pynetdicom", "highdicom", "hl7apy", "PIL", "pypdfium2")
@@ -22,6 +22,8 @@ _counting = threading.Lock()
 
 
 def configure_logs(level: str = "info", form: str = "auto", stream: TextIO | None = None) -> None:
+    import structlog  # slow to import, and a run over files writes no log
+
     stream = stream or sys.stderr
     as_text = form == "text" or (form == "auto" and stream.isatty())
     renderer: Processor = (
@@ -95,19 +97,19 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _count(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:
+def _count(_logger: "WrappedLogger", _method: str, event: "EventDict") -> "EventDict":
     with _counting:
         _counts[event["event"], event["level"]] += 1
     return event
 
 
-def _without_pasted_traceback(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:
+def _without_pasted_traceback(_logger: "WrappedLogger", _method: str, event: "EventDict") -> "EventDict":
     """DBOS formats some tracebacks into its message, and with them the exception's text."""
     event["event"] = event["event"].partition("Traceback (most recent call last)")[0].rstrip(": \n")
     return event
 
 
-def _exception_without_text(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:
+def _exception_without_text(_logger: "WrappedLogger", _method: str, event: "EventDict") -> "EventDict":
     info = event.pop("exc_info", None)
     error = sys.exception() if info is True else info[1] if isinstance(info, tuple) else info
     if isinstance(error, BaseException):

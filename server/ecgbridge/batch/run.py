@@ -76,9 +76,9 @@ class Options:
 class Workers:
     """Worker processes for a number of inputs. One input's failure affects no other."""
 
-    def __init__(self, settings: Settings, profiles: Sequence[str], size: int, *, copies: bool = True) -> None:
+    def __init__(self, settings: Settings, wanted: Sequence[Task], size: int, *, copies: bool = True) -> None:
         """`copies` is for our own command: a fork of a caller's program would count its memory as the worker's."""
-        load = partial(tasks.load, profiles, settings.profiles, settings.release.max_risk, settings.site.date_order)
+        load = partial(tasks.load, wanted, settings.profiles, settings.release.max_risk, settings.site.date_order)
         self._pool, self._size = WorkerPool(size, settings.limits, load, copies=copies), size
         self._threads = ThreadPoolExecutor(size + 1)  # so that the next input is read while the workers are busy
 
@@ -161,7 +161,7 @@ class Run:
         pending = (self._begin(source, stamp) for source, stamp, is_done in listed if not is_done)
         size = min(self._options.jobs or usable_cores(), self.to_read)
         copies = not self._task.returns_recordings
-        with closing(Workers(self._settings, [self._task.profile], size, copies=copies)) as workers:
+        with closing(Workers(self._settings, [self._task], size, copies=copies)) as workers:
             for work, _ in workers.map(partial(self._do, workers), pending):
                 self.read += 1
                 yield from self._finish(work)

@@ -59,13 +59,14 @@ pipelines: dict[str, "Pipeline"] = {}
 
 
 def load(
-    profiles: Sequence[str], configured: Mapping[str, Profile], max_risk: float, date_order: DateOrder | None
+    tasks: Sequence[Task], configured: Mapping[str, Profile], max_risk: float, date_order: DateOrder | None
 ) -> None:
     from ecgbridge.pipeline import Pipeline
 
-    pipelines.update(
-        {profile: Pipeline(profile, configured, max_risk=max_risk, date_order=date_order) for profile in profiles}
-    )
+    for task in tasks:
+        pipelines[task.profile] = Pipeline(
+            task.profile, configured, max_risk=max_risk, date_order=date_order, signals_only=task.is_digital
+        )
 
 
 def read(task: Task, job: Job) -> tuple[list[Output], list[str]]:

@@ -39,7 +39,7 @@ class EditError(EcgBridgeError):
 
 
 class _Edit(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     id: str = Field(default="", pattern=r"^[A-Za-z0-9]{0,12}$")
     """Unique in its list, and the same in every version that has the edit. Left out, the server gives one."""

@@ -42,11 +42,13 @@ from ecgbridge.sdk import (
     Result,
     Sex,
     Sheet,
+    Stage,
     TextLine,
     Waveform,
 )
 from ecgbridge.software import __version__
 
+SIGNAL_STAGES: tuple[Stage, ...] = ("feature", "classifier", "check")
 URGENT_OMITTED = Reason("urgent_unclear", "A part that is not read surely may show something urgent.", urgent=True)
 
 
@@ -54,6 +56,7 @@ class Pipeline:
     """A profile, loaded and ready for any number of documents. Raises `ConfigurationError` if it is wrong.
 
     Make one and give it to `ecgbridge.digitize` or `analyze`. Its methods are the host's own, and may change.
+    With `signals_only`, the plugins that read pages are loaded only if a page comes.
     """
 
     def __init__(
@@ -63,10 +66,16 @@ class Pipeline:
         *,
         max_risk: float = MAX_RISK,
         date_order: DateOrder | None = None,
+        signals_only: bool = False,
     ) -> None:
-        resolved = resolve_profile(profile, configured)
+        self._resolved = resolve_profile(profile, configured)
         self.profile, self.max_risk, self.date_order = profile, max_risk, date_order
-        self._steps = {stage: [BoundStep.bind(stage, step) for step in resolved.steps(stage)] for stage in STAGES}
+        self._steps: dict[Stage, list[BoundStep]] = {}
+        self._load(SIGNAL_STAGES if signals_only else STAGES)
+
+    def _load(self, stages: Iterable[Stage]) -> None:
+        for stage in (stage for stage in stages if stage not in self._steps):
+            self._steps[stage] = [BoundStep.bind(stage, step) for step in self._resolved.steps(stage)]
         self._vocabulary = Vocabulary(step.plugin for steps in self._steps.values() for step in steps)
 
     def digitize(
@@ -80,6 +89,7 @@ class Pipeline:
         observer: Observer | None = None,
     ) -> list[Result]:
         """One result for each recording. Pages that are no ECG, such as a cover sheet, count only if none is."""
+        self._load(STAGES)
         setting = Setting(Context(age_years, sex), observer or Observer(), born=born)
         results = [_with_source(result, source_sha256) for result in self._recordings(pages, setting)]
         return without_other_pages(results)
@@ -118,6 +128,7 @@ class Pipeline:
         `papers` has, by the page's index, the maps that the reviewer sees. Of the maps that `geometry`
         offers, only the most like it is tried. `on_targets` is told, by each edit's ID, the lead that it means.
         """
+        self._load(STAGES)
         setting, group = _setting(age_years, sex, observer, edits, pages), []
         for page in pages:
             setting = replace(setting, page=page.index)
@@ -208,15 +219,15 @@ class Pipeline:
                 reasons.append(_plugin_failed(error))
         sheets = tuple(Sheet(r.page.index, r.paper, r.layout, r.page.width_px, r.page.height_px) for r in readings)
         verdict = _verdict(reasons, quality, self.max_risk)
-        return Result(verdict, sheets, waveform, quality, read, ranked, self._provenance(setting))
+        return Result(verdict, sheets, waveform, quality, read, ranked, self._provenance(setting, sheets))
 
     def _unread(self, pages: Sequence[Page], error: PluginError, setting: Setting) -> Result:
         reasons = (replace(_plugin_failed(error), page=setting.page),)
         sheets = tuple(Sheet(page.index, None, None, page.width_px, page.height_px) for page in pages)
-        return Result(reasons, sheets, NO_WAVEFORM, Quality(0.0), Features(), (), self._provenance(setting))
+        return Result(reasons, sheets, NO_WAVEFORM, Quality(0.0), Features(), (), self._provenance(setting, sheets))
 
-    def _provenance(self, setting: Setting) -> Provenance:
-        uses = tuple(step.use for steps in self._steps.values() for step in steps)
+    def _provenance(self, setting: Setting, sheets: Sequence[Sheet]) -> Provenance:
+        uses = tuple(step.use for stage in (STAGES if sheets else SIGNAL_STAGES) for step in self._steps[stage])
         return Provenance(self.profile, uses, __version__, edits=tuple(dict.fromkeys(e.kind for e in setting.edits)))
 
 

@@ -1,5 +1,6 @@
 """Warm worker processes, each under limits of time and memory, and each killed and replaced alone."""
 
+import logging
 import os
 import signal
 import subprocess
@@ -15,7 +16,6 @@ from pathlib import Path
 from typing import ParamSpec, TypeVar, cast
 
 import psutil
-import structlog
 
 from ecgbridge.sdk import ConfigurationError, EcgBridgeError, Limits
 from ecgbridge.sdk.settings import BYTES_PER_MB
@@ -24,11 +24,10 @@ from ecgbridge.workers.errors import PoolClosed, WorkerError
 
 P = ParamSpec("P")
 T = TypeVar("T")
-log = structlog.get_logger()
 
 WATCH_INTERVAL_S = 0.1  # a process can take a few hundred megabytes in this time, and no more
 RESTART_PAUSE_S = 5.0  # after a worker could not even start
-MIN_START_TIME_S = 300.0  # importing and compiling are slow on a busy machine, whatever a document may take
+MIN_START_TIME_S = 300.0  # importing is slow on a busy machine, whatever a document may take
 SLOW_AFTER_S = 30.0  # ten times an ordinary page: work that takes longer may hang, and must not keep others waiting
 TURN_INTERVAL_S = 1.0  # how often those who wait look whether work has become slow
 
@@ -259,7 +258,7 @@ class WorkerPool:
                     self._see_one_through()
                 except (EcgBridgeError, OSError, psutil.Error) as error:
                     if self._has_loaded:
-                        log.error("worker_cannot_start", cause=str(error))
+                        _log(logging.ERROR, "worker_cannot_start", error)
                     with self._changed:
                         self._load_fault = error
                         self._changed.notify_all()
@@ -295,7 +294,13 @@ class WorkerPool:
                 worker.call(self._warm_up)
             except EcgBridgeError as error:
                 self._warm_up = None  # or a plugin that fails on the practice page would leave us no worker
-                log.warning("warm_up_failed", cause=str(error))
+                _log(logging.WARNING, "warm_up_failed", error)
+
+
+def _log(level: int, event: str, error: Exception) -> None:
+    import structlog  # slow to import, and a run over files seldom needs it
+
+    structlog.get_logger().log(level, event, cause=str(error))
 
 
 def _spawned(descriptor: int) -> "subprocess.Popen[bytes]":

@@ -77,7 +77,7 @@ class Comparison:
     def run(self, jobs: int | None) -> Iterator[tuple[Source, list[Section]]]:
         """As they come."""
         size = max(1, min(jobs or usable_cores(), self.source_count))
-        with closing(Workers(self._settings, self.profiles, size)) as workers:
+        with closing(Workers(self._settings, self._tasks, size)) as workers:
             for source, sections in workers.map(partial(self._compare, workers), list(self._sections)):
                 self._sections[source] = sections
                 yield source, sections

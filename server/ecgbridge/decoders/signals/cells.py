@@ -41,7 +41,7 @@ def lines_of(data: bytes) -> list[str]:
     if decoded is None or "\0" in (text := str(decoded).rstrip("\x1a\0")):
         raise UnreadableInputError("The file is no WFDB header, DICOM waveform or table of samples.")
     check_count(max(text.count("\n"), text.count("\r") // 2), 0)
-    lines = re.split(r"\r{0,2}\n|\r", unicodedata.normalize("NFKC", text))
+    lines = re.sub(r"\r(\r?\n)?", "\n", unicodedata.normalize("NFKC", text)).split("\n")
     if max(map(len, lines)) > MAX_LINE_LETTERS:
         raise UnreadableInputError("A line of the table is too long. Give each sample a row, and each lead a column.")
     return lines

@@ -45,8 +45,9 @@ class Phrase:
 
     @cached_property
     def text(self) -> str:
-        """`plain`, with a tab between runs."""
-        return "\t".join(plain(run.text) for run in self.runs)
+        """`plain`, with a tab between runs, or a space between the parts of one."""
+        gaps = ("", *(" " if a.box.right == b.box.left else "\t" for a, b in pairwise(self.runs)))
+        return "".join(gap + plain(run.text) for gap, run in zip(gaps, self.runs, strict=True))
 
     @property
     def printed(self) -> str:

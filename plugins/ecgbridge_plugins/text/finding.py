@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import cv2
 import numpy as np
@@ -15,6 +16,7 @@ PX_PER_MM = 4.5  # capitals of 1.5 mm are still found
 OWN_PX_PER_MM = 8
 CONTRAST = 1.3
 BLACK_GROUND, GROUND_MM = 60, 7  # where the median over such a square is darker, the print is white
+GROUND_COVER = 0.4
 BLOCK_PX = 32  # the network halves its picture five times
 MAX_PIXELS = 1_000_000  # nearly a whole sheet; more is looked at less finely
 TRACE_COVER = 0.004  # of a strip of paper 1 mm high: one with more holds a trace's line, not only its tallest peaks
@@ -22,15 +24,17 @@ PRINT_COVER, PRINT_WINDOW_MM = 0.04, (9, 2)  # the faintest word darkens such a 
 MIN_MARKED_MM = 8  # a shorter mark among the traces is a lead's label
 MAX_MARKED_MM = 5.5  # a higher mark holds several lines
 BAND_MARGIN_MM = 3
+GLYPH_COVER, GLYPH_MM = 0.07, 2  # the faintest digit darkens such a square more
+BLOCK_MARGIN_MM = (2, 5)  # above and beside: print that is twice as far apart is searched apart
+RULES_MM = ((1, 30), (12, 1))  # rows and columns: no print is dark all along such a line
 CORE, SURE_CORE = 0.3, 0.55  # the least chance of a pixel, and of a run's pixels on average
 UNCLIP = 1.6  # the network draws only a line's core, which grows back by its area over its perimeter, times this
 PADDING = 1.3  # of a line grown so, over the height of its print
 JOINED_GAP = 0.5  # of the height
-SPACE = 0.3
 CELL_GAP = 1.25  # fields are read apart, so that an unclear digit in one casts no doubt on the next
 BLANK = 0.3  # of the darkest print in the run
 HEIGHT_MM = (1.0, 9.0)
-MAX_RUNS = 400  # bounds the work on a page of a book
+MAX_BLOCKS, MAX_RUNS = 100, 400  # bound the work on a page of a book
 
 
 @dataclass(frozen=True)
@@ -65,18 +69,25 @@ class Print:
         traced = cv2.dilate(_part(self.ink.trace, self.ink.px_per_mm, box, px_per_mm), np.ones((3, 3), np.uint8))
         return np.where(traced < 0.5, self.without_grid(box, px_per_mm), np.float32(0))
 
+    def gap_mm(self, run: Run) -> float | None:
+        """The middle of the widest gap in a run, if it has one."""
+        starts, ends = _gaps_mm(run, self)
+        widest = np.argmax(ends - starts) if len(starts) else None
+        is_gap = widest is not None and ends[widest] - starts[widest] > 2 / self.px_per_mm
+        return float(starts[widest] + ends[widest]) / 2 if is_gap else None
+
 
 def find_runs(sheet: Print, boxes: list[Box]) -> list[Run]:
     area_mm2 = sum(box.width * box.height for box in boxes)
     px_per_mm = min(PX_PER_MM, (MAX_PIXELS / max(area_mm2, 1)) ** 0.5)
     runs = []
     for box in boxes:
-        chance = detector()(detector_input(sheet, box, px_per_mm))[0][0, 0]
-        runs += [cell for run in _joined(_runs(chance, box, px_per_mm)) for cell in cut_at_gaps(run, sheet, CELL_GAP)]
+        chance = detector()(_detector_input(sheet, box, px_per_mm))[0][0, 0]
+        runs += [cell for run in _joined(_runs(chance, box, px_per_mm)) for cell in _cells(run, sheet)]
     return sorted(runs, key=lambda run: -run.box.width)[:MAX_RUNS]
 
 
-def detector_input(sheet: Print, box: Box, px_per_mm: float = PX_PER_MM) -> Floats:
+def _detector_input(sheet: Print, box: Box, px_per_mm: float) -> Floats:
     """(1, 3, rows, columns) from -1 for print to 1, in whole blocks. Grids and traces would pass for text."""
     darkness = sheet.without_traces(box, px_per_mm)
     grey = flatten(sheet.page, sheet.paper, px_per_mm, box)
@@ -88,18 +99,45 @@ def detector_input(sheet: Print, box: Box, px_per_mm: float = PX_PER_MM) -> Floa
     return np.broadcast_to(1 - 2 * darkness, (1, 3, *darkness.shape))
 
 
-def bands(sheet: Print) -> list[Box]:
-    """The strips of the sheet that may bear print: around marked text, and wherever it is dark beyond the traces."""
+def blocks(sheet: Print) -> list[Box]:
+    """Where print may be: in the strips of the sheet that have marked text, or are dark beyond the traces."""
     ink, size = sheet.ink, (max(1, round(sheet.paper.width_mm)), max(1, round(sheet.paper.height_mm)))
     trace, darkness = (cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in (ink.trace, sheet.darkness))
-    wanted = cv2.blur(darkness - trace, PRINT_WINDOW_MM).max(axis=1) > PRINT_COVER
+    untraced = _without_rules(np.maximum(darkness - trace, 0))
+    wanted = cv2.blur(untraced, PRINT_WINDOW_MM).max(axis=1) > PRINT_COVER
     if len(traced := np.flatnonzero(trace.mean(axis=1) > TRACE_COVER)):
         wanted[traced[0] : traced[-1]] = False
+    printed = cv2.blur(untraced, (GLYPH_MM, GLYPH_MM), anchor=(0, 0)) > GLYPH_COVER
     for box in _marked(ink):
-        wanted[max(0, int(box.top)) : int(box.bottom) + 1] = True
-    near = np.convolve(wanted, np.ones(2 * BAND_MARGIN_MM + 1))[BAND_MARGIN_MM:-BAND_MARGIN_MM] > 0
-    edges = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2).tolist()
-    return [Box(0, top - 1, sheet.paper.width_mm, bottom + 1) for top, bottom in edges]
+        marked = slice(max(0, int(box.top)), int(box.bottom) + 1)
+        wanted[marked] = printed[marked, max(0, int(box.left)) : int(box.right) + 1] = True
+    bands = _stretches(wanted, BAND_MARGIN_MM)
+    found = (box for top, bottom in bands for box in _apart(printed[top:bottom], 0, top))
+    return sorted(found, key=lambda box: -box.width)[:MAX_BLOCKS]
+
+
+def _without_rules(darkness: Floats) -> Floats:
+    """At one pixel a millimetre. Nor edges, nor what is left of a grid. A black ground stays: it may bear print."""
+    rest = darkness
+    for rows, columns in RULES_MM:
+        thick = cv2.dilate(rest, np.ones((1, 3) if rows > columns else (3, 1), np.uint8))  # it may lie askew
+        rest = np.maximum(rest - cv2.morphologyEx(thick, cv2.MORPH_OPEN, np.ones((rows, columns), np.uint8)), 0)
+    return np.where(cv2.blur(darkness, (GROUND_MM, GROUND_MM)) > GROUND_COVER, darkness, rest)
+
+
+def _apart(printed: np.ndarray, left: int, top: int) -> Iterator[Box]:
+    """Cut along blank rows and columns, again and again."""
+    rows, columns = (_stretches(printed.any(axis=1 - axis), margin) for axis, margin in enumerate(BLOCK_MARGIN_MM))
+    for (first, end), (start, stop) in product(rows, columns):
+        if len(rows) == len(columns) == 1:
+            yield Box(left + start, top + first, left + stop, top + end + 1)
+        else:
+            yield from _apart(printed[first:end, start:stop], left + start, top + first)
+
+
+def _stretches(is_set: np.ndarray, margin: int) -> list[list[int]]:
+    near = np.convolve(is_set, np.ones(2 * margin + 1))[margin:-margin] > 0
+    return list(np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2).tolist())
 
 
 def missed_runs(sheet: Print, clear: Sequence[Box]) -> list[Run]:
@@ -108,12 +146,9 @@ def missed_runs(sheet: Print, clear: Sequence[Box]) -> list[Run]:
     return [Run(box) for box in lines if not any(overlap(box, other) for other in clear)][:MAX_RUNS]
 
 
-def halves(run: Run, sheet: Print) -> list[Run]:
-    """Cut at the widest gap near its middle."""
-    starts, ends = _gaps_mm(run, sheet)
-    widths = (ends - starts) * (np.abs(starts - run.box.centre[0]) < 0.3 * run.box.width)
-    widest = np.argsort(-widths)[:1]
-    return _cut(run, starts[widest], ends[widest]) if widths.max(initial=0) > SPACE * run.box.height else []
+def between(run: Run, left_mm: float, right_mm: float) -> Run:
+    sunk = run.slope * ((left_mm + right_mm) / 2 - run.box.centre[0])
+    return Run(Box(left_mm, run.box.top + sunk, right_mm, run.box.bottom + sunk), run.slope)
 
 
 def overlap(a: Box, b: Box) -> bool:
@@ -170,24 +205,18 @@ def _joined(pieces: Iterable[Run]) -> list[Run]:
     return runs
 
 
-def cut_at_gaps(run: Run, sheet: Print, heights: float) -> list[Run]:
-    """At every gap that is wider than so many of its heights."""
+def _cells(run: Run, sheet: Print) -> list[Run]:
     starts, ends = _gaps_mm(run, sheet)
-    is_wide = ends - starts > heights * run.box.height
-    return _cut(run, starts[is_wide], ends[is_wide])
+    is_wide = ends - starts > CELL_GAP * run.box.height
+    edges = zip([run.box.left, *ends[is_wide].tolist()], [*starts[is_wide].tolist(), run.box.right], strict=True)
+    return [between(run, left, right) for left, right in edges if right - left > 0.2 * run.box.height]
 
 
 def _gaps_mm(run: Run, sheet: Print) -> tuple[Floats, Floats]:
     """Where the print stops, and where it goes on."""
     columns = sheet.without_grid(run.box, sheet.px_per_mm).max(axis=0)
-    inked_mm = run.box.left + (np.flatnonzero(columns > BLANK * np.quantile(columns, 0.9)) + 0.5) / sheet.px_per_mm
+    inked_mm = (
+        run.box.left
+        + (np.flatnonzero(columns > BLANK * np.sort(columns)[len(columns) * 9 // 10]) + 0.5) / sheet.px_per_mm
+    )
     return inked_mm[:-1], inked_mm[1:]
-
-
-def _cut(run: Run, starts_mm: Floats, ends_mm: Floats) -> list[Run]:
-    box, cells = run.box, []
-    for left, right in zip([box.left, *ends_mm.tolist()], [*starts_mm.tolist(), box.right], strict=True):
-        sunk = run.slope * ((left + right) / 2 - box.centre[0])
-        if right - left > 0.2 * box.height:
-            cells.append(Run(Box(left, box.top + sunk, right, box.bottom + sunk), run.slope))
-    return cells

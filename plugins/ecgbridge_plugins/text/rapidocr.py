@@ -1,7 +1,6 @@
 """All print outside the traces: a PDF's own text where it has any, and PP-OCR's reading of the rest."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -12,20 +11,18 @@ from ecgbridge_plugins.inking.reading import marked_ink
 from ecgbridge_plugins.lettering.labels import lead_named
 from ecgbridge_plugins.lettering.measurement_text import printed_measurements
 from ecgbridge_plugins.lettering.scale_text import printed_scale
-from ecgbridge_plugins.text.finding import Print, Run, bands, cut_at_gaps, find_runs, halves, missed_runs, overlap
-from ecgbridge_plugins.text.recogniser import CLEAR, RunReader
+from ecgbridge_plugins.text.agreement import CLEAR, RunReader
+from ecgbridge_plugins.text.finding import Print, Run, blocks, find_runs, missed_runs, overlap
 
 PX_PER_CHARACTER = 18  # at the recogniser's input
-WORD_ASPECT, LONG_ASPECT = 6, 14
+WORD_ASPECT = 6
 LEGIBLE = 0.4
 MARGIN_MM = 3.0
-NUMBER_GAP = 0.42  # of the height
-_AXES = re.compile(r"(?:-?\d{1,3} ?){2,3}")
 
 
 class Options(PluginOptions):
     max_characters: int = Field(2000, ge=0)
-    """About so many are recognised in one call, second readings included. A hundred take 0.03 CPU seconds."""
+    """About so many are recognised in one call, second readings included. A hundred take 0.02 CPU seconds."""
 
 
 @hookimpl
@@ -46,7 +43,7 @@ def text(
         return is_inside and not any(line.box.contains(*run.box.centre) for line in own)
 
     reader = RunReader(sheet, options.max_characters * PX_PER_CHARACTER)
-    runs = find_runs(sheet, [_with_margin(box_mm)] if box_mm else bands(sheet))
+    runs = find_runs(sheet, [_with_margin(box_mm)] if box_mm else blocks(sheet))
     lines = _transcript(filter(is_wanted, runs), reader)
     missed = filter(is_wanted, missed_runs(sheet, [line.box for line in lines if line.confidence >= CLEAR]))
     for line in (line for line in _transcript(missed, reader) if line.confidence >= CLEAR):
@@ -57,22 +54,8 @@ def text(
 def _transcript(runs: Iterable[Run], reader: RunReader) -> list[TextLine]:
     """Runs in the shape of a word or two come first: they soon show whether the map is the right way up."""
     ordered = sorted(runs, key=lambda run: abs(math.log(run.box.width / run.box.height / WORD_ASPECT)))
-    lines = (line for run in ordered if reader.can_afford(run) for line in _in_parts(run, reader))
-    return [line for line in lines if line.text and line.confidence >= LEGIBLE]
-
-
-def _in_parts(run: Run, reader: RunReader) -> list[TextLine]:
-    """A long line that is unclear somewhere, as where a trace crosses it, may still have a clear half."""
-    line = reader.read(run)
-    if _AXES.fullmatch(line.text):  # the recogniser often leaves out the space between two numbers
-        numbers = cut_at_gaps(run, reader.sheet, NUMBER_GAP)
-        if len(line.text.split()) < len(numbers) <= 3:
-            return [reader.read(number) for number in numbers]
-    if LEGIBLE <= line.confidence < CLEAR and run.box.width > LONG_ASPECT * run.box.height:
-        parts = [p for half in halves(run, reader.sheet) if reader.can_afford(half) for p in _in_parts(half, reader)]
-        if any(part.confidence >= CLEAR for part in parts):
-            return parts
-    return [line]
+    read = (reader.read(run) for run in ordered if reader.can_afford(run))
+    return [line for lines in read if any(each.confidence >= LEGIBLE for each in lines) for line in lines if line.text]
 
 
 def _with_margin(box: Box) -> Box:

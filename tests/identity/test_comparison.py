@@ -9,6 +9,7 @@ from ecgbridge.config.format_options import Hl7Options
 from ecgbridge.edits.model import SetFinding, SetTime
 from ecgbridge.formats import oru as oru_format
 from ecgbridge.formats import wording
+from ecgbridge.jobs.claims import erase_documents
 from ecgbridge.outbound.plan import report_of
 from ecgbridge.pipeline.comparison import compare
 from tests.identity.clinic import oru
@@ -43,6 +44,28 @@ def test_a_reviewers_changes_are_compared_anew_and_never_with_the_same_ecg(clini
     )
     found = clinic.result(2).comparison
     assert (found.recorded_at[:10], [finding.code for finding in found.new]) == ("2019-03-01", ["AFIB"])
+
+
+@pytest.mark.parametrize("how", ["rejected", "erased"])
+def test_a_comparison_with_an_ecg_that_is_gone_is_made_anew(either_clinic, how):
+    clinic = either_clinic
+    clinic.tell(sent_at("20180101080000", 1), sent_at("20190301080000", 2), sent_at("20200101120000", 3))
+    clinic.tell(sent_at("20210101120000", 4))
+    if how == "rejected":
+        clinic.act("reject", 2, "ann", "Another patient's")
+    else:
+        erase_documents(clinic.store, clinic.site.intake.jobs, [2], "ann", "Case 7")
+    clinic.work()
+    assert (clinic.result(3).comparison.recorded_at[:10], clinic.result(3).status) == ("2018-01-01", "released")
+    assert [len(clinic.history(number)) for number in (1, 3, 4)] == [1, 2, 1]
+
+
+def test_a_confirmed_report_whose_comparison_is_void_goes_back_to_a_person(clinic):
+    clinic.tell(sent_at("20190301080000", 1), sent_at("20200101120000", 2))
+    clinic.act("confirm", 2, "ann", "Ann Test")
+    clinic.act("reject", 1, "ann", "Another patient's")
+    clinic.work()
+    assert (clinic.reasons(2), clinic.result(2).comparison) == (["compared_after_review"], None)
 
 
 @pytest.mark.parametrize(

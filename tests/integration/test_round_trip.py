@@ -67,6 +67,7 @@ def test_the_oru_is_valid_and_names_the_patient_as_does_its_pdf(trip):
     pdf = base64.b64decode(text.split("^Base64^")[1].split("|")[0])
     assert dcmread(trip.paths["pdf"]).EncapsulatedDocument.startswith(pdf)
     assert "Prüfung & Co" in pypdfium2.PdfDocument(pdf)[0].get_textpage().get_text_range()
+    assert "The original" in list(pypdfium2.PdfDocument(pdf))[-1].get_textpage().get_text_range()
 
 
 def test_the_result_is_rows_to_query_with_its_provenance(trip, server):

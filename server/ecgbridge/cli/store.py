@@ -133,7 +133,12 @@ def _erase_rows(
         )
     if asks:
         typer.confirm(question, abort=True)
-    return erasure.erase(store, holdings or documents, audit.command_user(), reason)
+    if holdings:
+        return erasure.erase(store, holdings, audit.command_user(), reason)
+    from ecgbridge.jobs.claims import erase_documents
+    from ecgbridge.jobs.queue import JobQueue
+
+    return erase_documents(store, JobQueue(store.database), documents, audit.command_user(), reason)
 
 
 def _remove_files(store: "Store") -> None:

@@ -62,6 +62,8 @@ class Hl7Options(_Options):
     """The site's own codes as `code^text^system`, by measurement key, finding code or the name of another row."""
     lead_measurements: bool = True
     pdf: Literal["embedded", "linked", "none"] = "embedded"
+    pdf_scan: bool = True
+    """Whether the PDF ends with the original, which adds some 300 kB for each of its pages."""
     pdf_type: str = "AP^PDF"
     pdf_url: Annotated[str, pattern_of("uid", "document")] = ""
     waveform: bool = False
@@ -91,6 +93,7 @@ class FhirOptions(_Options):
     patient_systems: dict[str, str] = {}
     """The identifier system of each issuer of patient IDs. The key "" is for an ID that came with no issuer."""
     pdf: Literal["embedded", "none"] = "embedded"
+    pdf_scan: bool = True
     waveform: bool = True
 
 

@@ -1,10 +1,8 @@
 """Our formats, offered through the entry points as a vendor's are. A writer is imported when it is first asked for."""
 
 from collections.abc import Iterable
-from datetime import datetime
-from functools import lru_cache
 
-from ecgbridge.sdk import FileKind, Format, Identity, Page, Report, Result, Standing, Status, hookimpl
+from ecgbridge.sdk import FileKind, Format, Page, RenderFormat, Report, Status, hookimpl
 
 DICOM, HL7, FHIR = "application/dicom", "x-application/hl7-v2+er7", "application/fhir+json"
 WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -12,6 +10,7 @@ ANY_ECG: tuple[Status, ...] = ("released", "held")
 ANY_VERDICT: tuple[Status, ...] = (*ANY_ECG, "rejected")
 CONTROL_ID_LENGTH = 20  # MSH-10's limit
 KEPT_PDFS = 4  # destinations work off the same results at nearly the same time
+_kept_pdfs: dict[tuple[object, ...], bytes] = {}
 
 
 class Csv:
@@ -118,9 +117,7 @@ class Pdf:
     @staticmethod
     @hookimpl
     def render(report: Report, pages: Iterable[Page]) -> list[bytes]:
-        from ecgbridge.formats import pdf
-
-        return [pdf.render(report, pages) if pages and report.result.from_image else pdf_of(report)]
+        return [pdf_of(report, pages)]
 
 
 class Dicom:
@@ -129,40 +126,41 @@ class Dicom:
     FORMAT = Format(
         "DICOM waveform, SR and PDF",
         (FileKind(".waveform.dcm", DICOM), FileKind(".sr.dcm", DICOM), FileKind(".pdf.dcm", DICOM)),
+        shows_pages=True,
     )
 
     @staticmethod
     @hookimpl
-    def render(report: Report) -> list[bytes]:
+    def render(report: Report, pages: Iterable[Page]) -> list[bytes]:
         from ecgbridge.formats.dicom import encapsulated_pdf, sr, waveform
 
-        return [waveform.render(report), sr.render(report), encapsulated_pdf.render(report, pdf=pdf_of(report))]
+        return [waveform.render(report), sr.render(report), encapsulated_pdf.render(report, pdf=pdf_of(report, pages))]
 
 
 class Hl7:
     """An ORU^R01 with the PDF in it."""
 
-    FORMAT = Format("HL7 ORU^R01", (FileKind(".hl7", HL7),))
+    FORMAT = Format("HL7 ORU^R01", (FileKind(".hl7", HL7),), shows_pages=True)
 
     @staticmethod
     @hookimpl
-    def render(report: Report) -> list[bytes]:
+    def render(report: Report, pages: Iterable[Page]) -> list[bytes]:
         from ecgbridge.formats import oru
 
-        return [oru.render(report, control_id=report.uid[-CONTROL_ID_LENGTH:], pdf=pdf_of(report))]
+        return [oru.render(report, control_id=report.uid[-CONTROL_ID_LENGTH:], pdf=pdf_of(report, pages))]
 
 
 class Fhir:
     """An R4 transaction with the PDF in it."""
 
-    FORMAT = Format("FHIR transaction", (FileKind(".fhir.json", FHIR),))
+    FORMAT = Format("FHIR transaction", (FileKind(".fhir.json", FHIR),), shows_pages=True)
 
     @staticmethod
     @hookimpl
-    def render(report: Report) -> list[bytes]:
+    def render(report: Report, pages: Iterable[Page]) -> list[bytes]:
         from ecgbridge.formats import fhir
 
-        return [fhir.render(report, pdf=pdf_of(report))]
+        return [fhir.render(report, pdf=pdf_of(report, pages))]
 
 
 class Overlay:
@@ -183,16 +181,18 @@ class Overlay:
         return [overlay.render(report.result, pages)]
 
 
-def pdf_of(report: Report) -> bytes:
-    """Drawn once for all the formats and destinations that hold it, whatever each has had before.
-
-    It has no scan: the PACS has the original, and with one the PDF would be too large for many an HL7 receiver.
-    """
-    return _pdf(report.result, report.identity, report.created_at, report.uid, report.standing, report.confirmed_by)
-
-
-@lru_cache(maxsize=KEPT_PDFS)
-def _pdf(result: Result, identity: Identity, at: datetime, uid: str, standing: Standing, confirmed_by: str) -> bytes:
+def pdf_of(report: Report, pages: Iterable[Page]) -> bytes:
+    """Drawn once for all the formats and destinations that hold it, whatever each has had before."""
     from ecgbridge.formats import pdf
 
-    return pdf.render(Report(result, identity, at, uid, standing, confirmed_by))
+    parts = report.result, report.identity, report.created_at, report.uid, report.standing, report.confirmed_by
+    if (key := (*parts, bool(pages))) not in _kept_pdfs:
+        if len(_kept_pdfs) == KEPT_PDFS:
+            del _kept_pdfs[next(iter(_kept_pdfs))]
+        _kept_pdfs[key] = pdf.render(Report(*parts), pages)
+    return _kept_pdfs[key]
+
+
+def delivered_pdf(report: Report, render_format: RenderFormat, *, scan: bool = True) -> bytes:
+    files = render_format(report, "pdf") if scan and not report.is_withdrawal else []
+    return files[0].content if files else pdf_of(report, ())

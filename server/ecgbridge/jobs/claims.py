@@ -13,8 +13,8 @@ from ecgbridge.identity.patients import Correction
 from ecgbridge.identity.sender import Cancellation, Claim
 from ecgbridge.jobs import versions
 from ecgbridge.jobs.queue import JobQueue
-from ecgbridge.sdk import Header, Reason
-from ecgbridge.store import documents, patients, results, verdicts
+from ecgbridge.sdk import Header, Patient, Reason
+from ecgbridge.store import documents, erasure, patients, results, verdicts
 from ecgbridge.store.database import take_lock
 from ecgbridge.store.documents import StoredDocument
 from ecgbridge.store.folder import Store
@@ -94,6 +94,28 @@ def correct_patient(connection: sa.Connection, settings: Settings, jobs: JobQueu
         old, new = (_decisions(replace(known, index=index), recordings) for index in (before, after))
         if [each.subject.is_child for each in old] != [each.subject.is_child for each in new]:
             _reconsider(connection, jobs, document, keeps_reading=False)
+
+
+def compare_again(connection: sa.Connection, store: Store, jobs: JobQueue, patient: Patient) -> None:
+    """After one of a patient's ECGs has been withdrawn or erased: what was compared with it gets a new version."""
+    for document_id in documents.found_under(connection, (each.id for each in patients.all_ids(connection, patient))):
+        histories = results.histories(connection, document_id).values()
+        newest = ((versions.result_of(store.blobs, last), last.identity) for *_, last in histories)
+        if any(versions.is_compared_in_vain(connection, result, identity) for result, identity in newest):
+            take_lock(connection, verdicts.lock_of(document_id))
+            _reconsider(connection, jobs, documents.get(connection, document_id), keeps_reading=True)
+
+
+def erase_documents(store: Store, jobs: JobQueue, ids: list[int], who: str, reason: str) -> list[int]:
+    """Their patients' other ECGs stay, and no longer rest on them."""
+    with store.database.read() as connection:
+        sent = (results.in_force(each) for number in ids for each in results.histories(connection, number).values())
+        owners = {version.identity.patient for version in sent if version}
+    erased = erasure.erase(store, ids, who, reason)
+    for patient in owners:
+        with store.database.write() as connection:
+            compare_again(connection, store, jobs, patient)
+    return erased
 
 
 def compare_with_known(

@@ -32,6 +32,9 @@ AFTER_REVIEW = Reason(
     "read_after_review", "It was read again after a person had reviewed it. Compare the versions, and decide."
 )
 CORRECTED_AFTER_REVIEW = Reason(SENT_AGAIN, "Its sender has corrected it since a person reviewed it. Check it again.")
+COMPARED_AFTER_REVIEW = Reason(
+    "compared_after_review", "The ECG that it was compared with has been withdrawn or erased since. Check it again."
+)
 REGROUPED = Reason("pages_regrouped", "It was read again, and its pages now make other recordings than before.")
 
 
@@ -58,6 +61,12 @@ def prepare_compared(store: Store, result: Result, identity: Identity, change: C
     # A version of this very recording is among them if its time has been corrected since.
     others = (compare(result, other, at) for at, other in loaded if _origin(other) != _origin(result))
     return prepare(store.blobs, replace(result, comparison=next(others, None)), identity, change)
+
+
+def is_compared_in_vain(connection: sa.Connection, result: Result, identity: Identity) -> bool:
+    """Whether the ECG that it was compared with is no longer among the patient's."""
+    times = (at.isoformat() for at, _ in earlier.recorded_before(connection, identity))
+    return result.status != "rejected" and result.comparison is not None and result.comparison.recorded_at not in times
 
 
 def _origin(result: Result) -> tuple[str, list[int]]:
@@ -151,10 +160,12 @@ def reconsidered(
         else:
             is_settled = _conflicts(old) <= _conflicts(new) <= {*_conflicts(old), *old.overruled}
         has_left_us = current or _is_reviewed(versions)
-        if is_settled and (_gist(identity) == _gist(newest.identity) if has_left_us else identity == newest.identity):
-            continue
+        is_settled &= _gist(identity) == _gist(newest.identity) if has_left_us else identity == newest.identity
+        with store.database.read() as connection:
+            if is_settled and not is_compared_in_vain(connection, old, newest.identity):
+                continue
         if (_is_reviewed(versions) and not new.reasons) or (is_rejected and SENT_AGAIN not in _codes(new, "hold")):
-            new = replace(new, reasons=(CORRECTED_AFTER_REVIEW, *new.reasons))
+            new = replace(new, reasons=(COMPARED_AFTER_REVIEW if is_settled else CORRECTED_AFTER_REVIEW, *new.reasons))
         change = Change(replaces=current.uid if current else "", edits=newest.edits)
         yield number, prepare_compared(store, _under(mode, new), identity, change)
 

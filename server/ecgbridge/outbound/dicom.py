@@ -5,9 +5,9 @@ from dataclasses import replace
 from ecgbridge.config.destinations import DicomDestination
 from ecgbridge.config.format_options import DICOM_OBJECTS, DicomOptions
 from ecgbridge.formats import uids
-from ecgbridge.formats.builtin import DICOM, pdf_of
+from ecgbridge.formats.builtin import DICOM, delivered_pdf
 from ecgbridge.network import is_loopback
-from ecgbridge.sdk import File, Item, Report, Sender, Station, hookimpl
+from ecgbridge.sdk import File, Item, RenderFormat, Report, Sender, Station, hookimpl
 from ecgbridge.sdk.destinations import COMMITMENT
 
 Options = DicomDestination
@@ -21,9 +21,9 @@ def items(report: Report, options: Options) -> list[Item]:
 
 
 @hookimpl
-def compose(report: Report, item: Item, options: Options) -> File:
+def compose(report: Report, item: Item, options: Options, render_format: RenderFormat) -> File:
     if item.name != COMMITMENT:
-        return dicom_file(report, item, options)
+        return dicom_file(report, item, options, render_format)
     from ecgbridge.formats.dicom.composite import item as data_set
     from ecgbridge.formats.dicom.composite import own_instance
 
@@ -61,14 +61,14 @@ def objects(report: Report, options: DicomOptions) -> list[Item]:
     return [Item(kind, uids.instance_uid(report, kind)) for kind in kinds]
 
 
-def dicom_file(report: Report, item: Item, options: DicomOptions) -> File:
+def dicom_file(report: Report, item: Item, options: DicomOptions, render_format: RenderFormat) -> File:
     from ecgbridge.formats.dicom import encapsulated_pdf, rejection_note, sr, waveform
 
     if report.is_withdrawal and report.earlier:  # it joins what it withdraws, in that study and under that ID
         report = replace(report, identity=report.earlier[-1].report.identity)
     writers = {"waveform": waveform.render, "sr": sr.render, "rejection": rejection_note.render}
     if item.name == "pdf":
-        content = encapsulated_pdf.render(report, pdf=pdf_of(report))
+        content = encapsulated_pdf.render(report, pdf=delivered_pdf(report, render_format))
     else:
         content = writers[item.name](report, options)
     return File(f"{item.name}.dcm", DICOM, content)

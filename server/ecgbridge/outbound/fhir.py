@@ -3,9 +3,20 @@
 from typing import Any
 
 from ecgbridge.config.destinations import FhirDestination
-from ecgbridge.formats.builtin import FHIR, pdf_of
+from ecgbridge.formats.builtin import FHIR, delivered_pdf
 from ecgbridge.outbound import http
-from ecgbridge.sdk import File, Item, Outcome, Parcel, RefusedError, Report, Sender, UnansweredError, hookimpl
+from ecgbridge.sdk import (
+    File,
+    Item,
+    Outcome,
+    Parcel,
+    RefusedError,
+    RenderFormat,
+    Report,
+    Sender,
+    UnansweredError,
+    hookimpl,
+)
 
 ACCEPT = {"Accept": FHIR}
 Options = FhirDestination
@@ -18,10 +29,10 @@ def items(report: Report) -> list[Item]:
 
 
 @hookimpl
-def compose(report: Report, options: Options) -> File:
+def compose(report: Report, options: Options, render_format: RenderFormat) -> File:
     from ecgbridge.formats import fhir
 
-    pdf = pdf_of(report) if options.pdf == "embedded" else None
+    pdf = delivered_pdf(report, render_format, scan=options.pdf_scan) if options.pdf == "embedded" else None
     return File("bundle.json", FHIR, fhir.render(report, options, pdf=pdf))
 
 

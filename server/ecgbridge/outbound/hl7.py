@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ecgbridge import hl7
 from ecgbridge.config.destinations import Hl7Destination
-from ecgbridge.formats.builtin import HL7, pdf_of
+from ecgbridge.formats.builtin import HL7, delivered_pdf
 from ecgbridge.hl7 import acknowledgement, mllp
 from ecgbridge.hl7.acknowledgement import Acknowledgement, new_control_id
 from ecgbridge.outbound.connecting import MAX_ANSWER_BYTES, connect, describe_connection_fault
@@ -17,6 +17,7 @@ from ecgbridge.sdk import (
     Outcome,
     Parcel,
     RefusedError,
+    RenderFormat,
     Report,
     Sender,
     TryLaterError,
@@ -38,10 +39,10 @@ def items(options: Options) -> list[Item]:
 
 
 @hookimpl
-def compose(report: Report, item: Item, options: Options) -> File:
+def compose(report: Report, item: Item, options: Options, render_format: RenderFormat) -> File:
     from ecgbridge.formats import oru
 
-    pdf = pdf_of(report) if options.pdf == "embedded" else None
+    pdf = delivered_pdf(report, render_format, scan=options.pdf_scan) if options.pdf == "embedded" else None
     url = options.pdf_url.format(uid=report.uid, document=report.document_id)
     return File(f"{item.name}.hl7", HL7, oru.render(report, options, control_id=item.reference, pdf=pdf, pdf_url=url))
 

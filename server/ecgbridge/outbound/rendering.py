@@ -11,10 +11,20 @@ from ecgbridge.outbound.context import DeliveryContext
 from ecgbridge.outbound.plan import UNPLANNED, report_of
 from ecgbridge.plugins import outputs
 from ecgbridge.plugins.registry import blaming
-from ecgbridge.sdk import ConfigurationError, DestinationOptions, File, Item, Limits, Report, Result, Sent
+from ecgbridge.sdk import (
+    ConfigurationError,
+    DestinationOptions,
+    File,
+    Item,
+    Limits,
+    Report,
+    Result,
+    Sent,
+    UnreadableInputError,
+)
 from ecgbridge.sdk.destinations import COMMITMENT, pack
 from ecgbridge.store import result_file
-from ecgbridge.store.blobs import Blobs
+from ecgbridge.store.blobs import Blobs, LostBlobError
 from ecgbridge.store.results import Version
 
 KEPT_RESULTS = 4  # destinations work off the same results at nearly the same time
@@ -47,7 +57,11 @@ def render(
 
         chosen, pages = outputs.format_named(name), None
         if chosen.takes_pages(report.result):
-            pages = decode(Blobs(blobs_url).get(report.result.provenance.source_sha256), limits).pages()
+            try:
+                pages = decode(Blobs(blobs_url).get(report.result.provenance.source_sha256), limits).pages()
+            except (LostBlobError, UnreadableInputError):
+                if chosen.needs_pages:  # a report goes out even without its scan
+                    raise
         return outputs.render(report, name, stem, pages)
 
     def adjusted(file: File) -> File:

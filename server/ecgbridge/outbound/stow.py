@@ -7,7 +7,18 @@ from ecgbridge.config.destinations import StowDestination
 from ecgbridge.outbound import http
 from ecgbridge.outbound.dicom import dicom_file, objects
 from ecgbridge.outbound.storage_status import PROCESSING_FAILURE, judge
-from ecgbridge.sdk import File, Item, Outcome, Parcel, RefusedError, Report, Sender, UnansweredError, hookimpl
+from ecgbridge.sdk import (
+    File,
+    Item,
+    Outcome,
+    Parcel,
+    RefusedError,
+    RenderFormat,
+    Report,
+    Sender,
+    UnansweredError,
+    hookimpl,
+)
 
 ACCEPT = {"Accept": "application/dicom+json"}
 STORED, FAILED, OTHER_FAILURES, FAILURE_REASON = "00081199", "00081198", "0008119A", "00081197"
@@ -24,8 +35,8 @@ def items(report: Report, options: Options) -> list[Item]:
 
 
 @hookimpl
-def compose(report: Report, item: Item, options: Options) -> File:
-    return dicom_file(report, item, options)
+def compose(report: Report, item: Item, options: Options, render_format: RenderFormat) -> File:
+    return dicom_file(report, item, options, render_format)
 
 
 @hookimpl

@@ -264,6 +264,9 @@ class Reviews:
             if version.status == "released" and document.same_pixels_as is not None:
                 claim = Claim(released_as=document.id)
                 claims.add_claim(connection, self._settings, self._jobs, document.same_pixels_as, claim)
+        for withdrawn in (entry for entry in entries if entry.change.standing == "withdrawn"):
+            with self._store.database.write() as connection:
+                claims.compare_again(connection, self._store, self._jobs, withdrawn.identity.patient)
         log.info(
             f"recording_{version.action}", document=document.id, recording=seen.recording_id, version=version.number
         )

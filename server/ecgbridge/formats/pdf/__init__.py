@@ -12,7 +12,7 @@ from ecgbridge.formats.pdf.sheet import LEFT_MM, RIGHT_MM, STRONG, Run, Sheet
 from ecgbridge.sdk import Box, Page, Report, Result
 
 SCAN_MM = Box(LEFT_MM, 21.0, RIGHT_MM, 193.0)
-SCAN_SIDE_PX, SCAN_QUALITY = 2000, 60  # 7 pixels to a millimetre of A4, in some 400 kB
+SCAN_SIDE_PX, SCAN_QUALITY = 1800, 50  # 6 pixels to a millimetre of A4, in some 300 kB
 
 
 def render(report: Report, pages: Iterable[Page] = ()) -> bytes:

@@ -5,6 +5,12 @@ import { h } from "../dom.js";
 import { keyButton } from "../keys.js";
 import { badge } from "../words.js";
 
+const SUMMARIES = {
+  critical: ["Critical", "urgent"],
+  abnormal: ["Abnormal", "warn"],
+  borderline: ["Borderline", ""],
+  "no finding": ["No finding by automatic reading", ""],
+};
 const isStated = (finding) => finding.present && finding.stated;
 const fields = ({ text, urgent }, suggestions) => [
   { name: "text", label: "Statement", value: text, required: true, maxlength: 500, pattern: ".*\\S.*", suggestions },
@@ -40,7 +46,7 @@ async function reword(draft, finding) {
 }
 
 export function findingsPanel(draft) {
-  const { findings, statements } = draft.shown.result;
+  const { findings, statements, summary, comparison } = draft.shown.result;
   const stated = findings.filter(isStated).sort((one, other) => other.urgent - one.urgent);
 
   function entry(finding) {
@@ -68,8 +74,10 @@ export function findingsPanel(draft) {
     h(
       "div.row",
       h("h2", "Findings"),
+      summary in SUMMARIES && badge(...SUMMARIES[summary]),
       draft.mayMend && keyButton("button.slim", "Add a finding", "F", { onclick: () => addFinding(draft) }),
     ),
     stated.length ? h("ul", stated.map(entry)) : h("p.muted", statements[0] ?? "There is no waveform to interpret."),
+    comparison && h("p.small", comparison.text),
   ];
 }

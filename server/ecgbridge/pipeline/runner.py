@@ -15,7 +15,7 @@ from ecgbridge.pipeline import contracts
 from ecgbridge.pipeline.contradictions import settled
 from ecgbridge.pipeline.edits.interpretation import edited_features, edited_findings, in_time_base, px_per_s
 from ecgbridge.pipeline.negatives import as_positive
-from ecgbridge.pipeline.pages import NO_WAVEFORM, Memo, PageRun, Read
+from ecgbridge.pipeline.pages import NO_WAVEFORM, SHARED_VALUES, Memo, PageRun, Read
 from ecgbridge.pipeline.plugins import Vocabulary
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.pipeline.recordings import continues, joined_quality, joined_waveform, without_other_pages
@@ -191,6 +191,7 @@ class Pipeline:
         features, reasons = Features(), list[Reason]()
         findings: dict[tuple[str, str | None], Finding] = {}
         seen = {"waveform": waveform, "quality": quality}
+        setting = replace(setting, context=replace(setting.context, memo=Memo(SHARED_VALUES).get))
         try:
             for step in self._steps["feature"] if waveform.segments else []:
                 contract = partial(contracts.features, waveform=waveform)

@@ -6,7 +6,7 @@ import pytest
 
 import ecgbridge
 from ecgbridge.edits.model import SetPatient
-from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, Box, Patient, TextLine
+from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, Beat, Box, Features, Header, Measurement, Patient, TextLine
 from ecgbridge.store import erasure
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Damage, Style, print_page
@@ -45,17 +45,69 @@ def test_pages_that_print_one_id_in_two_ways_agree(clinic, printing):
     assert clinic.statuses() == ["released"]
 
 
+SINUS_52, SINUS_72 = (1, 52), (1, 72)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(("chest_bpm", "leads"), [(52, [12]), (130, [6, 6]), (70, [6, 6])])
-def test_limb_and_chest_leads_are_joined_only_if_one_heart_beats_in_both(chest_bpm, leads):
-    halves = ((LIMB_LEADS, 52), (CHEST_LEADS, chest_bpm))
-    styles = [(Style(layout="6x1", leads=own, duration_s=10, header="none"), rate) for own, rate in halves]
-    pages = [print_page(synthetic_heart(1, rate), style, Damage(dpi=150)).pixels for style, rate in styles]
-    recordings = ecgbridge.digitize(picture(*pages))
+@pytest.mark.parametrize(
+    ("limb", "chest", "leads"),
+    [
+        (SINUS_52, SINUS_52, [12]),
+        ((1, 130, "fibrillation"), (1, 130, "fibrillation"), [12]),
+        (SINUS_52, (2, 130, "fibrillation"), [6, 6]),
+        (SINUS_72, (2, 75), [6, 6]),
+        (SINUS_72, (2, 72), [6, 6]),
+    ],
+    ids=["one heart", "one in fibrillation", "sinus and fibrillation", "72 and 75", "two at 72"],
+)
+def test_limb_and_chest_leads_without_a_header_are_joined_only_if_they_have_the_same_beats(limb, chest, leads):
+    def page(own, heart):
+        style = Style(layout="6x1", leads=own, duration_s=10, header="none")
+        return print_page(synthetic_heart(*heart), style, Damage(dpi=150)).pixels
+
+    recordings = ecgbridge.digitize(picture(page(LIMB_LEADS, limb), page(CHEST_LEADS, chest)))
     assert [len(each.leads_mv) for each in recordings] == leads
     assert [[reason.code for reason in each.reasons] for each in recordings] == (
         [[]] if leads == [12] else [["pages_unmatched"]] * 2
     )
+
+
+def half(rate_bpm=60, first_s=0.3, id=None, name=None, time=None, **table):
+    ids, names = ((TextLine(text, Box(0, 0, 1, 1)),) if text else () for text in (id, name))
+    return Features(
+        tuple(Beat(first_s + number * 60 / rate_bpm, rr_s=60 / rate_bpm) for number in range(8)),
+        (Measurement("heart_rate_bpm", rate_bpm),),
+        tuple(Measurement(*each) for each in table.items()),
+        header=Header(recorded_at=time),
+        patient_ids=ids,
+        patient_names=names,
+    )
+
+
+@pytest.mark.parametrize(
+    ("both", "second", "is_joined"),
+    [
+        ({}, {"rate_bpm": 60, "first_s": 0.33}, True),
+        ({}, {}, False),
+        ({"time": "2020-01-01T12:00"}, {}, True),
+        ({"time": "2020-01-01"}, {}, False),
+        ({"time": "2020-01-01T12:00"}, {"rate_bpm": 130}, False),
+        ({"heart_rate_bpm": 61, "qt_ms": 400}, {}, True),
+        ({"heart_rate_bpm": 61, "speed_mm_s": 25}, {}, False),
+        ({"heart_rate_bpm": 61, "qt_ms": 400}, {"qt_ms": 380}, False),
+        ({"id": "4711230"}, {}, True),
+        ({"id": "4711230"}, {"rate_bpm": 75}, False),
+        ({"id": "4711230", "name": "Berg, Johanna"}, {"name": "Lind, Peter"}, False),
+        ({"id": "0"}, {}, False),
+    ],
+)
+def test_halves_are_joined_on_evidence_and_held_without(clinic, monkeypatch, both, second, is_joined):
+    """Unless the case says otherwise, the second page shows later seconds of a like rhythm."""
+    pages = iter([half(**both), half(**both | {"rate_bpm": 62, "first_s": 0.7} | second), half()])
+    monkeypatch.setattr(fakes, "Features", lambda **_: next(pages))
+    monkeypatch.setattr(fakes, "SAMPLES", 5000)
+    clinic.tell(oru(fake_scan(fakes.LIMB, fakes.CHEST), "4711230^^^H^MR||Berg^Johanna"))
+    assert (len(clinic.result().sheets), clinic.reasons()) == ((2, []) if is_joined else (1, ["pages_unmatched"]))
 
 
 @pytest.mark.parametrize("patient_id", ["1", "2"])

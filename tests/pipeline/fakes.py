@@ -36,6 +36,7 @@ from ecgbridge.sdk import (
 
 TWELVE, LIMB, CHEST, OTHER_CHEST, DOUBTFUL, FATAL, BLANK = 0, 10, 20, 30, 40, 50, 255
 LEADS = {TWELVE: STANDARD_LEADS, LIMB: LIMB_LEADS, CHEST: CHEST_LEADS, OTHER_CHEST: CHEST_LEADS, DOUBTFUL: ("II",)}
+SAMPLES = 500
 SEVERAL = ("feature", "classifier", "check")
 
 
@@ -105,7 +106,7 @@ def layout(page, options, context):
 
 @hookimpl
 def clustering(layout, options):
-    return _spoilt(options, Waveform(tuple(Segment(r.lead, 0, np.full(500, 0.25)) for r in layout.regions)))
+    return _spoilt(options, Waveform(tuple(Segment(r.lead, 0, np.full(SAMPLES, 0.25)) for r in layout.regions)))
 
 
 @hookimpl
@@ -117,7 +118,8 @@ def quality(paper, waveform, options):
 
 @hookimpl
 def feature(options, context):
-    printed = tuple(Measurement("heart_rate_bpm", float(line.text)) for line in context.read_text())
+    keys = ("heart_rate_bpm", "qrs_ms")  # two that agree are the evidence on which pages are joined
+    printed = tuple(Measurement(key, float(line.text)) for line in context.read_text() for key in keys)
     measured = Measurement("heart_rate_bpm", options.rate_bpm), Measurement("age_years", context.age_years)
     ids = (TextLine(options.patient_id, Box(0, 0, 0.5, 0.1)),) if options.patient_id else ()
     return _spoilt(options, Features(measurements=measured, printed=printed, patient_ids=ids))

@@ -76,7 +76,7 @@ def test_text_is_read_once_however_many_ask():
         ((BLANK, BLANK), [[0]]),
     ],
 )
-def test_pages_join_only_if_their_leads_are_disjoint_and_nothing_printed_conflicts(kinds, recordings):
+def test_pages_join_only_if_their_leads_are_disjoint_and_their_print_agrees(kinds, recordings):
     results = pipeline().digitize(pages(*kinds))
     assert [[sheet.page for sheet in result.sheets] for result in results] == recordings
 

@@ -82,4 +82,5 @@ def feature(waveform):
     r_s = 20 * s_per_mm
     beat = Beat(r_s, qrs_on_s=r_s + QRS_ONSET_MM * s_per_mm, t_off_s=r_s + T_END_MM * s_per_mm)
     qt_ms = 1000 * (T_END_MM - QRS_ONSET_MM) * s_per_mm
-    return Features((beat,), (Measurement("heart_rate_bpm", 60), Measurement("qt_ms", qt_ms)))
+    printed = Measurement("heart_rate_bpm", 60), Measurement("qt_ms", 400)  # on both sheets, which joins them
+    return Features((beat,), (Measurement("heart_rate_bpm", 60), Measurement("qt_ms", qt_ms)), printed)

@@ -117,6 +117,18 @@ def disagree(one: Iterable[TextLine], other: Iterable[TextLine]) -> bool:
     return bool(pairs) and not any(_may_be(first, second, may_slip=False) for first, second in pairs)
 
 
+def have_same_id(one: Features, other: Features) -> bool:
+    """Of two pages."""
+    ids = one.patient_ids, other.patient_ids
+    return all(_telling(line.text for line in page) for page in ids) and not disagree(*ids)
+
+
+def have_other_names(one: Features, other: Features) -> bool:
+    """Of two pages. A cart keeps the last patient's ID if only a new name is typed."""
+    names = [" ".join(line.text for line in page.patient_names) for page in (one, other)]
+    return all(map(_words, names)) and not may_be_one_name(*names)
+
+
 def _telling(printed: Iterable[str]) -> list[str]:
     return [text for text in map(_plain, printed) if len(_number(text)) >= FEWEST_DIGITS and len(set(text)) > 1]
 

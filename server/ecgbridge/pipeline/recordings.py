@@ -6,60 +6,88 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from ecgbridge.identity.printed import disagree
+from ecgbridge.identity.printed import disagree, have_other_names, have_same_id
 from ecgbridge.identity.times import are_other_times
 from ecgbridge.pipeline.release import combined
-from ecgbridge.sdk import STANDARD_LEADS, Features, Quality, Reading, Reason, Result, Waveform
+from ecgbridge.sdk import STANDARD_LEADS, Features, Header, Quality, Reading, Reason, Result, Waveform
 
-SAME_BEAT_S = 0.03  # pages that show the same seconds have the same intervals, to a millimetre of paper
+# Pages that show the same seconds have the same beats, to 0.2 mm of paper, from starts that may lie 1.5 mm apart.
+# Of the limb and chest leads of 170 Chapman records, all own pairs pass this, and 2 of the 28,730 others.
+SAME_BEAT_S, SAME_START_S = 0.008, 0.06
+FEWEST_BEATS, SHARED_BEATS = 3, 0.75  # one page may lose a beat at its edge, or in a stretch that is left out
+FEWEST_PRINTED_VALUES = 2  # one rate alone is the same in many a pair of ECGs
 # Pages may show successive seconds. A steady rate changes little from one to the next, and an uneven one more.
 MAX_RATE_RATIO, MAX_UNEVEN_RATE_RATIO = 1.12, 1.35
 STEADY, UNEVEN = 0.03, 0.12  # the median change from one RR interval to the next, as a share of the median one
 MAX_QRS_DIFFERENCE_MS = 40  # limb and chest leads show different parts of one QRS, but not a block in only one
 
 UNMATCHED = Reason(
-    "pages_unmatched", "Another page has the leads that this one lacks, but seems to be of another ECG. Check both."
+    "pages_unmatched", "Another page has the leads that this one lacks, but may be of another ECG. Check both."
 )
 
 
 def continues(earlier: Result, later: Result) -> bool:
-    """Whether a page shows further leads of the recording before it, and of the same heart at the same time."""
-    if are_other_times(earlier.header, later.header):
+    """Whether a page shows further leads of the recording before it. A like rhythm is no evidence: many have one."""
+    one, other = earlier.features, later.features
+    if not _complements(earlier, later) or _contradict(one, other):
         return False
-    return _complements(earlier, later) and _is_one_rhythm(earlier.features, later.features)
+    if _have_same_beats(one, other):
+        return True
+    is_stamped_alike = _print_same_time(one.header, other.header) or _print_same_table(one, other)
+    if have_other_names(one, other) or not (is_stamped_alike or have_same_id(one, other)):
+        return False
+    return _may_be_one_rhythm(one, other, MAX_UNEVEN_RATE_RATIO if is_stamped_alike else MAX_RATE_RATIO)
 
 
 def _complements(earlier: Result, later: Result) -> bool:
-    """It has other leads, and nothing printed in conflict."""
+    """It has other leads, and bears no other patient's ID."""
     if not earlier.waveform.segments or not later.waveform.segments or "rejected" in (earlier.status, later.status):
         return False
     if _column_leads(earlier) & _column_leads(later):
         return False
-    if disagree(earlier.features.patient_ids, later.features.patient_ids):
-        return False
-    return all(earlier.features.printed_value(m.key) in (None, m.value) for m in later.features.printed)
+    return not disagree(earlier.features.patient_ids, later.features.patient_ids)
 
 
-def _is_one_rhythm(one: Features, other: Features) -> bool:
-    first, second = (np.array([beat.rr_s for beat in each.beats if beat.rr_s]) for each in (one, other))
-    if len(first) == len(second) > 1 and np.abs(first - second).max() <= SAME_BEAT_S:
-        return True
-    has_same_table = any(
-        m.value and m.value == one.printed_value(m.key) for m in other.printed if m.key.endswith(("_bpm", "_ms"))
+def _contradict(one: Features, other: Features) -> bool:
+    """By a printed time or value, or by the width of the QRS."""
+    first_ms, second_ms = one.value("qrs_ms"), other.value("qrs_ms")
+    return (
+        are_other_times(one.header, other.header)
+        or any(one.printed_value(m.key) not in (None, m.value) for m in other.printed)
+        or bool(first_ms and second_ms and abs(first_ms - second_ms) > MAX_QRS_DIFFERENCE_MS)
     )
-    rates = [rate for each in (one, other) if (rate := each.value("heart_rate_bpm"))]
-    if len(rates) < 2:
-        return has_same_table
-    if has_same_table:
-        return max(rates) / min(rates) <= MAX_UNEVEN_RATE_RATIO
-    unevenness = sorted(float(np.median(np.abs(np.diff(rr))) / np.median(rr)) for rr in (first, second) if len(rr) > 2)
-    widths = [width for each in (one, other) if (width := each.value("qrs_ms"))]
-    if (unevenness and unevenness[0] < STEADY and unevenness[-1] > UNEVEN) or (
-        widths and np.ptp(widths) > MAX_QRS_DIFFERENCE_MS
-    ):
+
+
+def _have_same_beats(one: Features, other: Features) -> bool:
+    """As leads that were recorded together have, and pages that repeat one rhythm strip."""
+    first_s, second_s = (np.array([beat.r_s for beat in each.beats]) for each in (one, other))
+    if min(len(first_s), len(second_s)) < FEWEST_BEATS:
         return False
+    lags_s = second_s[np.abs(second_s - first_s[:, None]).argmin(axis=1)] - first_s
+    lag_s = np.median(lags_s)
+    shared = np.count_nonzero(np.abs(lags_s - lag_s) <= SAME_BEAT_S)
+    return bool(abs(lag_s) <= SAME_START_S and shared >= SHARED_BEATS * max(len(first_s), len(second_s)))
+
+
+def _print_same_time(one: Header, other: Header) -> bool:
+    """To the minute at least."""
+    return any("T" in time for time in set(one.times) & set(other.times))
+
+
+def _print_same_table(one: Features, other: Features) -> bool:
+    table = (m for m in other.printed if m.value and m.key.endswith(("_bpm", "_ms")))
+    return sum(m.value == one.printed_value(m.key) for m in table) >= FEWEST_PRINTED_VALUES
+
+
+def _may_be_one_rhythm(one: Features, other: Features, max_steady_ratio: float) -> bool:
+    """In successive seconds."""
+    intervals_s = ([beat.rr_s for beat in each.beats if beat.rr_s] for each in (one, other))
+    unevenness = sorted(float(np.median(np.abs(np.diff(rr))) / np.median(rr)) for rr in intervals_s if len(rr) > 2)
     is_uneven = bool(unevenness) and unevenness[0] >= STEADY
-    return max(rates) / min(rates) <= (MAX_UNEVEN_RATE_RATIO if is_uneven else MAX_RATE_RATIO)
+    if unevenness and not is_uneven and unevenness[-1] > UNEVEN:
+        return False
+    rates = [rate for each in (one, other) if (rate := each.value("heart_rate_bpm"))]
+    return not rates or max(rates) / min(rates) <= (MAX_UNEVEN_RATE_RATIO if is_uneven else max_steady_ratio)
 
 
 def joined_waveform(readings: Sequence[Reading]) -> Waveform:

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Entry", "Observer", "Pipeline", "Recording", "__version__", "analyze", "digitize", "digitize_many"]
 
-# onnxruntime reports to its maker unless this is set when it is imported. Here it is set before any plugin is loaded,
-# and worker processes inherit it.
+# onnxruntime reports to its maker unless this is set when it is imported. Our .pth file sets it sooner, but
+# Python runs none from a folder on PYTHONPATH. Worker processes inherit it.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 if _onnxruntime := sys.modules.get("onnxruntime"):  # the caller's own program was quicker: this stops further events
     _onnxruntime.disable_telemetry_events()

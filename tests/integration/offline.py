@@ -1,6 +1,7 @@
 """Runs commands where there is only loopback, and prints the names that each looked up. For `unshare` to start.
 
-It takes a folder, and a JSON object of commands by their names. Each command gets an empty home in that folder.
+It takes a folder, and a JSON object of commands by their names. Each command gets an empty home in that folder,
+and a read-only install.
 """
 
 import json
@@ -8,6 +9,7 @@ import socket
 import subprocess
 import sys
 import threading
+from importlib.util import find_spec
 from pathlib import Path
 
 from tests.integration.orthanc import raise_loopback
@@ -34,6 +36,9 @@ def main(folder, commands):
     for path, text in FILES.items():
         (own := folder / Path(path).name).write_text(text)
         subprocess.run(["mount", "--bind", own, path], check=True)
+    for package in ("ecgbridge", "ecgbridge_plugins"):  # as a container's or a system's install is
+        (path,) = find_spec(package).submodule_search_locations
+        subprocess.run(["mount", "--bind", "--read-only", path, path], check=True)
     if Path("/var/run/nscd").is_dir():  # it would look names up for us, outside the namespace
         subprocess.run(["mount", "--types", "tmpfs", "none", "/var/run/nscd"], check=True)
     server, asked, seen = socket.socket(type=socket.SOCK_DGRAM), set(), {}

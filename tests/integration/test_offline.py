@@ -1,4 +1,4 @@
-"""Nothing looks up a host that the configuration does not name, or leaves a device ID in the home folder."""
+"""Nothing looks up a host that the configuration does not name, or writes into the install or the home folder."""
 
 import json
 import subprocess
@@ -47,6 +47,7 @@ COMMANDS = {
     "digitize": [sys.executable, "-m", "ecgbridge", "digitize", "page.png", "--out", "out"],
     "plugins": [sys.executable, "-m", "ecgbridge", "plugins", "show", "eager"],
     "python": [*PYTHON, "import ecgbridge; ecgbridge.digitize('page.png', 'acme.toml')"],
+    "a program that imports onnxruntime first": [*PYTHON, "import onnxruntime, ecgbridge"],
     "our plugins alone": [*PYTHON, "import ecgbridge_plugins.models"],
 }
 

@@ -30,6 +30,7 @@ from lab.ink.real_paper import RealPaper, real_papers
 SIDE_MM = 56
 SIDE_PX = round(SIDE_MM * INK_PX_PER_MM)
 FIRST_SEED = 1_000_000  # apart from every set that is scored
+HELD_OUT = 400  # the first windows are never trained on
 KIND_SHARES = {
     "clean": 0.05, "screenshot": 0.13, "scan": 0.1, "bw_scan": 0.12, "fax": 0.11, "faded": 0.05, "photo": 0.15,
     "real_paper": 0.27, "no_ecg": 0.02,

@@ -11,14 +11,16 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Pixels
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM, draw_trace
-from ecgbridge_plugins.tracing.claims import network_input, squeezed
-from lab.networks import UNet, export, take_shipped_weights, train
+from ecgbridge_plugins.tracing.claims import UNIT_LEVEL, network_input, squeezed
+from lab.networks import train
 from lab.tracing.records import training_records
+from lab.unet import Levels, UNet, export_bytes, resume
 
 WIDTH_PX = 112
 BATCH = 12
+PLANES = Levels(1 / UNIT_LEVEL, UNIT_LEVEL)
 KEEP_UNCONTESTED = 0.08  # rows that touch nothing teach little
 
 
@@ -52,8 +54,8 @@ def _rows(records: Floats, rng: np.random.Generator, height_mm: float) -> list[t
     return rows
 
 
-def _example(records: Floats, rng: np.random.Generator, height_px: int) -> Floats:
-    """The network's four planes, and then the followed row's share of the ink."""
+def _example(records: Floats, rng: np.random.Generator, height_px: int) -> tuple[Pixels, Floats]:
+    """The network's four planes, and the followed row's share of the ink."""
     while True:
         rows = _rows(records, rng, height_px / INK_PX_PER_MM)
         own_y = rows[0][0][:, 1]
@@ -77,36 +79,44 @@ def _example(records: Floats, rng: np.random.Generator, height_px: int) -> Float
     ink[ink < 0.03] = 0
     slope = np.linspace(-1, 1, WIDTH_PX)
     baselines = [(zero + rng.normal(0, 0.7) + rng.normal(0, 0.4) * slope) * INK_PX_PER_MM for _, zero in rows]
-    return np.concatenate([network_input(ink, baselines[0], baselines[1:]), np.clip(share, 0, 1)[None]])
+    return network_input(ink, baselines[0], baselines[1:]), np.clip(share, 0, 1)
+
+
+def examples(records: Floats, rng: np.random.Generator, count: int) -> tuple[Pixels, Floats]:
+    height_px = int(rng.choice([256, 384, 512]))
+    pictures, shares = zip(*(_example(records, rng, height_px) for _ in range(count)), strict=True)
+    return np.stack(pictures), np.stack(shares)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path)
     parser.add_argument("--steps", type=int, default=5000)
-    parser.add_argument("--rate", type=float, default=4e-3)
+    parser.add_argument("--rate", type=float, default=2e-3)
     parser.add_argument("--resume", action="store_true", help="go on from the plugin's file")
     arguments = parser.parse_args()
     torch.manual_seed(0)
     torch.set_num_threads(1)
     cv2.setNumThreads(1)
     rng, records = np.random.default_rng(arguments.steps), training_records()
-    model = UNet(4, (16, 32, 48, 64)).to(memory_format=torch.channels_last)
+    model = UNet(4)
 
     def loss_of_batch() -> torch.Tensor:
-        height_px = int(rng.choice([256, 384, 512]))
-        batch = torch.from_numpy(np.stack([_example(records, rng, height_px) for _ in range(BATCH)]))
-        (logit,) = model(batch[:, :4].contiguous(memory_format=torch.channels_last))
-        weight = batch[:, :1].clamp(max=1)
-        return functional.binary_cross_entropy_with_logits(logit, batch[:, 4:], weight, reduction="sum") / weight.sum()
+        pictures, shares = examples(records, rng, BATCH)
+        planes = PLANES.values(pictures)
+        (logit,) = model(planes)
+        weight = planes[:, :1].clamp(max=1)
+        true = torch.from_numpy(shares)[:, None]
+        return functional.binary_cross_entropy_with_logits(logit, true, weight, reduction="sum") / weight.sum()
 
     def save() -> None:
-        export(model, "ownership", torch.zeros(1, 4, 32, 32), arguments.work)
+        torch.save(model.state_dict(), arguments.work / "ownership.pt")
 
+    sample, _ = examples(records, rng, 8 * BATCH)
     if arguments.resume:
-        batch = np.stack([_example(records, rng, 384)[:4] for _ in range(4 * BATCH)])
-        take_shipped_weights(model, "ownership", torch.from_numpy(batch))
-    train(model, loss_of_batch, arguments.steps, arguments.rate, save)
+        resume(model, "ownership", arguments.work, PLANES.values(sample))
+    train(model, loss_of_batch, arguments.steps, arguments.rate, save, model.hidden_kernels)
+    export_bytes(model, "ownership", PLANES, sample)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,14 @@
 """A small network redraws the traces with a standard pen, and finds labels, text, pulses and separators."""
 
-import math
-from itertools import pairwise, product
+from itertools import product
 
 import cv2
 import numpy as np
+from scipy import ndimage
 
 from ecgbridge.sdk import Box, Context, Floats, Ink, Mark, MarkKind, Page, PaperMap, Pixels
 from ecgbridge_plugins.inking.vector import vector_ink
-from ecgbridge_plugins.models import network
+from ecgbridge_plugins.models import CHANCES, unet
 from ecgbridge_plugins.sheet.flatten import flatten
 from ecgbridge_plugins.sheet.shading import darkness_planes
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
@@ -18,8 +18,8 @@ MARK_REDUCTION = 4  # the network draws marks at a quarter of the ink's resoluti
 MARK_THRESHOLD = 0.4
 SMALLEST_MARK_MM2 = 1.0
 BLOCK_PX = 16  # the network halves its picture four times
-TILE_PX, MARGIN_PX = 640, 16  # the page goes through in tiles that overlap, which stay in the processor's cache
-BLANK_TILE = 12  # of 255: no trace is fainter
+TILE_BLOCKS = 40  # the page goes through in tiles that overlap, which bounds the memory
+BARE_PAPER, BARE_SHARE_OF_PEN = 30, 0.15  # of 255, and of the pen's darkness: no stroke is fainter than both
 FAINTEST_INK = 0.04  # below this the network's answer is only its background
 
 
@@ -42,34 +42,51 @@ def marked_ink(page: Page, paper: PaperMap, ink: Ink, context: Context) -> Ink:
 
 def read_planes(planes: tuple[Pixels, Pixels, Pixels]) -> Ink:
     height, width = planes[0].shape
-    padded = np.pad(np.stack(planes), ((0, 0), (0, -height % BLOCK_PX), (0, -width % BLOCK_PX)))
-    trace: Floats = np.zeros(padded.shape[1:], np.float32)
-    chances = np.zeros((len(MARK_KINDS), *np.floor_divide(trace.shape, MARK_REDUCTION)), np.float32)
-    for (rows, seen_rows), (columns, seen_columns) in product(_tiles(len(trace)), _tiles(trace.shape[1])):
-        tile = padded[:, seen_rows, seen_columns]
-        if tile[0].max() < BLANK_TILE:
+    is_busy = _busy_blocks(planes[1])
+    levels = np.zeros(np.multiply(is_busy.shape, BLOCK_PX), np.uint8)
+    mark_levels = np.zeros((*np.floor_divide(levels.shape, MARK_REDUCTION), len(MARK_KINDS)), np.uint8)
+    for (rows, seen_rows), (columns, seen_columns) in product(_tiles(len(is_busy)), _tiles(is_busy.shape[1])):
+        # Blocks are skipped by whole rows of a tile, and those that remain are moved together.
+        shown = seen_rows[ndimage.binary_dilation(is_busy[:, seen_columns].any(axis=1))[seen_rows]]
+        if not (own := np.isin(shown, rows)).any():
             continue
-        fine, coarse = network("ink")(tile[None] * np.float32(1 / 255))
-        inner = _within(rows, seen_rows), _within(columns, seen_columns)
-        trace[rows, columns] = _trace_of(fine[0, 0][inner])
-        chances[:, _reduced(rows), _reduced(columns)] = _chance(coarse[0, :, _reduced(inner[0]), _reduced(inner[1])])
-    marks = tuple(mark for kind, chance in zip(MARK_KINDS, chances, strict=True) for mark in _marks(kind, chance))
-    return Ink(np.ascontiguousarray(trace[:height, :width]), INK_PX_PER_MM, planes[1] * np.float32(1 / 255), marks)
+        tile = _tile(planes, _cells(shown, BLOCK_PX), seen_columns[0] * BLOCK_PX, len(seen_columns) * BLOCK_PX)
+        fine, coarse = unet("ink", tile)
+        for whole, answer in ((levels, fine), (mark_levels, coarse[..., : len(MARK_KINDS)])):
+            side = len(answer) // len(shown)
+            left, skipped, span = columns[0] * side, (columns[0] - seen_columns[0]) * side, len(columns) * side
+            kept = answer[np.repeat(own, side), skipped : skipped + span]
+            whole[_cells(shown[own], side), left : left + span] = kept
+    trace = cv2.LUT(levels[:height, :width], CHANCES * (CHANCES > FAINTEST_INK))
+    by_kind = zip(MARK_KINDS, cv2.split(mark_levels), strict=True)
+    marks = tuple(mark for kind, plane in by_kind for mark in _marks(kind, cv2.LUT(plane, CHANCES)))
+    return Ink(trace, INK_PX_PER_MM, planes[1] * np.float32(1 / 255), marks)
 
 
-def _tiles(length_px: int) -> list[tuple[slice, slice]]:
-    """Equal parts of one axis, each with the wider stretch that the network sees of it."""
-    count = -(-length_px // TILE_PX)
-    edges = [length_px // BLOCK_PX * k // count * BLOCK_PX for k in range(count + 1)]
-    return [(slice(a, b), slice(max(0, a - MARGIN_PX), b + MARGIN_PX)) for a, b in pairwise(edges)]
+def _busy_blocks(beyond_grid: Pixels) -> np.ndarray:
+    """Which squares of `BLOCK_PX` hold anything but bare paper."""
+    height, width = beyond_grid.shape
+    padded = cv2.copyMakeBorder(beyond_grid, 0, -height % BLOCK_PX, 0, -width % BLOCK_PX, cv2.BORDER_CONSTANT)
+    halved, side = cv2.resize(padded, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), BLOCK_PX // 2
+    darkest = halved.reshape(-1, side, halved.shape[1]).max(axis=1).reshape(len(halved) // side, -1, side).max(axis=2)
+    return np.asarray(darkest > min(BARE_PAPER, BARE_SHARE_OF_PEN * np.percentile(darkest, 97)))
 
 
-def _within(part: slice, seen: slice) -> slice:
-    return slice(part.start - seen.start, part.stop - seen.start)
+def _tiles(blocks: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Equal parts of one axis, each with the stretch that the network sees of it: one block more either way."""
+    parts = np.array_split(np.arange(blocks), -(-blocks // TILE_BLOCKS))
+    return [(part, np.arange(max(0, part[0] - 1), min(blocks, part[-1] + 2))) for part in parts]
 
 
-def _reduced(part: slice) -> slice:
-    return slice(part.start // MARK_REDUCTION, part.stop // MARK_REDUCTION)
+def _cells(blocks: np.ndarray, side: int) -> np.ndarray:
+    return np.asarray(blocks[:, None] * side + np.arange(side)).ravel()
+
+
+def _tile(planes: tuple[Pixels, ...], rows: np.ndarray, left: int, width: int) -> Pixels:
+    """The network's picture, blank beyond the planes. It takes four planes and ignores the last."""
+    parts = [plane[rows[rows < len(plane)], left : left + width] for plane in planes]
+    tile = cv2.merge([*parts, parts[0]])
+    return np.asarray(cv2.copyMakeBorder(tile, 0, len(rows) - len(tile), 0, width - tile.shape[1], cv2.BORDER_CONSTANT))
 
 
 def _blank_beyond_picture(planes: tuple[Pixels, ...], page: Page, paper: PaperMap) -> None:
@@ -87,29 +104,19 @@ def _blank_beyond_picture(planes: tuple[Pixels, ...], page: Page, paper: PaperMa
             plane[beyond] = 0
 
 
-def _chance(logit: Floats) -> Floats:
-    return np.asarray(1 / (1 + np.exp(-np.clip(logit, -20, 20))))
-
-
-def _trace_of(logit: Floats) -> Floats:
-    trace, is_ink = np.zeros(logit.shape, np.float32), logit > math.log(FAINTEST_INK / (1 - FAINTEST_INK))
-    trace[is_ink] = _chance(logit[is_ink])
-    return trace
-
-
 def _marks(kind: MarkKind, chance: Floats) -> list[Mark]:
     px_per_mm = INK_PX_PER_MM / MARK_REDUCTION
-    _, blobs, stats, _ = cv2.connectedComponentsWithStats((chance > MARK_THRESHOLD).astype(np.uint8))
+    _, blobs = cv2.connectedComponents((chance > MARK_THRESHOLD).view(np.uint8))
     marks = []
-    for index, (left, top, width, height, area) in enumerate(stats[1:].tolist(), start=1):
-        if area < SMALLEST_MARK_MM2 * px_per_mm**2:
+    for index, (rows, columns) in enumerate(ndimage.find_objects(blobs), start=1):
+        own = chance[rows, columns][blobs[rows, columns] == index]
+        if len(own) < SMALLEST_MARK_MM2 * px_per_mm**2:
             continue
-        span = np.s_[top : top + height, left : left + width]
-        confidence = float(chance[span][blobs[span] == index].mean())
+        left, width = columns.start, columns.stop - columns.start
         if kind == "separator":  # its place is a lead's first moment, so it is taken to a fraction of a cell
             first = max(0, left - 1)
-            weights = chance[top : top + height, first : left + width + 1].sum(axis=0)
+            weights = chance[rows, first : columns.stop + 1].sum(axis=0)
             left = first + float(weights @ (np.arange(len(weights)) + 0.5) / weights.sum()) - width / 2
-        box = Box(left / px_per_mm, top / px_per_mm, (left + width) / px_per_mm, (top + height) / px_per_mm)
-        marks.append(Mark(kind, box, confidence))
+        box = Box(left / px_per_mm, rows.start / px_per_mm, (left + width) / px_per_mm, rows.stop / px_per_mm)
+        marks.append(Mark(kind, box, float(own.mean())))
     return marks

@@ -12,21 +12,25 @@ DARKEST_PAPER = 40  # of 255: dividing by less would turn a black border's noise
 
 def darkness_planes(flat: Pixels, px_per_mm: int) -> tuple[Pixels, Pixels, Pixels]:
     """From 0 (paper) to 255: darkness in grey, darkness beyond the grid's, darkness in the lightest colour."""
-    lit = evenly_lit(flat, px_per_mm)
-    grey = lightest = lit
-    if lit.ndim == 3:
-        grey = cv2.cvtColor(lit, cv2.COLOR_RGB2GRAY)
-        red, green, blue = cv2.split(lit)
-        lightest = cv2.max(cv2.max(red, green), blue)
+    grey = evenly_lit(flat, px_per_mm)
+    if grey.ndim == 3:
+        lightest, green, blue = cv2.split(grey)
+        cv2.max(cv2.max(green, blue, dst=green), lightest, dst=lightest)
+        grey = cv2.cvtColor(grey, cv2.COLOR_RGB2GRAY, dst=green)
+    else:
+        lightest = grey.copy()
     period = GRID_PERIOD_MM * px_per_mm
     bare_grid = _periodic_median(_periodic_median(grey, period, axis=0), period, axis=1)
-    beyond_grid = cv2.divide(grey, np.maximum(bare_grid, DARKEST_PAPER), scale=255)
-    return ~grey, ~beyond_grid, ~lightest
+    beyond_grid = cv2.divide(grey, cv2.max(bare_grid, DARKEST_PAPER), scale=255)
+    for plane in (grey, beyond_grid, lightest):
+        np.invert(plane, out=plane)
+    return grey, beyond_grid, lightest
 
 
 def evenly_lit(flat: Pixels, px_per_mm: int) -> Pixels:
     """The paper is white everywhere."""
-    return np.asarray(cv2.divide(flat, _paper_white(flat, px_per_mm), scale=255))
+    white = _paper_white(flat, px_per_mm)
+    return np.asarray(cv2.divide(flat, white, dst=white, scale=255))
 
 
 def _paper_white(flat: Pixels, px_per_mm: int) -> Pixels:
@@ -49,9 +53,13 @@ def _periodic_median(grey: Pixels, period: int, axis: int) -> Pixels:
     cells, phase = np.divmod(places, period)
     last = (length - 1 - phase) // period
     mirrored = np.clip(last - np.abs(last - np.abs(cells)), 0, last)
-    padded = np.take(grey, mirrored * period + phase, axis=axis)
+    before, after = np.split(np.delete(mirrored * period + phase, np.s_[2 * period : -2 * period]), 2)
+    padded = np.concatenate([grey.take(before, axis), grey, grey.take(after, axis)], axis)
     shifts = (slice(k * period, k * period + length) for k in range(5))
     a, b, c, d, e = (padded[shift] if axis == 0 else padded[:, shift] for shift in shifts)
-    low, high = np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
-    median: Pixels = np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e))
+    low, high, spare = np.minimum(a, b), np.maximum(a, b), np.minimum(c, d)  # fresh memory costs more than the sums
+    np.maximum(low, spare, out=low)
+    np.minimum(high, np.maximum(c, d, out=spare), out=high)
+    np.minimum(np.maximum(low, high, out=spare), e, out=spare)
+    median: Pixels = np.maximum(np.minimum(low, high, out=low), spare, out=spare)
     return median

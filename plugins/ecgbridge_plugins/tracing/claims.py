@@ -12,8 +12,8 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import Floats
-from ecgbridge_plugins.models import network
+from ecgbridge.sdk import Floats, Pixels
+from ecgbridge_plugins.models import CHANCES, unet
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 
 REACH_MM = 56.0  # 5.6 mV from the baseline at the standard gain
@@ -28,6 +28,7 @@ SQUEEZE = 4  # contested strokes are steep, so height can be coarse; that lets t
 BLOCK_PX = 16  # the network halves its picture four times
 DISTANCE_UNIT_MM = 20.0
 BASELINE_RIDGE_MM = 1.5
+UNIT_LEVEL = 85  # the network takes bytes: this one stands for 0, and so many more for 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +132,8 @@ def ownership(band: Floats, baseline_px: Floats, other_baselines_px: Sequence[Fl
     """
     planes = network_input(band, baseline_px, other_baselines_px)
     width = band.shape[1]
-    (logit,) = network("ownership")(np.pad(planes, ((0, 0), (0, 0), (0, -width % BLOCK_PX)))[None])
-    chance = 1 / (1 + np.exp(-np.clip(logit[0, 0, :, :width], -20, 20)))
-    full: Floats = cv2.resize(chance, band.shape[::-1], interpolation=cv2.INTER_LINEAR)
+    (levels,) = unet("ownership", np.pad(planes, ((0, 0), (0, -width % BLOCK_PX), (0, 0)), constant_values=UNIT_LEVEL))
+    full: Floats = cv2.resize(cv2.LUT(levels[:, :width], CHANCES), band.shape[::-1], interpolation=cv2.INTER_LINEAR)
     return full
 
 
@@ -142,8 +142,8 @@ def squeezed(band: Floats) -> Floats:
     return low
 
 
-def network_input(band: Floats, baseline_px: Floats, other_baselines_px: Sequence[Floats]) -> Floats:
-    """(4, rows / SQUEEZE, columns): ink, height above the baseline, a ridge along it, ridges along the others."""
+def network_input(band: Floats, baseline_px: Floats, other_baselines_px: Sequence[Floats]) -> Pixels:
+    """(rows / SQUEEZE, columns, 4): ink, height above the baseline, a ridge along it, ridges along the others."""
     ink = squeezed(band)
     y_px = (np.arange(len(ink), dtype=np.float32)[:, None] + 0.5) * SQUEEZE - 0.5
 
@@ -154,4 +154,5 @@ def network_input(band: Floats, baseline_px: Floats, other_baselines_px: Sequenc
         return np.maximum(1 - np.abs(below_mm(baseline)) / (2 * BASELINE_RIDGE_MM), 0)
 
     others = sum((ridge(other) for other in other_baselines_px), np.zeros_like(ink))
-    return np.stack([2 * ink, np.tanh(below_mm(baseline_px) / DISTANCE_UNIT_MM), ridge(baseline_px), others])
+    planes = 2 * ink, np.tanh(below_mm(baseline_px) / DISTANCE_UNIT_MM), ridge(baseline_px), others
+    return np.asarray(cv2.merge([cv2.convertScaleAbs(plane, alpha=UNIT_LEVEL, beta=UNIT_LEVEL) for plane in planes]))

@@ -65,7 +65,7 @@ class Canvas:
         return mask
 
     def _corners(self, polygon_mm: Floats) -> np.ndarray:
-        return np.round(self.view.to_px(polygon_mm) * 2**SUBPIXEL_BITS).astype(np.int32)
+        return np.asarray(np.round(self.view.to_px(polygon_mm) * 2**SUBPIXEL_BITS), np.int32)
 
     def _ink(self, cover: Floats, left: int, top: int, colour: Colour, opacity: float) -> None:
         rows, columns = np.divmod(np.flatnonzero(cover > 0), cover.shape[1])

@@ -35,7 +35,8 @@ def pleth(segment: Segment, style: Style) -> tuple[Floats, ...]:
         return ()
     beats = np.nan_to_num(np.diff(segment.samples_mv, prepend=np.nan)) ** 2
     after_s = np.arange(SAMPLE_RATE_HZ) / SAMPLE_RATE_HZ
-    pulse = sum(height * np.exp(-0.5 * ((after_s - at_s) / width_s) ** 2) for at_s, width_s, height in PULSE_WAVES)
+    at_s, width_s, height = np.transpose(PULSE_WAVES)
+    pulse = np.exp(-0.5 * ((after_s[:, None] - at_s) / width_s) ** 2) @ height
     volume = np.convolve(beats, pulse)[: len(beats)]
     x = style.traces_mm.left + np.arange(len(beats)) * style.speed_mm_s / SAMPLE_RATE_HZ
     return (np.column_stack([x, style.sheet_mm.bottom - 1.5 - (style.pleth_mm - 2) * volume / (volume.max() or 1)]),)

@@ -86,7 +86,7 @@ Versions 2.1 to 2.8, over MLLP, in [many forms](doors.md#hl7). A type without an
 MSH-18 may be {quoted(*(name for name in charsets.CHARACTER_SETS if not name.startswith("8859")))},
 a part of `8859`, a Windows code page, or a usual other spelling. A byte order mark overrides it. Valid UTF-8 is read as
 that, unless an East Asian set is declared. Other text is in the declared set, or in `hl7.character_set` if none, ASCII
-or UTF-8 is declared. What does not fit is refused, as is damaged UTF-8 that is declared so.
+or UTF-8 is declared. What does not fit is refused.
 
 ### Acknowledgements that are given
 

@@ -155,7 +155,7 @@ def test_no_segment_of_a_real_message_is_dropped(shared):
 
 @pytest.mark.parametrize(
     ("declared", "name"),
-    [("UNICODE UTF-8", "Müller^Jü".encode()[:-1]), ("BIG-5", b"\xff\xfe"), ("8859/7", b"A\xff"), ("", b"A\x81")],
+    [("UNICODE UTF-8", "Łęcka^Jó".encode()[:-1]), ("BIG-5", b"\xff\xfe"), ("8859/7", b"A\xff"), ("", b"A\x81")],
     ids=["cut inside a character", "not Big5", "not Greek", "not the site's"],
 )
 def test_a_name_that_does_not_fit_its_character_set_is_refused_and_not_garbled(declared, name):
@@ -166,3 +166,12 @@ def test_a_name_that_does_not_fit_its_character_set_is_refused_and_not_garbled(d
 def test_escaped_bytes_are_in_the_messages_character_set():
     declared, undeclared = (f"{LINES[0]}||||||{name}\rPID|||||\\XA3\\".encode() for name in ("8859/2", ""))
     assert [m.first("PID").value(5) for m in (hl7.parse(declared), hl7.parse(undeclared, "cp1250"))] == ["Ł", "Ł"]
+
+
+@given(data=st.data(), codec=st.sampled_from(["cp1252", "cp1250", "cp1251", "cp1253"]), size=st.sampled_from([0, 9999]))
+def test_an_undeclared_name_reads_alike_in_unicode_and_in_the_sites_set(data, codec, size):
+    letters = [letter for letter in bytes(range(0xC0, 0x100)).decode(codec, "ignore") if letter.isalpha()]
+    name = data.draw(st.text(st.sampled_from([*letters, *"Aenst -"]), min_size=1) | st.just(letters[0]))
+    text = f"{LINES[0]}\rPID|||||{name}\rOBX|1|ED|||{'QUJD' * size}\r"
+    for encoding in (codec, "utf-8", "utf-8-sig", "utf-16"):
+        assert str(hl7.parse(text.encode(encoding), codec)) == text

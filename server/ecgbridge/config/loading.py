@@ -13,6 +13,7 @@ from pydantic_settings import SettingsError
 from ecgbridge.config.hot_folders import check_hot_folders
 from ecgbridge.config.settings import ENV_PREFIX, Settings
 from ecgbridge.config.values import describe_invalid
+from ecgbridge.hl7.charsets import codec_of
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge.sdk.settings import base_folder
 
@@ -46,8 +47,7 @@ def load_settings(path: Path | None = None) -> Settings:
 def _read(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
-        is_utf16 = raw.startswith((b"\xff\xfe", b"\xfe\xff"))  # what Windows PowerShell writes
-        values = tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        values = tomllib.loads(raw.decode(codec_of(raw, site_codec="utf-8")).removeprefix("\ufeff"))
     except OSError as error:
         raise ConfigurationError(f"The configuration {path} cannot be read: {error.strerror}.") from error
     except UnicodeError as error:

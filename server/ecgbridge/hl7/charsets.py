@@ -1,4 +1,4 @@
-"""Which codec a message is in. The rule is fixed: a statistical detector misreads short names in long messages."""
+"""The character sets of MSH-18, and the text of a message or a side file."""
 
 import codecs
 import re
@@ -29,7 +29,8 @@ OTHER_NAMES = {  # what senders write in their place
     "ISO IR192": "utf-8",
 }
 DEFAULT_CODEC = "cp1252"  # of a site that names none: most senders that declare nothing run on Western Windows
-EAST_ASIAN = ("gb", "big5", "shift_jis", "iso2022", "euc", "cp9")  # a name in these can be valid UTF-8 by chance
+UNICODE = ("ascii", "utf_8", "utf_16", "utf_32")  # the last two are known by their byte order mark
+MULTI_BYTE = ("utf", "gb", "big5", "shift_jis", "iso2022", "euc", "cp9")  # text in these can be valid UTF-8 by chance
 BEGINNINGS = {
     codecs.BOM_UTF8: "utf-8",
     **{
@@ -59,8 +60,7 @@ def codec_named(name: str) -> str | None:
 
 def to_text(data: bytes, site_codec: str = DEFAULT_CODEC, errors: str = "strict") -> tuple[str, str]:
     """The text and its codec. Raises `CharacterSetError` unless `errors` is "replace", which marks what is unfit."""
-    codec = next((codec for beginning, codec in BEGINNINGS.items() if data.startswith(beginning)), None)
-    codec = codec or codec_for(data, _declared_codec(data), site_codec)
+    codec = codec_of(data, _declared_codec(data), site_codec)
     if codec.startswith("iso2022"):  # HL7 spells ISO 2022's switches between sets as escapes, such as \M2442\
         data = re.sub(rb"\\[CM]((?:2[0-9A-F]){1,2}[4-7][0-9A-F])\\", _switch, data)
     try:
@@ -72,26 +72,27 @@ def to_text(data: bytes, site_codec: str = DEFAULT_CODEC, errors: str = "strict"
         ) from error
 
 
-def codec_for(data: bytes, declared: str | None = None, site_codec: str = DEFAULT_CODEC) -> str:
-    """UTF-8 for what is UTF-8, which text in a one-byte set is not by chance. Else the declared set, or the site's."""
-    if declared and (data.isascii() or declared.startswith(EAST_ASIAN)):
-        return declared
-    if data.isascii():
-        return site_codec
-    as_utf8 = data.decode("utf-8", "ignore")
-    if declared == "utf-8":  # with no UTF-8 in it, the label is an engine's default; with some, it is damaged
-        return site_codec if as_utf8.isascii() else declared
-    return "utf-8" if as_utf8.encode() == data else declared or site_codec
+def codec_of(data: bytes, declared: str | None = None, site_codec: str = DEFAULT_CODEC) -> str:
+    """Unicode if the bytes are that, as one-byte text is not by chance. Else the declared set, or the site's."""
+    from charset_normalizer import from_bytes
+
+    own = declared or site_codec
+    candidates = [own] if declared and declared.startswith(MULTI_BYTE) else [*UNICODE, own]
+    # With no sample to weigh, it goes by validity alone. Its statistics misread short names in long messages.
+    found = from_bytes(data, steps=1, chunk_size=0, cp_isolation=candidates, preemptive_behaviour=False).best()
+    return found.encoding if found and found.encoding != "ascii" else own
 
 
 def _declared_codec(data: bytes) -> str | None:
-    """MSH-18, read before decoding. Of several sets the last counts, since the first is then ASCII."""
+    """By its first bytes or by MSH-18. Of several sets there the last counts, since the first is then ASCII."""
+    if codec := next((codec for beginning, codec in BEGINNINGS.items() if data.startswith(beginning)), None):
+        return codec
     header = re.search(rb"MSH([^\r\n])([^\r\n]*)", data[:MAX_HEADER_BYTES])
     fields = header[2].decode("latin-1").split(header[1].decode("latin-1")) if header else []
     # It may seem to come later: the second byte of a Chinese or Japanese character can be the separator's.
     for field in fields[16:]:
         if codec := codec_named(field.rpartition(fields[0][1:2] or "~")[2]):
-            return None if codec == "ascii" else codec  # which is HL7's default, and so says nothing
+            return None if codec in ("ascii", "utf-8") else codec  # HL7's default and engines' say nothing
     return None
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
 
-from ecgbridge.hl7.charsets import DEFAULT_CODEC, MAX_HEADER_BYTES, codec_for, to_text
+from ecgbridge.hl7.charsets import DEFAULT_CODEC, MAX_HEADER_BYTES, codec_of, to_text
 from ecgbridge.sdk.errors import UnreadableInputError
 
 # A short segment costs some 500 bytes of memory and a field 60, however few they take in the message.
@@ -65,9 +65,9 @@ def unescape(text: str, delimiters: Delimiters = STANDARD, codec: str = "utf-8")
 
     def meaning(match: re.Match[str]) -> str:
         code = match[1]
-        if code.startswith("X"):
+        if code.startswith("X") and code not in meanings:
             data = bytes.fromhex(code.replace(delimiters.escape, "").replace("X", ""))
-            return data.decode(codec_for(data, "utf-8" if codec.startswith("utf") else codec), "replace")
+            meanings[code] = data.decode(codec_of(data, None if codec.startswith("utf") else codec), "replace")
         return meanings.get(code, match[0])
 
     mark = re.escape(delimiters.escape)

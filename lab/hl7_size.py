@@ -36,7 +36,7 @@ def cpu_s_per_mb(form: Callable[[str], str], digits_mb: int) -> float:
     (frame,) = [
         each for at in range(0, len(stream), PACKET_BYTES) for each in framer.feed(stream[at : at + PACKET_BYTES])
     ]
-    (scan,) = scans_in(hl7.parse(frame.data), Hl7Settings())[0]
+    (scan,) = scans_in(hl7.parse(frame.data), Hl7Settings()).standing
     assert scan.content == content
     return (time.process_time() - began_s) / digits_mb
 

@@ -215,7 +215,7 @@ def _intake_s(door: Intake, clock: Callable[[], float]) -> tuple[float, float]:
     name, began_s = secrets.token_hex(), (clock(), time.perf_counter())
     document_id = door.accept(documents.Origin("dicom", "PACS"), name.encode(), Identity(patient=Patient(id=name)))
     with door.store.database.write(lock="fingerprints") as connection:
-        documents.compare_with_known(connection, document_id, name)
+        documents.compare_with_known(connection, documents.get(connection, document_id), name)
     return clock() - began_s[0], time.perf_counter() - began_s[1]
 
 

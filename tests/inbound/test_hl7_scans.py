@@ -14,7 +14,8 @@ OBX = f"OBX|1|ED|ECG||^IM^PNG^Base64^{DIGITS}"
 
 
 def scans(*segments, end="\r"):
-    return scans_in(hl7.parse(end.join(("MSH|^~\\&|A||||2026||ORU^R01|1|P|2.3", *segments)).encode()), Hl7Settings())[0]
+    message = hl7.parse(end.join(("MSH|^~\\&|A||||2026||ORU^R01|1|P|2.3", *segments)).encode())
+    return scans_in(message, Hl7Settings()).standing
 
 
 @pytest.mark.parametrize("end", ["\r", "\n", "\r\n"])

@@ -132,5 +132,5 @@ def test_a_scan_that_comes_again_under_the_surviving_id_is_a_duplicate_and_no_co
         named = Identity(patient=Patient(id=patient_id, issuer="H"))
         document_id = site.intake.accept(Origin("upload", "test"), b"a scan", named)
         with site.intake.store.database.write() as connection:
-            documents.compare_with_known(connection, document_id, "its pixels")
+            documents.compare_with_known(connection, documents.get(connection, document_id), "its pixels")
     assert [(row.duplicate_of, row.same_pixels_as) for row in site.rows()] == [(None, None), (1, None), (None, 1)]

@@ -11,6 +11,7 @@ from ecgbridge.hl7 import compose, escape, timestamp, versions
 from ecgbridge.hl7.writing import Segment, encode
 from ecgbridge.sdk import Identity, OrderContext, Patient, Provider, Report, Standing, Visit
 from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES
+from ecgbridge.software import MARKER
 
 STATUSES: dict[Standing, tuple[str, str]] = {  # OBR-25, whose table 0123 has no W, and OBX-11
     "preliminary": ("P", "P"),
@@ -122,7 +123,7 @@ def _document(report: Report, options: Hl7Options, event: str, attached: list[Ob
     if event == CANCELLATION:
         availability = "UN" if options.version == "2.3" else "CA"  # which came in 2.3.1
         fields |= {12: _document_number(before), 17: "AU" if before.is_confirmed else "PA"}
-        yield "TXA", fields | {19: availability}
+        yield "TXA", fields | {16: MARKER, 19: availability}  # it has no PDF, by which the door would know it as ours
         return
     signature = compose("", report.confirmed_by, *[""] * 12, made_at) if report.is_confirmed else ""
     fields |= {12: _document_number(report), 13: _document_number(before) if event == REPLACEMENT else ""}

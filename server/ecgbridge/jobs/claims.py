@@ -7,7 +7,6 @@ import sqlalchemy as sa
 
 from ecgbridge.config import Settings
 from ecgbridge.edits.model import Edit, SetPatient, of_kind
-from ecgbridge.formats.uids import document_number_of
 from ecgbridge.identity.claims import NOTHING_PRINTED, PAGES_DISAGREE, Claims, Decision, FileClaims
 from ecgbridge.identity.patients import Correction
 from ecgbridge.identity.sender import Cancellation, Claim
@@ -68,12 +67,9 @@ def cancel(connection: sa.Connection, settings: Settings, jobs: JobQueue, cancel
     ids = [each.id for each in patients.all_ids(connection, patient)]
     closeness = {}
     for document_id in documents.found_under(connection, ids) if patient.id else documents.nameless(connection):
-        if _is_our_withdrawal(connection, document_id, cancellation.document_number):
-            return []
         scan = documents.get(connection, document_id)
-        if scan.status not in ("ignored", "refused") and patients.is_same_patient(
-            connection, patient, scan.identity.patient
-        ):
+        is_own = patients.is_same_patient(connection, patient, scan.identity.patient)
+        if is_own and scan.status not in ("ignored", "refused"):
             closeness[scan] = cancellation.closeness(scan.sha256, scan.document_number, scan.account.identity)
     best = max([1, *closeness.values()])
     meant = sorted({scan.duplicate_of or scan.id for scan, own in closeness.items() if own == best})
@@ -124,12 +120,13 @@ def compare_with_known(
     """Notes which documents it repeats or contradicts. What a copy says anew goes to the first."""
     with store.database.write(lock="fingerprints") as connection:
         take_lock(connection, "notices")  # an ADT message that cannot see this document ends before it is read
-        is_new = documents.get(connection, document_id).fingerprint is None
-        nameless = documents.compare_with_known(connection, document_id, fingerprint) if is_new else []
         document = documents.get(connection, document_id)
+        if document.fingerprint is not None:  # an earlier attempt has done it
+            return document
+        document, nameless = documents.compare_with_known(connection, document, fingerprint)
         for other_id in nameless:
             _give_way(connection, store, settings, other_id, document)
-        if is_new and document.duplicate_of is not None and not document.route.is_backlog:
+        if document.duplicate_of is not None and not document.route.is_backlog:
             first = documents.get(connection, document.duplicate_of)
             if patients.is_same_patient(connection, first.identity.patient, document.identity.patient):
                 # It may have been cancelled while it waited.
@@ -145,16 +142,6 @@ def _claim_of(connection: sa.Connection, copy: StoredDocument, first: StoredDocu
     claim = Claim(identity=copy.identity, doubt=copy.doubt, is_same_sender=is_same_sender)
     claim = claim.without_stamp(first.identity, first.received_at, copy.received_at)
     return claim.without_corrections(filed, patients.index_of(connection, filed).current(filed))
-
-
-def _is_our_withdrawal(connection: sa.Connection, document_id: int, document_number: str) -> bool:
-    """An MDM^T11 bears no marker, and an interface engine may send it back to us. It names one of our versions."""
-    number = document_number.partition("^")[0]
-    return bool(number) and any(
-        number in map(document_number_of, (each.uid for each in history))
-        and any(each.standing == "withdrawn" for each in history)
-        for history in results.histories(connection, document_id).values()
-    )
 
 
 def _give_way(

@@ -3,13 +3,14 @@
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, Self
 
 import sqlalchemy as sa
 
 from ecgbridge.config.holds import ReleaseMode
+from ecgbridge.identity.patients import Key
 from ecgbridge.identity.sender import Account, Claim
 from ecgbridge.sdk import Identity, Patient
 from ecgbridge.store import terms
@@ -233,13 +234,14 @@ def finish(connection: sa.Connection, document_id: int, status: DocumentStatus, 
     _update_unfinished(connection, document_id, status=status, cause=cause, finished_at=datetime.now(UTC))
 
 
-def compare_with_known(connection: sa.Connection, document_id: int, fingerprint: str) -> list[int]:
+def compare_with_known(
+    connection: sa.Connection, document: StoredDocument, fingerprint: str
+) -> tuple[StoredDocument, list[int]]:
     """Notes the fingerprint, and which documents it repeats or contradicts. The first to get here is the original.
 
-    But a copy that names its patient goes before those that named nobody, whose IDs are returned.
+    But a copy that names its patient goes before those that named nobody, whose IDs are returned with it.
     """
-    own = connection.execute(_GET, {"document": document_id}).one()
-    patient, unnamed = _filed_under(own), []
+    patient, source, unnamed = Key.of(document.identity.patient).as_patient(), document.identity.source, []
     duplicate_of = same_pixels_as = same_uid_as = None
     for other in connection.execute(_SAME_PIXELS, {"own": fingerprint}).all():
         if not patient.id or is_same_patient(connection, patient, _filed_under(other)):
@@ -248,11 +250,11 @@ def compare_with_known(connection: sa.Connection, document_id: int, fingerprint:
             same_pixels_as = same_pixels_as or other.id
         else:
             unnamed.append(other.id)
-    if own.sop_instance_uid:
-        same_uid_as = connection.scalar(_SAME_UID, {"uid": own.sop_instance_uid, "own": fingerprint})
-    links = {"duplicate_of": duplicate_of, "same_pixels_as": same_pixels_as, "same_uid_as": same_uid_as}
-    _update_unfinished(connection, document_id, fingerprint=fingerprint, **links)
-    return [] if duplicate_of else unnamed
+    if source and source.sop_instance_uid:
+        same_uid_as = connection.scalar(_SAME_UID, {"uid": source.sop_instance_uid, "own": fingerprint})
+    links: dict[str, Any] = {"duplicate_of": duplicate_of, "same_pixels_as": same_pixels_as, "same_uid_as": same_uid_as}
+    _update_unfinished(connection, document.id, fingerprint=fingerprint, **links)
+    return replace(document, fingerprint=fingerprint, **links), [] if duplicate_of else unnamed
 
 
 def _filed_under(row: sa.Row[*tuple[Any, ...]]) -> Patient:

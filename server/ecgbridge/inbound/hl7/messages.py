@@ -22,7 +22,6 @@ from ecgbridge.inbound.rules import completed, first_rule, site_under
 from ecgbridge.jobs import claims
 from ecgbridge.sdk import UnreadableInputError
 from ecgbridge.sdk.identity import MAX_ID_CHARACTERS
-from ecgbridge.software import bears_marker
 from ecgbridge.store import notices, orders, outbox
 from ecgbridge.store.documents import Origin
 
@@ -73,6 +72,7 @@ class Contents:
     ordered: list[Order] = field(default_factory=list)
     corrections: list[Correction] = field(default_factory=list)
     cancellations: list[Cancellation] = field(default_factory=list)
+    has_own_output: bool = False
 
 
 def type_of(header: Segment) -> str:
@@ -94,10 +94,11 @@ def contents_of(messages: Sequence[Message], origin: Origin, settings: Settings)
             log.warning("processing_id_differs", door=origin.door, sender=origin.sender)
             raise ProcessingIdError(f"Its processing ID (MSH-11) is not {own.processing_id} (hl7.processing_id).")
         if purpose == "scan":
-            scans, cancellations = scans_in(message, own)
-            site = _site_of(message, origin, settings) if cancellations else settings.site
-            found.scans += scans
-            found.cancellations += [replace(each, identity=completed(each.identity, site)) for each in cancellations]
+            scans = scans_in(message, own)
+            site = _site_of(message, origin, settings) if scans.cancellations else settings.site
+            found.scans += scans.standing
+            found.cancellations += (replace(c, identity=completed(c.identity, site)) for c in scans.cancellations)
+            found.has_own_output |= scans.has_own_output
         elif purpose == "order":
             found.ordered += orders_in(message, _site_of(message, origin, settings), own)
         else:
@@ -113,17 +114,16 @@ def take(intake: Intake, origin: Origin, data: bytes, contents: Contents) -> str
     if contents.ordered or contents.corrections:
         _take_notices(intake, origin, data, contents)
     cancelled = _take_cancellations(intake, origin, contents.cancellations)
-    scans = [scan for scan in contents.scans if not bears_marker(scan.content)]
-    if len(scans) < len(contents.scans):
+    if contents.has_own_output:
         intake.pass_over_own_output(origin)
-    envelope = intake.store.blobs.put(data) if scans else None
-    for scan in scans:
+    envelope = intake.store.blobs.put(data) if contents.scans else None
+    for scan in contents.scans:
         own_origin = replace(origin, document_number=scan.document_number[:MAX_ID_CHARACTERS])
         identity = scan.identity
         if not identity.recorded_at and (own := carts.identity_of(scan.content[: carts.HEADER_BYTES])):
             identity = identity.model_copy(update={"recorded_at": own.recorded_at})
         intake.accept(own_origin, scan.content, identity, envelope, fields=scan.values)
-    if "scan" in contents.purposes and not contents.scans:
+    if "scan" in contents.purposes and not (contents.scans or contents.has_own_output):
         if cancelled:
             return f"The message cancels document {', '.join(map(str, cancelled))}."
         return UNKNOWN_CANCELLED if contents.cancellations else NO_SCAN

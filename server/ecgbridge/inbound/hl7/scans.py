@@ -37,11 +37,19 @@ class Scan:
         return self.group.values(place)
 
 
-def scans_in(message: Message, settings: Hl7Settings) -> tuple[list[Scan], list[Cancellation]]:
+@dataclass
+class Scans:
+    standing: list[Scan] = field(default_factory=list)
+    cancellations: list[Cancellation] = field(default_factory=list)
+    has_own_output: bool = False
+    """A result or a withdrawal of ours has come back, which is neither."""
+
+
+def scans_in(message: Message, settings: Hl7Settings) -> Scans:
     """Raises `UnreadableInputError` if a value cannot be decoded."""
     if message.first("DSC").value(1):
         raise UnreadableInputError("The message is continued in another (DSC). Send it whole.")
-    scans, cancellations = list[Scan](), list[Cancellation]()
+    found = Scans()
     for group in groups_in(message):
         if not any(map(group.own, ("OBX", "OBR", "TXA"))):
             continue
@@ -49,19 +57,17 @@ def scans_in(message: Message, settings: Hl7Settings) -> tuple[list[Scan], list[
         named = Identity(patient=patient, study=group.studies(settings.accession_number_in)[0])
         is_cancelled = any(_is_one_of(group.values(place), codes) for place, codes in CANCELLING.items())
         withdrawn = [each for each in group.own("OBX") if is_cancelled or _is_one_of([each.value(11)], WITHDRAWN)]
-        standing = (
-            [] if is_cancelled else [each for each in group.own("OBX") if not _is_one_of([each.value(11)], WITHDRAWN)]
-        )
+        standing = [each for each in group.own("OBX") if not (is_cancelled or _is_one_of([each.value(11)], WITHDRAWN))]
         own = [_scan(group, named, observation, content) for observation, content in attachments(standing)]
         document, taken_back = group.first("TXA"), _taken_back(group, named, withdrawn)
-        if ours := [each for each in taken_back if bears_marker(each.content)]:
-            own += ours  # our own withdrawal has come back, which the door passes over like any output of ours
+        found.standing += (scan for scan in own if not bears_marker(scan.content))
+        if any(map(bears_marker, (str(document).encode(), *(scan.content for scan in own + taken_back)))):
+            found.has_own_output = True
         elif is_cancelled or any(each.value(2).strip().upper() == "ED" for each in withdrawn):
-            cancellations.append(Cancellation(named, document.raw(12).strip(), _hashes(taken_back), _hashes(own)))
+            found.cancellations.append(Cancellation(named, document.raw(12).strip(), _hashes(taken_back), _hashes(own)))
         elif _is_one_of(group.values("MSH-9.2"), REPLACING_EVENTS) and (parent := document.raw(13).strip()):
-            cancellations.append(Cancellation(Identity(patient=patient), parent, spared=_hashes(own)))
-        scans += own
-    return scans, cancellations
+            found.cancellations.append(Cancellation(Identity(patient=patient), parent, spared=_hashes(own)))
+    return found
 
 
 def _is_one_of(values: Sequence[str] | None, codes: Sequence[str]) -> bool:

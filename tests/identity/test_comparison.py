@@ -34,6 +34,12 @@ def test_it_is_the_same_patients_last_one_by_the_time_of_recording(either_clinic
     assert b"Compared with the ECG of 2019-03-01 08:00: no change" in message
 
 
+def test_an_ecg_that_its_sender_has_cancelled_is_compared_with_no_other(clinic):
+    clinic.tell(sent_at("20180101080000", 1), sent_at("20190301080000", 2), oru(None, numbers="P2|F2", status="X"))
+    clinic.tell(sent_at("20200101120000", 3))
+    assert clinic.result(3).comparison.recorded_at[:10] == "2018-01-01"
+
+
 def test_a_reviewers_changes_are_compared_anew_and_never_with_the_same_ecg(clinic):
     clinic.tell(sent_at("20190301080000", 1), sent_at("20200101120000", 2))
     clinic.act(

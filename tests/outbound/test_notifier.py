@@ -37,6 +37,18 @@ def unopened(bench):
         return [page.document_id for page in urgent.unopened(connection, "hl7")]
 
 
+def test_the_notice_names_the_urgent_one_of_a_documents_ecgs(either_bench, ehr):
+    bench, doubt = either_bench, Reason("unclear", "A doubt.")
+    bench.plan_for()
+    document = hold(bench, findings=())
+    bench.revise(document, named("Second"), replace(SHORT, reasons=(doubt,)), number=2)
+    with bench.store.database.write() as connection:
+        verdicts.settle(connection, document)
+    bench.start(to(ehr, **OFTEN))
+    notice = ehr.wait_for(1)[0]
+    assert (notice.first("PID").value(5), notice.all("NTE")[1].value(3)[-9:]) == ("Second", "/review/2")
+
+
 def test_a_live_urgent_page_is_told_whatever_its_rule_until_a_person_has_opened_it(either_bench, ehr):
     bench = either_bench
     bench.start(to(ehr, **OFTEN))

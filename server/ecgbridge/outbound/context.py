@@ -5,14 +5,14 @@ from itertools import groupby
 
 import sqlalchemy as sa
 
-from ecgbridge.identity.claims import CONFLICT_CODES, outgoing
+from ecgbridge.identity.claims import outgoing
 from ecgbridge.identity.orders import answering, contradict
 from ecgbridge.sdk import Identity
 from ecgbridge.sdk.destinations import COMMITMENT
-from ecgbridge.store import documents, outbox, results, verdicts
+from ecgbridge.store import outbox, results, verdicts
 from ecgbridge.store.orders import as_delivered
 from ecgbridge.store.outbox import Delivery
-from ecgbridge.store.patients import index_of, is_same_patient
+from ecgbridge.store.patients import index_of
 from ecgbridge.store.results import Version
 
 
@@ -26,7 +26,6 @@ class DeliveryContext:
     stored: tuple[str, ...]
     """The items of this version that it has."""
     is_in_question: bool = False
-    """Since its release, the scan was cancelled or its patient put in doubt. A person has yet to decide."""
 
     @property
     def is_void(self) -> bool:
@@ -57,19 +56,8 @@ def gather(connection: sa.Connection, delivery: Delivery, order_window_h: float 
     belongs_with = (siblings or before) if delivery.is_withdrawal else siblings
     identity = _identity(connection, delivery, filed, belongs_with, order_window_h)
     stored = tuple(each.item for each in siblings if each.status == "delivered")
-    is_in_question = not delivery.is_withdrawal and _is_in_question(connection, delivery.document_id, version)
+    is_in_question = not delivery.is_withdrawal and verdicts.is_in_question(connection, delivery.document_id, version)
     return DeliveryContext(delivery, replace(version, identity=identity), tuple(earlier), stored, is_in_question)
-
-
-def _is_in_question(connection: sa.Connection, document_id: int, version: Version) -> bool:
-    document = documents.get(connection, document_id)
-    if document.status != "held":
-        return document.status in documents.UNFINISHED and bool(document.claims)
-    newest = results.history(connection, version.recording_id)[-1]
-    return newest.status == "held" and (
-        not CONFLICT_CODES.isdisjoint(verdicts.reason_codes(connection, newest.id))
-        or not is_same_patient(connection, version.identity.patient, newest.identity.patient)
-    )
 
 
 def _under_order_of(sent: Identity, filed: Identity) -> Identity:

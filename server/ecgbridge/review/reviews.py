@@ -27,6 +27,7 @@ from ecgbridge.review.rereading import reprocess
 from ecgbridge.review.view import Drawing, Merged, View
 from ecgbridge.sdk import Identity, Patient, Result
 from ecgbridge.store import audit, orders, pictures, result_file, verdicts
+from ecgbridge.store.database import take_lock
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.results import Version, in_force
 from ecgbridge.workers.errors import PoolClosed, WorkerError
@@ -249,8 +250,11 @@ class Reviews:
 
     def _enter(self, case: Case, entries: Sequence[versions.Entry]) -> Version:
         document, seen = case.document, case.newest
-        with self._store.database.write(lock=verdicts.lock_of(document.id)) as connection:
-            find_case(connection, seen.recording_id).expect(seen.number)
+        with self._store.database.write() as connection:
+            for each in sorted({document.id, document.same_pixels_as or document.id}):  # as an ADT message takes them
+                take_lock(connection, verdicts.lock_of(each))
+            (case := find_case(connection, seen.recording_id)).expect(seen.number)
+            document = case.document  # `resend` may have given it another destination meanwhile
             for entry in entries:
                 version = versions.enter(connection, self._settings, document, case.number, entry)
                 audit.record(

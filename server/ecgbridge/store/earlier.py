@@ -6,7 +6,7 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from ecgbridge.sdk import Identity, Patient, Standing
-from ecgbridge.store import audit, patients, results, search
+from ecgbridge.store import audit, patients, results, search, verdicts
 from ecgbridge.store.database import Database
 from ecgbridge.store.paging import NotFoundError
 from ecgbridge.store.results import Version
@@ -48,6 +48,7 @@ def recorded_before(connection: sa.Connection, identity: Identity) -> list[tuple
 
 
 def _in_force(connection: sa.Connection, patient: Patient) -> list[tuple[Ecg, Version]]:
+    """Without those that may turn out to be another patient's."""
     if not patient.id.strip():
         return []
     named = search.of_patient(known.id for known in patients.all_ids(connection, patient))
@@ -59,7 +60,9 @@ def _in_force(connection: sa.Connection, patient: Patient) -> list[tuple[Ecg, Ve
     found: list[tuple[Ecg, Version]] = []
     for row in connection.execute(candidates.order_by(recordings.c.document_id.desc())).all():
         sent = results.in_force(results.history(connection, row.id))
-        if sent and patients.is_same_patient(connection, patient, other := sent.identity.patient):
+        if sent is None or verdicts.is_in_question(connection, row.document_id, sent):
+            continue
+        if patients.is_same_patient(connection, patient, other := sent.identity.patient):
             times = (sent.identity.recorded_at, row.received_at)
             ecg = Ecg(row.document_id, row.id, sent.number, sent.standing, other.id, other.issuer, *times)
             found.append((ecg, sent))

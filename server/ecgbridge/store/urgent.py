@@ -9,7 +9,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from ecgbridge.store.tables import documents, recordings, results
 from ecgbridge.store.tables.access import audit
 from ecgbridge.store.tables.outgoing import urgent_notices
-from ecgbridge.store.verdicts import reason_codes
+from ecgbridge.store.verdicts import IS_URGENT_RESULT, reason_codes
 
 _IS_URGENT = sa.select(documents.c.urgent).where(documents.c.id == sa.bindparam("document"))
 _IS_HELD = (documents.c.urgent == sa.true()) & (documents.c.status == "held")
@@ -79,11 +79,11 @@ def unopened(connection: sa.Connection, destination: str) -> list[Unopened]:
 
 
 def held_recording(connection: sa.Connection, document_id: int) -> HeldRecording | None:
-    """The first of the document's. None if it has been dealt with meanwhile."""
+    """The document's first that is urgent, or else its first. None if it has been dealt with meanwhile."""
     is_newest = (results.c.recording_id == recordings.c.id) & (results.c.version == recordings.c.version)
     query = sa.select(recordings.c.id, results.c.id).join_from(recordings, results, is_newest)
     query = query.where(recordings.c.document_id == document_id, results.c.status == "held")
-    if (row := connection.execute(query.order_by(recordings.c.number)).first()) is None:
+    if (row := connection.execute(query.order_by(IS_URGENT_RESULT.desc(), recordings.c.number)).first()) is None:
         return None
     return HeldRecording(*row, reason_codes(connection, row[1]))
 

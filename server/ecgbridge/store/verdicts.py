@@ -6,9 +6,12 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
+from ecgbridge.identity.claims import CONFLICT_CODES
 from ecgbridge.sdk import Identity
+from ecgbridge.store import documents as stored_documents
 from ecgbridge.store import patients, terms
 from ecgbridge.store.documents import UNFINISHED
+from ecgbridge.store.results import Version, history
 from ecgbridge.store.tables import DocumentStatus, documents, findings, reasons, recordings, results
 from ecgbridge.store.tables.readings import rereadings
 
@@ -24,11 +27,15 @@ _NEWEST_OF = (
 )
 _THESE: sa.BindParameter[list[int]] = sa.bindparam("results", expanding=True)
 _MESSAGES = sa.select(reasons.c.message).where(reasons.c.result_id.in_(_THESE)).order_by(reasons.c.id)
-_IS_URGENT = sa.or_(
-    sa.exists().where(findings.c.result_id.in_(_THESE), findings.c.present, findings.c.urgent),
-    sa.exists().where(reasons.c.result_id.in_(_THESE), reasons.c.urgent),
+IS_URGENT_RESULT = sa.or_(
+    sa.exists().where(findings.c.result_id == results.c.id, findings.c.present, findings.c.urgent),
+    sa.exists().where(reasons.c.result_id == results.c.id, reasons.c.urgent),
 )
-_SETTLE = documents.update().where(documents.c.id == sa.bindparam("document")).values(urgent=_IS_URGENT)
+_SETTLE = (
+    documents.update()
+    .where(documents.c.id == sa.bindparam("document"))
+    .values(urgent=sa.exists().where(results.c.id.in_(_THESE), IS_URGENT_RESULT))
+)
 _REASON = (
     sa.select(reasons.c.id)
     .select_from(recordings.join(results).join(reasons))
@@ -122,6 +129,18 @@ def reconsider(connection: sa.Connection, document_id: int, *, keeps_reading: bo
 
 def reason_codes(connection: sa.Connection, result_id: int) -> tuple[str, ...]:
     return tuple(connection.scalars(sa.select(reasons.c.code).filter_by(result_id=result_id)))
+
+
+def is_in_question(connection: sa.Connection, document_id: int, released: Version) -> bool:
+    """Since its release, the scan was cancelled or its patient put in doubt. A person has yet to decide."""
+    document = stored_documents.get(connection, document_id)
+    if document.status != "held":
+        return document.status in UNFINISHED and bool(document.claims)
+    newest = history(connection, released.recording_id)[-1]
+    return newest.status == "held" and (
+        not CONFLICT_CODES.isdisjoint(reason_codes(connection, newest.id))
+        or not patients.is_same_patient(connection, released.identity.patient, newest.identity.patient)
+    )
 
 
 def has_had_reason(connection: sa.Connection, document_id: int, code: str) -> bool:

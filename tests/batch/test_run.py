@@ -1,5 +1,6 @@
 """A run over an archive: names, whose files are whose, going on after a stop, and the table."""
 
+import cProfile
 import csv
 import io
 import json
@@ -7,10 +8,12 @@ import os
 import re
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import tarfile
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import fsspec
@@ -98,6 +101,29 @@ def test_namesakes_never_share_a_result_in_one_run_or_across_runs():
     run("later")
     stems = ["a", "a-3", "A-4", "a-2", "b.p2-2", "b", "1.2.840.5", "1.2.840.6", "_results-2"]
     assert sources() == dict(zip(stems, names, strict=True)) | {"later/a": "later/a.png"}
+
+
+def test_four_times_as_many_namesakes_take_four_times_the_work(monkeypatch):
+    """Counted in this process's calls and in the steps of SQLite's machine. An empty file is named, and soon read."""
+    work, connect = Counter(), sqlite3.connect
+
+    def counted(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.set_progress_handler(lambda: work.update(["steps"]), 10)
+        return connection
+
+    def work_for(count):
+        for number in range(count):
+            Path(f"in{count}/p{number}").mkdir(parents=True)
+            Path(f"in{count}/p{number}/ecg.jpg").touch()
+        work.clear()
+        with cProfile.Profile() as profile:
+            run(*Path().glob(f"in{count}/*/ecg.jpg"), out=Path(f"out{count}"))
+        return work["steps"], sum(entry.callcount for entry in profile.getstats())
+
+    monkeypatch.setattr(sqlite3, "connect", counted)
+    _, few, many = map(work_for, (1, 100, 400))  # the first run imports
+    assert all(0 < more < 4.4 * less for less, more in zip(few, many, strict=True)), (few, many)
 
 
 def test_a_second_run_reads_only_what_is_new_changed_lost_or_wanted_otherwise():

@@ -2,22 +2,21 @@
 
 from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import date
-from io import BytesIO
 
 import pytest
 
 import ecgbridge
 from ecgbridge.edits.model import SetPatient
 from ecgbridge.identity.patients import Correction
-from ecgbridge.inbound.objects import Label, take_file
-from ecgbridge.inbound.typed_identity import known_fields, read_typed, side_file_pairs
 from ecgbridge.jobs import claims
 from ecgbridge.sdk import Patient
-from ecgbridge.store.documents import Origin
 from ecgbridge.store.tables.incoming import notices, patients
+from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.pacs import scan_object, store
+from ecgbridge_sim.printer import Damage, Style, print_page
 from tests.identity.clinic import adt, oru
 from tests.inbound.senders import as_file
+from tests.inbound.test_folder import Watcher
 from tests.pipeline.fakes import TWELVE
 from tests.review.desk import fake_scan
 
@@ -97,12 +96,23 @@ def test_a_corrected_birth_date_has_the_ecg_read_again(clinic, scan):
     assert (clinic.age(), clinic.reasons()) == (pytest.approx(3, abs=0.1), [])
 
 
+def from_hot_folder(clinic, folder, scan, side, **keys):
+    """The patient under whom it goes out."""
+    watcher = Watcher(clinic.site, folder / "inbox", side_file=".txt", **keys)
+    (watcher.path / "a.tif").write_bytes(scan)
+    (watcher.path / "a.txt").write_text(side)
+    watcher.wait(300)
+    clinic.work()
+    ((_, identity),) = clinic.sent()
+    return Patient(**identity["patient"])
+
+
 @pytest.mark.parametrize(
-    ("typed", "born"),
-    [({"dob": "01.02.55"}, 1955), ({"dob": "01.02.24"}, 2024), ({"dob": "01.02.24", "recorded_at": "03.04.19"}, 1924)],
+    ("typed", "born"), [("dob=01.02.55", 1955), ("dob=01.02.24", 2024), ("dob=01.02.24\nrecorded_at=03.04.19", 1924)]
 )
-def test_a_year_of_two_digits_lies_in_the_past(typed, born):
-    assert read_typed(typed, "%d.%m.%y").patient.birth_date == date(born, 2, 1)
+def test_a_year_of_two_digits_lies_in_the_past(clinic, tmp_path, scan, typed, born):
+    patient = from_hot_folder(clinic, tmp_path, scan, f"mrn=1\n{typed}", date_format="%d.%m.%y")
+    assert patient.birth_date == date(born, 2, 1)
 
 
 @pytest.mark.parametrize(
@@ -115,16 +125,32 @@ def test_a_year_of_two_digits_lies_in_the_past(typed, born):
         "[Operator]\nFirstName=Staff\nSex=M\n[Patient]\nID=1\nLastName=Test",
     ],
 )
-def test_a_side_file_names_only_the_patient(side):
-    patient = read_typed(known_fields(side_file_pairs(side.encode()))).patient
-    assert patient == Patient(id="1", name={"family": "Test"})
+def test_a_side_file_names_only_the_patient(clinic, tmp_path, scan, side):
+    assert from_hot_folder(clinic, tmp_path, scan, side) == Patient(id="1", name={"family": "Test"})
 
 
-@pytest.mark.parametrize(
-    ("own", "status", "number"), [("", "released", "A1"), ("A1", "released", "A1"), ("A2", "held", "A2")]
-)
-def test_an_accession_number_given_with_a_dicom_file_completes_it_or_holds_it(clinic, scan, own, status, number):
-    file = BytesIO(as_file(scan_object(scan, "1", "Test", AccessionNumber=own)))
-    take_file(clinic.site.intake, Origin("upload", "tess"), file, Label(read_typed({"accession_number": "A1"})))
-    clinic.work()
-    assert (clinic.statuses(), clinic.history()[0].identity.study.accession_number) == ([status], number)
+@pytest.fixture(scope="module")
+def fast_page():
+    """A baby's usual rate, which is urgent in an adult."""
+    heart = synthetic_heart(1, 165)
+    return print_page(heart, Style(header="none"), Damage(dpi=150)).encoded("png")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("claim", ["adult", "ADT alone", "202401", "2024", "born after the ECG", "PatientAge"])
+def test_a_child_gets_no_finding_of_an_adults(open_clinic, fast_page, claim):
+    clinic = open_clinic(profile="default")
+    born = {"adult": "19700101", "ADT alone": "", "born after the ECG": "20261224"}.get(claim, claim)
+    if claim == "ADT alone":
+        clinic.tell(adt("A08", "1^^^H^MR||||20240701"))
+    if claim == "PatientAge":
+        baby = {"PatientBirthDate": "20050301", "StudyDate": "", "PatientAge": "001Y"}
+        store(scan_object(fast_page, "1", "Test", **baby), clinic.site.doors.dicom_port)
+        clinic.work()
+    else:
+        clinic.tell(oru(fast_page, f"1^^^H^MR||Test||{born}", **IN_2026))
+    stated = {finding.code: finding.urgent for finding in clinic.result().statements}
+    if claim == "adult":
+        assert any(stated.values())
+    else:
+        assert stated == {"NOT_INTERPRETED": False}

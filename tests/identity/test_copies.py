@@ -4,7 +4,9 @@ import json
 from datetime import datetime, timedelta
 
 import pytest
+from typer.testing import CliRunner
 
+from ecgbridge.cli import app
 from ecgbridge.edits.model import SetPatient
 from ecgbridge.review import RefusedError
 from ecgbridge.sdk import Patient
@@ -215,7 +217,7 @@ def test_our_own_withdrawal_cancels_nothing_when_it_comes_back(open_clinic, scan
         clinic.act("reject", 1, "tess", "Unreadable")
         clinic.deliver()
     clinic.tell(*ehr.offered)
-    assert (len(ehr.offered), clinic.statuses()[:2]) == (3, ["rejected", "released"])
+    assert (len(ehr.offered), clinic.statuses()) == (3, ["rejected", "released"])
 
 
 def test_a_sender_that_stamps_the_present_on_a_repeat_moves_no_time(clinic, scan):
@@ -249,3 +251,39 @@ def test_a_repeat_that_only_adds_the_visit_is_no_new_document_after_the_scan_was
     clinic.act("release", 1, "tess")
     clinic.tell(oru(scan).replace(b"\rOBR", b"\rPV1|1|I|Ward\rOBR"))
     assert clinic.statuses() == ["released"]
+
+
+def test_a_withdrawal_that_the_ehr_refused_never_follows_the_next_release(open_clinic, scan, tmp_path):
+    with Ehr(tmp_path / "ehr") as ehr:
+        clinic = open_clinic(destinations=[to(ehr, pdf="none")])
+        clinic.tell(oru(scan))
+        clinic.deliver()
+        for ehr.fault, decision in (("refusing", ("reject", 1, "tess", "A slip")), (None, ("release", 1, "tess"))):
+            clinic.act(*decision)
+            clinic.deliver()
+        assert (
+            CliRunner()
+            .invoke(
+                app,
+                ["retry"],
+                env={
+                    "ECGBRIDGE_DATA_DIR": str(clinic.settings.data_dir),
+                    "ECGBRIDGE_DESTINATIONS": json.dumps([to(ehr)]),
+                },
+            )
+            .exit_code
+            == 0
+        )
+        clinic.deliver()
+    assert [each.first("OBX").value(11) for each in ehr.accepted] == ["P", "P"]
+
+
+def test_rejecting_one_of_a_documents_two_ecgs_leaves_the_other_at_the_ehr(open_clinic, tmp_path):
+    with Ehr(tmp_path / "ehr") as ehr:
+        clinic = open_clinic(destinations=[to(ehr, pdf="none")])
+        clinic.tell(oru(fake_scan(TWELVE, TWELVE)))
+        clinic.deliver()
+        clinic.act("reject", 2, "tess", "Unreadable")
+        clinic.deliver()
+    filed = {each.first("OBR").value(3): each.first("OBX").value(11) for each in ehr.accepted}
+    assert (filed.pop("F1"), list(filed.values())) == ("P", ["W"])

@@ -16,8 +16,9 @@ from ecgbridge.inbound.query_retrieve import ArchiveError, probe
 from ecgbridge.store.documents import Route
 from ecgbridge.store.erasure import erase_documents
 from ecgbridge.store.folder import visit_store
-from ecgbridge_sim.ehr import Ehr
+from ecgbridge_sim.ehr import Ehr, send
 from ecgbridge_sim.pacs import store
+from tests.identity.clinic import adt
 from tests.inbound.conftest import empty_store, open_site  # noqa: F401
 from tests.integration.harness import COMMAND, NAME, PATIENCE_S, Server, destination, new_patient, page, scan, wait_for
 from tests.integration.orthanc import FORWARDING_SCRIPT, start_orthanc  # noqa: F401
@@ -148,20 +149,31 @@ def test_orthanc_commits_on_its_own_association_and_takes_stow_rs(hospital, arch
     assert "destination committing: It answers C-ECHO" in doctor.stdout
 
 
+def test_after_a_merge_that_orthanc_has_not_had_no_study_lies_under_two_patients(hospital, archive):
+    server, retired, survivor = hospital.server, new_patient(), new_patient()
+    assert send(adt("A40", f"{survivor}||Survivor", retired), server.hl7_port).code == "AA"
+    archive.upload(dataset := scan_of(date(2014, 1, 3), patient_id=retired))
+    assert [row["status"] for row in server.deliveries(server.send(dataset), "old")] == ["delivered"]
+    studies = archive.http.get("/studies?expand").json()
+    filed = [(each["PatientMainDicomTags"]["PatientID"], each["MainDicomTags"]["StudyInstanceUID"]) for each in studies]
+    assert [patient for patient, study in filed if study == dataset.StudyInstanceUID] == [retired]
+    assert survivor in dict(filed)
+
+
 def test_orthanc_stores_by_stow_rs_with_a_token_and_not_without(hospital, archive):
     server, patient = hospital.server, new_patient()
     resources = [archive.upload(scan_of(date(2014, 1, 2), patient_id=patient))["ID"] for _ in range(2)]
     with visit_store(Settings(data_dir=server.data_dir)) as its_store:
         token = tokens.add(its_store.database, "test", "orthanc", "sender")
 
-    def send(headers):
+    def stow(headers):
         ours = {"Url": f"http://127.0.0.1:{server.web_port}/dicom-web/", "HttpHeaders": headers}
         archive.http.put("/dicom-web/servers/ecgbridge", json=ours).raise_for_status()
         answer = archive.http.post("/dicom-web/servers/ecgbridge/stow", json={"Resources": resources})
         return answer.is_success, server.sql("SELECT id FROM documents WHERE patient_id = ?", patient)
 
-    assert send({}) == (False, [])
-    is_success, documents = send({"Authorization": f"Bearer {token}"})
+    assert stow({}) == (False, [])
+    is_success, documents = stow({"Authorization": f"Bearer {token}"})
     assert (is_success, len(documents)) == (True, 2)
     for document in documents:
         read = server.verdict(document["id"])

@@ -39,6 +39,17 @@ def test_a_forms_fields_name_the_patient_of_all_its_files(front):
     ]
 
 
+@pytest.mark.parametrize(
+    ("own", "status", "number"), [("", "released", "A1"), ("A1", "released", "A1"), ("A2", "held", "A2")]
+)
+def test_an_accession_number_that_is_typed_for_a_dicom_file_completes_it_or_holds_it(site, own, status, number):
+    file = file_of(scan(AccessionNumber=own))
+    answer = site["technician"].post("/api/documents", files={"file": file}, data={"accession_number": "A1"})
+    site.server.verdict(document_id := answer.json()["files"][0]["document_id"])
+    document = site["viewer"].get(f"/api/documents/{document_id}").json()
+    assert (document["status"], document["accession_number"]) == (status, number)
+
+
 def test_a_dicom_file_as_the_body_brings_its_own_patient_and_a_repeat_changes_nothing(front):
     web, content = front(), file_of(scan(patient_id="A1"))
     answers = [web["technician"].post("/api/documents", content=content).json() for _ in range(2)]

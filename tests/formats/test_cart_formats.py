@@ -9,6 +9,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pyedflib
 import pytest
+import wfdb
+from muse2wfdb.converter import muse_to_wfdb
 
 from ecgbridge.decoders import decode
 from ecgbridge.formats import aecg, edf, muse
@@ -61,6 +63,24 @@ def test_muse_xml_is_laid_out_as_the_tools_for_it_expect():
     np.testing.assert_allclose(steps * 4.88, BEATS[0].samples_mv * 1000, atol=2.441)
     assert root.findtext("RestingECGMeasurements/VentricularRate") == "72"
     assert root.find("RestingECGMeasurements/PRInterval") is None
+
+
+def test_a_tool_for_muse_reads_the_same_samples_and_the_beats_whatever_the_name(tmp_path):
+    """It derives the other limb leads from I and II, as most do."""
+    (tmp_path / "in.xml").write_bytes(muse.render(MADE))
+    muse_to_wfdb(str(tmp_path / "in.xml"), str(tmp_path / "out"))
+    record = wfdb.rdrecord(tmp_path / "out")
+    for lead in muse.STORED_LEADS:
+        np.testing.assert_allclose(1000 * record.p_signal[:, record.sig_name.index(lead)], true_uv(lead), atol=2.5)
+    times_ms = wfdb.rdann(str(tmp_path / "out"), "atr").sample.tolist()
+    assert times_ms == [round(1000 * beat.r_s) for beat in FEATURES.beats] != []
+    assert decode(muse.render(MADE)).identity.patient.name.family == "Müller"
+
+
+def test_the_parts_of_an_aecg_series_come_in_the_order_of_the_schema():
+    series = ElementTree.fromstring(aecg.render(MADE)).find(".//{*}series")
+    tags = [part.tag.partition("}")[2] for part in series]
+    assert tags == ["id", "code", "effectiveTime", "author", "component", "subjectOf", "derivation"]
 
 
 def test_aecg_has_the_typical_beats_and_the_measurements():

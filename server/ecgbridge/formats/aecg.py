@@ -43,12 +43,12 @@ def render(report: Report) -> bytes:
     _add(device, "softwareName").text = MARKER
     rhythm = traces_of(result.waveform.segments, 1)
     _sequence_set(series, rhythm, notices.recording_time(report))  # readers know a rhythm by its absolute time
+    _annotate(_add(series, "subjectOf/annotationSet"), report, rhythm)
     if beats := traces_of(result.features.representative_beats, 1):
         derived = _add(series, "derivation/derivedSeries")
         _add(derived, "code", code="REPRESENTATIVE_BEAT", codeSystem=ACT)
         _period(derived, recorded_at, result.waveform.duration_s)
         _sequence_set(derived, beats, None)
-    _annotate(_add(series, "subjectOf/annotationSet"), report, rhythm)
     indent(root)
     content: bytes = tostring(root, "utf-8", xml_declaration=True)
     return content

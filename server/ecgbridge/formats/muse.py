@@ -53,17 +53,21 @@ def render(report: Report) -> bytes:
     )
     values = {name: result.features.value(key) for name, key in MEASUREMENTS.items()}
     numbers = {name: round(value) for name, value in values.items() if value is not None}
+    numbers["QRSCount"] = len(result.features.beats)
     _section(root, "RestingECGMeasurements", **numbers, ECGSampleBase=SAMPLE_RATE_HZ, ECGSampleExponent=0)
     diagnosis = _section(root, "Diagnosis", Modality="RESTING")
     for line in (*wording.statements(result), *notices.notices(report)):
         if line != notices.which_time(report):
             _section(diagnosis, "DiagnosisStatement", StmtFlag="ENDSLINE", StmtText=line)
+    times = _section(root, "QRSTimesTypes") if result.features.beats else root
+    for number, beat in enumerate(result.features.beats, 1):
+        _section(times, "QRS", Number=number, Type=int(not beat.typical), Time=round(1000 * beat.r_s))
     is_long = result.waveform.sample_count > RHYTHM_SAMPLES + MAX_CUT_SAMPLES
     _waveform(root, "Median", traces_of(result.features.representative_beats, STEP_UV, MEDIAN_SAMPLES))
     _waveform(root, "Rhythm", traces_of(result.waveform.segments, STEP_UV, None if is_long else RHYTHM_SAMPLES))
     indent(root)
-    content: bytes = tostring(root, "ISO-8859-1")
-    return content
+    content: bytes = tostring(root, "us-ascii")  # with character references: tools decode it as UTF-8 or as declared
+    return b'<?xml version="1.0" encoding="ISO-8859-1"?>\n' + content
 
 
 def _waveform(root: Element, kind: str, traces: list[Trace]) -> None:

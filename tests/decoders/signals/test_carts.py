@@ -49,6 +49,12 @@ def test_a_carts_file_gives_its_patient_its_time_and_the_carts_own_values(shared
     assert np.ptp(one + three - two) < 0.03  # Einthoven's law, which a calibration pulse would break by 1 mV
 
 
+def test_the_beats_that_philips_counted_give_its_mean_lowest_and_highest_rate(shared):
+    beats = ecgbridge.analyze(shared / CARTS / "philips-1.04.xml").result.features.beats
+    rates_bpm = 60 / np.diff([beat.r_s for beat in beats[:13]])
+    assert [rates_bpm.mean(), rates_bpm.min(), rates_bpm.max()] == pytest.approx([84, 70, 104], abs=0.6)
+
+
 def test_a_plain_edf_names_nobody_and_its_unconnected_leads_are_left_out(shared):
     document = decode((shared / CARTS / "contec.edf").read_bytes())
     assert (document.identity.patient.id, document.identity.recorded_at) == ("", datetime(2020, 11, 16, 21, 44, 39))

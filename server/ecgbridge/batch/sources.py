@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -181,7 +182,9 @@ class Search:
     def _under(self, root: str) -> Iterator[Source]:
         try:
             with _explaining("folder"):
-                if _is_url(root) and _is_remote_folder(root):
+                if "*" in root and not os.path.lexists(root) and (matches := _matches(root)):
+                    yield from self._in_folders(root, matches)
+                elif _is_url(root) and _is_remote_folder(root):
                     yield from self._in_folders(root, _walk_url(root))
                 elif os.path.isdir(root):  # noqa: PTH112 - Path's raises on some faults
                     yield from self._in_folders(root, self._walk(root))
@@ -196,9 +199,15 @@ class Search:
         def note(error: OSError) -> None:
             self.faults.append((error.filename, f"The folder cannot be opened: {error.strerror}."))
 
-        for parent, folders, files in os.walk(root, onerror=note):
+        def is_entered(folder: Path) -> bool:
+            """A link is followed, unless it leads back to a folder on its own way, or above one."""
+            real = folder.resolve()
+            above = islice(folder.parents, len(folder.relative_to(root).parts) * folder.is_symlink())
+            return real != self._out and not any(each.resolve().is_relative_to(real) for each in above)
+
+        for parent, folders, files in os.walk(root, onerror=note, followlinks=True):
             real = Path(parent).resolve()
-            folders[:] = sorted(name for name in folders if _is_wanted(name) and real / name != self._out)
+            folders[:] = [name for name in sorted(folders) if _is_wanted(name) and is_entered(Path(parent, name))]
             if self._out and real.is_relative_to(self._out):
                 files[:] = [name for name in files if not self._is_result(real / name)]
             yield Path(parent).relative_to(root).parts, {name: str(Path(parent, name)) for name in files}
@@ -322,6 +331,21 @@ def _walk_url(root: str) -> Iterator[tuple[tuple[str, ...], dict[str, str]]]:
         below = _safe_parts(parent.removeprefix(top.rstrip("/")))
         base = first if first.endswith("/") else f"{first}/"
         yield below, {name: f"{base}{'/'.join([*below, name])}{chained}{rest}" for name in names if name}
+
+
+def _matches(pattern: str) -> list[tuple[tuple[str, ...], dict[str, str]]]:
+    """The files that a pattern with * or ** stands for, by their folders below its fixed part."""
+    first, chained, rest = _unchained(pattern)
+    base = "".join(first.partition("*")[0].rpartition("/")[:2])
+    files, path = _file_system(pattern if _is_url(pattern) else f"file://{os.path.abspath(pattern)}")  # noqa: PTH100
+    depth, folders = (
+        len(_safe_parts(path.partition("*")[0].rpartition("/")[0])),
+        defaultdict[tuple[str, ...], dict[str, str]](dict),
+    )
+    for name, known in sorted(files.glob(path, detail=True).items()):
+        if known["type"] != "directory" and all(map(_is_wanted, parts := _safe_parts(name)[depth:])):
+            folders[parts[:-1]][parts[-1]] = f"{base}{'/'.join(parts)}{chained}{rest}"
+    return list(folders.items())
 
 
 def _open(location: str) -> IO[bytes]:

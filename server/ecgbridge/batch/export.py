@@ -1,30 +1,34 @@
-"""Writes the newest results of stored documents to files, with the same table as a run over files has."""
+"""Writes the newest results of stored documents to files, with the same table and report as a run over files has."""
 
+import bisect
 import json
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
 from ecgbridge.batch.deidentify import UNREAD, Links, patient_of
-from ecgbridge.batch.table import Row, check_places, failure_row, write_table
+from ecgbridge.batch.table import PREVIEWS, Output, Row, check_places, failure_row, write_report, write_table
 from ecgbridge.batch.tasks import Job, output_of
 from ecgbridge.config import Settings
 from ecgbridge.decoders import decode
+from ecgbridge.identity.claims import FileClaims
+from ecgbridge.identity.subject import Subject
 from ecgbridge.outbound.plan import report_of
 from ecgbridge.plugins import outputs
 from ecgbridge.review import exports
-from ecgbridge.sdk import ConfigurationError, EcgBridgeError, Patient
+from ecgbridge.sdk import ConfigurationError, EcgBridgeError, Patient, UnreadableInputError
 from ecgbridge.store import audit, overview, result_file
 from ecgbridge.store.folder import Store
 from ecgbridge.store.overview import DocumentLine, RecordingLine
-from ecgbridge.store.patients import all_ids
+from ecgbridge.store.patients import all_ids, index_of
 from ecgbridge.store.search import Search
 
 ORIGINAL = "original"
-PSEUDONYMOUS = re.compile(r"x[0-9a-f]{16}\.|_results\.|\.")
+PSEUDONYMOUS = re.compile(r"x[0-9a-f]{16}\.|_results\.|_report\.|\.")
 
 
 @dataclass
@@ -40,6 +44,8 @@ class Export:
     """Given, the results are de-identified."""
     written: int = 0
     failed: int = 0
+    _gallery: dict[str, list[Output]] = field(default_factory=dict)
+    """By verdict, the most doubtful first. Empty if no report is wanted."""
 
     def find(
         self, ids: Sequence[int], wanted: Search, patient: str | None, issuer: str | None
@@ -51,6 +57,7 @@ class Export:
 
     def write(self, documents: Iterable[DocumentLine], *, table: bool, parquet: bool) -> None:
         check_places(self.out, parquet=parquet)
+        self._gallery = {status: [] for status in PREVIEWS if table}
         with tempfile.TemporaryFile("w+", encoding="utf-8") as spool:  # so that memory does not grow with the rows
 
             def rows() -> Iterator[Row]:
@@ -65,6 +72,12 @@ class Export:
                 raise EcgBridgeError(f"The folder {self.out} cannot be written: {error.strerror}.") from error
             if table:
                 write_table(self.out, rows, parquet=parquet)
+                write_report(
+                    self.out,
+                    rows,
+                    lambda status: ((each.row, each.preview) for each in self._gallery[status]),
+                    has_scans=not self.links,
+                )
 
     def _make_folder(self) -> None:
         self.out.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -96,11 +109,23 @@ class Export:
         store, limits = self.store, self.settings.limits
         with store.database.read() as connection:
             chosen = exports.of_recording(connection, recording.id, recording.version)
+            filed = chosen.version.identity
+            patient = index_of(connection, filed.patient).current(filed.patient)
         report = report_of(chosen.version, result_file.unpack(store.blobs.get(chosen.version.sha256)))
+        if self.links:  # patients who have been merged get one pseudonym and one shift
+            report = replace(report, identity=filed.model_copy(update={"patient": patient}))
         original = cache(lambda: decode(store.blobs.get(document.sha256), limits))
         names, stem = [name for name in self.formats if name != ORIGINAL], self._named(chosen.stem)
         key = self.links.key if self.links else None
-        output = output_of(report, Job(label, stem, {}), names, lambda page: original().page(page), key=key)
+        job, stated = Job(label, stem, {}), Subject()
+        if self._gallery:
+            with suppress(UnreadableInputError):  # its decoder may have been uninstalled, and the result still stands
+                stated, job = FileClaims.of(original()).subject, replace(job, least_doubts=self._least_doubts())
+        output = output_of(report, job, names, lambda page: original().page(page), stated, key)
+        if output.preview:
+            kept = self._gallery[report.result.status]
+            bisect.insort(kept, replace(output, files=[]), key=lambda each: -each.doubt)
+            del kept[PREVIEWS[report.result.status] :]
         made = dict.fromkeys(name for name, _ in output.files)
         for name in made or ["table"] * (ORIGINAL not in self.formats):
             audit.record_export(store.database, self.who, document.id, chosen.audit_detail(name))
@@ -111,6 +136,11 @@ class Export:
         for _, file in output.files:
             self._write(file.name, file.content)
         return output.row
+
+    def _least_doubts(self) -> dict[str, float]:
+        return {
+            status: kept[-1].doubt if len(kept) == PREVIEWS[status] else -1.0 for status, kept in self._gallery.items()
+        }
 
     def _write(self, name: str, content: bytes) -> None:
         path = self.out / name

@@ -18,12 +18,10 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from ecgbridge.batch.table import Output, Row
+from ecgbridge.batch.table import PREVIEWS, Output, Row
 from ecgbridge.plugins import outputs
 from ecgbridge.sdk import ConfigurationError, EcgBridgeError
 
-PREVIEWS = {"held": 100, "rejected": 25, "released": 100}
-"""How many of the most doubtful recordings of each verdict keep a picture for the report."""
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE IF NOT EXISTS sources (

@@ -1,13 +1,13 @@
 """The table of a run or an export, with a row for each recording and each failure, and the report on it."""
 
 import base64
-import csv
 import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING
 from ecgbridge.batch.sources import PARQUET_FILE, REPORT_FILE, TABLE_FILE
 from ecgbridge.formats import json, wording
 from ecgbridge.formats.csv import FORMULA_STARTS
-from ecgbridge.sdk import STANDARD_MEASUREMENTS, ConfigurationError, File, Identity, Result, Sex
+from ecgbridge.identity.subject import Subject, subject_of
+from ecgbridge.sdk import STANDARD_MEASUREMENTS, ConfigurationError, File, Identity, Patient, Report, Result
 from ecgbridge.software import __version__
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ VERDICTS = ("released", "held", "rejected", "failed")
 SEPARATOR = " | "  # no comma or semicolon, at which some spreadsheet would begin a new cell
 PARQUET_ROWS = 10_000  # in memory at once
 LISTED_FAILURES = 100
+PREVIEWS = {"held": 100, "rejected": 25, "released": 100}
+"""How many of the most doubtful recordings of each verdict keep a picture for the report."""
 OWN_BEGINNINGS = {
     TABLE_FILE: b"source,page,status",
     PARQUET_FILE: b"PAR1",
@@ -51,21 +54,28 @@ class Output:
     recording: "Recording | None" = None
 
 
-def row_of(source: str, result: Result, identity: Identity, age_years: float | None, sex: Sex | None) -> Row:
-    """What the file or its sender says of the date and the patient goes before what is printed on the page."""
-    header, is_ecg = result.header, result.status != "rejected"
-    if identity.recorded_at and (exact_years := identity.age_years(identity.recorded_at.date())) is not None:
-        age_years = exact_years
-    age_years = header.age_years if age_years is None else age_years
+def subject_at_ecg(report: Report, stated: Subject) -> Subject:
+    """As the stages know it, but that a birth date gives no age where the ECG's date is unknown."""
+    identity = (
+        report.identity if report.identity.recorded_at else Identity(patient=Patient(sex=report.identity.patient.sex))
+    )
+    return subject_of(identity, datetime.now(UTC), stated, ()).under(report.result.header)
+
+
+def row_of(source: str, report: Report, subject: Subject) -> Row:
+    result, identity = report.result, report.identity
+    is_ecg = result.status != "rejected"
     row: Row = {
         "source": source,
         "page": result.sheets[0].page + 1 if result.sheets else None,
         "status": result.status,
         "reasons": SEPARATOR.join(dict.fromkeys(reason.message for reason in result.reasons)),
         "risk": None if result.quality.risk is None else round(float(result.quality.risk), 4),
-        "date": identity.recorded_at.isoformat(timespec="seconds") if identity.recorded_at else header.recorded_at,
-        "age": None if age_years is None else round(float(age_years), 2),
-        "sex": identity.patient.sex or (sex and sex[0].upper()) or header.sex,
+        "date": identity.recorded_at.isoformat(timespec="seconds")
+        if identity.recorded_at
+        else result.header.recorded_at,
+        "age": None if subject.age_years is None else round(float(subject.age_years), 2),
+        "sex": identity.patient.sex or (subject.sex and subject.sex[0].upper()),
         "layout": result.layout.name if result.layout and is_ecg else None,
         "findings": SEPARATOR.join(map(wording.headline, result.statements if is_ecg else ())),
         "finding_codes": " ".join(finding.code for finding in (result.statements if is_ecg else ())),
@@ -104,9 +114,8 @@ def write_table(out: Path, rows: Rows, *, parquet: bool) -> None:
     measured = [*(key for key in STANDARD_MEASUREMENTS if key in keys), *sorted(keys - STANDARD_MEASUREMENTS.keys())]
     columns = [*FIRST_COLUMNS, *measured, *LAST_COLUMNS]
     with _replacing(out / TABLE_FILE) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(map(_as_text, columns))
-        writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerows([_as_text(row.get(column)) for column in columns] for row in rows())
+        file.write(",".join(name if name.isidentifier() else _cell(name) for name in columns) + "\n")
+        file.writelines(",".join(_cell(row.get(column)) for column in columns) + "\n" for row in rows())
     if parquet or ((out / PARQUET_FILE).exists() and find_spec("pyarrow")):
         _write_parquet(out / PARQUET_FILE, rows, columns, numeric={"risk", "age", *measured})
 
@@ -137,12 +146,15 @@ def write_report(
         page.dump(str(draft), "utf-8")
 
 
-def _as_text(cell: object) -> object:
-    """A spreadsheet would run a text that begins as a formula does, and turn a name like 007 into a number."""
-    is_misread = isinstance(cell, str) and (
-        cell.lstrip(" ").startswith(FORMULA_STARTS) or re.fullmatch(r"[\d.,/eE]*\d", cell)
-    )
-    return f"'{cell}" if is_misread else cell
+def _cell(value: str | float | None) -> str:
+    """All text is quoted, and what is missing is not: a database would refuse "" as a number.
+
+    A spreadsheet would run a text that begins as a formula does, and turn a name like 007 into a number.
+    """
+    if not value or not isinstance(value, str):
+        return "" if value is None else str(value)
+    is_misread = value.lstrip(" ").startswith(FORMULA_STARTS) or re.fullmatch(r"[\d.,/eE]*\d", value)
+    return '"' + "'" * bool(is_misread) + value.replace('"', '""') + '"'
 
 
 def _write_parquet(path: Path, rows: Rows, columns: list[str], numeric: set[str]) -> None:

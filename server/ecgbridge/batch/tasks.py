@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 
 from ecgbridge.batch import deidentify
 from ecgbridge.batch.deidentify import Key
-from ecgbridge.batch.table import Output, doubt_of, row_of
+from ecgbridge.batch.table import Output, doubt_of, row_of, subject_at_ecg
 from ecgbridge.formats import json
+from ecgbridge.identity.subject import Subject
 from ecgbridge.plugins import outputs
-from ecgbridge.sdk import DateOrder, File, Limits, Page, Pixels, Profile, Report, Sex, Stage
+from ecgbridge.sdk import DateOrder, File, Limits, Page, Pixels, Profile, Report, Stage
 
 if TYPE_CHECKING:
     from ecgbridge.api import Recording
@@ -83,15 +84,8 @@ def read(task: Task, job: Job) -> tuple[list[Output], list[str]]:
         recordings, pages = api.read_pages(document, job.content, pipeline, task.limits, observer), document.page
     made, formats = [], [name for name in task.formats if name != EXPLAIN]
     for number, recording in enumerate(recordings, 1):
-        output = output_of(
-            recording.report,
-            replace(job, stem=outputs.stem_of(job.stem, number)),
-            formats,
-            pages,
-            age_years=recording.age_years,
-            sex=recording.sex,
-            key=task.key,
-        )
+        own, stated = replace(job, stem=outputs.stem_of(job.stem, number)), Subject(recording.age_years, recording.sex)
+        output = output_of(recording.report, own, formats, pages, stated, task.key)
         if task.key and task.returns_recordings:
             report = deidentify.deidentified(recording.report, task.key)
             recording = api.Recording(report.result, report.identity)
@@ -117,34 +111,35 @@ def output_of(
     job: Job,
     formats: Iterable[str],
     page_at: Callable[[int], Page] | None,
-    *,
-    age_years: float | None = None,
-    sex: Sex | None = None,
-    key: Key | None = None,
+    stated: Subject,
+    key: Key | None,
 ) -> Output:
-    """One recording's row and files. `page_at` gives a page of the original by its index."""
-    row = row_of(job.label, report.result, report.identity, age_years, sex)
+    """One recording's row and files. `page_at` gives the original's pages, and `stated` its age and sex."""
+    subject = subject_at_ecg(report, stated)
     if key:
-        age = row["age"]
-        report, age_years = deidentify.deidentified(report, key), deidentify.capped(None if age is None else float(age))
-        row = row_of(job.label, report.result, report.identity, age_years, sex)
-        row["patient"] = report.identity.patient.id
+        report, subject = (
+            deidentify.deidentified(report, key),
+            Subject(deidentify.capped(subject.age_years), subject.sex),
+        )
+    row = row_of(job.label, report, subject) | {
+        "patient": report.identity.patient.id if key else None,
+        "result": job.stem,
+    }
     result, stem = report.result, job.stem.rpartition("/")[2]
 
     def render(name: str) -> list[File]:
-        if name == "json" and job.files:
+        if name == "json":
             return [File(f"{stem}.json", "application/json", json.render(result, source=job.label))]
         if key:
             drawn = deidentify.drawn_pages(result) if outputs.format_named(name).needs_pages else None
             files = outputs.render(report, name, stem, drawn)
-            return [deidentify.declared(file, age_years) for file in files]
+            return [deidentify.declared(file, subject.age_years) for file in files]
         return outputs.render(report, name, stem, page_at and (page_at(sheet.page) for sheet in result.sheets))
 
     rendered, doubt, preview = {name: render(name) for name in formats}, doubt_of(result), b""
     if result.from_image and doubt > job.least_doubts.get(result.status, float("inf")):
         preview = (rendered.get("overlay") or render("overlay"))[0].content
     files = [(name, file) for name, its in rendered.items() for file in its]
-    row["result"] = job.stem
     return Output(row, files, doubt, preview)
 
 

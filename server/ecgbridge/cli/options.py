@@ -8,7 +8,9 @@ import typer
 from ecgbridge.plugins import outputs
 
 MAX_ID = 2**63 - 1  # what the databases can hold
-FORMATS_HELP = "Any of csv, json, xlsx, wfdb, pdf, dicom, hl7, fhir, overlay, or a plugin's, with commas."
+FORMATS_HELP = (
+    "Any of csv, json, xlsx, wfdb, pdf, dicom, hl7, fhir, aecg, edf, muse, overlay, or a plugin's, with commas."
+)
 
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", file_okay=False, help="The folder for the results.")]
 Scans = Annotated[

@@ -7,7 +7,7 @@ from datetime import date
 from typing import Literal
 
 from ecgbridge.sdk import Box, DateOrder
-from ecgbridge_plugins.lettering.lines import Cells, Phrase, around
+from ecgbridge_plugins.lettering.lines import ILLEGIBLE, Cells, Phrase, around
 
 MIN_CONFIDENCE = 0.9
 FIRST_YEAR = 1960  # no cart printed a date before, so a year of two digits lies in the hundred from here
@@ -35,11 +35,16 @@ _MONTHS = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
 }
-_MONTHS |= {name.replace("o", "0").replace("l", "1"): number for name, number in _MONTHS.items() if len(name) == 3}
+_MONTHS |= {
+    name.replace(*lookalike): number
+    for name, number in _MONTHS.items()
+    for lookalike in ("o0", "l1", "t1")
+    if len(name) == 3
+}
 _MONTH = "|".join(sorted(_MONTHS, key=len, reverse=True))
 _ENDS = r"(?=\d\d:\d\d|[^\d:]|$)(?![./-]\d+(?![\d:])|\s\d(?:\s|$))"  # the recogniser may lose the space before the time
 _YEAR = rf"(?P<year>(?:19|20)\d\d(?:{_ENDS}|(?=\d:\d\d))|\d\d{_ENDS})"
-_MARK, _SECOND_MARK = r"\s?(?P<mark>[-/.])\s?", r"\s?(?P<second_mark>[-/.,])\s?"
+_MARK, _SECOND_MARK = r"\s?(?P<mark>[-/.]|,(?=\d))\s?", r"\s?(?P<second_mark>[-/.,])\s?"
 _DATES = tuple(
     re.compile(pattern)
     for pattern in (
@@ -48,6 +53,7 @@ _DATES = tuple(
         rf"(?<!\d)(?P<day>\d\d?)(?:st|nd|rd|th|er|°)?[-/.\s]*(?:de\s)?(?P<month>{_MONTH})[-/.,\s]*(?:del?\s)?{_YEAR}",
         rf"(?P<month>{_MONTH})[-/.\s]*(?P<day>\d\d?)(?:st|nd|rd|th)?(?:[-/.,\s]+|(?=(?:19|20)\d\d(?!\d))){_YEAR}",
         rf"(?<![\d/])(?<!\d[.-])(?P<first>\d\d?){_MARK}(?P<second>\d\d?){_SECOND_MARK}{_YEAR}",
+        r"(?<!\d)(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?=\s\d\d:\d\d)",
     )
 )
 _CLOCK = (
@@ -55,10 +61,12 @@ _CLOCK = (
     r"(?![\d:]|\.\d)(?:\s?(?P<late>[ap])\.?\s?m\b\.?)?"
 )
 _TIME_LABEL = r"(?:at|um|a|a las?|alle|as|ore|t|time|(?:uhr)?zeit|heure|h?ora)"
-_TIME_AFTER = re.compile(rf"[\s,;/.@|_-]*(?:{_TIME_LABEL}[\s:]*)?{_CLOCK}")
+_TIME_AFTER = re.compile(rf"(?:\s?\([a-z.]{{0,4}}\s?\))?[\s,;/.@|_-]*(?:{_TIME_LABEL}[\s:]*)?{_CLOCK}")
 _TIME_BEFORE = re.compile(rf"(?<!\d){_CLOCK}(?:\s?uhr)?[\s,;/-]*$")
 _TIME_ALONE = re.compile(rf"(?:{_TIME_LABEL}[\s:]*)?{_CLOCK}(?:\s?uhr)?$")
-_TORN_BEFORE = re.compile(r"(?<![\w.])[123]\s$")  # the first digit of the day may have come apart from the second
+_TORN_BEFORE = re.compile(rf"(?:(?<![\w.])[123]\s|{ILLEGIBLE})$")  # the day may have lost its first digit
+_TORN_AFTER = re.compile(r"\d(?!st|nd|rd|th|er)[a-z0][a-z]+[-/.\s]")  # or its second may be lost, with the space
+_YEAR_FIRST_WORDS = re.compile("心室率|心拍数|心率|间期|間期|間隔|[电電]気?[轴軸]|年[龄齢齡]")
 _UNCLEAR_TIME = re.compile(r"[\s,]*(?:\d\d?[:.]\S|[012]\d [0-5]\d)")
 _AGE_AFTER = re.compile(rf"[\s,]*(?:\(\s?(?:age\s?)?\d|\d{{1,3}}\s?(?:{YEARS_UNIT})(?![a-z]))")
 _BIRTH = re.compile(r"birth|\bborn|\bd[.\s]?[o0][.\s]?b|\bgeb|naiss|\bnee?\b|\bne\(e\)|\bnac|\bnasc|\bnat[oa]\b|\bddn")
@@ -115,7 +123,8 @@ class _Printed:
 
 def printed_dates(cells: Cells, site_order: DateOrder | None) -> Dates:
     """Another date in the same form decides the order of day and month; then the site; then the page's language."""
-    found = [printed for cell in cells.all for printed in _dates_in(cell, cells) if printed.days]
+    is_year_first = any(_YEAR_FIRST_WORDS.search(cell.printed) for cell in cells.all)
+    found = [printed for cell in cells.all for printed in _dates_in(cell, cells, is_year_first) if printed.days]
     words = set(_DAY_FIRST_WORDS.findall(" ".join(cell.text for cell in cells.all)))
     usual = site_order or ("dmy" if len(words) >= MIN_LANGUAGE_WORDS else None)
 
@@ -150,12 +159,13 @@ def _centuries(day: date, has_century: bool) -> list[date]:
     return [day, earlier] if earlier else [day]
 
 
-def _dates_in(cell: Phrase, cells: Cells) -> Iterator[_Printed]:
+def _dates_in(cell: Phrase, cells: Cells, is_year_first: bool) -> Iterator[_Printed]:
     end = 0
     for match in sorted((m for pattern in _DATES for m in pattern.finditer(cell.text)), key=lambda m: m.start()):
         marks = {match.groupdict().get(name, "") for name in ("mark", "second_mark")}
         is_torn = _TORN_BEFORE.search(cell.text, 0, match.start()) and not match[0][:2].isdigit()
-        if match.start() < end or is_torn or (len(marks) > 1 and len(match["year"]) == 2):
+        is_muddled = len(match["year"]) == 2 and (len(marks) > 1 or "," in marks)
+        if match.start() < end or is_torn or _TORN_AFTER.match(match[0]) or is_muddled:
             continue
         before, after, end = cell.text[end : match.start()], cell.text[match.end() :], match.end()
         own = cell.part(*match.span())
@@ -165,23 +175,26 @@ def _dates_in(cell: Phrase, cells: Cells) -> Iterator[_Printed]:
         event = _event(_TIME_BEFORE.sub("", before), after, cell, cells, has_time=bool(clock))
         is_clear = own.confidence >= MIN_CONFIDENCE
         clock = clock if holder.confidence >= MIN_CONFIDENCE else ""
-        mark, box = "".join(sorted(marks)), around([own.box, holder.box])
-        yield _Printed(event, _days(match), mark, len(match["year"]) == 4, clock, box, is_clear)
+        mark, box = "".join(sorted({mark.replace(",", ".") for mark in marks})), around([own.box, holder.box])
+        yield _Printed(event, _days(match, is_year_first), mark, len(match["year"]) == 4, clock, box, is_clear)
 
 
-def _days(match: re.Match[str]) -> dict[DateOrder | None, date]:
-    parts, year = match.groupdict(), int(match["year"])
-    year = year if year > 99 else FIRST_YEAR + (year - FIRST_YEAR) % 100
+def _days(match: re.Match[str], is_year_first: bool) -> dict[DateOrder | None, date]:
+    parts, year = match.groupdict(), _year(int(match["year"]))
     ways: dict[DateOrder | None, date | None]
     if "first" in parts:
         first, second = int(parts["first"]), int(parts["second"])
         ways = {"dmy": _day(year, second, first), "mdy": _day(year, first, second)}
-        if first > 31 and len(match["year"]) == 2:
-            ways = {None: _day(1900 + first, second, int(match["year"]))}
+        if (first > 31 or is_year_first) and len(match["year"]) == 2:
+            ways = {None: _day(_year(first), second, int(match["year"]))}
     else:
         month = parts["month"]
         ways = {None: _day(year, _MONTHS.get(month) or int(month), int(parts["day"]))}
     return {order: day for order, day in ways.items() if day}
+
+
+def _year(printed: int) -> int:
+    return printed if printed > 99 else FIRST_YEAR + (printed - FIRST_YEAR) % 100
 
 
 def _day(year: int, month: int, day: int) -> date | None:

@@ -14,6 +14,7 @@ MAX_STEP = 0.5  # of the smaller height, between the middles of neighbours
 SPACE = 1.3  # of the height: a wider gap parts two cells
 MAX_LABEL_GAP_MM = 30.0  # between a label and its value in the next cell
 MAX_LINE_GAP = 2.0  # of the height, between the lines of a block
+ILLEGIBLE = "\N{REPLACEMENT CHARACTER}"  # something is printed there
 IDEOGRAMS = {
     **dict.fromkeys(("心室率", "心拍数", "心率"), " hr "),
     **dict.fromkeys(("间期", "間期", "間隔", "时限", "時限", "持續時間", "時間"), " int "),
@@ -96,7 +97,8 @@ def plain(text: str) -> str:
     """In lower case, without accents, and with one kind of dash and space."""
     text = _IDEOGRAM.sub(lambda word: IDEOGRAMS[word[0]], text.translate(_TYPOGRAPHY).lower())
     unaccented = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return _QT_PAIR.sub("qt/qtc", " ".join(unaccented.translate(_TYPOGRAPHY).split()))
+    text = _QT_PAIR.sub("qt/qtc", " ".join(unaccented.translate(_TYPOGRAPHY).split()))
+    return text.replace("qtcb/f", "qtcb/qtcf")
 
 
 def around(boxes: Iterable[Box]) -> Box:

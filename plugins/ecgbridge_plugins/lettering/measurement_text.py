@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from ecgbridge.sdk import Box, Measurement, TextLine
-from ecgbridge_plugins.lettering.lines import Phrase, plain, rows_of, split
+from ecgbridge_plugins.lettering.lines import ILLEGIBLE, Phrase, plain, rows_of, split
 
-MIN_CONFIDENCE = 0.7  # of the run that holds a number
+MIN_CONFIDENCE = 0.85  # of the run that holds a number
 MIN_DIGIT_HEIGHT = 0.5  # of its name: anything lower is the star that stands for no value, though it may read as 8
 MAX_CELL_GAP_MM = 55.0  # between a name and its value
 HEADING_REACH_MM = 25.0  # Philips and Schiller list P, QRS and T under the word "Axis"
@@ -27,34 +27,41 @@ LIMITS = {
 }
 INTERVALS = {"rr": "rr_ms", "pr": "pr_ms", "p": "p_ms", "qrs": "qrs_ms", "qt": "qt_ms", "qtc": "qtc_ms"}
 AXES = {"p": "p_axis_deg", "qrs": "qrs_axis_deg", "t": "t_axis_deg"}
-FORMULAS = {"b": "Bazett", "fra": "Framingham", "frm": "Framingham", "f": "Fridericia", "h": "Hodges"}
+FORMULAS = {"b": "Bazett", **dict.fromkeys(("fra", "frm", "fm"), "Framingham"), "f": "Fridericia", "h": "Hodges"}
 AXIS_WORDS = "axis axes axe achse achsen winkel vektor eje ejes asse assi assen eixo eixos akse axel".split()  # noqa: SIM905
 TIME_WORDS = """interval intervall intervalle intervalo intervallo int i espace duration dur d dauer duree
-    duracion durata duracao zeit time tid tijd width bredd varighet""".split()  # noqa: SIM905
+    duracion durata duracao zeit time tid tijd duur width breite bredd varighet calculation""".split()  # noqa: SIM905
 
 # Q is often read as O, and c as e.
-_FORMULA = r"[ -]?(?:\([a-z.]{1,10}\)|baz\w*|fri\w*|fra\w*|frm|frd|hod\w*|[bfh](?![a-z]))"
-_WAVE = rf"[qo0]t ?[ce](?:{_FORMULA})?|[qo0]t|[qo0]rs|p-?[rq]|r-?r|p-?p|p|t"
+_FORMULA = r"[ -]?(?:[(\[][a-z.]{1,10}[)\]]|baz\w*|fri\w*|fra\w*|frm|frd|hod\w*|(?:[bfh]|bz|f[dmr]|hd)(?![a-z]))"
+_WAVE = rf"[qo0]-?t ?[ce](?:{_FORMULA})?|[qo0]-?t|[qo0]rs|p-?[rq]|r-?r|p-?p|p|t|r(?= ?ax)"
 _RATE = (
-    r"ven\w*[.,]?[ -]?(?:ra\w\w|fre[qck]\w*\.?)|(?:heart|pulse) ?rate|v-rate|h[rf]|fc|vr|rate|puls"
-    r"|(?:her[tz]z?|kamm[ae]r|hart|hjerte)?fre[qck](?:uen(?:za?|c[ey]|cia|tie)|vens|\.)?(?: ?(?:ven|car)\w*\.?)?"
+    r"ven\w*[.,]?[ -]?(?:ra\w\w|fre[qck]\w*\.?|hr)|(?:heart|pulse) ?rate|v-rate|h\.?[rf]|f\.?[cv]|vr|rate|puls"
+    r"|(?:her[tz]z?|kamm[ae]r|hart|hjerte)?fre[qckg](?:uen(?:za?|c[ey]|cia|tie)|vens|\.)?(?: ?(?:ven|car)\w*\.?)?"
+    r"|r[iy]th?m[oe] cardia\w+"
 )
-_NUMBER = r"(?:[-+] ?)?\d+(?:[.,]\d+)?"
-_ABSENT = r"\*+|-+(?! ?\d|[a-z])|\?+|n/a"
-_UNIT = r"ms(?:e[ck])?|s(?:e[ck])?|[bls]pm|[1sb]? ?/ ?mi?n|min-1|°|deg\w*|grad\w*"
+_NUMBER = r"(?:[-+±] ?)?\d+(?:[.,]\d+)?"
+_ABSENT = r"\*+|-+(?! ?\d|[a-z])|\?+|n/?a\b"
+_UNIT = r"m(?:s(?:e[ckg])?|[aceg5]|(?![a-z]))|s(?:e[ck])?|[bls]pm|[1sb]? ?/ ?mi?n|min-1|°|deg\w*|grad\w*"
 _ENTRY = re.compile(
-    r"(?:(?:avg|average|mean|mittl\w*|durchschn\w*)\.? ?)?"
+    r"(?:(?:avg|average|mean|calculated|mittl\w*|durchschn\w*)\.? ?|[jil](?=q))?"  # or a line of the grid
     rf"(?:(?P<first_word>{'|'.join(word for word in AXIS_WORDS + TIME_WORDS if len(word) > 2)})[.:]? ?(?:d[eo]l? )?)?"
     rf"(?:(?P<rate>{_RATE})|(?P<axes>p[- /.]*(?:[qo0]rs|r)[- /.]*t)"
-    rf"|(?P<waves>(?:{_WAVE})(?:\s?/\s?(?:{_WAVE}))*)|(?P<axis>axis|achse|herzachse|axe|eje|asse|eixo))"
-    r"(?:[-\s]?(?P<word>[a-z]{1,10})\.?)??"
-    rf"(?:\s?[(\[](?P<heading_unit>{_UNIT})[)\]])?"
-    rf"(?:\s*[:=;.])*\s*(?P<values>{_NUMBER}|{_ABSENT}|/)"
+    rf"|(?P<waves>(?:{_WAVE})(?:\s?/\s?(?:{_WAVE}))*)|(?P<axis>axis|achse|herzachse|axe|eje|asse|eixo|s?aqrs))"
+    r"(?:[-\s]?(?P<word>[a-z]{1,11})\.?)??"
+    rf"(?:\s?[(\[](?:(?P<heading_unit>{_UNIT})\.?|(?P<formula>baz\w*|fri\w*))[)\]])?"
+    rf"(?:\s*[:=;.|])*\s*(?P<values>{_NUMBER}|{_ABSENT}|/)"
 )
 _VALUE = re.compile(rf"\s*(?:(?P<number>{_NUMBER})|{_ABSENT}|(?=/))(?:\s*(?P<unit>{_UNIT})(?![a-z]))?")
+_TIME_UNIT = re.compile(r"m?s(?:e[ckg])?|m[aceg5]?")
 _SEPARATOR = re.compile(r"\s*/|,\s|")
-_RUNS_ON = re.compile(r"[a-z%:]|[.,/-]\d| ?[-/]? ?\d")  # then the number is part of a word, a date, a range
-_ENTRY_START = re.compile(r"(?:^|(?<=[\t,;°|])|(?<=[\d*] )|(?<=ms)|(?<=bpm)|(?<=min)|(?<=\ds)|(?<=deg))[ .]*(?=[a-z0])")
+_RUNS_ON = re.compile(rf"[a-z%:{ILLEGIBLE}]|[.,/-]\d| ?[-/±]? ?\d")  # it is part of a word, a date, a range
+_DASHED = re.compile(r"\d-(?: |\d+-\d)")  # then nobody knows a minus sign from a dash between the numbers
+_ENTRY_START = re.compile(  # a long name may also stand close behind another field
+    r"(?:^|(?<=[\t,;°|])|(?<=[\d*] )|(?<=ms)|(?<=bpm)|(?<=min)|(?<=\ds)|(?<=deg))[ .\[\]]*(?=[a-z0])"
+    r"|(?<=[a-z:)]) (?=vent\w*\W*rate|heart rate ?:|pr int|qrs dur|qt/qtc|p\W?(?:qrs|r)\W?t\b)"
+)
+_NO_PR = re.compile(r"\bp[rq](?:[ -]?[a-z]{1,9})?[\s.:]*(?:[-*]+\s*)?ms")
 _LONE_RATE = re.compile(
     r"(?P<before>[a-z]*[^\w\t]*)(?<![\w.,])(?P<rate>\d{2,3})\s?(?:[bl]pm|s?/min)(?P<after> ?[a-z]*)"
 )
@@ -63,6 +70,7 @@ _NOT_THE_RATE = re.compile(
 )
 _OTHER_RATE = re.compile(r"atrial|vorhof|auric|\bar\b|resp|pace|pulse\W*$|atem|max|min\b.*\d")
 _AXIS_HEADING = re.compile(rf"\W*(?:{'|'.join(AXIS_WORDS)}|axi|xis)\W*")
+_T_ALONE = re.compile(r"t(?: ?[-±]?\d+)?")  # only axes are listed so, with or without their heading
 _CUE = re.compile(
     rf"^(?:{_RATE}|p[-/ ]*(?:qrs|r)[-/ ]*t|(?:{_WAVE})d?(?![a-z])|\W*(?:axis|achse))|(?:\d|^) ?(?:ms|bpm|/min)\b"
 )
@@ -72,11 +80,13 @@ def printed_measurements(lines: Sequence[TextLine]) -> tuple[Measurement, ...]:
     """Only what is sure: a value that is unclear, impossible, or printed in two ways is left out."""
     rows = [*(part for row in rows_of(lines) for part in split(row, gap_mm=MAX_CELL_GAP_MM)), *_columns(lines)]
     headings = [line.box for line in lines if _AXIS_HEADING.fullmatch(plain(line.text))]
+    headings += [_heading_over(line.box) for line in lines if _T_ALONE.fullmatch(plain(line.text))]
+    lacks_p = any(_NO_PR.search(row.text) for row in rows)
     found: dict[str, list[Measurement]] = defaultdict(list)
     for row in rows:
         for start in _ENTRY_START.finditer(row.text):
             if entry := _ENTRY.match(row.text, start.end()):
-                for measurement in _measurements(entry, row, headings):
+                for measurement in _measurements(entry, row, headings, lacks_p):
                     found[measurement.key].append(measurement)
     found["heart_rate_bpm"] = found["heart_rate_bpm"] or _lone_rates(rows)
     usual = [m for m in found["qtc_ms"] if m.method is None] or [m for m in found["qtc_ms"] if m.method == "Bazett"]
@@ -103,7 +113,7 @@ def _columns(lines: Sequence[TextLine]) -> Iterator[Phrase]:
                 yield Phrase([name, *under])
 
 
-def _measurements(entry: re.Match[str], row: Phrase, headings: Sequence[Box]) -> Iterator[Measurement]:
+def _measurements(entry: re.Match[str], row: Phrase, headings: Sequence[Box], lacks_p: bool) -> Iterator[Measurement]:
     word = next(iter(difflib.get_close_matches(entry["word"] or "", AXIS_WORDS + TIME_WORDS, 1, 0.7)), None)
     if entry["word"] and not word:
         return
@@ -114,10 +124,15 @@ def _measurements(entry: re.Match[str], row: Phrase, headings: Sequence[Box]) ->
         names = ["rate"] if entry["rate"] else ["qrs"] if entry["axis"] else ["p", "qrs", "t"]
     name_box = row.run_at(entry.start()).box
     values, unit = _values(row, entry.start("values"), len(names), name_box.height)
+    if entry["axes"] and lacks_p and not values:  # without P waves, some leave their axis blank
+        names = names[1:]
+        values, unit = _values(row, entry.start("values"), len(names), name_box.height)
     if row.text.endswith("\t.", 0, entry.start("values")):  # it may be what is left of a minus sign
         return
     unit = unit or entry["heading_unit"] or ""
-    is_axis = bool(entry["axes"] or entry["axis"] or word in AXIS_WORDS or unit.startswith(("°", "deg", "grad")))
+    is_time = word in TIME_WORDS or bool(_TIME_UNIT.fullmatch(unit))
+    is_axis = bool(entry["axis"] or word in AXIS_WORDS or unit.startswith(("°", "deg", "grad")))
+    is_axis |= bool(entry["axes"]) and not is_time
     if not is_axis and not unit and not word:
         is_axis = not entry["rate"] and any(_is_under(name_box, heading) for heading in headings)
         if names == ["p"] and not is_axis:
@@ -126,18 +141,18 @@ def _measurements(entry: re.Match[str], row: Phrase, headings: Sequence[Box]) ->
         wave = _wave(name)
         key = "heart_rate_bpm" if entry["rate"] else (AXES if is_axis else INTERVALS).get(wave)
         if key and printed is not None and (value := _number(printed, key, unit)) is not None:
-            formula = name.replace(" ", "")[3:].strip("-()") if wave == "qtc" else ""
+            formula = (entry["formula"] or re.sub(r"\W", "", name)[3:]) if wave == "qtc" else ""
             yield Measurement(key, value, method=next((v for k, v in FORMULAS.items() if formula.startswith(k)), None))
 
 
 def _wave(name: str) -> str:
     name = re.sub(r"^[o0]", "q", name.replace("-", "").replace(" ", ""))
-    return "qtc" if name.startswith(("qtc", "qte")) else "pr" if name == "pq" else name
+    return "qtc" if name.startswith(("qtc", "qte")) else {"pq": "pr", "r": "qrs"}.get(name, name)
 
 
 def _values(row: Phrase, place: int, count: int, name_mm: float) -> tuple[list[str | None], str | None]:
     """Exactly `count` numbers or blanks, and their unit. With one too few, nobody knows which is which."""
-    text = row.text
+    text, start = row.text, place
     values: list[str | None] = []
     unit = None
     for index in range(count):
@@ -150,20 +165,29 @@ def _values(row: Phrase, place: int, count: int, name_mm: float) -> tuple[list[s
         is_sure = run and run.confidence >= MIN_CONFIDENCE and run.box.height >= MIN_DIGIT_HEIGHT * name_mm
         values.append(value["number"] if is_sure else None)
         place, unit = value.end(), value["unit"]
-    return ([], None) if not unit and _RUNS_ON.match(text, place) else (values, unit)
+    is_other = _DASHED.search(text, start, place) or (not unit and _RUNS_ON.match(text, place))
+    return ([], None) if is_other else (values, unit)
 
 
 def _number(printed: str, key: str, unit: str) -> float | None:
     is_time = key.endswith("_ms")
+    if key not in AXES.values():
+        printed = printed.lstrip("-± ")  # a dash may stand between the name and the number
+    elif printed.startswith("±"):  # the sign could not be made out
+        return None
     value = float(printed.replace(" ", "").replace(",", "."))
     if unit.startswith(("b", "l")) and key != "heart_rate_bpm":
         return None
-    if unit and is_time != bool(re.fullmatch("m?s(e[ck])?", unit)):
+    if unit and is_time != bool(_TIME_UNIT.fullmatch(unit)):
         return None
     if is_time and not printed.isdigit() and value < 5:  # Fukuda prints seconds
         value = round(value * 1000) if len(printed) <= len("0.164") else 0
     low, high = LIMITS[key]
     return value if low <= value <= high else None
+
+
+def _heading_over(t: Box) -> Box:
+    return Box(t.left, t.top - 5 * t.height, t.left + t.height, t.top - 4 * t.height)
 
 
 def _is_under(name: Box, heading: Box) -> bool:

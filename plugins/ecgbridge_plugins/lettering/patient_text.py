@@ -35,6 +35,7 @@ _OF_SOMETHING_ELSE = re.compile(
 )
 _VALUE = re.compile(r"[A-Za-z0-9./-]*\d[A-Za-z0-9./-]*(?: \d{2,4}(?= |$))*")  # some print an ID in groups
 _DATE = re.compile(r"\d{1,4}([./-])\w{1,3}\1\d{2,4}")
+_QUANTITY = re.compile(rf"\d{{1,3}}(?:[./]\d{{1,3}})?\s?(?:{YEARS_UNIT}|cm|kg|lbs?|mmhg|bpm|ms)\b")  # after an empty ID
 
 _NAME_LABEL = re.compile(
     r"""\W*(?:(?:pat(?:ient(?:en)?)?|pt|last|first|family|given|sur|vor|nach)[\s.-]*)?
@@ -82,7 +83,8 @@ def printed_ids(lines: Iterable[TextLine]) -> tuple[TextLine, ...]:
                 is_in_next = end == len(line.text) and is_near
                 holder = following if following and is_in_next else replace(line, text=line.text[end:])
                 value = _VALUE.match(holder.text.lstrip(":： "))
-                if value and holder.confidence >= MIN_CONFIDENCE and not _DATE.fullmatch(value[0]):
+                is_other = not value or _DATE.fullmatch(value[0]) or _QUANTITY.match(plain(value.string))
+                if value and holder.confidence >= MIN_CONFIDENCE and not is_other:
                     found.append(replace(holder, text=value[0]))
     return tuple(found)
 

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, reduce
 
 from ecgbridge.sdk import Box
 from ecgbridge_plugins.lettering.dates import without_dates
 from ecgbridge_plugins.lettering.lines import Cells, Phrase, around, plain
+from ecgbridge_plugins.lettering.spelling import Spelling, spelling
 
-MIN_CONFIDENCE = 0.9
+MIN_CONFIDENCE, SURE = 0.8, 0.98
 MAX_INDENT = 3.0  # in heights, between the lines of a block
 
 _FINDING = re.compile(
@@ -48,14 +48,7 @@ _CRITICAL = re.compile(
     re.VERBOSE,
 )
 _DENIED = re.compile(r".*no\s?longer.*|has\s?replaced.*|\b(?:no|kein\w*|pas\sde?|sin|sem|nessun\w*)\s[^,;.]*")
-_LOOKALIKES = ((re.compile("[rmn]+"), "m"), (re.compile("[eo]"), "c"), (re.compile("[i1]"), "l"))
-_WORDS = """abnormal abnormality acute anterior anterolateral anteroseptal arrhythmia atrial block borderline
-    bradycardia branch bundle complexes conduction consider criteria degree depression deviation elevation
-    enlargement fascicular fibrillation flutter hypertrophy incomplete infarct infarction inferior
-    inferolateral injury interpretation ischemia junctional lateral left marked minimal moderate myocardial
-    nonspecific normal occasional otherwise pacemaker possible posterior premature probable prolonged
-    repolarization response rhythm right septal sinus slight supraventricular tachycardia undetermined
-    variant ventricular voltage"""
+_FRAGMENT = re.compile(r"\W*[A-Z]?[a-z]{1,6}\W*")  # of a line that is partly covered
 
 
 @dataclass(frozen=True)
@@ -68,9 +61,10 @@ class Statements:
 
 def printed_statements(cells: Cells) -> Statements:
     sentences = list(_sentences(cells))
-    texts = [_BULLET_OR_REASON.sub("", _HEADING.sub("", _respelt(sentence))) for sentence in sentences]
-    clear = (text for text, sentence in zip(texts, sentences, strict=True) if sentence.confidence >= MIN_CONFIDENCE)
-    critical = (text for text in texts if _CRITICAL.search(_DENIED.sub("", plain(text))))
+    spelt = [(_spelling(sentence), sentence.confidence) for sentence in sentences]
+    sound = (each.text for each, confidence in spelt if each.is_sound and confidence >= MIN_CONFIDENCE)
+    clear = (text for text in sound if not _FRAGMENT.fullmatch(text))
+    critical = (each.text for each, _ in spelt if _CRITICAL.search(_DENIED.sub("", plain(each.text))))
     box = around(sentence.box for sentence in sentences) if sentences else None
     return Statements((*dict.fromkeys(clear),), (*dict.fromkeys(critical),), box)
 
@@ -80,37 +74,22 @@ def names_a_finding(text: str) -> bool:
     return bool(_FINDING.search(text) or _CRITICAL.search(text))
 
 
-def _respelt(sentence: Phrase) -> str:
-    """Small print blurs `rm` into `mm` and `c` into `e`. A common word that differs in nothing else is restored."""
-
-    def restored(word: re.Match[str]) -> str:
-        known = _words_by_shape().get(_shape(word[0]))
-        if known is None or known == word[0].lower():
-            return word[0]
-        return known.upper() if word[0].isupper() else known.capitalize() if word[0][0].isupper() else known
-
-    def rejoined(pair: re.Match[str]) -> str:
-        return pair[1] if (pair[1] + pair[2]).lower() in _words_by_shape().values() else pair[0]
-
+def _spelling(sentence: Phrase) -> Spelling:
+    text = _BULLET_OR_REASON.sub("", _HEADING.sub("", sentence.printed))
     if sentence.confidence == 1:  # a PDF's own text
-        return sentence.printed
-    return re.sub(r"[^\W\d_]{4,}", restored, re.sub(r"\b(\w{3,}) (?=([a-z]{1,3})\b)", rejoined, sentence.printed))
+        return Spelling(text, is_sound=True, is_familiar=False)
+    return spelling(text, is_sure=sentence.confidence >= SURE)
 
 
-@cache
-def _words_by_shape() -> dict[str, str]:
-    return {_shape(word): word for word in _WORDS.split()}
-
-
-def _shape(word: str) -> str:
-    return reduce(lambda text, rule: rule[0].sub(rule[1], text), _LOOKALIKES, word.lower())
+def _states_a_finding(cell: Phrase) -> bool:
+    return names_a_finding(cell.text) or ((spelt := _spelling(cell)).is_familiar and names_a_finding(plain(spelt.text)))
 
 
 def _sentences(cells: Cells) -> Iterator[Phrase]:
     """A line without a known word counts only between two that have one, or as the end of a wrapped one."""
     possible = [cell for cell in cells.all if _may_be_statement(cell, cells)]
     above = {cell: over for cell in possible if (over := cells.above(cell)) in possible and _aligned(cell, over)}
-    known = {cell for cell in possible if names_a_finding(plain(_respelt(cell)))}
+    known = {cell for cell in possible if _states_a_finding(cell)}
     leading = {above[cell] for cell in known if cell in above}
     sentences: dict[Phrase, list[Phrase]] = {}
     for cell in sorted(possible, key=lambda cell: cell.box.top):

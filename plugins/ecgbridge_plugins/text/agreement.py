@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from statistics import fmean
 
 from ecgbridge.sdk import TextLine
 from ecgbridge_plugins.lettering.lines import around
@@ -19,22 +20,24 @@ SIDE_MARGIN, SIGN_MARGIN = (
 CRAMPED_PX = 11.5  # a character: in less, one of two like characters may be lost
 PX_PER_HEIGHT, SIGN_PX_PER_HEIGHT = (20, 55), 42  # in less, the network overlooks a short minus sign
 PART_CHARACTERS = 8  # fewer give the network too little to go by
-MAX_WASTE_PX = 4000  # this much without a clear line: the map is upside down, or the runs are not print
+MAX_WASTE_PX = 6000  # this much without a clear line: the map is upside down, or the runs are not print
 HOPELESS = 0.4  # confidences
 LIKELY, CLEAR = 0.7, 0.9
 SURE, SURE_DIGIT = 0.95, 0.99  # need no second reading
+OUTWEIGHED = 3  # is a reading with so many times the doubt of another
 DISPUTED = 0.5  # of a number on which the readings do not agree
-_NUMBERS = re.compile(r"-?\d")
-_MAY_BE_SIGNED = re.compile(r"(?<![\w.:-])\d{1,3}(?: ?(?:°|/|deg|$)|\s+-?\d)")
+NO_SIGN, SIGN = 0.12, 0.6  # the mean chance of a minus sign: between these it is written ±
+_MAY_BE_SIGNED = re.compile(r"(?:(?<![\w.,-])(?<!\d:)|(?<=RS))-?(\d{1,3})(?= ?(?:°|/|deg|$)|\s+-?\d)")
 
 
 class _Reading:
     def __init__(self, read: Sequence[Character]) -> None:
         self.text = " ".join("".join(character.text for character in read).split())
-        chances = [character.chance for character in read if character.text != " "] or [0.0]
+        chances = [character.chance for character in read if character.text not in " °"] or [0.0]
         self.weakest = min(chances)
-        self.confidence = min([sum(chances) / len(chances), *(each.chance for each in read if each.text.isdigit())])
-        self.numbers = "".join(_NUMBERS.findall(self.text))
+        digits = [character for character in read if character.text.isdigit()]
+        self.confidence = min([sum(chances) / len(chances), *(digit.chance for digit in digits)])
+        self.numbers, self.signs = "".join(digit.text for digit in digits), [digit.minus for digit in digits]
 
     @property
     def is_sure(self) -> bool:
@@ -48,12 +51,6 @@ class _Reading:
         """The recogniser drops a character, or a space beside a number, far more often than it adds one."""
         spaces = len(re.findall(r"[\d.,:;] | [\d(]", self.text))
         return self.confidence + 0.02 * (len(self.text.replace(" ", "")) + spaces)
-
-    def has_further_sign(self, other: "_Reading") -> bool:
-        """A minus sign is more often lost than imagined."""
-        mine, theirs = self.numbers, other.numbers
-        is_same_but_for_signs = len(mine) > len(theirs) and mine.replace("-", "") == theirs.replace("-", "")
-        return is_same_but_for_signs and self.confidence >= LIKELY and bool(_MAY_BE_SIGNED.search(other.text))
 
 
 @dataclass
@@ -89,12 +86,12 @@ class RunReader:
         return characters(self.sheet, run, look)
 
     def _parts(self, run: Run, read: list[Character]) -> Iterator[tuple[Run, list[Character]]]:
-        """A word or two each."""
+        """A word or two each. A stroke at either end would pass for a one."""
         first, left_mm = 0, run.box.left
         for index, character in enumerate(read):
-            if character.text != " " or not first + PART_CHARACTERS <= index < len(read) - PART_CHARACTERS / 2:
-                continue
-            if cut_mm := self.sheet.gap_mm(between(run, read[index - 1].x_mm, read[index + 1].x_mm)):
+            is_gap = character.text == " " and "/" not in (each.text for each in read[index - 1 : index + 2])
+            if is_gap and first + PART_CHARACTERS <= index < len(read) - PART_CHARACTERS / 2:
+                cut_mm = self.sheet.lightest_mm(between(run, read[index - 1].x_mm, read[index + 1].x_mm))
                 yield between(run, left_mm, cut_mm), read[first:index]
                 first, left_mm = index + 1, cut_mm
         yield between(run, left_mm, run.box.right), read[first:]
@@ -112,18 +109,30 @@ class RunReader:
             look = Look(with_grid, height_px, min(max(pitch_px / heights, least), PX_PER_HEIGHT[1]))
             readings.append(_Reading(self._look(framed, look)))
             text, confidence = _vote(readings)
-            if confidence >= CLEAR or max(len(each.text) * (each.confidence >= HOPELESS) for each in readings) < 2:
+            is_clear = confidence >= CLEAR and "±" not in text
+            if is_clear or max(len(each.text) * (each.confidence >= HOPELESS) for each in readings) < 2:
                 break
         return TextLine(text, box, confidence)
 
 
 def _vote(readings: Sequence[_Reading]) -> tuple[str, float]:
-    """Two readings of the same numbers carry it against unclear ones, and three against any. None beats a minus."""
+    """Two readings of the same numbers win against far less clear ones, and three against any."""
     sides = ([each for each in readings if each.numbers == one.numbers] for one in readings)
     same = max(sides, key=lambda side: sum(each.confidence for each in side))
     best, confidence = max(same, key=lambda each: each.merit), max(each.confidence for each in same)
     rivals = [each for each in readings if each not in same]
     seconded = sum(each.confidence >= LIKELY for each in same) > 1
-    is_carried = len(same) > 2 or (seconded and all(each.confidence < CLEAR <= confidence for each in rivals))
-    is_disputed = not is_carried or any(each.has_further_sign(best) for each in rivals)
-    return best.text, min(confidence, DISPUTED) if is_disputed else confidence
+    is_clearer = all(1 - each.confidence > OUTWEIGHED * (1 - confidence) for each in rivals)
+    is_carried = len(same) > 2 or (seconded and is_clearer)
+    return _signed(best.text, same), confidence if is_carried else min(confidence, DISPUTED)
+
+
+def _signed(text: str, readings: Sequence[_Reading]) -> str:
+    """A minus sign is small enough to be lost, and a piece of the grid may pass for one."""
+
+    def with_sign(number: re.Match[str]) -> str:
+        digit = sum(map(str.isdigit, text[: number.start()]))
+        chance = fmean(each.signs[digit] for each in readings)
+        return ("" if chance < NO_SIGN else "±" if chance < SIGN else "-") + number[1]
+
+    return _MAY_BE_SIGNED.sub(with_sign, text)

@@ -69,12 +69,11 @@ class Print:
         traced = cv2.dilate(_part(self.ink.trace, self.ink.px_per_mm, box, px_per_mm), np.ones((3, 3), np.uint8))
         return np.where(traced < 0.5, self.without_grid(box, px_per_mm), np.float32(0))
 
-    def gap_mm(self, run: Run) -> float | None:
-        """The middle of the widest gap in a run, if it has one."""
-        starts, ends = _gaps_mm(run, self)
-        widest = np.argmax(ends - starts) if len(starts) else None
-        is_gap = widest is not None and ends[widest] - starts[widest] > 2 / self.px_per_mm
-        return float(starts[widest] + ends[widest]) / 2 if is_gap else None
+    def lightest_mm(self, run: Run) -> float:
+        """Where along a run its widest gap is."""
+        columns = self.without_grid(run.box, self.px_per_mm).mean(axis=0, keepdims=True)
+        blurred = cv2.GaussianBlur(columns, (0, 0), 0.1 * run.box.height * self.px_per_mm)
+        return run.box.left + (int(blurred.argmin()) + 0.5) / self.px_per_mm
 
 
 def find_runs(sheet: Print, boxes: list[Box]) -> list[Run]:
@@ -206,17 +205,10 @@ def _joined(pieces: Iterable[Run]) -> list[Run]:
 
 
 def _cells(run: Run, sheet: Print) -> list[Run]:
-    starts, ends = _gaps_mm(run, sheet)
+    columns = sheet.without_grid(run.box, sheet.px_per_mm).max(axis=0)
+    inked = np.flatnonzero(columns > BLANK * np.sort(columns)[len(columns) * 9 // 10])
+    inked_mm = run.box.left + (inked + 0.5) / sheet.px_per_mm
+    starts, ends = inked_mm[:-1], inked_mm[1:]
     is_wide = ends - starts > CELL_GAP * run.box.height
     edges = zip([run.box.left, *ends[is_wide].tolist()], [*starts[is_wide].tolist(), run.box.right], strict=True)
     return [between(run, left, right) for left, right in edges if right - left > 0.2 * run.box.height]
-
-
-def _gaps_mm(run: Run, sheet: Print) -> tuple[Floats, Floats]:
-    """Where the print stops, and where it goes on."""
-    columns = sheet.without_grid(run.box, sheet.px_per_mm).max(axis=0)
-    inked_mm = (
-        run.box.left
-        + (np.flatnonzero(columns > BLANK * np.sort(columns)[len(columns) * 9 // 10]) + 0.5) / sheet.px_per_mm
-    )
-    return inked_mm[:-1], inked_mm[1:]

@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Box, Floats
+from ecgbridge_plugins.lettering.lines import ILLEGIBLE
 from ecgbridge_plugins.sheet.flatten import flatten
 from ecgbridge_plugins.text.finding import Print, Run
 from ecgbridge_plugins.text.networks import recogniser
@@ -19,6 +20,9 @@ STEP_PX = 8  # the network names one character, or none, for each such step
 MARGIN = 0.15  # of the run's height, above and below
 MAX_PIECE_PX = 960  # the memory goes with the width
 GAP, WIDE_GAP = 0.42, 0.6  # of the height: the first may lie between two ones, too
+SUREST = 0.9999  # only a PDF's own text is certain
+FAR_STEPS = 3  # more than usual between two characters: a gap, though a line may run through it
+BLOT = 0.2  # a gap that is darker holds more than a line
 HINT = 0.02  # the chance of a space that is enough, where there is a gap
 _LOOKALIKES = {  # where the neighbours tell them apart, the first is meant
     "0Oo": re.compile(r"(?<=\d)[0Oo](?=\d)|(?<=\d\.)[0Oo](?![a-z]{3})"),
@@ -44,6 +48,8 @@ class Character(NamedTuple):
     text: str
     chance: float
     x_mm: float
+    minus: float = 0.0
+    """The chance of a minus sign before it, whether that was read or not."""
 
 
 def characters(sheet: Print, run: Run, look: Look) -> list[Character]:
@@ -52,16 +58,18 @@ def characters(sheet: Print, run: Run, look: Look) -> list[Character]:
     network, alphabet = recogniser()
     chances = np.concatenate([network(np.broadcast_to(piece, (1, 3, *piece.shape)))[0][0] for piece in _pieces(line)])
     mm_per_step, px_per_step = run.box.width / len(chances), picture.shape[1] / len(chances)
-    is_inked = picture[PICTURE_PX // 6 : -PICTURE_PX // 6].min(axis=0) < 0.5
-    read, before, last = [], 0, ""
-    for step, text, chance in _decoded(chances, alphabet):
-        if text != " " and last.strip():  # the network often leaves out a space
-            gap = _widest_gap(is_inked[int(before * px_per_step) : int((step + 1) * px_per_step)])
-            if gap > (GAP if chances[before:step, alphabet.index(" ")].max() > HINT else WIDE_GAP):
-                read.append(Character(" ", 1.0, run.box.left + (before + step + 1) / 2 * mm_per_step))
-        if text.isdigit() and last in " /°":  # and may overlook a minus sign
-            chance *= 1 - float(chances[before:step, alphabet.index("-")].max(initial=0))
-        read.append(Character(text, chance, run.box.left + (step + 0.5) * mm_per_step))
+    core = picture[PICTURE_PX // 6 : -PICTURE_PX // 6]
+    found = list(_decoded(chances, alphabet))
+    far = np.median(np.diff([0, *(step for step, *_ in found), len(chances)])) + FAR_STEPS
+    read, before, last = [], 0, " "
+    for step, text, chance in found:
+        space, minus = (float(chances[before:step, alphabet.index(each)].max(initial=0)) for each in " -")
+        if " " not in (text, last):
+            between = core[:, int(before * px_per_step) : int((step + 1) * px_per_step)]
+            at_digit = text.isdigit() or last.isdigit()
+            if unread := _unread(between, space, is_far=step - before >= far, at_digit=at_digit):
+                read.append(Character(unread, SUREST, run.box.left + (before + step + 1) / 2 * mm_per_step))
+        read.append(Character(text, chance, run.box.left + (step + 0.5) * mm_per_step, minus))
         before, last = step, text
     return read
 
@@ -74,12 +82,17 @@ def _decoded(chances: Floats, alphabet: list[str]) -> Iterator[tuple[int, str, f
     text = "".join(alphabet[best[start]] for start, _ in spans)
     for place, (start, end) in enumerate(spans):
         alike = next((group for group, where in _LOOKALIKES.items() if where.match(text, place)), text[place])
-        yield start, alike[0], float(chances[start:end, [alphabet.index(c) for c in alike]].sum(axis=1).max())
+        chance = float(chances[start:end, [alphabet.index(each) for each in alike]].sum(axis=1).max())
+        yield start, alike[0], min(chance, SUREST)
 
 
-def _widest_gap(is_inked: np.ndarray) -> float:
-    """In heights of the run."""
-    return float(np.diff(np.flatnonzero(is_inked)).max(initial=1) - 1) * (1 + 2 * MARGIN) / PICTURE_PX
+def _unread(between: Floats, space: float, *, is_far: bool, at_digit: bool) -> str:
+    """What stands between two characters though the network named nothing: often a space, and at times a blot."""
+    if is_far:
+        middle = between[:, between.shape[1] // 3 : -between.shape[1] // 3]
+        return ILLEGIBLE if at_digit and 1 - middle.mean() > BLOT else " "
+    gap_px = np.diff(np.flatnonzero(between.min(axis=0) < 0.5)).max(initial=1) - 1
+    return " " if gap_px * (1 + 2 * MARGIN) / PICTURE_PX > (GAP if space > HINT else WIDE_GAP) else ""
 
 
 def _picture(sheet: Print, run: Run, look: Look) -> Floats:

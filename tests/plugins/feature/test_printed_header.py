@@ -25,6 +25,12 @@ def read(page, order=None, confidence=0.99):
         ("Date: 1990-12-05, 13:52:37", "1990-12-05T13:52:37"),
         ("Date: 1990-12-05", "1990-12-05"),
         ("2015年3月12日 14:23", "2015-03-12T14:23"),
+        ("2015-03-12(Thu) 14:23", "2015-03-12T14:23"),
+        ("20150312 14:23:45", "2015-03-12T14:23:45"),
+        ("15/03/12 14:23\n心拍数 72", "2015-03-12T14:23"),
+        ("12,07,2009 17:12", "2009-07-12T17:12"),
+        ("Th 12-MAR-15 14:23:45", "2015-03-12T14:23:45"),
+        ("Date and Time: 12th Mar 15 2:23 PM", "2015-03-12T14:23"),
         ("05.02.2021\n13:36:10", "2021-02-05T13:36:10"),
         ("Mo 3. März 2014, 09:05 Uhr", "2014-03-03T09:05"),
         ("Enregistré le 1er août 2016 à 14h05", "2016-08-01T14:05"),
@@ -74,6 +80,7 @@ def test_another_date_is_never_the_recordings(other):
         "31-FEB-2015 10:00",
         "3 1/03/20 1 6 09:38",
         "2 4 Jul 14 09:38",
+        "2Jul 14 09:38",
         "12-MAR-2015 10:00\n\n\n\n14-MAR-2015 08:00",
         "01-JAN-1900 00:00:00",
         "12-MAR-2015 10:00\n\n\n\n23-JAN-1970 (62 yr)",
@@ -153,6 +160,11 @@ def test_a_name_is_known_by_its_label_or_its_place(page, names):
     assert [line.text for line in read(page).patient_names] == names
 
 
+@pytest.mark.parametrize("page", ["ID :|35Years", "ID: 120/80 mmHg", "ID:|172.5 cm"])
+def test_the_field_after_an_empty_id_is_no_id(page):
+    assert read(page).patient_ids == ()
+
+
 def test_statements_are_quoted_without_what_people_added():
     page = (
         "Name: Sinus, Given\nTest ind: acute MI?\n"
@@ -193,6 +205,26 @@ def test_statements_are_quoted_without_what_people_added():
 def test_a_critical_statement_is_known(statement, is_critical):
     header = read(statement).header
     assert (header.statements, header.critical) == ((statement,), (statement,) * is_critical)
+
+
+@pytest.mark.parametrize(
+    ("seen", "confidence", "quoted"),
+    [
+        ("Abnoimal ECG", 0.99, "Abnormal ECG"),
+        ("STNUS RHYTHM", 0.95, "SINUS RHYTHM"),
+        ("Bloçco di branca clestra", 0.95, "Blocco di branca destra"),
+        ("Déviatjon axiale gauche", 0.95, "Déviation axiale gauche"),
+        ("Zeichen eines inferioren Infarkts", 0.99, "Zeichen eines inferioren Infarkts"),
+        ("Sinus rhythm with Osborn waves", 0.99, "Sinus rhythm with Osborn waves"),
+        ("BPMMtmo sinusale", 0.95, None),
+        ("45 ft axis deviation", 0.95, None),
+        ("Left axi$ deviation", 0.99, None),
+        ("Ritmo", 0.99, None),
+        ("Norman Black", 0.95, None),
+    ],
+)
+def test_a_misread_statement_is_restored_or_not_quoted(seen, confidence, quoted):
+    assert read(seen, confidence=confidence).header.statements == ((quoted,) if quoted else ())
 
 
 def test_an_unclear_statement_is_not_quoted_but_still_warns():

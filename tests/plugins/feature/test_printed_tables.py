@@ -52,6 +52,20 @@ TABLES = {
     "Chinese": "心室率|72|BPM\nPR 間期|164|ms\nQRS 時限|92|ms\nQT/QTc|388/424|ms\nP-R-T 軸|56 -17 40",
     "defibrillator": "12-Lead 1|HR 72 bpm\nPR 0.164s|QRS 0.092s\nQT/QTc|0.388s/0.424s\nP-QRS-T Axes|56° -17° 40°",
     "short names": "AR: 75bpm|VR: 72bpm|QRSD: 92ms|QT: 388ms|QTcB: 424ms|PRI: 164ms|P-R-T: 56° -17° 40°",
+    "MUSE as text": "Ventricular Rate|72|BPM\nP-R Interval|164|ms\nQRS Duration|92|ms\nQ-T Interval|388|ms\n"
+    "QTC Calculation(Bazett)|424|ms\nCalculated P Axis|56|degrees\nCalculated R Axis|-17|degrees\nT Axis|40|degrees",
+    "Philips, heading lost": "HR|72\nPR|164|P|56\nQRSD|92|QRS|-17\nQT|388|T|40\nQTc|424",
+    "Edan, newer": "HR|: 72|bpm\nPR|: 164|ms\nQRS|: 92|ms\nQT/QTcBz|: 388/424 ms\nP/QRS/T|: 56/-17/40 °",
+    "Fukuda": "H.R.|72 bpm\nP-R|0.164 sec\nQRS|0.092 sec\nQT|0.388 sec\nQTcB/F|0.424/0.412\nP/QRS/T|56/-17/40 deg",
+    "Biocare": "Vent. Rate(BPM):|72\nPR Int.(ms):|164\nP/QRS/T Int.(ms):|0 92 170\nQT/QTc Int.(ms):|388 424\n"
+    "P/QRS/T Axis(Deg.):|56 -17 40",
+    "Zoll": "HR|72\nPR Interval|164 ms\nQRS Duration|92 ms\nQT/QTc|388/424 ms\nP Axis|56\nQRS Axis|-17\nT Axis|40",
+    "Burdick": "Vent. Rate:|72 bpm\nPR Interval:|164 ms\nQRS Duration:|92 ms\nQT Interval:|388 ms\n"
+    "QTc Interval:|424 ms\nQT Dispersion:|140 ms\nP-R-T AXIS:|56° -17° 40°",
+    "Brazilian": "F.C. - 72 bpm\nPR - 164 ms\nQRS - 92 ms\nQT/QTc 388/424 mseg\nEixo P 56°\nSÂQRS -17°\nEixo T 40°",
+    "close to other fields": "Male Vent. rate|72\nRoom: PR interval|164\nAsian QRS duration|92\nLoc: QT/QTc|388/424\n"
+    "Opt: P-R-T axes|56 -17 40",
+    "lines of the grid": "HR|72\n[PR|164m\nJQRSD|92me\nQT|388\nQTc|424\nP-R-T|56 -17 40",
     "blurred names": "Vent rale|72\nPRinterval|164\nORS duwation|92\nOT/OTe|388/424\nP-R-Taxes|56 -17 40",
 }
 
@@ -76,6 +90,9 @@ def test_each_makers_table_is_read(maker):
         ("P-R-T axes|*|26|42", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
         ("P/QRS/T|: /26/42 °", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
         ("P-R-T axes|999 26 42", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
+        ("PR interval||ms\nP-R-T axes|26|42", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
+        ("QT|±373\nP-R-T axes|±56 26 42", {"qt_ms": 373, "qrs_axis_deg": 26, "t_axis_deg": 42}),
+        ("P-R-T: NA 26° 42°", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
         ("25mm/s 10mm/mV", {"speed_mm_s": 25, "gain_mm_mv": 10}),
     ],
 )
@@ -95,6 +112,8 @@ def test_partial_tables(table, expected):
         "QRS duration|9O|ms",
         "HR|10 9|bpm",
         "P-R-T axes|26|42",
+        "P-R-T axes|56- 17- 40",
+        "P-R-T axes|56-17-40",
         "QT/QTc|388424|ms",
         "QT dispersion|140 ms",
         "QRS count|42",

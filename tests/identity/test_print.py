@@ -130,7 +130,7 @@ def test_a_conflict_outlasts_a_change_that_has_nothing_to_do_with_it(clinic, pri
 
 
 NOW = datetime(2027, 1, 5, 12, tzinfo=UTC)
-PRINTED = datetime(2019, 12, 4, 9, 14)
+PRINTED, SCANNED = datetime(2019, 12, 4, 9, 14), datetime(2026, 3, 2, 15, 40)
 OLD_STUDY, TODAYS_STUDY = ({"recorded_at": at, "time_source": "study"} for at in (datetime(2022, 5, 6), NOW))
 
 
@@ -141,6 +141,12 @@ OLD_STUDY, TODAYS_STUDY = ({"recorded_at": at, "time_source": "study"} for at in
         (TODAYS_STUDY, Header(recorded_at="2019-12-04T09:14"), (PRINTED, "print")),
         (OLD_STUDY, Header(recorded_at="2019-12-04T09:14"), (PRINTED, "print")),
         ({"recorded_at": PRINTED}, Header(recorded_at="2019-12-04T10:20"), (PRINTED, "sender")),
+        ({"recorded_at": NOW}, Header(recorded_at="2019-12-04T09:14"), (PRINTED, "print")),
+        ({"recorded_at": SCANNED, "scanned_at": SCANNED}, Header(recorded_at="2019-12-04T09:14"), (PRINTED, "print")),
+        ({"recorded_at": NOW}, Header(possible_times=("2019-04-12", "2019-12-04")), (None, "sender")),
+        ({"recorded_at": NOW}, Header(recorded_at="2027-01-05T11:58"), (NOW, "sender")),
+        ({"recorded_at": NOW}, Header(recorded_at="2039-12-04T09:14"), (NOW, "sender")),
+        ({"recorded_at": NOW.replace(hour=11)}, Header(recorded_at="2019-12-04"), (NOW.replace(hour=11), "sender")),
         (OLD_STUDY, Header(), (datetime(2022, 5, 6), "study")),
         (TODAYS_STUDY, Header(), (None, "sender")),
         ({}, Header(possible_times=("2019-04-12", "2019-12-04")), (None, "sender")),
@@ -170,6 +176,15 @@ def test_a_printed_time_more_than_a_day_from_the_senders_holds_the_page(clinic, 
     assert clinic.reasons() == reasons
     clinic.act("save", 1, [SetTime(recorded_at=PRINTED)], "tess")
     assert (clinic.reasons(), clinic.history()[-1].identity.time_source) == (["mended"], "reviewer")
+
+
+def test_a_station_that_stamps_the_present_leaves_an_old_page_its_date_and_its_child(clinic, printing):
+    printing(printed(recorded_at="2008-05-06T10:00"))
+    now = f"{datetime.now(UTC):%Y%m%d%H%M%S}+0000"
+    clinic.tell(oru(fake_scan(fakes.TWELVE), "1^^^H^MR||Berg||20000101", time=now))
+    (version,) = clinic.history()
+    assert (clinic.reasons(), version.identity.recorded_at) == ([], datetime(2008, 5, 6, 10))
+    assert Claims(Account(Identity(patient=version.identity.patient, recorded_at=NOW)), NOW).decide().subject.born
 
 
 def test_pages_of_different_times_are_not_joined(clinic, printing):

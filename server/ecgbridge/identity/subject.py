@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
-from ecgbridge.identity.times import ZONES_APART, is_settled, printed_times
+from ecgbridge.identity.times import ZONES_APART, is_settled, may_be_stamp, printed_times
 from ecgbridge.sdk import Header, Identity, Patient, Sex
 from ecgbridge.sdk.identity import MAX_AGE_YEARS
 
@@ -60,7 +60,8 @@ def subject_of(identity: Identity, received_at: datetime, stated: Subject, rival
     possible = [*ages, *(_least_age_years(each, day) for each in rivals)]
     as_child = min((age for age in possible if age is not None and age < ADULT_YEARS), default=None)
     age_years = as_child if as_child is not None else next(iter(ages), None)
-    born = None if is_settled(identity) or by_birth is None else _birth_period(identity.patient)
+    is_dated = is_settled(identity) and not may_be_stamp(identity, received_at)
+    born = None if is_dated or by_birth is None else _birth_period(identity.patient)
     return Subject(age_years, _SEXES.get(identity.patient.sex) or stated.sex, born[1] if born else None)
 
 

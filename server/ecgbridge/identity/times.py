@@ -5,24 +5,37 @@ from datetime import date, datetime, timedelta, tzinfo
 from ecgbridge.sdk import Header, Identity
 
 ZONES_APART = timedelta(days=1)  # two clocks that name no zone may differ by so much, and no more
+STAMPED_WITHIN = timedelta(minutes=2)  # nobody records an ECG, prints it and scans it so fast
 RESET_CLOCKS = tuple(date(year, 1, 1) for year in (1970, 1980, 1990, 2000))  # the dates to which a cart's clock resets
 
 
 def dated(identity: Identity, header: Header, received_at: datetime, zone: tzinfo | None) -> Identity:
-    """A study of the day on which the scan came was opened for the scanning, and says nothing of the ECG."""
-    said = identity.recorded_at
-    if said and identity.time_source == "study" and _is_day_of_scan(said, identity, received_at, zone):
+    """A study of the day on which the scan came was opened for the scanning, and says nothing of the ECG.
+
+    Nor does the time of the scanning itself, which many stations send as that of the acquisition, if the page is older.
+    """
+    said, printed = identity.recorded_at, printed_times(header, received_at.date() + ZONES_APART)
+    is_older = bool(said and printed and printed[-1].date() < said.date()) and is_contradicted(identity, header)
+    is_stamp = is_older and may_be_stamp(identity, received_at)
+    if said and (is_stamp or (identity.time_source == "study" and _is_day_of_scan(said, identity, received_at, zone))):
         update = {"recorded_at": None, "time_source": "sender", "scanned_at": identity.scanned_at or said}
         identity = identity.model_copy(update=update)
-    printed = printed_times(header, received_at.date() + ZONES_APART) if header.recorded_at else []
-    if printed and not is_settled(identity):
+    if printed and header.recorded_at and not is_settled(identity):
         return identity.model_copy(update={"recorded_at": printed[0].replace(tzinfo=zone), "time_source": "print"})
     return identity
 
 
 def is_settled(identity: Identity) -> bool:
-    """Whether the time is settled, whatever the page prints."""
+    """Whether the page's time does not take its place."""
     return identity.time_source == "reviewer" or (identity.time_source == "sender" and bool(identity.recorded_at))
+
+
+def may_be_stamp(identity: Identity, received_at: datetime) -> bool:
+    """Whether the sender's time of acquisition is the moment, or just the day, of the scan or of its arrival."""
+    if (said := identity.recorded_at) is None or identity.time_source != "sender":
+        return False
+    moments = filter(None, (identity.scanned_at, received_at.astimezone(said.tzinfo)))
+    return any(_apart(said.replace(tzinfo=None), each.replace(tzinfo=None)) <= STAMPED_WITHIN for each in moments)
 
 
 def is_contradicted(identity: Identity, header: Header) -> bool:

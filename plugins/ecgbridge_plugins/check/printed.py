@@ -6,9 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from pydantic import Field
 
-from ecgbridge.sdk import STANDARD_MEASUREMENTS, Context, Features, Finding, PluginOptions, Reason, Waveform, hookimpl
-from ecgbridge_plugins.lettering.lines import Cells
-from ecgbridge_plugins.lettering.statements import printed_statements
+from ecgbridge.sdk import STANDARD_MEASUREMENTS, Features, Finding, PluginOptions, Reason, Waveform, hookimpl
 
 ANALYSED_S = 10.0  # a cardiograph measures on this much, however little of it is printed
 MAX_RATE_SHARE = 0.1  # no rhythm excuses more: a wrong speed, or a beat lost in every few, is beyond it
@@ -26,19 +24,12 @@ class Options(PluginOptions):
 
 
 @hookimpl
-def check(
-    waveform: Waveform, features: Features, findings: Sequence[Finding], options: Options, context: Context
-) -> Sequence[Reason]:
-    critical = _critical(waveform, features, findings, context)
-    return [*critical, *_rate(waveform, features, options), *_intervals(features, options)]
+def check(waveform: Waveform, features: Features, findings: Sequence[Finding], options: Options) -> Sequence[Reason]:
+    return [*_critical(features, findings), *_rate(waveform, features, options), *_intervals(features, options)]
 
 
-def _critical(
-    waveform: Waveform, features: Features, findings: Sequence[Finding], context: Context
-) -> Iterator[Reason]:
-    """Without a trace no feature has been read, and the warning matters all the more."""
-    header, place = features.header, features.header.place_of("statements")
-    printed = header.critical if waveform.segments else printed_statements(Cells(context.read_text())).critical
+def _critical(features: Features, findings: Sequence[Finding]) -> Iterator[Reason]:
+    printed, place = features.header.critical, features.header.place_of("statements")
     if printed and not any(f.present and f.stated and f.urgent and not f.research for f in findings):
         message = "The cardiograph printed a critical finding, and this reading states none. Have it looked at now."
         box, page = (place.box_mm, place.page) if place else (None, None)

@@ -193,7 +193,7 @@ class Pipeline:
         seen = {"waveform": waveform, "quality": quality}
         setting = replace(setting, context=replace(setting.context, memo=Memo(SHARED_VALUES).get))
         try:
-            for step in self._steps["feature"] if waveform.segments else []:
+            for step in (each for each in self._steps["feature"] if waveform.segments or not each.needs_signal):
                 contract = partial(contracts.features, waveform=waveform)
                 measured = step.call(setting, contract, features=_anonymous(features), **seen)
                 features = features.updated(self._vocabulary.features(measured, step.plugin))

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
+import pluggy
 from pydantic import ValidationError
 
 from ecgbridge.config.values import describe_invalid
@@ -80,6 +81,12 @@ class BoundStep:
     @property
     def use(self) -> PluginUse:
         return PluginUse(self.stage, self.plugin.name, self.plugin.version, self.options.model_dump(mode="json"))
+
+    @property
+    def needs_signal(self) -> bool:
+        """Of a `feature` hook: whether it asks for more than the page's print."""
+        hook = cast(pluggy.HookCaller, self.plugin.hooks[self.stage])
+        return any(set(each.argnames) - {"options", "context"} for each in hook.get_hookimpls())
 
     def call(self, setting: Setting, contract: Callable[[object], T], **arguments: object) -> T:
         """Run the hook and hold its answer against the contract. Raises `PluginError`."""

@@ -68,7 +68,10 @@ def quality(
 def feature(
     waveform: Waveform, quality: Quality, features: Features, options: PluginOptions, context: Context
 ) -> Features:
-    """Once a recording, in the profile's order. What it returns is added to the earlier plugins' `features`."""
+    """Once a recording, in the profile's order. What it returns is added to the earlier plugins' `features`.
+
+    Where no trace could be read, it is called only if it takes no argument but `options` and `context`.
+    """
 
 
 @hookspec(firstresult=True)

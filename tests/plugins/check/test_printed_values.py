@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ecgbridge.sdk import Beat, Box, Context, Features, Finding, Header, Measurement, Segment, TextLine, Waveform
+from ecgbridge.sdk import Beat, Features, Finding, Header, Measurement, Segment, Waveform
 from ecgbridge_plugins.check.printed import Options, check
 
 IRREGULAR_S = (0.2, 0.7, 1.6, 2.1, 3.1, 3.6, 4.5)
@@ -13,7 +13,7 @@ def reasons(ours, printed, *, seconds=10, beats_s=(), **options):
         tuple(Measurement(*item) for item in ours.items()),
         tuple(Measurement(*item) for item in printed.items()),
     )
-    return check(Waveform((Segment("II", 0, np.zeros(500 * seconds)),)), features, (), Options(**options), Context())
+    return check(Waveform((Segment("II", 0, np.zeros(500 * seconds)),)), features, (), Options(**options))
 
 
 @pytest.mark.parametrize(
@@ -64,10 +64,5 @@ def test_limits_are_options():
 @pytest.mark.parametrize(("is_urgent", "expected"), [(False, [("printed_critical", True)]), (True, [])])
 def test_a_printed_critical_finding_holds_the_page_as_urgent_unless_one_is_stated(is_urgent, expected):
     waveform, features = Waveform((Segment("II", 0, np.zeros(500)),)), Features(header=Header(critical=("ACUTE MI",)))
-    found = check(waveform, features, [Finding("STE_", "ST elevation", True, urgent=is_urgent)], Options(), Context())
+    found = check(waveform, features, [Finding("STE_", "ST elevation", True, urgent=is_urgent)], Options())
     assert [(reason.code, reason.urgent) for reason in found] == expected
-
-
-def test_it_does_so_even_where_no_trace_could_be_read():
-    context = Context(text_reader=lambda box: (TextLine("*** ACUTE MI ***", Box(0, 0, 30, 3)),))
-    assert [reason.urgent for reason in check(Waveform(()), Features(), (), Options(), context)] == [True]

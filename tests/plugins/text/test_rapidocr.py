@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from ecgbridge.decoders import decode
+from ecgbridge.pipeline import Pipeline
 from ecgbridge.sdk import Box, Context, Ink, Page, TextLine
 from ecgbridge_plugins.feature.printed import feature
 from ecgbridge_plugins.geometry.vector import vector_maps
@@ -77,6 +78,16 @@ def test_a_header_in_white_on_black_is_read():
     pixels[:230] = ~pixels[:230]
     lines = lines_on(pixels, sheet.paper)
     assert feature(Context(text_reader=lambda box: lines)).header.recorded_at == "2019-12-24T09:14:15"
+
+
+def test_a_page_whose_traces_are_gone_still_gives_its_header_and_its_warning():
+    style = Style(layout="1x1", header_mm=32, details=Details(statements=("*** ACUTE MI ***",)))
+    sheet = print_page(synthetic_heart(), style, Damage(dpi=150))
+    pixels = sheet.pixels.copy()
+    pixels[200:] = 255
+    (result,) = Pipeline().digitize([Page.from_pixels(pixels)])
+    assert not result.waveform.segments
+    assert (result.header.recorded_at, result.header.critical) == ("2019-12-24T09:14:15", ("*** ACUTE MI ***",))
 
 
 def test_a_box_gives_only_its_own_lines_in_their_place(sheet):

@@ -11,6 +11,7 @@ from scipy import stats
 
 from ecgbridge.batch.comparison.scoring import Labels, score
 from ecgbridge.batch.comparison.summary import Line
+from ecgbridge.batch.sources import Source
 from ecgbridge.sdk import ConfigurationError
 from tests.pipeline import fakes
 
@@ -85,3 +86,9 @@ def test_labels_may_be_lists_of_codes_and_a_slip_in_them_is_named(tmp_path):
         path.write_text(text)
         with pytest.raises(ConfigurationError, match=words):
             Labels(path)
+
+
+def test_labels_may_have_titles_small_letters_and_a_name_that_the_disk_spells_otherwise(tmp_path):
+    (path := tmp_path / "labels.csv").write_text("sep=;\nStudy 7\n\nrecord;afib\nJ\u00f6ns;1\n", "utf-8")
+    name = Labels(path).name_of(Source("in/Jo\u0308ns.hea", "", "in", ("Jo\u0308ns.hea",)))
+    assert Labels(path)[name] == {"AFIB": True}

@@ -239,8 +239,8 @@ class Search:
                     yield Source(location, member, root, (*below, *folder, name))
 
     def _takes(self, path: Path, beside: dict[str, str]) -> bool:
-        is_input = self._is_input(path, f"{path.stem}.hea" in beside)
-        self.passed_over += not is_input
+        is_input = self._is_input(path, has_header := f"{path.stem}.hea" in beside)
+        self.passed_over += not (is_input or has_header)
         return is_input
 
 

@@ -75,6 +75,8 @@ def follow_comparison(comparison: "Comparison", jobs: int | None, truths: Path |
         console.print(plain(table.title, "bold"), *shown, "", sep="\n")
     if comparison.unlabelled:
         console.print(f"Inputs that the labels do not name, and that were passed over: {comparison.unlabelled}.")
+    if comparison.unmatched:
+        console.print(f"Labelled records that are not among the inputs: {comparison.unmatched}.")
     if truths and all(line.snr_db is None for line in lines):
         terminal.print_fault(truths, "It holds no true signal that is named as one of the inputs.")
     comparison.write_page()

@@ -32,7 +32,8 @@ class Comparison:
         self._settings, self._tasks, self._truths, self._labels_file = settings, tasks, truths, labels
         self._labels, self._drawn = Labels(labels) if labels else None, 0
         self.faults: list[tuple[str, str]] = []
-        self.unlabelled = 0
+        self.unlabelled = self.unmatched = 0
+        """How many inputs have no label, and how many labelled records are no input."""
         self._sections: dict[Source, list[Section]] = {}
 
     @property
@@ -63,7 +64,7 @@ class Comparison:
                 if not (s.path and self._labels_file and s.path.resolve() == self._labels_file.resolve())
             ]
             sources = [source for source in others if labels.name_of(source)]
-            self.unlabelled = len(others) - len(sources)
+            self.unlabelled, self.unmatched = len(others) - len(sources), max(0, labels.count - len(sources))
             named = dict[str | None, Source]()
             for source in sources:
                 if (first := named.setdefault(labels.name_of(source), source)) != source:

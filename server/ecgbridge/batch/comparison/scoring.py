@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
@@ -10,7 +11,7 @@ import numpy as np
 from ecgbridge.batch.comparison.summary import Line, Table
 from ecgbridge.batch.sources import Source
 from ecgbridge.decoders.signals import cells
-from ecgbridge.sdk import ConfigurationError, Floats, UnreadableInputError
+from ecgbridge.sdk import STANDARD_FINDINGS, ConfigurationError, Floats, UnreadableInputError
 
 Z = 1.96
 YES, NO = {"1", "1.0", "1,0", "true", "yes", "y", "x"}, {"0", "0.0", "0,0", "false", "no", "n"}
@@ -32,6 +33,8 @@ class Labels:
             raise ConfigurationError(
                 f"The labels {path} cannot be read: {getattr(error, 'strerror', error)}"
             ) from error
+        headers = (number for number, row in enumerate(rows) if {*map(str.lower, row.cells)} & {*NAME_HEADINGS})
+        rows = rows[next(headers, 0) :]  # titles may stand above it
         headings = rows[0].cells if rows else []
         table = [dict(zip(headings, [*row.cells, *[""] * len(headings)], strict=False)) for row in rows[1:]]
         if not table or len(headings) < 2:
@@ -40,6 +43,8 @@ class Labels:
         naming = next((by_lower[name] for name in NAME_HEADINGS if name in by_lower), headings[0])
         listing = next((by_lower[name] for name in LIST_HEADINGS if name in by_lower), None)
         truths = _listed(table, listing) if listing else _in_columns(table, [h for h in headings if h != naming], path)
+        spelled = {code.lower(): code for code in STANDARD_FINDINGS}
+        truths = [{spelled.get(code.lower(), code): is_so for code, is_so in truth.items()} for truth in truths]
         self.codes = list(dict.fromkeys(code for truth in truths for code in truth))
         self._truths: dict[str, Truth] = {}
         for row, cells_of_row, truth in zip(rows[1:], table, truths, strict=True):
@@ -52,7 +57,13 @@ class Labels:
         """The longest end of its path, with or without the suffix, that the table has."""
         parts = PurePosixPath(source.label).parts
         ends = ("/".join([*parts[first:-1], last]) for first in range(len(parts)) for last in (parts[-1], source.stem))
-        return next((end for end in (source.label, *ends) if end in self._truths), None)
+        names = (unicodedata.normalize("NFKC", end) for end in (source.label, *ends))  # as the table's text is
+        return next((name for name in names if name in self._truths), None)
+
+    @property
+    def count(self) -> int:
+        """Of the records that have a label."""
+        return sum(map(bool, self._truths.values()))
 
     def __getitem__(self, name: str) -> Truth:
         return self._truths[name]

@@ -8,6 +8,7 @@ import unicodedata
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import charset_normalizer
 import numpy as np
@@ -48,9 +49,9 @@ def lines_of(data: bytes) -> list[str]:
 
 
 def rows_of(lines: list[str], *, by_header: bool = False) -> list[Row]:
-    """`by_header` is for a table of words, whose first line shows the separator."""
+    """`by_header` is for a table of words, whose first lines show the separator."""
     filled = [line for line in lines if line.strip()]
-    separator = max(",;\t", key="".join(filled[:1]).count) if by_header else _separator(filled)
+    separator = max(",;\t", key=partial(_lines_with, filled[:20])) if by_header else _separator(filled)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows, count = [], 0
     try:
@@ -108,6 +109,10 @@ def _unpacked(data: bytes) -> bytes:
     if data[:2] == b"PK":
         raise UnreadableInputError("The file is a workbook or an archive. Save the sheet of samples as CSV.")
     return data
+
+
+def _lines_with(lines: list[str], mark: str) -> int:
+    return sum(mark in line for line in lines)
 
 
 def _separator(lines: list[str]) -> str:

@@ -7,7 +7,6 @@ from the simulator; another seed gives other hearts. Cold is a new process, or t
 """
 
 import argparse
-import io
 import os
 import resource
 import subprocess
@@ -15,7 +14,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -42,6 +40,8 @@ def write_inputs(folder: Path, seed: int) -> None:
         (folder / f"pages/{number}.jpg").write_bytes(page.encoded("jpeg"))
         if not number:
             Image.fromarray(page.pixels).save(folder / "baseline.png")
+            large = print_page(heart, damage=Damage(dpi=200 * TIMES**0.5, tilt_deg=1), seed=seed)
+            (folder / "large.jpg").write_bytes(large.encoded("jpeg"))
         for name, repeats in [
             (f"records/{number}.csv", 1),
             *[("long.csv", TIMES), ("too-long.csv", 76)] * (not number),
@@ -51,17 +51,27 @@ def write_inputs(folder: Path, seed: int) -> None:
             np.savetxt(folder / name, table, "%.3f", ",", header=",".join(["time_s", *heart]), comments="")
 
 
-def command_line(folder: Path) -> Iterator[Line]:
-    def spent(*arguments: str, exit_code: int = 0) -> float:
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        ended = subprocess.run([sys.executable, "-m", "ecgbridge", *arguments], cwd=folder, capture_output=True)
-        assert ended.returncode == exit_code, ended.stderr
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+def command_s(folder: Path, *arguments: str, exit_code: int = 0) -> float:
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    ended = subprocess.run([sys.executable, "-m", "ecgbridge", *arguments], cwd=folder, capture_output=True)
+    assert ended.returncode == exit_code, ended.stderr
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
+
+def command_line(folder: Path) -> Iterator[Line]:
+    spent = partial(command_s, folder)
     for command, one, ten in (("digitize", "pages/0.jpg", "pages"), ("analyze", "records/0.csv", "records")):
-        cold_s = min(spent(command, one, "--out", f"{command}-{attempt}") for attempt in range(2))
+        cold_s = min(spent(command, one, "--out", f"{command}-{attempt}") for attempt in range(3))
         yield f"`{command}`, files", cold_s, None, spent(command, ten, "--jobs", "1", "--out", command)
+    hidden_s = (
+        spent("analyze", each, "--deidentify", "-j1", "-o", f"x-{each[-1]}") for each in ("records/0.csv", "records")
+    )
+    yield "`analyze --deidentify`, files", next(hidden_s), None, next(hidden_s)
+    compared_s = (
+        spent("compare", each, "--profiles", "default,cintra", "-j1") for each in ("records/0.csv", "records")
+    )
+    yield "`compare` of two profiles, records", next(compared_s), None, next(compared_s)
     again_s = spent("digitize", "pages/0.jpg", "--out", "digitize-0")
     yield "`digitize` again, nothing new", again_s, None, spent("digitize", "pages", "--out", "digitize")
     yield "`analyze` refuses a CSV of 760 s", spent("analyze", "too-long.csv", "-o", "no", exit_code=1), None, None
@@ -84,6 +94,7 @@ def python(folder: Path) -> list[Line]:
     pages = sorted(folder.glob("pages/*"))
     one = cold_and_warm(lambda: ecgbridge.digitize(pages[0]))
     lines: list[Line] = [("Python `digitize`, pages", *one, spent(lambda: [ecgbridge.digitize(p) for p in pages]))]
+    lines.append(("Python `digitize`, pixels", None, one[1], spent(lambda: ecgbridge.digitize(folder / "large.jpg"))))
     short, long = (partial(ecgbridge.analyze, folder / name) for name in ("records/0.csv", "long.csv"))
     lines.append(("Python `analyze`, length", None, cold_and_warm(short)[1], spent(long)))
     (read,), longer = ecgbridge.digitize(pages[0]), long()
@@ -95,68 +106,9 @@ def python(folder: Path) -> list[Line]:
 
 
 def server(folder: Path) -> Iterator[Line]:
-    import psutil
-    from PIL import Image
+    from lab.server.interfaces import lines  # not at the top, which the process of `python` runs too
 
-    from ecgbridge.config import load_settings
-    from ecgbridge.store.folder import visit_store
-    from ecgbridge_sim import ehr
-    from tests.integration.harness import Server, new_patient, scan
-    from tests.web.visitors import Visitors
-
-    def distinct(number: int) -> bytes:
-        """The same pixels under another patient would be held."""
-        picture = Image.open(folder / f"pages/{number % TIMES}.jpg")
-        picture.save(file := io.BytesIO(), "JPEG", quality=95 - number // TIMES)
-        return file.getvalue()
-
-    pages = (distinct(number) for number in range(10**6))
-    with (
-        Server(folder / "server", profile="default") as node,
-        visit_store(load_settings(node.config)) as store,
-        closing(Visitors(store, node.web_port)) as web,
-    ):
-
-        def total_s() -> float:
-            process = psutil.Process(node.process.pid)
-            return sum(sum(each.cpu_times()[:2]) for each in (process, *process.children(recursive=True)))
-
-        def spent(work: Callable[[], object], count: int = 1) -> float:
-            while True:  # until it is at rest: its worker practises on a page at the start
-                started_s = total_s()
-                time.sleep(2)
-                if total_s() - started_s < 0.05:
-                    break
-            started_s = total_s()
-            for _ in range(count):
-                work()
-            if documents := node.sql("SELECT id FROM documents"):
-                node.verdict(max(row["id"] for row in documents))
-            return total_s() - started_s
-
-        sender, viewer = web["sender"], web["viewer"]
-        doors = {
-            "DICOM C-STORE": lambda: node.send(scan(next(pages))),
-            "HL7": lambda: ehr.send(ehr.scan_message(next(pages), new_patient(), "Test^Patient"), node.hl7_port),
-            "REST": lambda: sender.post(
-                "/api/documents", files={"file": next(pages)}, data={"patient_id": new_patient()}
-            ).raise_for_status(),
-        }
-        for name, send in doors.items():
-            yield f"{name} to verdict, pages", spent(send), spent(send), spent(send, TIMES)
-        numbers = iter(range(1, 100))
-
-        def open_review() -> None:
-            number = next(numbers)
-            for path in (f"/review/{number}", f"/api/recordings/{number}", f"/api/recordings/{number}/pages/0/scan"):
-                viewer.get(path).raise_for_status()
-
-        yield "console, opening recordings", spent(open_review), spent(open_review), spent(open_review, TIMES)
-
-        def listing(rows: int) -> Callable[[], object]:
-            return lambda: viewer.get(f"/api/documents?limit={rows}").raise_for_status()
-
-        yield "console, rows of a list", spent(listing(3)), spent(listing(3), 20) / 20, spent(listing(30), 20) / 20
+    return lines(folder)
 
 
 def main() -> None:

@@ -287,3 +287,32 @@ def test_rejecting_one_of_a_documents_two_ecgs_leaves_the_other_at_the_ehr(open_
         clinic.deliver()
     filed = {each.first("OBR").value(3): each.first("OBX").value(11) for each in ehr.accepted}
     assert (filed.pop("F1"), list(filed.values())) == ("P", ["W"])
+
+
+@pytest.mark.parametrize(
+    ("news", "reasons"),
+    [
+        (oru(None, status="X"), ["sent_again", "cancelled"]),
+        (adt("A08", "1^^^H^MR||||20180101"), ["sent_again"]),
+        (None, []),
+    ],
+    ids=["cancelled", "a child", "only reprocessed"],
+)
+def test_news_of_a_scan_that_can_no_longer_be_read_still_reaches_a_person(clinic, scan, news, reasons):
+    clinic.tell(oru(scan))
+    clinic.store.blobs.remove(clinic.site.rows()[0].sha256)
+    if news:
+        clinic.tell(news)
+    else:
+        clinic.reviews.reprocess([1], "admin")
+        clinic.work()
+    assert (clinic.statuses()[0], clinic.reasons()) == ("held" if news else "released", reasons)
+
+
+def test_an_erased_scan_is_gone_from_the_message_that_carried_another_too(clinic, scan, monkeypatch):
+    monkeypatch.setattr(erasure, "GRACE_S", -60)
+    clinic.tell(oru(scan) + b"\r" + oru(fake_scan(TWELVE), "2^^^H^MR||Other"))
+    envelope = clinic.site.rows()[0].envelope_sha256
+    command = ["erase", "--document", "1", "--reason", "Case 7", "--yes"]
+    assert CliRunner().invoke(app, command, env={"ECGBRIDGE_DATA_DIR": str(clinic.settings.data_dir)}).exit_code == 0
+    assert (clinic.statuses(), clinic.store.blobs.age_s(envelope)) == (["released"], None)

@@ -1,10 +1,15 @@
 """Whose name a scan goes out under, after the ADT feed has spoken."""
 
+import json
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import pytest
 from pydicom import dcmread
+from typer.testing import CliRunner
 
+from ecgbridge import hl7
+from ecgbridge.cli import app
 from ecgbridge.config.settings import RetentionSettings
 from ecgbridge.store import retention
 from ecgbridge.store.tables.incoming import patients
@@ -119,3 +124,13 @@ def test_names_of_patients_without_a_scan_go_with_retention_and_their_merges_sta
         for row in clinic.site.rows(patients)
     }
     assert kept == {"1": ("Scanned", None), "8": (None, "9"), "9": (None, None)}
+
+
+def test_lists_and_files_name_the_patient_as_a_delivery_does(clinic, tmp_path):
+    clinic.tell(oru(scan()), adt("A40", "2^^^H^MR||Survivor", "1^^^H^MR"))
+    run = partial(CliRunner().invoke, app, env={"ECGBRIDGE_DATA_DIR": str(clinic.settings.data_dir)})
+    listed = json.loads(run(["documents", "--json"]).stdout)
+    assert run(["export", "1", "--format", "hl7", "--out", str(tmp_path / "out")]).exit_code == 0
+    (exported,) = (hl7.parse(path.read_bytes()).first("PID") for path in tmp_path.glob("out/*.hl7"))
+    named = [(each["patient_id"], each["patient_name"]) for each in (listed, *listed["recordings"])]
+    assert {*named, (exported.value(3), exported.value(5)), *clinic.patients()} == {("2", "Survivor")}

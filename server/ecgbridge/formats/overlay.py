@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image
 
 from ecgbridge.sdk import Box, Floats, Page, PaperMap, Pixels, Result, Sheet
+from ecgbridge.sdk.arrays import true_runs
 
 LONG_SIDE_PX = (1400, 2000)  # the scan's own, within these: enough to show a pen's width, and small as a file
 # Few colours and a flat white paper make the file small: a scan's noise and grid are most of its bytes.
@@ -71,8 +72,7 @@ def traces_mm(result: Result, page: int) -> Iterator[tuple[str, Floats]]:
 
 def unbroken(points: Floats) -> list[Floats]:
     """The runs of (n, 2) points between those that are missing."""
-    edges = np.flatnonzero(np.diff(np.isfinite(points).all(axis=1), prepend=False, append=False))
-    return [points[first:end] for first, end in edges.reshape(-1, 2)]
+    return [points[first:end] for first, end in true_runs(np.isfinite(points).all(axis=1))]
 
 
 def quarter_turns(paper: PaperMap) -> int:

@@ -14,6 +14,7 @@ from ecgbridge.jobs.queue import JobQueue, add_shadow_run
 from ecgbridge.logs import cause_of, describe_fault
 from ecgbridge.sdk import ConfigurationError, UnreadableInputError
 from ecgbridge.store import documents, outbox, pictures, result_file, results, urgent, verdicts
+from ecgbridge.store.blobs import LostBlobError
 from ecgbridge.store.documents import UNFINISHED, StoredDocument
 from ecgbridge.store.folder import UNAVAILABLE, Store
 from ecgbridge.store.tables import DocumentStatus
@@ -135,10 +136,7 @@ class Processor:
         """The verdict, the results, their deliveries and the shadow's job, all or nothing."""
         document = job.document
         with self._writing(job) as connection:
-            for number, entry in entries.items():
-                versions.enter(connection, self.settings, document, number, entry)
-                if entry.identity != document.identity:
-                    verdicts.file_under(connection, document.id, entry.identity)
+            self._enter(connection, document, entries)
             pictures.keep_scans(connection, document.id, scans)
             if job.rereading:
                 outbox.review_ended(connection, document.id)
@@ -154,13 +152,26 @@ class Processor:
         self.on_released()
 
     def _finish(self, job: _Job, status: DocumentStatus, cause: str) -> None:
-        """Without a result. A document that had results before keeps them, and their verdict."""
-        document_id = job.document.id
+        """Without a reading. Earlier results keep their verdict, unless a claim has come that they do not bear out."""
+        document_id, entries = job.document.id, {}
+        if job.rereading:
+            with self.store.database.read() as connection:
+                histories = results.histories(connection, document_id)
+                known = claims.gather(connection, self.settings, job.document, None, versions.identity_edits(histories))
+            with suppress(LostBlobError):
+                entries = dict(versions.unverified(self.store, histories, known))
         with self._writing(job) as connection:
+            self._enter(connection, job.document, entries)
             documents.finish(connection, document_id, status, cause)
             if verdicts.settle(connection, document_id):
                 verdicts.note_cause(connection, document_id, f"It could not be read again. {cause}")
         (log.error if status == "failed" else log.info)(f"document_{status}", document=document_id, cause=cause)
+
+    def _enter(self, connection: sa.Connection, document: StoredDocument, entries: dict[int, versions.Entry]) -> None:
+        for number, entry in entries.items():
+            versions.enter(connection, self.settings, document, number, entry)
+            if entry.identity != document.identity:
+                verdicts.file_under(connection, document.id, entry.identity)
 
     @contextmanager
     def _writing(self, job: _Job) -> Iterator[sa.Connection]:

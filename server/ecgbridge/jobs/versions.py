@@ -15,7 +15,7 @@ from ecgbridge.edits.model import Edit, IdentityEdit, SignedEdit
 from ecgbridge.identity.claims import CONFLICT_CODES, SENT_AGAIN, Claims
 from ecgbridge.identity.printed import names_a_person, with_person, without_person
 from ecgbridge.identity.subject import Subject
-from ecgbridge.outbound.plan import plan_deliveries, strand
+from ecgbridge.outbound.plan import plan_deliveries, plan_for_unconfigured
 from ecgbridge.pipeline.comparison import compare
 from ecgbridge.sdk import Identity, Reason, Result
 from ecgbridge.store import checks, earlier, outbox, result_file, results
@@ -35,6 +35,7 @@ CORRECTED_AFTER_REVIEW = Reason(SENT_AGAIN, "Its sender has corrected it since a
 COMPARED_AFTER_REVIEW = Reason(
     "compared_after_review", "The ECG that it was compared with has been withdrawn or erased since. Check it again."
 )
+NOT_READ_AGAIN = Reason(SENT_AGAIN, "What is known of it has changed, and it could not be read again. Check it.")
 REGROUPED = Reason("pages_regrouped", "It was read again, and its pages now make other recordings than before.")
 
 
@@ -97,7 +98,7 @@ def enter(
         is_withdrawal = version.standing == "withdrawn"
         owed = outbox.reached(connection, version.recording_id) if is_withdrawal else document.route.destinations
         gone = set(owed or ()) - {each.name for each in settings.destinations}
-        planned = [*plan_deliveries(version, entry.result, destinations), *strand(version, gone)]
+        planned = [*plan_deliveries(version, entry.result, destinations), *plan_for_unconfigured(version, gone)]
         outbox.add(connection, version, planned)
     return version
 
@@ -119,9 +120,9 @@ def successors(
     claims = claims.with_pages(found)
     before = {number: result_of(store.blobs, versions[-1]) for number, versions in histories.items()}
     numbers, free = {_pages(result)[:1]: number for number, result in before.items()}, count(len(before) + 1)
-    has_left_us = any(in_force(versions) or _is_reviewed(versions) for versions in histories.values())
+    is_sent_or_reviewed = any(in_force(versions) or _is_reviewed(versions) for versions in histories.values())
     standing = {_pages(result) for result in before.values() if REGROUPED.code not in _codes(result, "reject")}
-    doubts = (REGROUPED,) if has_left_us and standing != set(map(_pages, found)) else ()
+    doubts = (REGROUPED,) if is_sent_or_reviewed and standing != set(map(_pages, found)) else ()
     for result in found:
         number = numbers.pop(_pages(result)[:1], None) or next(free)
         yield number, _following(store, result, doubts, histories.get(number, ()), claims, mode)
@@ -159,8 +160,12 @@ def reconsidered(
             is_settled = all(reason.code != SENT_AGAIN for reason in _conflicts(new) - _conflicts(old))
         else:
             is_settled = _conflicts(old) <= _conflicts(new) <= {*_conflicts(old), *old.overruled}
-        has_left_us = current or _is_reviewed(versions)
-        is_settled &= _gist(identity) == _gist(newest.identity) if has_left_us else identity == newest.identity
+        is_sent_or_reviewed = current or _is_reviewed(versions)
+        is_settled &= (
+            _essentials(identity) == _essentials(newest.identity)
+            if is_sent_or_reviewed
+            else identity == newest.identity
+        )
         with store.database.read() as connection:
             if is_settled and not is_compared_in_vain(connection, old, newest.identity):
                 continue
@@ -168,6 +173,22 @@ def reconsidered(
             new = replace(new, reasons=(COMPARED_AFTER_REVIEW if is_settled else CORRECTED_AFTER_REVIEW, *new.reasons))
         change = Change(replaces=current.uid if current else "", edits=newest.edits)
         yield number, prepare_compared(store, _under(mode, new), identity, change)
+
+
+def unverified(store: Store, histories: Histories, claims: Claims) -> Iterator[tuple[int, Entry]]:
+    """Where the original cannot be read again: a held version of each result that the claims no longer support."""
+    for number, versions in histories.items():
+        newest, current = versions[-1], in_force(versions)
+        edits, old = [signed.edit for signed in newest.edits], result_of(store.blobs, newest)
+        decision = claims.decide(edits, old.header)
+        conflicts = tuple(each for each in decision.conflicts if each not in (*old.reasons, *old.overruled))
+        is_adults = decision.subject.is_child and old.summary != "not interpreted"
+        if old.status != "rejected" and (
+            conflicts or is_adults or _essentials(decision.filed) != _essentials(newest.identity)
+        ):
+            held = replace(old, reasons=tuple(dict.fromkeys((NOT_READ_AGAIN, *conflicts, *as_read(old).reasons))))
+            change = Change(replaces=current.uid if current else "", edits=newest.edits)
+            yield number, prepare(store.blobs, held, decision.filed, change)
 
 
 def as_read(result: Result) -> Result:
@@ -202,7 +223,7 @@ def _identity_edits(versions: Sequence[Version]) -> tuple[SignedEdit, ...]:
     return tuple(each for each in versions[-1].edits if isinstance(each.edit, IdentityEdit)) if versions else ()
 
 
-def _gist(identity: Identity) -> Identity:
+def _essentials(identity: Identity) -> Identity:
     """Without what is worth neither a second delivery nor a second review."""
     study = identity.study.model_copy(update={"context": None})
     return identity.model_copy(update={"study": study, "scanned_at": None})

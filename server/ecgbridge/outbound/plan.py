@@ -53,7 +53,7 @@ def plan_deliveries(version: Version, result: Result, destinations: Sequence[Des
     return planned
 
 
-def strand(version: Version, names: Collection[str]) -> list[Planned]:
+def plan_for_unconfigured(version: Version, names: Collection[str]) -> list[Planned]:
     """For destinations that are owed a version and are no longer configured. The row makes that visible."""
     for name in names:
         cause = "No destination has that name."

@@ -35,6 +35,7 @@ from ecgbridge.sdk import (
     Segment,
     Sheet,
 )
+from ecgbridge.sdk.arrays import true_runs
 
 SHORTEST_GAP_S = 0.07  # where two leads meet, a few samples are always missing
 LARGEST_PLACE_MM = 30.0  # a wider box names a whole lead, and no stretch of it
@@ -127,11 +128,11 @@ def _lead(result: Result, paper: PaperMap, region: Region, segment: Segment) -> 
         points_px = paper.to_px(
             np.where(shown[:, None], segment.place_mm, np.column_stack([x_mm, 0 * x_mm + region.zero_mm]))
         )
-        trace_px = [_line(points_px[first:end]) for first, end in _runs(shown)]
-        doubtful_px = [_line(points_px[first:end]) for first, end in _runs(shown & _doubted(result, segment))]
+        trace_px = [_line(points_px[first:end]) for first, end in true_runs(shown)]
+        doubtful_px = [_line(points_px[first:end]) for first, end in true_runs(shown & _doubted(result, segment))]
         doubtful_px += [
             _line(points_px[[max(first - 1, 0), min(end, len(shown) - 1)]])
-            for first, end in _runs(~shown)
+            for first, end in true_runs(~shown)
             if end - first > SHORTEST_GAP_S * SAMPLE_RATE_HZ
         ]
     return LeadView(
@@ -195,8 +196,3 @@ def _places(paper: PaperMap, points_mm: list[Place]) -> list[Place]:
 
 def _line(points_px: Floats) -> Line:
     return list(points_px.round(1).ravel().tolist())
-
-
-def _runs(chosen: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """(runs, 2): the first and the end of each."""
-    return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)

@@ -1,17 +1,19 @@
 """A stored result as files, for a download or a command. The server runs these in a worker."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
 
 from ecgbridge.decoders.signatures import KINDS, is_dicom, kind_of
+from ecgbridge.identity.claims import outgoing
 from ecgbridge.outbound.plan import report_of
 from ecgbridge.plugins import outputs
 from ecgbridge.sdk import File, Limits, Page, Report
 from ecgbridge.store import result_file, results, tables
 from ecgbridge.store.blobs import Blobs
 from ecgbridge.store.paging import NotFoundError
+from ecgbridge.store.patients import index_of
 from ecgbridge.store.results import Version
 
 _OTHER_MARKS = {b"PK": "zip", b"MSH": "hl7", b"{": "json"}  # no markup: a browser would open it, and run its scripts
@@ -22,6 +24,7 @@ class Export:
     document_id: int
     original_sha256: str
     version: Version
+    """Under its patient's present ID and details, as a delivery would have it."""
     stem: str
     """Of its files' names, which name no patient."""
 
@@ -84,6 +87,8 @@ def _find(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> Exp
     if row is None:
         raise NotFoundError("There is no such result. A document has one only once it was read.")
     version = results.get(connection, row.id)
+    index = index_of(connection, version.identity.patient)
+    version = replace(version, identity=outgoing(version.identity, index, version.uid))
     further = f".p{row.number}" if row.number > 1 else ""
     return Export(row.document_id, row.sha256, version, f"ecg-{row.document_id}{further}.v{version.number}")
 

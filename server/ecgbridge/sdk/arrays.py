@@ -18,6 +18,11 @@ def freeze(*arrays: object) -> None:
             array.flags.writeable = False
 
 
+def true_runs(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """(runs, 2): where each run of true values begins, and where it has ended."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def best_shift(wanted: Floats, other: Floats, places: NDArray[np.intp], shifts: int) -> tuple[int, float, int] | None:
     """Compares `wanted` with `other[places + shift]` at its best offset, for each of so many shifts from 0.
 

@@ -65,8 +65,11 @@ def erase(store: Store, what: Holdings | Collection[int], who: str, reason: str)
         if isinstance(what, Holdings):
             erased = erase_patient(connection, what, who, reason)
             audit.record(connection, who, "erased_patient", detail=reason)
-        elif unknown := set(what) - {*(erased := erase_documents(connection, what, who, reason))}:
-            raise EcgBridgeError(f"There is no document {min(unknown)}. Nothing was erased.")
+        else:
+            _forget_envelopes(connection, what)
+            erased = erase_documents(connection, what, who, reason)
+            if unknown := set(what) - set(erased):
+                raise EcgBridgeError(f"There is no document {min(unknown)}. Nothing was erased.")
         for document_id in erased:
             audit.record(connection, who, "erased", document_id=document_id, detail=reason)
     return erased
@@ -75,9 +78,7 @@ def erase(store: Store, what: Holdings | Collection[int], who: str, reason: str)
 def erase_patient(connection: sa.Connection, holdings: Holdings, who: str, reason: str) -> list[int]:
     """A message that names other patients too goes as well. Their scans and orders stay."""
     own = _documents_of(connection, holdings.ids)
-    envelopes = sa.select(documents.c.envelope_sha256).where(documents.c.id.in_(own))
-    shared = documents.c.envelope_sha256.in_(connection.scalars(envelopes).all())
-    connection.execute(documents.update().where(shared, documents.c.id.not_in(own)).values(envelope_sha256=None))
+    _forget_envelopes(connection, own)
     notices = incoming.notices
     messages = connection.scalars(sa.select(notices.c.message_key).where(_about(notices, holdings.ids))).all()
     connection.execute(notices.delete().where(notices.c.message_key.in_(messages)))
@@ -136,6 +137,16 @@ def _sweep_batch(store: Store, after: int) -> int | None:
     with store.database.write() as connection:
         connection.execute(discards.delete().where(discards.c.id.in_(r.id for r in rows if r.blob not in too_young)))
     return int(rows[-1].id)
+
+
+def _forget_envelopes(connection: sa.Connection, ids: Collection[int]) -> None:
+    """A message holds all the scans that it carried, so the documents that stay must not keep it."""
+    chosen = documents.c.id.in_(ids) | documents.c.duplicate_of.in_(ids)
+    envelopes = set(connection.scalars(sa.select(documents.c.envelope_sha256).where(chosen))) - {None}
+    connection.execute(
+        documents.update().where(documents.c.envelope_sha256.in_(envelopes)).values(envelope_sha256=None)
+    )
+    discard(connection, envelopes)
 
 
 def _delete(connection: sa.Connection, table: sa.Table, chosen: sa.ColumnElement[bool]) -> None:

@@ -1,18 +1,20 @@
 """What became of each document, for a person to read."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, get_args
 
 import sqlalchemy as sa
 
-from ecgbridge.sdk import Identity, Standing, Status
+from ecgbridge.sdk import Identity, Patient, Standing, Status
 from ecgbridge.store import audit, checks, search
 from ecgbridge.store.database import Database
 from ecgbridge.store.outbox import ORDER, REVIEW
 from ecgbridge.store.paging import DEFAULT_LIMIT, NotFoundError, Page, page_of
+from ecgbridge.store.patients import index_of
+from ecgbridge.store.results import IS_NEWEST
 from ecgbridge.store.search import Search
 from ecgbridge.store.tables import DeliveryStatus, DocumentStatus, deliveries, documents, reasons, recordings, results
 
@@ -47,7 +49,7 @@ class ReasonLine:
 
 @dataclass(frozen=True, kw_only=True)
 class _Filed:
-    """Whose it is."""
+    """Whose it is, after the corrections and merges of ADT."""
 
     patient_id: str
     patient_issuer: str
@@ -95,6 +97,7 @@ class DocumentLine(_Filed):
     deliveries: tuple[DeliveryLine, ...]
 
 
+_FILED_FIELDS = tuple(_Filed.__dataclass_fields__)
 _OWN_COLUMNS = (
     *("id", "received_at", "door", "sender", "sender_reference", "sha256", "size_bytes", "envelope_sha256"),
     *("status", "cause", "urgent", "duplicate_of", "file_name"),
@@ -151,7 +154,9 @@ def lines(connection: sa.Connection, document_ids: Sequence[int]) -> list[Docume
     # The documents first: one that is finished meanwhile must not show as released and without its result.
     query = sa.select(*(documents.c[name] for name in _OWN_COLUMNS), documents.c.identity)
     rows = connection.execute(query.where(documents.c.id.in_(document_ids))).all()
-    recorded, identities = _recordings(connection, document_ids)
+    recorded = _recordings(connection, document_ids)
+    filed = _filed(connection, {row.id: row.identity for row in rows if not recorded[row.id]})
+    filed |= {each: {name: getattr(own[0], name) for name in _FILED_FIELDS} for each, own in recorded.items() if own}
     sent: dict[int, list[DeliveryLine]] = defaultdict(list)
     for row in connection.execute(_DELIVERIES.where(recordings.c.document_id.in_(document_ids))):
         sent[row.document_id].append(DeliveryLine(**row._asdict()))
@@ -159,7 +164,7 @@ def lines(connection: sa.Connection, document_ids: Sequence[int]) -> list[Docume
     for row in rows:
         found[row.id] = DocumentLine(
             **{column: getattr(row, column) for column in _OWN_COLUMNS},
-            **_filed(identities.get(row.id, row.identity)),
+            **filed[row.id],
             recordings=tuple(recorded[row.id]),
             deliveries=tuple(sorted(sent[row.id], key=lambda delivery: delivery.id)),
         )
@@ -201,9 +206,15 @@ def newest_deliveries(
     return page_of([DeliveryLine(**row._asdict()) for row in rows], limit)
 
 
-def _filed(stored_identity: object) -> dict[str, Any]:
-    identity = Identity.model_validate(stored_identity)
-    patient, name = identity.patient, identity.patient.name
+def _filed(connection: sa.Connection, stored: Mapping[int, object]) -> dict[int, dict[str, Any]]:
+    """The fields of `_Filed` for each stored identity."""
+    identities = {key: Identity.model_validate(each) for key, each in stored.items()}
+    index = index_of(connection, *(each.patient for each in identities.values()))
+    return {key: _fields_of(each, index.current(each.patient)) for key, each in identities.items()}
+
+
+def _fields_of(identity: Identity, patient: Patient) -> dict[str, Any]:
+    name = patient.name
     written = ", ".join(filter(None, (name.family, f"{name.given} {name.middle}".strip())))
     filed = _Filed(
         patient_id=patient.id,
@@ -217,11 +228,8 @@ def _filed(stored_identity: object) -> dict[str, Any]:
     return vars(filed)
 
 
-def _recordings(
-    connection: sa.Connection, document_ids: Sequence[int]
-) -> tuple[dict[int, list[RecordingLine]], dict[int, object]]:
-    """Of each document: its recordings, and the identity of the first."""
-    is_newest = (results.c.recording_id == recordings.c.id) & (results.c.version == recordings.c.version)
+def _recordings(connection: sa.Connection, document_ids: Sequence[int]) -> dict[int, list[RecordingLine]]:
+    """By document."""
     of_result = (
         results.c.id.label("result_id"),
         results.c.uid,
@@ -229,7 +237,7 @@ def _recordings(
         results.c.confirmed_by,
         results.c.identity,
     )
-    query = sa.select(recordings, *of_result).join(results, is_newest).where(recordings.c.document_id.in_(document_ids))
+    query = sa.select(recordings, *of_result).join(results, IS_NEWEST).where(recordings.c.document_id.in_(document_ids))
     rows = sorted(connection.execute(query), key=lambda row: row.number)
     doubts: dict[int, list[ReasonLine]] = defaultdict(list)
     of_these = reasons.select().where(reasons.c.result_id.in_([row.result_id for row in rows]))
@@ -237,7 +245,7 @@ def _recordings(
         doubts[reason.result_id].append(ReasonLine(reason.code, reason.message))
     drawn = checks.of_recordings(connection, [row.id for row in rows])
     recorded: dict[int, list[RecordingLine]] = defaultdict(list)
-    identities: dict[int, object] = {}
+    filed = _filed(connection, {row.id: row.identity for row in rows})
     for row in rows:
         why = tuple(doubts[row.result_id])
         recorded[row.document_id].append(
@@ -251,8 +259,7 @@ def _recordings(
                 why,
                 row.confirmed_by,
                 drawn.get(row.id),
-                **_filed(row.identity),
+                **filed[row.id],
             )
         )
-        identities.setdefault(row.document_id, row.identity)
-    return recorded, identities
+    return recorded

@@ -19,6 +19,8 @@ Action = Literal["read", "mended", "released", "confirmed", "rejected", "withdra
 
 _HEADER_FIELDS = [column.name for column in tables.headers.columns if column.name != "result_id"]
 
+IS_NEWEST = (results.c.recording_id == recordings.c.id) & (results.c.version == recordings.c.version)
+"""Joins a recording to its newest version."""
 # Built once, since every page runs them.
 _GET = results.select().where(results.c.id == sa.bindparam("result"))
 _INSERT = results.insert().returning(results)

@@ -14,6 +14,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge.store import checks
 from ecgbridge.store.paging import DEFAULT_LIMIT, MAX_LIMIT, NotFoundError, choices
+from ecgbridge.store.results import IS_NEWEST
 from ecgbridge.store.tables import DocumentStatus, deliveries, documents, reasons, recordings, results
 from ecgbridge.store.tables.incoming import search_terms
 from ecgbridge.store.terms import Kind, plain, words
@@ -27,7 +28,7 @@ MAX_COUNT = 1000  # beyond it a count says only "many", and costs time
 _IS_IN_DOUBT = (
     sa.select(reasons.c.id)
     .where(recordings.c.document_id == documents.c.id, recordings.c.status + "" == "held")
-    .where(results.c.recording_id == recordings.c.id, results.c.version == recordings.c.version)
+    .where(IS_NEWEST)
     .where(reasons.c.result_id == results.c.id, reasons.c.code != "awaits_review")
     .correlate(documents)
     .limit(1)

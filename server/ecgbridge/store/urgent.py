@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from ecgbridge.store.results import IS_NEWEST
 from ecgbridge.store.tables import documents, recordings, results
 from ecgbridge.store.tables.access import audit
 from ecgbridge.store.tables.outgoing import urgent_notices
@@ -80,8 +81,7 @@ def unopened(connection: sa.Connection, destination: str) -> list[Unopened]:
 
 def held_recording(connection: sa.Connection, document_id: int) -> HeldRecording | None:
     """The document's first that is urgent, or else its first. None if it has been dealt with meanwhile."""
-    is_newest = (results.c.recording_id == recordings.c.id) & (results.c.version == recordings.c.version)
-    query = sa.select(recordings.c.id, results.c.id).join_from(recordings, results, is_newest)
+    query = sa.select(recordings.c.id, results.c.id).join_from(recordings, results, IS_NEWEST)
     query = query.where(recordings.c.document_id == document_id, results.c.status == "held")
     if (row := connection.execute(query.order_by(IS_URGENT_RESULT.desc(), recordings.c.number)).first()) is None:
         return None

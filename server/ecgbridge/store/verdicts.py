@@ -11,18 +11,15 @@ from ecgbridge.sdk import Identity
 from ecgbridge.store import documents as stored_documents
 from ecgbridge.store import patients, terms
 from ecgbridge.store.documents import UNFINISHED
-from ecgbridge.store.results import Version, history
+from ecgbridge.store.results import IS_NEWEST, Version, history
 from ecgbridge.store.tables import DocumentStatus, documents, findings, reasons, recordings, results
 from ecgbridge.store.tables.readings import rereadings
 
 REREADABLE: tuple[DocumentStatus, ...] = ("released", "held", "rejected", "failed")
-_NEWEST = recordings.join(
-    results, (results.c.recording_id == recordings.c.id) & (results.c.version == recordings.c.version)
-)
 # Built once, since every page runs them.
 _NEWEST_OF = (
     sa.select(results.c.id, results.c.status)
-    .select_from(_NEWEST)
+    .join_from(recordings, results, IS_NEWEST)
     .where(recordings.c.document_id == sa.bindparam("document"))
 )
 _THESE: sa.BindParameter[list[int]] = sa.bindparam("results", expanding=True)

@@ -9,6 +9,7 @@ from ecgbridge.formats.dicom.multiplex_groups import SAME_COLUMN_S
 from ecgbridge.formats.pdf.rows import LINE_S, Row, Stretch
 from ecgbridge.formats.pdf.sheet import ALERT, GREY, LEFT_MM, RIGHT_MM, Run, Sheet, Style, shortened, width_mm
 from ecgbridge.sdk import REPRESENTATIVE_R_S, SAMPLE_RATE_HZ, STANDARD_LEADS, Box, Floats, Quality, Result
+from ecgbridge.sdk.arrays import true_runs
 
 GRID_MM = Box(LEFT_MM, 53.0, RIGHT_MM, 193.0)
 SPEED_MM_S = 25.0
@@ -106,7 +107,7 @@ def _draw_stretch(sheet: Sheet, stretch: Stretch, zero_mm: float, gain_mm_mv: fl
     left_mm = GRID_MM.left + PULSE_MM + stretch.place_s * SPEED_MM_S
     x_mm = left_mm + np.arange(len(stretch.samples_mv)) * (SPEED_MM_S / SAMPLE_RATE_HZ)
     sheet.stroke(_unbroken(np.column_stack([x_mm, zero_mm - stretch.samples_mv * gain_mm_mv])), PEN_MM)
-    for first, end in _runs(np.isnan(stretch.samples_mv)):
+    for first, end in true_runs(np.isnan(stretch.samples_mv)):
         if end - first > GAP_S * SAMPLE_RATE_HZ:
             sheet.write(
                 zero_mm + 1, Run(x_mm[first] + 0.5, shortened("not read", GAP, x_mm[end - 1] - x_mm[first]), GAP)
@@ -131,13 +132,8 @@ def _clear_place_mm(heights_mm: Floats, length_mm: float) -> float:
     return next(clear, LABEL_INDENTS_MM[0])
 
 
-def _runs(flags: np.ndarray) -> np.ndarray:
-    """(runs, 2): where each run of true values begins, and where it has ended."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
 def _unbroken(points_mm: Floats) -> Iterator[Floats]:
     """The runs between missing samples. A gap on the paper stays a gap."""
-    for first, end in _runs(np.isfinite(points_mm[:, 1])):
+    for first, end in true_runs(np.isfinite(points_mm[:, 1])):
         if end - first > 1:
             yield cv2.approxPolyDP(points_mm[first:end].astype(np.float32), STRAIGHT_WITHIN_MM, closed=False)[:, 0]

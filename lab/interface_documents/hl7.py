@@ -63,7 +63,7 @@ ANSWERS = (
     (frames.NOT_HL7, "It is not HL7, or lacks its start or end bytes."),
     (frames.UNSUPPORTED, "Its type is not listed above."),
     (frames.IGNORED, "Its MSH-11 is not `hl7.processing_id`, or it brings no scan or merge."),
-    (frames.STRANGER, "The sender is not in `hl7.allowed`."),
+    (frames.NOT_ALLOWED, "The sender is not in `hl7.allowed`."),
     (frames.NOT_STORED, "The disk, the database or the sender's rate: send it again later."),
 )
 

@@ -16,9 +16,9 @@ from tests.store.filling import add_document
 
 
 @pytest.fixture(autouse=True)
-def quick_chores(monkeypatch):
+def quick_tasks(monkeypatch):
     monkeypatch.setattr(nodes, "HEARTBEAT_S", 0.3)
-    monkeypatch.setattr(runner, "TIDY_INTERVAL_S", 0.3)
+    monkeypatch.setattr(runner, "PRUNE_INTERVAL_S", 0.3)
 
 
 @contextmanager

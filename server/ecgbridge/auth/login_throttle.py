@@ -50,17 +50,17 @@ def begin(database: Database, name: str, address: str) -> Attempt:
     return Attempt(name, address, now, {row.key_hash: row.last_at for row in rows})
 
 
-def forgive(connection: sa.Connection, attempt: Attempt) -> None:
+def note_success(connection: sa.Connection, attempt: Attempt) -> None:
     """After a right password: takes back the miss that was counted, and forgets this person's earlier ones."""
     name, address = attempt.name, attempt.address
     for key, at in attempt.earlier_misses_at.items():  # or a busy ward's logins would keep old misses alive for ever
         connection.execute(failed_logins.update().filter_by(key_hash=key, last_at=attempt.at).values(last_at=at))
     allowed = _free_misses(name, address)
-    slips = (
+    own_misses = (
         connection.scalar(sa.select(failed_logins.c.misses).where(failed_logins.c.key_hash == _key(name, address))) or 0
     )
     own = failed_logins.c.key_hash.in_(allowed)
-    connection.execute(failed_logins.update().where(own).values(misses=failed_logins.c.misses - slips))
+    connection.execute(failed_logins.update().where(own).values(misses=failed_logins.c.misses - own_misses))
     connection.execute(failed_logins.delete().where(own, failed_logins.c.misses <= 0))
 
 

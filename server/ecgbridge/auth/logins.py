@@ -32,7 +32,7 @@ def check_password(database: Database, name: str, password: str, address: str) -
     is_right = is_password(password, known_hash)
     with database.write(lock="failed logins") as connection:
         if user and is_right:
-            login_throttle.forgive(connection, attempt)
+            login_throttle.note_success(connection, attempt)
             return user
         # A name that is nobody's may well be a password, typed into the wrong field.
         audit.record(connection, user.name if user else "(unknown)", "login_refused", detail=f"from {address}")
@@ -57,7 +57,7 @@ def new_link(database: Database, by: str, name: str) -> str:
 def with_link(database: Database, settings: WebSettings, code: str, address: str) -> str:
     """Returns the secret of a new session."""
     with database.write() as connection:
-        row = connection.execute(_living("link", code)).first()
+        row = connection.execute(_unexpired("link", code)).first()
         if (
             row is None
             or connection.execute(logins.delete().where(logins.c.secret_hash == row.secret_hash)).rowcount == 0
@@ -81,7 +81,7 @@ def caller(database: Database, settings: WebSettings, secret: str, *, is_activit
     """Whose session this is. A page's background requests do not count as activity, or delay the logout."""
     now, idle_time = datetime.now(UTC), timedelta(minutes=settings.logout_after_idle_min)
     with database.read() as connection:
-        row = connection.execute(_living("session", secret).where(logins.c.used_at > now - idle_time)).first()
+        row = connection.execute(_unexpired("session", secret).where(logins.c.used_at > now - idle_time)).first()
     if row is None:
         return None
     if is_activity and now - row.used_at > idle_time / TOUCHES_PER_IDLE_TIME:
@@ -96,7 +96,7 @@ def end(database: Database, who: str, secret: str) -> None:
         audit.record(connection, who, "logged_out")
 
 
-def _living(kind: str, secret: str) -> sa.Select[*tuple[Any, ...]]:
+def _unexpired(kind: str, secret: str) -> sa.Select[*tuple[Any, ...]]:
     user = access.users.c
     return (
         sa.select(logins, user.name, user.role, user.full_name, user.subject)

@@ -137,7 +137,7 @@ def takes_results(destination: DestinationOptions) -> bool:
 
 
 class _Unloaded(DestinationOptions):
-    """Of a kind that is installed and cannot be loaded. That stops `serve`, but no backup or search."""
+    """A destination whose plugin cannot be loaded. That stops `serve`, but no backup or search."""
 
     model_config = ConfigDict(extra="ignore")
 

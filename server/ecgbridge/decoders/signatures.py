@@ -141,7 +141,7 @@ def describe(data: bytes) -> Codestream | None:
 
 
 def _head(data: bytes) -> bytes:
-    """That of an XML file is longer, and in single bytes."""
+    """A file's first bytes. For XML there are more of them, with UTF-16 turned into UTF-8."""
     if data.startswith((b"\xff\xfe<\0", b"\xfe\xff\0<")):
         return data[:XML_HEAD_BYTES].decode("utf-16", "replace").encode()
     return data[: XML_HEAD_BYTES if data.startswith((b"<?xml", b"\xef\xbb\xbf<?xml")) else HEAD_BYTES]
@@ -155,7 +155,7 @@ def _jpeg(data: bytes) -> Codestream | None:
         if marker in FRAME_MARKERS:
             bits, height, width, components = struct.unpack_from(">BHHB", data, at + 3)
             return Codestream(FRAME_MARKERS[marker], width, height, components, bits)
-        if marker not in (0x00, 0xFF):  # which only fill
+        if marker not in (0x00, 0xFF):  # fill bytes
             at += 1 + length
     return None
 

@@ -60,18 +60,18 @@ def run_demo(files: list[Path], out: Path | None, *, stay: bool) -> bool:
         ports = f"DICOM on port {service.dicom_port}, HL7 on {service.hl7_port}, the console at {url}"
         console.print(f"ecgbridge is up: {ports}\n")
 
-        story = _Story(console, service, pacs, ehr)
-        for scan in story.open_files(files) if files else printed_scans(folder / "scans"):
-            story.send(scan)
-            story.tell_news()
+        progress = _Progress(console, service, pacs, ehr)
+        for scan in progress.open_files(files) if files else printed_scans(folder / "scans"):
+            progress.send(scan)
+            progress.print_news()
         with console.status("Reading and delivering"):
-            while story.tell_news():
+            while progress.print_news():
                 time.sleep(LOOK_INTERVAL_S)
-        succeeded = story.conclude(folder, expects_release=not files)
+        succeeded = progress.conclude(folder, expects_release=not files)
         if stay:
             _invite(console, service, url)
             console.print(f"\nStill up. Send a scan to the PACS ({pacs.ae_title}, port {pacs.port}). Ctrl-C ends it.")
-            story.go_on()
+            progress.go_on()
         else:
             console.print("On a terminal, and without --once, the demo stays up and prints links to the console.")
     return succeeded
@@ -86,7 +86,7 @@ def _invite(console: Console, service: Service, url: str) -> None:
         console.print(f"  {purpose}:\n  {url}/login/link?code={logins.new_link(database, by, user.name)}", markup=False)
 
 
-class _Story:
+class _Progress:
     """Says each thing once, as the store comes to show it."""
 
     def __init__(self, console: Console, service: Service, pacs: Pacs, ehr: Ehr) -> None:
@@ -115,7 +115,7 @@ class _Story:
             answer = simulated_ehr.send(message, self._service.hl7_port)
             self._titles[answer.control_id] = scan.title
 
-    def tell_news(self) -> bool:
+    def print_news(self) -> bool:
         """True while anything is under way."""
         was_forwarding = self._pacs.is_forwarding
         with self._service.store.database.read() as connection:
@@ -149,7 +149,7 @@ class _Story:
     def go_on(self) -> None:
         try:
             while True:
-                self.tell_news()
+                self.print_news()
                 time.sleep(1)
         except KeyboardInterrupt:
             self._console.print("Stopping.")

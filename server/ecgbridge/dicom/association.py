@@ -30,7 +30,7 @@ from ecgbridge.software import IMPLEMENTATION_NAME, SOFTWARE_UID
 
 log = structlog.get_logger()
 
-MAX_DATA_SET_BYTES = 1024 * 1024  # of one that is no stored object: a query's answer, a commitment report
+MAX_DATA_SET_BYTES = 1024 * 1024  # of a data set that is not stored, such as a query's answer
 MIN_PDU_BYTES = 64  # a peer that asks for less has made a mistake, or means "any"
 MAX_UID_CHARACTERS = 128  # some do run over the 64 allowed
 MAX_MESSAGE_ID = 0xFFFF

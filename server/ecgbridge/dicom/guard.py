@@ -82,6 +82,6 @@ class Guard:
 
 
 def _valid_title(field: bytearray) -> bytes:
-    """Of one that is blank, not ASCII, or padded with NUL as a C string is."""
+    """An AE title that pynetdicom accepts, in place of one that is blank, not ASCII, or padded with NUL."""
     text = "".join(chr(byte) if 0x20 <= byte < 0x7F else "_" for byte in field.partition(b"\0")[0])
     return (text.strip() or UNNAMED).encode().ljust(len(field))

@@ -125,7 +125,7 @@ def _coincide(one: datetime, other: datetime) -> bool:
 
 
 def _moment(dataset: Dataset, keywords: str) -> datetime | None:
-    """`keywords` has a gap for the words Date and Time."""
+    """`keywords` is a format string, into which the words Date and Time are put."""
     if (day := _date(text_of(dataset, keywords.format("Date")))) is None:
         return None
     digits, time = day.isoformat().replace("-", ""), text_of(dataset, keywords.format("Time")).replace(":", "")

@@ -18,8 +18,8 @@ CONDITIONS = {  # HL7 table 0357
     207: "Application internal error",
 }
 UNSUPPORTED_TYPE = 200
-WISHES = {"AL": (True, False), "SU": (True,), "ER": (False,), "NE": ()}
-"""MSH-15 and MSH-16 (table 0155), with the values of "it went well" for which each wants an answer."""
+ACK_CONDITIONS = {"AL": (True, False), "SU": (True,), "ER": (False,), "NE": ()}
+"""MSH-15 and MSH-16 (table 0155), with the outcomes for which each wants an answer: True is success."""
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,15 @@ def commit_code(code: Code, condition: int) -> Code:
 def as_asked(answered: hl7.Segment | None, code: Code, text: str = "", condition: int = 207) -> list[bytes]:
     """None, one or two acknowledgements, by MSH-15 and MSH-16. `code` is the one of the original mode."""
     on_commit, on_outcome = (answered.value(number).strip().upper() if answered else "" for number in (15, 16))
-    if on_commit not in WISHES and on_outcome not in WISHES:
+    if on_commit not in ACK_CONDITIONS and on_outcome not in ACK_CONDITIONS:
         return [write(answered, code, text, condition)]
-    went_well = code == "AA"
+    is_success = code == "AA"
     codes: list[Code] = []
-    if went_well in WISHES.get(on_commit, ()):
+    if is_success in ACK_CONDITIONS.get(on_commit, ()):
         codes.append(commit_code(code, condition))
-    if went_well in WISHES.get(on_outcome, ()) and (went_well or not codes):  # what was not taken has no outcome
+    if is_success in ACK_CONDITIONS.get(on_outcome, ()) and (
+        is_success or not codes
+    ):  # what was not taken has no outcome
         codes.append(code)
     return [write(answered, each, text, condition, is_enhanced=True) for each in codes]
 

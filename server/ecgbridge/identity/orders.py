@@ -67,7 +67,7 @@ def answering(identity: Identity, ordered: Study) -> Identity:
 
 
 def distance(order: Order, recorded_at: datetime | None) -> timedelta:
-    """In time. A bare date stands for its whole day, and what is not known is as far as can be."""
+    """In time. A bare date stands for its whole day. An unknown time gives the largest distance."""
     if recorded_at is None or order.ordered_for is None:
         return timedelta.max
     after = order.ordered_for - (recorded_at if recorded_at.tzinfo else recorded_at.astimezone())

@@ -64,7 +64,7 @@ class PatientIndex:
     def all_ids(self, patient: Patient) -> list[Patient]:
         """The surviving ID, and then each that was merged into it."""
         found = [self._key(self.current(patient))]
-        for known in found:  # which grows
+        for known in found:  # the loop also visits what it appends
             found += [key for key, entry in self.entries.items() if entry.survivor == known]
         return [key.as_patient() for key in found]
 

@@ -143,7 +143,9 @@ class CatchUp:
                     backfill.note_round(connection, name, now, last_day if is_complete else complete_on)
 
     def _round(self, days: Sequence[date]) -> bool:
-        run = Backfill(self._archive, self._intake, Route(), stopping=self.stopping)  # what it finds is live
+        run = Backfill(
+            self._archive, self._intake, Route(), stopping=self.stopping
+        )  # on the live queue, and for every destination
         try:
             run.run(days, resume=False)
         except ArchiveError as error:

@@ -31,7 +31,7 @@ from ecgbridge.store.documents import Origin
 log = structlog.get_logger()
 
 REQUEST_TIMEOUT_S = 10.0  # a sender writes its request as soon as it has connected
-PARTING_TIME_S = 2.0
+CLOSE_TIMEOUT_S = 2.0
 READ_BYTES = 256 * 1024
 MAX_COMMENT_CHARACTERS = 64
 CALLER_UNKNOWN = (1, 1, 3)  # for good, by the service user: calling AE title not recognised
@@ -87,12 +87,12 @@ class StorageSCP:
         if take_report:
             context = self._contexts[STORAGE_COMMITMENT] = build_context(STORAGE_COMMITMENT, list(PLAIN_SYNTAXES))
             context.scu_role, context.scp_role = False, True  # the roles that the caller may ask for
-        self._listener.open(self._converse)
+        self._listener.open(self._handle)
 
     def close(self) -> None:
         self._listener.close()
 
-    def _converse(self, connection: Connection) -> None:
+    def _handle(self, connection: Connection) -> None:
         timeout_s = REQUEST_TIMEOUT_S
         max_pdu_bytes = max(self._settings.limits.object_bytes, MAX_PDU_BYTES)
         guard = Guard(lambda: connection.receive(READ_BYTES, timeout_s), max_pdu_bytes)
@@ -115,10 +115,10 @@ class StorageSCP:
         finally:
             if association.drop_unfinished_object():
                 log.warning("transfer_cut", door="dicom", sender=association.requestor.ae_title)
-        timeout_s = PARTING_TIME_S
+        timeout_s = CLOSE_TIMEOUT_S
         association.abort()  # unless it has ended already
         with suppress(OSError):  # the caller closes first (PS3.8 section 9.1.4), or a reset might overtake our last PDU
-            connection.receive(READ_BYTES, PARTING_TIME_S)
+            connection.receive(READ_BYTES, CLOSE_TIMEOUT_S)
 
     def _negotiate(self, association: Association, request: A_ASSOCIATE, address: str, title_as_sent: bytes) -> None:
         title, allowed = request.calling_ae_title, self._settings.dicom.allowed

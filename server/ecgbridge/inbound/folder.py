@@ -76,14 +76,14 @@ class HotFolder:
     def __init__(self, settings: FolderSettings, intake: Intake, clock: Callable[[], float] = time.monotonic) -> None:
         self._settings, self._intake, self._clock = settings, intake, clock
         self._unchanged_since_s: dict[_Drop, float] = {}
-        self._left: set[_Drop] = set()  # dealt with, and still there
-        self._troubles: set[str] = set()
+        self._left: set[_Drop] = set()  # stored or refused, but not removed
+        self._faults: set[str] = set()
         self.stopping = threading.Event()
 
     def look(self) -> None:
         """Takes what is ready. What fails is tried again at the next look, and logged once."""
-        now_s, troubles = self._clock(), set[str]()
-        drops = list(self._drops(self._settings.path, troubles))
+        now_s, faults = self._clock(), set[str]()
+        drops = list(self._drops(self._settings.path, faults))
         self._unchanged_since_s = {drop: self._unchanged_since_s.get(drop, now_s) for drop in drops}
         self._left.intersection_update(drops)
         for drop in sorted(set(drops) - self._left, key=lambda drop: drop[0].changed_ns):
@@ -94,24 +94,24 @@ class HotFolder:
             except FileNotFoundError:
                 continue
             except OSError as error:
-                troubles.add(f"A file cannot be read or removed: {describe_fault(error)}.")
-        for cause in troubles - self._troubles:
+                faults.add(f"A file cannot be read or removed: {describe_fault(error)}.")
+        for cause in faults - self._faults:
             log.error("folder_trouble", door="folder", sender=self._settings.name, cause=cause)
-        self._troubles = troubles
+        self._faults = faults
 
-    def _drops(self, folder: Path, troubles: set[str]) -> Iterator[_Drop]:
+    def _drops(self, folder: Path, faults: set[str]) -> Iterator[_Drop]:
         files: list[_File] = []
         try:
             with os.scandir(folder) as listing:
                 entries = [entry for entry in listing if not entry.name.startswith(PASSED_OVER_BEGINNINGS)]
             for entry in entries:
                 if entry.is_dir(follow_symlinks=False):
-                    yield from self._drops(Path(entry), troubles)
+                    yield from self._drops(Path(entry), faults)
                 elif entry.is_file(follow_symlinks=False) and not entry.name.lower().endswith(PASSED_OVER_ENDINGS):
                     with suppress(FileNotFoundError):
                         files.append(_File.at(Path(entry)))
         except OSError as error:
-            troubles.add(f"A folder cannot be listed: {describe_fault(error)}.")
+            faults.add(f"A folder cannot be listed: {describe_fault(error)}.")
             return
         sides = {file.path.stem: file for file in files if file.path.suffix.lower() == self._settings.side_file}
         claimed: set[_File | None] = set()
@@ -149,7 +149,7 @@ class HotFolder:
             self._unchanged_since_s[drop] = self._clock()
             return False
         self._left.add(drop)
-        if receipt.cause != too_large(limits):  # of which only the beginning is kept
+        if receipt.cause != too_large(limits):  # only its beginning is stored, so the file stays
             # The side file goes first: left behind, it would name the patient of the next scan of that name.
             for each in filter(None, (side, scan)):
                 each.remove()

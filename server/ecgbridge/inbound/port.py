@@ -70,7 +70,7 @@ class Connection:
         with self._lock, suppress(OSError):
             self.is_ending = True
             if not self._is_busy:
-                socket.socket.shutdown(self.link, socket.SHUT_RDWR)  # under TLS, whose state is the other thread's
+                socket.socket.shutdown(self.link, socket.SHUT_RDWR)  # bypasses TLS, which is not thread-safe
 
     def close(self) -> None:
         with self._lock:
@@ -91,9 +91,9 @@ class Listener:
         self._lock = threading.Lock()
         self._warned_at_s: dict[str, float] = {}
 
-    def open(self, converse: Callable[[Connection], None]) -> None:
+    def open(self, handle: Callable[[Connection], None]) -> None:
         name = f"{self._door}-door"
-        self._acceptor = threading.Thread(target=self._accept_all, args=(converse,), name=name, daemon=True)
+        self._acceptor = threading.Thread(target=self._accept_all, args=(handle,), name=name, daemon=True)
         self._acceptor.start()
 
     def close(self) -> None:
@@ -112,23 +112,23 @@ class Listener:
             thread.join(max(deadline_s - time.monotonic(), 0))
 
     def warn(self, event: str, **details: object) -> None:
-        """Of one kind, no more than a line a second."""
+        """Logs each event at most once a second."""
         if (now_s := time.monotonic()) - self._warned_at_s.get(event, -WARNING_INTERVAL_S) >= WARNING_INTERVAL_S:
             self._warned_at_s[event] = now_s
             log.warning(event, door=self._door, **details)
 
-    def _accept_all(self, converse: Callable[[Connection], None]) -> None:
+    def _accept_all(self, handle: Callable[[Connection], None]) -> None:
         while not self.closing.is_set():
             try:
                 link, peer = self._socket.accept()
-                self._admit(link, peer[0], converse)
+                self._admit(link, peer[0], handle)
             except ConnectionError:  # the peer has gone already
                 continue
             except (OSError, RuntimeError) as error:
                 if not self.closing.wait(ACCEPT_PAUSE_S):
                     self.warn("cannot_accept", cause=describe_fault(error))
 
-    def _admit(self, link: socket.socket, address: str, converse: Callable[[Connection], None]) -> None:
+    def _admit(self, link: socket.socket, address: str, handle: Callable[[Connection], None]) -> None:
         if self._allowed and not any(is_from(entry, address) for entry in self._allowed):
             self.warn("address_refused", address=address, cause=f"It is not in {self._door}.allowed.")
             link.close()
@@ -142,7 +142,7 @@ class Listener:
             if self._tls:
                 link = self._tls.wrap_socket(link, server_side=True, do_handshake_on_connect=False)
             connection = Connection(link, address)
-            thread = threading.Thread(target=self._serve, args=(connection, converse), name=self._door, daemon=True)
+            thread = threading.Thread(target=self._serve, args=(connection, handle), name=self._door, daemon=True)
             thread.start()
             self._connections[connection] = thread
 
@@ -159,18 +159,18 @@ class Listener:
         now_s = time.monotonic()
         if not (idle := [connection for connection in present if connection.is_idle(now_s)]):
             return limit
-        # Of the sender with the most, the one that has been silent for longest.
+        # The longest silent connection of the sender that has the most.
         ended = min(idle, key=lambda each: (-counts[each.address], each.progress_at_s or each.connected_at_s))
         ended.end()
         self.warn("idle_connection_closed", address=ended.address, cause=f"Its place is needed ({self._door}.{limit}).")
         return None
 
-    def _serve(self, connection: Connection, converse: Callable[[Connection], None]) -> None:
+    def _serve(self, connection: Connection, handle: Callable[[Connection], None]) -> None:
         try:
             if isinstance(connection.link, ssl.SSLSocket):
                 connection.link.settimeout(HANDSHAKE_TIMEOUT_S)  # for the whole of it
                 connection.link.do_handshake()
-            converse(connection)
+            handle(connection)
         except ssl.SSLEOFError:
             pass  # a health check
         except ssl.SSLError as error:

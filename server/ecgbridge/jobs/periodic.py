@@ -33,7 +33,7 @@ class PeriodicTask:
             try:
                 has_more = self._batch()
             except UNAVAILABLE as error:
-                log.error("store_unavailable", chore=self._name, cause=describe_fault(error))
+                log.error("store_unavailable", task=self._name, cause=describe_fault(error))
             except Exception:
-                log.exception("chore_failed", chore=self._name)
+                log.exception("chore_failed", task=self._name)
             self._stopping.wait(PAUSE_S if has_more else self._interval_s)

@@ -13,7 +13,7 @@ from ecgbridge.store.tables import documents
 from ecgbridge.store.tables.shadow import shadow_runs
 
 APPLICATION = "ecgbridge"
-# Not the release's number: DBOS runs a job only under the version that queued it, so a change strands the queue.
+# Not the release's number: DBOS runs a job only under the version that queued it, so waiting jobs would never run.
 WORKFLOW_VERSION = "1"
 WORKFLOW = "process_document"
 # Two queues and not two priorities in one, so that backlog never fills the places that a live document needs.

@@ -28,9 +28,9 @@ DRAIN_S = 15  # for jobs at work when the server stops; container engines common
 # After an outage of the database every heartbeat is old. The others get this many beats to show themselves.
 BEATS_OF_GRACE = 2
 DONE_WRITTEN_S = 0.05  # DBOS frees a job's place only when it has written that the job is done
-TIDY_INTERVAL_S = 60
+PRUNE_INTERVAL_S = 60
 BATCH = 200
-OPEN = ["ENQUEUED", "PENDING", "ERROR"]  # the last is made anew at the next tidying
+OPEN = ["ENQUEUED", "PENDING", "ERROR"]  # one in ERROR is queued again when jobs are pruned
 
 
 class JobRunner:
@@ -44,7 +44,7 @@ class JobRunner:
         self._at_work: list[tuple[str | None, str]] = []  # each job's ID and queue
         self._draining, self._closed = threading.Event(), threading.Event()
         self._idle_at_last_beat: set[str] = set()
-        self._unbroken_beats = BEATS_OF_GRACE  # whoever has just reached the database need not doubt it
+        self._unbroken_beats = BEATS_OF_GRACE  # a node that has just started has seen no outage
         self._places = 0
         with database.write() as connection:
             if database.is_sqlite:  # the data folder's lock says that no other is alive
@@ -52,11 +52,11 @@ class JobRunner:
             nodes.beat(connection, node)
         self._launch()
         self._size_queues([node])
-        self._tidy()  # before a door opens, while an empty queue still shows what was forgotten
+        self._prune_jobs()  # before a door opens: only an empty queue shows that documents lack a job
         queue.on_wake = self._wake
         self._periodic = [
             PeriodicTask("heartbeat", nodes.HEARTBEAT_S, self._beat),
-            PeriodicTask("jobs", TIDY_INTERVAL_S, self._tidy),
+            PeriodicTask("jobs", PRUNE_INTERVAL_S, self._prune_jobs),
         ]
 
     def drain(self) -> None:
@@ -96,7 +96,7 @@ class JobRunner:
 
         @DBOS.workflow(name=WORKFLOW, max_recovery_attempts=None)  # attempts are counted in the document's row
         def workflow(document_id: int, is_backlog: bool) -> None:
-            self._run(document_id, is_backlog)  # as no step: it may run twice, and has no output to be kept
+            self._run(document_id, is_backlog)  # not a DBOS step: it may run twice, and returns nothing
 
         DBOS.launch()
 
@@ -172,7 +172,7 @@ class JobRunner:
         before, self._idle_at_last_beat = self._idle_at_last_beat, {job.workflow_id for job in idle}
         return [job for job in idle if job.workflow_id in before]
 
-    def _tidy(self) -> bool:
+    def _prune_jobs(self) -> bool:
         """Prunes finished jobs. One that ended in an error, which only DBOS's own writes can cause, is made anew."""
         with self._database.claim("tidying") as is_mine:
             if not is_mine:
@@ -184,10 +184,10 @@ class JobRunner:
                     self._queue.enqueue(connection, document_id, is_backlog=is_backlog)
             if ended := failed + _jobs("SUCCESS", BATCH):
                 DBOS.delete_workflows([job.workflow_id for job in ended])
-            self._queue_the_forgotten()
+            self._queue_jobless()
         return len(ended) >= BATCH
 
-    def _queue_the_forgotten(self) -> None:
+    def _queue_jobless(self) -> None:
         """Documents that wait although there is no job at all, as in a restored store: a backup holds no queue."""
         if _jobs(OPEN, 1):
             return

@@ -79,7 +79,7 @@ def result_of(blobs: Blobs, version: Version) -> Result:
 
 
 def as_held(result: Result) -> Result:
-    """What a person is to decide on is not rejected behind their back."""
+    """Turns each rejection into a hold, so that a person decides."""
     return replace(result, reasons=tuple(replace(reason, action="hold") for reason in result.reasons))
 
 
@@ -153,7 +153,7 @@ def reconsidered(
         newest, current = versions[-1], in_force(versions)
         edits, old = [signed.edit for signed in newest.edits], result_of(store.blobs, newest)
         named = with_person(as_read(old), persons.get(_pages(old)[:1], old.features))
-        if is_rejected := newest.action == "rejected":  # a person did, who is to see what the sender has said since
+        if is_rejected := newest.action == "rejected":  # by a reviewer, who must see what the sender says now
             named = replace(named, reasons=tuple(reason for reason in named.reasons if reason.action != "reject"))
         identity, new = claims.decide(edits, old.header).filed, claims.applied(named, edits)
         if is_rejected:
@@ -197,7 +197,7 @@ def as_read(result: Result) -> Result:
 
 
 def _under(mode: ReleaseMode, result: Result) -> Result:
-    """Never beside another reason, so that it tells a page that only waits from one in doubt."""
+    """Holds it if every result is reviewed. A page in doubt does not get this reason, so lists tell the two apart."""
     return replace(result, reasons=(AWAITS_REVIEW,)) if mode == "reviewed" and not result.reasons else result
 
 

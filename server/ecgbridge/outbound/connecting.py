@@ -52,7 +52,7 @@ def watched(timeout_s: float, cut: Callable[[], None]) -> Iterator[None]:
 
 
 def cut_off(connection: socket.socket | None) -> None:
-    """Ends another thread's read or write. It goes below TLS, whose state is that thread's."""
+    """Ends another thread's read or write. It bypasses TLS, which is not thread-safe."""
     if connection is not None:
         with suppress(OSError):
             socket.socket.shutdown(connection, socket.SHUT_RDWR)

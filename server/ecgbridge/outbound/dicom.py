@@ -64,7 +64,7 @@ def objects(report: Report, options: DicomOptions) -> list[Item]:
 def dicom_file(report: Report, item: Item, options: DicomOptions, render_format: RenderFormat) -> File:
     from ecgbridge.formats.dicom import encapsulated_pdf, rejection_note, sr, waveform
 
-    if report.is_withdrawal and report.earlier:  # it joins what it withdraws, in that study and under that ID
+    if report.is_withdrawal and report.earlier:  # under the study and ID of the objects that it withdraws
         report = replace(report, identity=report.earlier[-1].report.identity)
     writers = {"waveform": waveform.render, "sr": sr.render, "rejection": rejection_note.render}
     if item.name == "pdf":

@@ -100,7 +100,7 @@ class FolderBackend:
 
     def _sync_name(self, path: Path) -> None:
         sync(path.parent)
-        if path.parent not in self._lasting:  # whoever made it may not have got this far
+        if path.parent not in self._lasting:  # the process that made the folder may not have synced it
             sync(self._root)
             self._lasting.add(path.parent)
 

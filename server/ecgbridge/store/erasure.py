@@ -37,7 +37,7 @@ def holdings_of(connection: sa.Connection, patient_id: str, issuer: str | None) 
     if issuer is None and len(issuers) > 1:
         raise ConfigurationError(f"That ID is known from several issuers: {', '.join(sorted(issuers))}. Give --issuer.")
     ids = [Patient(id=patient_id, issuer=min(issuers, default="") if issuer is None else issuer)]
-    for known in ids:  # which grows
+    for known in ids:  # the loop also visits what it appends
         found = [Patient(id=each.id, issuer=each.issuer) for each in patients.all_ids(connection, known)]
         # An ID without an issuer is the same patient as long as only one issuer uses that ID.
         if len(issuers := _issuers(connection, known.id) | {known.issuer}) - ("" in issuers) <= 1:

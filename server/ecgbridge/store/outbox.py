@@ -348,7 +348,7 @@ def _note_attempt(connection: sa.Connection, delivery: Delivery, outcome: Outcom
 
 
 def _make_due(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> None:
-    """Back in the place in the queue that they first had."""
+    """They are due at once, in the order in which they were made."""
     connection.execute(deliveries.update().where(*conditions).values(next_attempt_at=deliveries.c.created_at))
 
 

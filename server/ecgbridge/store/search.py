@@ -187,12 +187,12 @@ _ARRIVAL = (documents.c.received_at, documents.c.id)
 
 
 def _is_few(wanted: Filter) -> bool:
-    """Documents with an open delivery or check are found soonest from those, and by no index of their own."""
+    """Open deliveries and checks are few, so such a search starts from their tables."""
     return wanted.undelivered or wanted.to_check
 
 
 def _status(wanted: Filter) -> sa.ColumnElement[str]:
-    """As an expression, it tempts no planner."""
+    """Made an expression where the query planner should not use the status's index."""
     return documents.c.status + "" if _is_few(wanted) else documents.c.status
 
 

@@ -26,8 +26,8 @@ class Connection:
         self._working = 0
 
     @contextmanager
-    def our_move(self, step: int = 1) -> Iterator[None]:
-        """Counted, because a request may begin before the one ahead of it has quite ended."""
+    def working(self, step: int = 1) -> Iterator[None]:
+        """While we work, and do not wait for the peer; -1 pauses that. Counted, because requests may overlap."""
         self._count(step)
         try:
             yield
@@ -101,17 +101,17 @@ class WatchedProtocol(H11Protocol):
 
         async def watched_receive() -> Message:
             nonlocal has_more_body
-            with self._connection.our_move(-1 if has_more_body else 0):
+            with self._connection.working(-1 if has_more_body else 0):
                 message = await receive()
             has_more_body = message.get("more_body", False)
             return message
 
         async def watched_send(message: Message) -> None:
             for piece in _pieces(message):
-                with self._connection.our_move(-1):
+                with self._connection.working(-1):
                     await send(piece)
 
-        with self._connection.our_move():
+        with self._connection.working():
             try:
                 await self._inner_app(scope, watched_receive, watched_send)
             except asyncio.CancelledError:  # the server is stopping, and has waited long enough

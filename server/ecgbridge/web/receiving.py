@@ -1,4 +1,4 @@
-"""A request's files, onto the disk as they come. Nothing is read before the sender is known to be allowed."""
+"""Writes a request's files to disk as they come. Nothing is read before the sender is known to be allowed."""
 
 import tempfile
 from collections.abc import AsyncIterator, Callable
@@ -42,10 +42,10 @@ async def receiving(request: Request, settings: Settings) -> AsyncIterator[Recei
     with tempfile.TemporaryFile(dir=settings.data_dir) as spool:
         if content_type_of(request)[0].startswith("multipart/"):
             splitter = Splitter(request.headers["content-type"], spool, settings.limits.object_bytes)
-            await _pour(request, splitter.write, round(settings.web.upload_mb * BYTES_PER_MB))
+            await _write_body(request, splitter.write, round(settings.web.upload_mb * BYTES_PER_MB))
             parts = splitter.finish()
         else:
-            await _pour(request, spool.write, settings.limits.object_bytes)
+            await _write_body(request, spool.write, settings.limits.object_bytes)
             parts = [Part(0, spool.tell(), {b"content-disposition": b"form-data; name=file"})]
         await run_in_threadpool(spool.flush)
         yield Received(spool, parts)
@@ -62,7 +62,7 @@ def audit_receipts(service: Service, caller: Caller, door: str, receipts: list[R
                 audit.record(connection, caller.who, "sent", document_id=receipt.document_id, detail=door)
 
 
-async def _pour(request: Request, write: Callable[[bytes], object], max_bytes: int) -> None:
+async def _write_body(request: Request, write: Callable[[bytes], object], max_bytes: int) -> None:
     request.state.max_body_bytes = max_bytes
     async for piece in request.stream():
         await run_in_threadpool(write, piece)

@@ -80,7 +80,7 @@ class _Server(uvicorn.Server):
                 self._loop.call_soon_threadsafe(self._stopping.set)
 
     async def _accept(self) -> None:
-        greetings: set[asyncio.Task[None]] = set()  # the loop itself holds a task only weakly
+        handshakes: set[asyncio.Task[None]] = set()  # the loop itself holds a task only weakly
         while True:
             try:
                 peer, (address, *_) = await asyncio.get_running_loop().sock_accept(self._listener)
@@ -90,14 +90,14 @@ class _Server(uvicorn.Server):
                 continue
             connection = Connection(peer, address)
             if self._connections.admit(connection):
-                greetings.add(greeting := asyncio.create_task(self._greet(connection)))
-                greeting.add_done_callback(greetings.discard)
+                handshakes.add(handshake := asyncio.create_task(self._start_protocol(connection)))
+                handshake.add_done_callback(handshakes.discard)
             else:
                 log.warning("connection_refused", door="web", sender=address, cause="There are too many at once.")
                 peer.close()
             await asyncio.sleep(0)  # with a full backlog, accepting would never give way
 
-    async def _greet(self, connection: Connection) -> None:
+    async def _start_protocol(self, connection: Connection) -> None:
         of_uvicorn = {"config": self.config, "server_state": self.server_state, "app_state": {}}
         protocol = partial(WatchedProtocol, self._connections, connection, **of_uvicorn)
         try:

@@ -33,7 +33,7 @@ def open_philips(data: bytes) -> Document:
         steps_uv = (
             text(root, SAMPLES, "resolution"),
             text(root, f"{SIGNAL}/resolution"),
-            text(root, f"{SIGNAL}/signalresolution"),  # 1.03
+            text(root, f"{SIGNAL}/signalresolution"),  # as version 1.03 has it
         )
         step_mv = float(next(filter(None, steps_uv))) / 1000
         samples_mv = _before_calibration(np.stack([lead.samples for lead in leads]) * step_mv)

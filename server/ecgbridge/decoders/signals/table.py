@@ -16,7 +16,7 @@ SECONDS_PER = {"s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, 
 TIME_NAMES = r"t|.*(time|zeit|temps|tiempo|tempo).*"
 COUNTER_NAMES = r"|#|n|no\.?|nr\.?|id|row|.*(sample|index|unnamed).*"
 FIRST_LINES, MOST_SHORT_LINES = 2_000, 30_000  # so few cannot last too long, at the lowest rate
-MAX_NAME_LETTERS = 100  # of a column; more is a title
+MAX_NAME_LETTERS = 100  # of a column's name; a longer text is a title
 MV_SWING = (0.1, 25.0)  # of the largest lead. Numbers of this size in a table that names no unit are millivolts
 
 

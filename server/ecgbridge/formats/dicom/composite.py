@@ -189,7 +189,7 @@ def _explicit_little_endian() -> DicomBytesIO:
 
 @cache
 def _tag_and_vr(keyword: str) -> tuple[BaseTag, str]:
-    """Of "OB or OW" it is the last, since our samples have 16 bits."""
+    """Where the dictionary says "OB or OW" it is OW, since our samples have 16 bits."""
     return Tag(keyword), dictionary_VR(keyword)[-2:]
 
 

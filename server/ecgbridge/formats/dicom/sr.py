@@ -30,7 +30,9 @@ def render(report: Report, options: DicomOptions = DEFAULT_DICOM) -> bytes:
     dataset = composite.begin(report, "sr", ComprehensiveSRStorage)
     sections = [_container(Code("55111-9", "LN", "Current Procedure Descriptions"), list(_procedure(report, waveform)))]
     measurements = [] if report.is_withdrawal else list(_measurements(result, options))
-    sections.append(_container(Code("122144", "DCM", "Quantitative Analysis"), measurements))  # required, even so
+    sections.append(
+        _container(Code("122144", "DCM", "Quantitative Analysis"), measurements)
+    )  # required, even if it is empty
     summary = notices.notices(report)
     if not report.is_withdrawal:
         sections.append(_container(Code("122145", "DCM", "Qualitative Analysis"), _findings(result)))

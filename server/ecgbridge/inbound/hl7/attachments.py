@@ -26,7 +26,7 @@ class _Piece:
 
     @property
     def kind(self) -> str | None:
-        """Of the file that it would begin."""
+        """The kind of file that starts with these bytes, if any does."""
         start = _File(self)
         try:
             start.add(self.data[: 2 * HEAD_BYTES])

@@ -24,13 +24,13 @@ MAX_SENDER_CHARACTERS = 64
 
 @dataclass(frozen=True)
 class Outcome:
-    """As the original mode says it."""
+    """With the acknowledgement code of HL7's original mode."""
 
     code: acknowledgement.Code
     text: str = ""
     condition: int = 207
     kept_as: Aside = "refused"
-    is_passing: bool = False
+    is_temporary: bool = False
     """The same message may succeed later."""
 
     @property
@@ -44,10 +44,10 @@ NOT_HL7 = Outcome("AR", condition=100)
 UNSUPPORTED = Outcome("AR", condition=acknowledgement.UNSUPPORTED_TYPE)
 INCOMPLETE = Outcome("AE", condition=101, kept_as="failed")
 UNREADABLE = Outcome("AE", condition=102, kept_as="failed")
-NOT_STORED = Outcome("AR", TRY_LATER, is_passing=True)
-TOO_FAST = Outcome("AR", "Too many messages in a minute (hl7.max_per_minute). Try again later.", is_passing=True)
-NO_ROOM = Outcome("AR", "Too many large messages are arriving at once. Try again later.", is_passing=True)
-STRANGER = Outcome("AR", "The sender is not allowed (hl7.allowed).")
+NOT_STORED = Outcome("AR", TRY_LATER, is_temporary=True)
+TOO_FAST = Outcome("AR", "Too many messages in a minute (hl7.max_per_minute). Try again later.", is_temporary=True)
+NO_ROOM = Outcome("AR", "Too many large messages are arriving at once. Try again later.", is_temporary=True)
+NOT_ALLOWED = Outcome("AR", "The sender is not allowed (hl7.allowed).")
 CONTENT_FAULTS: dict[type, Outcome] = {
     UnsupportedTypeError: UNSUPPORTED,
     ProcessingIdError: IGNORED,
@@ -76,7 +76,7 @@ class Arrival:
     def take(self, intake: Intake) -> Outcome:
         """It never raises: a sender that gets no answer stops its queue."""
         if self._header and not self._is_allowed(self._header):
-            return STRANGER
+            return NOT_ALLOWED
         if self._frame.fault == "no_room":
             return NO_ROOM
         try:
@@ -105,13 +105,13 @@ class Arrival:
                 intake, replace(UNREADABLE if isinstance(error, CharacterSetError) else NOT_HL7, text=str(error))
             )
         if not all(self._is_allowed(message.header) for message in messages):
-            return STRANGER
+            return NOT_ALLOWED
         try:
             contents = hl7_messages.contents_of(messages, self.origin, intake.settings)
         except UnreadableInputError as error:
             return self._set_aside(intake, replace(CONTENT_FAULTS.get(type(error), UNREADABLE), text=str(error)))
-        shortfall = hl7_messages.take(intake, self.origin, self._frame.data, contents)
-        return self._set_aside(intake, replace(IGNORED, text=shortfall)) if shortfall else TAKEN
+        why_ignored = hl7_messages.take(intake, self.origin, self._frame.data, contents)
+        return self._set_aside(intake, replace(IGNORED, text=why_ignored)) if why_ignored else TAKEN
 
     def _set_aside(self, intake: Intake, outcome: Outcome) -> Outcome:
         identity = None

@@ -25,7 +25,7 @@ _UID = re.compile(r"(?=.{1,64}$)\d+(\.\d+)+", re.ASCII)
 
 @dataclass(frozen=True)
 class Group:
-    """The segments of one order, over those of its patient, over those of the message."""
+    """One order's segments. A segment that it lacks is looked up in its patient, and then in the message."""
 
     segments: ChainMap[str, list[Segment]]
 
@@ -169,7 +169,7 @@ def _texts(segment: Segment, number: int, count: int) -> list[str]:
 
 
 def _kept(text: str) -> str:
-    """Of what is only handed back: it is not worth refusing a message for."""
+    """Cut to length, and not refused: these values are only copied into our results."""
     return text.strip()[:MAX_ID_CHARACTERS]
 
 

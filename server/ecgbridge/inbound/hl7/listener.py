@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ecgbridge.config import Settings
 from ecgbridge.hl7 import mllp
-from ecgbridge.inbound.hl7.frames import NO_ROOM, STRANGER, TOO_FAST, Arrival
+from ecgbridge.inbound.hl7.frames import NO_ROOM, NOT_ALLOWED, TOO_FAST, Arrival
 from ecgbridge.inbound.intake import Intake
 from ecgbridge.inbound.port import Connection, Listener
 from ecgbridge.inbound.rates import Rates
@@ -13,7 +13,7 @@ from ecgbridge.inbound.rates import Rates
 LARGEST_FRAMES_AT_ONCE = 2  # frames are held in memory, so all connections together get room for this many
 ALWAYS_ROOM_BYTES = 1024 * 1024  # large frames never keep an order or an ordinary scan out
 RETRY_PAUSE_S = 5.0
-WARNINGS = {STRANGER: "sender_refused", TOO_FAST: "sender_too_fast"}
+WARNINGS = {NOT_ALLOWED: "sender_refused", TOO_FAST: "sender_too_fast"}
 
 
 class MllpListener:
@@ -31,12 +31,12 @@ class MllpListener:
 
     def open(self, intake: Intake) -> None:
         self._intake = intake
-        self._listener.open(self._converse)
+        self._listener.open(self._handle)
 
     def close(self) -> None:
         self._listener.close()
 
-    def _converse(self, connection: Connection) -> None:
+    def _handle(self, connection: Connection) -> None:
         framer, is_open = mllp.Framer(self._max_bytes), True
         try:
             while is_open:
@@ -76,5 +76,5 @@ class MllpListener:
                 self._listener.warn(event, sender=origin.sender, address=origin.address, cause=outcome.text)
             answers = arrival.answers(outcome)
             # A sender that wants no answer will not send it again, so storing it is retried here.
-            if answers or frame.fault or not outcome.is_passing or self._listener.closing.wait(RETRY_PAUSE_S):
+            if answers or frame.fault or not outcome.is_temporary or self._listener.closing.wait(RETRY_PAUSE_S):
                 return answers

@@ -110,7 +110,7 @@ def contents_of(messages: Sequence[Message], origin: Origin, settings: Settings)
 
 
 def take(intake: Intake, origin: Origin, data: bytes, contents: Contents) -> str | None:
-    """Returns why the frame has brought less than its type promises, if it has. It is then kept for a person to see."""
+    """Returns a cause if it had no scan to read or no IDs to merge. The frame is then kept for a person to see."""
     if contents.ordered or contents.corrections:
         _take_notices(intake, origin, data, contents)
     cancelled = _take_cancellations(intake, origin, contents.cancellations)

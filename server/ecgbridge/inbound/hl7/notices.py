@@ -74,7 +74,7 @@ def _corrections(group: Group, site: Site, own_type: str, is_merge: bool) -> Ite
     main = issued_by(patient_in(pid, own_type), site.issuer)
     if not main.id:
         raise MissingFieldError("PID-3 names no patient.")
-    survivors = _telling([main, *(each for each in ids_in(pid, 3, own_type) if each.issuer)])
+    survivors = _one_record_number_each([main, *(each for each in ids_in(pid, 3, own_type) if each.issuer)])
     retired = _retired(group, own_type, site.issuer or main.issuer) if is_merge else []
     merged: dict[Patient, list[Patient]] = {survivor: [] for survivor in survivors}
     for old in retired:
@@ -102,7 +102,7 @@ def _retired(group: Group, own_type: str, usual_issuer: str) -> list[Patient]:
     return [issued_by(main, usual_issuer), *(each for each in given if each.issuer and each is not main)]
 
 
-def _telling(given: list[Patient]) -> list[Patient]:
+def _one_record_number_each(given: list[Patient]) -> list[Patient]:
     """Of an issuer's record numbers only the main one: a scan that states no type would be taken for any of them."""
     numbers = [each for each in given if each.id_type in RECORD_NUMBER_TYPES]
     issuers = dict.fromkeys(each.issuer for each in numbers)

@@ -69,7 +69,7 @@ def prefix() -> str:
 def imports(*modules: str) -> tuple[str, ...]:
     """These and all that they need at once, which a browser would otherwise learn of one round trip at a time."""
     found = list(dict.fromkeys(modules))
-    for module in found:  # which grows
+    for module in found:  # the loop also visits what it appends
         named = (normpath(f"{dirname(module)}/{name}") for name in _IMPORTED.findall(_contents()[module].decode()))
         found += [name for name in named if name not in found]
     return tuple(found)

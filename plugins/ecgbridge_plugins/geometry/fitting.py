@@ -8,7 +8,7 @@ import numpy as np
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.geometry.feed import LINES_PER_CELL, feed_errors
 from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh, Span, fit_homography, unproject
-from ecgbridge_plugins.geometry.refining import measure
+from ecgbridge_plugins.geometry.refining import NEIGHBOURS, measure
 from ecgbridge_plugins.geometry.ruling import line_errors
 from ecgbridge_plugins.geometry.spline import interpolate, likeliest_stiffness, smooth
 from ecgbridge_plugins.geometry.tracking import Track
@@ -23,7 +23,6 @@ CALMER_STIFFNESSES = (1.0, 30.0, 1e4)  # ink and moire ripple the tracked mesh; 
 BETWEEN_NODES = 0.04  # the spline's error between measured crossings, as a share of the roughness
 ACROSS_GAPS = 0.2  # the same, one cell from the nearest measurement
 DRIFT_MM_PER_CELL = 0.01  # of a sheet that seems flat, beyond its last measurement
-NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +100,9 @@ def _even_feed(span: Span) -> tuple[Floats, Floats]:
 
 def _moved(before: Mesh, after: Mesh) -> Floats:
     """(rows, columns, 2): how far each crossing moved, in cells along the earlier mesh's axes."""
-    axes = np.stack([np.gradient(before.nodes_px, axis=axis) for axis in (1, 0)], axis=-1)
-    return np.asarray(np.linalg.solve(axes + 1e-6 * np.eye(2), (after.nodes_px - before.nodes_px)[..., None])[..., 0])
+    (a, c), (b, d) = (np.gradient(before.nodes_px, axis=axis).T for axis in (1, 0))
+    x, y = (after.nodes_px - before.nodes_px).T
+    return np.asarray(np.array([d * x - b * y, a * y - c * x]) / (a * d - b * c + 1e-12)).T
 
 
 def _adjusted(mesh: Mesh, offsets: Floats, precision: Floats) -> tuple[Mesh, np.ndarray, Floats]:
@@ -132,7 +132,8 @@ def _surface(values: Floats, precision: Floats, axis: int) -> tuple[Floats, Floa
     first = smooth(values, prior, 1.0)
     weights = prior * _inliers(values - first, prior)
     values = values - (line_errors(values.T, weights.T)[:, None] if axis else line_errors(values, weights))
-    stiffness = likeliest_stiffness(values, weights, guess=0.1)
+    is_flat = np.abs(first[prior > 0]).max() * CELL_MM < FLAT_MM
+    stiffness = likeliest_stiffness(values, weights, guess=10 if is_flat else 0.01)
     residual = values - smooth(values, weights, max(stiffness, 0.2))
     weights = prior * _inliers(residual, prior)
     surface = smooth(values, weights, stiffness)

@@ -1,6 +1,7 @@
 """Lays the sheet flat by its printed grid."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -13,10 +14,12 @@ from ecgbridge_plugins.geometry.gridless import gridless_mesh
 from ecgbridge_plugins.geometry.mesh import CELL_MM
 from ecgbridge_plugins.geometry.presence import shows_grid
 from ecgbridge_plugins.geometry.refining import source_for
-from ecgbridge_plugins.geometry.scale import find_grids
+from ecgbridge_plugins.geometry.scale import find_grids, is_beyond_doubt, other_copies
 from ecgbridge_plugins.geometry.screen import steadied
 from ecgbridge_plugins.geometry.sheet import on_sheet, sheet_span
 from ecgbridge_plugins.geometry.spline import interpolate
+from ecgbridge_plugins.geometry.traces import lacks_traces
+from ecgbridge_plugins.geometry.tracking import Track
 from ecgbridge_plugins.geometry.upright import likely_turns
 from ecgbridge_plugins.geometry.vector import vector_maps
 from ecgbridge_plugins.sheet.flatten import LARGEST_SHEET_MM2
@@ -37,30 +40,44 @@ def geometry(page: Page, options: Options, context: Context) -> Sequence[PaperMa
         return vector
     grey = to_grey(page.pixels)
     picture = Reduced.of(grey, working_factor(grey))
-    maps = _grid_maps(page, grey, picture)
-    if all(paper.width_mm * paper.height_mm < SMALL_SHEET_MM2 for paper in maps):
-        maps += _gridless_maps(picture, page.claimed_px_per_mm)
+    maps = _maps(page, grey, picture)
     context.explain(
         "The fitted 5 mm grid: green where it is firm, red where it is guessed", lambda: _drawn(picture, maps[0])
     )
     return maps
 
 
-def _grid_maps(page: Page, grey: Pixels, picture: Reduced) -> list[PaperMap]:
+def _maps(page: Page, grey: Pixels, picture: Reduced) -> list[PaperMap]:
+    grids = find_grids(picture, picture)
+    maps = _grid_maps(page, grey, picture, grids)
+    if not maps and not page.strokes and lacks_traces(picture.grey):
+        return [replace(_gridless_maps(picture, page.claimed_px_per_mm)[0], has_traces=False)]
+    for copy in () if maps else other_copies(grey, picture):
+        if maps := _grid_maps(page, grey, picture, grids := find_grids(copy, picture)):
+            break
+    is_small = all(paper.width_mm * paper.height_mm < SMALL_SHEET_MM2 for paper in maps)
+    if is_small and not (maps and is_beyond_doubt(grids[0], picture)):
+        maps += _gridless_maps(picture, page.claimed_px_per_mm)
+    return maps
+
+
+def _grid_maps(page: Page, grey: Pixels, picture: Reduced, grids: list[Track]) -> list[PaperMap]:
     maps: list[PaperMap] = []
-    for found in find_grids(grey, picture):
+    for found in (grid for grid in grids if np.count_nonzero(grid.held) >= FEWEST_MEASURED):
         source = source_for(grey, picture, found.mesh)
-        tracked_px = found.mesh.nodes_px[found.held]
-        if drawn := drawn_mesh(source, found.seed, tracked_px):
+        if drawn := drawn_mesh(source, found):
             fitted = Fitted.exact(drawn)
             gridded = fitted.measured
+            tracked = found.held_near(drawn.nodes_px)
         else:
             fitted = fit(source, found)
-            gridded = fitted.measured & found.mesh.span.carry(found.held, fitted.mesh.span, 0)
+            tracked = found.mesh.span.carry(found.held, fitted.mesh.span, 0)
+            gridded = fitted.measured & tracked
         if np.count_nonzero(gridded) < FEWEST_MEASURED:
             continue
-        paper = _paper_map(fitted.over(sheet_span(picture, fitted.mesh, gridded)), picture)
-        if paper.width_mm * paper.height_mm <= LARGEST_SHEET_MM2 and shows_grid(page, paper, tracked_px):
+        span = sheet_span(picture, fitted.mesh, gridded)
+        paper, tracked = _paper_map(fitted.over(span), picture), fitted.mesh.span.carry(tracked, span, 0)
+        if paper.width_mm * paper.height_mm <= LARGEST_SHEET_MM2 and shows_grid(page, paper, tracked):
             paper = _with_even_feed(grey, paper, fitted)
             maps += [paper.turned(turn) for turn in likely_turns(picture, fitted.mesh)]
     return maps

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache, lru_cache
 
 import cv2
 import numpy as np
@@ -21,7 +22,7 @@ HARMONIC_WEIGHTS = (1.4, 1.0, 0.8, 0.7, 0.8, 0.0)  # the fifth is the 1 mm lines
 PEAK_OVER_FLOOR = 2.5  # in amplitude; noise passes it in one bin of a hundred
 WEAKEST_SEED = 8.0  # a grid that the eye can follow has 15 or more, and noise up to 5
 MAX_TILES = 30
-ENOUGH_VOTES = 5
+ENOUGH_VOTES, UNANIMOUS_VOTES = 5, 3
 SAME_PERIOD = 1.25  # tiles of one sheet differ by this much under perspective
 
 
@@ -58,7 +59,8 @@ def find_seeds(picture: Reduced) -> list[Seed]:
             seeds.append(
                 Seed(picture.to_original(centre), found.cell_px * picture.factor, found.strength, found.subdivided)
             )
-            if sum(seeds[-1].agrees_with(seed) for seed in seeds) >= max(ENOUGH_VOTES, 0.6 * len(seeds)):
+            votes = sum(seeds[-1].agrees_with(seed) for seed in seeds)
+            if votes >= max(ENOUGH_VOTES, 0.6 * len(seeds)) or votes == len(seeds) == UNANIMOUS_VOTES:
                 break
     leaders = []
     while seeds:
@@ -80,7 +82,8 @@ def _tiles(height: int, width: int) -> list[tuple[int, int]]:
 def _tile_seed(tile: Floats) -> Seed | None:
     """The tile's lattice, in its own pixels and about its own middle."""
     rays = _polar_spectrum(tile)
-    floor = np.median(rays[::8], axis=0) + 1e-2
+    ranked = np.sort(rays[::8], axis=0)
+    floor = ranked[len(ranked) // 2] + 1e-2
     line_like = np.log(np.maximum(rays / (PEAK_OVER_FLOOR * floor), 1))[:, FEWEST_PERIODS * STEPS_PER_BIN :].sum(axis=1)
     first = int(np.argmax(line_like))
     skew = round(MAX_SKEW_DEG * ANGLES / 180)
@@ -102,14 +105,23 @@ def _tile_seed(tile: Floats) -> Seed | None:
 
 def _polar_spectrum(tile: Floats) -> Floats:
     """(angles, radii): amplitude along rays from the origin, over half a turn."""
-    window = np.outer(*(np.hanning(side + 2)[1:-1].astype(np.float32) for side in tile.shape))
     padded = np.zeros((TILE_PX, TILE_PX), np.float32)
-    padded[: tile.shape[0], : tile.shape[1]] = (tile - tile.mean()) * window
+    padded[: tile.shape[0], : tile.shape[1]] = (tile - tile.mean()) * _window(*tile.shape)
     amplitude = cv2.magnitude(*cv2.split(cv2.dft(padded, flags=cv2.DFT_COMPLEX_OUTPUT)))
+    return np.asarray(cv2.remap(np.fft.fftshift(amplitude), _rays(), None, cv2.INTER_LINEAR))
+
+
+@lru_cache(maxsize=1)
+def _window(height: int, width: int) -> Floats:
+    return np.outer(*(np.hanning(side + 2)[1:-1].astype(np.float32) for side in (height, width)))
+
+
+@cache
+def _rays() -> Floats:
+    """(angles, radii, 2): places in a tile's centred spectrum."""
     radii = np.arange(TILE_PX // 2 * STEPS_PER_BIN, dtype=np.float32) / STEPS_PER_BIN
     angles = np.linspace(0, np.pi, ANGLES, endpoint=False, dtype=np.float32)[:, None]
-    x, y = TILE_PX // 2 + radii * np.cos(angles), TILE_PX // 2 + radii * np.sin(angles)
-    return np.asarray(cv2.remap(np.fft.fftshift(amplitude), x, y, cv2.INTER_LINEAR))
+    return TILE_PX // 2 + np.stack([radii * np.cos(angles), radii * np.sin(angles)], axis=-1)
 
 
 def _teeth(ray: Floats, floor: Floats, bins: Floats) -> Floats:

@@ -31,8 +31,9 @@ class Span:
     @property
     def points(self) -> Floats:
         """(rows, columns, 2): x, y."""
-        x, y = np.meshgrid(np.arange(self.left, self.right), np.arange(self.top, self.bottom))
-        return np.stack([x, y], axis=-1).astype(np.float64)
+        points = np.empty((*self.shape, 2))
+        points[..., 0], points[..., 1] = np.arange(self.left, self.right), np.arange(self.top, self.bottom)[:, None]
+        return points
 
     def grown(self, cells: int) -> "Span":
         return Span(self.left - cells, self.top - cells, self.right + cells, self.bottom + cells)
@@ -45,11 +46,10 @@ class Span:
     def carry(self, values: np.ndarray, target: "Span", fill: float | None = None) -> np.ndarray:
         """Values over this span, laid over another. Beyond the edge they are `fill`, or the edge's own."""
         rows, columns = np.arange(target.top, target.bottom), np.arange(target.left, target.right)
-        inner_rows, inner_columns = rows.clip(self.top, self.bottom - 1), columns.clip(self.left, self.right - 1)
-        carried: np.ndarray = values[np.ix_(inner_rows - self.top, inner_columns - self.left)]
+        carried: np.ndarray = values.take(rows - self.top, 0, mode="clip").take(columns - self.left, 1, mode="clip")
         if fill is not None:
-            carried[rows != inner_rows] = fill
-            carried[:, columns != inner_columns] = fill
+            carried[(rows < self.top) | (rows >= self.bottom)] = fill
+            carried[:, (columns < self.left) | (columns >= self.right)] = fill
         return carried
 
 
@@ -74,7 +74,7 @@ class Mesh:
     def cell_px(self) -> Floats:
         """The median length of a cell's two sides, in the original."""
         nodes = self.nodes_px
-        return np.array([np.median(np.linalg.norm(np.diff(nodes, axis=axis), axis=2)) for axis in (1, 0)])
+        return np.array([np.median(np.hypot(*np.diff(nodes, axis=axis).T)) for axis in (1, 0)])
 
     def over(self, span: Span) -> "Mesh":
         return replace(self, span=span, bend=self.span.carry(self.bend, span))
@@ -85,21 +85,26 @@ class Mesh:
         """A layer of the picture laid flat, with a square of `per_cell` pixels centred on each crossing."""
         rows, columns = self.span.shape
         steps = min(SPLINE_STEPS, per_cell)
-        coarse = interpolate(picture.from_original(self.nodes_px), steps, centred=True).astype(np.float32)
+        coarse = interpolate(picture.from_original(self.nodes_px).astype(np.float32), steps, centred=True)
         places = cv2.resize(coarse, (columns * per_cell, rows * per_cell), interpolation=cv2.INTER_LINEAR)
         return np.asarray(cv2.remap(layer, places, None, cv2.INTER_LINEAR, borderMode=border))
 
 
 def project(homography: Floats, points: Floats) -> Floats:
     """(..., 2) points through a homography whose denominator is 1 at the origin."""
-    image = points @ homography[:, :2].T + homography[:, 2]
-    return np.asarray(image[..., :2] / np.maximum(image[..., 2:], NEAREST_HORIZON))
+    x, y, depth = _images(homography, points)
+    depth = np.maximum(depth, NEAREST_HORIZON)
+    return np.stack([x / depth, y / depth], axis=-1)
 
 
 def unproject(homography: Floats, points_px: Floats) -> Floats:
-    inverse = np.linalg.inv(homography)
-    image = points_px @ inverse[:, :2].T + inverse[:, 2]
-    return np.asarray(image[..., :2] / image[..., 2:])
+    x, y, depth = _images(np.linalg.inv(homography), points_px)
+    return np.stack([x / depth, y / depth], axis=-1)
+
+
+def _images(homography: Floats, points: Floats) -> Floats:
+    """(3, ...): the points' homogeneous coordinates."""
+    return np.asarray(homography[:, :2] @ points.reshape(-1, 2).T + homography[:, 2:]).reshape(3, *points.shape[:-1])
 
 
 def fit_homography(points: Floats, points_px: Floats, prior: Floats) -> Floats:

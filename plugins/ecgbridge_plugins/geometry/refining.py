@@ -10,7 +10,7 @@ import numpy as np
 from ecgbridge.sdk import Floats, Pixels
 from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh
 from ecgbridge_plugins.geometry.unwrap import unwrap
-from ecgbridge_plugins.sheet.picture import Reduced, darkness, paper_level
+from ecgbridge_plugins.sheet.picture import Reduced, cell_quantiles, darkness, paper_level
 
 MOST_SAMPLES_PER_CELL = 32  # 6.4 px/mm carries the second harmonic of the 1 mm lines
 HIGHEST_HARMONIC = 10
@@ -18,6 +18,11 @@ SEARCH_MM = 1.0
 SEARCH_STEPS = 41
 WIDEST_INK_MM = 1.4
 MODEL_CELLS = 250  # enough for a median cell that shows no ink
+LEAST_CLEAN = 0.25  # of a line's length in a cell; less says nothing of its place
+THICKER, THICKER_LEVELS = 1.2, 8  # a factor and levels of 255: how much darker than usual ink makes a place
+HEAVIEST_DOT, DOT_SHARE = 30.0, 0.4  # in levels of 255, and against the heaviest ink
+CONTRAST_RANGE = (0.8, 1.3)  # how far light and focus change the grid over a sheet
+NEIGHBOURS = np.ones((3, 3), np.uint8)
 VOTE_SNR = 30.0  # sets how wide a patch votes on which line is bold
 CLEAR_VOTE = 0.15  # the winner's lead, where a typical cell gives about 1
 BEST_PRECISION_MM = 0.004  # no line is printed better than this, however clean it looks
@@ -51,17 +56,20 @@ def measure(source: Reduced, mesh: Mesh, held: np.ndarray, slack_mm: float, gues
     dark = darkness(flat, paper_level(flat, round(WIDEST_INK_MM / CELL_MM * per_cell)))
     bare, ink, model = _without_ink(dark, held, round(slack_mm / CELL_MM * per_cell))
     inside = source.holds(mesh.nodes_px)
-    profiles = [_profiles(bare, per_cell, axis) for axis in (0, 1)]
-    results = []
+    profiles, results = [], []
     for axis in (0, 1):
         orders = np.arange(1, 1 + int(np.clip(0.48 * min(native[axis], per_cell), 2, HIGHEST_HARMONIC)))
-        slope = np.gradient(model.mean(axis=axis)) ** 2 + 1e-9
-        seen = 1 - _profiles(ink, per_cell, axis) @ (slope / slope.sum()) / 255
+        # Where ink hides a part of a line, the rest of it says where it lies.
+        usual, clean = model.mean(axis=axis), 1 - _profiles(ink, per_cell, axis) / 255
+        profiles.append(usual + (_profiles(bare, per_cell, axis) - usual) / np.maximum(clean, LEAST_CLEAN))
+        slope = np.gradient(usual) ** 2 + 1e-9
+        seen = clean @ (slope / slope.sum())
         turn = 2 * np.pi * orders
         places = (np.arange(per_cell) + 0.5) / per_cell - 0.5
-        waves = profiles[axis] @ np.exp(-1j * np.outer(places, turn)).astype(np.complex64) / per_cell
+        basis = (np.exp(-1j * np.outer(places, turn)) / per_cell).astype(np.complex64)
+        waves = (profiles[axis] @ basis.view(np.float32)).view(np.complex64)
         starts = [np.zeros(held.shape), *(guess[..., axis] for guess in guesses)]
-        start = max(starts, key=lambda start: _coherence(waves[held], start[held], turn))
+        start = max(starts, key=lambda start: _coherence(waves[held], start[held], turn)) if guesses else starts[0]
         results.append(_match(waves, start, seen * inside, held, turn))
     cells, precision = (np.stack(pair, axis=-1) for pair in zip(*results, strict=True))
     return Offsets(cells, precision, profiles)
@@ -74,12 +82,30 @@ def _without_ink(dark: Pixels, held: np.ndarray, slack_px: int) -> tuple[Pixels,
     cells = dark.reshape(rows, per_cell, columns, per_cell).swapaxes(1, 2)
     chosen = np.argwhere(held)
     chosen = chosen[:: 1 + len(chosen) // MODEL_CELLS]
-    ranked = np.sort(cells[chosen[:, 0], chosen[:, 1]], axis=0, kind="stable")
-    model, darkest = ranked[len(ranked) // 2], ranked[len(ranked) * 4 // 5]
+    model, darkest = cell_quantiles(cells[chosen[:, 0], chosen[:, 1]], 0.5, 0.8)
     reach = np.ones((2 * slack_px + 1,) * 2, np.uint8)
     limit = cv2.convertScaleAbs(cv2.dilate(darkest, reach), alpha=1.25, beta=25)
-    ink = cv2.dilate(cv2.compare(dark, np.tile(limit, held.shape), cv2.CMP_GT), np.ones((3, 3), np.uint8))
+    thickened, solid = _by_mass(dark, chosen, held.shape)
+    ink = cv2.dilate((cv2.compare(dark, np.tile(limit, held.shape), cv2.CMP_GT) | thickened) & solid, NEIGHBOURS)
     return cv2.copyTo(np.tile(model, held.shape), ink, dark), ink, model.astype(np.float32)
+
+
+def _by_mass(dark: Pixels, chosen: np.ndarray, shape: tuple[int, ...]) -> list[Pixels]:
+    """Two masks of the darkness in a square millimetre: more than the cells nearby have there; and more than a dot.
+
+    A stroke beside a bold line is no darker than the line, but pulls it. A fax's grid dots are as black as its trace.
+    """
+    rows, columns = shape
+    half = len(dark) // rows // 2
+    halved = cv2.resize(dark, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    mass = cv2.blur(halved, (round(half / CELL_MM) | 1,) * 2)
+    (usual,) = cell_quantiles(mass.reshape(rows, half, columns, half).swapaxes(1, 2)[chosen[:, 0], chosen[:, 1]], 0.5)
+    nearby = cv2.medianBlur(cv2.resize(mass, (columns, rows), interpolation=cv2.INTER_AREA), 5)
+    gain = np.clip(nearby / (np.median(nearby[chosen[:, 0], chosen[:, 1]]) + 1e-3), *CONTRAST_RANGE).astype(np.float32)
+    limit = np.tile(cv2.dilate(usual, NEIGHBOURS), shape) * cv2.resize(gain, mass.shape[::-1])
+    is_thick = cv2.compare(mass, cv2.convertScaleAbs(limit, alpha=THICKER, beta=THICKER_LEVELS), cv2.CMP_GT)
+    is_solid = cv2.compare(mass, min(HEAVIEST_DOT, DOT_SHARE * np.percentile(mass[::3, ::3], 99)), cv2.CMP_GT)
+    return [cv2.resize(mask, dark.shape[::-1], interpolation=cv2.INTER_NEAREST) for mask in (is_thick, is_solid)]
 
 
 def _profiles(picture: Pixels, per_cell: int, axis: int) -> Floats:
@@ -104,17 +130,18 @@ def _match(waves: np.ndarray, start: Floats, seen: Floats, held: np.ndarray, tur
     aligned = waves = waves * _rotations(start, turn)
     for _ in range(2):
         model = aligned[held].mean(axis=0)
-        noise = np.median((aligned[held] * np.exp(-1j * np.angle(model))).imag ** 2, axis=0) / 0.455
+        astray = np.sort((aligned[held] * np.exp(-1j * np.angle(model))).imag ** 2, axis=0)
+        noise = astray[len(astray) // 2] / 0.455
         noise = np.maximum(noise, 0.3 * np.median(noise)) + 1e-4  # aligning on a harmonic hides its noise
-        offset = _best_offsets(waves * model.conj() / noise, turn)
+        offset = _best_offsets(waves * (model.conj() / noise), turn)
         aligned = waves * _rotations(offset, turn)
     power = np.abs(model) ** 2 / noise + 1e-9
     unsure = np.zeros_like(held)
     if len(turn) >= 5 and power[4] > power[:4].sum() / 3:
-        offset, unsure = _counted(waves * model.conj() / noise, offset, held, turn, power)
+        offset, unsure = _counted(waves * (model.conj() / noise), offset, held, turn, power)
         aligned = waves * _rotations(offset, turn)
-    gain = np.maximum((aligned * model.conj() / noise).real.sum(axis=2) / power.sum(), 0)
-    misfit = (np.abs(aligned - gain[..., None] * model) ** 2 / noise).mean(axis=2)
+    gain = np.maximum((aligned @ (model.conj() / noise)).real / power.sum(), 0)
+    misfit = np.abs(aligned - gain.astype(np.float32)[..., None] * model) ** 2 @ (1 / noise) / len(turn)
     misfit = misfit + 0.5 * np.median(misfit[held]) + 1e-3
     likeness = gain**2 * power.sum() / (gain**2 * power.sum() + len(turn) * misfit)
     is_grid = (gain > 0.25) & (likeness > 0.4 * np.median(likeness[held])) & (seen > 0.3) & ~unsure
@@ -151,8 +178,16 @@ def _counted(
 
 def _rotations(offsets: Floats, turn: Floats) -> np.ndarray:
     """(..., harmonics): the factors that take these offsets out of the harmonics."""
-    angle = (offsets[..., None] * turn).astype(np.float32)
-    return np.stack([np.cos(angle), np.sin(angle)], axis=-1).view(np.complex64)[..., 0]
+    angle = np.multiply.outer(turn.astype(np.float32), offsets.astype(np.float32))
+    factors = np.empty(angle.shape, np.complex64)
+    factors.real, factors.imag = np.cos(angle), np.sin(angle)
+    return np.moveaxis(factors, 0, -1)
+
+
+def real_products(waves: np.ndarray, trials: np.ndarray) -> Floats:
+    """The real part of (..., k) times the transpose of (trials, k), at half the work of the whole product."""
+    left, right = (np.ascontiguousarray(each, np.complex64).view(np.float32) for each in (waves, trials.conj()))
+    return np.asarray(left.reshape(-1, left.shape[-1]) @ right.T).reshape(*waves.shape[:-1], -1)
 
 
 def _blurred(values: Floats, sigma: float) -> Floats:
@@ -163,10 +198,9 @@ def _best_offsets(products: np.ndarray, turn: Floats) -> Floats:
     """The top of each cell's correlation. Its neighbours help to choose between peaks 1 mm apart."""
     trials = np.linspace(-SEARCH_MM, SEARCH_MM, SEARCH_STEPS) / CELL_MM
     products, turn = products.astype(np.complex64), turn.astype(np.float32)
-    score = np.ascontiguousarray((products.reshape(-1, len(turn)) @ _rotations(trials, turn).T).real)
-    score = score.reshape(*products.shape[:2], -1)
+    score = real_products(products, _rotations(trials, turn))
     pooled = score + cv2.blur(score, (3, 3)).reshape(score.shape)
-    offset = trials[np.argmax(pooled * (1 - 8 * trials**2), axis=2)]
+    offset = trials[np.argmax(pooled * (1 - 8 * trials**2).astype(np.float32), axis=2)]
     sharpness = np.abs(products) @ turn**2 + 1e-9
     for _ in range(3):
         offset = offset - (products * _rotations(offset, turn)).imag @ turn / sharpness

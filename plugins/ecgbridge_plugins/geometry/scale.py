@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Floats, Pixels
+from ecgbridge_plugins.geometry.feed import LINES_PER_CELL
 from ecgbridge_plugins.geometry.lattice import FAX_STRETCH, Seed, find_seeds
 from ecgbridge_plugins.geometry.tracking import Track, track
 from ecgbridge_plugins.geometry.upright import count_rows
@@ -27,23 +28,31 @@ PROFILE_SAMPLES = 8  # per cell
 SURE_SEED = 40.0  # in strength; rows, heartbeats and noise never give as much
 CROP_SHARE = 0.4  # an enlarged crop is mostly grid
 MAX_SEEDS = 3
+BOLDER = 1.2
 
 
-def find_grids(grey: Pixels, picture: Reduced) -> list[Track]:
-    """The 5 mm grid; two of them, best first, if the page leaves it open which is which; or none."""
-    for copy in _copies(grey, picture):
-        seeds = find_seeds(copy)[:MAX_SEEDS]
-        for seed in seeds:
-            if copy.factor > picture.factor and seed.period_px < SMALLEST_CELL_PX * copy.factor:
-                continue  # it would be taken for the millimetre, and the finer copy has already judged it
-            if grids := _grids_from(copy, seed, seeds, picture.pen_px / seed.period_px):
-                return grids
+def find_grids(copy: Reduced, picture: Reduced) -> list[Track]:
+    """The 5 mm grid in a copy of the picture; two, best first, if it is left open which is which; or none."""
+    seeds = find_seeds(copy)[:MAX_SEEDS]
+    for seed in seeds:
+        if copy.factor > picture.factor and seed.period_px < SMALLEST_CELL_PX * copy.factor:
+            continue  # it would be taken for the millimetre, and the finer copy has already judged it
+        if grids := _grids_from(copy, seed, seeds, picture.pen_px / seed.period_px):
+            return grids
     return []
 
 
-def _copies(grey: Pixels, picture: Reduced) -> Iterator[Reduced]:
-    """The copy for a whole sheet; then one for a few large cells; then one for a small sheet in a large picture."""
-    yield picture
+def is_beyond_doubt(found: Track, picture: Reduced) -> bool:
+    """Whether a grid is too plain and too wide to be the rows and beats of a page that has none."""
+    return found.seed.strength > SURE_SEED and _fills(found, picture)
+
+
+def _fills(found: Track, picture: Reduced) -> bool:
+    return found.area_px > CROP_SHARE * picture.grey.size * picture.factor**2
+
+
+def other_copies(grey: Pixels, picture: Reduced) -> Iterator[Reduced]:
+    """Beside the copy for a whole sheet: one for a few large cells; then one for a small sheet in a large picture."""
     if min(picture.grey.shape) > 150:
         yield Reduced.of(grey, 3 * picture.factor)
     if picture.factor > 1:
@@ -64,17 +73,33 @@ def _grids_from(picture: Reduced, seed: Seed, seeds: list[Seed], pen: float) -> 
         return _from_millimetres(picture, seed, fivefold) if is_too_fine else []
     if finer.area_px / finer.seed.period_px**2 > MOST_CELLS:
         return _from_millimetres(picture, seed, fivefold) or [finer]
-    is_crop = finer.area_px > CROP_SHARE * picture.grey.size * picture.factor**2
+    is_crop = _fills(finer, picture)
     if finer.seed is not seed or seed.subdivided or not is_crop or count_rows(picture, finer.mesh) >= SHEET_ROWS:
         return [finer]
     coarser = track(picture, fivefold)
     if coarser is None or coarser.area_px < SAME_AREA * finer.area_px:
-        coarser = track(picture, seed.scaled(5), order=5) if period > CLEAR_CELL_PX else None
-        if coarser and pen <= THICK_PEN:  # a dark grid makes the pen seem thin
+        coarser = finer.coarser(LINES_PER_CELL) if period > CLEAR_CELL_PX else None
+        # A dark grid makes the pen seem thin, and hides its bold lines from `track`.
+        if coarser and pen <= THICK_PEN and not _fifth_is_bold(picture, finer):
             return [finer, coarser]
     if coarser is None:
         return [finer]
     return [coarser, finer] if pen > THIN_PEN or period > CLEAR_CELL_PX else [finer, coarser]
+
+
+def _fifth_is_bold(picture: Reduced, found: Track) -> bool:
+    """Whether every fifth line is darker than the others, both across and down."""
+    mesh = found.mesh.over(found.mesh.span.around(found.held))
+    if min(mesh.span.shape) < 2 * LINES_PER_CELL:
+        return False
+    flat = mesh.sample(picture, picture.dark, 2 * PROFILE_SAMPLES)
+    for axis in (0, 1):
+        lines = np.median(flat, axis=axis).reshape(-1, 2 * PROFILE_SAMPLES)
+        masses = (lines - lines.min(axis=1, keepdims=True)).sum(axis=1)
+        *_, next_darkest, darkest = sorted(np.median(masses[k::LINES_PER_CELL]) for k in range(LINES_PER_CELL))
+        if darkest <= BOLDER * next_darkest:
+            return False
+    return True
 
 
 def _from_millimetres(picture: Reduced, seed: Seed, fivefold: Seed) -> list[Track]:

@@ -10,10 +10,12 @@ from itertools import product
 
 import cv2
 import numpy as np
+from numpy import fft
 from numpy.typing import NDArray
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from ecgbridge.sdk import Floats, PaperMap, Pixels
+from ecgbridge_plugins.geometry.refining import real_products
 
 Waves = NDArray[np.complex64]
 
@@ -30,11 +32,12 @@ DARKEST_DOT = 120  # of 255: what is darker is a line or the trace
 BLOCK_PX = 24  # rows that are summed before anything else
 NODES_PER_MM = 3
 ROW_STEP_MM = 3
-JERK_SIGMA_MM = (0.25, 6.0)  # how far one jerk reaches, along the feed and across it
-LEVEL_SIGMA_MM = (20.0, 3.0)  # over such a stretch the grid is right on average
+JERK_SIGMA_MM = (0.25, 8.0)  # how far one jerk reaches, along the feed and across it
+LEVEL_SIGMA_MM = (15.0, 12.0)  # over such a stretch the grid is right on average
 LARGEST_ERROR_MM, TRIALS = 0.2, 21
 PASSES = 4
-LEAST_COHERENCE = 0.1
+STEADIEST_CHANCE = 0.18  # the share of a wave that keeps its phase over that stretch: screens have 0.3, specks 0.1
+LEAST_COHERENCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +124,7 @@ def _on_paper(frequency: Floats, baseband: Waves, nodes_px: Floats) -> _Wave | N
     uneven_px = nodes_px - basis @ even.astype(np.float32)
     aliases = [f for k in product((-1, 0, 1), repeat=2) if np.hypot(*(f := frequency + k)) < HIGHEST_FREQUENCY]
     trials = [np.zeros(2), *aliases]
-    length = fft.next_fast_len(2 * seen.shape[1])
+    length = cv2.getOptimalDFTSize(2 * seen.shape[1])
     moved = np.array([seen[::3] * _turn(uneven_px[::3] @ trial.astype(np.float32)) for trial in trials])
     spectra = ndimage.gaussian_filter1d(np.sum(np.abs(fft.fft(moved, length)) ** 2, axis=1), 2, mode="wrap")
     spectra *= np.abs(fft.fftfreq(length)) * NODES_PER_MM < LARGEST_DRIFT
@@ -135,17 +138,20 @@ def _on_paper(frequency: Floats, baseband: Waves, nodes_px: Floats) -> _Wave | N
     if (np.abs(per_mm - np.rint(per_mm)) < GRID_HARMONIC).any():
         return None
     steady = seen * _turn(uneven_px @ trials[best].astype(np.float32) - np.float32(drift) * columns)
-    return _Wave(float(per_mm[0]), steady / np.std(steady), bool(peaks[best] > CLEAR_LEAD * peaks[0]))
+    steady /= np.std(steady)
+    is_steady = np.abs(_blurred_mm(steady, LEVEL_SIGMA_MM)).mean() > STEADIEST_CHANCE
+    return _Wave(float(per_mm[0]), steady, bool(is_steady and peaks[best] > CLEAR_LEAD * peaks[0]))
 
 
 def _error_mm(waves: list[_Wave]) -> Floats:
     """(rows, nodes): how far along the paper each node really lies, beyond where it should."""
     trials = np.linspace(-LARGEST_ERROR_MM, LARGEST_ERROR_MM, TRIALS, dtype=np.float32)
     cycles = np.array([wave.cycles_per_mm for wave in waves], np.float32)
+    preference = 1 - 0.5 * (trials / LARGEST_ERROR_MM) ** 2
     error_mm = np.zeros(waves[0].seen.shape, np.float32)
     for _ in range(PASSES):
         evidence = np.stack([_against_level(wave, error_mm) for wave in waves], axis=-1)
-        scores = (evidence @ _turn(-cycles[:, None] * trials)).real * (1 - 0.5 * (trials / LARGEST_ERROR_MM) ** 2)
+        scores = real_products(evidence, _turn(-np.outer(trials, cycles)) * preference[:, None])
         error_mm = trials[scores.argmax(axis=-1)]
         left = evidence * _turn(-cycles * error_mm[..., None])
         error_mm += (left.imag @ cycles) / (2 * np.pi * (np.abs(left) @ cycles**2) + 1e-9)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from functools import cache, lru_cache
 from itertools import product
 
+import cv2
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
@@ -12,6 +13,7 @@ from ecgbridge.sdk import Floats
 
 TENSION = 1 / 8**2  # per node squared: a slope is continued for about 8 nodes past the data, and then levels off
 LIMPEST, STIFFEST = -2, 5  # powers of ten: from a crumpled sheet to a plane
+NEGLIGIBLE = 1e-12  # of a far node's share; kept, it would end as a subnormal number, and those are slow
 
 
 def smooth(values: Floats, weights: Floats, stiffness: float) -> Floats:
@@ -43,16 +45,16 @@ def likeliest_stiffness(values: Floats, weights: Floats, guess: float = 1.0) -> 
 
 
 def interpolate(values: Floats, steps: int, centred: bool = False) -> Floats:
-    """(rows, columns, ...) values at `steps` places for each node, by natural cubic splines.
+    """(rows, columns) or (rows, columns, k) values at `steps` places for each node, by natural cubic splines.
 
     The places run from the first node to the last; or, if `centred`, they tile a square around each node.
     """
     down, across = (_spline_matrix(size, steps, centred) for size in values.shape[:2])
-    planes = np.ascontiguousarray(np.moveaxis(values, (0, 1), (-2, -1)))
-    return np.ascontiguousarray(np.moveaxis(down @ planes @ across.T, (-2, -1), (0, 1)))
+    planes = cv2.split(values)
+    return np.asarray(cv2.merge([down @ plane @ across.T for plane in planes]))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=96)
 def _spline_matrix(size: int, steps: int, centred: bool) -> Floats:
     """(places, nodes): what each node gives to each place."""
     places = (np.arange(size * steps) + 0.5) / steps - 0.5 if centred else np.arange((size - 1) * steps + 1) / steps
@@ -64,7 +66,8 @@ def _spline_matrix(size: int, steps: int, centred: bool) -> Floats:
     after = np.minimum(before + 1, size - 1)
     near, far = 1 - (places - before)[:, None], (places - before)[:, None]
     straight = near * nodes[before] + far * nodes[after]
-    return np.asarray(straight + (near**3 - near) * curvature[before] + (far**3 - far) * curvature[after])
+    matrix = straight + (near**3 - near) * curvature[before] + (far**3 - far) * curvature[after]
+    return np.where(np.abs(matrix) > NEGLIGIBLE, matrix, 0).astype(np.float32)
 
 
 def _solve(values: Floats, weights: Floats, stiffness: float) -> tuple[Floats, float]:
@@ -81,7 +84,7 @@ def _solve(values: Floats, weights: Floats, stiffness: float) -> tuple[Floats, f
     return surface.reshape(values.shape), 2 * float(np.log(factor[0]).sum())
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _bending(rows: int, columns: int) -> tuple[np.ndarray, Floats]:
     """The lower diagonals of the bending energy's matrix: their offsets, and their values."""
     diagonals: defaultdict[int, Floats] = defaultdict(lambda: np.zeros(rows * columns))

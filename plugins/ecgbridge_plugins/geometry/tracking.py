@@ -1,6 +1,7 @@
 """Following the grid outwards from a seed by the phase of its two carrier waves. Good to about 0.2 mm."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -24,6 +25,7 @@ MAX_CROSSINGS = 16_000  # four A3 sheets
 SMALLEST_GRID = 12  # crossings; a crop of one beat
 SMALLEST_ISLAND = 40  # crossings; noise makes smaller ones
 STIFFNESS = 0.05
+WHOLE_SHARE = 0.6  # of the crossings that were looked at; a grid with fewer may still grow into the gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,21 @@ class Track:
     def area_px(self) -> float:
         return float(np.count_nonzero(self.held) * self.mesh.cell_px.prod())
 
+    def coarser(self, times: int) -> "Track":
+        """Every so many-th of its lines."""
+        own = self.mesh.span
+        span = Span(own.left // times, own.top // times, -(-own.right // times) + 1, -(-own.bottom // times) + 1)
+        every = Span(span.left * times, span.top * times, span.right * times, span.bottom * times)
+        bend = own.carry(self.mesh.bend, every)[::times, ::times] / times
+        held, torn = (own.carry(mask, every, 0)[::times, ::times] for mask in (self.held, self.torn))
+        homography = self.mesh.homography * (times, times, 1)
+        return Track(self.seed.scaled(times), Mesh(homography, span, bend), held, torn)
+
+    def held_near(self, points_px: Floats) -> np.ndarray:
+        """For (rows, columns, 2) points of a flat sheet: whether the nearest crossing is held."""
+        places = unproject(self.mesh.homography, points_px) - (self.mesh.span.left, self.mesh.span.top)
+        return np.asarray(cv2.remap(self.held.view(np.uint8), places.astype(np.float32), None, cv2.INTER_NEAREST) > 0)
+
 
 @dataclass(frozen=True, eq=False)
 class _Carriers:
@@ -46,9 +63,9 @@ class _Carriers:
     """(rows, columns, 2), complex: the phase is how far the paper's x and y are ahead of the mesh's."""
     noise: Floats
 
-    @property
+    @cached_property
     def snr(self) -> Floats:
-        return np.asarray((np.abs(self.waves) ** 2 / self.noise).min(axis=2))
+        return np.asarray(np.minimum(*(np.abs(self.waves) ** 2 / self.noise).T).T)
 
 
 def track(picture: Reduced, seed: Seed, order: int = 1) -> Track | None:
@@ -68,7 +85,8 @@ def track(picture: Reduced, seed: Seed, order: int = 1) -> Track | None:
     before, settled = 0, 0
     for round_ in range(MAX_ROUNDS):
         clear = (carriers.snr > TRUSTED_SNR * width**0.5) & (np.abs(carriers.waves) > FADED * typical).all(axis=2)
-        held = _connected(clear & picture.holds(mesh.nodes_px), islands=round_ > 1)
+        inside = picture.holds(mesh.nodes_px)
+        held = _connected(clear & inside, islands=round_ > 1)
         count = int(np.count_nonzero(held))
         if count < SMALLEST_GRID:
             return None
@@ -76,7 +94,8 @@ def track(picture: Reduced, seed: Seed, order: int = 1) -> Track | None:
         found = Track(seed, *_refit(mesh, ahead / order, held, torn, STIFFNESS * width**4 if round_ else None))
         settled = settled + 1 if count < 1.03 * before else 0
         moved = np.percentile(np.abs(ahead[held]), 99)
-        if settled >= 2 or (settled and moved < 0.1):
+        is_whole = round_ > 1 and count > WHOLE_SHARE * np.count_nonzero(inside) and not _reaches_rim(held)
+        if settled >= 2 or ((settled or is_whole) and moved < 0.1):
             break
         before = count
         mesh = _within(
@@ -89,6 +108,10 @@ def track(picture: Reduced, seed: Seed, order: int = 1) -> Track | None:
     return found
 
 
+def _reaches_rim(held: np.ndarray) -> bool:
+    return bool(held[[0, -1]].any() or held[:, [0, -1]].any())
+
+
 def _within(picture: Reduced, mesh: Mesh) -> Mesh:
     return mesh.over(mesh.span.around(picture.holds(mesh.nodes_px)).grown(1))
 
@@ -99,7 +122,9 @@ def _demodulate(flat: Floats, span: Span, window: float, order: int) -> _Carrier
     flat = flat - cv2.blur(flat, (per_cell, per_cell))
     beside = 0.5
     down, across = (_kernels(size, per_cell, window, (0, order, beside)) for size in span.shape)
-    level, carrier, off = (flat @ kernel.real.T + 1j * (flat @ kernel.imag.T) for kernel in across)
+    parts = [across[0].real, across[1].real, across[1].imag, across[2].real, across[2].imag]
+    level, *sums = np.hsplit(flat @ np.concatenate(parts).T, len(parts))
+    carrier, off = sums[0] + 1j * sums[1], sums[2] + 1j * sums[3]
     waves = np.stack([down[0] @ carrier, down[1] @ level], axis=-1)
     noise_x = np.abs(down[2] @ carrier) ** 2 + np.abs(down[2].conj() @ carrier) ** 2
     noise_y = np.abs(down[1] @ off) ** 2 + np.abs(down[1].conj() @ off) ** 2

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgbridge.sdk import Pixels
 from ecgbridge_plugins.geometry.mesh import CELL_MM, Mesh
-from ecgbridge_plugins.sheet.picture import Reduced
+from ecgbridge_plugins.sheet.picture import Reduced, cell_quantiles
 
 PX_PER_MM = 2
 ROW_BAND_MM = 4  # a trace stays this near its baseline between complexes
@@ -17,15 +17,21 @@ WAVE_HEIGHT_MM = 4  # P and T waves, which point up in most leads
 EDGE_CELLS = 3  # left out, for the edge of a sheet is a long band too
 FILE_BIAS = 0.8  # in log odds: most files have time along x
 SHAPE_BIAS = 1.0  # in log odds for each log of aspect: most sheets are longer along time
+SURELY_LEVEL = 1.8  # in log odds
 
 
 def likely_turns(picture: Reduced, mesh: Mesh) -> tuple[int, ...]:
-    """All anticlockwise quarter turns, the likeliest first. Stacked tall complexes may pass for rows."""
+    """The anticlockwise quarter turns that are worth reading, the likeliest first.
+
+    Stacked tall complexes may pass for rows, so a sheet that seems to lie on its side gets all four.
+    """
     ink = _ink(picture, mesh)
     sideways = np.ascontiguousarray(np.rot90(ink))
     aspect = float(np.clip(math.log(ink.shape[1] / ink.shape[0]), -1, 1))
     level, upright = (float(_in_rows(turned).mean()) + 0.005 for turned in (ink, sideways))
     odds = math.log(level / upright) + FILE_BIAS + SHAPE_BIAS * aspect
+    if odds > SURELY_LEVEL:
+        return 0, 2
     quarter = (1, 3) if _waves_up(sideways) >= 0 else (3, 1)
     return (0, 2, *quarter) if odds >= 0 else (*quarter, 0, 2)
 
@@ -47,7 +53,7 @@ def _ink(picture: Reduced, mesh: Mesh) -> Pixels:
     dark = mesh.sample(picture, cv2.blur(picture.dark, (reach | 1,) * 2), per_cell, cv2.BORDER_CONSTANT)
     rows, columns = mesh.span.shape
     cells = dark.reshape(rows, per_cell, columns, per_cell).swapaxes(1, 2).reshape(-1, per_cell, per_cell)
-    bare = np.percentile(cells[:: 1 + len(cells) // 200], 65, axis=0).astype(np.uint8)
+    bare = cell_quantiles(cells[:: 1 + len(cells) // 200], 0.65)[0]
     extra = cv2.subtract(dark, np.tile(bare, (rows, columns)))
     top, left = (per_cell * min(EDGE_CELLS, size // 10) for size in (rows, columns))
     extra = extra[top : extra.shape[0] - top, left : extra.shape[1] - left]

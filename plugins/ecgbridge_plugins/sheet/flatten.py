@@ -9,7 +9,7 @@ from ecgbridge.sdk import Box, Page, PaperMap, Pixels
 
 LARGEST_SHEET_MM2 = 460 * 340  # A3 with margins; later stages need memory in proportion
 MAX_UNDERSAMPLING = 1.4  # an original finer than this against the copy is reduced first, or the grid would alias
-BAND_ROWS = 256  # the coordinates of one band stay in the cache
+BAND_ROWS = 32  # the coordinates of one band stay in the cache
 
 
 def flatten(page: Page, paper: PaperMap, px_per_mm: float, box_mm: Box | None = None) -> Pixels:
@@ -23,19 +23,19 @@ def flatten(page: Page, paper: PaperMap, px_per_mm: float, box_mm: Box | None = 
     rows = (box.top + (np.arange(height) + 0.5) / px_per_mm) / paper.step_mm
     first = int(np.clip(rows[0], 0, len(paper.nodes_px) - 2))
     nodes = paper.nodes_px[first : max(first + 2, math.ceil(rows[-1]) + 1)]
-    along = _between(nodes.astype(np.float32).swapaxes(0, 1), columns).swapaxes(0, 1)
-    source, along = _source(page.pixels, np.ascontiguousarray(along), paper.px_per_mm / px_per_mm)
+    along = cv2.transpose(_between(cv2.transpose(nodes.astype(np.float32)), columns))
+    source, along = _source(page.pixels, along, paper.px_per_mm / px_per_mm)
     flat = np.empty((height, width, *source.shape[2:]), dtype=np.uint8)
     for top in range(0, height, BAND_ROWS):
         places = _between(along, rows[top : top + BAND_ROWS] - first)
-        flat[top : top + BAND_ROWS] = cv2.remap(source, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+        cv2.remap(source, places, None, cv2.INTER_CUBIC, flat[top : top + BAND_ROWS], cv2.BORDER_REPLICATE)
     return flat
 
 
 def _between(nodes: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Linear interpolation along the first axis of (nodes, n, 2)."""
+    """Linear interpolation along the first axis of (nodes, n, 2), at rising places."""
     cell = np.clip(places.astype(np.intp), 0, len(nodes) - 2)
-    between: np.ndarray = np.diff(nodes, axis=0)[cell]
+    between: np.ndarray = np.diff(nodes[cell[0] : cell[-1] + 2], axis=0)[cell - cell[0]]
     between *= (places - cell).astype(np.float32)[:, None, None]
     between += nodes[cell]
     return between
@@ -52,4 +52,4 @@ def _source(pixels: Pixels, places: np.ndarray, undersampling: float) -> tuple[n
     part: np.ndarray = pixels[low[1] : high[1], low[0] : high[0]]
     if factor > 1:
         part = cv2.resize(part, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA)
-    return part, (places - low.astype(np.float32) + np.float32(0.5)) / np.float32(factor) - np.float32(0.5)
+    return part, cv2.transform(places, np.column_stack([np.eye(2) / factor, (0.5 - low) / factor - 0.5]))

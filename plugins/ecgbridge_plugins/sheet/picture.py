@@ -39,6 +39,12 @@ def darkness(grey: Pixels, paper: Pixels) -> Pixels:
     return np.asarray(cv2.divide(cv2.subtract(paper, grey), paper, scale=255))
 
 
+def cell_quantiles(cells: Pixels, *shares: float) -> list[Pixels]:
+    """Of (cells, height, width): for each share, the cell whose every pixel has that rank among the cells."""
+    ranked = np.sort(np.moveaxis(cells, 0, -1).astype(np.int32, order="C"))  # NumPy sorts bytes five times as slowly
+    return [ranked[..., int(share * len(cells))].astype(np.uint8) for share in shares]
+
+
 @dataclass(frozen=True, eq=False)
 class Reduced:
     """A grey copy in which each pixel is the mean of `factor` by `factor` of the original's."""
@@ -63,7 +69,7 @@ class Reduced:
 
     def holds(self, original_px: Floats) -> np.ndarray:
         """Which of the (..., 2) points of the original lie in the picture."""
-        x, y = np.moveaxis(self.from_original(original_px), -1, 0)
+        x, y = (self.from_original(original_px[..., axis]) for axis in (0, 1))
         height, width = self.grey.shape
         return np.asarray((x >= -0.5) & (x <= width - 0.5) & (y >= -0.5) & (y <= height - 0.5))
 
@@ -89,7 +95,8 @@ class Reduced:
         """255 where the picture is darker than the grid nearby, whose cell is no larger than `side`."""
         side = max(1, min(side, *self.dark.shape))
         soft = cv2.blur(self.dark, (3, 3))  # the dots of a grid may be black, but they are small
-        peaks = cv2.dilate(soft, np.ones((side, side), np.uint8))[side // 2 :: side, side // 2 :: side]
+        rows, columns = (np.arange(0, length - side // 2, side) for length in soft.shape)
+        peaks = np.maximum.reduceat([soft[top : top + side].max(axis=0) for top in rows], columns, axis=1)
         usual = cv2.medianBlur(peaks, 5).astype(np.float32)
         printed = np.where(peaks > 2 * FAINTEST_GRID, peaks, np.uint8(255))
         cleanest = cv2.morphologyEx(printed, cv2.MORPH_OPEN, np.ones((7, 7), np.uint8)).astype(np.float32)
@@ -103,8 +110,9 @@ class Reduced:
         dark = self.dark & clean
         total, share = (cv2.resize(cv2.boxFilter(layer, cv2.CV_32F, (side, side)), blocks) for layer in (dark, clean))
         typical = cv2.resize(cv2.medianBlur(255 * total / (share + 1), 5), size)
-        painted = cv2.copyTo(dark.astype(np.float32), clean, typical.copy())
-        return np.asarray(np.minimum(painted / np.maximum(CLIP_OVER_MEAN * typical, FAINTEST_GRID), 1))
+        full = np.maximum(CLIP_OVER_MEAN * typical, FAINTEST_GRID)
+        painted = cv2.copyTo(dark.astype(np.float32), clean, typical)
+        return np.asarray(np.minimum(np.divide(painted, full, out=full), 1, out=full))
 
     @cached_property
     def pen_px(self) -> float:

@@ -16,7 +16,7 @@ KEPT_PIXELS = 8_000_000  # so that a long, narrow strip keeps its resolution
 SQUARE_WITHIN = 0.01  # a claim of less oblong pixels is rounding
 MOST_OBLONG = 4.2  # a fax's 408 x 98 dpi; a claim beyond it is nonsense
 CREDIBLE_PX_PER_MM = (1.0, 200.0)
-BAND_ROWS = 256  # converted at a time, so that a large page is never held in a second full copy
+BAND_ROWS = 32  # converted at a time: they stay in the cache, and a large page is never held in a further full copy
 
 Density = tuple[float, float]
 """Pixels across and down in one millimetre, or in an unknown unit."""

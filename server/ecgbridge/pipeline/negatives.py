@@ -17,8 +17,12 @@ def as_positive(page: Page) -> Page:
 
 def _positive(pixels: Pixels) -> Pixels:
     step = max(1, max(pixels.shape) // 1000)
-    grey = np.atleast_3d(pixels[::step, ::step]).max(axis=2)
-    if np.median(grey) > DARK_GROUND:
+    if np.median(_lightest(pixels[:: 8 * step, :: 8 * step])) > DARK_GROUND:
         return pixels
+    grey = _lightest(pixels[::step, ::step])
     darkest, lightest = np.percentile(grey.astype(np.int16) - cv2.medianBlur(grey, LINE_PX), (0.5, 99.5))
     return ~pixels if lightest > -2 * darkest else pixels
+
+
+def _lightest(pixels: Pixels) -> Pixels:
+    return np.asarray(np.maximum.reduce(cv2.split(pixels)))

@@ -39,6 +39,7 @@ class Memo:
         return value
 
 
+NO_INK = Ink(np.zeros((1, 1), np.float32), 1.0, marks=())
 NO_WAVEFORM = Waveform(())
 NO_QUALITY = Quality(0.0, doubts=(Reason("no_traces", "No rows of ECG traces could be made out on the page."),))
 USELESS_SCORE, GUESSED_SCORE = 0.25, 0.1  # on the scale of `Quality.score`
@@ -84,9 +85,9 @@ class PageRun:
     def _search(self, maps: Sequence[PaperMap]) -> Read:
         best: Read | None = None
         misfits: list[EditError] = []
-        upright: list[PaperMap] = []
+        upright: int | None = None
         for paper in maps:
-            if any(_is_turn_of(paper, other) for other in upright):
+            if upright not in (None, paper.quarters):
                 continue
             try:
                 for read in self._readings(paper):
@@ -95,7 +96,7 @@ class PageRun:
                     if best is None or _is_better(read.reading, best.reading):
                         best = read
                     if read.reading.layout and read.reading.layout.is_upright:
-                        upright.append(paper)
+                        upright = paper.quarters
             except EditError as misfit:  # the edits may have been made on another map
                 misfits.append(misfit)
         if best is None or (misfits and best.reading.layout is None):
@@ -114,6 +115,9 @@ class PageRun:
     def _readings(self, paper: PaperMap) -> Iterator[Read]:
         """Every way to read the page on this map, best first, each made only when the one before was not trusted."""
         page, edits = self.page, self._edits
+        if not (paper.has_traces or edits):
+            yield Read(Reading(page, paper, NO_INK, None, NO_WAVEFORM, NO_QUALITY), lambda _box_mm: ())
+            return
         ink, reader, shared = self.memo.get(("ink", paper), partial(self._ink_and_text, paper))
         ink = edited_ink(ink, paper, edits)
         context = replace(self.setting.context, text_reader=reader, hints=hints_of(edits), memo=shared.get)
@@ -153,10 +157,6 @@ def _is_better(later: Reading, earlier: Reading) -> bool:
 
 def _traced_s(reading: Reading) -> float:
     return sum(int(np.isfinite(segment.samples_mv).sum()) for segment in reading.waveform.segments) / SAMPLE_RATE_HZ
-
-
-def _is_turn_of(one: PaperMap, other: PaperMap) -> bool:
-    return any(np.array_equal(one.nodes_px, np.rot90(other.nodes_px, quarters)) for quarters in (1, 2, 3))
 
 
 def _distance_px(one: PaperMap, other: PaperMap) -> float:

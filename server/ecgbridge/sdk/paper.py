@@ -1,6 +1,6 @@
 """The sheet laid flat: where each millimetre of it lies in the original, and what is drawn there."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -26,6 +26,8 @@ class PaperMap:
     """What the millimetre was taken from. Unless `is_to_scale`, `layout` must confirm or correct it."""
     fit: Floats | None = field(default=None, repr=False)
     """(rows, columns): how firmly the printed grid holds each node, from 0 (guessed) to 1. None without a grid."""
+    has_traces: bool = field(default=True, kw_only=True)
+    """False where the page plainly shows none. Until a reviewer edits it, it then goes straight to the checks."""
 
     def __post_init__(self) -> None:
         freeze(self.nodes_px, self.fit)
@@ -41,7 +43,8 @@ class PaperMap:
     @cached_property
     def px_per_mm(self) -> float:
         """The original's resolution along time, as a median over the sheet."""
-        return float(np.median(np.linalg.norm(np.diff(self.nodes_px, axis=1), axis=2)) / self.step_mm)
+        across, down = (np.diff(self.nodes_px[..., axis], axis=1) for axis in (0, 1))
+        return float(np.median(np.sqrt(across**2 + down**2)) / self.step_mm)
 
     @property
     def is_to_scale(self) -> bool:
@@ -76,8 +79,8 @@ class PaperMap:
 
     def turned(self, anticlockwise: int) -> "PaperMap":
         """The same sheet, turned by so many quarter turns."""
-        fit = None if self.fit is None else np.rot90(self.fit, anticlockwise).copy()
-        return PaperMap(np.rot90(self.nodes_px, anticlockwise).copy(), self.step_mm, self.scale_source, fit)
+        fit = None if self.fit is None else np.rot90(self.fit, anticlockwise)
+        return replace(self, nodes_px=np.rot90(self.nodes_px, anticlockwise), fit=fit)
 
 
 @dataclass(frozen=True)

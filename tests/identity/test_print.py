@@ -187,6 +187,14 @@ def test_a_station_that_stamps_the_present_leaves_an_old_page_its_date_and_its_c
     assert Claims(Account(Identity(patient=version.identity.patient, recorded_at=NOW)), NOW).decide().subject.born
 
 
+def test_a_printed_time_is_in_the_zone_of_the_senders_rule(open_clinic, printing):
+    rules = [{"name": "north", "door": "hl7", "time_zone": "America/New_York"}]
+    clinic = open_clinic(rules=rules, site={"time_zone": "Europe/Berlin"})
+    printing(printed(recorded_at="2019-07-04T09:14"))
+    clinic.tell(oru(fake_scan(fakes.TWELVE), PID, time=""))
+    assert clinic.history()[-1].identity.recorded_at.isoformat() == "2019-07-04T09:14:00-04:00"
+
+
 def test_pages_of_different_times_are_not_joined(clinic, printing):
     printing(printed(recorded_at="2020-01-01T12:00:05"), printed(recorded_at="2020-01-01T12:03:40"))
     clinic.tell(oru(fake_scan(fakes.LIMB, fakes.CHEST), PID))

@@ -28,7 +28,11 @@ def test_the_first_rule_that_fits_an_object_chooses_its_route(site):
     film = {"ImageType": ["DERIVED", "FILM 1"]}
     for dataset, title in ((scan(**film), "A"), (scan(**film, StationName="B"), "A"), (scan(**film), "NORTH2")):
         assert store(dataset, site.doors.dicom_port, calling=title) == 0
-    assert [each.route for each in site.documents()] == [Route("darwan", ("ehr",)), Route(), Route(None, ())]
+    assert [each.route for each in site.documents()] == [
+        Route("darwan", ("ehr",)),
+        Route(),
+        Route(None, (), time_zone="America/New_York"),
+    ]
 
 
 def test_each_scan_of_a_message_is_judged_by_its_own_segments_and_an_ignored_one_is_kept(site):

@@ -42,20 +42,22 @@ _RATE = (
 )
 _NUMBER = r"(?:[-+±] ?)?\d+(?:[.,]\d+)?"
 _ABSENT = r"\*+|-+(?! ?\d|[a-z])|\?+|n/?a\b"
+_GARBLED = r"(?<=\s)(?:[.,]\d{1,3}|[a-z]\d\d?)\b"  # it holds its place among the others
 _UNIT = r"m(?:s(?:e[ckg])?|[aceg5]|(?![a-z]))|s(?:e[ck])?|[bls]pm|[1sb]? ?/ ?mi?n|min-1|°|deg\w*|grad\w*"
 _ENTRY = re.compile(
     r"(?:(?:avg|average|mean|calculated|mittl\w*|durchschn\w*)\.? ?|[jil](?=q))?"  # or a line of the grid
     rf"(?:(?P<first_word>{'|'.join(word for word in AXIS_WORDS + TIME_WORDS if len(word) > 2)})[.:]? ?(?:d[eo]l? )?)?"
-    rf"(?:(?P<rate>{_RATE})|(?P<axes>p[- /.]*(?:[qo0]rs|r)[- /.]*t)"
+    rf"(?:(?P<rate>{_RATE})|(?P<axes>p[- /.yil]{{0,3}}(?:[qo0]rs|r)[- /.yil]{{0,3}}t)"
     rf"|(?P<waves>(?:{_WAVE})(?:\s?/\s?(?:{_WAVE}))*)|(?P<axis>axis|achse|herzachse|axe|eje|asse|eixo|s?aqrs))"
     r"(?:[-\s]?(?P<word>[a-z]{1,11})\.?)??"
     rf"(?:\s?[(\[](?:(?P<heading_unit>{_UNIT})\.?|(?P<formula>baz\w*|fri\w*))[)\]])?"
     rf"(?:\s*[:=;.|])*\s*(?P<values>{_NUMBER}|{_ABSENT}|/)"
 )
-_VALUE = re.compile(rf"\s*(?:(?P<number>{_NUMBER})|{_ABSENT}|(?=/))(?:\s*(?P<unit>{_UNIT})(?![a-z]))?")
+_VALUE = re.compile(rf"\s*(?:(?P<number>{_NUMBER})|{_ABSENT}|{_GARBLED}|(?=/))(?:\s*(?P<unit>{_UNIT})(?![a-z]))?")
 _TIME_UNIT = re.compile(r"m?s(?:e[ckg])?|m[aceg5]?")
 _SEPARATOR = re.compile(r"\s*/|,\s|")
 _RUNS_ON = re.compile(rf"[a-z%:{ILLEGIBLE}]|[.,/-]\d| ?[-/±]? ?\d")  # it is part of a word, a date, a range
+_STROKE_AS_DIGIT = re.compile(r"\d{3}[17]\d{3}")
 _DASHED = re.compile(r"\d-(?: |\d+-\d)")  # then nobody knows a minus sign from a dash between the numbers
 _ENTRY_START = re.compile(  # a long name may also stand close behind another field
     r"(?:^|(?<=[\t,;°|])|(?<=[\d*] )|(?<=ms)|(?<=bpm)|(?<=min)|(?<=\ds)|(?<=deg))[ .\[\]]*(?=[a-z0])"
@@ -153,6 +155,8 @@ def _wave(name: str) -> str:
 def _values(row: Phrase, place: int, count: int, name_mm: float) -> tuple[list[str | None], str | None]:
     """Exactly `count` numbers or blanks, and their unit. With one too few, nobody knows which is which."""
     text, start = row.text, place
+    if count == 2 and _STROKE_AS_DIGIT.match(text, place):
+        text = f"{text[: place + 3]}/{text[place + 4 :]}"
     values: list[str | None] = []
     unit = None
     for index in range(count):
@@ -173,7 +177,7 @@ def _number(printed: str, key: str, unit: str) -> float | None:
     is_time = key.endswith("_ms")
     if key not in AXES.values():
         printed = printed.lstrip("-± ")  # a dash may stand between the name and the number
-    elif printed.startswith("±"):  # the sign could not be made out
+    elif not printed.lstrip("-+ ").isdigit():  # its sign could not be made out, or passed for a point
         return None
     value = float(printed.replace(" ", "").replace(",", "."))
     if unit.startswith(("b", "l")) and key != "heart_rate_bpm":

@@ -56,7 +56,8 @@ class Intake:
         identity = completed(identity, site_under(rule, self.settings.site))
         if rule and rule.ignore:
             return self.set_aside(origin, content, "ignored", f"The rule '{rule.name}' ignores it.", identity, envelope)
-        route = Route(rule.profile, rule.destinations, mode=rule.mode) if rule else Route()
+        zone = rule.time_zone.key if rule and rule.time_zone else None
+        route = Route(rule.profile, rule.destinations, mode=rule.mode, time_zone=zone) if rule else Route()
         with self._keeping(content, envelope, identity, "queued") as (connection, original, key):
             if wanted := _asked_for(connection, origin):
                 route = _narrowed(route, wanted)

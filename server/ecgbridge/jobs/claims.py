@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 
@@ -43,7 +44,7 @@ def gather(
         verdicts.has_had_reason(connection, document.id, PAGES_DISAGREE.code),
         compares_printed_person=settings.holds.printed_id,
         compares_printed_time=settings.holds.printed_time,
-        time_zone=settings.site.time_zone,
+        time_zone=ZoneInfo(document.route.time_zone) if document.route.time_zone else settings.site.time_zone,
     )
 
 

@@ -65,6 +65,8 @@ class Route:
     """It is old, and waits while anything live does."""
     mode: ReleaseMode | None = None
     """None: the configured one."""
+    time_zone: str | None = None
+    """Of the times printed on it. None: the site's."""
 
     def leads_to(self, destination: str) -> bool:
         return self.destinations is None or destination in self.destinations
@@ -74,7 +76,7 @@ class Route:
         if stored is None:
             return cls()
         names = stored["destinations"]
-        return cls(stored["profile"], None if names is None else tuple(names), stored["is_backlog"], stored.get("mode"))
+        return cls(**stored | {"destinations": None if names is None else tuple(names)})
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,7 @@ def test_each_makers_table_is_read(maker):
         ("P-R-T axes|999 26 42", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
         ("PR interval||ms\nP-R-T axes|26|42", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
         ("QT|±373\nP-R-T axes|±56 26 42", {"qt_ms": 373, "qrs_axis_deg": 26, "t_axis_deg": 42}),
+        ("QT/QTc|3887424\nPYQRS/T|56 -17|.40", {"qt_ms": 388, "qtc_ms": 424, "p_axis_deg": 56, "qrs_axis_deg": -17}),
         ("P-R-T: NA 26° 42°", {"qrs_axis_deg": 26, "t_axis_deg": 42}),
         ("25mm/s 10mm/mV", {"speed_mm_s": 25, "gain_mm_mv": 10}),
     ],

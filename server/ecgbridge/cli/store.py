@@ -34,8 +34,7 @@ def backup(
     refuse_overlap(settings, "the backup", folder)
     with visit_store(settings) as store, _explaining_file_faults("The backup"):
         copied = back_up(store, folder.absolute())
-        with store.database.write() as connection:
-            audit.record(connection, audit.command_user(), "backed_up", detail=f"{copied.documents} documents")
+        audit.record_alone(store.database, audit.command_user(), "backed_up", detail=f"{copied.documents} documents")
     typer.echo(f"The backup in {folder} holds {copied.documents} documents. {copied.files} files were new.")
     if copied.replaced:
         typer.echo(f"{copied.replaced} copies in it were damaged, and have been replaced. Check its disk.")
@@ -54,8 +53,7 @@ def restore(
     backups.require_backup(folder)
     with own_store(settings) as store, explaining_faults(), _explaining_file_faults("The restore"):
         copied = backups.restore(folder.absolute(), store, settings.data_dir)
-        with store.database.write() as connection:
-            audit.record(connection, audit.command_user(), "restored", detail=f"{copied.documents} documents")
+        audit.record_alone(store.database, audit.command_user(), "restored", detail=f"{copied.documents} documents")
     typer.echo(f"Restored {copied.documents} documents and {copied.files} files.")
     end_with(copied.faults)
 
@@ -75,9 +73,7 @@ def verify(
         typer.echo(f"Checked {verdict.files} files. Faults: {len(verdict.faults) or 'none'}.")
         # With faults this may be the wrong database for these files, and then every one of them looks stray.
         if verdict.strays and remove_strays and not verdict.faults:
-            with store.database.write() as connection:
-                erasure.discard(connection, verdict.strays)
-            erasure.sweep(store, wait=True)
+            erasure.remove_strays(store, verdict.strays)
             typer.echo(f"Removed {len(verdict.strays)} files that no row named.")
         elif verdict.strays:
             typer.echo(f"No row names {len(verdict.strays)} more. --remove-strays removes them from a sound store.")

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Pixels = NDArray[np.uint8]
@@ -18,7 +18,7 @@ def freeze(*arrays: object) -> None:
             array.flags.writeable = False
 
 
-def true_runs(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+def true_runs(flags: ArrayLike) -> NDArray[np.intp]:
     """(runs, 2): where each run of true values begins, and where it has ended."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 

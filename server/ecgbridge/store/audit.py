@@ -36,6 +36,14 @@ def record(
     connection.execute(audit.insert(), entry)
 
 
+def record_alone(
+    database: Database, who: str, action: str, *, document_id: int | None = None, detail: str = ""
+) -> None:
+    """In a transaction of its own."""
+    with database.write() as connection:
+        record(connection, who, action, document_id=document_id, detail=detail)
+
+
 def record_sight(
     database: Database, who: str, action: str, *, document_id: int | None = None, detail: str = ""
 ) -> None:
@@ -45,8 +53,7 @@ def record_sight(
     with database.read() as connection:
         if connection.scalar(same.where(recent.c.at > datetime.now(UTC) - SAME_SIGHT).limit(1)):
             return
-    with database.write() as connection:
-        record(connection, who, action, document_id=document_id, detail=detail)
+    record_alone(database, who, action, document_id=document_id, detail=detail)
 
 
 def record_list(database: Database, who: str, document_ids: Iterable[int]) -> None:
@@ -57,8 +64,7 @@ def record_list(database: Database, who: str, document_ids: Iterable[int]) -> No
 
 def record_export(database: Database, who: str, document_id: int, what: str) -> None:
     """Before a file is handed out, and every time."""
-    with database.write() as connection:
-        record(connection, who, "exported", document_id=document_id, detail=what)
+    record_alone(database, who, "exported", document_id=document_id, detail=what)
 
 
 def command_user() -> str:

@@ -108,6 +108,13 @@ def discard(connection: sa.Connection, blobs: Collection[str]) -> None:
         connection.execute(discards.insert(), [{"blob": blob} for blob in blobs])
 
 
+def remove_strays(store: Store, blobs: Collection[str]) -> None:
+    """One that a row has come to name meanwhile stays."""
+    with store.database.write() as connection:
+        discard(connection, blobs)
+    sweep(store, wait=True)
+
+
 def sweep(store: Store, *, wait: bool = False) -> int:
     """Removes the discarded blobs that no row names. Returns how many have to wait for a later sweep."""
     with store.database.read() as connection:

@@ -98,6 +98,7 @@ def half(rate_bpm=60, first_s=0.3, id=None, name=None, time=None, **table):
         ({"id": "4711230"}, {}, True),
         ({"id": "4711230"}, {"rate_bpm": 75}, False),
         ({"id": "4711230", "name": "Berg, Johanna"}, {"name": "Lind, Peter"}, False),
+        ({"name": "Berg, Johanna"}, {"name": "Lind, Peter", "rate_bpm": 60, "first_s": 0.3}, False),  # both are paced
         ({"id": "0"}, {}, False),
     ],
 )

@@ -34,7 +34,7 @@ def continues(earlier: Result, later: Result) -> bool:
     if _have_same_beats(one, other):
         return True
     is_stamped_alike = _print_same_time(one.header, other.header) or _print_same_table(one, other)
-    if have_other_names(one, other) or not (is_stamped_alike or have_same_id(one, other)):
+    if not (is_stamped_alike or have_same_id(one, other)):
         return False
     return _may_be_one_rhythm(one, other, MAX_UNEVEN_RATE_RATIO if is_stamped_alike else MAX_RATE_RATIO)
 
@@ -49,10 +49,11 @@ def _complements(earlier: Result, later: Result) -> bool:
 
 
 def _contradict(one: Features, other: Features) -> bool:
-    """By a printed time or value, or by the width of the QRS."""
+    """By a printed name, time or value, or by the width of the QRS."""
     first_ms, second_ms = one.value("qrs_ms"), other.value("qrs_ms")
     return (
-        are_other_times(one.header, other.header)
+        have_other_names(one, other)
+        or are_other_times(one.header, other.header)
         or any(one.printed_value(m.key) not in (None, m.value) for m in other.printed)
         or bool(first_ms and second_ms and abs(first_ms - second_ms) > MAX_QRS_DIFFERENCE_MS)
     )

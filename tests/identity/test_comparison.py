@@ -34,6 +34,20 @@ def test_it_is_the_same_patients_last_one_by_the_time_of_recording(either_clinic
     assert b"Compared with the ECG of 2019-03-01 08:00: no change" in message
 
 
+@pytest.mark.parametrize(
+    ("other", "own", "day"),
+    [
+        ("20200101", "20200101120000", "2018-01-01"),
+        ("20200101113000+0000", "20200101120000+0100", "2018-01-01"),
+        ("20200101120000+0100", "20200101113000+0000", "2020-01-01"),
+    ],
+    ids=["the same day with no time", "later in another zone", "earlier in another zone"],
+)
+def test_an_ecg_that_may_be_the_later_one_is_not_called_the_earlier(clinic, other, own, day):
+    clinic.tell(sent_at("20180101080000", 1), sent_at(other, 2), sent_at(own, 3))
+    assert clinic.result(3).comparison.recorded_at[:10] == day
+
+
 def test_an_ecg_that_its_sender_has_cancelled_is_compared_with_no_other(clinic):
     clinic.tell(sent_at("20180101080000", 1), sent_at("20190301080000", 2), oru(None, numbers="P2|F2", status="X"))
     clinic.tell(sent_at("20200101120000", 3))

@@ -13,7 +13,7 @@ from pydicom.tag import BaseTag, Tag
 from pydicom.valuerep import DT
 
 from ecgbridge.sdk import Identity, Patient, PersonName, SourceObject, Study
-from ecgbridge.sdk.identity import partial_date
+from ecgbridge.sdk.identity import is_bare_date, partial_date
 from ecgbridge.sdk.report import WAVEFORM_CLASSES
 
 SEXES: dict[str, Literal["F", "M", "O"]] = {"F": "F", "M": "M", "O": "O", "FEMALE": "F", "MALE": "M"}
@@ -120,7 +120,7 @@ def _times(dataset: Dataset) -> tuple[datetime | None, datetime | None, datetime
 
 def _coincide(one: datetime, other: datetime) -> bool:
     one, other = one.replace(tzinfo=None), other.replace(tzinfo=None)
-    names_only_a_day = datetime.min.time() in (one.time(), other.time())
+    names_only_a_day = is_bare_date(one) or is_bare_date(other)
     return one.date() == other.date() if names_only_a_day else abs(one - other) <= SAME_EVENT
 
 

@@ -5,7 +5,7 @@ import json
 import re
 import uuid
 from collections.abc import Iterator
-from datetime import datetime, time
+from datetime import datetime
 from typing import Any
 from urllib.parse import quote
 
@@ -27,7 +27,7 @@ from ecgbridge.sdk import (
     Study,
     Visit,
 )
-from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES
+from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES, is_bare_date
 from ecgbridge.software import SOFTWARE_UID
 
 Json = dict[str, Any]
@@ -246,7 +246,7 @@ def _term(table: str, code: str) -> Json:
 
 def _date_time(moment: datetime) -> str:
     """FHIR takes no time of day without a zone: this machine's stands in. Midnight stands for a bare date."""
-    if moment.time() == time():
+    if is_bare_date(moment):
         return moment.date().isoformat()
     return (moment if moment.tzinfo else moment.astimezone()).isoformat(timespec="seconds")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from datetime import datetime, time
+from datetime import datetime
 
 from ecgbridge.config.format_options import DEFAULT_HL7, Hl7Options
 from ecgbridge.formats import notices, obx, uids
@@ -10,7 +10,7 @@ from ecgbridge.formats.obx import Observation, observations, row_code
 from ecgbridge.hl7 import compose, escape, timestamp, versions
 from ecgbridge.hl7.writing import Segment, encode
 from ecgbridge.sdk import Identity, OrderContext, Patient, Provider, Report, Standing, Visit
-from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES
+from ecgbridge.sdk.identity import RECORD_NUMBER_TYPES, is_bare_date
 from ecgbridge.software import MARKER
 
 STATUSES: dict[Standing, tuple[str, str]] = {  # OBR-25, whose table 0123 has no W, and OBX-11
@@ -195,7 +195,7 @@ def _recording_time(report: Report) -> str:
 
 def _date_or_time(moment: datetime) -> str:
     """Midnight stands for a sender's bare date."""
-    return timestamp(moment)[:8] if moment.time() == time() else timestamp(moment)
+    return timestamp(moment)[:8] if is_bare_date(moment) else timestamp(moment)
 
 
 def _document_number(report: Report) -> str:

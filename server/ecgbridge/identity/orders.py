@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 from typing import Literal
 
 from ecgbridge.identity.patients import PatientIndex
 from ecgbridge.sdk import Identity, Patient, Study
+from ecgbridge.sdk.identity import is_bare_date
 
 ORDER_NUMBERS = ("placer_order", "filler_order", "accession_number")
 """Not the Study UID: a scanning station makes up one of its own, so another one is no contradiction."""
@@ -71,7 +72,7 @@ def distance(order: Order, recorded_at: datetime | None) -> timedelta:
     if recorded_at is None or order.ordered_for is None:
         return timedelta.max
     after = order.ordered_for - (recorded_at if recorded_at.tzinfo else recorded_at.astimezone())
-    return max(after - timedelta(days=1), -after, timedelta()) if recorded_at.time() == time() else abs(after)
+    return max(after - timedelta(days=1), -after, timedelta()) if is_bare_date(recorded_at) else abs(after)
 
 
 def only_one_near(identity: Identity, open_orders: Sequence[Order], window: timedelta) -> Order | None:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 
 from pydantic import BaseModel, ConfigDict
 
 from ecgbridge.identity import orders
 from ecgbridge.identity.printed import may_be_one_name
 from ecgbridge.sdk import Identity, Patient, PersonName
+from ecgbridge.sdk.identity import is_bare_date
 
 SAME_MOMENT = timedelta(minutes=1)  # some senders drop the seconds
 SAME_SCANNING = timedelta(minutes=15)
@@ -159,7 +160,7 @@ def _are_other_names(one: PersonName, other: PersonName, *, may_vary: bool = Fal
 def _are_other_times(one: datetime | None, other: datetime | None, tolerance: timedelta) -> bool:
     if one is None or other is None:
         return False
-    if time.min in (one.time(), other.time()):  # it names only a day
+    if is_bare_date(one) or is_bare_date(other):
         return abs(one.date() - other.date()) > tolerance
     if None in (one.tzinfo, other.tzinfo):
         one, other = one.replace(tzinfo=None), other.replace(tzinfo=None)

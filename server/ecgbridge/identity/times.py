@@ -3,6 +3,7 @@
 from datetime import date, datetime, timedelta, tzinfo
 
 from ecgbridge.sdk import Header, Identity
+from ecgbridge.sdk.identity import is_bare_date
 
 ZONES_APART = timedelta(days=1)  # two clocks that name no zone may differ by so much, and no more
 STAMPED_WITHIN = timedelta(minutes=2)  # nobody records an ECG, prints it and scans it so fast
@@ -62,6 +63,12 @@ def _is_day_of_scan(studied: datetime, identity: Identity, received_at: datetime
     return studied.date() == (identity.scanned_at or received_at.astimezone(studied.tzinfo or zone)).date()
 
 
+def is_surely_before(one: datetime, other: datetime) -> bool:
+    """A bare date may mean any hour of its day. Unless both have a zone, the wall clock counts."""
+    if is_bare_date(one) or is_bare_date(other):
+        return one.date() < other.date()
+    return one < other if one.tzinfo and other.tzinfo else one.replace(tzinfo=None) < other.replace(tzinfo=None)
+
+
 def _apart(one: datetime, other: datetime) -> timedelta:
-    """Midnight stands for a bare date."""
-    return abs(one.date() - other.date()) if datetime.min.time() in (one.time(), other.time()) else abs(one - other)
+    return abs(one.date() - other.date()) if is_bare_date(one) or is_bare_date(other) else abs(one - other)

@@ -52,6 +52,11 @@ def partial_date(text: str) -> str:
     return "-".join(filter(None, found.groups())) if found else ""
 
 
+def is_bare_date(moment: datetime) -> bool:
+    """Midnight stands for a day whose time is not known."""
+    return moment.time() == datetime.min.time()
+
+
 class Visit(_Value):
     """HL7's PV1, and the account of PID-18."""
 

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
+from ecgbridge.identity.times import is_surely_before
 from ecgbridge.sdk import Identity, Patient, Standing
 from ecgbridge.store import audit, patients, results, search, verdicts
 from ecgbridge.store.database import Database
@@ -43,7 +44,7 @@ def recorded_before(connection: sa.Connection, identity: Identity) -> list[tuple
     if identity.recorded_at is None:
         return []
     timed = [(at, sent) for ecg, sent in _in_force(connection, identity.patient) if (at := ecg.recorded_at)]
-    before = [(at, sent) for at, sent in timed if at.replace(tzinfo=None) < identity.recorded_at.replace(tzinfo=None)]
+    before = [(at, sent) for at, sent in timed if is_surely_before(at, identity.recorded_at)]
     return sorted(before, key=lambda pair: pair[0].replace(tzinfo=None), reverse=True)
 
 

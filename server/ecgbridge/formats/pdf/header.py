@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import date, datetime
 
 from ecgbridge.formats import notices, wording
 from ecgbridge.formats.pdf.fonts import left_to_viewer, unprintable
@@ -23,6 +23,7 @@ from ecgbridge.formats.pdf.sheet import (
     wrapped,
 )
 from ecgbridge.sdk import STANDARD_MEASUREMENTS, Finding, Measurement, PersonName, Report
+from ecgbridge.sdk.identity import is_bare_date
 
 TITLE_Y_MM, FIRST_Y_MM, LINE_MM, FOOTER_Y_MM = 11.5, 17.0, 3.7, 197.5
 PATIENT_VALUE_MM, LABEL_MM, VALUE_MM, PRINTED_MM, REMARKS_MM = 29.0, 82.0, 129.0, 152.0, 160.0
@@ -210,4 +211,4 @@ def _born(born: date | None, recorded_at: datetime | None) -> str:
 
 def _moment(moment: datetime) -> str:
     """Midnight exactly stands for a date that came without a time."""
-    return moment.date().isoformat() if moment.time() == time() else f"{moment:%Y-%m-%d %H:%M:%S %z}".rstrip()
+    return moment.date().isoformat() if is_bare_date(moment) else f"{moment:%Y-%m-%d %H:%M:%S %z}".rstrip()

@@ -12,6 +12,7 @@ import pypdfium2.raw as pdfium
 
 from ecgbridge.decoders.pdf_text import read_text
 from ecgbridge.sdk import Floats, Stroke, TextLine
+from ecgbridge.sdk.arrays import true_runs
 
 MAX_WORK = 600_000  # objects and points: 15 leads of 10 s at 1000 Hz, each step a path of its own, are 450,000
 CURVE_STEPS = 6  # straight pieces for each Bézier curve
@@ -202,5 +203,5 @@ def _clip_boxes(item: object, to_px: Floats) -> Iterator[tuple[Floats, Floats]]:
 def _within(points: Floats, low: Floats, high: Floats) -> list[Floats]:
     """The runs of points that a clip leaves visible."""
     inside = ((points >= low) & (points <= high)).all(axis=1)
-    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
+    edges = true_runs(inside)
     return [points[first:end] for first, end in edges if end - first > 1]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgbridge.sdk import Segment, Waveform
+from ecgbridge.sdk.arrays import true_runs
 
 LARGEST_STEP = 2**15 - 1
 
@@ -34,7 +35,7 @@ def traces_of(segments: Iterable[Segment], step_uv: float, sample_count: int | N
             continue
         samples_uv[missing] = 0
         step = step_uv * max(1, math.ceil(np.abs(samples_uv).max() / step_uv / LARGEST_STEP))
-        edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist()
+        edges = true_runs(missing).tolist()
         gaps = tuple((first, end) for first, end in edges)
         traces.append(Trace(lead, step, np.rint(samples_uv / step).astype("<i2"), gaps))
     return traces

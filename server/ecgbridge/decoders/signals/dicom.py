@@ -8,6 +8,7 @@ from pydicom import Dataset
 
 from ecgbridge.decoders.signals.channels import check_extent, lead_named, mv_per
 from ecgbridge.sdk import STANDARD_LEADS, Channel, Document, UnreadableInputError
+from ecgbridge.sdk.arrays import true_runs
 from ecgbridge.software import is_own_dataset
 
 SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
@@ -107,7 +108,7 @@ def _by_stored_bits(words: NDArray[np.integer], bits: int | None) -> NDArray[np.
 
 
 def _long_runs(flags: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    edges = true_runs(flags)
     kept = np.zeros_like(flags)
     for start, end in edges[edges[:, 1] - edges[:, 0] >= length]:
         kept[start:end] = True

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ecgbridge.edits.model import Edit, EditError, Redraw, RubOut, of_kind
 from ecgbridge.pipeline.edits.leads import OFF_SHEET_MM, EditedLayout
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Ink, Layout, PaperMap, Region, Segment, Stroke, Waveform
+from ecgbridge.sdk.arrays import true_runs
 
 THICKEST_LINE_PX = 32767  # OpenCV's limit
 FARTHEST_PX = 1e5
@@ -50,7 +51,7 @@ def _at(mask: NDArray[np.bool_], ink: Ink, points_mm: ArrayLike) -> NDArray[np.b
 
 
 def _pieces(stroke: Stroke, kept: NDArray[np.bool_]) -> Iterator[Stroke]:
-    for first, end in np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(-1, 2):
+    for first, end in true_runs(kept):
         if end - first > 1:
             yield replace(stroke, points=stroke.points[first:end])
 
@@ -114,7 +115,7 @@ def _snapped(path_mm: Floats, ink: Ink) -> Floats:
 
 def _nearest_run_mm(column: Floats, hand_mm: float, px_per_mm: float) -> tuple[float, float, float]:
     """Top, centre and bottom of the unbroken ink nearest to the drawn line. NaN if the column has none."""
-    runs = np.flatnonzero(np.diff(column > INKED, prepend=False, append=False)).reshape(-1, 2)
+    runs = true_runs(column > INKED)
     if not len(runs):
         return np.nan, np.nan, np.nan
     hand = hand_mm * px_per_mm

@@ -9,7 +9,7 @@ from pathlib import Path
 from lab.interface_documents import dicom, hl7
 
 DOCS = Path(__file__).parents[2] / "docs" / "interfaces"
-PAGES = ("dicom-conformance.md", "hl7-interface.md", "exits.md")
+PAGES = ("dicom-conformance.md", "hl7-interface.md", "destinations.md")
 PART = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 PARTS = dicom.PARTS | hl7.PARTS
 

@@ -49,7 +49,7 @@ def test_the_examples_examples_can_all_be_used(load, monkeypatch):
 
 
 def test_the_manual_has_every_key_of_every_destination():
-    manual = (EXAMPLE.parents[1] / "docs/interfaces/exits.md").read_text()
+    manual = (EXAMPLE.parents[1] / "docs/interfaces/destinations.md").read_text()
     ours = [entry.name for entry in registry.entries(registry.DESTINATIONS) if entry.is_ours]
     keys = {key for kind in ours for key in load_kind(kind).options_model.model_fields}
     assert sorted(key for key in keys if f"`{key}`" not in manual) == []

@@ -2,8 +2,10 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, reduce
+from itertools import product
 from pathlib import Path
 
 from ecgbridge_plugins.lettering.lines import plain
@@ -44,7 +46,7 @@ def _meant(word: str, is_sure: bool) -> str | None:
     shape = _shape(word)
     alike = _by_shape().get(shape, set()) if len(word) >= SHORTEST_RESTORED else set()
     if not alike and len(word) >= SHORTEST_NEAR:
-        alike = {known for key in _blurred(shape) for known in _by_shape().get(key, ())}
+        alike = {known for near in _one_letter_off(shape) for known in _by_shape().get(near, ())}
         if is_sure and alike and len(word) < UNMISTAKABLE and not _is_inflected(word, alike):
             return None
     if is_sure and _is_inflected(word, alike):
@@ -71,18 +73,22 @@ def _shape(word: str) -> str:
     return reduce(lambda text, rule: re.sub(*rule, text), _LOOKALIKES, plain(word))
 
 
-def _blurred(shape: str) -> set[str]:
-    """With any one letter unknown, or one added. Two words that differ by a letter have one of these in common."""
-    return {f"{shape[:place]}?{shape[place + lost :]}" for place in range(len(shape) + 1) for lost in (0, 1)}
+def _one_letter_off(shape: str) -> Iterator[str]:
+    """With any one letter changed, added or lost."""
+    for place, lost, letter in product(range(len(shape) + 1), (0, 1), ("", *_letters())):
+        yield f"{shape[:place]}{letter}{shape[place + lost :]}"
+
+
+@cache
+def _letters() -> set[str]:
+    return {*"".join(_by_shape())}
 
 
 @cache
 def _by_shape() -> dict[str, set[str]]:
-    """Whole or blurred."""
     words = defaultdict(set)
     for bare, forms in _words().items():
-        for key in (shape := _shape(bare), *_blurred(shape)):
-            words[key] |= forms
+        words[_shape(bare)] |= forms
     return dict(words)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ecgbridge.config import Settings
-from ecgbridge.config.settings import ENV_PREFIX
+from ecgbridge.config.values import ENV_PREFIX
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge.store.documents import UNFINISHED
 from ecgbridge.store.folder import visit_database

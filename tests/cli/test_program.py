@@ -2,6 +2,7 @@ import subprocess
 import sys
 from importlib.metadata import version
 
+from ecgbridge.config.runs import load_run_settings
 from ecgbridge.health.inventory import outline_of
 from ecgbridge.plugins import registry
 
@@ -38,3 +39,23 @@ print(*{use.stage for use in used}, *sys.modules)"""
     words = set(run("-c", code).stdout.split())
     assert {"feature", "ecgbridge_plugins.feature"} <= words
     assert not words & {"geometry", "ecgbridge_plugins.geometry", "ecgbridge_plugins.layout", "structlog"}
+    assert "pydantic_settings" not in words
+
+
+def test_a_run_without_a_configuration_has_the_servers_defaults_and_a_variable_still_counts(monkeypatch, tmp_path):
+    (empty := tmp_path / "ecgbridge.toml").touch()
+    assert load_run_settings(None) == load_run_settings(empty)
+    monkeypatch.setenv("ECGBRIDGE_RELEASE__MAX_RISK", "0.01")
+    assert load_run_settings(None).max_risk == 0.01
+
+
+def test_a_plugin_in_a_worker_has_the_parts_of_numpy_that_are_put_off():
+    code = """from ecgbridge.workers import process
+process._put_off_unused_numpy()
+import sys, scipy.ndimage
+print("unittest" in sys.modules)
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+np.testing.assert_equal(polyval(2, [1, 3]), 7)
+print("unittest" in sys.modules)"""
+    assert run("-c", code).stdout.split() == ["False", "True"]

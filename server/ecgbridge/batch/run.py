@@ -22,7 +22,7 @@ from ecgbridge.batch.manifest import Claim, Known, Manifest
 from ecgbridge.batch.sources import Search, Source, address_of, digest_of, is_record, is_scan
 from ecgbridge.batch.table import Output, Row
 from ecgbridge.batch.tasks import EXPLAIN, Job, Task
-from ecgbridge.config import Settings
+from ecgbridge.config.runs import RunSettings
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.plugins import outputs, registry
 from ecgbridge.sdk import STAGES, ConfigurationError, EcgBridgeError, Limits
@@ -76,9 +76,9 @@ class Options:
 class Workers:
     """Worker processes for a number of inputs. One input's failure affects no other."""
 
-    def __init__(self, settings: Settings, wanted: Sequence[Task], size: int, *, copies: bool = True) -> None:
+    def __init__(self, settings: RunSettings, wanted: Sequence[Task], size: int, *, copies: bool = True) -> None:
         """`copies` is for our own command: a fork of a caller's program would count its memory as the worker's."""
-        load = partial(tasks.load, wanted, settings.profiles, settings.release.max_risk, settings.site.date_order)
+        load = partial(tasks.load, wanted, settings)
         self._pool, self._size = WorkerPool(size, settings.limits, load, copies=copies), size
         self._threads = ThreadPoolExecutor(size + 1)  # so that the next input is read while the workers are busy
 
@@ -127,7 +127,7 @@ class Run:
     """Made by `running`."""
 
     def __init__(
-        self, manifest: Manifest, task: Task, settings: Settings, options: Options, links: Links | None
+        self, manifest: Manifest, task: Task, settings: RunSettings, options: Options, links: Links | None
     ) -> None:
         self._manifest, self._task, self._settings, self._options, self.links = manifest, task, settings, options, links
         self._method = _method(task, settings)
@@ -253,7 +253,7 @@ class Run:
 def running(
     out: Path,
     task: Task,
-    settings: Settings,
+    settings: RunSettings,
     options: Options,
     on_wait: Callable[[], object] = lambda: None,
 ) -> Iterator[Run]:
@@ -306,7 +306,7 @@ def digitize_many(
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()), "out") if out is None else Path(out)
         options = Options(jobs, force, parquet, deidentify, None if key is None else Path(key))
-        run = stack.enter_context(running(folder, task, Settings.model_construct(limits=limits), options))
+        run = stack.enter_context(running(folder, task, RunSettings(limits), options))
         run.find([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
         yield from (Entry(table.failure_row(*fault)) for fault in run.search.faults)
         yield from stack.enter_context(closing(run.entries()))
@@ -316,21 +316,14 @@ def _shortened(name: str) -> str:
     return os.fsencode(name)[:MAX_STEM_BYTES].decode(errors="ignore") or "_"
 
 
-def _method(task: Task, settings: Settings) -> str:
+def _method(task: Task, settings: RunSettings) -> str:
     """Changes with anything that a result depends on. That includes the code: a plugin in work keeps its version."""
     profile = resolve_profile(task.profile, settings.profiles)
     entries = {registry.find(registry.PLUGINS, step.plugin) for stage in STAGES for step in profile.steps(stage)}
     entries |= {registry.find(registry.FORMATS, "json"), *registry.entries(registry.DECODERS)}
     code = [_checksum(package) for package in sorted({entry.point.module.partition(".")[0] for entry in entries})]
     versions = sorted({entry.origin for entry in entries})
-    facts = (
-        task.profile,
-        profile.model_dump_json(),
-        settings.release.max_risk,
-        settings.site.date_order,
-        task.rate_hz,
-        task.unit,
-    )
+    facts = task.profile, profile.model_dump_json(), settings.max_risk, settings.date_order, task.rate_hz, task.unit
     return hashlib.sha256(repr((*facts, versions, code)).encode(errors="replace")).hexdigest()[:24]
 
 

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 from ecgbridge.batch import deidentify
 from ecgbridge.batch.deidentify import Key
 from ecgbridge.batch.table import Output, doubt_of, row_of, subject_at_ecg
+from ecgbridge.config.runs import RunSettings
 from ecgbridge.formats import json
 from ecgbridge.identity.subject import Subject
 from ecgbridge.plugins import outputs
-from ecgbridge.sdk import DateOrder, File, Limits, Page, Pixels, Profile, Report, Stage
+from ecgbridge.sdk import File, Limits, Page, Pixels, Report, Stage
 
 if TYPE_CHECKING:
     from ecgbridge.api import Recording
@@ -59,14 +60,16 @@ pipelines: dict[str, "Pipeline"] = {}
 """This worker's, by profile."""
 
 
-def load(
-    tasks: Sequence[Task], configured: Mapping[str, Profile], max_risk: float, date_order: DateOrder | None
-) -> None:
+def load(tasks: Sequence[Task], settings: RunSettings) -> None:
     from ecgbridge.pipeline import Pipeline
 
     for task in tasks:
         pipelines[task.profile] = Pipeline(
-            task.profile, configured, max_risk=max_risk, date_order=date_order, signals_only=task.is_digital
+            task.profile,
+            settings.profiles,
+            max_risk=settings.max_risk,
+            date_order=settings.date_order,
+            signals_only=task.is_digital,
         )
 
 

@@ -49,9 +49,9 @@ def digitize(
         from ecgbridge.batch.run import Options
         from ecgbridge.batch.tasks import EXPLAIN, Task
         from ecgbridge.cli.batch_output import follow_run
-        from ecgbridge.config import load_settings
+        from ecgbridge.config.runs import load_run_settings
 
-    chosen, settings = (*parse_formats(formats), *[EXPLAIN] * explain), load_settings(config)
+    chosen, settings = (*parse_formats(formats), *[EXPLAIN] * explain), load_run_settings(config)
     task = Task(settings.profile if profile is None else profile, settings.limits, chosen)
     raise typer.Exit(follow_run(inputs, out, task, settings, Options(jobs, force, parquet, deidentify, key)))
 
@@ -81,9 +81,9 @@ def analyze(
         from ecgbridge.batch.run import Options
         from ecgbridge.batch.tasks import Task
         from ecgbridge.cli.batch_output import follow_run
-        from ecgbridge.config import load_settings
+        from ecgbridge.config.runs import load_run_settings
 
-    chosen, settings = parse_formats(formats), load_settings(config)
+    chosen, settings = parse_formats(formats), load_run_settings(config)
     task = Task(settings.profile if profile is None else profile, settings.limits, chosen, True, rate, _checked(unit))
     raise typer.Exit(follow_run(records, out, task, settings, Options(jobs, force, parquet, deidentify, key)))
 
@@ -128,9 +128,9 @@ def compare(
         from ecgbridge.batch.comparison import Comparison
         from ecgbridge.batch.tasks import Task
         from ecgbridge.cli.batch_output import follow_comparison
-        from ecgbridge.config import load_settings
+        from ecgbridge.config.runs import load_run_settings
 
-    settings, page = load_settings(config), out if out.suffix.lower() in (".html", ".htm") else out / PAGE_NAME
+    settings, page = load_run_settings(config), out if out.suffix.lower() in (".html", ".htm") else out / PAGE_NAME
     tasks = [Task(name, settings.limits, (), rate_hz=rate, unit=_checked(unit)) for name in names]
     comparison = Comparison(settings, tasks, page, truth, labels)
     comparison.find(inputs)

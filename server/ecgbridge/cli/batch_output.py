@@ -14,7 +14,7 @@ from ecgbridge.batch.table import SEPARATOR
 from ecgbridge.batch.tasks import Task
 from ecgbridge.cli import terminal
 from ecgbridge.cli.terminal import COLOURS, plain
-from ecgbridge.config import Settings
+from ecgbridge.config.runs import RunSettings
 from ecgbridge.workers.lifetime import stopping_on_sigterm
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ REFRESH_S = 0.1
 RATE_OVER_S = 120  # a page may take some seconds, so the rate needs a long look back
 
 
-def follow_run(inputs: Sequence[str], out: Path, task: Task, settings: Settings, options: Options) -> int:
+def follow_run(inputs: Sequence[str], out: Path, task: Task, settings: RunSettings, options: Options) -> int:
     """Returns the exit code."""
     started_s, counts, lines, earlier = time.monotonic(), Counter[str](), list[Entry](), 0
     try:

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 from pydantic_settings import SettingsError
 
 from ecgbridge.config.hot_folders import check_hot_folders
-from ecgbridge.config.settings import ENV_PREFIX, Settings
-from ecgbridge.config.values import describe_invalid
+from ecgbridge.config.settings import Settings
+from ecgbridge.config.values import ENV_PREFIX, describe_invalid
 from ecgbridge.hl7.charsets import codec_of
 from ecgbridge.sdk import ConfigurationError
 from ecgbridge.sdk.settings import base_folder

@@ -11,7 +11,7 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 from ecgbridge.config.destinations import AnyDestination
 from ecgbridge.config.doors import Archive, DicomSettings, FolderSettings, Hl7Settings, Rule, Site, check_names
 from ecgbridge.config.holds import HoldSettings, ReleaseSettings
-from ecgbridge.config.values import Section
+from ecgbridge.config.values import ENV_PREFIX, Section
 from ecgbridge.config.web import WebSettings
 from ecgbridge.sdk import Limits, Profile, Secret
 
@@ -37,9 +37,6 @@ class RetentionSettings(Section):
     documents_days: Days | None = None
     discarded_days: Days | None = None
     """For what gave no result to keep: rejected, duplicate, ignored and refused documents."""
-
-
-ENV_PREFIX = "ECGBRIDGE_"
 
 
 class Settings(BaseSettings):

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 LOOPBACK = "127.0.0.1"
+ENV_PREFIX = "ECGBRIDGE_"
 
 
 class Section(BaseModel):

@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import importlib.util
 import os
 import resource
 import signal
@@ -11,6 +12,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NoReturn
+
+import numpy as np
 
 from ecgbridge.logs import describe_fault, silence_libraries
 from ecgbridge.sdk import EcgBridgeError
@@ -32,6 +35,7 @@ def main(descriptor: int) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a service manager signals us too, but the server is draining
     os.set_inheritable(descriptor, False)
     connection = Connection(descriptor)
+    _put_off_unused_numpy()
     with suppress(EOFError):
         with without_collecting():  # the first task loads the libraries
             _do_next_task(connection)
@@ -68,6 +72,15 @@ def _for_the_server(error: Exception) -> Exception:
     if isinstance(error, MemoryError):
         return WorkerError("The work ran out of memory.")
     return WorkerError(f"The work failed with {describe_fault(error)}.")
+
+
+def _put_off_unused_numpy() -> None:
+    """SciPy touches every name of NumPy's, and would so import a Fortran parser and unittest. These load on use."""
+    for name in ("f2py", "polynomial", "testing"):
+        if name not in vars(np) and (spec := importlib.util.find_spec(f"numpy.{name}")) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[spec.name] = vars(np)[name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
 
 
 def _keep_pages_private() -> None:

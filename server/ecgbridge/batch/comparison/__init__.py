@@ -11,7 +11,7 @@ from ecgbridge.batch.comparison.summary import Line, Section, Table, Trial, rend
 from ecgbridge.batch.run import Workers
 from ecgbridge.batch.sources import Search, Source, is_record, is_scan
 from ecgbridge.batch.tasks import Job, Task
-from ecgbridge.config import Settings
+from ecgbridge.config.runs import RunSettings
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.plugins.outputs import write_whole
 from ecgbridge.sdk import ConfigurationError, EcgBridgeError, Limits, UnreadableInputError
@@ -24,7 +24,7 @@ class Comparison:
     """Raises `ConfigurationError`."""
 
     def __init__(
-        self, settings: Settings, tasks: Sequence[Task], page: Path, truths: Path | None, labels: Path | None
+        self, settings: RunSettings, tasks: Sequence[Task], page: Path, truths: Path | None, labels: Path | None
     ) -> None:
         self.profiles, self.page = [task.profile for task in tasks], page
         for profile in self.profiles:

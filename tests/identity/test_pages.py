@@ -3,8 +3,11 @@
 from dataclasses import replace
 
 import pytest
+from typer.testing import CliRunner
 
 import ecgbridge
+from ecgbridge import hl7
+from ecgbridge.cli import app
 from ecgbridge.edits.model import SetPatient
 from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, Beat, Box, Features, Header, Measurement, Patient, TextLine
 from ecgbridge.store import erasure
@@ -119,3 +122,15 @@ def test_erasing_one_patient_leaves_a_document_that_holds_anothers_ecg_and_names
         holdings = erasure.holdings_of(connection, patient_id, None)
         assert erasure.filed_elsewhere(connection, holdings) == [1]
         assert erasure.erase_patient(connection, holdings, "admin", "Asked for.") == []
+
+
+@pytest.mark.parametrize("patient_id", ["1", "2"])
+def test_one_patients_export_has_nothing_of_another_whose_ecg_is_in_the_same_document(clinic, tmp_path, patient_id):
+    clinic.tell(oru(fake_scan(fakes.TWELVE, fakes.TWELVE)))
+    clinic.act("save", 2, [SetPatient(patient=Patient(id="2"))], "tess")
+    clinic.act("release", 2, "tess")
+    command = ["export", "--patient", patient_id, "--format", "hl7,original", "--out", str(out := tmp_path / "out")]
+    ended = CliRunner().invoke(app, command, env={"ECGBRIDGE_DATA_DIR": str(clinic.settings.data_dir)})
+    (exported,) = out.glob("[!_]*")
+    assert hl7.parse(exported.read_bytes()).first("PID").value(3) == patient_id
+    assert (ended.exit_code, "original of document 1 is left out" in ended.stderr) == (0, True)

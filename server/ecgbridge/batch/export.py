@@ -46,6 +46,8 @@ class Export:
     failed: int = 0
     _gallery: dict[str, list[Output]] = field(default_factory=dict)
     """By verdict, the most doubtful first. Empty if no report is wanted."""
+    _shared: set[int] = field(default_factory=set)
+    """The documents that hold another patient's ECG too, beside that of the patient who was asked for."""
 
     def find(
         self, ids: Sequence[int], wanted: Search, patient: str | None, issuer: str | None
@@ -87,7 +89,9 @@ class Export:
     def _write_document(self, document: DocumentLine) -> Iterator[Row]:
         label = self._named(f"document {document.id}")
         try:
-            if ORIGINAL in self.formats:
+            if ORIGINAL in self.formats and document.id in self._shared:
+                self.tell(f"The original of document {document.id} is left out: it holds another patient's ECG too.")
+            elif ORIGINAL in self.formats:
                 content = self.store.blobs.get(document.sha256)
                 audit.record_export(self.store.database, self.who, document.id, ORIGINAL)
                 self._write(exports.name_of("original", document.id, content), content)
@@ -158,15 +162,22 @@ class Export:
             self.links.add(self._named(f"document {document.id}"), f"document {document.id}", "", "", "", cause)
 
     def _of_one_patient(self, found: Iterable[DocumentLine], patient_id: str, issuer: str | None) -> list[DocumentLine]:
-        """A search also finds what was moved from this patient to another, and IDs that differ in case."""
+        """With only that patient's ECGs. A search also finds what was moved to another, and IDs that differ in case."""
         own, issuers = [], set()
-        for line in found:
+
+        def is_own(line: DocumentLine | RecordingLine) -> bool:
             with self.store.database.read() as connection:
                 known = all_ids(connection, Patient(id=line.patient_id.strip(), issuer=line.patient_issuer.strip()))
             its_issuers = {each.issuer for each in known if each.id == patient_id.strip()}
-            if its_issuers and (issuer is None or issuer.strip() in its_issuers):
-                own.append(line)
-                issuers |= its_issuers - {""}
+            issuers.update(its_issuers - {""})
+            return bool(its_issuers) and (issuer is None or issuer.strip() in its_issuers)
+
+        for line in found:
+            recordings = tuple(filter(is_own, line.recordings))
+            if recordings or (not line.recordings and is_own(line)):
+                own.append(replace(line, recordings=recordings))
+                if recordings != line.recordings:
+                    self._shared.add(line.id)
         if issuer is None and len(issuers) > 1:
             raise ConfigurationError(f"The issuers {sorted(issuers)} each have a patient of this ID. Give --issuer.")
         return own

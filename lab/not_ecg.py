@@ -5,7 +5,7 @@ python -m lab.not_ecg DIR [--seed 0]
 
 import argparse
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import cv2
@@ -87,23 +87,31 @@ def _chart(figure: Figure, chance: Chance) -> None:
             axes.grid(which=chance.choice(["major", "both"]), color=chance.choice(["lightgrey", "pink"]))
 
 
-def _drawn(draw: Callable[[Figure, Chance], None], chance: Chance) -> np.ndarray:
+def _drawn(draw: Callable[[Figure, Chance], None], chance: Chance, dpis: Sequence[int] = (100, 150, 200)) -> np.ndarray:
     figure = Figure((11.7, 8.3) if draw is _chart else (8.3, 11.7))
     draw(figure, chance)
-    figure.savefig(file := io.BytesIO(), format="raw", dpi=(dpi := int(chance.choice([100, 150, 200]))))
-    pixels = np.frombuffer(file.getvalue(), np.uint8).reshape(-1, int(figure.get_figwidth() * dpi), 4)[..., :3]
-    if chance.random() < 0.4:
-        return pixels
+    figure.savefig(file := io.BytesIO(), format="raw", dpi=(dpi := int(chance.choice(dpis))))
+    return np.frombuffer(file.getvalue(), np.uint8).reshape(-1, int(figure.get_figwidth() * dpi), 4)[..., :3]
+
+
+def _scanned(pixels: np.ndarray, chance: Chance) -> np.ndarray:
     turn = cv2.getRotationMatrix2D((500, 500), chance.uniform(-2, 2), 1)
     pixels = cv2.warpAffine(pixels, turn, pixels.shape[1::-1], borderValue=(255, 255, 255))
     soft = cv2.GaussianBlur(pixels, (0, 0), chance.uniform(0.4, 1.2)) * chance.uniform(0.8, 1)
     return np.clip(soft + chance.normal(0, 3, (*soft.shape[:2], 1)), 0, 255).astype(np.uint8)
 
 
+def scanned_letter() -> np.ndarray:
+    chance = np.random.default_rng(0)
+    return _scanned(_drawn(_letter, chance, [200]), chance)
+
+
 def documents(seed: int) -> Iterator[tuple[str, np.ndarray]]:
     chance = np.random.default_rng(seed)
     for draw, count in ((_letter, 6), (_form, 8), (_chart, 12)):
-        yield from ((f"{draw.__name__[1:]}-{index}", _drawn(draw, chance)) for index in range(count))
+        for index in range(count):
+            pixels = _drawn(draw, chance)
+            yield f"{draw.__name__[1:]}-{index}", pixels if chance.random() < 0.4 else _scanned(pixels, chance)
     pictures = {name: getattr(skimage.data, name)() for name in PHOTOS}
     pictures |= {
         name: pydicom.dcmread(get_testdata_file(f"{name}.dcm", download=False)).pixel_array for name in RADIOLOGY

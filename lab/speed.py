@@ -1,9 +1,10 @@
 """CPU time and peak memory of a page, by stage, against a baseline measured in the same run.
 
-    python -m lab.speed [--profile NAME] [--repeats N] [--pages N] [FILE...]
+    python -m lab.speed [--profile NAME] [--repeats N] [--pages N] [--folders NAME...] [FILE...]
 
 The baseline: Pillow decodes the 200 dpi page, and scikit-image rotates it once, cubic. Each page is read in a process
 of its own, warmed by one reading, so that its peak memory is a worker's. Linux only, since that can reset the peak.
+The folders are those of the real pages, whose mean cost is given with the held and rejected ones included.
 """
 
 import argparse
@@ -22,6 +23,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from lab.pages import DATA, real_pages
+
 T = TypeVar("T")
 
 ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
@@ -36,23 +39,28 @@ class Measured:
     stage_s: dict[str, float]
     stage_mb: dict[str, float]
     """The process's peak while the stage ran."""
+    pages: int
 
 
 def write_pages(folder: Path) -> list[Path]:
-    """A colour scan at 200 and at 600 dpi, and a 12-megapixel photo, all from our own printer."""
+    """From our own printer, a colour scan at 200 and at 600 dpi and a 12-megapixel photo; and a scanned letter."""
     from PIL import Image
 
     from ecgbridge_sim.heart import synthetic_heart
     from ecgbridge_sim.printer import Damage, print_page
+    from lab.not_ecg import scanned_letter
 
     def printed(**damage: float) -> Image.Image:
         return Image.fromarray(print_page(synthetic_heart(1), damage=Damage(**damage)).pixels)
 
     printed(dpi=200, tilt_deg=1).save(folder / "200 dpi.png")
-    printed(dpi=600, tilt_deg=1).save(folder / "600 dpi.png", compress_level=3)
+    fine = printed(dpi=600, tilt_deg=1)
+    fine.save(folder / "600 dpi.png", compress_level=3)
+    fine.save(folder / "600 dpi.jpg", quality=90)
     photo = printed(dpi=300, tilt_deg=3, perspective=0.06, curl_mm=2, border_mm=15)
     photo.resize(PHOTO_SIZE, Image.Resampling.BICUBIC).save(folder / "12 MP photo.jpg", quality=90)
-    return [folder / name for name in ("200 dpi.png", "600 dpi.png", "12 MP photo.jpg")]
+    Image.fromarray(scanned_letter()).save(folder / "no ECG.jpg", quality=90)
+    return [folder / name for name in ("200 dpi.png", "600 dpi.png", "600 dpi.jpg", "12 MP photo.jpg", "no ECG.jpg")]
 
 
 def baseline_s(path: Path, repeats: int) -> float:
@@ -71,6 +79,12 @@ def baseline_s(path: Path, repeats: int) -> float:
 def measure(path: Path, profile: str, repeats: int) -> Measured:
     """The fastest of the readings after the first."""
     return min([_read(path, profile) for _ in range(repeats + 1)][1:], key=lambda measured: measured.total_s)
+
+
+def mean_s(paths: list[Path], profile: str) -> float:
+    """Of a page, each read once by a warm process."""
+    measured = [_read(path, profile) for path in (paths[0], *paths)][1:]
+    return sum(each.total_s for each in measured) / sum(each.pages for each in measured)
 
 
 def _read(path: Path, profile: str) -> Measured:
@@ -93,7 +107,7 @@ def _read(path: Path, profile: str) -> Measured:
     pages = list(decode(data).pages())
     note("decode", time.process_time() - started_s)
     results = pipeline.digitize(pages, observer=Observer(on_call=note))
-    return Measured(results[0].status, time.process_time() - started_s, dict(stage_s), dict(stage_mb))
+    return Measured(results[0].status, time.process_time() - started_s, dict(stage_s), dict(stage_mb), len(pages))
 
 
 def _take_peak_mb() -> float:
@@ -143,12 +157,16 @@ def main() -> None:
     parser.add_argument("--profile", default="default")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--pages", type=int, default=40, help="for --jobs 2 against 1; under 4 leaves that out")
+    parser.add_argument("--folders", nargs="*", default=["hospital", "not-ecg"] if DATA.is_dir() else [])
     arguments = parser.parse_args()
     os.environ.update(dict.fromkeys(ONE_THREAD, "1"))
     with tempfile.TemporaryDirectory() as folder:
         paths = arguments.files or in_own_process(write_pages, Path(folder))
-        measured = {path.stem: in_own_process(measure, path, arguments.profile, arguments.repeats) for path in paths}
-        print_table(measured, in_own_process(baseline_s, paths[0], arguments.repeats))
+        measured = {path.name: in_own_process(measure, path, arguments.profile, arguments.repeats) for path in paths}
+        print_table(measured, baseline := in_own_process(baseline_s, paths[0], arguments.repeats))
+        for name in arguments.folders:
+            real = [page.path for page in real_pages(name)]
+            print(f"{name}, {len(real)} files: {in_own_process(mean_s, real, arguments.profile) / baseline:.2f} a page")
         if arguments.pages >= 4:
             one, two = (pages_per_s(paths[0], arguments.profile, jobs, arguments.pages) for jobs in (1, 2))
             print(f"\n--jobs 2 against 1, {arguments.pages} pages on {os.cpu_count()} cores:")

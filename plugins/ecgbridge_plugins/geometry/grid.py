@@ -14,7 +14,7 @@ from ecgbridge_plugins.geometry.gridless import gridless_mesh
 from ecgbridge_plugins.geometry.mesh import CELL_MM
 from ecgbridge_plugins.geometry.presence import shows_grid
 from ecgbridge_plugins.geometry.refining import source_for
-from ecgbridge_plugins.geometry.scale import find_grids, is_beyond_doubt, other_copies
+from ecgbridge_plugins.geometry.scale import find_grids, is_beyond_doubt
 from ecgbridge_plugins.geometry.screen import steadied
 from ecgbridge_plugins.geometry.sheet import on_sheet, sheet_span
 from ecgbridge_plugins.geometry.spline import interpolate
@@ -48,17 +48,15 @@ def geometry(page: Page, options: Options, context: Context) -> Sequence[PaperMa
 
 
 def _maps(page: Page, grey: Pixels, picture: Reduced) -> list[PaperMap]:
-    grids = find_grids(picture, picture)
+    grids = find_grids(grey, picture)
     maps = _grid_maps(page, grey, picture, grids)
-    if not maps and not page.strokes and lacks_traces(picture.grey):
-        return [replace(_gridless_maps(picture, page.claimed_px_per_mm)[0], has_traces=False)]
-    for copy in () if maps else other_copies(grey, picture):
-        if maps := _grid_maps(page, grey, picture, grids := find_grids(copy, picture)):
-            break
-    is_small = all(paper.width_mm * paper.height_mm < SMALL_SHEET_MM2 for paper in maps)
-    if is_small and not (maps and is_beyond_doubt(grids[0], picture)):
-        maps += _gridless_maps(picture, page.claimed_px_per_mm)
-    return maps
+    is_large = any(paper.width_mm * paper.height_mm >= SMALL_SHEET_MM2 for paper in maps)
+    if is_large or (maps and is_beyond_doubt(grids[0], picture)):
+        return maps
+    gridless = _gridless_maps(picture, page.claimed_px_per_mm)
+    if not maps and lacks_traces(grey, gridless[0]):
+        return [replace(gridless[0], has_traces=False)]
+    return maps + gridless
 
 
 def _grid_maps(page: Page, grey: Pixels, picture: Reduced, grids: list[Track]) -> list[PaperMap]:

@@ -20,13 +20,14 @@ def shows_grid(page: Page, paper: PaperMap, tracked: np.ndarray) -> bool:
     per_cell = round(CELL_MM / paper.step_mm)
     assert paper.fit is not None
     firm = (paper.fit[::per_cell, ::per_cell] * (1 + tracked)).astype(np.float32)
-    return _line_contrast(page, paper, firm) >= FAINTEST_LINE
+    *_, across, down = cv2.boundingRect(tracked.astype(np.uint8))
+    rows, columns = (max(1, min(PATCH_CELLS, side - 1)) for side in (down, across))  # a strip's margins stay out
+    return _line_contrast(page, paper, firm, rows, columns) >= FAINTEST_LINE
 
 
-def _line_contrast(page: Page, paper: PaperMap, firm: Floats) -> float:
+def _line_contrast(page: Page, paper: PaperMap, firm: Floats, rows: int, columns: int) -> float:
     """Of the fainter family of lines, in the usual cell of the firmest patch. Most cells have no ink but the grid."""
-    rows, columns = (min(PATCH_CELLS, side - 1) for side in firm.shape)
-    sums = cv2.boxFilter(firm, -1, (columns, rows), anchor=(0, 0))[:-rows, :-columns]
+    sums = cv2.boxFilter(firm, -1, (columns + 1, rows + 1), anchor=(0, 0))[:-rows, :-columns]
     top, left = (CELL_MM * int(index) for index in np.unravel_index(sums.argmax(), sums.shape))
     patch = flatten(page, paper, CELL_PX / CELL_MM, Box(left, top, left + CELL_MM * columns, top + CELL_MM * rows))
     cells = np.minimum.reduce(cv2.split(patch)).reshape(rows, CELL_PX, columns, CELL_PX).swapaxes(1, 2)

@@ -8,6 +8,7 @@ import numpy as np
 from ecgbridge.sdk import Floats, Pixels
 from ecgbridge_plugins.geometry.feed import LINES_PER_CELL
 from ecgbridge_plugins.geometry.lattice import FAX_STRETCH, Seed, find_seeds
+from ecgbridge_plugins.geometry.mesh import unproject
 from ecgbridge_plugins.geometry.tracking import Track, track
 from ecgbridge_plugins.geometry.upright import count_rows
 from ecgbridge_plugins.sheet.picture import Reduced
@@ -15,6 +16,7 @@ from ecgbridge_plugins.sheet.picture import Reduced
 SMALLEST_CELL_PX = 8.5  # of the working copy: 1.7 px/mm, where no trace could be read
 MOST_CELLS_ACROSS = 150  # the square root of a picture's area, in cells: a sheet on a tenth of it
 MOST_CELLS = 5500  # an A3 sheet has 5,000
+SHEET_SQUARES = 120  # of 25 mm on a sheet, with some to spare
 LONGEST_CELLS = 200  # a metre of paper
 THIN_PEN = 0.1  # of a cell: pens are 0.2 to 0.6 mm wide, so a period of under 10 pens may be the millimetre
 SHEET_ROWS = 3  # this many rows of traces do not fit in a crop that has as few 1 mm lines as a sheet has bold ones
@@ -31,14 +33,15 @@ MAX_SEEDS = 3
 BOLDER = 1.2
 
 
-def find_grids(copy: Reduced, picture: Reduced) -> list[Track]:
-    """The 5 mm grid in a copy of the picture; two, best first, if it is left open which is which; or none."""
-    seeds = find_seeds(copy)[:MAX_SEEDS]
-    for seed in seeds:
-        if copy.factor > picture.factor and seed.period_px < SMALLEST_CELL_PX * copy.factor:
-            continue  # it would be taken for the millimetre, and the finer copy has already judged it
-        if grids := _grids_from(copy, seed, seeds, picture.pen_px / seed.period_px):
-            return grids
+def find_grids(grey: Pixels, picture: Reduced) -> list[Track]:
+    """The 5 mm grid; two of them, best first, if the page leaves it open which is which; or none."""
+    for copy in _copies(grey, picture):
+        seeds = find_seeds(copy)[:MAX_SEEDS]
+        for seed in seeds:
+            if copy.factor > picture.factor and seed.period_px < SMALLEST_CELL_PX * copy.factor:
+                continue  # it would be taken for the millimetre, and the finer copy has already judged it
+            if grids := _grids_from(copy, seed, seeds, picture.pen_px / seed.period_px):
+                return grids
     return []
 
 
@@ -51,8 +54,9 @@ def _fills(found: Track, picture: Reduced) -> bool:
     return found.area_px > CROP_SHARE * picture.grey.size * picture.factor**2
 
 
-def other_copies(grey: Pixels, picture: Reduced) -> Iterator[Reduced]:
-    """Beside the copy for a whole sheet: one for a few large cells; then one for a small sheet in a large picture."""
+def _copies(grey: Pixels, picture: Reduced) -> Iterator[Reduced]:
+    """The copy for a whole sheet; then one for a few large cells; then one for a small sheet in a large picture."""
+    yield picture
     if min(picture.grey.shape) > 150:
         yield Reduced.of(grey, 3 * picture.factor)
     if picture.factor > 1:
@@ -82,9 +86,18 @@ def _grids_from(picture: Reduced, seed: Seed, seeds: list[Seed], pen: float) -> 
         # A dark grid makes the pen seem thin, and hides its bold lines from `track`.
         if coarser and pen <= THICK_PEN and not _fifth_is_bold(picture, finer):
             return [finer, coarser]
+    elif not _keeps_step(coarser, finer):
+        coarser = finer.coarser(LINES_PER_CELL)
     if coarser is None:
         return [finer]
     return [coarser, finer] if pen > THIN_PEN or period > CLEAR_CELL_PX else [finer, coarser]
+
+
+def _keeps_step(coarser: Track, finer: Track) -> bool:
+    """Whether five fine lines lie in each cell. Where none of them is bold, the trace's own waves are followed."""
+    lines = unproject(finer.mesh.homography, coarser.mesh.nodes_px)
+    misses = [np.gradient(lines[..., axis], axis=1 - axis)[coarser.held] / LINES_PER_CELL - 1 for axis in (0, 1)]
+    return bool(np.percentile(np.abs(misses), 90, axis=1).max() < SAME_LINES)
 
 
 def _fifth_is_bold(picture: Reduced, found: Track) -> bool:
@@ -104,6 +117,8 @@ def _fifth_is_bold(picture: Reduced, found: Track) -> bool:
 
 def _from_millimetres(picture: Reduced, seed: Seed, fivefold: Seed) -> list[Track]:
     found = _fundamental(picture, fivefold) or track(picture, seed.scaled(5), order=5)
+    if found and picture.factor > 1 and found.held.sum() < SHEET_SQUARES and not _fills(found, picture):
+        return []  # the seed may be the cell of a small sheet, which a finer copy will show
     return [found] if found else []
 
 

@@ -1,3 +1,5 @@
+from itertools import product
+
 import cv2
 import numpy as np
 import pytest
@@ -57,6 +59,26 @@ def test_tall_black_complexes_do_not_pull_a_faint_grid():
     tall = {lead: 2.5 * mv for lead, mv in synthetic_heart(2, rate_bpm=140).items()}
     printed = print_page(tall, Style(layout="6x2", pen_mm=0.6), Damage(tilt_deg=1, grid_strength=0.5, jpeg_quality=70))
     assert errors(maps_of(printed.pixels)[0], printed).worst_firm_mm < 0.06
+
+
+def test_strokes_beside_dark_lines_do_not_pull_them():
+    px_per_mm, mm = 200 / 25.4, np.arange(240.0)
+    pixels = ruled([20 + mm[:180] * px_per_mm, 30 + mm * px_per_mm])
+    beats_mm, rows_px = np.arange(20, 230, 25) + np.resize([0.3, -0.3], 9), range(150, 1300, 280)
+    for x_px, top in product(30 + beats_mm * px_per_mm, rows_px):
+        stroke = 1 - 0.55 * np.exp(-0.5 * ((np.arange(2000) - x_px) / 0.8) ** 2)
+        pixels[top : top + 120] = np.minimum(pixels[top : top + 120], 255 * stroke)
+    tilt = cv2.getRotationMatrix2D((1000, 750), 1.5, 1)
+    paper = maps_of(cv2.warpAffine(pixels, tilt, (2000, 1500), flags=cv2.INTER_CUBIC, borderValue=255))[0]
+    true_px = np.array([(30 + x_mm * px_per_mm, top + 60, 1) for top in rows_px for x_mm in beats_mm]) @ tilt.T
+    assert np.std(paper_points(paper, true_px)[:, 0] - np.tile(beats_mm, len(rows_px))) < 0.01
+
+
+def test_the_black_dots_of_a_fax_are_not_taken_for_ink():
+    grid = Grid("dots", major_colour=(0, 0, 0), minor_colour=(0, 0, 0), minor_mm=0.15, major_mm=0.25)
+    printed = print_page(synthetic_heart(0), Style(grid=grid), Damage(tilt_deg=0.8, threshold=0.5))
+    found = errors(maps_of(printed.pixels)[0], printed)
+    assert max(found.time_mm, found.height_mm) < 0.02
 
 
 def test_bold_lines_lie_at_multiples_of_five_and_the_header_is_on_the_map():
@@ -133,12 +155,47 @@ def test_the_narrow_grid_of_a_strip_is_found_under_a_tall_blank_header():
     assert (paper.scale_source, paper.px_per_mm) == ("grid", pytest.approx(page.paper.px_per_mm, rel=1e-3))
 
 
+@pytest.mark.parametrize(("pitch_mm", "tilt_deg"), [(20, -1), (22, 0.6), (26, -1), (26, 2)])
+def test_a_low_strip_with_print_below_it_has_one_scale(pitch_mm, tilt_deg):
+    grid = Grid(under_text=False, margin_mm=1)
+    style = Style(
+        layout="1x1", duration_s=4, row_pitch_mm=pitch_mm, header="none", header_mm=4, footer_mm=12, grid=grid
+    )
+    page = print_page(HEART, style, Damage(dpi=150, tilt_deg=tilt_deg, border_mm=3))
+    maps = maps_of(page.pixels)
+
+    assert [paper.px_per_mm for paper in maps] == [pytest.approx(150 / 25.4, rel=2e-3)] * 2
+
+
 def test_a_page_of_text_has_no_grid():
     page, rng = np.full((1400, 1000), 255, np.uint8), np.random.default_rng(0)
     for top in range(60, 1360, 26):
         words = "".join(rng.choice(list("etaoin shrdlu cmfwyp "), 90))
         cv2.putText(page, words, (40, top), cv2.FONT_HERSHEY_SIMPLEX, 0.6, 0, 1, cv2.LINE_AA)
-    assert maps_of(page)[0].fit is None
+    assert [(paper.fit, paper.has_traces) for paper in maps_of(page)] == [(None, False)]
+
+
+@pytest.mark.parametrize(
+    ("style", "damage"),
+    [
+        ({}, {"fade": 0.9}),
+        ({"layout": "1x1", "duration_s": 5, "header_mm": 80}, {}),
+        ({}, {"turns": 1, "threshold": 0.4, "ink_grain": 0.6}),
+    ],
+    ids=["faded", "one-short-row", "broken"],
+)
+def test_an_ecg_with_no_grid_may_have_traces(style, damage):
+    page = print_page(HEART, Style(grid=Grid("none"), **style), Damage(dpi=100, **damage))
+    assert maps_of(page.pixels)[0].has_traces
+
+
+def test_a_small_sheet_in_a_large_photo_has_its_grid():
+    photo = np.full((2400, 3300, 3), 120, np.uint8)
+    pixels = print_page(HEART, Style(), Damage(dpi=100, tilt_deg=2)).pixels
+    photo[1000 : 1000 + len(pixels), 1500 : 1500 + pixels.shape[1]] = pixels
+    paper = maps_of(photo)[0]
+
+    assert (paper.has_traces, paper.px_per_mm) == (True, pytest.approx(100 / 25.4, rel=0.01))
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 3, 3), (1, 5000), (9000, 4, 3), (40, 40), (700, 900)])
@@ -166,3 +223,10 @@ def test_the_explanation_marks_the_crossings():
 def test_real_pages_have_their_scale(shared, name, px_per_mm):
     pixels = np.asarray(Image.open(shared / "data" / "hospital" / name).convert("RGB"))
     assert maps_of(pixels)[0].px_per_mm == pytest.approx(px_per_mm, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["ohsu-lead-brown.png", "ohsu-v2.png"])
+def test_a_scanned_crop_with_hardly_a_bold_line_is_even_at_its_scale(shared, name):
+    paper = maps_of(np.asarray(Image.open(shared / "data" / "hospital" / name).convert("RGB")))[0]
+    cells_px = np.diff(paper.to_px([(x_mm, 10) for x_mm in range(5, 60, 5)])[:, 0])
+    assert cells_px == pytest.approx(5 * 600 / 25.4, rel=0.01)

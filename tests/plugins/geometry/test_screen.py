@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from ecgbridge.sdk import PaperMap
+from ecgbridge.sdk import Context, Page, PaperMap
+from ecgbridge_plugins.geometry.grid import Options, geometry
 from ecgbridge_plugins.geometry.screen import steadied
+from lab.geometry import errors, printed_page
 
 PX_PER_MM, WIDTH_MM, HEIGHT_MM = 8, 140, 70
 # In cycles a millimetre. The last is finer than two pixels, and shows as an alias.
@@ -53,6 +55,11 @@ def test_a_pattern_that_clings_to_the_pixels_is_no_ruler():
     paper = paper_of(true)
 
     assert steadied(picture(np.arange(len(true)) / PX_PER_MM), paper) is paper
+
+
+def test_the_specks_of_a_fax_are_no_screen():
+    page = printed_page("fax", 743)
+    assert errors(geometry(Page.from_pixels(page.pixels), Options(), Context())[0], page).time_mm < 0.03
 
 
 def test_paper_with_no_screen_keeps_its_map():

@@ -79,7 +79,8 @@ def test_labels_may_be_lists_of_codes_and_a_slip_in_them_is_named(tmp_path):
     (path := tmp_path / "labels.csv").write_text('File,Labels\na,"AFIB, CRBBB"\nb,\n', "utf-16")
     assert [Labels(path)[name] for name in "ab"] == [{"AFIB": True, "CRBBB": True}, {"AFIB": False, "CRBBB": False}]
     for text, words in (
-        ("r,AFIB\na,1\nb,0\nc,2\n", "holds '2'"),
+        ("r,AFIB\na,1\nb,0\nc,2\n", "Line 4 .* holds '2'"),
+        ("r,AFIB,PVC\na,0.9,1\nb,0.2,0\n", "Line 2 .* holds '0.9' under AFIB"),
         ("r,AFIB\na,1\na,0\n", "Line 3"),
         ("", "need a header"),
     ):
@@ -92,3 +93,16 @@ def test_labels_may_have_titles_small_letters_and_a_name_that_the_disk_spells_ot
     (path := tmp_path / "labels.csv").write_text("sep=;\nStudy 7\n\nrecord;afib\nJ\u00f6ns;1\n", "utf-8")
     name = Labels(path).name_of(Source("in/Jo\u0308ns.hea", "", "in", ("Jo\u0308ns.hea",)))
     assert Labels(path)[name] == {"AFIB": True}
+
+
+def test_a_finding_is_one_however_each_line_spells_it(tmp_path):
+    lines = "id,labels", "a,afib", "b,AFIB PVC", 'c,"Atrial fibrillation, SRX"', "d,none"
+    (path := tmp_path / "labels.csv").write_text("\n".join(lines))
+    labels = Labels(path)
+    assert (labels.codes, [labels[name]["AFIB"] for name in "abcd"]) == (["AFIB", "PVC", "SRX"], [True] * 3 + [False])
+
+
+def test_labels_may_come_from_a_spreadsheet_with_totals_and_without_leading_zeros(tmp_path):
+    (path := tmp_path / "labels.csv").write_text("record,Atrial flutter\n7,1\n8,1\n,2\nTotal,2\n")
+    labels = Labels(path)
+    assert (labels.count, labels[labels.name_of(Source("in/007.hea", "", "in", ("007.hea",)))]) == (2, {"AFLT": True})

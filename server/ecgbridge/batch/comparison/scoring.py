@@ -17,7 +17,10 @@ Z = 1.96
 YES, NO = {"1", "1.0", "1,0", "true", "yes", "y", "x"}, {"0", "0.0", "0,0", "false", "no", "n"}
 NAME_HEADINGS = ("record", "source", "file", "filename", "name", "stem", "path", "id")
 LIST_HEADINGS = ("labels", "label", "codes", "findings", "finding_codes", "diagnoses")
+NO_RECORDS = ("", "total", "totals", "sum")
+BETWEEN_CODES = r"\s,;|'\"\[\]"
 SCORE_HEADINGS = ("Finding", "Profile", "With", "Without", "Sensitivity", "Specificity", "AUC")
+CODES = {name.lower(): code for code, kind in STANDARD_FINDINGS.items() for name in (kind.label, code)}
 
 Truth = dict[str, bool]
 """By finding's code. One that is not known is left out."""
@@ -36,20 +39,19 @@ class Labels:
         headers = (number for number, row in enumerate(rows) if {*map(str.lower, row.cells)} & {*NAME_HEADINGS})
         rows = rows[next(headers, 0) :]  # titles may stand above it
         headings = rows[0].cells if rows else []
-        table = [dict(zip(headings, [*row.cells, *[""] * len(headings)], strict=False)) for row in rows[1:]]
+        by_lower = {heading.lower(): heading for heading in headings}
+        naming = next((by_lower[name] for name in NAME_HEADINGS if name in by_lower), next(iter(headings), ""))
+        listing = next((by_lower[name] for name in LIST_HEADINGS if name in by_lower), None)
+        lines = {row.line: dict(zip(headings, [*row.cells, *[""] * len(headings)], strict=False)) for row in rows[1:]}
+        table = {line: row for line, row in lines.items() if row[naming].lower().rstrip(":") not in NO_RECORDS}
         if not table or len(headings) < 2:
             raise ConfigurationError(f"The labels {path} need a header, a column of records' names, and one of labels.")
-        by_lower = {heading.lower(): heading for heading in headings}
-        naming = next((by_lower[name] for name in NAME_HEADINGS if name in by_lower), headings[0])
-        listing = next((by_lower[name] for name in LIST_HEADINGS if name in by_lower), None)
         truths = _listed(table, listing) if listing else _in_columns(table, [h for h in headings if h != naming], path)
-        spelled = {code.lower(): code for code in STANDARD_FINDINGS}
-        truths = [{spelled.get(code.lower(), code): is_so for code, is_so in truth.items()} for truth in truths]
         self.codes = list(dict.fromkeys(code for truth in truths for code in truth))
         self._truths: dict[str, Truth] = {}
-        for row, cells_of_row, truth in zip(rows[1:], table, truths, strict=True):
-            if self._truths.setdefault(cells_of_row[naming].replace("\\", "/"), truth) != truth:
-                raise ConfigurationError(f"Line {row.line} of {path} gives a record other labels than it has above.")
+        for (line, row), truth in zip(table.items(), truths, strict=True):
+            if self._truths.setdefault(row[naming].replace("\\", "/"), truth) != truth:
+                raise ConfigurationError(f"Line {line} of {path} gives a record other labels than it has above.")
         if not self.codes:
             raise ConfigurationError(f"The labels {path} have no column of 1 and 0, and none named `labels`.")
 
@@ -57,7 +59,8 @@ class Labels:
         """The longest end of its path, with or without the suffix, that the table has."""
         parts = PurePosixPath(source.label).parts
         ends = ("/".join([*parts[first:-1], last]) for first in range(len(parts)) for last in (parts[-1], source.stem))
-        names = (unicodedata.normalize("NFKC", end) for end in (source.label, *ends))  # as the table's text is
+        as_number = [str(int(source.stem))] if source.stem.isdecimal() else []  # a spreadsheet saves 007 as 7
+        names = (unicodedata.normalize("NFKC", end) for end in (source.label, *ends, *as_number))  # as the table is
         return next((name for name in names if name in self._truths), None)
 
     @property
@@ -99,22 +102,38 @@ def differ(lines: Sequence[Line], codes: Iterable[str]) -> bool:
     return any(len({line.outcome.get(code, (False,))[0] for line in lines}) > 1 for code in codes)
 
 
-def _listed(table: Sequence[Mapping[str, str]], heading: str) -> list[Truth]:
-    listed = [re.findall(r"[^\s,;|'\"\[\]]+", row[heading]) for row in table]
+def _code_of(name: str) -> str:
+    return CODES.get(name.lower(), name)
+
+
+def _codes_in(cell: str) -> list[str]:
+    """A finding's name may hold the spaces and commas that part codes."""
+    names = "|".join(map(re.escape, sorted(CODES, key=len, reverse=True)))
+    words = re.findall(rf"(?:{names})(?![^{BETWEEN_CODES}])|[^{BETWEEN_CODES}]+", cell, re.IGNORECASE)
+    return [_code_of(word) for word in words if word.lower() not in cells.MISSING]
+
+
+def _listed(table: Mapping[int, Mapping[str, str]], heading: str) -> list[Truth]:
+    listed = [_codes_in(row[heading]) for row in table.values()]
     codes = sorted({code for row in listed for code in row})
     return [{code: code in row for code in codes} for row in listed]
 
 
-def _in_columns(table: Sequence[Mapping[str, str]], headings: Sequence[str], path: Path) -> list[Truth]:
+def _in_columns(table: Mapping[int, Mapping[str, str]], headings: Sequence[str], path: Path) -> list[Truth]:
     """A column of something else, such as ages, is passed over."""
     codes = []
     for heading in headings:
-        values = [row[heading].lower() for row in table if row[heading].lower() not in cells.MISSING]
-        odd = [value for value in values if value not in YES | NO]
-        if odd and 2 * len(odd) < len(values):
-            raise ConfigurationError(f"The column {heading} of {path} holds '{odd[0][:20]}', which is neither 1 nor 0.")
+        values = {line: row[heading] for line, row in table.items() if row[heading].lower() not in cells.MISSING}
+        odd = [line for line, value in values.items() if value.lower() not in YES | NO]
+        if odd and (2 * len(odd) < len(values) or heading.lower() in CODES):
+            raise ConfigurationError(
+                f"Line {odd[0]} of {path} holds '{values[odd[0]][:20]}' under {heading}, which is neither 1 nor 0."
+            )
         codes += [heading] * (bool(values) and not odd)
-    return [{code: row[code].lower() in YES for code in codes if row[code].lower() in YES | NO} for row in table]
+    return [
+        {_code_of(code): row[code].lower() in YES for code in codes if row[code].lower() in YES | NO}
+        for row in table.values()
+    ]
 
 
 def _share(hits: Floats) -> tuple[float, float, float] | None:

@@ -107,7 +107,7 @@ def _unpacked(data: bytes) -> bytes:
     if len(data) > MAX_BYTES:
         raise UnreadableInputError(f"The table is larger than the limit of {MAX_BYTES // 2**20} MB.")
     if data[:2] == b"PK":
-        raise UnreadableInputError("The file is a workbook or an archive. Save the sheet of samples as CSV.")
+        raise UnreadableInputError("The file is a workbook or an archive. Save the sheet as CSV.")
     return data
 
 

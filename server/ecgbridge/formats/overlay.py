@@ -11,7 +11,7 @@ from PIL import Image
 from ecgbridge.sdk import Box, Floats, Page, PaperMap, Pixels, Result, Sheet
 from ecgbridge.sdk.arrays import true_runs
 
-LONG_SIDE_PX = (1400, 2000)  # the scan's own, within these: enough to show a pen's width, and small as a file
+LONG_SIDE_PX = (1100, 2000)  # the scan's own, within these: enough to show a pen's width, and small as a file
 # Few colours and a flat white paper make the file small: a scan's noise and grid are most of its bytes.
 PAPER, FAINT_INK, INK, TRUSTED, DOUBTED, FRAME, PLACE_IN_DOUBT = range(7)
 PALETTE = ((255, 255, 255), (205, 205, 205), (120, 120, 120), (0, 90, 255), (230, 0, 0), (0, 150, 70), (255, 130, 0))
@@ -52,7 +52,7 @@ def draw(result: Result, sheet: Sheet, page: Page) -> Pixels:
     picture, paper = _upright(picture, PaperMap(nodes_px, sheet.paper.step_mm))
     for region in sheet.layout.regions if sheet.layout else ():
         _line(picture, paper, _outline(region.box_mm), FRAME, 1)
-        x, y = paper.to_px((region.box_mm.left, region.box_mm.top)).astype(int).tolist()
+        x, y = paper.to_px((region.box_mm.left, region.box_mm.top)).clip(min=0).astype(int).tolist()
         colour = FRAME if result.quality.trusts(region.lead) else DOUBTED
         cv2.putText(picture, region.lead, (x + 6, y + LABEL_PX + 4), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (colour,), 1)
     for lead, points_mm in traces_mm(result, sheet.page):

@@ -19,7 +19,7 @@ from pydicom import dcmread
 import ecgbridge
 from ecgbridge.batch.deidentify import Key, deidentified
 from ecgbridge.plugins import outputs
-from ecgbridge.sdk import ConfigurationError, Finding, Header, Identity, Report, hookimpl
+from ecgbridge.sdk import ConfigurationError, Finding, Header, Identity, Patient, PersonName, Report, hookimpl
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.pacs import scan_object
 from ecgbridge_sim.printer import Style, print_page, print_pdf
@@ -129,6 +129,9 @@ def test_what_is_planted_in_scans_is_in_no_output_by_bytes_or_by_ocr(fake_vendor
     assert PLANTED.search(read_by_ocr(page.encoded("png")))
     overlays = list(Path("out").rglob("*.overlay.png"))
     assert (len(overlays), [path for path in overlays if PLANTED.search(read_by_ocr(path))]) == (3, [])
+    for path in Path("out").rglob("*.pdf"):  # their text was searched, and they have no pixels
+        kinds = {each.type for sheet in pypdfium2.PdfDocument(path) for each in sheet.get_objects()}
+        assert pypdfium2.raw.FPDF_PAGEOBJ_IMAGE not in kinds
 
 
 def test_a_picture_has_no_pixel_of_the_scan():
@@ -151,9 +154,16 @@ def test_what_is_planted_in_records_is_in_no_output():
     header = f"{NAME} 1 500 5000\n{NAME}.dat 16 1000/mV 16 0 0 0 0 {NAME}\n# Age: 97\n# {NAME} {ID}\n"
     Path(f"in/{NAME}.hea").write_text(header)
     Path("in/lost.hea").write_text(header.replace(".dat", "-2.dat"))
+    patient = Patient(id=ID, name=PersonName(family=NAME), birth_date=BORN)
+    named = replace(
+        ecgbridge.analyze(f"in/{ID}.csv", rate_hz=500), identity=Identity(patient=patient, recorded_at=TAKEN)
+    )
+    for path in named.save("made/a", ["aecg", "edf", "muse", "dicom"]):
+        if path.suffixes[0] not in (".sr", ".pdf"):
+            path.rename(f"in/{path.name}")
     ran = command("analyze", "in", "-o", "out", "--deidentify", "--rate", "500", "--format", ",".join(outputs.names()))
     assert (ran.returncode, PLANTED.search(ran.stdout + ran.stderr), planted_in(Path("out"))) == (1, None, set())
-    assert sorted(row["age"] for row in rows(Path("out/_results.csv"))) == ["", "", "90.0"]
+    assert sorted(row["age"] for row in rows(Path("out/_results.csv"))) == ["", "", *["90.0"] * 5]
     assert f"{NAME}-2.dat, which is not beside it" in Path("out.links.csv").read_text()
 
 

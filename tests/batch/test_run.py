@@ -14,6 +14,7 @@ import sys
 import tarfile
 import zipfile
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import fsspec
@@ -140,6 +141,18 @@ def test_a_second_run_reads_only_what_is_new_changed_lost_or_wanted_otherwise():
     Path("other.toml").write_text('extends = "fake"\nclassifier = []')
     for options in ({"force": True}, {"formats": ["wfdb"]}, {"profile": "other.toml"}):
         assert len(read_anew("in", **options)) == 5
+
+
+def test_a_second_run_reads_all_after_a_change_to_a_file_that_the_profile_names_or_to_the_configuration():
+    scans("in/a.tif")
+    Path("site.toml").write_text('profile = "own.toml"')
+    Path("own.toml").write_text('extends = "fake"\nclassifier = [{plugin = "fake", options = {says = "model"}}]')
+    again = partial(read_anew, "in", profile=None, config="site.toml")
+    for weights, expected in ((b"1", ["in/a.tif"]), (b"1", []), (b"2", ["in/a.tif"])):
+        Path("model").write_bytes(weights)
+        assert (again(), table()[0]["finding_codes"]) == (expected, "model")
+    Path("site.toml").write_text('profile = "own.toml"\nsite.date_order = "dmy"')
+    assert again() == ["in/a.tif"]
 
 
 def test_results_keep_their_names_when_the_scans_move_or_the_manifest_is_lost():

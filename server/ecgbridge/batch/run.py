@@ -9,7 +9,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
@@ -22,11 +22,10 @@ from ecgbridge.batch.manifest import Claim, Known, Manifest
 from ecgbridge.batch.sources import Search, Source, address_of, digest_of, is_record, is_scan
 from ecgbridge.batch.table import Output, Row
 from ecgbridge.batch.tasks import EXPLAIN, Job, Task
-from ecgbridge.config.runs import RunSettings
+from ecgbridge.config.runs import RunSettings, load_run_settings
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.plugins import outputs, registry
 from ecgbridge.sdk import STAGES, ConfigurationError, EcgBridgeError, Limits
-from ecgbridge.sdk.limits import DEFAULT_LIMITS
 from ecgbridge.workers.pool import WorkerPool, usable_cores
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ T = TypeVar("T")
 Input = str | os.PathLike[str]
 
 MAX_STEM_BYTES = 220  # a name may have 255, and our suffixes need the rest
-MAX_HASHED_BYTES = 2**25  # of a plugin's file; a larger model is known by its size
+MAX_HASHED_BYTES = 2**25  # of a plugin's file
 
 
 @dataclass(frozen=True)
@@ -287,14 +286,15 @@ def digitize_many(
     inputs: Input | Iterable[Input],
     out: Input | None = None,
     *,
-    profile: str = "default",
+    profile: str | None = None,
     formats: Iterable[str] = outputs.DEFAULT_FORMATS,
     jobs: int | None = None,
     force: bool = False,
     parquet: bool = False,
     deidentify: bool = False,
     key: Input | None = None,
-    limits: Limits = DEFAULT_LIMITS,
+    config: Input | None = None,
+    limits: Limits | None = None,
 ) -> Iterator[Entry]:
     """As the command `digitize`, in worker processes. Without `out`, nothing is kept.
 
@@ -302,11 +302,13 @@ def digitize_many(
     the iterator is exhausted or closed. Raises `ConfigurationError`.
     """
     chosen = tuple(outputs.formats_named([formats] if isinstance(formats, str) else formats))
-    task = Task(profile, limits, chosen if out is not None else (), returns_recordings=True)
+    settings = load_run_settings(None if config is None else Path(config))
+    settings = replace(settings, profile=profile or settings.profile, limits=limits or settings.limits)
+    task = Task(settings.profile, settings.limits, chosen if out is not None else (), returns_recordings=True)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()), "out") if out is None else Path(out)
         options = Options(jobs, force, parquet, deidentify, None if key is None else Path(key))
-        run = stack.enter_context(running(folder, task, RunSettings(limits), options))
+        run = stack.enter_context(running(folder, task, settings, options))
         run.find([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
         yield from (Entry(table.failure_row(*fault)) for fault in run.search.faults)
         yield from stack.enter_context(closing(run.entries()))
@@ -319,23 +321,33 @@ def _shortened(name: str) -> str:
 def _method(task: Task, settings: RunSettings) -> str:
     """Changes with anything that a result depends on. That includes the code: a plugin in work keeps its version."""
     profile = resolve_profile(task.profile, settings.profiles)
-    entries = {registry.find(registry.PLUGINS, step.plugin) for stage in STAGES for step in profile.steps(stage)}
+    steps = [step for stage in STAGES for step in profile.steps(stage)]
+    entries = {registry.find(registry.PLUGINS, step.plugin) for step in steps}
     entries |= {registry.find(registry.FORMATS, "json"), *registry.entries(registry.DECODERS)}
-    code = [_checksum(package) for package in sorted({entry.point.module.partition(".")[0] for entry in entries})]
+    packages = sorted({entry.point.module.partition(".")[0] for entry in entries})
+    named = (Path(value) for step in steps for value in step.options.values() if isinstance(value, str))  # as a model
+    code = [_checksum(files) for files in (*map(_files_of, packages), named)]
     versions = sorted({entry.origin for entry in entries})
     facts = task.profile, profile.model_dump_json(), settings.max_risk, settings.date_order, task.rate_hz, task.unit
     return hashlib.sha256(repr((*facts, versions, code)).encode(errors="replace")).hexdigest()[:24]
 
 
-def _checksum(package: str) -> int:
-    """Of its files, which are not imported for this."""
-    spec, checksum = importlib.util.find_spec(package), 0
+def _files_of(package: str) -> list[Path]:
+    """It is not imported for this."""
+    spec = importlib.util.find_spec(package)
     paths = [Path(spec.origin)] if spec and spec.origin and not spec.submodule_search_locations else []
     for folder in (spec and spec.submodule_search_locations) or ():
         for parent, folders, names in os.walk(folder):
             folders[:] = sorted(name for name in folders if name != "__pycache__" and not name.startswith("."))
             paths += [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
-    for path in filter(Path.is_file, paths):
-        size = path.stat().st_size
-        checksum = zlib.crc32(path.read_bytes() if size < MAX_HASHED_BYTES else b"%d" % size, checksum)
+    return paths
+
+
+def _checksum(paths: Iterable[Path]) -> int:
+    """Of those that are files. A large one is known by its size and its beginning, which any training changes."""
+    checksum = 0
+    for path in filter(os.path.isfile, paths):
+        with suppress(OSError), path.open("rb") as file:
+            size = path.stat().st_size
+            checksum = zlib.crc32(file.read(min(size, MAX_HASHED_BYTES)), zlib.crc32(b"%d" % size, checksum))
     return checksum

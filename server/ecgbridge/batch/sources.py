@@ -23,10 +23,10 @@ from ecgbridge.sdk import ConfigurationError, Limits, UnreadableInputError
 
 TABLE_FILE, PARQUET_FILE, REPORT_FILE = "_results.csv", "_results.parquet", "_report.html"
 NEVER_READ = ("thumbs.db", "desktop.ini", "dicomdir", "__macosx", TABLE_FILE, PARQUET_FILE, REPORT_FILE)
-OWN_SUFFIXES = (".waveform.dcm", ".sr.dcm", ".pdf.dcm", ".overlay.png", EXPLAIN_SUFFIX)
+OWN_SUFFIXES = (".sr.dcm", ".pdf.dcm", ".overlay.png", EXPLAIN_SUFFIX)
 # What lies beside scans, and beside records, in a folder. Any other file is tried: DICOM files often have no suffix.
 NO_ECGS = (".dat", ".json", ".txt", ".md", ".log", ".xml", ".toml", ".hl7", ".html", ".xlsx", ".parquet", ".key")
-NO_SCANS = (*NO_ECGS, ".csv", ".csv.gz", ".hea", ".edf")
+NO_SCANS = (*NO_ECGS, ".csv", ".csv.gz", ".hea", ".edf", ".waveform.dcm")
 NO_RECORDS = (
     *NO_ECGS,
     ".mat",

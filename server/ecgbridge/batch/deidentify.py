@@ -45,7 +45,7 @@ LEAST_SHIFT_DAYS, SHIFTS = 31, 700  # dates move back by one month to two years
 MIN_PRINTED_ID = 5  # characters: a shorter one is a cart's running number, which many patients share
 OLDEST_YEARS = 90  # stands for 90 and over
 OLD_AGE = re.compile(r"\b(9\d|1[0-2]\d)(\.\d+)?(?=[- ]year)")
-PX_PER_MM, GRID_MM, GRID_GREY, MAX_SIDE_PX = 6, 5, 60, 3000
+PX_PER_MM, GRID_MM, GRID_GREY, MAX_SIDE_PX = 6, 5, 20, 3000
 UNREAD = "It could not be read. The table of links says why."
 DICOM_METHODS = {  # CID 7050
     "113100": "Basic Application Confidentiality Profile",

@@ -41,11 +41,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 # Entry points are fixed when the package is installed, so a changed pyproject.toml installs it again.
-# pip compiles no editable install, and a user who may not write here would compile it at each start.
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing ecgbridge into $(VENV). The first time, this takes a minute or two."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
-	@$(BIN)/python -m compileall -q server plugins
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip

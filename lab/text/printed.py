@@ -44,7 +44,8 @@ def headed_style(seed: int) -> Style:
 
 
 def headed_page(seed: int, kind: str) -> PrintedPage:
-    return print_page(synthetic_heart(), headed_style(seed), random_damage(seed, kind), seed)
+    style = headed_style(seed)
+    return print_page(synthetic_heart(duration_s=style.row_s + 1), style, random_damage(seed, kind), seed)
 
 
 def outcomes(style: Style, lines: Sequence[TextLine]) -> dict[str, str]:

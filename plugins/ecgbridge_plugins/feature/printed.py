@@ -18,11 +18,12 @@ from ecgbridge.sdk import (
     TextLine,
     hookimpl,
 )
+from ecgbridge_plugins.lettering.age_and_sex import printed_age, printed_sex
 from ecgbridge_plugins.lettering.dates import Dates, printed_dates
 from ecgbridge_plugins.lettering.device_text import printed_device, printed_filters
 from ecgbridge_plugins.lettering.lines import Cells
 from ecgbridge_plugins.lettering.measurement_text import printed_measurements
-from ecgbridge_plugins.lettering.patient_text import printed_age, printed_ids, printed_names, printed_sex
+from ecgbridge_plugins.lettering.patient_text import printed_ids, printed_names
 from ecgbridge_plugins.lettering.scale_text import printed_scale
 from ecgbridge_plugins.lettering.statements import printed_statements
 
@@ -70,7 +71,7 @@ def _page(lines: Sequence[TextLine], page: int, order: DateOrder | None) -> Feat
     )
     return Features(
         header=header,
-        patient_ids=printed_ids(lines),
+        patient_ids=printed_ids(lines, header.times),
         patient_names=tuple(replace(name, page=page) for name in printed_names(cells)),
         birth_dates=tuple(TextLine(str(day), dates.born_mm, page=page) for day in dates.born if dates.born_mm),
     )

@@ -4,15 +4,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Literal
 
 from ecgbridge.sdk import Box, DateOrder
 from ecgbridge_plugins.lettering.lines import ILLEGIBLE, Cells, Phrase, around
+from ecgbridge_plugins.lettering.occasions import Occasion, Surroundings, occasion
 
-MIN_CONFIDENCE = 0.9
+MIN_CONFIDENCE = 0.8
 FIRST_YEAR = 1960  # no cart printed a date before, so a year of two digits lies in the hundred from here
 LAST_YEAR = FIRST_YEAR + 99
-YEARS_UNIT = r"y(?:ea)?rs?|y/?o|y|jahre?|j\.|ans?|anos?|anni"
 
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese
     "january januar janner janvier enero gennaio janeiro",
@@ -43,50 +42,36 @@ _MONTHS |= {
 }
 _MONTH = "|".join(sorted(_MONTHS, key=len, reverse=True))
 _ENDS = r"(?=\d\d:\d\d|[^\d:]|$)(?![./-]\d+(?![\d:])|\s\d(?:\s|$))"  # the recogniser may lose the space before the time
-_YEAR = rf"(?P<year>(?:19|20)\d\d(?:{_ENDS}|(?=\d:\d\d))|\d\d{_ENDS})"
+_YEAR = rf"(?P<year>(?:19|20)\d\d(?:{_ENDS}|(?=\d:\d\d))|(?!(?:19|20)\d)\d\d{_ENDS})"
 _MARK, _SECOND_MARK = r"\s?(?P<mark>[-/.]|,(?=\d))\s?", r"\s?(?P<second_mark>[-/.,])\s?"
 _DATES = tuple(
     re.compile(pattern)
     for pattern in (
         rf"(?<!\d)(?P<year>(?:19|20)\d\d){_MARK}(?P<month>\d\d?|{_MONTH}){_SECOND_MARK}(?P<day>\d\d?)"
         rf"(?:{_ENDS}|(?<=\d\d)(?=\d:\d\d))",
-        rf"(?<!\d)(?P<day>\d\d?)(?:st|nd|rd|th|er|°)?[-/.\s]*(?:de\s)?(?P<month>{_MONTH})[-/.,\s]*(?:del?\s)?{_YEAR}",
+        rf"(?<![\d:])(?P<year>(?:19|20)\d\d)\s(?P<month>{_MONTH})\.?\s(?P<day>\d\d?)(?=\s\d\d?:\d\d)",
+        rf"(?<!\d)(?P<day>\d\d?)(?:st|nd|rd|th|er|°)?[-/.\s]*(?:de\s)?(?P<month>{_MONTH})[-/.,\s'’]*(?:del?\s)?{_YEAR}",
         rf"(?P<month>{_MONTH})[-/.\s]*(?P<day>\d\d?)(?:st|nd|rd|th)?(?:[-/.,\s]+|(?=(?:19|20)\d\d(?!\d))){_YEAR}",
         rf"(?<![\d/])(?<!\d[.-])(?P<first>\d\d?){_MARK}(?P<second>\d\d?){_SECOND_MARK}{_YEAR}",
+        r"(?<![\d:/.-])(?P<first>\d\d)\s(?P<second>\d\d)\s(?P<year>(?:19|20)\d\d)(?=\s\d\d:\d\d)",
         r"(?<!\d)(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?=\s\d\d:\d\d)",
     )
 )
 _CLOCK = (
-    r"(?P<early>[ap]m\s)?(?<![:.])(?P<hour>[012]?\d)\s?[:h]\s?(?P<minute>[0-5]\d)(?:\s?[:.]\s?(?P<second>[0-5]\d))?"
-    r"(?![\d:]|\.\d)(?:\s?(?P<late>[ap])\.?\s?m\b\.?)?"
+    r"(?P<early>[ap]m\s)?(?<![:.])(?P<hour>[012]?\d)(?:\s?[:h]\s?|(?<=\d\d)\.)(?P<minute>[0-5]\d)"
+    r"(?:\s?[:.]\s?(?P<second>[0-5]\d)(?:[.,]\d{3})?)?(?![\d:]|\.\d|\s?mm\s?/)"
+    r"(?:(?P<late>\s?[ap]\.?\s?m\b\.?|[ap]\b)|(?P<blurred>\s?(?:[a-z]m|[ap][a-z])\b))?"
 )
-_TIME_LABEL = r"(?:at|um|a|a las?|alle|as|ore|t|time|(?:uhr)?zeit|heure|h?ora)"
+_TIME_LABEL = (
+    r"(?:at|um|a|a las?|alle(?: ore)?|as|ore|t|(?:(?:exam|test|study|record\w*|acq\w*) )?time|(?:uhr)?zeit|heure"
+    r"|h?ora(?: (?:d\w+ )?e[sx]amen?)?)"
+)
 _TIME_AFTER = re.compile(rf"(?:\s?\([a-z.]{{0,4}}\s?\))?[\s,;/.@|_-]*(?:{_TIME_LABEL}[\s:]*)?{_CLOCK}")
 _TIME_BEFORE = re.compile(rf"(?<!\d){_CLOCK}(?:\s?uhr)?[\s,;/-]*$")
 _TIME_ALONE = re.compile(rf"(?:{_TIME_LABEL}[\s:]*)?{_CLOCK}(?:\s?uhr)?$")
 _TORN_BEFORE = re.compile(rf"(?:(?<![\w.])[123]\s|{ILLEGIBLE})$")  # the day may have lost its first digit
 _TORN_AFTER = re.compile(r"\d(?!st|nd|rd|th|er)[a-z0][a-z]+[-/.\s]")  # or its second may be lost, with the space
 _YEAR_FIRST_WORDS = re.compile("心室率|心拍数|心率|间期|間期|間隔|[电電]気?[轴軸]|年[龄齢齡]")
-_UNCLEAR_TIME = re.compile(r"[\s,]*(?:\d\d?[:.]\S|[012]\d [0-5]\d)")
-_AGE_AFTER = re.compile(rf"[\s,]*(?:\(\s?(?:age\s?)?\d|\d{{1,3}}\s?(?:{YEARS_UNIT})(?![a-z]))")
-_BIRTH = re.compile(r"birth|\bborn|\bd[.\s]?[o0][.\s]?b|\bgeb|naiss|\bnee?\b|\bne\(e\)|\bnac|\bnasc|\bnat[oa]\b|\bddn")
-_OTHER_EVENT = re.compile(
-    r"""print|druck|imp+r[ei]|stamp|emis|export|generat|erstellt|creat|\bedt|edit|modif|sign|firm|review|\bread\b
-    |confirm|conferm|verif|valid|vidier|bestat|befund|report(?:ed|\s?date|\s?time)|refert|laudo|compar|vergl|confront|previ|prior|vor-?e[kc]g
-    |preced|anterior|e[ck]g\s?(?:of|vom|du|del?)\b|order|auftrag|request|admi|discharg|receiv|\bsent|fax|scan|calibr|expir""",
-    re.VERBOSE,
-)
-_UNCONFIRMED = re.compile(r"\b(?:un|non?\s?|not\s?|nicht\s?|sin\s?|nao\s?)(?:confirm|conferm|bestat|befund)\w*")
-_RECORDING = re.compile(
-    r"record|acqui|au\wnahme|aufgez|aufzeich|registr|grava|adqui|aquis|exam|esame|untersuch|\btest|stud[yi]|taken|perform"
-)
-_HARMLESS = re.compile(  # as the last word before a date
-    r"""(?:d\wt(?:e|a|um)|fecha|time|zeit|heure|h?ora|e[ck]g|report|bpm|\w*male|\b[a-z]{1,2}
-    |\b(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|lun|mar|mer|jeu|ven|dim|mie|jue|vie|sab|dom|gio|seg|ter|qu[ai]|sex)
-    [a-z-]*|\d|^)\W*$""",
-    re.VERBOSE,
-)
-_GOES_ON = re.compile(r"\b(?:on|of|am|vom|le|du|el|del?|il|em)\W*$|:$")
 _DAY_FIRST_WORDS = re.compile(
     r"""\b(?:jahre|geschlecht|weiblich|mannlich|herzfreq|geb\b|sinusrhyth|dauer|achse|bericht|seite
     |sexe|femme|homme|naissance|rythme|duree|intervalle|ans\b|rapport|enregistr|imprime
@@ -95,8 +80,6 @@ _DAY_FIRST_WORDS = re.compile(
     re.VERBOSE,
 )
 MIN_LANGUAGE_WORDS = 2
-
-Event = Literal["recording", "unlabelled", "birth", "other"]
 
 
 @dataclass(frozen=True)
@@ -111,7 +94,7 @@ class Dates:
 
 @dataclass(frozen=True)
 class _Printed:
-    event: Event
+    occasion: Occasion
     days: dict[DateOrder | None, date]
     """By the order of day and month in which it can be read; None where the form leaves no choice."""
     mark: str
@@ -135,17 +118,21 @@ def printed_dates(cells: Cells, site_order: DateOrder | None) -> Dates:
         return [printed.days[order]] if order in printed.days else sorted(set(printed.days.values()))
 
     dates = Dates()
-    taken = [p for p in found if p.event == "recording"] or [p for p in found if p.event == "unlabelled"]
+    taken = [p for p in found if p.occasion == "recording"] or [p for p in found if p.occasion == "unlabelled"]
     if taken and all(p.is_clear and days(p) == days(taken[0]) for p in taken):
         finest = max(taken, key=lambda p: len(p.clock))
         clock = finest.clock if all(finest.clock.startswith(p.clock) for p in taken) else ""
         if all(FIRST_YEAR <= day.year <= LAST_YEAR for day in days(finest)):
             dates = Dates(tuple(f"{day}{clock}" for day in days(finest)), finest.box)
-    if births := [p for p in found if p.event == "birth" and p.is_clear]:
+    if births := [p for p in found if p.occasion == "birth" and p.is_clear]:
         latest = max(dates.recorded, default=str(LAST_YEAR))
         born = {day for p in births for own in days(p) for day in _centuries(own, p.has_century) if str(day) <= latest}
         dates = replace(dates, born=tuple(sorted(born)), born_mm=births[0].box)
     return dates
+
+
+def has_date(text: str) -> bool:
+    return any(pattern.search(text) for pattern in _DATES)
 
 
 def without_dates(text: str) -> str:
@@ -164,19 +151,20 @@ def _dates_in(cell: Phrase, cells: Cells, is_year_first: bool) -> Iterator[_Prin
     for match in sorted((m for pattern in _DATES for m in pattern.finditer(cell.text)), key=lambda m: m.start()):
         marks = {match.groupdict().get(name, "") for name in ("mark", "second_mark")}
         is_torn = _TORN_BEFORE.search(cell.text, 0, match.start()) and not match[0][:2].isdigit()
-        is_muddled = len(match["year"]) == 2 and (len(marks) > 1 or "," in marks)
+        is_blurred = marks == {".", ","} and _TIME_AFTER.match(cell.text[match.end() :])
+        is_muddled = len(match["year"]) == 2 and (len(marks) > 1 or "," in marks) and not is_blurred
         if match.start() < end or is_torn or _TORN_AFTER.match(match[0]) or is_muddled:
             continue
         before, after, end = cell.text[end : match.start()], cell.text[match.end() :], match.end()
         own = cell.part(*match.span())
-        following = cells.after.get(cell) if not after.strip(" ,") else None
         clock, holder = _time(cell, match, cells)
-        after = following.text if following else after
-        event = _event(_TIME_BEFORE.sub("", before), after, cell, cells, has_time=bool(clock))
+        near = Surroundings.of(cell, cells, _TIME_BEFORE.sub("", before), after, has_date)
+        meant = occasion(near, has_time=bool(clock.strip("T0:")))  # midnight is a database's word for no time
         is_clear = own.confidence >= MIN_CONFIDENCE
         clock = clock if holder.confidence >= MIN_CONFIDENCE else ""
         mark, box = "".join(sorted({mark.replace(",", ".") for mark in marks})), around([own.box, holder.box])
-        yield _Printed(event, _days(match, is_year_first), mark, len(match["year"]) == 4, clock, box, is_clear)
+        days = _days(match, is_year_first or before.endswith(("'", "’")))
+        yield _Printed(meant, days, mark, len(match["year"]) == 4, clock, box, is_clear)
 
 
 def _days(match: re.Match[str], is_year_first: bool) -> dict[DateOrder | None, date]:
@@ -218,31 +206,11 @@ def _time(cell: Phrase, day: re.Match[str], cells: Cells) -> tuple[str, Phrase]:
             return "", cell.part(*day.span())
         (clock, cell), offset = clocks[0], 0
     holder, following = cell.part(offset + clock.start("hour"), offset + clock.end()), cells.after.get(cell)
-    half = (clock["late"] or clock["early"] or "")[:1]
+    half = (clock["late"] or clock["early"] or "").strip()[:1]
     if not half and following and re.fullmatch(r"[ap]\.?m\.?", following.text):
         half, holder = following.text[0], Phrase([*holder.runs, *following.runs])
     hour = int(clock["hour"])
+    if clock["blurred"] and hour <= 12:  # AM or PM, but which?
+        holder = Phrase([replace(run, confidence=0.0) for run in holder.runs])
     hour = hour % 12 + 12 * (half == "p") if half and hour <= 12 else hour
     return ":".join(filter(None, (f"T{hour:02}", clock["minute"], clock["second"]))) if hour < 24 else "", holder
-
-
-def _event(before: str, after: str, cell: Phrase, cells: Cells, *, has_time: bool) -> Event:
-    """What a date is the date of. With no label, only one that has a time of day can be the recording's."""
-    label, is_own = before, True
-    if not re.search("[a-z]{3}", before):
-        left, above = cells.before.get(cell), cells.above(cell)
-        if above and above.text == without_dates(above.text) and _GOES_ON.search(above.text) and not before.strip():
-            label, is_own = f"{above.text} {left.text if left else ''}", False
-        elif left and left.text == without_dates(left.text):
-            label, is_own = f"{left.text} {before}", False
-    label = _UNCONFIRMED.sub("", label)
-    if (_BIRTH.search(label) and (is_own or not has_time)) or (_AGE_AFTER.match(after) and not has_time):
-        return "birth"
-    if _OTHER_EVENT.search(label):
-        return "other"
-    if _RECORDING.search(label) and (is_own or has_time):
-        return "recording"
-    if not _HARMLESS.search(before):
-        return "other"
-    is_dated = has_time or _UNCLEAR_TIME.match(after) or re.fullmatch(r"\W*(?:dat(?:e|a|um)|fecha)\W*", label)
-    return "unlabelled" if is_dated else "other"

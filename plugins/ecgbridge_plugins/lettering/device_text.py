@@ -13,8 +13,9 @@ LOW_PASS_OR_MAINS_HZ = (20, 21, 23, 25, 30, 35, 40, 45, 50, 60, 70, 75, 100, 130
 _MODEL = re.compile(
     r"""(?<![a-z])(?:MAC\s?(?:VU\s?360|\d{1,2}00|55|35|[57])(?:\s?(?:HD|ST)\b)?|CardioSoft(?:\s?V\d\.\d+)?|MUSE\b
     |PageWriter(?:\s?(?:TC\s?\d0|Touch|Trim))?|HeartStart(?:\s?(?:XL\+?|MRx|Intrepid))?|Efficia\s?DFM100|LIFEPAK\s?\d\de?
-    |ELI\s?\d{2}0c?|(?:CARDIOVIT\s)?(?-i:[AF]T|CS|MS)[-‑]\d{1,4}(?:\s?(?:plus|G2|P|C)\b)?|(?-i:SE)-\d{1,4}
-    |(?-i:ECG)-\d{3,4}[A-Z]?\b|(?-i:FX|FCP)-\d{4}|BeneHeart\s?[RD]\d+|(?-i:CP)\s?[12]?[05]0\b|Cardiofax(?:\s[A-Z]\b)?
+    |ELI\s?\d{2}0c?|(?:CARDIOVIT\s)?(?-i:[AF]T|CS|MS)[-‑]\d{1,4}(?:\s?(?:plus|G2|P|C)\b)?|(?-i:SE-\d{1,4}(?:[A-C]\b)?)
+    |(?-i:ECG)(?:-\d{3,4}[A-Z]?|\d{2,4}[AG]T?)\b|(?-i:FX|FCP)-\d{4}|BeneHeart\s?[RD]\d+|(?-i:CP)\s?[12]?[05]0\b|Cardiofax(?:\s[A-Z]\b)?
+    |(?-i:iMAC)\s?\d{2,3}|BTL-08(?:\s?[LMS][CDT]?\b)?|(?-i:LP)\s?1[25]\b(?!\s?Hz)|Cardio(?:Care|Touch)[\s-]?\d000
     |Watch\s?\d,\d+|KardiaMobile(?:\s?6L)?|corpuls\s?3|[XRM]\s?Series|Cardiart\s?\d{4}|WorkMate\s?Claris)(?!\d)""",
     re.IGNORECASE | re.VERBOSE,
 )

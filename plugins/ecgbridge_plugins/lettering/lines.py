@@ -95,10 +95,12 @@ class Cells:
 
 def plain(text: str) -> str:
     """In lower case, without accents, and with one kind of dash and space."""
-    text = _IDEOGRAM.sub(lambda word: IDEOGRAMS[word[0]], text.translate(_TYPOGRAPHY).lower())
-    unaccented = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    text = _QT_PAIR.sub("qt/qtc", " ".join(unaccented.translate(_TYPOGRAPHY).split()))
-    return text.replace("qtcb/f", "qtcb/qtcf")
+    text = text.lower()
+    if not text.isascii():
+        text = _IDEOGRAM.sub(lambda word: IDEOGRAMS[word[0]], text.translate(_TYPOGRAPHY))
+        unaccented = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+        text = "".join(unaccented).translate(_TYPOGRAPHY)
+    return _QT_PAIR.sub("qt/qtc", " ".join(text.split())).replace("qtcb/f", "qtcb/qtcf")
 
 
 def around(boxes: Iterable[Box]) -> Box:

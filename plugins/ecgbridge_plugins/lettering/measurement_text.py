@@ -10,6 +10,7 @@ from ecgbridge.sdk import Box, Measurement, TextLine
 from ecgbridge_plugins.lettering.lines import ILLEGIBLE, Phrase, plain, rows_of, split
 
 MIN_CONFIDENCE = 0.85  # of the run that holds a number
+MIN_LONE_CONFIDENCE = 0.97  # of a run that is one digit, as any loop of a pen may seem to be
 MIN_DIGIT_HEIGHT = 0.5  # of its name: anything lower is the star that stands for no value, though it may read as 8
 MAX_CELL_GAP_MM = 55.0  # between a name and its value
 HEADING_REACH_MM = 25.0  # Philips and Schiller list P, QRS and T under the word "Axis"
@@ -30,11 +31,16 @@ AXES = {"p": "p_axis_deg", "qrs": "qrs_axis_deg", "t": "t_axis_deg"}
 FORMULAS = {"b": "Bazett", **dict.fromkeys(("fra", "frm", "fm"), "Framingham"), "f": "Fridericia", "h": "Hodges"}
 AXIS_WORDS = "axis axes axe achse achsen winkel vektor eje ejes asse assi assen eixo eixos akse axel".split()  # noqa: SIM905
 TIME_WORDS = """interval intervall intervalle intervalo intervallo int i espace duration dur d dauer duree
-    duracion durata duracao zeit time tid tijd duur width breite bredd varighet calculation""".split()  # noqa: SIM905
+    duracion durata duracao zeit time tid tijd duur width breite bredd varighet calculation interv durac
+    komplex complexe complejo complesso complexo""".split()  # noqa: SIM905
 
 # Q is often read as O, and c as e.
 _FORMULA = r"[ -]?(?:[(\[][a-z.]{1,10}[)\]]|baz\w*|fri\w*|fra\w*|frm|frd|hod\w*|(?:[bfh]|bz|f[dmr]|hd)(?![a-z]))"
-_WAVE = rf"[qo0]-?t ?[ce](?:{_FORMULA})?|[qo0]-?t|[qo0]rs|p-?[rq]|r-?r|p-?p|p|t|r(?= ?ax)"
+_WAVE = (
+    rf"qt ?[ck]orr[a-z]*\.?|corrected qt|[qo0]-?t ?[ce](?:{_FORMULA})?|[qo0]-?t|[qo0]rs|p-?[rq](?:\(p[rq]\))?|r-?r|p-?p"
+    r"|p(?: ?dur(?=/))?|[pt][ -]?wave|t|r(?= ?ax)"
+)
+_THREE_AXES = r"p[- /.yil]{0,3}(?:[qo0]rs|r)[- /.yil]{0,3}t"
 _RATE = (
     r"ven\w*[.,]?[ -]?(?:ra\w\w|fre[qck]\w*\.?|hr)|(?:heart|pulse) ?rate|v-rate|h\.?[rf]|f\.?[cv]|vr|rate|puls"
     r"|(?:her[tz]z?|kamm[ae]r|hart|hjerte)?fre[qckg](?:uen(?:za?|c[ey]|cia|tie)|vens|\.)?(?: ?(?:ven|car)\w*\.?)?"
@@ -43,11 +49,11 @@ _RATE = (
 _NUMBER = r"(?:[-+±] ?)?\d+(?:[.,]\d+)?"
 _ABSENT = r"\*+|-+(?! ?\d|[a-z])|\?+|n/?a\b"
 _GARBLED = r"(?<=\s)(?:[.,]\d{1,3}|[a-z]\d\d?)\b"  # it holds its place among the others
-_UNIT = r"m(?:s(?:e[ckg])?|[aceg5]|(?![a-z]))|s(?:e[ck])?|[bls]pm|[1sb]? ?/ ?mi?n|min-1|°|deg\w*|grad\w*"
+_UNIT = r"m(?:s(?:e[ckg])?|[aceg5]|(?![a-z]))|s/m\b|s(?:e[ck])?|[blps]pm|[1sb]? ?/ ?mi?n|min-1|°|deg\w*|grad\w*"
 _ENTRY = re.compile(
-    r"(?:(?:avg|average|mean|calculated|mittl\w*|durchschn\w*)\.? ?|[jil](?=q))?"  # or a line of the grid
-    rf"(?:(?P<first_word>{'|'.join(word for word in AXIS_WORDS + TIME_WORDS if len(word) > 2)})[.:]? ?(?:d[eo]l? )?)?"
-    rf"(?:(?P<rate>{_RATE})|(?P<axes>p[- /.yil]{{0,3}}(?:[qo0]rs|r)[- /.yil]{{0,3}}t)"
+    r"(?:(?:avg|average|mean|calculated|mittl\w*|durchschn\w*)\.? ?|[jild](?=q))?"  # or a line of the grid
+    rf"(?:(?P<first_word>{'|'.join(word for word in AXIS_WORDS + TIME_WORDS if len(word) > 2)})[.:]? ?(?:d[eou]l? )?)?"
+    rf"(?:(?P<rate>{_RATE})|\(?(?P<axes>{_THREE_AXES})\)?"
     rf"|(?P<waves>(?:{_WAVE})(?:\s?/\s?(?:{_WAVE}))*)|(?P<axis>axis|achse|herzachse|axe|eje|asse|eixo|s?aqrs))"
     r"(?:[-\s]?(?P<word>[a-z]{1,11})\.?)??"
     rf"(?:\s?[(\[](?:(?P<heading_unit>{_UNIT})\.?|(?P<formula>baz\w*|fri\w*))[)\]])?"
@@ -63,6 +69,8 @@ _ENTRY_START = re.compile(  # a long name may also stand close behind another fi
     r"(?:^|(?<=[\t,;°|])|(?<=[\d*] )|(?<=ms)|(?<=bpm)|(?<=min)|(?<=\ds)|(?<=deg))[ .\[\]]*(?=[a-z0])"
     r"|(?<=[a-z:)]) (?=vent\w*\W*rate|heart rate ?:|pr int|qrs dur|qt/qtc|p\W?(?:qrs|r)\W?t\b)"
 )
+_AXES_IN_A_ROW = re.compile(r"\bp[\s:]+[-+±*\d]+°?,?\s+qrs[\s:]+[-+±\d]+°?,?\s+t[\s:]+[-+±\d]")
+_AXES_NAME = re.compile(rf"{_THREE_AXES}[\s-]?(?:{'|'.join(AXIS_WORDS)})\W*")
 _NO_PR = re.compile(r"\bp[rq](?:[ -]?[a-z]{1,9})?[\s.:]*(?:[-*]+\s*)?ms")
 _LONE_RATE = re.compile(
     r"(?P<before>[a-z]*[^\w\t]*)(?<![\w.,])(?P<rate>\d{2,3})\s?(?:[bl]pm|s?/min)(?P<after> ?[a-z]*)"
@@ -82,7 +90,8 @@ def printed_measurements(lines: Sequence[TextLine]) -> tuple[Measurement, ...]:
     """Only what is sure: a value that is unclear, impossible, or printed in two ways is left out."""
     rows = [*(part for row in rows_of(lines) for part in split(row, gap_mm=MAX_CELL_GAP_MM)), *_columns(lines)]
     headings = [line.box for line in lines if _AXIS_HEADING.fullmatch(plain(line.text))]
-    headings += [_heading_over(line.box) for line in lines if _T_ALONE.fullmatch(plain(line.text))]
+    if any(re.search("[qo0]rs", row.text) for row in rows):
+        headings += [_heading_over(line.box) for line in lines if _T_ALONE.fullmatch(plain(line.text))]
     lacks_p = any(_NO_PR.search(row.text) for row in rows)
     found: dict[str, list[Measurement]] = defaultdict(list)
     for row in rows:
@@ -102,17 +111,18 @@ def hints_at_measurements(text: str) -> bool:
 
 
 def _columns(lines: Sequence[TextLine]) -> Iterator[Phrase]:
-    """A row of bare names with the values beneath, each pair as a row of its own."""
+    """A row of bare names with the values beneath, as one row in which each value follows its name."""
     for names, values in pairwise(rows_of(lines)):
-        if (
-            any(c.isdigit() for name in names for c in name.text)
-            or sum(hints_at_measurements(n.text) for n in names) < 3
-        ):
-            continue
-        for name in names:
+        is_bare = not any(c.isdigit() for name in names for c in name.text)
+        is_table = is_bare and sum(hints_at_measurements(name.text) for name in names) >= 3
+        pairs = []
+        for name in (name for name in names if is_table or _AXES_NAME.fullmatch(plain(name.text))):
             under = [v for v in values if v.box.left < name.box.right and name.box.left < v.box.right]
-            if len(under) == 1 and under[0].box.top - name.box.bottom < 2 * under[0].box.height:
-                yield Phrase([name, *under])
+            is_whole = len(under) == 1 or (under and not is_table)
+            if is_whole and under[0].box.top - name.box.bottom < 2 * under[0].box.height:
+                pairs += [name, *under]
+        if pairs:
+            yield Phrase(pairs)
 
 
 def _measurements(entry: re.Match[str], row: Phrase, headings: Sequence[Box], lacks_p: bool) -> Iterator[Measurement]:
@@ -137,6 +147,7 @@ def _measurements(entry: re.Match[str], row: Phrase, headings: Sequence[Box], la
     is_axis |= bool(entry["axes"]) and not is_time
     if not is_axis and not unit and not word:
         is_axis = not entry["rate"] and any(_is_under(name_box, heading) for heading in headings)
+        is_axis |= any(axes.start() <= entry.start() < axes.end() for axes in _AXES_IN_A_ROW.finditer(row.text))
         if names == ["p"] and not is_axis:
             return
     for name, printed in zip(names, values, strict=False):
@@ -148,8 +159,8 @@ def _measurements(entry: re.Match[str], row: Phrase, headings: Sequence[Box], la
 
 
 def _wave(name: str) -> str:
-    name = re.sub(r"^[o0]", "q", name.replace("-", "").replace(" ", ""))
-    return "qtc" if name.startswith(("qtc", "qte")) else {"pq": "pr", "r": "qrs"}.get(name, name)
+    name = re.sub(r"^[o0]", "q", re.sub(r"[- ]|\(.*|wave|dur", "", name))
+    return "qtc" if name.startswith(("qtc", "qte", "qtk", "corr")) else {"pq": "pr", "r": "qrs"}.get(name, name)
 
 
 def _values(row: Phrase, place: int, count: int, name_mm: float) -> tuple[list[str | None], str | None]:
@@ -166,7 +177,8 @@ def _values(row: Phrase, place: int, count: int, name_mm: float) -> tuple[list[s
         if value is None or (index and value.end() == place and text[place - 1] != "/"):
             return [], None
         run = row.run_at(value.start("number")) if value["number"] else None
-        is_sure = run and run.confidence >= MIN_CONFIDENCE and run.box.height >= MIN_DIGIT_HEIGHT * name_mm
+        least = MIN_LONE_CONFIDENCE if run and len(run.text) == 1 else MIN_CONFIDENCE
+        is_sure = run and run.confidence >= least and run.box.height >= MIN_DIGIT_HEIGHT * name_mm
         values.append(value["number"] if is_sure else None)
         place, unit = value.end(), value["unit"]
     is_other = _DASHED.search(text, start, place) or (not unit and _RUNS_ON.match(text, place))

@@ -13,8 +13,10 @@ from ecgbridge_plugins.lettering.lines import plain
 SHORTEST_RESTORED, SHORTEST_NEAR, UNMISTAKABLE = 4, 5, 8  # letters
 _ENDING = re.compile("(?:e[mnrs]?|[aoi]s?|s)$")
 _LOOKALIKES = (("[rmn]+", "m"), ("[eo]", "c"), ("i", "l"), ("u", "ll"), ("d", "cl"))
+_LEAD_LOOKALIKES = ((r"\bV[Il](?=[,/-] ?V\d)", "V1"), (r"\b(II, ?)II(?=, ?[aA]VF)", r"\1III"))
 _WORD = re.compile(r"[^\W\d_]+")
-_STRAY = re.compile(r"^ms\b|[^\w\s.,;:()\[\]/*&+<>=%?!°'’\"#–-]|[a-z]{3}['\"]\w")
+_STRAY = re.compile(r"^ms\b|[^\w\s.,;:()\[\]/*&+<>=%?!°'’\"#–—♥-]|[a-z]{3}['\"]\w")
+_TWO_PRINTS = re.compile(r"(?=.*[A-Z]{7}).*\b[A-Z][a-z]{2}")  # a cart that writes capitals writes nothing else
 
 
 @dataclass(frozen=True)
@@ -28,33 +30,49 @@ class Spelling:
 
 def spelling(text: str, *, is_sure: bool) -> Spelling:
     """`is_sure`: it was read so clearly that a word which is like none of the list may stand."""
-    text = re.sub(r"\b(\w{3,}) (?=([a-z]{1,3})\b)", _rejoined, text)
+    text = re.sub(r"\b(\w{3,}) (?=([a-z]+)\b)", _rejoined, text)
+    text = reduce(lambda text, rule: re.sub(*rule, text), _LEAD_LOOKALIKES, text)
     meant = {word: _meant(word, is_sure) for word in _WORD.findall(text)}
     is_familiar = all(word and _is_known(word) for word in meant.values())
     is_familiar &= any(_is_known(word) or len(word) >= UNMISTAKABLE for word in meant)
-    is_sound = all(meant.values()) and not _STRAY.search(text)
+    is_sound = all(meant.values()) and not (_STRAY.search(text) or _TWO_PRINTS.match(text) or _is_cut(text, meant))
     return Spelling(_WORD.sub(lambda word: meant[word[0]] or word[0], text), is_sound, is_familiar)
 
 
+def _is_cut(text: str, meant: dict[str, str | None]) -> bool:
+    """As by a sticker: the line ends in a piece of a word, or in the sticker's own print."""
+    *others, last = _WORD.findall(text) or [""]
+    bare, stem = plain(last), _ENDING.sub("", plain(last))
+    is_inflected = len(stem) >= SHORTEST_NEAR and stem in _words()
+    if _is_known(meant.get(last) or last) or is_inflected or not text.endswith(last):
+        return False
+    is_foreign = bool(others) and last.istitle() and not any(word.istitle() for word in others[1:])
+    return is_foreign or any(known.startswith(bare) for known in _words())
+
+
 def _rejoined(pair: re.Match[str]) -> str:
-    return pair[1] if plain(pair[1] + pair[2]) in _words() and not _is_known(pair[2]) else pair[0]
+    is_one = _shape(pair[1] + pair[2]) in _by_shape() and not (_is_known(pair[1]) and _is_known(pair[2]))
+    return pair[1] if is_one else pair[0]
 
 
 def _meant(word: str, is_sure: bool) -> str | None:
     if _is_known(word):
         return word
+    if len(word) > UNMISTAKABLE and word[0] in "aeoAEO" and plain(word[1:]) in _words():  # a word, or a speck?
+        return None
     shape = _shape(word)
     alike = _by_shape().get(shape, set()) if len(word) >= SHORTEST_RESTORED else set()
     if not alike and len(word) >= SHORTEST_NEAR:
         alike = {known for near in _one_letter_off(shape) for known in _by_shape().get(near, ())}
         if is_sure and alike and len(word) < UNMISTAKABLE and not _is_inflected(word, alike):
             return None
+    alike = {known for known in alike if abs(len(known) - len(word)) <= 1 + len(word) // SHORTEST_NEAR // 2}
     if is_sure and _is_inflected(word, alike):
         return word
     if len({plain(known) for known in alike}) == 1:
-        known = min(alike, key=lambda each: (each.isascii() != word.isascii(), each))
+        known = min(alike, key=lambda each: (len(set(each) ^ set(word.lower())), each))
         return known.upper() if word.isupper() else known.capitalize() if word[0].isupper() else known
-    return word if is_sure and not alike else None
+    return word if is_sure and not alike and len(word) > 1 else None
 
 
 def _is_inflected(word: str, alike: set[str]) -> bool:

@@ -1,31 +1,34 @@
 """The cardiograph's own interpretation, known by its words and by the block in which they stand."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from ecgbridge.sdk import Box
-from ecgbridge_plugins.lettering.dates import without_dates
+from ecgbridge_plugins.lettering.dates import has_date
 from ecgbridge_plugins.lettering.lines import Cells, Phrase, around, plain
+from ecgbridge_plugins.lettering.measurement_text import hints_at_measurements
 from ecgbridge_plugins.lettering.spelling import Spelling, spelling
 
 MIN_CONFIDENCE, SURE = 0.8, 0.98
 MAX_INDENT = 3.0  # in heights, between the lines of a block
+SHORTEST_WRAPPED = 30  # characters
 
 _FINDING = re.compile(
-    r"""s[iy]nus|r[h]?[yi]th?m(?!\w*\s?(?:strip|lead|ld|streifen|\d|:))|\britmo|ta[cq][hu]?[iy][ck]ard|brad[iy][ck]ard
+    r"""s[iy]nus|r[h]?[yi]th?m(?!\w*\s?(?:strip|lead|ld|streifen|[\d:\[]|\(?(?:i+|v\d)\b))|\britmo|ta[cq][hu]?[iy][ck]ard|brad[iy][ck]ard
     |f[il]brill|fibrila|flutter|flimmer|flatter|infar[ckt]|is[cq][hu]a?em|hypertro|[hi]+pertrof|\bblo(?:ck|c\b|cco|que)|block\b
     |bundle|fascic|extras[iy]st|prematur|ectop|bigem|trigem|\bpaced|pacemaker|\bpacing|schrittmach|marcapas|stimul
     |ab?n[oe](?:rm|mm)|\bnormal|borderline|grenzwert|deviat|deviaz|desvi|lagetyp|(?:links|rechts|steil|indifferenz)typ
     |(?:left|right)(?:ward)?\s?axis|enlarg|dilat|repolari|ripolari|\bst[\s&-]|\b[tqpur][\s-]?(?:waves?|welle|zacke)|\bond[ae]s?\s[tqp]\b
     |voltag|prolong|\b(?:long|short)\s?(?:qt|pr)|conduc|conduz|leitungs|e[xc]+ita|\bwpw|wolff|pericard|perikard|injury|\bn?stemi\b
-    |acute\s?mi|\b(?:[lr]bbb|[lr]vh|[ps]v[ct]s?|lafb)\b|\bas[iy]stol|torsade|critical|data\s?quality|reversal|artifact|junction""",
+    |acute\s?mi|\b(?:[lr]bbb|[lr]vh|[ps]v[ct]s?|lafb)\b|\bas[iy]stol|torsade|critical|data\s?quality|reversal|artifact|junction
+    |\bbav\b|slivell|desnivel|decalage|kal[a]?emi|\bnorma\b|unauffallig|pathologisch""",
     re.VERBOSE,
 )
 _NOT_A_STATEMENT = re.compile(
     r"""con[ft][ie]rm|bestat|befundet|review|signed|referr|compared|previous\s?e[ck]g|technic|physician|\bdr\b|\bmd\b
     |hospital|[ck]lini[ck]\b|institut|cent(?:er|re)\b|depart|\bmm\s?/|\d\s?hz|:$|\bld\b|^r\w+thm\w*$|^normal$|pacemaker\W*(?:no|yes|unk|off|on)
-    |^pac\w+\sdetect|^(?:test|pat)\w*[\s,]""",
+    |^pac\w+\sdetect|^(?:test|pat(?!h|tern))\w*[\s,]|\b(?:unit|ward|service|associates|road|street)\b|\bpain\b|schmerz|douleur""",
     re.VERBOSE,
 )
 _ENTERED = re.compile(  # what staff typed in, which may name a diagnosis
@@ -34,20 +37,27 @@ _ENTERED = re.compile(  # what staff typed in, which may name a diagnosis
     re.VERBOSE,
 )
 _HEADING = re.compile(r"^\W*(?:diagnos\w*(?:\s?information)?|interpreta\w*|befund|conclusi\w*)\s?:\s*", re.IGNORECASE)
-_BULLET_OR_REASON = re.compile(r"^[\s.·•:]+|\s*\.{3,}.*$")  # Philips prints its reason after a row of dots
+_ASIDES = re.compile(  # a bullet; Philips's reason, after a row of dots; MUSE's earlier ECG; a defibrillator's caveat
+    r"^[\s.·•:]+|\s*\.{3,}.*$|\s*\((?:cited|zitiert|cit[ée]|citad[oa]|citat[oa])\s[^)]*\)?|\s*\*+\s?unconfirmed\s?\*+",
+    re.IGNORECASE,
+)
+_UNFINISHED = re.compile(r"(?:,|\b(?:with|and|or|of|for|in|consider|mit|und|oder|avec|et|ou|de|del|du|do|di|con|com))$")
 _ACUTE = r"(?<!sub)(?<!sub-)(?:a[ck]ut[eoa]?[rns]?|aigue?|agu\w[oa]\b|frisch\w*)"
-_INFARCT = r"(?:infar[ckt]|(?:\b|(?<=acute))m[il1]\b|\bi[dm][ma]\b|\biam\b|injury|is[cq][hu]a?em|coronar|koronar)"
+_INFARCT = (
+    r"(?:infar[ckt]|(?:\b|(?<=acute))m[il1]\b|\bm\s\*|\bi[dm][ma]\b|\biam\b|injury|is[cq][hu]a?em|coronar|koronar)"
+)
 _CRITICAL = re.compile(
     rf"""{_ACUTE}.{{0,40}}{_INFARCT}|{_INFARCT}.{{0,40}}{_ACUTE}|\bstemi\b|st[\s-]?elevation\s?(?:mi\b|myocardial)
     |hebungsinfarkt|injury\s?pattern|critical\s?(?:test|value|result)|kritisch|\bas[iy]stol|torsade|mobitz\s?(?:type?\s?)?(?:ii|2)\b
     |(?<!supra)(?<!supra-)(?<!supra\s)ventri[ck]ul[a]re?\s?(?:tachy|fibrill|flutter)|kammer(?:tachy|flimmer|flatter)
     |(?:ta[cq][hu]?[iy]cardi[ae]|fibrill?a\w+)\s?ventricul|(?:tachicardia|fibrillazione)\s?ventricol
+    |\bv[\s-]?(?:tach|fib)\b|\bscacest\b|\bsca\s?st\s?\+|\bbavt\b|(?:iii|3)\s?°\s?a-?v[\s-]?block
     |wide[\s-]?(?:qrs|complex)\s?tachy|breitkomplex|extreme\s?(?:tachy|brady)
     |(?:complete|third[\s-]?degree|3rd[\s-]?degree|kompletter|totaler)\s?(?:\(\w+\)\s?)?(?:heart|a[\s-]?v|atrioventricular)[\s-]?block
-    |(?:a-?v[\s-]?block|blo\w+\s?(?:a-?v|a\w+-?ventric\w+))[\s,(]*(?:d[eiu]\s)?(?:iii|3(?!\s?:)|comple?t|total|terc|terz|trois)""",
+    |(?:a-?v[\s-]?block|\bbav|blo\w+\s?(?:a-?v|a\w+-?ventric\w+))[\s,(]*(?:d[eiu]\s)?(?:iii|3(?!\s?:)|comple?t|total|terc|terz|trois)""",
     re.VERBOSE,
 )
-_DENIED = re.compile(r".*no\s?longer.*|has\s?replaced.*|\b(?:no|kein\w*|pas\sde?|sin|sem|nessun\w*)\s[^,;.]*")
+_DENIED = re.compile(r".*no\s?longer.*|has\s?replaced.*|\b(?:no|kein\w*|pas\sde?|sin|sem|nessun\w*)\s[^,;.]*|.*:\s?no$")
 _FRAGMENT = re.compile(r"\W*[A-Z]?[a-z]{1,6}\W*")  # of a line that is partly covered
 
 
@@ -63,8 +73,10 @@ def printed_statements(cells: Cells) -> Statements:
     sentences = list(_sentences(cells))
     spelt = [(_spelling(sentence), sentence.confidence) for sentence in sentences]
     sound = (each.text for each, confidence in spelt if each.is_sound and confidence >= MIN_CONFIDENCE)
-    clear = (text for text in sound if not _FRAGMENT.fullmatch(text))
-    critical = (each.text for each, _ in spelt if _CRITICAL.search(_DENIED.sub("", plain(each.text))))
+    clear = (text for text in sound if not (_FRAGMENT.fullmatch(text) or _UNFINISHED.search(plain(text))))
+    critical = (
+        text for text in _whole([each.text for each, _ in spelt]) if _CRITICAL.search(_DENIED.sub("", plain(text)))
+    )
     box = around(sentence.box for sentence in sentences) if sentences else None
     return Statements((*dict.fromkeys(clear),), (*dict.fromkeys(critical),), box)
 
@@ -74,11 +86,21 @@ def names_a_finding(text: str) -> bool:
     return bool(_FINDING.search(text) or _CRITICAL.search(text))
 
 
+def _whole(lines: Sequence[str]) -> list[str]:
+    """A line that names nothing, such as "POSSIBLY ACUTE", belongs to the one before."""
+    whole: list[str] = []
+    for line in lines:
+        whole.append(f"{whole.pop()} {line}" if whole and not names_a_finding(plain(line)) else line)
+    return whole
+
+
+def _wording(phrase: Phrase) -> str:
+    return _ASIDES.sub("", _HEADING.sub("", phrase.printed))
+
+
 def _spelling(sentence: Phrase) -> Spelling:
-    text = _BULLET_OR_REASON.sub("", _HEADING.sub("", sentence.printed))
-    if sentence.confidence == 1:  # a PDF's own text
-        return Spelling(text, is_sound=True, is_familiar=False)
-    return spelling(text, is_sure=sentence.confidence >= SURE)
+    spelt = spelling(text := _wording(sentence), is_sure=sentence.confidence >= SURE)
+    return replace(spelt, text=text, is_sound=True) if sentence.confidence == 1 else spelt  # a PDF's own text
 
 
 def _states_a_finding(cell: Phrase) -> bool:
@@ -86,7 +108,7 @@ def _states_a_finding(cell: Phrase) -> bool:
 
 
 def _sentences(cells: Cells) -> Iterator[Phrase]:
-    """A line without a known word counts only between two that have one, or as the end of a wrapped one."""
+    """A line that names no finding counts under one that does, if it goes on with it or has a cardiograph's words."""
     possible = [cell for cell in cells.all if _may_be_statement(cell, cells)]
     above = {cell: over for cell in possible if (over := cells.above(cell)) in possible and _aligned(cell, over)}
     known = {cell for cell in possible if _states_a_finding(cell)}
@@ -94,22 +116,34 @@ def _sentences(cells: Cells) -> Iterator[Phrase]:
     sentences: dict[Phrase, list[Phrase]] = {}
     for cell in sorted(possible, key=lambda cell: cell.box.top):
         before = sentences.get(above[cell]) if cell in above else None
-        if before and cell.printed[0].islower() and not before[0].printed.islower():
+        if before and _goes_on(before, cell, cells, is_finding=cell in known):
             sentences[cell] = before
             before.append(cell)
-        elif cell in known or (before and cell in leading):
+        elif cell in known or (before and (cell in leading or _is_in_carts_words(cell))):
             sentences[cell] = [cell]
     for cell, parts in sentences.items():
         if cell is parts[0]:
             yield Phrase([run for part in parts for run in part.runs])
 
 
+def _goes_on(before: Sequence[Phrase], cell: Phrase, cells: Cells, *, is_finding: bool) -> bool:
+    if _UNFINISHED.search(before[-1].text) and before[-1] not in cells.after:
+        return True
+    stands_alone = is_finding and len(before[-1].text) < SHORTEST_WRAPPED
+    return cell.printed[0].islower() and not before[0].printed.islower() and not stands_alone
+
+
+def _is_in_carts_words(cell: Phrase) -> bool:
+    is_field = ":" in cell.text or hints_at_measurements(cell.text)
+    return _spelling(cell).is_familiar and bool(re.search("[a-z]{5}", cell.text)) and not is_field
+
+
 def _may_be_statement(cell: Phrase, cells: Cells) -> bool:
-    text, left, above = cell.text, cells.before.get(cell), cells.above(cell)
-    labels = [text, left.text if left and len(left.text) < 25 and not re.search(r":\s*\S", left.text) else ""]
+    left, above = cells.before.get(cell), cells.above(cell)
+    labels = [cell.text, left.text if left and len(left.text) < 25 and not re.search(r":\s*\S", left.text) else ""]
     labels.append(above.text if above and above.text.endswith(":") and _aligned(cell, above) else "")
-    is_entered = any(_ENTERED.match(label) for label in labels)
-    is_wordy = len(re.findall("[a-z]", text)) >= 3 and text == without_dates(text)
+    is_entered, text = any(_ENTERED.match(label) for label in labels), plain(_wording(cell))
+    is_wordy = len(re.findall("[a-z]", text)) >= 3 and not has_date(text)
     return is_wordy and not is_entered and not _NOT_A_STATEMENT.search(text)
 
 

@@ -103,13 +103,16 @@ def blocks(sheet: Print) -> list[Box]:
     ink, size = sheet.ink, (max(1, round(sheet.paper.width_mm)), max(1, round(sheet.paper.height_mm)))
     trace, darkness = (cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in (ink.trace, sheet.darkness))
     untraced = _without_rules(np.maximum(darkness - trace, 0))
-    wanted = cv2.blur(untraced, PRINT_WINDOW_MM).max(axis=1) > PRINT_COVER
+    is_dark = cv2.blur(untraced, PRINT_WINDOW_MM).max(axis=1) > PRINT_COVER
+    wanted = is_dark.copy()
     if len(traced := np.flatnonzero(trace.mean(axis=1) > TRACE_COVER)):
         wanted[traced[0] : traced[-1]] = False
     printed = cv2.blur(untraced, (GLYPH_MM, GLYPH_MM), anchor=(0, 0)) > GLYPH_COVER
     for box in _marked(ink):
         marked = slice(max(0, int(box.top)), int(box.bottom) + 1)
         wanted[marked] = printed[marked, max(0, int(box.left)) : int(box.right) + 1] = True
+    for top, bottom in _stretches(wanted, BAND_MARGIN_MM):  # a block's last line may be unmarked
+        wanted[top:bottom] |= is_dark[top:bottom]
     bands = _stretches(wanted, BAND_MARGIN_MM)
     found = (box for top, bottom in bands for box in _apart(printed[top:bottom], 0, top))
     return sorted(found, key=lambda box: -box.width)[:MAX_BLOCKS]

@@ -40,6 +40,7 @@ def read(page, order=None, confidence=0.99):
         ("07 OUT 2011 23:59", "2011-10-07T23:59"),
         ("HeartStart XL+ 861290 12 0ct 2025 08:21:58 HR 48 bpm", "2025-10-12T08:21:58"),
         ("28.06.13 18 32.17", "2013-06-28"),
+        ("9/25/2023 2:24:42 FM", "2023-09-25"),
         ("04/04/2015 10:00", "2015-04-04T10:00"),
         ("DOB:|12-Mar-2015 14:23:45", "2015-03-12T14:23:45"),
         ("Unconfirmed|12-Mar-2015 14:23:45", "2015-03-12T14:23:45"),
@@ -50,7 +51,55 @@ def test_a_date_is_read_as_carts_print_it(page, expected):
     assert read(page).header.recorded_at == expected
 
 
+@pytest.mark.parametrize(
+    "page",
+    [
+        "GE MAC1200 ST V6.2 24.Mär.2015 14:23:45",
+        "FAMILY, GIVEN 24-MAR-2015 14:23:45",
+        "Mar.24,2015 2:23 PM",
+        "2015/ 3/24 14:23",
+        "2015 Mar 24 14:23",
+        "'15/03/24 14:23",
+        "24 MAR '15 14:23",
+        "24 03 2015 14:23",
+        "2015-03-24 14:23:45.123",
+        "24/03/2015 14.23.45",
+        "24/03/2015 ore 14.23",
+        "24.03,15 14:23",
+        "03/24/2015 02:23:45p",
+        "martedì 24 marzo 2015 alle ore 14:23",
+        "Gravado em 24 de mar. de 2015 às 14:23",
+        "Ruhe-EKG vom 24.03.2015 14:23",
+        "ECG de repos du 24/03/2015 14:23",
+        "12-Lead 24/03/2015 14:23",
+        "Exam date: 24/03/2015|Exam time: 14:23",
+        "Fecha de realización: 24/03/2015 14:23",
+        "Printed|Recorded\n26/03/2015 08:00|24/03/2015 14:23",
+        "Family, Given *23.01.1970|24.03.2015 14:23",
+        "SIGNORELLI, EDITH|24-MAR-2015 14:23:45",
+        "Order: 1234|24-MAR-2015 14:23:45",
+        "Tel/Fax 1234|Cardiology|24-MAR-2015 14:23:45|Page 1 of 1",
+    ],
+)
+def test_more_makers_and_languages_date_a_page(page):
+    assert read(page).header.recorded_at[:16] == "2015-03-24T14:23"
+
+
 OTHER_DATES = [
+    "When compared with\nECG of 11-MAR-2014 09:00,",
+    "Print date\n26/03/2015 08:00",
+    "Date of birth\n23/01/1970 00:00",
+    "Berichtsdatum: 26.03.2015 08:00",
+    "Fecha del informe:|26/03/2015 08:00",
+    "Interpreted by X on 26/03/2015 08:00",
+    "Seen on|26/03/2015 08:00",
+    "Dr. X 26-MAR-2015 08:00",
+    "Last self test 26/03/2015 08:00",
+    "26/03/2015 08:00 Printed",
+    "Testmann, Given 23.01.1970",
+    "26/03/2015 08:00 FAX 555 1234|P.001/002",
+    "03/26/2015 08:00|5551234567|CARDIOLOGY|PAGE 02/05",
+    "Mar. 26. 2015 8:00AM|Cardiology|No. 1234|P. 2",
     "DOB: 23-JAN-1970",
     "Geb.-Datum|23.01.1970",
     "Data di nascita: 23/01/1970 00:00",
@@ -81,6 +130,7 @@ def test_another_date_is_never_the_recordings(other):
         "3 1/03/20 1 6 09:38",
         "2 4 Jul 14 09:38",
         "2Jul 14 09:38",
+        "25/6/2014:11:47:12",
         "12-MAR-2015 10:00\n\n\n\n14-MAR-2015 08:00",
         "01-JAN-1900 00:00:00",
         "12-MAR-2015 10:00\n\n\n\n23-JAN-1970 (62 yr)",
@@ -142,6 +192,54 @@ def test_age_and_sex(page, years, sex):
 
 
 @pytest.mark.parametrize(
+    "page",
+    [
+        "45Y/M",
+        "M, 45 years",
+        "45 J. männl.",
+        "Age/Sex: 45/M",
+        "Age / Gender: 45/Male",
+        "Sex/Age: M/45",
+        "Age:45Sex:M",
+        "Age(yrs): 45|Gender: Man",
+        "Age: 45 Y|Sex: (M)",
+        "Age|Sex\n45|M",
+        "Age: 45 170 cm 70 kg Male",
+        "45 Years 170 cm 70 kg Male Caucasian Room 12 Ward North",
+        "Alter: 45 J|Geschl.: m",
+        "Edad: 45 a.|Sexo: V",
+        "Età: 45|Genere: M",
+        "Idade: 45a 3m|Sexo: Masc.",
+        "Name: Given Family Age: 45 Sex: Male",
+        "45 years Male\n\n\nHistory: 3 days",
+        "45 years Male\n\n\nFemale Medical Ward",
+    ],
+)
+def test_a_man_of_45_in_each_makers_manner(page):
+    header = read(page).header
+    assert (header.age_years, header.sex) == (45, "M")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "Duration: 2 days",
+        "Pregnant 32 weeks",
+        "Schock 15 J.",
+        "Woman's Hospital",
+        "Sex: M / F",
+        "Age:|12 Lead",
+        "Age:|72 bpm",
+        "Age: 70 kg",
+        "Sex:|W: 70 kg",
+    ],
+)
+def test_a_span_of_time_or_the_next_field_is_no_age_or_sex(page):
+    header = read(page).header
+    assert (header.age_years, header.sex) == (None, None)
+
+
+@pytest.mark.parametrize(
     ("page", "names"),
     [
         ("Patient Name:|SURNAME, GIVEN", ["SURNAME, GIVEN"]),
@@ -152,6 +250,8 @@ def test_age_and_sex(page, years, sex):
         ("General Hospital, Town|ID:4711", []),
         ("Name:|Date: 2015-03-12", []),
         ("Name:|Vent. rate", []),
+        ("Name:|Requested by", []),
+        ("Patient: Not entered", []),
         ("Name:|Sinus rhythm", []),
         ("Physician name: Given Surname", []),
     ],
@@ -163,6 +263,37 @@ def test_a_name_is_known_by_its_label_or_its_place(page, names):
 @pytest.mark.parametrize("page", ["ID :|35Years", "ID: 120/80 mmHg", "ID:|172.5 cm"])
 def test_the_field_after_an_empty_id_is_no_id(page):
     assert read(page).patient_ids == ()
+
+
+@pytest.mark.parametrize("printed", ["ID: 032415142345", "ID: 1503240001", "Event ID: 4711", "Incident ID: 4711"])
+def test_a_number_that_the_cart_made_up_is_no_patients_id(printed):
+    assert [line.text for line in read(f"{printed}\nPatient ID: 15032\n24 Mar 15 14:23:45").patient_ids] == ["15032"]
+
+
+@pytest.mark.parametrize(
+    ("page", "quoted"),
+    [
+        ("Anterior infarct (cited on or before 14-FEB-2011)", ["Anterior infarct"]),
+        ("• Abnormal ECG **Unconfirmed**", ["Abnormal ECG"]),
+        ("Sinus rhythm\nCounterclockwise rotation\nGiven Surname", ["Sinus rhythm", "Counterclockwise rotation"]),
+        ("SINUS RHYTHM WITH\nFREQUENT PVCS", ["SINUS RHYTHM WITH FREQUENT PVCS"]),
+        ("Blocco di branca destra\ninfarto inferiore", ["Blocco di branca destra", "infarto inferiore"]),
+        ("Sinus rhythm\n68 years Female", ["Sinus rhythm"]),
+    ],
+)
+def test_a_block_of_statements_is_quoted_line_by_line(page, quoted):
+    assert list(read(page).header.statements) == quoted
+
+
+@pytest.mark.parametrize("page", ["Acute Coronary Care Unit", "Diagnosis: chest pain, r/o acute MI", "Rhythm[II]"])
+def test_a_ward_a_complaint_or_a_title_is_no_statement(page):
+    header = read(page).header
+    assert (header.statements, header.critical) == ((), ())
+
+
+@pytest.mark.parametrize("page", ["INFERIOR INFARCT\nPOSSIBLY ACUTE", "*** ACUTE M ***"])
+def test_a_critical_statement_is_known_over_two_lines_or_without_a_letter(page):
+    assert read(page).header.critical == (page.replace("\n", " "),)
 
 
 def test_statements_are_quoted_without_what_people_added():
@@ -190,6 +321,9 @@ def test_statements_are_quoted_without_what_people_added():
         ("Tachycardie ventriculaire", True),
         ("Sinus rhythm with complete heart block", True),
         ("AV-Block III. Grades", True),
+        ("III° AV block", True),
+        ("BAV complet", True),
+        ("STEMI: No", False),
         ("Supraventricular tachycardia", False),
         ("Tachycardie supraventriculaire", False),
         ("Supraventrikuläre Extrasystolen", False),
@@ -216,6 +350,12 @@ def test_a_critical_statement_is_known(statement, is_critical):
         ("Déviatjon axiale gauche", 0.95, "Déviation axiale gauche"),
         ("Zeichen eines inferioren Infarkts", 0.99, "Zeichen eines inferioren Infarkts"),
         ("Sinus rhythm with Osborn waves", 0.99, "Sinus rhythm with Osborn waves"),
+        ("Inferior Inf aretion(II, II, aVF)", 0.95, "Inferior Infarction(II, III, aVF)"),
+        ("Left axis deviatión", 0.95, "Left axis deviation"),
+        ("Bloqueo de ra", 0.99, None),
+        ("Bloqueo de", 0.99, None),
+        ("Infarctus inférieur a Outpatients", 0.99, None),
+        ("INFERIOR INFARCT, AGE UNDETERMINED Room 3", 0.99, None),
         ("BPMMtmo sinusale", 0.95, None),
         ("45 ft axis deviation", 0.95, None),
         ("Left axi$ deviation", 0.99, None),

@@ -63,6 +63,19 @@ TABLES = {
     "Burdick": "Vent. Rate:|72 bpm\nPR Interval:|164 ms\nQRS Duration:|92 ms\nQT Interval:|388 ms\n"
     "QTc Interval:|424 ms\nQT Dispersion:|140 ms\nP-R-T AXIS:|56° -17° 40°",
     "Brazilian": "F.C. - 72 bpm\nPR - 164 ms\nQRS - 92 ms\nQT/QTc 388/424 mseg\nEixo P 56°\nSÂQRS -17°\nEixo T 40°",
+    "Contec": "HR : 72 bpm\nP Dur/PR int: 0/164ms\nQRS Dur: 92 ms\nQT/QTC int : 388/424 ms\nP/QRS/T axis: 56/-17/40 °",
+    "Bionet": "Heart Rate: 72bpm\nPR Int.: 164 ms\nQRS Dur.: 92 ms\nQT/QTc: 388/424 ms\nP-R-T axes:\n56 -17 40",
+    "BTL": "Heart rate [1/min]|72\nPQ(PR) [ms]|164\nQRS [ms]|92\nQT [ms]|388\nQTc(Baz) [ms]|424\n"
+    "Axis (P/QRS/T)|56/-17/40",
+    "HP, names above": "Rate|PR|QRSd|QT|QTc|P|QRS|T\n72|164|92|388|424|56|-17|40",
+    "axes in a row": "Rate 72 PR 164 QRSD 92 QT 388 QTc 424\nAxis P 56 QRS -17 T 40",
+    "Philips, Spanish": "Frec. 72\nPR 164\nDQRS 92\nQT 388\nQTc 424\n--EJE--\nP 56\nQRS -17\nT 40",
+    "Spanish, short": "Frec. Card.: 72 ppm\nInterv. PR|164 ms\nDurac. QRS|92 ms\nQT|388 ms\nQT corregido|424 ms\n"
+    "Eje P/QRS/T|56/-17/40 grados",
+    "German, long": "Ventrikelfrequenz|72 S/M\nPQ-Interv.|164 ms\nQRS-Komplex|92 ms\nQT/QTc|388/424 ms\n"
+    "P/QRS/T-Achse|56/-17/40 Grad",
+    "in words": "Heart Rate 72\nPR Interval 164\nQRS Width 92\nQT Interval 388\nCorrected QT 424\nP Wave Axis 56\n"
+    "QRS Axis -17\nT Wave Axis 40",
     "close to other fields": "Male Vent. rate|72\nRoom: PR interval|164\nAsian QRS duration|92\nLoc: QT/QTc|388/424\n"
     "Opt: P-R-T axes|56 -17 40",
     "lines of the grid": "HR|72\n[PR|164m\nJQRSD|92me\nQT|388\nQTc|424\nP-R-T|56 -17 40",
@@ -118,6 +131,7 @@ def test_partial_tables(table, expected):
         "QT/QTc|388424|ms",
         "QT dispersion|140 ms",
         "QRS count|42",
+        "T002",
         "HR|T24|BPM",
         "QT 0.4895",
         "P axis|.23°",

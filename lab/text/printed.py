@@ -56,18 +56,17 @@ def outcomes(style: Style, lines: Sequence[TextLine]) -> dict[str, str]:
     header, time_text = read.header, details.recorded_at.isoformat()[: 19 if "%S" in details.time_format else 16]
     values = {m.key: m.value for m in read.printed}
     truth = {**style.printed, "speed_mm_s": style.speed_mm_s, "gain_mm_mv": style.gain_mm_mv}
-    statements = [set(map(_letters, texts)) for texts in (header.statements, details.statements)]
     is_critical = any(word in plain(details.statements[-1]) for word in ("acut", "akut", "aigu", "agudo"))
     found = {
         "date": outcome(header.recorded_at and header.recorded_at[:10], time_text[:10]),
         "time": _of_parts(header.recorded_at == time_text, time_text.startswith(header.recorded_at or "")),
         "age": outcome(header.age_years, details.age_years),
         "sex": outcome(header.sex, details.sex),
-        "statements": _of_parts(statements[0] == statements[1], statements[0] <= statements[1]),
+        "statements": statements_outcome(header.statements, details.statements),
         "all values": _of_parts(truth.items() <= values.items(), values.items() <= truth.items()),
-        "own patient": "wrong" if _is_held(read, details) else "right",
+        "own patient": "wrong" if is_held(read, _identity(details)) else "right",
         "other patient": "right"
-        if _is_held(read, replace(random_details(style.seed + 1), recorded_at=details.recorded_at))
+        if is_held(read, _identity(replace(random_details(style.seed + 1), recorded_at=details.recorded_at)))
         else "missed",
     }
     return found | (
@@ -75,13 +74,22 @@ def outcomes(style: Style, lines: Sequence[TextLine]) -> dict[str, str]:
     )
 
 
-def _is_held(read: Features, filed: Details) -> bool:
-    """For its header, if it is sent as this patient's, with this time of acquisition."""
-    patient = Patient(
-        id=filed.patient_id, name=PersonName(family=filed.family, given=filed.given), birth_date=filed.birth_date
+def _identity(filed: Details) -> Identity:
+    name = PersonName(family=filed.family, given=filed.given)
+    return Identity(
+        patient=Patient(id=filed.patient_id, name=name, birth_date=filed.birth_date), recorded_at=filed.recorded_at
     )
-    is_other_time = is_contradicted(Identity(recorded_at=filed.recorded_at), read.header)
-    return is_other_time or any(differences(read, [patient], [patient.id]))
+
+
+def is_held(read: Features, sent: Identity) -> bool:
+    """For its header."""
+    return is_contradicted(sent, read.header) or any(differences(read, [sent.patient], [sent.patient.id]))
+
+
+def statements_outcome(read: Sequence[str], true: Sequence[str]) -> str:
+    """To the letter. One that is cut short is wrong."""
+    quoted, printed = (set(map(_letters, texts)) for texts in (read, true))
+    return _of_parts(quoted == printed, quoted <= printed)
 
 
 def outcome(read: object, true: object) -> str:

@@ -35,7 +35,9 @@ IDEOGRAMS = {
 """The few Chinese and Japanese words that are read, since carts mix them with Latin abbreviations."""
 _IDEOGRAM = re.compile("|".join(IDEOGRAMS))
 _TYPOGRAPHY = str.maketrans(dict.fromkeys("‐‑‒–—−", "-") | {"º": "°", "˚": "°"})
-_QT_PAIR = re.compile(r"[qo0]t ?[/il1|]? ?[qo0]t[ceo]?")  # however it was misread, nothing else looks like it
+_QT_PAIR = re.compile(
+    r"[qo0]t ?[/il1|]? ?[qo0](?:t[ceo]?|[il1]c)"
+)  # however it was misread, nothing else looks like it
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,10 +12,10 @@ from ecgbridge_plugins.lettering.lines import plain
 
 SHORTEST_RESTORED, SHORTEST_NEAR, UNMISTAKABLE = 4, 5, 8  # letters
 _ENDING = re.compile("(?:e[mnrs]?|[aoi]s?|s)$")
-_LOOKALIKES = (("[rmn]+", "m"), ("[eo]", "c"), ("i", "l"), ("u", "ll"), ("d", "cl"))
+_LOOKALIKES = (("ri", "n"), ("[rmn]+", "m"), ("[eo]", "c"), ("[it]", "l"), ("u", "ll"), ("d", "cl"))
 _LEAD_LOOKALIKES = ((r"\bV[Il](?=[,/-] ?V\d)", "V1"), (r"\b(II, ?)II(?=, ?[aA]VF)", r"\1III"))
 _WORD = re.compile(r"[^\W\d_]+")
-_STRAY = re.compile(r"^ms\b|[^\w\s.,;:()\[\]/*&+<>=%?!°'’\"#–—♥-]|[a-z]{3}['\"]\w")
+_STRAY = re.compile(r"[^\w\s.,;:()\[\]/*&+<>=%?!°'’\"#–—♥-]|[a-z]{3}['\"]\w")
 _TWO_PRINTS = re.compile(r"(?=.*[A-Z]{7}).*\b[A-Z][a-z]{2}")  # a cart that writes capitals writes nothing else
 
 
@@ -51,8 +51,9 @@ def _is_cut(text: str, meant: dict[str, str | None]) -> bool:
 
 
 def _rejoined(pair: re.Match[str]) -> str:
-    is_one = _shape(pair[1] + pair[2]) in _by_shape() and not (_is_known(pair[1]) and _is_known(pair[2]))
-    return pair[1] if is_one else pair[0]
+    whole = pair[1] + pair[2]
+    is_word = plain(whole) in _words() or (len(pair[2]) > 1 and _shape(whole) in _by_shape())
+    return pair[1] if is_word and not (_is_known(pair[1]) and _is_known(pair[2])) else pair[0]
 
 
 def _meant(word: str, is_sure: bool) -> str | None:

@@ -37,8 +37,9 @@ _ENTERED = re.compile(  # what staff typed in, which may name a diagnosis
     re.VERBOSE,
 )
 _HEADING = re.compile(r"^\W*(?:diagnos\w*(?:\s?information)?|interpreta\w*|befund|conclusi\w*)\s?:\s*", re.IGNORECASE)
-_ASIDES = re.compile(  # a bullet; Philips's reason, after a row of dots; MUSE's earlier ECG; a defibrillator's caveat
-    r"^[\s.·•:]+|\s*\.{3,}.*$|\s*\((?:cited|zitiert|cit[ée]|citad[oa]|citat[oa])\s[^)]*\)?|\s*\*+\s?unconfirmed\s?\*+",
+_ASIDES = re.compile(  # a bullet, the table's end, Philips's reason after dots, MUSE's earlier ECG, a caveat
+    r"^[\s.·•:]+|^[\d\s/]*(?:ms|bpm)\b[\s/]*|\s*\.{3,}.*$"
+    r"|\s*\((?:cited|zitiert|cit[ée]|citad[oa]|citat[oa])\s[^)]*\)?|\s*\*+\s?unconfirmed\s?\*+",
     re.IGNORECASE,
 )
 _UNFINISHED = re.compile(r"(?:,|\b(?:with|and|or|of|for|in|consider|mit|und|oder|avec|et|ou|de|del|du|do|di|con|com))$")

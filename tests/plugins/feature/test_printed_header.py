@@ -352,6 +352,8 @@ def test_a_critical_statement_is_known(statement, is_critical):
         ("Sinus rhythm with Osborn waves", 0.99, "Sinus rhythm with Osborn waves"),
         ("Inferior Inf aretion(II, II, aVF)", 0.95, "Inferior Infarction(II, III, aVF)"),
         ("Left axis deviatión", 0.95, "Left axis deviation"),
+        ("Incomplete nght bundie branch block", 0.99, "Incomplete right bundle branch block"),
+        ("72 BPM Normal sinus rhythm", 0.99, "Normal sinus rhythm"),
         ("Bloqueo de ra", 0.99, None),
         ("Bloqueo de", 0.99, None),
         ("Infarctus inférieur a Outpatients", 0.99, None),

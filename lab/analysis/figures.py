@@ -1,13 +1,16 @@
 """The figures of the measurements and the model card: python -m lab.analysis.figures [PART...]
 
 Each part exports a test split, runs `ecgbridge analyze` on it, and prints what the independent scorer makes of that.
-The parts are beats, ludb, chapman, alarms, ptbxl and ptbxl-whole; and arms and blocks, which the scorer does not know.
+The parts are beats, ludb, chapman, alarms, ptbxl and ptbxl-whole; and arms, blocks, made and repeats, which the
+scorer does not know.
 """
 
+import re
 import subprocess
 import sys
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +18,14 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from ecgbridge.pipeline import Pipeline
-from ecgbridge.sdk import Floats
+from ecgbridge.sdk import QTC_MS, SAMPLE_RATE_HZ, Floats
 from ecgbridge_plugins.classifier.qrs_rules import INFARCTS
 from ecgbridge_plugins.signals.outline import LIMB_REVERSALS
-from lab.analysis.outlines import ACUTE, on_paper
-from lab.analysis.records import shared_module
+from lab.analysis import made_rhythms
+from lab.analysis.made_rhythms import drawn
+from lab.analysis.measured import as_page, hearts, measure, measured, on_paper
+from lab.analysis.outlines import ACUTE
+from lab.analysis.records import Run, shared_module
 
 PARTS = {  # the set, its test fold, and whether it is cut to what a 3x4+1 page shows
     "beats": ("mitdb", None, False),
@@ -29,7 +35,21 @@ PARTS = {  # the set, its test fold, and whether it is cut to what a 3x4+1 page 
     "ptbxl": ("ptbxl100", "9", True),
     "ptbxl-whole": ("ptbxl100", "9", False),
 }
-MIN_CASES = 4
+MADE = {  # and what a statement's code or text must hold
+    **{f"flutter {n}:1": (partial(made_rhythms.flutter, ratios=(n,)), "AFLT") for n in (2, 3, 4)},
+    "variable flutter": (partial(made_rhythms.flutter, ratios=(2, 3, 4)), "AFLT"),
+    "Mobitz I": (made_rhythms.mobitz_1, "Mobitz I$"),
+    "Mobitz II": (made_rhythms.mobitz_2, "Mobitz II"),
+    "2:1 block": (partial(made_rhythms.fixed_block, ratio=2), "2:1"),
+    "complete block": (made_rhythms.complete_block, "3AVB"),
+    "SVT": (made_rhythms.supraventricular_tachycardia, "SVTAC"),
+    "junctional": (made_rhythms.junctional, "JUNCTIONAL"),
+    "VT": (made_rhythms.ventricular_tachycardia, "WIDE_TACHY"),
+    "torsades": (made_rhythms.torsades, "torsades"),
+    "atrial pacing": (made_rhythms.atrial_pacing, "APACE"),
+    "dual pacing": (made_rhythms.dual_pacing, "Dual"),
+}
+MADE_CASES, MIN_CASES = 30, 4
 RESAMPLINGS = 200
 
 
@@ -103,7 +123,7 @@ def arms() -> None:
     """Chapman's test records as they are, and with the arms' cables exchanged."""
     pipeline, infarcts = Pipeline(), {*INFARCTS, "MI", "ACUTE_MI"}
     right, wrong = (
-        [{f.code for f in pipeline.analyze(waveform).statements} for _, waveform, _ in cases]
+        [{f.code for f in pipeline.analyze(waveform).statements} for _, waveform in cases]
         for cases in (on_paper("chapman", lambda *_: True, test=True, cables=c) for c in (None, LIMB_REVERSALS[0]))
     )
     named = [sum("ARMS_REVERSED" in codes for codes in each) for each in (wrong, right)]
@@ -114,12 +134,40 @@ def arms() -> None:
 
 
 def blocks() -> None:
-    """Every record of PTB-XL with such a label. The rules were built on all but fold 9's."""
+    """Every record of PTB-XL with such a label. No network learnt from one; the limits were set on all but fold 9's."""
     pipeline, codes = Pipeline(), {"2AVB", "3AVB"}
     for test in (False, True):
         cases = on_paper("ptbxl100", lambda _, row: bool(codes & set(row["codes"].split())), test=test)
-        found = [bool(codes & {f.code for f in pipeline.analyze(waveform).statements}) for _, waveform, _ in cases]
-        print(f"blocks, {'fold 9' if test else 'folds 1 to 8'}: {sum(found)} of {len(found)}")
+        stated = [{f.code for f in pipeline.analyze(waveform).statements} for _, waveform in cases]
+        kinds = Counter("block" if codes & said else "flutter" if "AFLT" in said else "other" for said in stated)
+        print(f"blocks, {'fold 9' if test else 'folds 1 to 8'}: {dict(kinds)}")
+
+
+def made(*, test: bool = True) -> None:
+    """Rare rhythms from the beats of Chapman's records, from which the atria's network never learnt."""
+    usual, wide = hearts(filter(None, (measure(*case) for case in on_paper("chapman", lambda *_: True, test=test))))
+    pipeline, rng, time_s = Pipeline(), np.random.default_rng(0), np.arange(10 * SAMPLE_RATE_HZ) / SAMPLE_RATE_HZ
+    for name, (make, words) in MADE.items():
+        leads_mv = (drawn(make(rng), rng.choice(usual), rng.choice(wide), time_s, rng) for _ in range(MADE_CASES))
+        found = [pipeline.analyze(as_page(mv + rng.normal(0, 0.01, mv.shape))).statements for mv in leads_mv]
+        named = [any(re.search(words, f"{f.code} {f.text}") for f in said) for said in found]
+        others = Counter(said[0].code for said, is_named in zip(found, named, strict=True) if not is_named)
+        urgent = sum(said[0].urgent for said in found)
+        print(f"{name}: named in {sum(named)} of {MADE_CASES}, urgent in {urgent}; else {dict(others)}")
+
+
+def repeats() -> None:
+    """How far two ECGs of one patient differ, where PTB-XL's readers gave both the same statements."""
+    alike = defaultdict(list)
+    for case in measured(Run()):
+        qrs, t, rr_ms = case.waves.qrs, case.waves.t, case.features.value("rr_ms")
+        if "patient" in case.row and qrs and t and rr_ms:
+            qtc_ms = QTC_MS["bazett"](1000 * (t.off_s - qrs.on_s), rr_ms / 1000)
+            alike[case.row["patient"], *sorted(case.row["codes"].split())].append(
+                (60_000 / rr_ms, 1000 * (qrs.off_s - qrs.on_s), qtc_ms)
+            )
+    changes = np.array([np.subtract(*own[:2]) for own in alike.values() if len(own) > 1])
+    print(f"95% of {len(changes)} pairs lie within {np.percentile(abs(changes), 95, axis=0).round()}: rate, QRS, QTc")
 
 
 def run(part: str, folder: Path) -> None:
@@ -150,7 +198,8 @@ def run(part: str, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or [*PARTS, "arms", "blocks"]:
+    others = {part.__name__: part for part in (arms, blocks, made, repeats)}
+    for chosen in sys.argv[1:] or [*PARTS, *others]:
         with tempfile.TemporaryDirectory() as scratch:
-            run(chosen, Path(scratch)) if chosen in PARTS else {"arms": arms, "blocks": blocks}[chosen]()
+            run(chosen, Path(scratch)) if chosen in PARTS else others[chosen]()
         sys.stdout.flush()

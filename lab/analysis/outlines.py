@@ -1,21 +1,17 @@
 """Outlines of real records as a 3x4+1 page shows them, and the faults and infarcts that training adds to them."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
-from ecgbridge.sdk import SAMPLE_RATE_HZ, STANDARD_LEADS, Floats, LeadQuality, Quality, Segment, Waveform
-from ecgbridge_plugins.feature import beats
-from ecgbridge_plugins.signals.delineation import delineate
-from ecgbridge_plugins.signals.outline import LIMBS, QRS, ST_T, P, Reversal, exchanged, outline_mv
-from lab.analysis.records import Run, records
+from ecgbridge.sdk import STANDARD_LEADS, Floats
+from ecgbridge_plugins.signals.outline import LIMBS, QRS, ST_T, P, outline_mv
+from lab.analysis.measured import Row, measured
+from lab.analysis.records import Run
 
-Row = dict[str, str]
-COLUMN = 1250
 ACUTE = ("Stadium I", "Stadium I-II")
+RAISED_MV, RAISED_SHARE = 0.12, 0.25  # of the QRS's size
 CHEST = np.arange(1, 7)
 
 
@@ -24,45 +20,27 @@ class Outlines:
     mv: Floats
     """(records, 12, 20)"""
     qrs_ms: Floats
-    held_out: NDArray[np.bool_]
-    """PTB-XL's fold 8."""
+    fold: NDArray[np.int_]
+    """PTB-XL's, and 0 for Chapman."""
     acute: NDArray[np.bool_]
-    subacute: NDArray[np.bool_]
-
-
-def on_paper(
-    name: str, wanted: Callable[[int, Row], bool], *, test: bool = False, cables: Reversal | None = None
-) -> Iterator[tuple[Row, Waveform, Quality]]:
-    """Those of a set's training or test records that are wanted, by their number and labels."""
-    found = records(name, test=test)
-    quality = Quality(1.0, tuple(LeadQuality(lead, 1.0, True) for lead in STANDARD_LEADS))
-    for number, (row, mv) in enumerate(zip(found.rows, found.signals_mv, strict=True)):
-        if wanted(number, row):
-            mv = exchanged(mv[None], cables)[0] if cables else mv
-            mv = signal.resample_poly(mv, SAMPLE_RATE_HZ, found.rate_hz, axis=1, padtype="line").astype(np.float32)
-            spans = [(0, None) if k == 1 else (k // 3 * COLUMN, (k // 3 + 1) * COLUMN) for k in range(12)]
-            parts = zip(STANDARD_LEADS, spans, mv, strict=True)
-            yield row, Waveform(tuple(Segment(lead, a / SAMPLE_RATE_HZ, y[a:b]) for lead, (a, b), y in parts)), quality
+    maybe_acute: NDArray[np.bool_]
+    """Staged as recent, or an infarct of no stage whose ST is raised out of all proportion."""
 
 
 def outlines(run: Run) -> Outlines:
-    """Made once and kept. Of PTB-XL's normal records, which are half of it and much alike, every third."""
+    whole = [
+        (case, qrs) for case in measured(run) if len(case.beats_mv) == len(STANDARD_LEADS) and (qrs := case.waves.qrs)
+    ]
+    mv = np.array([outline_mv(case.beats_mv, case.waves) for case, _ in whole])
+    return labelled(mv, np.array([1000 * (qrs.off_s - qrs.on_s) for _, qrs in whole]), [case.row for case, _ in whole])
 
-    def wanted(number: int, row: Row) -> bool:
-        return number % (run.chosen.step * (3 if row.get("classes") == "NORM" and row["fold"] != "8" else 1)) == 0
 
-    path = run.cache / "outlines.npz"
-    if not path.exists():
-        found = []
-        for row, waveform, quality in (case for name in ("ptbxl100", "chapman") for case in on_paper(name, wanted)):
-            beats_mv = {s.lead: s.samples_mv for s in beats.feature(waveform, quality).representative_beats}
-            if len(beats_mv) == len(STANDARD_LEADS) and (waves := delineate(np.array([*beats_mv.values()]))).qrs:
-                stage, qrs_ms = row.get("infarct_stage"), 1000 * (waves.qrs.off_s - waves.qrs.on_s)
-                acute = stage in ACUTE or "MIFW" in row.get("statements", "")
-                found.append((outline_mv(beats_mv, waves), qrs_ms, row["fold"] == "8", acute, stage == "Stadium II"))
-        np.savez(path, *map(np.array, zip(*found, strict=True)))
-    with np.load(path) as stored:
-        return Outlines(*stored.values())
+def labelled(mv: Floats, qrs_ms: Floats, rows: list[Row]) -> Outlines:
+    stages = np.array([row.get("infarct_stage", "unknown") for row in rows])
+    raised = (mv[..., ST_T.start + 1] > np.maximum(RAISED_MV, RAISED_SHARE * np.ptp(mv[..., QRS], axis=2))).sum(axis=1)
+    acute = np.isin(stages, ACUTE) | ["MIFW" in row.get("statements", "") for row in rows]
+    maybe_acute = acute | (stages == "Stadium II") | ((stages == "unknown") & (raised >= 2))
+    return Outlines(mv, qrs_ms, np.array([int(row["fold"].replace("train", "0")) for row in rows]), acute, maybe_acute)
 
 
 def as_read(mv: Floats, rng: np.random.Generator) -> Floats:

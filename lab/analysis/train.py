@@ -1,7 +1,8 @@
 """Rebuild the networks that read the signal: python -m lab.analysis.train [PART...] [--out FOLDER] [--trial]
 
-The parts are detector, delineator, classifier, injury, electrodes and evidence. `--trial` takes a few steps on a few
-records, to show that the way from the data to loadable files is whole. Its networks are useless, so it demands `--out`.
+The parts are detector, delineator, classifier, atria, injury, electrodes and evidence. `--trial` takes a few steps on
+a few records, to show that the way from the data to loadable files is whole. Its networks are useless, so it demands
+`--out`.
 """
 
 import argparse
@@ -9,13 +10,21 @@ import tempfile
 from pathlib import Path
 
 from ecgbridge_plugins.models import Network
-from lab.analysis import train_classifier, train_delineator, train_detector, train_evidence, train_outline_networks
+from lab.analysis import (
+    train_atria,
+    train_classifier,
+    train_delineator,
+    train_detector,
+    train_evidence,
+    train_outline_networks,
+)
 from lab.analysis.records import CACHE, MODELS, Run
 
 PARTS = {
     "detector": train_detector.train,
     "delineator": train_delineator.train,
     "classifier": train_classifier.train,
+    "atria": train_atria.train,
     "injury": train_outline_networks.train_injury,
     "electrodes": train_outline_networks.train_electrodes,
     "evidence": train_evidence.train,

@@ -18,7 +18,7 @@ from ecgbridge.sdk import Floats
 from ecgbridge_plugins.signals.qrs import Indices
 from lab.analysis import classifier_batches as batches
 from lab.analysis.classifier_networks import AcrossLeads, LeadByLead, Rhythm
-from lab.analysis.fitting import export, fit
+from lab.analysis.fitting import Mean, export, fit
 from lab.analysis.ptbxl_beats import Prepared, prepared, training_rows
 from lab.analysis.records import Run
 
@@ -28,15 +28,6 @@ MIN_CASES = 50
 MIN_SHARE = 1e-4  # a trial may have no case of a statement
 SHAPE_BATCH = 128
 RHYTHM_STEPS, RHYTHM_BATCH = 1600, 48
-
-
-class Mean(nn.Module):
-    def __init__(self, members: list[nn.Module]) -> None:
-        super().__init__()
-        self.members = nn.ModuleList(members)
-
-    def forward(self, beats_mv: Tensor, known: Tensor, timing: Tensor) -> Tensor:
-        return torch.stack([member(beats_mv, known, timing) for member in self.members]).mean(0)
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,25 @@
 """Train the two networks that read an outline. Every fault and infarct that they learn from is made.
 
-PTB-XL's fold 8 and its real acute infarcts take no part in training, and judge.
+The real acute infarcts take no part in training, and judge.
 """
 
 from pathlib import Path
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 
 from ecgbridge.sdk import Floats
-from ecgbridge_plugins.signals.outline import CHEST_REVERSALS, LIMB_REVERSALS, Reversal, exchanged, network_input
-from lab.analysis.fitting import export, fit
-from lab.analysis.outlines import as_read, injured, outlines
+from ecgbridge_plugins.signals.outline import CHEST_REVERSALS, LIMB_REVERSALS, ST_T, Reversal, exchanged, network_input
+from lab.analysis.fitting import Mean, export, fit
+from lab.analysis.outlines import Outlines, as_read, injured, outlines
 from lab.analysis.records import Run
 
 BATCH = 256
-INJURY_STEPS, ELECTRODE_STEPS = 2500, 4000
+INJURY_STEPS, ELECTRODE_STEPS = 3000, 4000
+MEMBERS, LOOKS_ALIKE_MV = 3, 0.15
 INJURED_SHARE = 0.3
 LOG_ODDS = (0, 1, 2, 3, 4, 5, 7)
 
@@ -36,10 +38,11 @@ def _report(title: str, log_odds: Tensor) -> None:
     print(f"{title} ({len(log_odds)}):", *(f"{(log_odds > at).float().mean():.4f} over {at};" for at in LOG_ODDS))
 
 
-def train_injury(run: Run) -> list[Path]:
-    data, rng = outlines(run), np.random.default_rng(0)
-    pool, real = np.flatnonzero(~(data.held_out | data.acute | data.subacute)), _shown(data.mv, data.qrs_ms)
-    model = _untrained(real.shape[1], 96, 1)
+def injury_member(data: Outlines, left_out: NDArray[np.bool_], steps: int, rng: np.random.Generator) -> nn.Module:
+    """ST that is raised for another cause is shown more often than it occurs."""
+    looks_alike = np.sort(np.nan_to_num(data.mv[..., ST_T.start + 1]))[:, -2] > LOOKS_ALIKE_MV
+    pool = np.flatnonzero(~(left_out | data.maybe_acute))
+    pool, model = np.r_[pool, pool[looks_alike[pool]]], _untrained(_shown(data.mv[:1], data.qrs_ms[:1]).shape[1], 96, 1)
 
     def batch_loss() -> Tensor:
         chosen, made = rng.choice(pool, BATCH), np.arange(BATCH) < INJURED_SHARE * BATCH
@@ -48,16 +51,26 @@ def train_injury(run: Run) -> list[Path]:
         logits = model(_shown(mv, data.qrs_ms[chosen] + rng.normal(0, 4, BATCH)))[:, 0]
         return binary_cross_entropy_with_logits(logits, torch.from_numpy(made).float())
 
-    fit(model, batch_loss, run.steps(INJURY_STEPS), decay=0.1)
+    fit(model, batch_loss, steps, decay=0.1)
+    return model
+
+
+def train_injury(run: Run) -> list[Path]:
+    """Each member leaves out a part of the folds, and is judged on that."""
+    data, rng = outlines(run), np.random.default_rng(0)
+    real, parts = _shown(data.mv, data.qrs_ms), [data.fold % MEMBERS == part for part in range(MEMBERS)]
+    model = Mean([injury_member(data, part, run.steps(INJURY_STEPS), rng) for part in parts])
     with torch.no_grad():
         _report("real acute infarcts", model(real[data.acute]))
-        _report("others of fold 8", model(real[data.held_out & ~data.acute]))
+        _report(
+            "others", torch.cat([m(real[part & ~data.acute]) for m, part in zip(model.members, parts, strict=True)])
+        )
     return [export(model, [real[:1]], {"outline": {0: "batch"}}, run.models / "injury.onnx")]
 
 
 def train_electrodes(run: Run) -> list[Path]:
     data, rng = outlines(run), np.random.default_rng(0)
-    pool, real = np.flatnonzero(~data.held_out), _shown(data.mv, data.qrs_ms)
+    pool, real = np.flatnonzero(data.fold != 8), _shown(data.mv, data.qrs_ms)
     sizes = [len(LIMB_REVERSALS) + 1, len(CHEST_REVERSALS) + 1]
     model = _untrained(real.shape[1], 128, sum(sizes))
 
@@ -76,7 +89,7 @@ def train_electrodes(run: Run) -> list[Path]:
         return sum(map(cross_entropy, answers, truths))
 
     fit(model, batch_loss, run.steps(ELECTRODE_STEPS), decay=0.1)
-    mv, qrs_ms = data.mv[data.held_out], data.qrs_ms[data.held_out]
+    mv, qrs_ms = data.mv[data.fold == 8], data.qrs_ms[data.fold == 8]
     with torch.no_grad():
         for head, kinds in enumerate((LIMB_REVERSALS, CHEST_REVERSALS)):
             right = model(_shown(mv, qrs_ms)).split(sizes, 1)[head]

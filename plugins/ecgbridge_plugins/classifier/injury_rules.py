@@ -11,6 +11,7 @@ from ecgbridge.sdk import CHEST_LEADS
 from ecgbridge_plugins.classifier.qrs_rules import INFARCTS, q_wave_leads
 from ecgbridge_plugins.classifier.statements import INFERIOR, STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import Level, Levels, Worksheet, in_neighbours, in_words
+from ecgbridge_plugins.signals.delineation import sample_at
 from ecgbridge_plugins.signals.outline import injury_log_odds
 
 BACK, RIGHT = ("V7", "V8", "V9"), ("V3R", "V4R")
@@ -34,8 +35,18 @@ GROSS_MV, GROSS_SHARE = 0.35, 0.3  # of the QRS's size: no other cause is likely
 DIFFUSE_LEADS = 6
 DE_WINTER_T_MV = 0.6
 DEMAND_BPM = 130  # from here on the rate itself lowers ST
-# The least log odds of injury. Chosen on the training folds, and on half of one ward's pages.
-WITH_OTHER_SIGNS, ALONE, UNDER_THE_LIMITS, MIRRORED, SURE = -2.5, 0.0, -0.5, 1.5, 4.0
+SHARE = 0.15  # of the QRS's size: hypertrophy, a wide QRS or an old infarct bring less by themselves
+NARROW_MS, WIDE_MS = 115, 150
+MERGED_S, MERGED_MV, MERGED_LEADS = (0.1, 0.14), 0.2, 6  # after the middle of a QRS that has no clear end
+# The least log odds of injury. Chosen on the training folds, and on two thirds of one ward's pages.
+MIRRORED_INFERIOR, OUT_OF_PROPORTION, UNDER_THE_LIMITS, WITH_A_BLOCK, IN_PROPORTION, SURE = (
+    -2.0,
+    -0.5,
+    0.0,
+    1.0,
+    2.5,
+    5.0,
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,7 @@ class Pattern:
 
 def acute_infarct(sheet: Worksheet) -> None:
     if not sheet.st:
+        _merged(sheet)
         return
     beats_mv = {s.lead: s.samples_mv for s in sheet.features.representative_beats if sheet.quality.trusts(s.lead)}
     log_odds = injury_log_odds(beats_mv, sheet.waves, sheet.reversals)
@@ -67,9 +79,25 @@ def _state(sheet: Worksheet, found: Pattern, raised: Levels) -> None:
     if raised:  # alerts may be keyed on this one's standard code
         leads = [lead for lead, level in sheet.st.items() if lead in raised or (lead in found.leads and level.j_mv > 0)]
         sheet.state("STE_", f"in {', '.join(leads)}", found.rule, urgent=True)
-    sheet.leave_unsaid("MI", "ABQRS", *(code for code in INFARCTS if found.leads & {*STATEMENTS[code].leads}))
-    if max(level.j_mv for level in sheet.st.values()) >= GROSS_MV:
-        sheet.withdraw(["IVCD", "WIDE_QRS", "ILBBB"], "the end of the QRS is lost in the raised ST segment")
+    sheet.leave_unsaid("MI", "QRS_SHAPE", *(code for code in INFARCTS if found.leads & {*STATEMENTS[code].leads}))
+    if (sheet.value("qrs_ms") or 0) < WIDE_MS:
+        gross = max(level.j_mv for level in sheet.st.values()) >= GROSS_MV
+        sheet.withdraw(["IVCD", "ILBBB", *["WIDE_QRS"] * gross], "the end of the QRS is lost in the raised ST segment")
+
+
+def _merged(sheet: Worksheet) -> None:
+    """ST can deviate so far that the QRS has no end to measure it at. Then it is measured at a fixed time."""
+    if sheet.waves.qrs or not sheet.attempted("qrs_ms") or sheet.has("PACE", "WIDE_TACHY") or _is_fast(sheet):
+        return
+    later, before = (slice(*sorted(sample_at(side * time_s) for time_s in MERGED_S)) for side in (1, -1))
+    levels_mv = {
+        lead: float(beat_mv[later].mean() - beat_mv[before].mean()) for lead, beat_mv in sheet.beats_mv.items()
+    }
+    if len(far := {lead: mv for lead, mv in levels_mv.items() if abs(mv) >= MERGED_MV}) >= MERGED_LEADS:
+        said = ", ".join(f"{lead} {mv:+.2f}" for lead, mv in far.items())
+        evidence = f"QRS and ST merge: {said} mV after 120 ms; hyperkalaemia or a paced beat looks the same"
+        rule = f"a QRS with no clear end, and {MERGED_MV:g} mV off the baseline in {MERGED_LEADS} leads"
+        sheet.state("ACUTE_MI", evidence, rule, urgent=True, text="Gross ST deviation, consider acute infarct")
 
 
 def _elevation(sheet: Worksheet, raised: Levels, log_odds: float) -> Pattern | None:
@@ -77,12 +105,14 @@ def _elevation(sheet: Worksheet, raised: Levels, log_odds: float) -> Pattern | N
     if not raised:
         return None
     gross = sum(_is_gross(sheet, lead) for lead in raised) >= 2
-    large = sheet.has("LVH", "VCLVH", "IVCD", "WPW")
-    mirrored = any(level.most_mv <= -CLEAR_MV for level in _reciprocal(sheet, raised).values())
-    other_signs = mirrored or bool(raised.keys() & set(q_wave_leads(sheet)))
-    certain = gross or (mirrored and not large and not raised.keys().isdisjoint(INFERIOR))
-    certain |= not raised.keys().isdisjoint((*BACK, *RIGHT))  # the network knows only the twelve leads
-    least = SURE if _is_pericarditis(sheet) else WITH_OTHER_SIGNS if other_signs else ALONE
+    certain = gross or not raised.keys().isdisjoint((*BACK, *RIGHT))  # the network knows only the twelve leads
+    inferior = not raised.keys().isdisjoint(INFERIOR)
+    if _is_pericarditis(sheet):
+        least = SURE
+    elif sum(level.least_mv >= SHARE * sheet.qrs[lead].size_mv for lead, level in raised.items()) >= 2:
+        least = MIRRORED_INFERIOR if inferior and _reciprocal(sheet, raised) else OUT_OF_PROPORTION
+    else:
+        least = UNDER_THE_LIMITS if inferior and _is_well_mirrored(sheet, raised) else IN_PROPORTION
     is_acute = gross if sheet.has("AFLT", "SVTAC") else certain or log_odds > least  # their P waves lie on ST
     if is_acute or not sheet.criteria.early_repolarisation:
         rule = f"ST raised by {sheet.criteria.st_elevation_mv:g} mV (more in V2, V3) in two neighbouring leads"
@@ -97,7 +127,7 @@ def _slight(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
     mirrored = {lead: level for lead, level in raised.items() if _reciprocal(sheet, [lead])}
     if sheet.has("AFLT", "SVTAC", "WPW") or not raised:
         return None
-    if len(mirrored) >= 2 and log_odds > UNDER_THE_LIMITS:
+    if len(mirrored) >= 2 and log_odds > (UNDER_THE_LIMITS if _is_well_mirrored(sheet, mirrored) else SURE - 1):
         return _raised(sheet, mirrored, "ST slightly raised in two neighbouring leads, and lowered opposite them")
     if log_odds > SURE and not _is_pericarditis(sheet):
         return _raised(sheet, raised, "ST slightly raised in two neighbouring leads, out of proportion to the QRS")
@@ -107,7 +137,7 @@ def _slight(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
 def _mirrored(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
     """The back wall's elevation is seen upside down from the front."""
     lowered = _posterior(sheet)
-    if not lowered or log_odds <= MIRRORED or sheet.has("AFLT", "WPW", "RVH"):
+    if not lowered or log_odds <= IN_PROPORTION or sheet.has("AFLT", "WPW", "RVH"):
         return None
     if len(in_neighbours(_of(sheet, INFERIOR), lambda _, level: level.least_mv >= SLIGHT_MV)) >= 2:
         return _slight(sheet, {}, log_odds)
@@ -134,7 +164,7 @@ def _diffuse(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
     lowered = {lead: level for lead, level in sheet.st.items() if level.most_mv <= -CLEAR_MV}
     if "aVR" not in sheet.st or sheet.st["aVR"].least_mv < CLEAR_MV or len(lowered) < DIFFUSE_LEADS:
         return None
-    if sheet.has("LVH", "VCLVH", "WPW", "AFLT", "AFIB") or _is_fast(sheet):
+    if sheet.has("LVH", "VCLVH", "WPW", "AFLT", "AFIB") or sheet.is_wide or _is_fast(sheet):
         return None
     evidence = f"ST {in_words(_of(sheet, ['aVR']) | lowered)}"
     rule = f"ST raised in aVR, and lowered by {CLEAR_MV:g} mV in {DIFFUSE_LEADS} leads"
@@ -152,7 +182,7 @@ def _sgarbossa(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
         return lowered or level.least_mv >= max(CLEAR_MV, DISCORDANT_SHARE * qrs.depth_mv)
 
     found = {lead: level for lead, level in sheet.st.items() if lead != "aVR" and meets(lead, level)}
-    if not found or log_odds <= UNDER_THE_LIMITS:
+    if not found or log_odds <= WITH_A_BLOCK:
         return None
     evidence = f"ST {in_words(found)}: with the QRS, or over a quarter of its depth"
     site = _site(lead for lead, level in found.items() if level.j_mv > 0) or "posterior"
@@ -216,6 +246,12 @@ def _is_hollow(sheet: Worksheet, lead: str) -> bool:
 
 def _is_gross(sheet: Worksheet, lead: str) -> bool:
     return sheet.st[lead].least_mv >= max(GROSS_MV, GROSS_SHARE * sheet.qrs[lead].size_mv)
+
+
+def _is_well_mirrored(sheet: Worksheet, raised: Levels) -> bool:
+    """Lowered in two opposite leads, after a QRS that is neither wide nor large enough to be the cause."""
+    is_plain = (sheet.value("qrs_ms") or 0) < NARROW_MS and not sheet.has("LVH", "VCLVH") and not _is_fast(sheet)
+    return is_plain and len(_reciprocal(sheet, raised)) >= 2
 
 
 def _is_fast(sheet: Worksheet) -> bool:

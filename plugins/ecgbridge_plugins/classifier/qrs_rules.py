@@ -1,20 +1,25 @@
 """What the QRS says: conduction in the ventricles, axis, voltage, and old infarcts."""
 
 from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS
-from ecgbridge_plugins.classifier.statements import ANTERIOR, INFERIOR, POSSIBLE, STATEMENTS
+from ecgbridge_plugins.classifier.statements import ANTERIOR, DEFINITE, INFERIOR, STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import NEIGHBOURS, Worksheet
 
 BLOCKS = ("CRBBB", "CLBBB", "IRBBB", "ILBBB", "IVCD")
 INFARCTS = ("IPLMI", "ILMI", "IMI", "ASMI", "ALMI", "AMI", "LMI")
 INCLUDES = {"IPLMI": ("ILMI", "IMI", "LMI"), "ILMI": ("IMI", "LMI"), "ALMI": ("AMI", "LMI"), "ASMI": ("AMI",)}
 INCOMPLETE_MS = {"IRBBB": 100, "ILBBB": 110}  # the least QRS
+DELAYED_MS = 111  # and for a delay with no pattern
+DOUBTED_RIGHT_BLOCK = 0.3  # its share of the training records that have its pattern, where the networks doubt it
+FURTHEST_LEFT_DEG = -120
 Q_WAVE_MS, Q_WAVE_MV, Q_SHARE = 30, -0.1, 0.25  # a shallower one counts if it is this share of R
+VERY_WIDE_MS = 180  # more than hypertrophy brings, even with a block
+SMALL_Q_MS = 16  # a briefer one is the septum's
 SEPTAL_Q_MS = 20  # V2 and V3 have none in health
-LOST_R_MV = 0.2
+LOST_R_MV = dict.fromkeys(ANTERIOR, 0.2) | {"aVF": 0.1}
 LATE_WAVE_S, LATE_R_MV = 0.04, 0.15
 TALL_AVL_MV, TALL_LATERAL_MV, PEGUERO_MV = 1.1, 2.6, 2.8
 TALL_P_MV, TALL_P_V1_MV, LONG_P_MS, DEEP_P_MV = 0.25, 0.15, 120, -0.1
-LIKELY = 0.6  # from here on an infarct's shape is mentioned even without a Q wave
+LIKELY = 0.6  # from here on an infarct is mentioned even with a lone Q wave, or with electrodes in doubt
 
 
 def conduction(sheet: Worksheet) -> None:
@@ -23,33 +28,43 @@ def conduction(sheet: Worksheet) -> None:
         why = "the QRS is not measured" if qrs_ms is None else "the ventricles are not reached as usual"
         sheet.withdraw(BLOCKS, why)
         return
-    said = ", ".join(filter(None, (f"QRS {qrs_ms:.0f} ms", sheet.patterns("V1", "V6"))))
-    late_r, down = _ends_in_r(sheet, "V1") or _ends_in_r(sheet, "V2"), _points_down(sheet, "V1")
-    seen = {"IRBBB": late_r and sheet.has("CRBBB", "IRBBB"), "ILBBB": down and sheet.has("CLBBB", "ILBBB")}
-    likely = {}
-    for code, needed, classic in (("CRBBB", late_r, _right_pattern(sheet)), ("CLBBB", down, _left_pattern(sheet))):
-        fits = sheet.is_wide and needed
-        probability = sheet.weigh(code, fits, fits and classic)
-        if fits and (chance := float(classic) if probability is None else probability) >= POSSIBLE:
-            likely[code] = chance
-    if not sheet.is_wide:
-        code = next((code for code, shown in seen.items() if shown and qrs_ms >= INCOMPLETE_MS[code]), "")
-        sheet.withdraw(set(BLOCKS) - {code}, f"{said}: too narrow, or another pattern")
-        if code and not sheet.has(code):
-            sheet.state(code, said, f"the pattern of a block with QRS under {limit_ms:g} ms")
-        sheet.explain(code, said)
-        return
-    sheet.withdraw(BLOCKS, "another block is stated")
+    right, left, wide = _right_pattern(sheet), _left_pattern(sheet), sheet.is_wide
+    late, down = [lead for lead in ("V1", "V2") if _has_late_r(sheet, lead)], _points_down(sheet, "V1")
+    late_r = bool(late) or (wide and "V1" in sheet.qrs and not down)
+    said = ", ".join(filter(None, (f"QRS {qrs_ms:.0f} ms", sheet.patterns("V1", *["V2"] * (late == ["V2"]), "V6"))))
     rule = f"QRS of {limit_ms:g} ms or more, and its pattern in V1 and V6"
-    if not sheet.shows("IVCD"):
-        if not sheet.has("WIDE_TACHY"):
-            sheet.state("WIDE_QRS", said, f"QRS of {limit_ms:g} ms or more")
-    elif likely:
-        sheet.confirm(max(likely, key=lambda code: likely[code]), said, rule)
-    elif _right_pattern(sheet):  # the networks doubt it beside an infarct, which they seldom saw with it
-        sheet.state("CRBBB", said, rule)
-    else:
-        sheet.state("IVCD", said, rule)
+    for whole, part, needed, classic in (("CRBBB", "IRBBB", late_r, right), ("CLBBB", "ILBBB", down, left)):
+        nearly, is_late = not wide and sheet.has(whole), qrs_ms >= INCOMPLETE_MS[part]
+        evidence = said if needed and wide else None
+        least = DOUBTED_RIGHT_BLOCK * (wide and right and whole == "CRBBB")
+        sheet.decide(
+            whole,
+            evidence,
+            f"{said}: too narrow, or another pattern",
+            wide and classic,
+            rule=rule * classic,
+            least=least,
+        )
+        sheet.decide(
+            part,
+            said if needed and not wide and (is_late or part == "IRBBB") else None,
+            f"{said}: another width or pattern",
+            nearly,
+            rule=f"the pattern of a block with QRS under {limit_ms:g} ms" * (nearly and is_late),
+            text="" if is_late else "Late R wave in V1 or V2, as in a slight right ventricular conduction delay",
+        )
+    if sheet.has("CRBBB") and sheet.has("CLBBB"):
+        sheet.withdraw([min(BLOCKS[:2], key=lambda code: sheet.probability(code) or 0)], "another block is likelier")
+    unnamed = qrs_ms >= DELAYED_MS and not sheet.has(*BLOCKS[:-1])
+    sheet.decide(
+        "IVCD",
+        said if unnamed else None,
+        "the QRS is narrow, or has a block's pattern",
+        unnamed and wide,
+        rule=rule * wide,
+    )
+    if wide and not sheet.has(*BLOCKS, "WIDE_TACHY"):
+        sheet.state("WIDE_QRS", said, f"QRS of {limit_ms:g} ms or more")
 
 
 def axis(sheet: Worksheet) -> None:
@@ -60,10 +75,17 @@ def axis(sheet: Worksheet) -> None:
         return
     said = f"QRS axis {axis_deg:.0f}°"
     shown = f"{said}, {sheet.patterns('aVL', 'III')}"
-    far_left = -90 <= axis_deg <= limits.fascicular_axis_deg and not sheet.abnormally_activated
-    if far_left and not sheet.has("LAFB") and _anterior_fascicle_pattern(sheet):
-        sheet.state("LAFB", shown, f"axis of {limits.fascicular_axis_deg:g}° or less, upright aVL, rS in III and aVF")
-    sheet.require("LAFB", shown if far_left else None, "the axis is not far left, or another block explains it")
+    left = FURTHEST_LEFT_DEG <= axis_deg <= limits.left_axis_deg and not sheet.abnormally_activated
+    far_left = left and axis_deg <= limits.fascicular_axis_deg
+    classic = far_left and _anterior_fascicle_pattern(sheet)
+    sheet.decide(
+        "LAFB",
+        shown if left else None,
+        "the axis is not to the left, or another block explains it",
+        classic,
+        rule=f"axis of {limits.fascicular_axis_deg:g}° or less, upright aVL, rS in III and aVF" * classic,
+        text="" if far_left else "Left axis deviation, possibly from an anterior fascicular block",
+    )
     right = axis_deg > limits.right_axis_deg and not sheet.abnormally_activated and not sheet.has("RVH")
     sheet.require("LPFB", shown if right else None, "the axis is not to the right, or something else explains it")
     if sheet.has("LAFB", "LPFB"):
@@ -88,7 +110,7 @@ def atria(sheet: Worksheet) -> None:
 
 def voltage(sheet: Worksheet) -> None:
     limits, qrs = sheet.criteria, sheet.qrs
-    if sheet.abnormally_activated:
+    if sheet.abnormally_activated or (sheet.value("qrs_ms") or 0) >= VERY_WIDE_MS:
         sheet.withdraw(("LVH", "RVH"), "voltages mislead when the ventricles are not reached as usual")
         return
     cornell_limit_mv = limits.cornell_female_mv if sheet.context.sex == "female" else limits.cornell_male_mv
@@ -119,9 +141,17 @@ def infarcts(sheet: Worksheet) -> None:
         sheet.withdraw(INFARCTS, "Q waves mislead when the ventricles are not reached as usual")
         sheet.leave_unsaid("MI")
         return
+    if sheet.reversals or (_points_down(sheet, "I") and "aVR" in sheet.qrs and not _points_down(sheet, "aVR")):
+        doubtful = [code for code in (*INFARCTS, "MI") if (sheet.probability(code) or 1) < LIKELY]
+        sheet.withdraw([code for code in doubtful if not sheet.is_foreign(code)], "the electrodes may be reversed")
     deep = q_wave_leads(sheet)
     for code in filter(sheet.has, INFARCTS):
         sheet.require(code, _scar(sheet, code, deep), "its leads show no Q wave and no loss of R")
+        without_q = set(deep).isdisjoint(set(STATEMENTS[code].leads) - {"III", "V1"})
+        if without_q and (sheet.probability(code) or 0) < DEFINITE:
+            sheet.reword(code, STATEMENTS[code].text.replace(", age undetermined", " is not excluded"))
+    if sheet.has("ASMI") and set(deep).isdisjoint(("V5", "V6")):
+        sheet.leave_unsaid("ALMI")
     for code in filter(sheet.has, INFARCTS):
         sheet.leave_unsaid("MI", *INCLUDES.get(code, ()))
     if not sheet.has("MI") or sheet.has(*INFARCTS) or sheet.is_foreign("MI"):
@@ -130,9 +160,9 @@ def infarcts(sheet: Worksheet) -> None:
         sheet.explain("MI", f"Q waves in {', '.join(paired)}")
         return
     sheet.leave_unsaid("MI")
-    if (sheet.probability("MI") or 0) >= LIKELY and sheet.qrs:
+    if (sheet.probability("MI") or 0) >= LIKELY and (lone := [lead for lead in deep if lead not in ("III", "V1")]):
         rule = "the networks see an infarct, but no two neighbouring leads have a Q wave"
-        sheet.state("QRS_SHAPE", f"Q wave in {', '.join(deep)} only" if deep else "no abnormal Q wave", rule)
+        sheet.state("QRS_SHAPE", f"Q wave in {', '.join(lone)}", rule)
 
 
 def q_wave_leads(sheet: Worksheet) -> list[str]:
@@ -149,9 +179,11 @@ def _scar(sheet: Worksheet, code: str, deep: list[str]) -> str | None:
     """A healthy III or V1 may have a Q wave too, so they count only beside another sign."""
     leads = [lead for lead in STATEMENTS[code].leads if lead in sheet.qrs]
     own = [lead for lead in deep if lead in leads]
-    lost = [lead for lead in leads if lead in ANTERIOR and lead not in own and sheet.qrs[lead].r_mv <= LOST_R_MV]
-    small_q = [lead for lead in ("II", "aVF") if "III" in own and lead not in own and sheet.qrs[lead].q.peak_mv]
-    signs = {"Q waves": own, f"R of {LOST_R_MV:g} mV or less": lost, "small q waves": small_q}
+    lost = [lead for lead in leads if lead not in own and sheet.qrs[lead].r_mv <= LOST_R_MV.get(lead, -1)]
+    least_s = 0 if "III" in own else SMALL_Q_MS / 1000
+    inferior = [lead for lead in ("II", "aVF") if lead in leads and lead not in own]
+    small_q = [lead for lead in inferior if sheet.qrs[lead].q.duration_s > least_s]
+    signs = {"Q waves": own, "little or no R": lost, "small q waves": small_q}
     found = {*own, *lost, *small_q} - {"III", "V1"}
     walls = {"ILMI": (INFERIOR, ("V5", "V6")), "ALMI": (("V3", "V4", "V5", "V6"),)}.get(code, (leads,))
     if not all(found & set(wall) for wall in walls):
@@ -167,12 +199,10 @@ def _points_down(sheet: Worksheet, lead: str) -> bool:
     return lead in sheet.qrs and sheet.qrs[lead].depth_mv > sheet.qrs[lead].r_mv
 
 
-def _ends_in_r(sheet: Worksheet, lead: str) -> bool:
-    """A second R wave, an R after a Q, or one that outweighs the S wave after it."""
+def _has_late_r(sheet: Worksheet, lead: str) -> bool:
+    """A second R wave, an R after a Q, or an R that no S follows."""
     waves = sheet.qrs[lead].waves if lead in sheet.qrs else ()
-    return any(wave.peak_mv > 0 for wave in waves[1:]) or (
-        lead == "V1" and bool(waves) and not _points_down(sheet, lead)
-    )
+    return any(wave.peak_mv > 0 for wave in waves[1:] or waves)
 
 
 def _right_pattern(sheet: Worksheet) -> bool:
@@ -183,12 +213,12 @@ def _right_pattern(sheet: Worksheet) -> bool:
 
 
 def _left_pattern(sheet: Worksheet) -> bool:
-    """V1 is a QS or rS, and V6 a broad R with no Q."""
+    """V1 is a QS or rS, and V6 or I a broad R with no Q."""
     if not {"V1", "V6"} <= sheet.qrs.keys():
         return False
-    one, six = sheet.qrs["V1"], sheet.qrs["V6"]
-    broad_r = bool(six.waves) and six.waves[0].peak_mv > 0 and six.waves[0].duration_s >= 2 * LATE_WAVE_S
-    return broad_r and one.depth_mv > 3 * one.r_mv
+    firsts = [wave for lead in ("V6", "I") if lead in sheet.qrs for wave in sheet.qrs[lead].waves[:1]]
+    broad_r = any(wave.peak_mv > 0 and wave.duration_s >= 2 * LATE_WAVE_S for wave in firsts)
+    return broad_r and sheet.qrs["V1"].depth_mv > 3 * sheet.qrs["V1"].r_mv
 
 
 def _anterior_fascicle_pattern(sheet: Worksheet) -> bool:

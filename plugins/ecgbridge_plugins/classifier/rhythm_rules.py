@@ -4,33 +4,30 @@ from itertools import groupby, pairwise
 from statistics import median
 
 import numpy as np
-from scipy import ndimage
+from scipy import special
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Beat
 from ecgbridge_plugins.classifier.statements import DEFINITE, POSSIBLE, STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import Worksheet, chance_above
 from ecgbridge_plugins.signals import flutter, pacing
-from ecgbridge_plugins.signals.amplitudes import SLOW_WAVE_SAMPLES
-from ecgbridge_plugins.signals.clocks import all_leads_mv
-from ecgbridge_plugins.signals.delineation import sample_at
-from ecgbridge_plugins.signals.numerics import detrend
-from ecgbridge_plugins.signals.qrs import bridged
+from ecgbridge_plugins.signals.probabilities import CLOCKWORK
 
 SINUS = ("SR", "SBRAD", "STACH", "SARRH")
 RHYTHMS = (*SINUS, "AFIB", "AFLT", "SVTAC", "ATRIAL_RHYTHM", "APACE", "JUNCTIONAL", "ESCAPE", "RHYTHM_UNKNOWN")
 SINUS_P_AXIS_DEG = (-30, 105)  # upright in II, and hardly inverted in I
 RATE_ERROR_BPM = 0.5  # against a cardiograph's own rate
 STEADY = 0.1  # of the median interval
-CLOCKWORK = 0.04  # of it: fibrillation is never this even
 ARRHYTHMIC_S = 0.12  # from the shortest interval to the longest
 EARLY = 0.9  # of the interval before
 DROPPED = 1.75  # times the median interval
 MIN_RUN = 3  # beats
 VENTRICULAR_BPM = 120  # a slower ventricular rhythm is seldom an emergency
 FASTEST_CONDUCTED_BPM = 200  # beyond it a wide rhythm may be ventricular, however uneven
-CLEAR_P_MV, FAINT_P_MV = 0.06, 0.025
-P_WINDOW_S = (0.24, 0.03)  # before the onset of the QRS
-PLAIN_SAWTOOTH = 0.6  # the share of flutter among training records that have one, where the networks doubt it
+CLEAR_P_MV = 0.06
+CONDUCTED = 0.5  # the least log odds of P waves that were not measured
+SAWTOOTH = 2.0  # the least log odds at which plain flutter waves overrule the networks of the twelve leads
+SLOWEST_PACED_BPM = 45
+WITH_SPIKES = 0.95  # the share of paced ones among the training records that have them
 WIDER_MS = 20  # than the dominant beats: what marks a premature beat as ventricular
 UNLIKELY_PACE = 0.03  # dirt on the paper can mimic a spike, so below this the networks overrule it
 AFTER_T_S, BEFORE_P_S, QUIET = 0.5, 0.3, 0.5  # in a pause, the trace between swings by less than this share of a beat
@@ -46,7 +43,6 @@ def rhythm(sheet: Worksheet) -> None:
         sheet.withdraw(("AFIB", "AFLT", "PACE", "PVC", "PAC", "BIGU"), "too few beats")
         sheet.state("RHYTHM_UNKNOWN", "too few beats", "no rate")
         return
-    looks_sinus = sum(sheet.probability(code) or 0 for code in SINUS) >= DEFINITE
     _revise_sinus(sheet, rate_bpm, p_found=pr_ms is not None)
     _pacing(sheet)
     said = f"{rate_bpm:.0f} bpm"
@@ -54,7 +50,7 @@ def rhythm(sheet: Worksheet) -> None:
         sheet.explain("AFIB", "no P waves")
         sheet.explain("AFLT", "no P waves")
     elif sheet.has("AFIB", "AFLT") or pr_ms is None:
-        _without_p_waves(sheet, rate_bpm, looks_sinus)
+        _without_p_waves(sheet, rate_bpm)
     elif p_axis_deg is None or SINUS_P_AXIS_DEG[0] <= p_axis_deg <= SINUS_P_AXIS_DEG[1] or not _p_inverted(sheet):
         _sinus(sheet, rate_bpm, arrhythmic)
     else:
@@ -84,7 +80,7 @@ def rate(sheet: Worksheet) -> None:
     if (rate_bpm := sheet.value("heart_rate_bpm")) is None:
         return
     limits, said = sheet.criteria, f"{rate_bpm:.0f} bpm"
-    if rate_bpm < limits.urgent_slow_bpm:
+    if rate_bpm < limits.urgent_slow_bpm and len(sheet.beats) >= MIN_RUN:  # between two, one may have been missed
         sheet.state("RATE_VERY_LOW", said, f"rate under {limits.urgent_slow_bpm:g} bpm", urgent=True)
     elif rate_bpm > limits.urgent_fast_bpm:
         sheet.state("RATE_VERY_HIGH", said, f"rate over {limits.urgent_fast_bpm:g} bpm", urgent=True)
@@ -99,16 +95,15 @@ def early_beats(sheet: Worksheet) -> None:
     other = [beat for beat in beats if not beat.typical and beat.kind != "paced"]
     least_ms = max(sheet.criteria.wide_qrs_ms, (sheet.value("qrs_ms") or 0) + WIDER_MS)
     wide_ms = [width_ms for beat in other if beat.kind == "premature" and (width_ms := _width_ms(beat)) >= least_ms]
-    probability = sheet.weigh("PVC", bool(other), bool(wide_ms))
-    sheet.withdraw(["PVC"], "no beat of another shape bears it out")
-    if other and (float(bool(wide_ms)) if probability is None else probability) >= POSSIBLE:
-        width = f", with a QRS of up to {max(wide_ms):.0f} ms" if wide_ms else ""
-        sheet.confirm("PVC", f"{len(other)} of {total} beats of another shape{width}", "an early, wide beat")
+    width = f", with a QRS of up to {max(wide_ms):.0f} ms" if wide_ms else ""
+    said = f"{len(other)} of {total} beats of another shape{width}" if other else None
+    sheet.decide("PVC", said, "no beat has another shape", bool(wide_ms), rule="an early, wide beat" * bool(wide_ms))
     usual_s = median(_intervals_s(beats) or [0])
     early = [b for a, b in pairwise(beats) if b.rr_s and b.rr_s < EARLY * min(a.rr_s or usual_s, 1.5 * usual_s)]
     narrow = [] if sheet.has("AFIB", "AFLT") else [beat for beat in early if beat.typical or not sheet.has("PVC")]
     said = f"{len(narrow)} of {total} beats early" if narrow else None
-    sheet.require("PAC", said, "no beat is early, or the atria fibrillate or flutter")
+    marked = sum(beat.typical and beat.kind == "premature" for beat in narrow)
+    sheet.decide("PAC", said, "no beat is early, or the atria fibrillate or flutter", min(marked, 2))
     alternate = len(early) >= MIN_RUN and sheet.has("PVC", "PAC")
     sheet.require("BIGU", f"{len(early)} of {total} beats early" if alternate else None, "too few premature complexes")
 
@@ -135,7 +130,7 @@ def _is_quiet(sheet: Worksheet, first: Beat, second: Beat) -> bool:
     beat, start, end = (
         round(time_s * SAMPLE_RATE_HZ) for time_s in (second.r_s, first.r_s + AFTER_T_S, second.r_s - BEFORE_P_S)
     )
-    leads_mv = all_leads_mv(sheet.rhythm)
+    leads_mv = sheet.rhythm.leads_mv
     between_mv, beat_mv = leads_mv[:, start : max(end, start + 1)], leads_mv[:, max(0, beat - 30) : beat + 30]
     shown = np.isfinite(np.hstack([between_mv, beat_mv])).all(axis=1)
     if not shown.any() or not between_mv.size:
@@ -143,25 +138,25 @@ def _is_quiet(sheet: Worksheet, first: Beat, second: Beat) -> bool:
     return bool(np.ptp(between_mv[shown], axis=1).sum() < QUIET * np.ptp(beat_mv[shown], axis=1).sum())
 
 
-def _without_p_waves(sheet: Worksheet, rate_bpm: float, looks_sinus: bool) -> None:
+def _without_p_waves(sheet: Worksheet, rate_bpm: float) -> None:
     limits, beats, said = sheet.criteria, sheet.beats, f"{rate_bpm:.0f} bpm"
-    narrow = sheet.value("qrs_ms") and not sheet.is_wide
+    narrow, atria = sheet.value("qrs_ms") and not sheet.is_wide, sheet.rhythm.atria
     if _is_steady(beats, CLOCKWORK) and not sheet.is_foreign("AFIB") and rate_bpm > limits.fast_bpm:
         sheet.withdraw(["AFIB"], "the beats are regular")
-    if waves := flutter.plainest(sheet.rhythm, beats):
-        ratio = f"{waves.bpm / rate_bpm:.0f}:1 conduction" if _is_steady(beats, CLOCKWORK) else _spread(beats)
-        sheet.withdraw(["AFIB"], "there are flutter waves")
-        evidence = f"flutter waves at {waves.bpm:.0f} bpm in {waves.lead}, {ratio}"
-        if (probability := sheet.probability("AFLT")) is not None and not sheet.is_foreign("AFLT"):
-            sheet.revise("AFLT", max(probability, PLAIN_SAWTOOTH))
-        sheet.confirm("AFLT", evidence, "a steady sawtooth at 200 to 400 bpm, and no P wave")
-    elif sheet.has("AFIB", "AFLT"):
+    if sheet.has("AFIB", "AFLT"):
         sheet.explain("AFIB", f"no P waves, {_spread(beats)}")
-        sheet.explain("AFLT", f"{said}, {_spread(beats)}")
-    elif looks_sinus and narrow and rate_bpm <= VENTRICULAR_BPM and _before_qrs_mv(sheet) >= FAINT_P_MV:
+        sheet.explain("AFLT", _flutter_waves(sheet, rate_bpm) if sheet.has("AFLT") else "")
+        if sheet.has("AFIB") and sheet.has("AFLT"):
+            sheet.reword("AFIB", "Coarse atrial fibrillation, or flutter")
+            sheet.reword("AFLT", "Atrial flutter, or coarse fibrillation")
+    elif (fluttering := atria.log_odds("flutter")) > SAWTOOTH and flutter.plainest(sheet.rhythm):
+        rule, chance = "a lasting sawtooth in place of P waves", float(special.expit(fluttering))
+        sheet.state("AFLT", _flutter_waves(sheet, rate_bpm), rule, chance=chance)
+    elif atria.log_odds("conducted") > CONDUCTED and rate_bpm <= limits.urgent_fast_bpm:
         code = sinus_code(sheet, rate_bpm)
-        text = f"Probable {STATEMENTS[code].text.lower()}"
-        sheet.state(code, f"{said}, P waves too small to measure", "the networks see a sinus rhythm", text=text)
+        evidence, rule = f"{said}, P waves too small or too near T to measure", "a P wave is seen before each QRS"
+        chance = float(special.expit(atria.log_odds("conducted")))
+        sheet.state(code, evidence, rule, text=f"Probable {STATEMENTS[code].text.lower()}", chance=min(chance, DEFINITE - 0.01))
     elif narrow and rate_bpm > limits.fast_bpm and _is_steady(beats, STEADY):
         sheet.state("SVTAC", f"{said}, regular, narrow QRS, no P wave", "fast, regular and narrow, with no P wave")
     elif rate_bpm <= limits.fast_bpm and sheet.waves.qrs and _is_steady(beats, STEADY) and sheet.leads & {"II", "V1"}:
@@ -173,12 +168,12 @@ def _without_p_waves(sheet: Worksheet, rate_bpm: float, looks_sinus: bool) -> No
         sheet.state("RHYTHM_UNKNOWN", f"{said}, no P wave at a fixed distance before the QRS", "no P wave")
 
 
-def _before_qrs_mv(sheet: Worksheet) -> float:
-    """The largest swing of any lead where a P wave would be."""
-    on_s = sheet.waves.qrs.on_s if sheet.waves.qrs else 0.0
-    window = slice(*(max(1, sample_at(on_s - ahead_s)) for ahead_s in P_WINDOW_S))
-    parts_mv = ndimage.uniform_filter1d(bridged(np.array([*sheet.beats_mv.values()])), 2 * SLOW_WAVE_SAMPLES)[:, window]
-    return float(np.ptp(detrend(parts_mv), axis=1).max()) if parts_mv.size else 0.0
+def _flutter_waves(sheet: Worksheet, rate_bpm: float) -> str:
+    even = _is_steady(sheet.beats, CLOCKWORK)
+    if not (waves := flutter.plainest(sheet.rhythm)):
+        return f"no P waves, {rate_bpm:.0f} bpm, " + ("regular" if even else _spread(sheet.beats))
+    conduction = f"{waves.bpm / rate_bpm:.0f}:1 conduction" if even else f"variable conduction, {_spread(sheet.beats)}"
+    return f"flutter waves at {waves.bpm:.0f} bpm in {waves.lead}, {conduction}"
 
 
 def sinus_code(sheet: Worksheet, rate_bpm: float) -> str:
@@ -188,7 +183,11 @@ def sinus_code(sheet: Worksheet, rate_bpm: float) -> str:
 def _sinus(sheet: Worksheet, rate_bpm: float, arrhythmic: bool) -> None:
     code, said = sinus_code(sheet, rate_bpm), f"{rate_bpm:.0f} bpm, a P wave before the QRS"
     rule = f"sinus P waves; the usual rate is {sheet.criteria.slow_bpm:g} to {sheet.criteria.fast_bpm:g} bpm"
-    said += f", {_spread(sheet.beats)}" if arrhythmic or not _is_steady(sheet.beats, 2 * STEADY) else ""
+    said += (
+        f", {_spread(sheet.beats)}"
+        if np.ptp(_intervals_s(sheet.beats) or [0]) >= (ARRHYTHMIC_S if arrhythmic else 20 / rate_bpm)
+        else ""
+    )
     if arrhythmic and code == "SR":
         sheet.confirm("SARRH", said, rule)
     else:
@@ -212,20 +211,24 @@ def _revise_sinus(sheet: Worksheet, rate_bpm: float, p_found: bool) -> None:
 
 def _pacing(sheet: Worksheet) -> None:
     paced, probability = sum(beat.kind == "paced" for beat in sheet.beats), sheet.probability("PACE")
-    qrs, beats_mv, shortest_s = (
-        sheet.waves.qrs,
-        np.array([*sheet.beats_mv.values()]),
-        min(_intervals_s(sheet.beats) or [0]),
-    )
-    ahead_s = pacing.atrial_spike_s(beats_mv, qrs.on_s, shortest_s) if qrs and sheet.leads else None
+    qrs, beats_mv, total = sheet.waves.qrs, np.array([*sheet.beats_mv.values()]), len(sheet.beats)
+    ahead_s, shared = None, False
+    if qrs and sheet.leads:
+        ahead_s = pacing.atrial_spike_s(beats_mv, qrs.on_s, min(_intervals_s(sheet.beats) or [0]))
+        shared = sheet.is_wide and pacing.begins_with_spike(beats_mv, qrs.on_s)
     atrial = f"a spike {1000 * ahead_s:.0f} ms before the QRS" if ahead_s else ""
-    if 2 * paced > len(sheet.beats) and (probability is None or probability > UNLIKELY_PACE):
-        evidence = f"a spike begins {paced} of {len(sheet.beats)} beats" + (f", after {atrial}" if atrial else "")
+    if shared or (2 * paced > total and (probability is None or probability > UNLIKELY_PACE)):
+        evidence = f"a spike begins {f'{paced} of {total} beats' if 2 * paced > total else 'the typical beat'}"
         text = "Dual-chamber paced rhythm" if atrial else "Ventricular-paced rhythm"
-        sheet.state("PACE", evidence, "pacing spikes before most beats", text=text)
+        if probability is not None and not sheet.is_foreign("PACE"):
+            sheet.revise("PACE", max(probability, WITH_SPIKES))
+        sheet.confirm(
+            "PACE", evidence + (f", after {atrial}" if atrial else ""), "pacing spikes before most beats", text
+        )
         return
-    said = f"QRS {sheet.value('qrs_ms') or 0:.0f} ms, " + (atrial or "by the shape of the beats")
-    sheet.require("PACE", said if sheet.is_wide else None, "the QRS is narrow")
+    said = ", ".join(filter(None, (sheet.patterns("II", "V1"), atrial or "by the shape of the beats")))
+    fits = (sheet.is_wide or not qrs) and (sheet.value("heart_rate_bpm") or 0) >= SLOWEST_PACED_BPM
+    sheet.require("PACE", said if fits else None, "the QRS is narrow, or the rate too slow")
     if atrial and not sheet.has("PACE") and _is_steady(sheet.beats, STEADY):
         sheet.withdraw(("AFIB", "AFLT"), "the atria are paced")
         sheet.state("APACE", atrial, "a pacing spike in place of the P wave's onset, in several leads")

@@ -12,7 +12,7 @@ from ecgbridge_plugins.signals.outline import reversals
 
 Options = Criteria
 
-BY_RULE_ALONE = ("LVOLT", "VCLVH", "STD_", "LNGQT")  # PTB-XL's readers kept to no limit, so the networks learnt none
+BY_RULE_ALONE = ("LVOLT", "VCLVH", "STD_", "INVT", "LNGQT")  # PTB-XL's readers kept to no limit for these
 DEVIATED_MV = 0.1
 
 
@@ -56,6 +56,8 @@ def filled_in(sheet: Worksheet) -> Worksheet:
         injury_rules.acute_infarct,
         st_rules.st_depression,
         st_rules.st_t_changes,
+        st_rules.inverted_t,
+        st_rules.tall_t,
         st_rules.long_qt,
         _not_assessed,
         _conclude,
@@ -67,21 +69,21 @@ def filled_in(sheet: Worksheet) -> Worksheet:
 
 def _arrest(sheet: Worksheet) -> None:
     """At any age and from any lead, trusted or not: such a trace is hard to read, and somebody must look at once."""
-    seen, limit_ms = (sheet.waveform, sheet.quality, sheet.features), sheet.criteria.urgent_pause_ms
+    limit_ms = sheet.criteria.urgent_pause_ms
     ours = [code for code in sheet.findings if code in STATEMENTS]
-    swings = arrest.swings_without_beats(*seen)
+    swings = arrest.swings_without_beats(sheet.waveform, sheet.quality, sheet.features)
     if swings and (rate_bpm := arrest.steady_swing_bpm(sheet.features)):
         sheet.withdraw(ours, "the beats have no clear QRS")
         evidence = f"even swings at {rate_bpm:.0f} bpm with no clear QRS, as in ventricular tachycardia or flutter"
         sheet.state("WIDE_TACHY", evidence, "steady swings of 2 to 9 Hz in place of beats", urgent=True)
         sheet.closed = True
-    elif swings or arrest.has_no_clear_beat(*seen):
+    elif swings or arrest.has_no_clear_beat(sheet.rhythm, sheet.quality, sheet.features):
         sheet.withdraw(ours, "there are no organised beats")
         evidence = "swings without rest or a clear QRS, as in ventricular fibrillation or torsades de pointes"
         evidence = evidence if swings else "no clear QRS in any lead; noise or a loose electrode looks the same"
         sheet.state("ARREST", evidence, "swings of 2 to 9 Hz, or nothing clear, in place of beats", urgent=True)
         sheet.closed = True
-    elif sheet.attempted("heart_rate_bpm") and 1000 * (silence_s := arrest.longest_silence_s(*seen)) >= limit_ms:
+    elif sheet.attempted("heart_rate_bpm") and 1000 * (silence_s := arrest.longest_silence_s(sheet.rhythm)) >= limit_ms:
         evidence = f"no QRS found for {silence_s:.1f} s; a loose electrode looks the same"
         sheet.state("ARREST", evidence, f"no QRS for {limit_ms:g} ms or more", urgent=True)
 
@@ -96,7 +98,7 @@ def _without_leads(sheet: Worksheet) -> Finding | None:
 def _electrodes(sheet: Worksheet) -> None:
     if flat := flat_leads(sheet.waveform):
         sheet.state("FLAT_LEAD", f"no signal in {', '.join(flat)}, not interpreted", "a straight line")
-    sheet.reversals = reversals(sheet.features, sheet.quality)
+    sheet.reversals = reversals(sheet.features, sheet.quality, sheet.context)
     for reversal in sheet.reversals:
         is_limb = reversal.spoils == LIMB_LEADS
         spoilt = {*reversal.spoils, "-aVR"} if is_limb else set(reversal.spoils)
@@ -121,8 +123,9 @@ def _not_assessed(sheet: Worksheet) -> None:
     explained = LIMB_LEADS if sheet.has("ARMS_REVERSED", "LIMBS_REVERSED") else ()
     blind = [wall for wall, leads in WALLS.items() if sum(lead in sheet.st or lead in explained for lead in leads) < 2]
     lacking = [lead for lead in STANDARD_LEADS if lead not in sheet.st and (lead != "aVR" or "-aVR" not in sheet.st)]
-    if blind:
-        evidence = f"measured in {', '.join(sheet.st)} only" if sheet.st else "the end of the QRS is not clear"
+    if blind and (sheet.st or not sheet.has("ACUTE_MI")):
+        measured = ", ".join(sheet.st).replace("unnamed", "an unnamed lead")
+        evidence = f"measured in {measured} only" if sheet.st else "the end of the QRS is not clear"
         walls = f" in the {' and '.join(blind)} leads" if len(blind) < len(WALLS) else ""
         text = STATEMENTS["ST_UNKNOWN"].text + walls
         sheet.state("ST_UNKNOWN", evidence, "fewer than two leads of a wall are measured", text=text)
@@ -130,6 +133,9 @@ def _not_assessed(sheet: Worksheet) -> None:
     unnamed = [lead for lead in lacking if lead not in named]
     parts = [f"lead{'s' * (len(unnamed) > 1)} {', '.join(unnamed)}"] if unnamed else []
     parts += [name for name, key in (("QRS duration", "qrs_ms"), ("QT", "qt_ms")) if sheet.value(key) is None]
+    parts += ["PR"] * (
+        sheet.has(*rhythm_rules.SINUS) and sheet.value("pr_ms") is None and not sheet.has("2AVB", "3AVB")
+    )
     if parts:
         sheet.state("NOT_ASSESSED", "", "missing, untrusted or not clear", text=f"Not assessed: {'; '.join(parts)}")
 

@@ -5,13 +5,15 @@ from scipy import ndimage
 
 from ecgbridge.sdk import QTC_MS, SAMPLE_RATE_HZ
 from ecgbridge_plugins.classifier.statements import STATEMENTS
-from ecgbridge_plugins.classifier.worksheet import Level, Worksheet, in_neighbours, in_words
+from ecgbridge_plugins.classifier.worksheet import Level, Levels, Worksheet, in_neighbours, in_words
 from ecgbridge_plugins.signals.amplitudes import SLOW_WAVE_SAMPLES, levelled, within
 
 SITES = ("INJAS", "INJAL", "ISCAS", "ISCAL", "ISCLA", "ISCIL", "ISCIN")
 INCLUDES = {"INJAS": ("ISCAS",), "INJAL": ("ISCAL", "ISCLA"), "ISCAL": ("ISCLA",), "ISCIL": ("ISCIN", "ISCLA")}
 UPSLOPE_MV = 0.02  # in 60 ms: a depression that rises faster is the harmless kind, unless it is deep
-NEGATIVE_T_MV, LOW_T_MV = -0.05, 0.1
+NEGATIVE_T_MV, DEEP_T_MV, LOW_T_MV = -0.05, -0.2, 0.1
+TALL_CHEST_T_MV, TALL_LIMB_T_MV, T_TO_QRS = 0.9, 0.5, 0.5
+PEAKED_S = 0.1  # at half of its height
 USUAL_QRS_MS = 100
 BAZETT_BPM, FRIDERICIA_LESS_MS = 90, 20  # faster than this Bazett's formula overcorrects, and Fridericia's must agree
 T_ON_P_BPM = 130  # the next P wave then hides the end of T
@@ -62,6 +64,49 @@ def st_t_changes(sheet: Worksheet) -> None:
         sheet.leave_unsaid("ISC_", *INCLUDES.get(code, ()))
     if sheet.has(*SITES, "ISC_", "STE_", "STD_"):
         sheet.leave_unsaid("STTC")
+
+
+def inverted_t(sheet: Worksheet) -> None:
+    """Beside an infarct or ST depression the networks often name no ischaemia, however deep the T waves are."""
+    explained = ("V1", "V2", "V3") if sheet.has("CRBBB") else ("V1",)
+
+    def is_deep(lead: str, _: Level) -> bool:
+        return lead not in explained and (sheet.value("t_min_mv", lead) or 0) <= DEEP_T_MV
+
+    if sheet.abnormally_activated or sheet.has("ACUTE_MI", "AFLT", *SITES, "ISC_"):
+        return
+    if deep := in_neighbours(sheet.st, is_deep):
+        rule = f"T of {DEEP_T_MV:g} mV or deeper in two neighbouring leads"
+        sheet.state("INVT", _t_in_words(sheet, "t_min_mv", deep), rule)
+        sheet.leave_unsaid("STTC")
+
+
+def tall_t(sheet: Worksheet) -> None:
+    """Broad ones may be the first sign of an occlusion. Narrow ones with a wide QRS and no P wave are an emergency."""
+
+    def is_tall(lead: str, _: Level) -> bool:
+        limit_mv = TALL_CHEST_T_MV if lead.startswith("V") else TALL_LIMB_T_MV
+        return (sheet.value("t_max_mv", lead) or 0) >= max(limit_mv, T_TO_QRS * sheet.qrs[lead].size_mv)
+
+    if sheet.abnormally_activated or sheet.has("ACUTE_MI") or not (tall := in_neighbours(sheet.st, is_tall)):
+        return
+    said = _t_in_words(sheet, "t_max_mv", tall)
+    rule = (
+        f"T of {TALL_CHEST_T_MV:g} mV ({TALL_LIMB_T_MV:g} in limb leads) and half of the QRS, in two neighbouring leads"
+    )
+    if sheet.is_wide and sheet.value("pr_ms") is None and sum(_is_peaked(sheet, lead) for lead in tall) >= 2:
+        sheet.state("HYPERKALAEMIA", f"{said}, peaked, with a wide QRS and no P wave", rule, urgent=True)
+    elif not sheet.is_wide and not sheet.has("EARLY_REPOL"):
+        sheet.state("TALL_T", said, rule)
+
+
+def _t_in_words(sheet: Worksheet, key: str, leads: Levels) -> str:
+    return ", ".join(f"{lead} {sheet.value(key, lead):+.2f}" for lead in leads) + " mV"
+
+
+def _is_peaked(sheet: Worksheet, lead: str) -> bool:
+    t_mv = within(sheet.beats_mv[lead], sheet.waves.t)
+    return t_mv is not None and (t_mv > t_mv.max() / 2).sum() <= PEAKED_S * SAMPLE_RATE_HZ
 
 
 def long_qt(sheet: Worksheet) -> None:

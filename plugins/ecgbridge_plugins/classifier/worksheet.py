@@ -9,12 +9,12 @@ from pydantic import PositiveFloat
 from scipy import special
 
 from ecgbridge.sdk import CHEST_LEADS, Context, Features, Finding, PluginOptions, Quality, Waveform
-from ecgbridge_plugins.classifier.statements import STATEMENTS, finding
+from ecgbridge_plugins.classifier.statements import POSSIBLE, STATEMENTS, finding
 from ecgbridge_plugins.signals import amplitudes
-from ecgbridge_plugins.signals.clocks import with_the_beats
 from ecgbridge_plugins.signals.delineation import typical_waves
 from ecgbridge_plugins.signals.outline import Reversal
 from ecgbridge_plugins.signals.probabilities import with_evidence
+from ecgbridge_plugins.signals.rhythm import rhythm_of
 
 NEIGHBOURS = (
     *pairwise(("aVL", "I", "-aVR", "II", "aVF", "III")),
@@ -89,7 +89,7 @@ class Worksheet:
     ) -> None:
         self.beats, self.criteria, self.context = features.beats, criteria, context
         self.waveform, self.quality, self.features = waveform, quality, features
-        self.rhythm, self.waves = with_the_beats(waveform, quality, features), typical_waves(features)
+        self.rhythm, self.waves = rhythm_of(waveform, quality, features, context), typical_waves(features)
         self.findings = {known.code: known for known in earlier if not known.research}
         self._values = {(m.key, m.lead): m.value for m in features.measurements}
         self.beats_mv = {s.lead: s.samples_mv for s in features.representative_beats if quality.trusts(s.lead)}
@@ -146,20 +146,40 @@ class Worksheet:
             stated = finding(code, present=True, probability=chance, evidence=evidence)
             self.findings[code] = replace(stated, rule=rule, urgent=urgent, text=text or stated.text)
 
-    def weigh(self, code: str, *signs: float) -> float | None:
-        """Revises the networks' probability by measured signs. None if they gave none."""
+    def weigh(self, code: str, *signs: float, least: float = 0) -> float | None:
+        """Revises the networks' probability by measured signs, to `least` or more. None if they gave none."""
         if (earlier := self.probability(code)) is None or self.is_foreign(code):
             return earlier
         self.weighed[code] = [float(special.logit(np.clip(earlier, 1e-4, 1 - 1e-4))), *map(float, signs)]
-        self.revise(code, with_evidence(code, self.weighed[code]))
+        self.revise(code, max(with_evidence(code, self.weighed[code]), least))
         return self.probability(code)
 
-    def confirm(self, code: str, evidence: str, rule: str) -> None:
+    def decide(
+        self,
+        code: str,
+        evidence: str | None,
+        lacking: str,
+        *signs: float,
+        rule: str = "",
+        text: str = "",
+        least: float = 0,
+    ) -> None:
+        """On one probability, which the evidence and the signs revise. Without one, only where a `rule` is met."""
+        probability = self.weigh(code, bool(evidence), *signs, least=least)
+        if self.is_foreign(code):
+            self.explain(code, evidence or "")
+        elif evidence and (bool(rule) if probability is None else probability >= POSSIBLE):
+            self.confirm(code, evidence, rule, text)
+        else:
+            self.withdraw([code], "the measurements make it unlikely" if evidence else lacking)
+
+    def confirm(self, code: str, evidence: str, rule: str, text: str = "") -> None:
         """On its probability, or by the rule where it has none."""
         if (probability := self.probability(code)) is None:
-            self.state(code, evidence, rule)
+            self.state(code, evidence, rule, text=text)
         elif self.shows(code):
-            self.findings[code] = finding(code, present=True, probability=probability, evidence=evidence)
+            stated = finding(code, present=True, probability=probability, evidence=evidence)
+            self.findings[code] = replace(stated, text=text or stated.text)
 
     def explain(self, code: str, evidence: str) -> None:
         if self.has(code) and not self.findings[code].evidence:
@@ -171,6 +191,10 @@ class Worksheet:
             self.explain(code, evidence)
         elif not self.is_foreign(code):
             self.withdraw([code], lacking)
+
+    def reword(self, code: str, text: str) -> None:
+        if self.has(code) and not self.is_foreign(code):
+            self.findings[code] = replace(self.findings[code], text=text)
 
     def withdraw(self, codes: Iterable[str], why: str) -> None:
         for code in filter(self.has, codes):

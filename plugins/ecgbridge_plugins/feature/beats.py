@@ -9,12 +9,13 @@ from ecgbridge.sdk import Beat, Features, Floats, Measurement, Quality, Segment,
 from ecgbridge_plugins.signals import pacing
 from ecgbridge_plugins.signals.clocks import all_leads_mv, clocks, intervals_s, other_times
 from ecgbridge_plugins.signals.qrs_evidence import fast_beats_s
-from ecgbridge_plugins.signals.typical import BEFORE, Overlay, drifts, median_beat, overlay, shifted
+from ecgbridge_plugins.signals.typical import BEFORE, Overlay, drifts, median_beat, overlay, shifted, with_hidden_beats
 
 PREMATURE = 0.82  # of the median interval, in a rhythm that is otherwise regular
 STEADY = 0.07  # intervals within this share of each other are the same
 MISSED = 1.1  # so many times more beats in an even, very fast rhythm show that the network has skipped some
 QRS_SPAN = slice(BEFORE - 30, BEFORE + 31)  # a lead must show these 120 ms to have a representative beat
+MOST_MISSING = 2  # samples of them: any more could be the tip of a wave
 
 
 @hookimpl
@@ -28,12 +29,13 @@ def feature(waveform: Waveform, quality: Quality) -> Features:
             rough_s = fast_s
         if not len(rough_s):
             continue
+        rough_s = with_hidden_beats(leads_mv, rough_s)
         laid = overlay(leads_mv, rough_s, intervals_s(leads_mv, rough_s))
         beats = beats or _described(leads_mv, laid)
         for chosen in (laid.typical, laid.passable):
             lacking = [index for index, lead in enumerate(clock.waveform.leads) if lead not in representative]
             for index, beat_mv in zip(lacking, median_beat(leads_mv[lacking], laid.beats_s[chosen]), strict=True):
-                if np.isfinite(beat_mv[QRS_SPAN]).mean() > 0.8:
+                if np.isnan(beat_mv[QRS_SPAN]).sum() <= MOST_MISSING:
                     lead = clock.waveform.leads[index]
                     representative[lead] = Segment(lead, 0.0, beat_mv - np.nanmedian(beat_mv))
     representative |= _without_drift(waveform, representative)

@@ -16,12 +16,13 @@ from ecgbridge.sdk import (
     PluginOptions,
     QtcFormula,
     Quality,
+    Segment,
     Waveform,
     hookimpl,
 )
-from ecgbridge_plugins.signals import amplitudes, atria, probabilities
-from ecgbridge_plugins.signals.clocks import all_leads_mv, with_the_beats
+from ecgbridge_plugins.signals import amplitudes, probabilities
 from ecgbridge_plugins.signals.delineation import Wave, Waves, delineate, sample_at
+from ecgbridge_plugins.signals.rhythm import Rhythm, rhythm_of
 from ecgbridge_plugins.signals.typical import BEAT_SAMPLES, BEFORE, windows
 
 NO_QRS = "no typical beat with a clear QRS was found"
@@ -39,14 +40,15 @@ def feature(waveform: Waveform, quality: Quality, features: Features, options: O
     waves = delineate(np.array([segment.samples_mv for segment in typical]).reshape(-1, BEAT_SAMPLES))
     why_no_p, why_no_t = (NO_P, NO_T) if waves.qrs else (NO_QRS, NO_QRS)
     waves = _as_reviewed(waves, context)
-    rhythm = with_the_beats(waveform, quality, features)
-    leads_mv = all_leads_mv(rhythm)
-    beats = tuple(_marked(beat, waves, leads_mv, waveform.duration_s) for beat in features.beats)
-    if why := _why_no_pr(rhythm, replace(features, beats=beats)):
+    rhythm = rhythm_of(waveform, quality, features, context)
+    beats = tuple(_marked(beat, waves, rhythm.leads_mv, waveform.duration_s) for beat in features.beats)
+    beats_mv = {s.lead: amplitudes.levelled(s.samples_mv, waves.qrs.on_s) for s in typical} if waves.qrs else {}
+    level = tuple(
+        replace(s, samples_mv=beats_mv[s.lead]) for s in typical if np.isfinite(beats_mv.get(s.lead, np.nan)).any()
+    )
+    if why := _why_no_pr(rhythm, level or features.representative_beats, context):
         waves, why_no_p = replace(waves, p=None), why
         beats = tuple(replace(beat, p_on_s=None, p_peak_s=None, p_off_s=None) for beat in beats)
-    onset_s = waves.qrs.on_s if waves.qrs else None
-    beats_mv = {s.lead: amplitudes.levelled(s.samples_mv, onset_s) for s in typical} if onset_s is not None else {}
     measurements = [
         *_intervals(waves, features.value("rr_ms"), options.qtc_formula, why_no_p, why_no_t),
         amplitudes.axis("P", beats_mv, waves.p, why_no_p),
@@ -55,9 +57,6 @@ def feature(waveform: Waveform, quality: Quality, features: Features, options: O
         *amplitudes.voltages(amplitudes.complexes(beats_mv, waves.qrs)),
         *(m for lead, beat_mv in beats_mv.items() for m in amplitudes.of_lead(lead, beat_mv, waves, why_no_p)),
     ]
-    level = tuple(
-        replace(s, samples_mv=beats_mv[s.lead]) for s in typical if np.isfinite(beats_mv.get(s.lead, np.nan)).any()
-    )
     return Features(beats, tuple(measurements), representative_beats=level)
 
 
@@ -77,11 +76,11 @@ def _fits(wave: Wave) -> bool:
     return 0 <= sample_at(wave.on_s) <= min(sample_at(wave.off_s), BEAT_SAMPLES - 1)
 
 
-def _why_no_pr(rhythm: Waveform, features: Features) -> str | None:
+def _why_no_pr(rhythm: Rhythm, typical: tuple[Segment, ...], context: Context) -> str | None:
     """Flutter waves, or P waves that wander, can pass for a fixed P wave in a median beat. Only the rhythm tells."""
-    if block := atria.av_block(rhythm, features.beats):
+    if block := rhythm.atria.block:
         return "the PR interval changes from beat to beat in an AV block" if block.pr_varies else None
-    if probabilities.atrial_arrhythmia(probabilities.estimate(rhythm, features)):
+    if probabilities.atrial_arrhythmia(probabilities.estimate(rhythm, typical, context)):
         return "there is no P wave in atrial fibrillation or flutter"
     return None
 
@@ -89,6 +88,8 @@ def _why_no_pr(rhythm: Waveform, features: Features) -> str | None:
 def _intervals(waves: Waves, rr_ms: float | None, formula: QtcFormula, no_p: str, no_t: str) -> Iterator[Measurement]:
     p, qrs, t = waves.p, waves.qrs, waves.t
     qt_ms = 1000 * (t.off_s - qrs.on_s) if qrs and t else None
+    if qt_ms and rr_ms and qt_ms >= rr_ms:
+        qt_ms, no_t = None, "the next beat hides the end of the T wave"
     yield _measured("p_ms", 1000 * (p.off_s - p.on_s) if p else None, no_p)
     yield _measured("pr_ms", 1000 * (qrs.on_s - p.on_s) if p and qrs else None, no_p)
     yield _measured("qrs_ms", 1000 * (qrs.off_s - qrs.on_s) if qrs else None, NO_QRS)

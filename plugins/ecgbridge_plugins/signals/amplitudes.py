@@ -13,6 +13,7 @@ from ecgbridge_plugins.signals.qrs import bridged
 LEAD_KEYS = ("p_max_mv", "p_min_mv", "q_mv", "q_ms", "r_mv", "s_mv", "st_j_mv", "st_j60_mv", "t_max_mv", "t_min_mv")
 BASELINE_S = 0.02  # before a wave's onset: ten samples, a whole period of 50 Hz hum
 J_SAMPLES = 5  # the level at J is the mean of the 10 ms from it on
+MIN_PRINTED = 0.85  # of a wave
 ST_POINT_S = 0.06
 SLOW_WAVE_SAMPLES = 10  # P, ST and T are averaged over 20 ms, which takes out hum and the pen's jitter
 MIN_AXIS_MV = {"P": 0.008, "QRS": 0.005, "T": 0.008}  # a mean vector shorter than this points nowhere
@@ -44,10 +45,13 @@ def _under_p(beat_mv: Floats, p: Wave) -> Floats:
 
 def within(beat_mv: Floats, wave: Wave | None) -> Floats | None:
     """One lead's samples of a wave, if nearly all were printed."""
-    if wave is None or np.isfinite(beat_mv[wave.samples]).mean() < 0.85:
+    if wave is None:
         return None
-    samples_mv: Floats = bridged(beat_mv[None, wave.samples])[0]
-    return samples_mv
+    samples_mv = beat_mv[wave.samples]
+    shown = np.count_nonzero(np.isfinite(samples_mv))
+    if shown < MIN_PRINTED * len(samples_mv):
+        return None
+    return samples_mv if shown == len(samples_mv) else np.asarray(bridged(samples_mv[None])[0])
 
 
 def complexes(beats_mv: Mapping[str, Floats], qrs: Wave | None) -> dict[str, Complex]:

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Features, Floats, Quality, Waveform
-from ecgbridge_plugins.signals.clocks import all_leads_mv, readable, with_the_beats
+from ecgbridge_plugins.signals.clocks import all_leads_mv, readable
 from ecgbridge_plugins.signals.qrs import COARSE_HZ, bridged
 from ecgbridge_plugins.signals.qrs_evidence import MIN_CLARITY, coarse
+from ecgbridge_plugins.signals.rhythm import Rhythm
 
 MIN_TRACE_S = 2.0
 SEAM_S = 0.15  # between two columns
@@ -23,11 +24,11 @@ STEADY, SLOWEST_SWING_BPM = 0.08, 100  # of the median interval
 MOST = 0.6  # of the leads, or of the beats
 
 
-def longest_silence_s(waveform: Waveform, quality: Quality, features: Features) -> float:
+def longest_silence_s(rhythm: Rhythm) -> float:
     """The most trace, in any of the leads, that passes without a beat. A gap may hide one, and so ends it."""
-    shown = np.asarray(np.isfinite(all_leads_mv(with_the_beats(waveform, quality, features))).any(axis=0))
+    shown = np.asarray(np.isfinite(rhythm.leads_mv).any(axis=0))
     gaps = np.flatnonzero(~(shown | ndimage.binary_closing(shown, np.ones(round(SEAM_S * SAMPLE_RATE_HZ)))))
-    at = [0, *(round(beat.r_s * SAMPLE_RATE_HZ) for beat in features.beats), *gaps, len(shown)]
+    at = [0, *(round(beat.r_s * SAMPLE_RATE_HZ) for beat in rhythm.beats), *gaps, len(shown)]
     return float(np.diff(np.sort(at)).max() / SAMPLE_RATE_HZ)
 
 
@@ -41,10 +42,10 @@ def swings_without_beats(waveform: Waveform, quality: Quality, features: Feature
     return sum(judged) > MOST * len(judged)
 
 
-def has_no_clear_beat(waveform: Waveform, quality: Quality, features: Features) -> bool:
+def has_no_clear_beat(rhythm: Rhythm, quality: Quality, features: Features) -> bool:
     """Whether a trace that was read well holds only waves that are hardly a QRS, and that have no steady rhythm."""
     unclear = features.beat_clarity is not None and features.beat_clarity < NO_BEAT_CLARITY
-    shown = np.isfinite(all_leads_mv(with_the_beats(waveform, quality, features))).any(axis=0)
+    shown = np.isfinite(rhythm.leads_mv).any(axis=0)
     long_enough = shown.sum() >= 2 * MIN_TRACE_S * SAMPLE_RATE_HZ
     return unclear and long_enough and any(part.trusted for part in quality.leads) and not _is_steady(features)
 

@@ -117,8 +117,9 @@ def intervals_s(leads_mv: Floats, beats_s: Floats) -> Floats:
 
 def _shown_and_live(segments: tuple[Segment, ...]) -> tuple[list[Segment], list[Segment]]:
     """Those that are long enough, and of these the ones that are not flat."""
-    shown = [s for s in segments if np.isfinite(s.samples_mv).sum() >= MIN_SEGMENT_S * SAMPLE_RATE_HZ]
-    return shown, [s for s in shown if np.nanstd(s.samples_mv) >= FLAT_MV]
+    known_mv = {segment: segment.samples_mv[np.isfinite(segment.samples_mv)] for segment in segments}
+    shown = [s for s in segments if len(known_mv[s]) >= MIN_SEGMENT_S * SAMPLE_RATE_HZ]
+    return shown, [s for s in shown if known_mv[s].std() >= FLAT_MV]
 
 
 def _worth(block: Clock) -> float:

@@ -12,7 +12,8 @@ from ecgbridge_plugins.signals.typical import shifted
 
 RATE_HZ = 250
 MARKS = ("p_on", "p_peak", "p_off", "qrs_on", "qrs_off", "t_on", "t_peak", "t_off")
-MAX_DOUBT_S = {"p": 0.045, "qrs": 0.04, "t": 0.06}  # the network's own mean deviation, beyond which it is guessing
+# The network's own mean deviation, beyond which it is guessing. A QRS that runs into a displaced ST has no sharp end.
+MAX_DOUBT_S = {"p_on": 0.045, "qrs_on": 0.04, "qrs_off": 0.055, "t_off": 0.06}
 SHIFTS = (-2, -1, 0, 1)  # samples: every phase of the network's stride, so that it matters less where R was put
 PEN_S = 0.0026  # a Gaussian that takes from a digital signal what paper cannot show either
 MIN_P_CHANCE = 0.3
@@ -73,18 +74,18 @@ def delineate(beat_mv: Floats) -> Waves:
     at, doubt = dict(zip(MARKS, marks_s, strict=True)), dict(zip(MARKS, doubts_s, strict=True))
     shown = np.asarray(np.isfinite(beat_mv).any(axis=0))
 
-    def wave(name: str, boundaries: tuple[str, ...]) -> Wave | None:
+    def wave(name: str) -> Wave | None:
         on_s, off_s = at[f"{name}_on"], at[f"{name}_off"]
         span = slice(max(0, sample_at(on_s - MAX_EDGE_S)), sample_at(off_s + MAX_EDGE_S) + 1)
-        sure = all(doubt[f"{name}_{boundary}"] < MAX_DOUBT_S[name] for boundary in boundaries)
+        sure = all(doubt[mark] < most_s for mark, most_s in MAX_DOUBT_S.items() if mark.startswith(name))
         if not sure or off_s <= on_s or shown[span].mean() < 0.8 or not shown[span][[0, -1]].all():
             return None
         return Wave(on_s, min(max(at.get(f"{name}_peak", 0.0), on_s), off_s), off_s)
 
     # Waves that run into each other share their boundary.
     at["p_off"], at["t_on"] = min(at["p_off"], at["qrs_on"]), max(at["t_on"], at["qrs_off"])
-    qrs = wave("qrs", ("on", "off"))
-    return Waves(qrs and (wave("p", ("on",)) if p_chance > MIN_P_CHANCE else None), qrs, qrs and wave("t", ("off",)))
+    qrs = wave("qrs")
+    return Waves(qrs and (wave("p") if p_chance > MIN_P_CHANCE else None), qrs, qrs and wave("t"))
 
 
 def _as_a_pen_draws(beat_mv: Floats) -> Floats:

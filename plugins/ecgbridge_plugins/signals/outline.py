@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, STANDARD_LEADS, Features, Floats, Quality
+from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, STANDARD_LEADS, Context, Features, Floats, Quality
 from ecgbridge_plugins.models import network
-from ecgbridge_plugins.signals.amplitudes import levelled, within
+from ecgbridge_plugins.signals.amplitudes import MIN_PRINTED, levelled
 from ecgbridge_plugins.signals.delineation import Wave, Waves, typical_waves
+from ecgbridge_plugins.signals.qrs import bridged
 from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS
 from ecgbridge_plugins.signals.typical import BEAT_SAMPLES
 
@@ -56,13 +57,17 @@ def outline_mv(beats_mv: Mapping[str, Floats], waves: Waves) -> Floats:
         return rows
     st_t = Wave(qrs.off_s, qrs.off_s, waves.t.off_s if waves.t else qrs.off_s + USUAL_JT_S)
     shown = {"aVR": -beats_mv["-aVR"], **beats_mv} if "-aVR" in beats_mv else beats_mv
-    for row, lead in zip(rows, STANDARD_LEADS, strict=True):
-        if lead in shown and len(shown[lead]) == BEAT_SAMPLES:
-            beat_mv = levelled(shown[lead], qrs.on_s)
-            p_mv, qrs_mv, st_t_mv = (within(beat_mv, wave) for wave in (waves.p, qrs, st_t))
-            if qrs_mv is not None and st_t_mv is not None:
-                row[P] = 0 if p_mv is None else _means(p_mv - (p_mv[0] + p_mv[-1]) / 2, np.linspace(0, 1, 4))
-                row[QRS], row[ST_T] = _means(qrs_mv, np.linspace(0, 1, 11)), _means(st_t_mv, ST_T_EDGES)
+    leads = [index for index, lead in enumerate(STANDARD_LEADS) if len(shown.get(lead, ())) == BEAT_SAMPLES]
+    leads_mv = np.array([levelled(shown[STANDARD_LEADS[index]], qrs.on_s) for index in leads]).reshape(-1, BEAT_SAMPLES)
+    rows[leads, QRS], rows[leads, ST_T] = (
+        _means(leads_mv, qrs, np.linspace(0, 1, 11)),
+        _means(leads_mv, st_t, ST_T_EDGES),
+    )
+    rows[leads, P] = 0
+    if p := waves.p:
+        ends_mv = bridged(leads_mv[:, p.samples])[:, [0, -1]].mean(axis=1, keepdims=True)
+        rows[leads, P] = np.nan_to_num(_means(leads_mv - ends_mv, p, np.linspace(0, 1, 4)))
+    rows[np.isnan(rows).any(axis=1)] = np.nan
     limbs, known = rows[: len(LIMBS)], np.isfinite(rows[: len(LIMBS), 0])
     if known.sum() >= 2:  # any two limb leads give the others
         limbs[~known] = LIMBS[~known] @ np.linalg.lstsq(LIMBS[known], limbs[known])[0]
@@ -95,10 +100,16 @@ def injury_log_odds(beats_mv: Mapping[str, Floats], waves: Waves, faults: Iterab
     return float(_asked("injury", beats_mv, waves, faults)[0]) + CHEST_ALONE_LOG_ODDS * chest_alone
 
 
-def reversals(features: Features, quality: Quality) -> list[Reversal]:
+def reversals(features: Features, quality: Quality, context: Context) -> list[Reversal]:
     """At most one of the limbs and one of the chest."""
-    beats_mv = {s.lead: s.samples_mv for s in features.representative_beats if quality.trusts(s.lead)}
-    waves, found = typical_waves(features), []
+    typical, waves = tuple(s for s in features.representative_beats if quality.trusts(s.lead)), typical_waves(features)
+    return context.shared(
+        ("reversals", typical, waves), lambda: _reversals({s.lead: s.samples_mv for s in typical}, waves)
+    )
+
+
+def _reversals(beats_mv: Mapping[str, Floats], waves: Waves) -> list[Reversal]:
+    found = []
     limbs, chest = (len(beats_mv.keys() & leads) for leads in (set(LIMB_LEADS), set(STANDARD_LEADS) - set(LIMB_LEADS)))
     if not waves.qrs or limbs < MIN_LEADS or (chest < MIN_LEADS and not waves.p):
         return []
@@ -121,7 +132,9 @@ def _asked(name: str, beats_mv: Mapping[str, Floats], waves: Waves, faults: Iter
     return np.asarray(network(name)(network_input(mv, np.array([qrs_ms])))[0][0])
 
 
-def _means(samples_mv: Floats, edges: Floats) -> Floats:
-    """Between edges that are shares of the whole."""
-    at = edges * len(samples_mv)
-    return np.diff(np.interp(at, np.arange(len(samples_mv) + 1), np.r_[0, np.cumsum(samples_mv)])) / np.diff(at)
+def _means(leads_mv: Floats, wave: Wave, edges: Floats) -> Floats:
+    """(leads, parts) of a wave, between edges that are shares of the whole. NaN where too little of it was printed."""
+    wave_mv = leads_mv[:, wave.samples]
+    at = edges * wave_mv.shape[1]
+    shares = np.diff((at - np.arange(wave_mv.shape[1])[:, None]).clip(0, 1)) / np.diff(at)
+    return np.where(np.isfinite(wave_mv).mean(axis=1, keepdims=True) >= MIN_PRINTED, bridged(wave_mv) @ shares, np.nan)

@@ -9,9 +9,11 @@ from ecgbridge_plugins.signals.delineation import sample_at
 from ecgbridge_plugins.signals.qrs import bridged
 
 MEDIAN_SAMPLES = 11  # takes out what lasts 10 ms or less: a pen's width on paper
-MIN_SPIKE_MV = 0.12
+MIN_SPIKE_MV, LONE_MV = 0.12, 0.5  # the second where too few leads are there to bear each other out
+AROUND = np.arange(-15, 6)  # samples
 LEAD_IN_S = (0.015, 0.14)  # how long before the middle of its QRS a ventricular spike comes
 STEADY_S = 0.01
+ONSET_S = (-0.03, 0.03)  # around that of the QRS, which may or may not take in the spike
 ATRIAL_S = (0.09, 0.36)  # how long before the onset of the QRS an atrial spike comes
 CLEAR_OF_QRS_S = 0.3  # after the beat before, whose own peak would pass for one
 MIN_ATRIAL_MV, ATRIAL_TO_NOISE, MIN_LEADS = 0.04, 8, 3  # a bipolar lead's spike is small, but in many leads at once
@@ -28,9 +30,11 @@ def spikes(leads_mv: Floats) -> NDArray[np.bool_]:
         trace = bridged(lead_mv[None, span])[0]
         smooth = ndimage.median_filter(trace, MEDIAN_SAMPLES, mode="nearest")
         height = np.abs(trace - smooth)
+        tall = (height > MIN_SPIKE_MV).nonzero()[0]
         # The median cuts the tip off a sharp R wave too, but there the rest of the wave remains.
-        rest = ndimage.maximum_filter1d(smooth, 21, origin=5) - ndimage.minimum_filter1d(smooth, 21, origin=5)
-        found[span] |= (height > max(MIN_SPIKE_MV, 6 * np.percentile(height, 85))) & (height > 2.5 * rest)
+        tall = tall[height[tall] > 2.5 * np.ptp(smooth[(tall[:, None] + AROUND).clip(0, len(smooth) - 1)], axis=1)]
+        if len(tall):
+            found[shown[0] + tall[height[tall] > 6 * np.percentile(height, 85)]] = True
     return found
 
 
@@ -44,6 +48,20 @@ def paced(leads_mv: Floats, beats_s: Floats) -> NDArray[np.bool_]:
     return (ahead_s > 0) & steady.any()  # type: ignore[no-any-return]
 
 
+def begins_with_spike(beats_mv: Floats, qrs_on_s: float) -> bool:
+    """Whether the representative beats, (leads, samples), share one that is too small or blunt to show in each beat."""
+    first, last = (max(0, sample_at(qrs_on_s + after_s)) for after_s in ONSET_S)
+    traces = bridged(beats_mv[:, first:last])
+    smooth = _without_spikes(traces)
+    heights = np.abs(traces - smooth)[:, MEDIAN_SAMPLES // 2 : -MEDIAN_SAMPLES // 2]
+    least_mv = np.maximum(np.ptp(smooth, axis=1, keepdims=True), MIN_SPIKE_MV if len(traces) >= MIN_LEADS else LONE_MV)
+    return bool((heights > least_mv).any(axis=1).sum() >= min(MIN_LEADS, len(traces)))
+
+
+def _without_spikes(traces: Floats) -> Floats:
+    return np.array([ndimage.median_filter(trace, MEDIAN_SAMPLES + 4, mode="nearest") for trace in traces])
+
+
 def atrial_spike_s(beats_mv: Floats, qrs_on_s: float, shortest_rr_s: float) -> float | None:
     """How long before the QRS the representative beats, (leads, samples), share a spike."""
     earliest_s = min(ATRIAL_S[1], shortest_rr_s - CLEAR_OF_QRS_S)
@@ -51,7 +69,7 @@ def atrial_spike_s(beats_mv: Floats, qrs_on_s: float, shortest_rr_s: float) -> f
     if last - first < 4 * MEDIAN_SAMPLES:
         return None
     traces = bridged(beats_mv[:, first:last])
-    heights = np.abs(traces - ndimage.median_filter(traces, (1, MEDIAN_SAMPLES + 4), mode="nearest"))
+    heights = np.abs(traces - _without_spikes(traces))
     least_mv = np.maximum(ATRIAL_TO_NOISE * np.percentile(heights, 75, axis=1, keepdims=True), MIN_ATRIAL_MV)
     leads = ndimage.maximum_filter1d(heights > least_mv, MEDIAN_SAMPLES, axis=1).sum(axis=0)
     if leads.max() < MIN_LEADS:

@@ -2,25 +2,18 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 
 import numpy as np
 from scipy import special
 
-from ecgbridge.sdk import (
-    REPRESENTATIVE_R_S,
-    STANDARD_LEADS,
-    Beat,
-    Features,
-    Floats,
-    Waveform,
-)
+from ecgbridge.sdk import REPRESENTATIVE_R_S, STANDARD_LEADS, Context, Floats, Segment
 from ecgbridge_plugins.models import network
-from ecgbridge_plugins.signals import flutter, network_inputs
-from ecgbridge_plugins.signals.clocks import all_leads_mv
+from ecgbridge_plugins.signals import network_inputs
 from ecgbridge_plugins.signals.qrs_evidence import coarse
+from ecgbridge_plugins.signals.rhythm import Rhythm
 from ecgbridge_plugins.signals.typical import shifted
 
 MIN_INTERVALS = 3  # fewer show no irregularity
@@ -28,6 +21,8 @@ SINGLE_EVENTS = ("PVC", "PAC")  # true of a long strip if true of any ten second
 SHIFTS = (-1, 0, 1)  # samples: the mean answer depends less on where R was put
 MIN_ATRIAL = 0.5  # fibrillation and flutter together
 LEAST_ATRIAL = 0.3  # for the one that is stated
+NO_SAWTOOTH, NO_P_WAVES = -3.0, 2.0  # log odds beyond which a surer answer says no more about flutter
+CLOCKWORK = 0.04  # of the median interval: fibrillation is never this even
 
 
 @dataclass(frozen=True)
@@ -43,8 +38,8 @@ class Estimate:
     probability: Mapping[str, float]
     intervals: int = 0
     """How many RR intervals it rests on."""
-    flutter_signs: Sequence[float] = ()
-    """What the probability of flutter was made from, from which `lab` fits its weights."""
+    weighed: Mapping[str, list[float]] = field(default_factory=dict)
+    """What the probabilities of fibrillation and flutter were made from, from which `lab` fits their weights."""
 
 
 @cache
@@ -56,7 +51,8 @@ def calibrations() -> tuple[list[str], dict[str, Calibration]]:
 
 def with_evidence(code: str, signs: Sequence[float]) -> float:
     """One probability from the networks' log odds, which come first, and from measured signs."""
-    return float(special.expit(np.dot([*signs, 1], _evidence_weights()[code])))
+    weights = _evidence_weights().get(code)
+    return float(special.expit(np.dot([*signs, 1], weights) if weights else signs[0]))
 
 
 @cache
@@ -64,12 +60,16 @@ def _evidence_weights() -> dict[str, list[float]]:
     return dict(json.loads(files("ecgbridge_plugins.models").joinpath("evidence.json").read_text()))
 
 
-def estimate(rhythm: Waveform, features: Features) -> Estimate:
-    """Of the segments that show the beats. Empty where there is no representative beat."""
-    beats_mv = _in_slots({segment.lead: segment.samples_mv for segment in features.representative_beats})
-    if not rhythm.segments or not features.beats or beats_mv is None:
+def estimate(rhythm: Rhythm, typical: tuple[Segment, ...], context: Context) -> Estimate:
+    """With these representative beats. Empty where there is none."""
+    return context.shared(("estimate", rhythm, typical), lambda: _estimate(rhythm, typical))
+
+
+def _estimate(rhythm: Rhythm, typical: tuple[Segment, ...]) -> Estimate:
+    if not (rhythm.leads and rhythm.beats and typical):
         return Estimate({})
-    strips_mv, tracks, timing = _rhythm_inputs(rhythm, features.beats)
+    beats_mv = _in_slots({segment.lead: segment.samples_mv for segment in typical})
+    strips_mv, tracks, timing = _rhythm_inputs(rhythm)
     first = round(REPRESENTATIVE_R_S * network_inputs.RATE_HZ) - network_inputs.BEAT_BEFORE
     shapes_mv = _cut(coarse(beats_mv), first, network_inputs.BEAT_SAMPLES)
     copies_mv, summaries = shifted(shapes_mv, SHIFTS), np.tile(timing.mean(0), (len(SHIFTS), 1))
@@ -82,10 +82,18 @@ def estimate(rhythm: Waveform, features: Features) -> Estimate:
         if code in by_rhythm:
             logits.append(by_rhythm[code].max() if code in SINGLE_EVENTS else by_rhythm[code].mean())
         probability[code] = float(special.expit(np.dot(logits, calibration.weights) + calibration.bias))
-    atrial = special.logit(np.clip([probability["AFLT"], probability["AFIB"]], 1e-4, 1 - 1e-4))
-    signs = [*atrial.tolist(), *flutter.signs(rhythm, features.beats)]
-    probability["AFLT"] = with_evidence("AFLT", signs)
-    return Estimate(probability, sum(beat.rr_s is not None for beat in features.beats), signs)
+    rr_s, atria = np.array([beat.rr_s for beat in rhythm.beats if beat.rr_s]), rhythm.atria
+    even = float(np.mean(np.abs(rr_s / np.median(rr_s) - 1) < CLOCKWORK) > 0.7) if len(rr_s) else 0.0
+    flutter, fibrillation = special.logit(np.clip([probability["AFLT"], probability["AFIB"]], 1e-4, 1 - 1e-4))
+    sawteeth = [max(atria.log_odds("flutter", in_v1=in_v1), NO_SAWTOOTH) for in_v1 in (False, True)]
+    without_p = min(atria.log_odds("fibrillation", "flutter"), NO_P_WAVES)
+    even_and_fast = even and float(np.clip((60 / rr_s.mean() - 90) / 40, 0, 1))
+    weighed = {
+        "AFLT": [flutter, *sawteeth, without_p, even_and_fast],
+        "AFIB": [fibrillation, atria.log_odds("fibrillation"), even],
+    }
+    probability |= {code: with_evidence(code, signs) for code, signs in weighed.items()}
+    return Estimate(probability, len(rr_s), weighed)
 
 
 def atrial_arrhythmia(estimate: Estimate) -> str | None:
@@ -98,24 +106,23 @@ def atrial_arrhythmia(estimate: Estimate) -> str | None:
     return "AFIB" if fibrillating >= max(LEAST_ATRIAL, MIN_ATRIAL - fluttering) else None
 
 
-def _in_slots(leads_mv: Mapping[str, Floats]) -> Floats | None:
+def _in_slots(leads_mv: Mapping[str, Floats]) -> Floats:
     """(12, samples), NaN for a lead that is not there. A strip of no known lead is shown as II."""
-    if not leads_mv:
-        return None
     slots = dict(leads_mv)
     if "-aVR" in slots:
         slots.setdefault("aVR", -slots["-aVR"])
     if not slots.keys() & set(STANDARD_LEADS):
         slots["II"] = max(slots.values(), key=lambda lead_mv: int(np.isfinite(lead_mv).sum()))
-    length = max(map(len, slots.values()))
-    return np.array([_cut(slots.get(lead, np.empty(0))[None], 0, length)[0] for lead in STANDARD_LEADS])
+    slots_mv = np.full((len(STANDARD_LEADS), max(map(len, slots.values()))), np.nan, dtype=np.float32)
+    for row, lead in zip(slots_mv, STANDARD_LEADS, strict=True):
+        if lead in slots:
+            row[: len(slots[lead])] = slots[lead]
+    return slots_mv
 
 
-def _rhythm_inputs(rhythm: Waveform, beats: tuple[Beat, ...]) -> tuple[Floats, Floats, Floats]:
+def _rhythm_inputs(rhythm: Rhythm) -> tuple[Floats, Floats, Floats]:
     """For each ten seconds: the leads, the beats' tracks and their summary."""
-    slots_mv = _in_slots(dict(zip(rhythm.leads, all_leads_mv(rhythm), strict=True)))
-    assert slots_mv is not None
-    leads_mv = coarse(slots_mv)
+    leads_mv, beats = _in_slots(rhythm.coarse_mv), rhythm.beats
     count = max(1, round(leads_mv.shape[1] / network_inputs.RHYTHM_SAMPLES + 0.3))
     strips, tracks, timing = [], [], []
     for first in np.linspace(0, max(0, leads_mv.shape[1] - network_inputs.RHYTHM_SAMPLES), count).astype(int):

@@ -49,13 +49,10 @@ def find_coarse_qrs(leads_mv: Floats) -> Indices:
 
 def bridged(leads_mv: Floats) -> Floats:
     """(leads, samples) with straight lines across the gaps and level ends, so that a filter meets no step."""
-    filled = np.zeros(leads_mv.shape, dtype=np.float32)
-    for row, lead_mv in zip(filled, leads_mv, strict=True):
-        known = np.flatnonzero(np.isfinite(lead_mv))
-        if len(known) == len(row):
-            row[:] = lead_mv
-        elif len(known):
-            row[:] = np.interp(np.arange(len(row)), known, lead_mv[known])
+    filled, known = leads_mv.astype(np.float32), np.isfinite(leads_mv)
+    for row in (~known.all(axis=1)).nonzero()[0]:
+        shown, hidden = known[row].nonzero()[0], (~known[row]).nonzero()[0]
+        filled[row, hidden] = np.interp(hidden, shown, leads_mv[row, shown]) if len(shown) else 0
     return filled
 
 

@@ -15,17 +15,19 @@ BELL_AREA = BELL_S * FRAME_HZ * np.sqrt(2 * np.pi)
 REACH = 3  # frames: leads may place a wide beat 60 ms apart
 MIN_CLARITY = 0.6  # below it beats cannot be told from noise
 FAST_BPM, MIN_REPEAT = (200, 380), 0.55  # the correlation of the slopes with those of one beat later
+TAPS = 41  # of the filter against aliasing
 MIN_BEAT = 0.42  # of a whole bell
 
 
 def coarse(leads_mv: Floats) -> Floats:
     """(leads, samples) from 500 Hz to 100 Hz, NaN where it was missing."""
     step = SAMPLE_RATE_HZ // COARSE_HZ
-    smooth = ndimage.correlate1d(bridged(leads_mv), _ANTI_ALIAS, axis=1, mode="nearest")
-    return np.where(np.isfinite(leads_mv[:, ::step]), smooth[:, ::step], np.nan)
+    padded = bridged(leads_mv)[:, (np.arange(leads_mv.shape[1] + TAPS) - TAPS // 2).clip(0, leads_mv.shape[1] - 1)]
+    around = np.lib.stride_tricks.sliding_window_view(padded, TAPS, axis=1)[:, :-1:step]
+    return np.where(np.isfinite(leads_mv[:, ::step]), np.ascontiguousarray(around) @ _ANTI_ALIAS, np.nan)
 
 
-_ANTI_ALIAS = low_pass_taps(41, 48, SAMPLE_RATE_HZ)
+_ANTI_ALIAS = low_pass_taps(TAPS, 48, SAMPLE_RATE_HZ).astype(np.float32)
 
 
 def network_input(coarse_mv: Floats) -> Floats:

@@ -4,6 +4,7 @@ On paper two beats may share only the rhythm strip, or no lead at all. So beats 
 both show, and one least-squares fit gives the times that suit all the pairs.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,9 @@ SIMILAR = 0.5  # for a beat that comes on time: breathing and noise change a sma
 STRICTER_IF_EARLY, STRICTER_IF_ON_TIME = (8, 0.06), (12, 0.12)
 LEAST_DRIFT = 5  # samples: in 0.4% of PTB-XL a column seems to lie so far off
 EARLY = 0.88  # of the median interval
+EARLIEST_S, SWING = 0.2, 0.7  # after the beat before; of the usual QRS
+_FROM_STEP = np.arange(-BEAT_SAMPLES, BEAT_SAMPLES, dtype=np.float32) - 0.5
+FADE = -np.sign(_FROM_STEP) * np.maximum(1 - np.abs(_FROM_STEP) / 50, 0) / 2  # undoes a step of 1 over 0.2 s
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,22 @@ def median_beat(leads_mv: Floats, beats_s: Floats) -> Floats:
     return beat_mv
 
 
+def with_hidden_beats(leads_mv: Floats, beats_s: Floats) -> Floats:
+    """An early beat on a raised T wave may have no steep part. It leaves a pause of two even intervals, and a swing."""
+    rr_s = np.diff(beats_s)
+    if len(rr_s) < 5 or (even := np.abs(rr_s / np.median(rr_s) - 1) < 1 - EARLY).mean() < 0.7:
+        return beats_s
+    at, usual, found = np.round(beats_s * SAMPLE_RATE_HZ).astype(int), np.median(rr_s) * SAMPLE_RATE_HZ, []
+    after = np.arange(round(EARLIEST_S * SAMPLE_RATE_HZ), round(EARLY * usual))
+    for index in np.flatnonzero(np.abs(rr_s / np.median(rr_s) - 2) < 1 - EARLY) if len(after) else ():
+        pause_mv, others_mv = (windows(leads_mv, chosen, after) for chosen in (at[index], at[:-1][even]))
+        for lead in np.flatnonzero(np.isfinite(pause_mv).all(axis=1) & np.isfinite(others_mv).all(axis=(1, 2)))[:1]:
+            off_mv = pause_mv[lead] - np.median(others_mv[lead], axis=0)
+            if np.ptp(off_mv) > SWING * np.nanmedian(np.ptp(windows(leads_mv[lead, None], at, QRS_OFFSETS), axis=2)):
+                found.append((at[index] + after[np.abs(off_mv - off_mv[0]).argmax()]) / SAMPLE_RATE_HZ)
+    return np.sort(np.r_[beats_s, found])
+
+
 def drifts(columns_mv: list[Floats]) -> Indices:
     """By how many samples each column's typical beats, (leads, BEAT_SAMPLES), lie late against the others'.
 
@@ -97,12 +117,11 @@ def _without_steps(beats_mv: Floats) -> Floats:
     known = np.isfinite(beats_mv)
     ranked, count, samples = np.sort(beats_mv, axis=0), known.sum(axis=0), np.arange(beats_mv.shape[1])
     median: Floats = (ranked[(count - 1) // 2, samples] + ranked[count // 2, samples]) / 2
-    for edge in np.flatnonzero(np.diff(count) * (np.minimum(count[:-1], count[1:]) > 0)):
-        slopes = np.diff(beats_mv[:, edge : edge + 2])
-        if np.isfinite(slopes).any():
-            step = median[edge + 1] - median[edge] - slopes[np.isfinite(slopes)].mean()
-            fade = np.maximum(1 - np.abs(samples - edge - 0.5) / 50, 0)
-            median += (step / 2 * fade * np.where(samples <= edge, 1, -1)).astype(median.dtype)
+    edges = np.flatnonzero(np.diff(count) * (np.minimum(count[:-1], count[1:]) > 0))
+    for edge, slopes in zip(edges, (beats_mv[:, edges + 1] - beats_mv[:, edges]).T.tolist(), strict=True):
+        if slopes := [slope for slope in slopes if not math.isnan(slope)]:
+            step = median[edge + 1] - median[edge] - sum(slopes) / len(slopes)
+            median += step * FADE[BEAT_SAMPLES - edge :][:BEAT_SAMPLES]
     return median
 
 

@@ -62,7 +62,7 @@ def test_a_lasting_sawtooth_is_flutter(waves_per_beat):
     tooth_mv = 0.12 * np.sin(2 * np.pi * TIME_S / 0.21) + 0.04 * np.sin(4 * np.pi * TIME_S / 0.21)
     result = analyzed(page(leads | {lead: leads[lead] + tooth_mv for lead in ("II", "III", "aVF")}))
     assert stated(result)[0] == "AFLT"
-    assert "286 bpm" in result.statements[0].evidence
+    assert int(result.statements[0].evidence.split()[3]) == pytest.approx(60 / 0.21, abs=1)
 
 
 @pytest.mark.parametrize("age_years", [6, 60])

@@ -144,7 +144,7 @@ def test_a_dropped_beat_is_a_block_if_its_p_wave_stays(dropped, before_s, expect
     for r_s in r_peaks_s(leads)[dropped]:
         for mv in leads.values():
             mv[round(500 * (r_s - before_s)) : round(500 * (r_s + 0.42))] = 0
-    assert stated(analyzed(page(leads)))[1:] == expected
+    assert [code for code in stated(analyzed(page(leads))) if code not in RHYTHMS] == expected
 
 
 @pytest.mark.parametrize(

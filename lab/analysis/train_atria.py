@@ -129,7 +129,8 @@ def drawn_cases(run: Run) -> list[list[Tensor]]:
     cases = Cases(run)
     drawn = ([cases.draw(samples) for _ in range(count // run.chosen.step**2)] for samples, count in CASES.items())
     kinds = (torch.bfloat16, torch.float32, torch.long)
-    return [[torch.from_numpy(np.array(x)).to(k) for x, k in zip(zip(*pool, strict=True), kinds, strict=True)] for pool in drawn]
+    columns = (zip(*pool, strict=True) for pool in drawn)
+    return [[torch.from_numpy(np.array(x)).to(kind) for x, kind in zip(own, kinds, strict=True)] for own in columns]
 
 
 def trained(pools: list[list[Tensor]], steps: int) -> Atria:

@@ -30,7 +30,9 @@ Intervals = dict[str, float | None]
 
 
 @hookimpl
-def check(readings: tuple[Reading, ...], waveform: Waveform, quality: Quality, features: Features, context: Context) -> list[Reason]:
+def check(
+    readings: tuple[Reading, ...], waveform: Waveform, quality: Quality, features: Features, context: Context
+) -> list[Reason]:
     if not waveform.segments:
         return []  # the page's own doubt says that there are no traces
     if features.value("heart_rate_bpm") is None:

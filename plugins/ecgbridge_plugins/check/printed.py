@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ecgbridge.sdk import STANDARD_MEASUREMENTS, Features, Finding, PluginOptions, Reason, Waveform, hookimpl
+from ecgbridge_plugins.signals.amplitudes import has_flat_t
 
 ANALYSED_S = 10.0  # a cardiograph measures on this much, however little of it is printed
 MAX_RATE_SHARE = 0.1  # no rhythm excuses more: a wrong speed, or a beat lost in every few, is beyond it
@@ -20,7 +21,7 @@ class Options(PluginOptions):
     max_pr_difference_ms: float = Field(40.0, gt=0)
     max_qrs_difference_ms: float = Field(40.0, gt=0)
     max_qt_difference_ms: float = Field(60.0, gt=0)
-    """Two honest algorithms differ by less than these three limits."""
+    """Two honest algorithms differ by less than these three limits, or twice the last where all T waves are flat."""
 
 
 @hookimpl
@@ -68,7 +69,7 @@ def _intervals(features: Features, options: Options) -> Iterator[Reason]:
     limits_ms = {
         "pr_ms": options.max_pr_difference_ms,
         "qrs_ms": options.max_qrs_difference_ms,
-        "qt_ms": options.max_qt_difference_ms,
+        "qt_ms": options.max_qt_difference_ms * (2 if has_flat_t(features) else 1),
     }
     for key, limit_ms in limits_ms.items():
         printed, ours = features.printed_value(key), features.value(key)

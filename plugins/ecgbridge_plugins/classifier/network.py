@@ -3,10 +3,14 @@
 from dataclasses import replace
 
 from ecgbridge.sdk import Context, Features, Finding, Quality, Waveform, hookimpl
-from ecgbridge_plugins.classifier.statements import POSSIBLE, STATEMENTS, finding, not_for_children
+from ecgbridge_plugins.classifier.statements import STATEMENTS, finding, not_for_children
 from ecgbridge_plugins.signals import probabilities
 from ecgbridge_plugins.signals.outline import reversals
 from ecgbridge_plugins.signals.rhythm import rhythm_of
+
+BOTH_ATRIAL = (
+    0.4  # fibrillation and flutter shade into each other: from here on the other is found too, but not printed
+)
 
 
 @hookimpl
@@ -20,8 +24,10 @@ def classifier(waveform: Waveform, quality: Quality, features: Features, context
     leads = {beat.lead for beat in typical if quality.trusts(beat.lead)}
     findings = []
     for code, probability in estimate.probability.items():
-        is_atrial = code in ("AFIB", "AFLT")  # they shade into each other: both may be found, but one is printed
-        present = bool(atrial) and probability >= POSSIBLE if is_atrial else probability >= calibrations[code].threshold
+        is_atrial = code in ("AFIB", "AFLT")
+        present = probability >= calibrations[code].threshold
+        if is_atrial:
+            present = code == atrial or (bool(atrial) and probability >= BOTH_ATRIAL)
         lacking = STATEMENTS[code].lacking(leads)
         evidence = f"not assessed without {', '.join(lacking)}" if lacking else "" if leads else "no lead is trusted"
         found = finding(code, present=present and not evidence, probability=probability, evidence=evidence)

@@ -156,7 +156,9 @@ def _without_p_waves(sheet: Worksheet, rate_bpm: float) -> None:
         code = sinus_code(sheet, rate_bpm)
         evidence, rule = f"{said}, P waves too small or too near T to measure", "a P wave is seen before each QRS"
         chance = float(special.expit(atria.log_odds("conducted")))
-        sheet.state(code, evidence, rule, text=f"Probable {STATEMENTS[code].text.lower()}", chance=min(chance, DEFINITE - 0.01))
+        sheet.state(
+            code, evidence, rule, text=f"Probable {STATEMENTS[code].text.lower()}", chance=min(chance, DEFINITE - 0.01)
+        )
     elif narrow and rate_bpm > limits.fast_bpm and _is_steady(beats, STEADY):
         sheet.state("SVTAC", f"{said}, regular, narrow QRS, no P wave", "fast, regular and narrow, with no P wave")
     elif rate_bpm <= limits.fast_bpm and sheet.waves.qrs and _is_steady(beats, STEADY) and sheet.leads & {"II", "V1"}:

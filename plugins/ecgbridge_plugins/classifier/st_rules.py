@@ -6,7 +6,7 @@ from scipy import ndimage
 from ecgbridge.sdk import QTC_MS, SAMPLE_RATE_HZ
 from ecgbridge_plugins.classifier.statements import STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import Level, Levels, Worksheet, in_neighbours, in_words
-from ecgbridge_plugins.signals.amplitudes import SLOW_WAVE_SAMPLES, levelled, within
+from ecgbridge_plugins.signals.amplitudes import SLOW_WAVE_SAMPLES, SURE_T_MV, has_flat_t, levelled, within
 
 SITES = ("INJAS", "INJAL", "ISCAS", "ISCAL", "ISCLA", "ISCIL", "ISCIN")
 INCLUDES = {"INJAS": ("ISCAS",), "INJAL": ("ISCAL", "ISCLA"), "ISCAL": ("ISCLA",), "ISCIL": ("ISCIN", "ISCLA")}
@@ -17,7 +17,6 @@ PEAKED_S = 0.1  # at half of its height
 USUAL_QRS_MS = 100
 BAZETT_BPM, FRIDERICIA_LESS_MS = 90, 20  # faster than this Bazett's formula overcorrects, and Fridericia's must agree
 T_ON_P_BPM = 130  # the next P wave then hides the end of T
-SURE_T_MV = 0.15  # a lower T wave has no end that two readers would agree on
 SURE_LEADS = 3  # in one lead a U wave cannot be told from T
 TANGENT_EARLIER_MS = 30  # the tangent meets the baseline before the wave does
 
@@ -131,6 +130,7 @@ def long_qt(sheet: Worksheet) -> None:
             rule = f"QTc of {limits.urgent_qtc_ms:g} ms or more, confirmed by the tangent to a clear T wave"
             sheet.state("LNGQT", said, rule, urgent=True)
             return
+    if judged_ms >= limits.urgent_qtc_ms or has_flat_t(sheet.features):
         said += "; the end of T is not sure, so measure it by hand"
     if judged_ms > limit_ms:
         sheet.state("LNGQT", said, f"QTc over {limit_ms:g} ms, after allowing for a wide QRS")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import Floats, Measurement
+from ecgbridge.sdk import Features, Floats, Measurement
 from ecgbridge_plugins.signals.deflections import Complex, complex_of
 from ecgbridge_plugins.signals.delineation import Wave, Waves, sample_at
 from ecgbridge_plugins.signals.qrs import bridged
@@ -16,6 +16,7 @@ J_SAMPLES = 5  # the level at J is the mean of the 10 ms from it on
 MIN_PRINTED = 0.85  # of a wave
 ST_POINT_S = 0.06
 SLOW_WAVE_SAMPLES = 10  # P, ST and T are averaged over 20 ms, which takes out hum and the pen's jitter
+SURE_T_MV = 0.15  # a lower T wave has no end that two readers would agree on
 MIN_AXIS_MV = {"P": 0.008, "QRS": 0.005, "T": 0.008}  # a mean vector shorter than this points nowhere
 HALF_ROOT_3 = np.sqrt(3) / 2
 LEAD_VECTORS = {  # Einthoven's triangle: x to the patient's left, y to the feet
@@ -79,6 +80,12 @@ def of_lead(lead: str, beat_mv: Floats, waves: Waves, why_no_p: str) -> Iterator
         else:
             reason = why_no_p if key.startswith("p_") and not waves.p else "the wave is not clear in this lead"
             yield Measurement(key, None, lead, reason)
+
+
+def has_flat_t(features: Features) -> bool:
+    """In every lead in which it was measured."""
+    sizes_mv = [abs(m.value) for m in features.measurements if m.key in ("t_max_mv", "t_min_mv") and m.value]
+    return bool(sizes_mv) and max(sizes_mv) < SURE_T_MV
 
 
 def axis(name: str, beats_mv: Mapping[str, Floats], wave: Wave | None, why_none: str) -> Measurement:

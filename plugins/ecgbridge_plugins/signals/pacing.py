@@ -9,7 +9,7 @@ from ecgbridge_plugins.signals.delineation import sample_at
 from ecgbridge_plugins.signals.qrs import bridged
 
 MEDIAN_SAMPLES = 11  # takes out what lasts 10 ms or less: a pen's width on paper
-MIN_SPIKE_MV, LONE_MV = 0.12, 0.5  # the second where too few leads are there to bear each other out
+MIN_SPIKE_MV = 0.12
 AROUND = np.arange(-15, 6)  # samples
 LEAD_IN_S = (0.015, 0.14)  # how long before the middle of its QRS a ventricular spike comes
 STEADY_S = 0.01
@@ -54,8 +54,8 @@ def begins_with_spike(beats_mv: Floats, qrs_on_s: float) -> bool:
     traces = bridged(beats_mv[:, first:last])
     smooth = _without_spikes(traces)
     heights = np.abs(traces - smooth)[:, MEDIAN_SAMPLES // 2 : -MEDIAN_SAMPLES // 2]
-    least_mv = np.maximum(np.ptp(smooth, axis=1, keepdims=True), MIN_SPIKE_MV if len(traces) >= MIN_LEADS else LONE_MV)
-    return bool((heights > least_mv).any(axis=1).sum() >= min(MIN_LEADS, len(traces)))
+    least_mv = np.maximum(np.ptp(smooth, axis=1, keepdims=True), MIN_SPIKE_MV)
+    return bool((heights > least_mv).any(axis=1).sum() >= MIN_LEADS)
 
 
 def _without_spikes(traces: Floats) -> Floats:

@@ -22,6 +22,8 @@ MIN_BEAT = 0.42  # of a whole bell
 def coarse(leads_mv: Floats) -> Floats:
     """(leads, samples) from 500 Hz to 100 Hz, NaN where it was missing."""
     step = SAMPLE_RATE_HZ // COARSE_HZ
+    if not leads_mv.size:
+        return leads_mv[:, ::step]
     padded = bridged(leads_mv)[:, (np.arange(leads_mv.shape[1] + TAPS) - TAPS // 2).clip(0, leads_mv.shape[1] - 1)]
     around = np.lib.stride_tricks.sliding_window_view(padded, TAPS, axis=1)[:, :-1:step]
     return np.where(np.isfinite(leads_mv[:, ::step]), np.ascontiguousarray(around) @ _ANTI_ALIAS, np.nan)

@@ -19,7 +19,7 @@ class Rhythm:
 
     @cached_property
     def coarse_mv(self) -> dict[str, Floats]:
-        return dict(zip(self.leads, coarse(self.leads_mv), strict=True)) if self.leads else {}
+        return dict(zip(self.leads, coarse(self.leads_mv), strict=True))
 
     @cached_property
     def atria(self) -> atria.Atria:

@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from ecgbridge.sdk import Context
 from ecgbridge_plugins.check import plausible
 from tests.plugins.hearts import analyzed, heart, page, whole
 
@@ -31,11 +32,11 @@ def test_what_is_no_heart_is_held(leads, codes):
 def test_doubled_intervals_are_held_where_no_words_state_the_speed(stretch, source, codes):
     result = analyzed(page({lead: np.repeat(mv, stretch)[:5000] for lead, mv in heart(0, 80).items()}))
     readings = (SimpleNamespace(layout=SimpleNamespace(speed_mm_s=25, speed_source=source, gain_source="text")),)
-    reasons = plausible.check(readings, result.waveform, result.quality, result.features)
+    reasons = plausible.check(readings, result.waveform, result.quality, result.features, Context())
     assert [reason.code for reason in reasons if reason.chance > 0.05] == codes
 
 
 @pytest.mark.parametrize(("qt_ms", "is_doubled"), [(714, True), (520, False)])
 def test_a_qt_that_hardly_any_heart_has_outweighs_a_usual_rate_and_pr(qt_ms, is_doubled):
-    features = SimpleNamespace(value={"rr_ms": 1138, "qrs_ms": 158, "pr_ms": 200, "qt_ms": qt_ms}.get)
-    assert (plausible._stretched_log_odds(features, 2) > 3) == is_doubled
+    intervals_ms = {"rr_ms": 1138, "qrs_ms": 158, "pr_ms": 200, "qt_ms": qt_ms}
+    assert (plausible._stretched_log_odds(intervals_ms, 2) > 3) == is_doubled

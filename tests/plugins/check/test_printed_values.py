@@ -37,6 +37,13 @@ def test_only_a_large_difference_holds(key, ours, printed, held):
     assert bool(reasons({key: ours}, {key: printed})) == held
 
 
+@pytest.mark.parametrize(("t_mv", "printed_ms", "held"), [(0.1, 386, False), (0.3, 386, True), (0.1, 235, True)])
+def test_the_end_of_a_flat_t_wave_may_be_put_elsewhere(t_mv, printed_ms, held):
+    ours = (Measurement("qt_ms", 470), Measurement("t_max_mv", t_mv, "II"))
+    features = Features((), ours, (Measurement("qt_ms", printed_ms),))
+    assert bool(check(Waveform((Segment("II", 0, np.zeros(5000)),)), features, (), Options())) == held
+
+
 def test_the_reason_gives_both_values():
     (reason,) = reasons({"heart_rate_bpm": 144}, {"heart_rate_bpm": 72})
     assert (reason.code, reason.action) == ("printed_mismatch", "hold")

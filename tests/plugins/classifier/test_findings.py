@@ -182,6 +182,28 @@ def test_a_statement_that_no_measurement_bears_out_is_withdrawn(usual, code):
     assert code not in by_rules(usual, [code], pr_ms=160)
 
 
+@pytest.mark.parametrize(("t_mv", "code"), [(-0.9, "INVT"), (1.0, "TALL_T")])
+def test_a_deep_or_tall_t_wave_is_named_with_its_leads(t_mv, code):
+    result = analyzed(page(with_wave(heart(), ["V2", "V3", "V4"], 0.17, 0.17, t_mv)))
+    assert "V3" in by_rules(result)[code].evidence
+
+
+def test_a_right_delay_needs_a_late_r_and_cites_its_lead():
+    tall_r = analyzed(page(heart() | {"V1": heart()["V3"] - heart()["V1"] / 2}))
+    assert "IRBBB" not in by_rules(tall_r, ["IRBBB"], qrs_ms=105)
+    late_r = analyzed(page(heart() | {"V2": heart()["V6"]}))
+    assert "in V2" in by_rules(late_r, ["IRBBB"], qrs_ms=105)["IRBBB"].evidence
+
+
+@pytest.mark.parametrize("half_s", [0.006, 0.06])
+def test_a_lead_that_lacks_the_tip_of_every_qrs_has_no_amplitudes(half_s):
+    leads = heart()
+    leads["V5"][(np.abs(np.arange(5000) / 500 - r_peaks_s(leads)[:, None]) < half_s).any(axis=0)] = np.nan
+    result = analyzed(page(leads))
+    assert [m for m in result.features.measurements if m.lead == "V5" and m.value is not None] == []
+    assert result.statements[-1].text == "Not assessed: lead V5"
+
+
 def test_what_a_rule_decides_has_no_probability():
     low = next(f for f in analyzed(page(heart(1, 70, "low_voltage"))).statements if f.code == "LVOLT")
     assert (low.probability, bool(low.rule)) == (None, True)
@@ -205,7 +227,7 @@ def test_the_first_word_tells_the_range_of_the_probability(probability, word):
         (["CRBBB"], {"qrs_ms": 140}, {"SR", "IVCD"}),
         (["CLBBB", "ASMI", "MI", "LVH", "ISC_", "STTC"], {"qrs_ms": 160}, {"SR", "CLBBB"}),
         (["AFIB", "SR", "1AVB", "PAC"], {"pr_ms": None}, {"AFIB"}),
-        (["MI", "IMI", "ILMI", "LMI"], {}, {"SR", "QRS_SHAPE"}),
+        (["MI", "IMI", "ILMI", "LMI"], {}, {"SR", "NO_FINDING"}),
         (["LAFB"], {"qrs_axis_deg": -55}, {"SR", "LAFB"}),
         (["STACH", "1AVB", "LAFB"], {}, {"SR", "NO_FINDING"}),
     ],

@@ -21,6 +21,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 from typing import TypeVar
 
 from lab.pages import DATA, real_pages
@@ -29,6 +30,7 @@ T = TypeVar("T")
 
 ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
 BASELINE_TURN_DEG = 1.5
+PAGES_PER_BASELINE = 8
 PHOTO_SIZE = (4000, 3000)
 
 
@@ -81,10 +83,14 @@ def measure(path: Path, profile: str, repeats: int) -> Measured:
     return min([_read(path, profile) for _ in range(repeats + 1)][1:], key=lambda measured: measured.total_s)
 
 
-def mean_s(paths: list[Path], profile: str) -> float:
-    """Of a page, each read once by a warm process."""
-    measured = [_read(path, profile) for path in (paths[0], *paths)][1:]
-    return sum(each.total_s for each in measured) / sum(each.pages for each in measured)
+def mean_baselines(paths: list[Path], profile: str, baseline_page: Path) -> float:
+    """Of a page, each read once by a warm process. The baseline is taken along the way, so that both meet one load."""
+    _read(baseline_page, profile)
+    measured, baselines_s = [], []
+    for first in range(0, len(paths), PAGES_PER_BASELINE):
+        baselines_s.append(baseline_s(baseline_page, 0))
+        measured += [_read(path, profile) for path in paths[first : first + PAGES_PER_BASELINE]]
+    return sum(each.total_s for each in measured) / sum(each.pages for each in measured) / fmean(baselines_s)
 
 
 def _read(path: Path, profile: str) -> Measured:
@@ -163,10 +169,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         paths = arguments.files or in_own_process(write_pages, Path(folder))
         measured = {path.name: in_own_process(measure, path, arguments.profile, arguments.repeats) for path in paths}
-        print_table(measured, baseline := in_own_process(baseline_s, paths[0], arguments.repeats))
+        print_table(measured, in_own_process(baseline_s, paths[0], arguments.repeats))
         for name in arguments.folders:
             real = [page.path for page in real_pages(name)]
-            print(f"{name}, {len(real)} files: {in_own_process(mean_s, real, arguments.profile) / baseline:.2f} a page")
+            mean = in_own_process(mean_baselines, real, arguments.profile, paths[0])
+            print(f"{name}, {len(real)} files: {mean:.2f} baselines a page")
         if arguments.pages >= 4:
             one, two = (pages_per_s(paths[0], arguments.profile, jobs, arguments.pages) for jobs in (1, 2))
             print(f"\n--jobs 2 against 1, {arguments.pages} pages on {os.cpu_count()} cores:")

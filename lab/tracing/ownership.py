@@ -18,10 +18,11 @@ from lab.networks import train
 from lab.tracing.records import training_records
 from lab.unet import Levels, UNet, export_bytes, resume
 
-WIDTH_PX = 112
-BATCH = 12
+WIDTH_PX = 144
+BATCH = 8
 PLANES = Levels(1 / UNIT_LEVEL, UNIT_LEVEL)
-KEEP_UNCONTESTED = 0.08  # rows that touch nothing teach little
+LEAD_SHARES = np.repeat([1, 2], 6) / 18  # chest leads are the tall ones
+KEEP_UNCONTESTED = 0.04  # rows that touch nothing teach little
 
 
 def _rows(records: Floats, rng: np.random.Generator, height_mm: float) -> list[tuple[Floats, float]]:
@@ -30,19 +31,24 @@ def _rows(records: Floats, rng: np.random.Generator, height_mm: float) -> list[t
     speed = 50 if rng.random() < 0.08 else 25
     gain = rng.choice([5, 10, 20], p=[0.03, 0.82, 0.15]) * rng.uniform(0.8, 1.4)
     count = round(WIDTH_PX / INK_PX_PER_MM * SAMPLE_RATE_HZ / speed) + 1
-    start = rng.integers(600, 3600)
-    if rng.random() < 0.9:
-        start += np.abs(np.diff(record[7, start : start + 600])).argmax() - rng.integers(count // 6, count * 5 // 6)
+    if rng.random() < 0.15:  # wide complexes, as in a block or under a pacemaker
+        record = cv2.resize(record[:, rng.integers(2000) :][:, :3000], (5000, 12))
+    start = rng.integers(600, 3500)
+    if rng.random() < 0.85:  # a QRS, or the T wave after it
+        start += np.abs(np.diff(record[7, start : start + 600])).argmax() - rng.integers(-count // 8, count * 5 // 6)
     x_mm = np.arange(count) * speed / SAMPLE_RATE_HZ
-    lead, spacing_mm, zero_mm = rng.integers(12), rng.uniform(10, 36), rng.uniform(0.15, 0.85) * height_mm
+    lead, zero_mm = rng.choice(12, p=LEAD_SHARES), rng.uniform(0.15, 0.85) * height_mm
+    spacing_mm = rng.uniform(11, 19) if rng.random() < 0.6 else rng.uniform(10, 36)  # twelve rows stand that close
+    wander_mv = rng.exponential(0.3) * (rng.random() < 0.15)  # too quick for a row's baseline to follow
     join = rng.integers(count) if rng.random() < 0.12 else count
     spike = np.abs(np.diff(record[7, start : start + count])).argmax() - 25 if rng.random() < 0.06 else -1
     rows = []
-    for offset in (0, *(k for k in (-2, -1, 1, 2) if rng.random() < 0.9)):
+    for offset in (0, *(k for k in (-3, -2, -1, 1, 2, 3) if rng.random() < 0.92)):
         own = (lead + offset) % 12 if rng.random() < 0.85 else rng.integers(12)
         leads = record[[own, (own + 3) % 12]]
         leads = leads[:, start : start + count] - np.median(leads[:, start - 250 : start + count + 250], 1)[:, None]
         mv = np.concatenate([leads[0, :join], leads[1, join:] + rng.normal(0, 0.1)])
+        mv += rng.normal(0, wander_mv) * np.sin(x_mm * rng.uniform(0.05, 0.25) + rng.uniform(0, 7))
         if rng.random() < 0.5:
             mv[join : join + rng.integers(25)] = np.nan
         if spike > 0:
@@ -67,10 +73,11 @@ def _example(records: Floats, rng: np.random.Generator, height_px: int) -> tuple
     own, others = np.zeros((2, height_px, WIDTH_PX), np.float32)
     radius_mm = rng.uniform(0.1, 0.16)
     for index, (points, _) in enumerate(rows):
-        draw_trace(others if index else own, points, INK_PX_PER_MM, radius_mm)
+        if np.nanmax(points[:, 1]) > 0 and np.nanmin(points[:, 1]) * INK_PX_PER_MM < height_px:
+            draw_trace(others if index else own, points, INK_PX_PER_MM, radius_mm)
     for _ in range(rng.poisson(0.4)):  # what is left of a label, a separator or handwriting
         steps = rng.normal(0, [0.2 * rng.random(), 0.3], (8, 2)).cumsum(axis=0) * 0.5
-        draw_trace(others, rng.random(2) * (14, height_px / INK_PX_PER_MM) + steps.cumsum(axis=0), INK_PX_PER_MM)
+        draw_trace(others, rng.random(2) * (WIDTH_PX, height_px) / INK_PX_PER_MM + steps.cumsum(axis=0), INK_PX_PER_MM)
     blur = {"ksize": (5, 5), "sigmaX": rng.uniform(0.2, 0.9), "sigmaY": rng.uniform(0.2, 0.9)}
     ink = cv2.GaussianBlur(np.maximum(own, others), **blur)
     share = squeezed(cv2.GaussianBlur(own, **blur)) / np.maximum(squeezed(ink), 1e-3)

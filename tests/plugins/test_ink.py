@@ -12,7 +12,7 @@ from ecgbridge_plugins import models
 from ecgbridge_plugins.sheet.standard_pen import draw_trace
 from ecgbridge_plugins.threshold.ink import threshold
 from ecgbridge_sim.heart import synthetic_heart
-from ecgbridge_sim.printer import Damage, Style, print_page
+from ecgbridge_sim.printer import Damage, Grid, Style, print_page
 
 HEART = synthetic_heart(1)
 LEFT_HALF = Box(0, 40, 150, 170)
@@ -50,3 +50,35 @@ def test_the_byte_networks_cannot_overflow_on_a_processor_without_vnni(name):
     arrays = onnx.load(Path(models.__file__).with_name(f"{name}.onnx")).graph.initializer
     largest = max(np.abs(onnx.numpy_helper.to_array(array)).max() for array in arrays if len(array.dims) == 4)
     assert 2 * 255 * int(largest) < 2**15
+
+
+def marks_of(ink, kind):
+    return [mark.box_mm for mark in ink.marks if mark.kind == kind]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pacing_spikes_are_trace_and_no_separators(seed):
+    heart = {lead: 2 * mv for lead, mv in synthetic_heart(seed, rhythm="paced").items()}
+    ink, lost, _ = read(Style(layout="4x1", leads=("II", "V1", "V3", "V5"), pen="thermal"), Damage(dpi=120), heart)
+    assert lost < 0.01
+    assert not marks_of(ink, "separator")
+
+
+def test_arrows_captions_and_watermarks_are_no_trace():
+    _, lost, added = read(Style(), Damage(dpi=150, annotations=8, watermark=0.3, grey=True))
+    assert lost < 0.01
+    assert added < 0.01
+
+
+def test_a_black_grid_with_a_bold_line_each_second_neither_hides_nor_adds_strokes():
+    style = Style(grid=Grid("lines", (0, 0, 0), (150, 150, 150), 0.14), pen_mm=0.22, second_lines_mm=0.3)
+    _, lost, added = read(style, Damage(blur_px=0.6, noise=3))
+    assert lost < 0.01
+    assert added < 0.01
+
+
+def test_the_black_dots_of_a_fax_are_no_trace():
+    style = Style(grid=Grid("dots", (0, 0, 0), (0, 0, 0), 0.3, 0.24, 3), pen_mm=0.25)
+    _, lost, added = read(style, Damage(tilt_deg=0.8, threshold=0.7, coarse_rows=True))
+    assert lost < 0.01
+    assert added < 0.01

@@ -19,7 +19,7 @@ from ecgbridge_plugins.inking.reading import read_planes
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.centreline import POINTS_PER_COLUMN, network_input
 from ecgbridge_plugins.tracing.columns import follow_rows
-from lab.ink.windows import SIDE_MM, SIDE_PX
+from lab.ink.windows import HELD_OUT, SIDE_MM, SIDE_PX
 from lab.networks import export, shipped_weights, train
 
 WIDTH = 64
@@ -90,7 +90,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path)
     parser.add_argument("--steps", type=int, default=8000)
-    parser.add_argument("--rate", type=float, default=3e-3)
+    parser.add_argument("--rate", type=float, default=1e-3)
     parser.add_argument("--windows", type=int, default=2500, help="how many of the last windows to use")
     parser.add_argument("--resume", action="store_true", help="go on from the plugin's file")
     arguments = parser.parse_args()
@@ -98,7 +98,7 @@ def main() -> None:
     torch.set_num_threads(1)
     cv2.setNumThreads(1)
     rng = np.random.default_rng(0)
-    paths = sorted((arguments.work / "windows").glob("*.npz"))[-arguments.windows :]
+    paths = sorted((arguments.work / "windows").glob("*.npz"))[HELD_OUT:][-arguments.windows :]
     table = np.concatenate([example for path in paths for example in _examples(path, rng)], axis=1)
     planes = len(table) - 1 - POINTS_PER_COLUMN
     # Steep strokes are a twentieth of a row and most of its error.
@@ -128,6 +128,7 @@ def main() -> None:
         arguments.steps,
         arguments.rate,
         partial(export, model, "centreline", example, arguments.work),
+        [weights for weights in model.blocks.parameters() if weights.ndim > 1],
     )
 
 

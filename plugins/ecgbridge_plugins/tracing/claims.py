@@ -30,6 +30,9 @@ DISTANCE_UNIT_MM = 20.0
 BASELINE_RIDGE_MM = 1.5
 UNIT_LEVEL = 85  # the network takes bytes: this one stands for 0, and so many more for 1
 
+Pieces = tuple[np.ndarray, np.ndarray]
+"""Each cell's piece of ink; and for each piece, the index of the row whose ink it surely is, or `UNSETTLED`."""
+
 
 @dataclass(frozen=True, eq=False)
 class Claim:
@@ -46,7 +49,10 @@ class Claim:
 def share_out(trace: Floats, baselines_px: Floats) -> list[Claim]:
     """A claim for each of (rows, columns) baselines. Shares that add up to less than 1 are scaled up."""
     attached = cache(partial(attached_rows, trace, baselines_px))
-    claims = [_claim(trace, baselines_px, row, attached) for row in range(len(baselines_px))]
+    darkest = trace.max(axis=1)
+    claims = [_claim(trace, darkest, baselines_px, row, attached) for row in range(len(baselines_px))]
+    if not any(len(claim.weighed) for claim in claims):
+        return claims
     wanted = np.zeros(trace.shape, np.float32)
     for claim in claims:
         wanted[claim.top : claim.top + len(claim.share)] += claim.share
@@ -56,7 +62,7 @@ def share_out(trace: Floats, baselines_px: Floats) -> list[Claim]:
     return claims
 
 
-def _claim(trace: Floats, baselines_px: Floats, row: int, attached: Callable[[], np.ndarray]) -> Claim:
+def _claim(trace: Floats, darkest: Floats, baselines_px: Floats, row: int, attached: Callable[[], Pieces]) -> Claim:
     """All ink up to halfway to the next rows; but near a stroke that crosses halfway, what hangs on this row.
 
     Where rows touch, the network says.
@@ -66,7 +72,7 @@ def _claim(trace: Floats, baselines_px: Floats, row: int, attached: Callable[[],
     neighbours = [baselines_px[k] for k in (row - 1, row + 1) if 0 <= k < len(baselines_px)]
     upper = (own_px + baselines_px[row - 1]) / 2 if row > 0 else own_px - reach_px
     lower = (own_px + baselines_px[row + 1]) / 2 if row + 1 < len(baselines_px) else own_px + reach_px
-    first, last = _linked_rows(trace, own_px, reach_px)
+    first, last = _linked_rows(darkest, own_px, reach_px)
     upper, lower = np.maximum(upper, first), np.minimum(lower, last)
     crossed = np.zeros(width, bool)
     for other_px in neighbours:
@@ -74,18 +80,20 @@ def _claim(trace: Floats, baselines_px: Floats, row: int, attached: Callable[[],
         crossed |= trace[np.clip(halfway, 0, height - 1), np.arange(width)].max(axis=0) > 0.3
     columns = np.flatnonzero(ndimage.maximum_filter1d(crossed, round(2 * CONTEST_MARGIN_MM * INK_PX_PER_MM)))
     top, bottom = upper.min(), lower.max()
+    strokes = trace.take(columns, axis=1)
     if len(columns):
-        first, last = _linked_rows(trace[:, columns], own_px[columns], reach_px)
+        first, last = _linked_rows(strokes.max(axis=1), own_px[columns], reach_px)
         top, bottom = min(top, first), max(bottom, last)
     top = int(np.clip(top, 0, height - 1))
     bottom = int(np.clip(bottom, top + 1, height))
-    y_px = np.arange(top, bottom)[:, None]
-    share = ((y_px >= upper) & (y_px < lower)).astype(np.float32)
+    y_px = np.arange(top, bottom, dtype=np.float32)[:, None]
+    share = ((y_px >= upper.astype(np.float32)) & (y_px < lower.astype(np.float32))).astype(np.float32)
     contested = np.zeros(width, np.float32)
     if len(columns):
         first, last = max(top, first), min(bottom, last)
-        band = trace[first:last, columns]
-        owners = attached()[first:last, columns]
+        band = strokes[first:last]
+        pieces, rows = attached()
+        owners = rows.take(pieces[first:last].take(columns, axis=1))
         chance = (owners == row).astype(np.float32)
         others = [baseline[columns] - first for k, baseline in enumerate(baselines_px) if 0 < abs(k - row) <= 3]
         padded = np.pad(band, ((0, -len(band) % (SQUEEZE * BLOCK_PX)), (0, 0)))
@@ -96,23 +104,26 @@ def _claim(trace: Floats, baselines_px: Floats, row: int, attached: Callable[[],
     return Claim(top, share, contested, columns)
 
 
-def _linked_rows(trace: Floats, baseline_px: Floats, reach_px: float) -> tuple[int, int]:
-    """The rows of the ink that a stroke from this baseline can reach without crossing blank paper."""
-    height = len(trace)
+def _linked_rows(darkest: Floats, baseline_px: Floats, reach_px: float) -> tuple[int, int]:
+    """The rows of the ink that a stroke from this baseline can reach without crossing blank paper.
+
+    `darkest` is the most ink in each row.
+    """
+    height = len(darkest)
     top = int(np.clip(baseline_px.min() - 6 * INK_PX_PER_MM, 0, height - 1))
     bottom = int(np.clip(baseline_px.max() + 6 * INK_PX_PER_MM, top + 1, height))
-    blank = np.flatnonzero(ndimage.maximum_filter1d(trace.max(axis=1), round(3 * INK_PX_PER_MM)) < 0.3)
+    blank = np.flatnonzero(ndimage.maximum_filter1d(darkest, round(3 * INK_PX_PER_MM)) < 0.3)
     first = max(blank[blank <= top].max(initial=0), baseline_px.min() - reach_px)
     last = min(blank[blank >= bottom].min(initial=height), baseline_px.max() + reach_px)
     return min(int(first), top), max(int(last), bottom)
 
 
-def attached_rows(trace: Floats, baselines_px: Floats) -> np.ndarray:
-    """For each cell, the index of the row whose ink it surely is, or `UNSETTLED`. Baselines are (rows, columns)."""
+def attached_rows(trace: Floats, baselines_px: Floats) -> Pieces:
+    """Baselines are (rows, columns)."""
     height, width = trace.shape
     columns = np.arange(width)
     middles = np.rint(baselines_px).astype(np.intp)[:, None]
-    ink = cv2.dilate((trace > FAINTEST).astype(np.uint8), np.ones((BREAK_PX, 3), np.uint8))
+    ink = cv2.dilate((trace > FAINTEST).view(np.uint8), np.ones((BREAK_PX, 3), np.uint8))
     ink[np.clip(middles + np.arange(-ZONE_PX, ZONE_PX + 1)[:, None], 0, height - 1), columns] = 0
     count, pieces = cv2.connectedComponents(ink, connectivity=4)
     # (rows, above and below, columns): the pieces at the edges of each zone.
@@ -122,7 +133,7 @@ def attached_rows(trace: Floats, baselines_px: Floats) -> np.ndarray:
     is_bridge, is_sure = touches.sum(axis=0) > 1, touches.sum(axis=0) == 1
     # What comes out of a zone opposite a bridge may be the other row's stroke, going on.
     is_sure[edges[ndimage.maximum_filter1d(is_bridge[edges], THROUGH_PX, axis=2)[:, ::-1]]] = False
-    return np.asarray(np.where(is_sure, touches.argmax(axis=0), UNSETTLED).astype(np.int8)[pieces])
+    return pieces, np.where(is_sure, touches.argmax(axis=0), UNSETTLED).astype(np.int8)
 
 
 def ownership(band: Floats, baseline_px: Floats, other_baselines_px: Sequence[Floats]) -> Floats:

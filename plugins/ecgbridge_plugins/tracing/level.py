@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ecgbridge.sdk import Floats, Ink
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
-from ecgbridge_plugins.tracing.patches import Patch
+from ecgbridge_plugins.tracing.patches import Patch, long_runs
 
 REACH_PX, WAVE_REACH_PX = round(2.5 * INK_PX_PER_MM), round(6 * INK_PX_PER_MM)  # from the baseline
 SHORTEST_PX = round(12 * INK_PX_PER_MM) + 1  # longer than a pulse's foot
@@ -34,9 +34,12 @@ def _lines_in_gaps(trace: Floats, is_dark: np.ndarray, baseline_px: Floats, inke
     if not (dark := is_dark[band]).size:
         return
     # A short gap is more often a faint stretch of trace, or a wave, and a line beside it the grid's.
+    is_long_gap = long_runs(trace[band].max(axis=0) < 0.5, SHORTEST_PX)
+    is_blank = trace[around].max(axis=0) < 0.5
+    if not (is_long_gap | is_blank)[inked].any():
+        return
     is_level = np.abs(np.arange(band.start, band.start + len(dark))[:, None] - baseline_px) < LEVEL_PX
-    is_long_gap = ndimage.binary_opening(trace[band].max(axis=0) < 0.5, np.ones(SHORTEST_PX))
-    is_gap = is_long_gap | (is_level & (trace[around].max(axis=0) < 0.5))
+    is_gap = is_long_gap | (is_level & is_blank)
     is_gap[:, : inked.start] = is_gap[:, inked.stop :] = False  # in the margins a level line is the grid's
     along, thick = np.ones((1, SHORTEST_PX), np.uint8), np.ones((3, 1), np.uint8)
     lines = cv2.morphologyEx(cv2.dilate(dark, thick), cv2.MORPH_OPEN, along, borderValue=0) * dark * is_gap
@@ -80,8 +83,8 @@ def flat_rows_mm(ink: Ink, left_mm: float, right_mm: float) -> list[float]:
 
 def _inked_columns(ink: Ink, rows: int) -> np.ndarray:
     """Where most rows have their ink, by the pen's two cells in each. An upright line alone does not count."""
-    is_inked = (ink.trace > 0.5).sum(axis=0) >= rows
-    return np.flatnonzero(ndimage.binary_opening(is_inked, np.ones(SHORTEST_END_PX)))
+    is_inked = (ink.trace > 0.5).view(np.uint8).sum(axis=0, dtype=np.uint16) >= rows
+    return np.flatnonzero(long_runs(is_inked, SHORTEST_END_PX))
 
 
 def _faintest(trace: Floats, darkness: Floats) -> float:

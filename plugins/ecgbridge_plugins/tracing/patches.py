@@ -74,13 +74,22 @@ def bare_joins(ink: Ink) -> Iterator[Patch]:
             yield Patch(np.s_[top:bottom, left + 1 : right], (beside[:, None] > 0.3).astype(np.float32))
 
 
-def level_lines(trace: Floats, shortest_mm: float) -> np.ndarray:
+def level_lines(trace: Floats, shortest_mm: float, firmness: float = 1.0) -> np.ndarray:
     """The cells on and beside a level line that is at least so long, or is there in pieces all along."""
-    thick = cv2.dilate((trace > 0.3).astype(np.uint8), np.ones((2, 1), np.uint8))
+    thick = cv2.dilate((trace > 0.3 / firmness).view(np.uint8), np.ones((2, 1), np.uint8))
     along = np.ones((1, round(shortest_mm * INK_PX_PER_MM) | 1), np.uint8)
-    lines = cv2.morphologyEx(thick, cv2.MORPH_OPEN, along, borderValue=0)
-    lines[trace.mean(axis=1) > 0.4] = 1
-    return np.asarray(cv2.dilate(lines, np.ones((5, 5), np.uint8)) > 0)
+    lines = np.zeros_like(thick)
+    inked = cv2.reduce(thick, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)
+    if not len(rows := np.flatnonzero(inked >= min(along.size, trace.shape[1] / 8))):
+        return lines.view(bool)
+    lines[rows] = cv2.morphologyEx(thick[rows], cv2.MORPH_OPEN, along, borderValue=0)
+    lines[rows[np.minimum(trace[rows] * firmness, 1).mean(axis=1) > 0.4]] = 1
+    return cv2.dilate(lines, np.ones((5, 5), np.uint8)).view(bool)
+
+
+def long_runs(flags: np.ndarray, shortest: int) -> np.ndarray:
+    """(columns,) of bool, less each run that is shorter."""
+    return np.asarray(ndimage.grey_opening(flags, shortest, mode="constant"))
 
 
 def covered_strokes(ink: Ink) -> Iterator[Patch]:
@@ -108,5 +117,5 @@ def _missing_strokes(patch: Floats) -> Floats:
 
 
 def _crossings_px(row: Floats) -> list[float]:
-    runs = (run for (run,) in ndimage.find_objects(ndimage.label(row > 0.4)[0]))
-    return [(run.start + run.stop - 1) / 2 for run in runs if run.stop - run.start <= WIDEST_STROKE_PX]
+    runs = np.flatnonzero(np.diff(row > 0.4, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [(start + stop - 1) / 2 for start, stop in runs if stop - start <= WIDEST_STROKE_PX]

@@ -15,16 +15,16 @@ BLOCK_CELLS = 2**16  # so many stay in the processor's cache
 Costs = NDArray[np.int64]
 
 
-def cheapest_paths(pictures: Sequence[tuple[Floats, Floats]]) -> NDArray[np.int32]:
-    """(pictures, columns + 1): each path's row at each edge of a column. Within one it moves only up, or only down.
+def cheapest_paths(pictures: Sequence[tuple[Floats, Floats]]) -> list[NDArray[np.int32]]:
+    """(columns + 1,) for each picture: the row at each edge of a column. Within one, a path moves only one way.
 
     A picture is two costs of (rows, columns): of entering a cell from the left, and of entering it from above or
-    below. All are equally wide. They are searched together, since a call to NumPy costs more than one column's work.
+    below. They are searched together, since a call to NumPy costs more than one column's work.
     """
     if not pictures:
-        return np.empty((0, 1), np.int32)
+        return []
     across, along = zip(*pictures, strict=True)
-    count, height, width = len(pictures), max(map(len, across)), across[0].shape[1]
+    count, height, width = len(pictures), max(map(len, across)), max(plane.shape[1] for plane in across)
     entered_at, best = np.empty((width, count, height), np.uint16), np.zeros((count, height), np.int64)
     for start in range(0, width, block := 1 + BLOCK_CELLS // best.size):
         columns = slice(start, start + block)
@@ -33,15 +33,16 @@ def cheapest_paths(pictures: Sequence[tuple[Floats, Floats]]) -> NDArray[np.int3
     for number, rows in enumerate(paths):
         for top in range(entered_at.size - best.size + number * height, -1, -best.size):
             rows.append(sources[top + rows[-1]])
-    return np.array(paths, np.int32)[:, ::-1]
+    return [np.array(rows[::-1][: plane.shape[1] + 1], np.int32) for rows, plane in zip(paths, across, strict=True)]
 
 
 def _costs(planes: Sequence[Floats], columns: slice, height: int) -> Costs:
-    """(columns, pictures, rows)"""
+    """(columns, pictures, rows). Past a picture's last column, all is free."""
     parts = [plane[:, columns].T for plane in planes]
-    stacked = np.full((len(parts[0]), len(parts), height), OUTSIDE_COST, np.float32)
+    stacked = np.zeros((max(map(len, parts)), len(parts), height), np.float32)
     for number, part in enumerate(parts):
-        stacked[:, number, : part.shape[1]] = part
+        stacked[: len(part), number, : part.shape[1]] = part
+        stacked[:, number, part.shape[1] :] = OUTSIDE_COST
     return (stacked * STEPS_PER_COST).astype(np.int64) << ROW_BITS
 
 

@@ -1,7 +1,7 @@
-"""Refit the risk model from the table of signs, and print how it does on pages that each fit did not see.
+"""Refit the risk models from the table of signs, and print how they do on pages that each fit did not see.
 
 python -m lab.risk                          refit models/risk.json from signs.csv.gz
-python -m lab.risk --add SET --count N      first print, read and score N more pages of a set, and add their rows
+python -m lab.risk --add SET --count N      first print, read and score N pages of a set, and add the new ones' rows
 """
 
 import argparse
@@ -9,6 +9,7 @@ import csv
 import gzip
 import io
 import json
+import zlib
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -16,16 +17,19 @@ from pathlib import Path
 import numpy as np
 
 from ecgbridge.pipeline import Pipeline
-from ecgbridge.sdk import Page
-from ecgbridge_plugins.quality.risk import MODEL_FILE, PAGE_SIGNS, SEGMENT_SIGNS
+from ecgbridge.pipeline.negatives import as_positive
+from ecgbridge.pipeline.pages import Memo, PageRun
+from ecgbridge.pipeline.stages import Observer, Setting
+from ecgbridge.sdk import Context, Page
+from ecgbridge_plugins.quality.risk import MODEL_FILE, SIGNS
 from ecgbridge_sim.printer import print_pages
 from lab.printed_sets import SETS
-from lab.risk import fitting
-from lab.risk.labels import FIXED, Row, reading_of, rows_of
+from lab.risk.fitting import columns, fit
+from lab.risk.labels import FIXED, Row, rows_of
 
 TABLE = Path(__file__).with_name("signs.csv.gz")
-LIMITS = (0.01, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2)
-WORDS = ("page", "kind", "part")
+WORDS = ("page", "part")
+FOLDS = 4
 
 
 def read_table() -> list[Row]:
@@ -34,7 +38,8 @@ def read_table() -> list[Row]:
 
 
 def write_table(rows: Sequence[Row]) -> None:
-    table = csv.DictWriter(text := io.StringIO(), list(dict.fromkeys((*FIXED, *SEGMENT_SIGNS, *PAGE_SIGNS))))
+    names = dict.fromkeys((*FIXED, *(name for signs in SIGNS.values() for name in signs)))
+    table = csv.DictWriter(text := io.StringIO(), list(names))
     table.writeheader()
     table.writerows({k: v if k in WORDS else f"{round(float(v), 3):.3g}" for k, v in row.items()} for row in rows)
     TABLE.write_bytes(gzip.compress(text.getvalue().encode(), mtime=0))
@@ -44,35 +49,24 @@ def _measured(name: str, count: int, known: set[str]) -> Iterator[Row]:
     pipeline = Pipeline()
     for order in (order for order in SETS[name][0](count, False) if order.damage):
         for index, sheet in enumerate(print_pages(order.signal, order.style, order.damage, order.seed)):
-            if (key := f"{order.seed:x}-{index}") not in known:
-                page = Page.from_pixels(sheet.pixels, claimed_px_per_mm=sheet.dpi / 25.4)
-                yield from rows_of(key, order.case, reading_of(page, pipeline), sheet.waveform)
+            if (key := f"{order.seed:x}-{order.case}-{index}") not in known:
+                page = as_positive(Page.from_pixels(sheet.pixels, claimed_px_per_mm=sheet.dpi / 25.4))
+                run = PageRun(pipeline._steps, page, Setting(Context(), Observer()), Memo(0), pipeline.max_risk)
+                rows = rows_of(run.best_reading().reading, sheet.waveform, np.random.default_rng(order.seed))
+                yield from ({"page": key, **row} for row in rows)
 
 
-def report(pages: fitting.Pages) -> None:
-    chances = fitting.cross_validated(pages)
-    kinds = {name: str(rows[-1]["kind"]) for name, rows in pages.items()}
-    groups = {
-        name: "small" if kind.startswith("small") else kind if kind == "ruined" else "usual"
-        for name, kind in kinds.items()
-    }
-    print(f"{len(pages)} pages.\nmax_risk  released of usual, small, ruined  with omissions  wrong  expected")
-    for limit in LIMITS:
-        out = {name: one for name in pages if (one := fitting.outcome(pages[name], chances[name], limit))}
-        shares = [np.mean([name in out for name in pages if groups[name] == g]) for g in ("usual", "small", "ruined")]
-        risks, wrong, kept = np.array([*out.values()]).reshape(-1, 3).T
-        print(f"{limit:8.2f}", *(f"{share:10.0%}" for share in shares), f"{np.mean(kept < 0.97):15.0%}", end=" ")
-        print(f"{wrong.sum():3.0f}/{len(out)} {risks.sum():8.1f}")
-    judged = np.array([
-        (chance, row["wrong"])
-        for name, rows in pages.items()
-        if not rows[-1]["wrong"] and float(rows[-1]["vetoed"]) < fitting.MOST_VETOED
-        for row, chance in zip(rows[:-1], chances[name], strict=False)
-    ])  # fmt: skip
-    print("segments  stated  observed")
+def report(part: str, rows: Sequence[Row]) -> None:
+    table, signs = columns(rows, [*SIGNS[part], "severity", "count"]), SIGNS[part]
+    folds, chances = np.array([zlib.crc32(str(row["page"]).encode()) % FOLDS for row in rows]), np.zeros(len(rows))
+    for fold in range(FOLDS):
+        model = fit(signs, [rows[k] for k in np.flatnonzero(folds != fold)])
+        chances[folds == fold] = model.judge({name: values[folds == fold] for name, values in table.items()})[0]
+    print(f"{part:>8}  stated  observed")
     for low, high in pairwise((0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)):
-        if len(inside := judged[(judged[:, 0] > low) & (judged[:, 0] <= high)]):
-            print(f"{len(inside):8}", *(f"{mean:8.2%}" for mean in inside.mean(axis=0)))
+        if (counts := table["count"] * ((chances > low) & (chances <= high))).any():
+            means = np.average([chances, table["severity"] > 1], axis=1, weights=counts)
+            print(f"{counts.sum():8.0f}", *(f"{mean:8.2%}" for mean in means))
 
 
 def main() -> None:
@@ -80,14 +74,15 @@ def main() -> None:
     parser.add_argument("--add", choices=SETS)
     parser.add_argument("--count", type=int, default=100)
     arguments = parser.parse_args()
-    rows = read_table() if TABLE.exists() else []
     if arguments.add:
+        rows = read_table() if TABLE.exists() else []
         write_table([*rows, *_measured(arguments.add, arguments.count, {str(row["page"]) for row in rows})])
-    pages = fitting.by_page(read_table())
-    models = zip(("segment", "page"), fitting.fit(pages), strict=True)
-    text = json.dumps({name: {"base": model.base, "curves": model.curves} for name, model in models})
-    MODEL_FILE.write_text(text.replace('], "', '],\n  "').replace('{"', '{\n  "') + "\n", encoding="utf-8")
-    report(pages)
+    table, stored = read_table(), {}
+    for part, signs in SIGNS.items():
+        model = fit(signs, rows := [row for row in table if row["part"] == part])
+        stored[part] = {name: np.round(getattr(model, name), 3).tolist() for name in ("base", "rises", "usual")}
+        report(part, rows)
+    MODEL_FILE.write_text(json.dumps(stored).replace("], ", "],\n") + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -14,18 +14,17 @@ WAVEFORM = Waveform(tuple(Segment(lead, 0, np.ones(1000)) for lead in STANDARD_L
 
 
 def quality(page_chance=0.0, **risks):
-    """Each lead's chance; or that, its doubted stretches, and its chance elsewhere."""
-    stated = [risks.get(lead, 0.001) for lead in STANDARD_LEADS]
-    stated = [each if isinstance(each, tuple) else (each,) for each in stated]
-    return Quality(
-        1,
-        tuple(LeadQuality(lead, 1, trusted=True) for lead in STANDARD_LEADS),
-        (Reason("layout_uncertain", "Unsure.", chance=page_chance),),
-        risks=tuple(
-            SegmentRisk(k, Reason("trace_unclear", "Blurred.", lead=lead, chance=chance), *rest)
-            for k, (lead, (chance, *rest)) in enumerate(zip(STANDARD_LEADS, stated, strict=True))
-        ),
-    )
+    """Each lead's chance; or that, and the start, end and chance of each of its doubted stretches."""
+    stated = []
+    for k, lead in enumerate(STANDARD_LEADS):
+        chance, *stretches = own if isinstance(own := risks.get(lead, 0.001), tuple) else (own,)
+        reason = Reason("trace_unclear", "Blurred.", lead=lead, chance=chance)
+        stated += [
+            SegmentRisk(k, reason),
+            *(SegmentRisk(k, replace(reason, chance=c), (a, b)) for a, b, c in stretches),
+        ]
+    leads = tuple(LeadQuality(lead, 1, trusted=True) for lead in STANDARD_LEADS)
+    return Quality(1, leads, (Reason("layout_uncertain", "Unsure.", chance=page_chance),), risks=tuple(stated))
 
 
 @pytest.mark.parametrize(
@@ -33,13 +32,27 @@ def quality(page_chance=0.0, **risks):
     [
         (quality(V1=0.03), [], []),
         (quality(V1=0.03, V2=0.02), [("V1", 0, 2)], []),
-        (quality(V1=(0.9, ((0.5, 0.8),), 0.002)), [("V1", 0.5, 0.8)], []),
-        (quality(V1=(0.9, ((0.5, 0.8),), 0.3)), [("V1", 0, 2)], []),
+        (quality(V1=(0.002, (0.5, 0.8, 0.9))), [("V1", 0.5, 0.8)], []),
+        (quality(V1=(0.3, (0.5, 0.8, 0.9))), [("V1", 0, 2)], []),
+        (quality(V1=(0.001, (0.5, 0.8, 0.02), (1.2, 1.5, 0.005))), [("V1", 0.5, 0.8)], []),
+        (quality(V1=(0.001, (0.5, 0.8, 0.5), (0.7, 1.0, 0.5))), [("V1", 0.5, 1.0)], []),
+        (quality(0.2, V1=(0.001, (0.5, 0.8, 0.3), (1.2, 1.5, 0.3))), [], ["V1", None]),
         (quality(V1=0.5, V2=0.5), [("V1", 0, 2), ("V2", 0, 2)], []),
         (quality(V1=0.5, V2=0.4, V3=0.3), [], ["V1", "V2", "V3"]),
         (quality(0.2, V1=0.5), [], ["V1", None]),
     ],
-    ids=["one weak sign", "two add up", "a stretch", "a lead", "two leads", "over a fifth", "the page itself"],
+    ids=[
+        "one weak sign",
+        "two add up",
+        "a stretch",
+        "a lead",
+        "a likely stretch",
+        "stretches that meet",
+        "one reason a lead",
+        "two leads",
+        "over a fifth",
+        "the page itself",
+    ],
 )
 def test_the_least_is_left_out_that_makes_the_rest_safe(stated, omitted, doubted):
     outcome = decided(stated, WAVEFORM, 0.05, may_omit=True)

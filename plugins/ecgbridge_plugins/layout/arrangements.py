@@ -1,14 +1,23 @@
 """The ways in which cardiographs arrange leads on rows, each weighed against the page."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ecgbridge.sdk import CABRERA_LEADS, STANDARD_LEADS, Floats
-from ecgbridge_plugins.layout.joins import Columns, column_waves, find_columns, join_signs
-from ecgbridge_plugins.layout.survey import NARROWEST_COLUMN_MM, Label, Survey
+from ecgbridge_plugins.layout.joins import (
+    LABEL_INDENT_MM,
+    WHOLE_ROW_MM,
+    Columns,
+    Span,
+    column_waves,
+    find_columns,
+    join_signs,
+)
+from ecgbridge_plugins.layout.survey import FOOT_MM, NARROWEST_COLUMN_MM, Label, Survey
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS, limb_residual, rms
 
@@ -16,6 +25,7 @@ EXTRA_LEADS = ("V3R", "V4R", "V5R", "V7", "V8", "V9")
 MOST_STRIPS = 3
 LABEL_BEFORE_COLUMN_MM = 16.0  # a first label may stand left of the pulse
 SUMS_HOLD = 0.2
+LEAST_CROPPED_MM, CROPPED = 10.0, -1.5  # of a column: less is found from the rows' ends. And its log-odds
 STRAY_LABEL_CHANCE = 0.03  # of reading a given name where it is not printed
 
 Slot = tuple[int, int]
@@ -54,13 +64,14 @@ def arrangements(survey: Survey, named_in_text: str | None) -> list[Arrangement]
     """Every arrangement that fits the number of rows, best first."""
     total, signs = len(survey.lines_mm), join_signs(survey)
     found = []
-    for rows, count in _shapes(total, survey.right_mm - survey.left_mm):
-        placings = _placings(survey, rows, count)
+    shapes = _shapes(total, survey.right_mm - survey.left_mm)
+    for rows, count, whole_mm in ((*shape, each) for shape in shapes for each in {None, _uncropped_mm(survey, *shape)}):
+        placings = _placings(survey, rows, count, whole_mm)
         columns: Columns | None = None
         for order, order_prior in _orders(rows * count):
             names = {(row, column): order[column * rows + row] for row in range(rows) for column in range(count)}
             labels = max(placings, key=lambda placed: _label_score(placed, names))
-            columns = columns or find_columns(survey, signs, rows, count, _label_lefts(labels, count))
+            columns = columns or find_columns(survey, signs, rows, count, _label_lefts(labels, count), whole_mm)
             if count > 1 and min(right - left for left, right in columns.spans_mm) < NARROWEST_COLUMN_MM / 2:
                 break
             mismatches = _limb_mismatches(survey, names, columns)
@@ -68,7 +79,7 @@ def arrangements(survey: Survey, named_in_text: str | None) -> list[Arrangement]
             score += sum(float(np.interp(mismatch, (0.1, 0.4), (4, -4))) for mismatch in mismatches)
             score += 0 if count == 1 else 4 * (columns.marked - 0.25)
             score -= 3 * _unexplained_joins(signs[rows:], columns) + _unlabelled_columns(labels, rows, count)
-            score -= _unexplained_labels(survey, labels, names)
+            score -= _unexplained_labels(survey, labels, names) - CROPPED * bool(whole_mm)
             found.append(Arrangement(rows, columns, names, labels, mismatches, score))
     if total > 1:
         found += _continuous(survey, signs, named_in_text)
@@ -111,15 +122,33 @@ def _orders(slots: int) -> Iterator[tuple[tuple[str | None, ...], float]]:
     yield (None,) * slots, -2.0 if slots > 1 else 0.0
 
 
-def _placings(survey: Survey, rows: int, count: int) -> list[dict[Slot, Label]]:
+def _uncropped_mm(survey: Survey, rows: int, count: int) -> Span | None:
+    """Where rows of twelve leads would begin and end, if their labels show that a column is much too short."""
+    lefts_mm = defaultdict[int, list[float]](list)
+    for label in survey.labels if rows * count == len(STANDARD_LEADS) else ():
+        is_above_strips = np.abs(np.subtract(survey.lines_mm, label.box_mm.centre[1])).argmin() < rows
+        if label.likeliest in STANDARD_LEADS[rows:] and label.chance(label.likeliest) > 0.9 and is_above_strips:
+            lefts_mm[STANDARD_LEADS.index(label.likeliest) // rows].append(label.box_mm.left - LABEL_INDENT_MM)
+    if count == 1 or len(lefts_mm) < count - 1:
+        return None
+    joins_mm = [float(np.median(lefts_mm[column])) for column in range(1, count)]
+    ends_mm = joins_mm[0] - survey.left_mm, survey.right_mm - joins_mm[-1]
+    pitch_mm = float(np.median(np.diff(joins_mm))) if count > 2 else max(ends_mm)
+    is_cropped = min(ends_mm) > 0 and 2 * pitch_mm - sum(ends_mm) > LEAST_CROPPED_MM
+    is_whole = abs(survey.right_mm - survey.left_mm - WHOLE_ROW_MM) < FOOT_MM
+    return (joins_mm[0] - pitch_mm, joins_mm[-1] + pitch_mm) if is_cropped and not is_whole else None
+
+
+def _placings(survey: Survey, rows: int, count: int, whole_mm: Span | None = None) -> list[dict[Slot, Label]]:
     """The labels by slot, for each height above or below their rows at which the page's labels may stand."""
     lines_mm = np.array(survey.lines_mm)
     slack_mm = min(6.0, 0.45 * np.diff(lines_mm).min(initial=np.inf))
-    pitch_mm = (survey.right_mm - survey.left_mm) / count
+    left_mm, right_mm = whole_mm or (survey.left_mm, survey.right_mm)
+    pitch_mm = (right_mm - left_mm) / count
     labels = sorted(survey.labels, key=lambda label: label.chance(label.likeliest))  # the plainest takes a slot last
     x_mm, y_mm = np.array([label.box_mm.centre for label in labels]).reshape(-1, 2).T
-    along_mm = x_mm - survey.left_mm + min(LABEL_BEFORE_COLUMN_MM, pitch_mm / 3)
-    columns, indents_mm = np.divmod(np.where(x_mm < survey.left_mm, 0, along_mm), pitch_mm)
+    along_mm = x_mm - left_mm + min(LABEL_BEFORE_COLUMN_MM, pitch_mm / 3)
+    columns, indents_mm = np.divmod(np.where(x_mm < left_mm, 0, along_mm), pitch_mm)
     placings: dict[frozenset[tuple[Slot, int]], dict[Slot, Label]] = {}
     for offset_mm in sorted(range(-24, 19, 2), key=abs):
         misses_mm = np.abs(lines_mm[:, None] + offset_mm - y_mm)
@@ -146,10 +175,9 @@ def _label_score(labels: dict[Slot, Label], names: dict[Slot, str | None]) -> fl
 
 
 def _unexplained_labels(survey: Survey, labels: dict[Slot, Label], names: dict[Slot, str | None]) -> float:
-    """Plainly legible labels that have no place in this order. A stray stroke may read as I, but never as V4R."""
+    """Those that have no place in this order."""
     explained = [label for slot, label in labels.items() if names.get(slot) in (None, label.likeliest)]
-    plain = (label for label in survey.labels if "V" in label.likeliest and label.chance(label.likeliest) > 0.95)
-    return 1.5 * sum(label not in explained for label in plain)
+    return 1.5 * sum(label.is_plain and label not in explained for label in survey.labels)
 
 
 def _unlabelled_columns(labels: dict[Slot, Label], rows: int, count: int) -> float:

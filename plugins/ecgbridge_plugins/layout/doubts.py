@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ecgbridge.sdk import SAMPLE_RATE_HZ, PaperMap, Reason, Region
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, PaperMap, Reason, Region
 from ecgbridge_plugins.layout.arrangements import Arrangement
 from ecgbridge_plugins.layout.beat_times import beat_times_s
 from ecgbridge_plugins.layout.joins import WHOLE_ROW_MM, Columns, column_waves
 from ecgbridge_plugins.layout.lengths import EXACT_MM, PULSE_REACH_MM, column_length_mm, is_indented, round_length_mm
 from ecgbridge_plugins.layout.naming import UNNAMED, Naming
 from ecgbridge_plugins.layout.scale import Scale
-from ecgbridge_plugins.layout.survey import FOOT_MM, Survey
+from ecgbridge_plugins.layout.survey import FOOT_MM, Survey, uprightness
 from ecgbridge_plugins.layout.weighing import SHARPNESS, doubt
 from ecgbridge_plugins.lettering.labels import SYMMETRIC_LABELS
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
@@ -22,7 +22,8 @@ MOST_RAGGED_MM = 60.0  # a column; a row may seem to run on along a black grid l
 LABEL_DRIFT_MM = 4.0  # labels stand alike in all columns, unless a fold has taken a part of one
 SHORT_ROW_MM = 2.0  # just under the smallest step between round lengths
 ALL_LABELS, SUMS, PLAIN_JOINS = 10.0, 4.0, 1.5  # against an order of leads that is none of those known
-FILE_IS_UPRIGHT, MOST_BY_WAVES = 4.5, 3.0
+FOOT_IN_COLUMN = 0.03  # the chance that a pulse's foot puts a second column over 0.1 s late. More feet add up
+FILE_IS_UPRIGHT, FILE_IS_TURNED, MOST_BY_WAVES = 5.5, -1.0, 3.0
 BESIDE_QRS_S = (0.12, 0.36)  # after it lies the T wave, and before it only the P wave
 
 
@@ -38,6 +39,12 @@ def arrangement_doubts(
         log_odds += SUMS * (arrangement.sums_hold and slots >= 6) + PLAIN_JOINS * (columns.marked > 0.5)
         message = f"Only {naming.confirmed} lead labels are legible: too few to be sure that the layout is {name}."
         yield from doubt("labels_illegible", message, log_odds)
+    on_strips = Box(
+        seen.left_mm + MOST_RAGGED_MM, seen.lines_mm[arrangement.rows - 1] + 8, math.inf, seen.lines_mm[-1] + 8
+    )
+    strays = sum(label.is_plain and on_strips.contains(*label.box_mm.centre) for label in seen.labels)
+    message = "What passes for rhythm strips bears the labels of other leads: a row may be lost."
+    yield from doubt("layout_uncertain", message, ALL_LABELS - SUMS * strays * (len(seen.lines_mm) > arrangement.rows))
     if not arrangement.continuous and slots not in USUAL_LEAD_COUNTS:
         yield Reason("page_cut", f"The page shows {slots} leads, which no cardiograph prints: rows may be missing.")
     if not arrangement.continuous and np.ptp(seen.ends_mm[: arrangement.rows], axis=0).max() > MOST_RAGGED_MM:
@@ -81,7 +88,7 @@ def orientation_doubts(paper: PaperMap, seen: Survey, naming: Naming, scale: Sca
         for side in (1, -1)
     )
     by_waves = float(np.clip(4 * math.log(after / before), -MOST_BY_WAVES, MOST_BY_WAVES))
-    log_odds = FILE_IS_UPRIGHT * (paper.quarters == 0) + by_waves + 1
+    log_odds = (FILE_IS_UPRIGHT if paper.quarters == 0 else FILE_IS_TURNED) + by_waves + SUMS * uprightness(seen.labels)
     return doubt("orientation_unknown", "Nothing on the page shows which way up it is.", log_odds)
 
 
@@ -89,7 +96,7 @@ def column_doubts(survey: Survey, columns: Columns, map_scale: float) -> Iterato
     """Of columns that follow each other in time."""
     if columns.set_apart and column_length_mm(survey, columns, map_scale) is None:
         message = "Pulses part the columns, which last no usual time, so it is unclear when each begins."
-        yield Reason("layout_uncertain", message)
+        yield Reason("layout_uncertain", message, chance=min(1.0, FOOT_IN_COLUMN * (len(columns.spans_mm) - 1) ** 2))
 
 
 def run_on_doubts(survey: Survey, regions: Sequence[Region], map_scale: float) -> Iterator[Reason]:

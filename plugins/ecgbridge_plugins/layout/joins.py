@@ -19,11 +19,13 @@ END_SLACK_MM = 0.7
 PULSE_MM = 7.0  # a black grid line under a pulse lets a row run on to its far leg
 LABEL_INDENT_MM, LABEL_SLACK_MM = 1.0, 2.0
 
+Span = tuple[float, float]
+"""Left and right."""
+
 
 @dataclass(frozen=True)
 class Columns:
-    spans_mm: tuple[tuple[float, float], ...]
-    """Each column's left and right."""
+    spans_mm: tuple[Span, ...]
     marked: float
     """From 0 to 1: how plainly separators, gaps or steps show the joins."""
 
@@ -53,14 +55,20 @@ def join_signs(survey: Survey) -> Floats:
     return np.asarray(signs)
 
 
-def find_columns(survey: Survey, signs: Floats, rows: int, count: int, label_lefts_mm: Sequence[float]) -> Columns:
-    """Equal columns over the first `rows` rows. `label_lefts_mm` has each column's labels' left edge, or NaN."""
-    left_mm, right_mm = np.median(survey.ends_mm[:rows], axis=0).tolist()
+def find_columns(
+    survey: Survey, signs: Floats, rows: int, count: int, label_lefts_mm: Sequence[float], whole_mm: Span | None = None
+) -> Columns:
+    """Equal columns over the first `rows` rows. `label_lefts_mm` has each column's labels' left edge, or NaN.
+
+    `whole_mm` is where the rows would begin and end, if the picture lacks much of a column.
+    """
+    seen_mm = left_mm, right_mm = np.median(survey.ends_mm[:rows], axis=0).tolist()
     if count == 1:
         return Columns(((_start_before_labels_mm(survey, rows, left_mm, right_mm), right_mm),), 0.0)
     sign = signs[:rows].mean(axis=0)
     if apart := _set_apart(survey, rows, count, left_mm, right_mm):
         return Columns(apart, 1.0)
+    left_mm, right_mm = whole_mm or seen_mm
     even_mm = (right_mm - left_mm) / count
     step_mm = 1 / INK_PX_PER_MM
     pitch = np.append(np.arange(even_mm - 2, even_mm + 2 * MOST_CROPPED_MM / count, step_mm / 2), WHOLE_ROW_MM / count)
@@ -82,15 +90,15 @@ def find_columns(survey: Survey, signs: Floats, rows: int, count: int, label_lef
     # The joins place an end better than its own ink does, which may run on into a pulse's foot or along a grid line.
     plainness = min(1.0, float(np.asarray(marked)[best]) / (count - 1))
     reach_mm = MOST_CROPPED_MM if count > 2 and plainness > 0.5 else FOOT_MM
-    for end, seen_mm, outward in ((0, left_mm, -1), (-1, right_mm, 1)):
+    for end, outward in ((0, -1), (-1, 1)):
         beyond_mm = (survey.ends_mm[:rows, end] - edges[end]) * outward
-        is_at_pulse = any(abs(pulse.box_mm.centre[0] - seen_mm) < MOST_CROPPED_MM for pulse in survey.pulses)
+        is_at_pulse = any(abs(pulse.box_mm.centre[0] - seen_mm[end]) < MOST_CROPPED_MM for pulse in survey.pulses)
         fits = (beyond_mm > -2 * END_SLACK_MM) & (beyond_mm < max(reach_mm, PULSE_MM * (is_at_pulse and count > 2)))
-        edges[end] = edges[end] if fits.any() else seen_mm
+        edges[end] = edges[end] if fits.any() else seen_mm[end]
     return Columns(tuple(pairwise(edges)), plainness)
 
 
-def column_waves(survey: Survey, rows: Sequence[int], span_mm: tuple[float, float]) -> Floats:
+def column_waves(survey: Survey, rows: Sequence[int], span_mm: Span) -> Floats:
     """(rows, columns of ink) in mm, up being positive, without wander and without the millimetre at either join."""
     return waves(-survey.between(span_mm[0] + 1, span_mm[1] - 1)[list(rows)], round(15 * INK_PX_PER_MM))
 
@@ -111,9 +119,7 @@ def _start_before_labels_mm(survey: Survey, rows: int, left_mm: float, right_mm:
     return left_mm
 
 
-def _set_apart(
-    survey: Survey, rows: int, count: int, left_mm: float, right_mm: float
-) -> tuple[tuple[float, float], ...] | None:
+def _set_apart(survey: Survey, rows: int, count: int, left_mm: float, right_mm: float) -> tuple[Span, ...] | None:
     """The columns, if blank paper or a pulse parts them all."""
     blank = np.isnan(survey.y_mm[:rows]).mean(axis=0) > 0.6
     blank |= ndimage.binary_closing(blank, np.ones(round(2 * INK_PX_PER_MM)))

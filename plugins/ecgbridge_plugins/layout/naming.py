@@ -1,21 +1,26 @@
 """The name of each lead in an arrangement, and the doubts that its labels leave."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ecgbridge.sdk import CHEST_LEADS, Box, Page, PaperMap, Reason
 from ecgbridge_plugins.layout.arrangements import EXTRA_LEADS, Arrangement, Slot
 from ecgbridge_plugins.layout.joins import column_waves
 from ecgbridge_plugins.layout.survey import Label, Survey
-from ecgbridge_plugins.layout.weighing import doubt
+from ecgbridge_plugins.layout.weighing import PLAIN, doubt
 from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_labels
 from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS
 
 CERTAIN, SURE, LIKELY = 0.98, 0.9, 0.5
 SAME_TRACE = 0.35  # the difference of two printings of one signal, against its size
-MISREAD, OUT_OF_ORDER = 5.5, 2.0  # log-odds for the usual order against a label: one that cannot be true, and any other
+MISREAD, HIDDEN_R = 0.001, 0.03  # the chance of a label, whatever was printed; and of a V4 where a trace crosses V4R
+# In log-odds, for a lead other than the usual one at its place:
+RIGHT_SIDED, EXTRA, BESIDE_EXTRAS, ANY_OTHER = -3.5, -9.0, -0.5, -8.5
+TWICE = -4.5  # no page has a lead twice, and no limb lead in another's place leaves their sums whole
+AMONG_EXTRAS = -5.0  # for the usual lead, where all others of its column were moved
 UNNAMED = "unnamed"  # alone, the name of a strip that bears no label
 
 
@@ -57,30 +62,22 @@ def name_leads(
 ) -> Naming:
     names: dict[Slot, str] = {}
     doubts: list[Reason] = []
-    extras = [label.chance(label.likeliest) for label in labels.values() if label.likeliest in EXTRA_LEADS]
     order = _printed_order(arrangement, labels)
-    borne_out = {name for slot, name in order.items() if name and slot in labels and labels[slot].chance(name) > LIKELY}
+    is_alone = len(survey.lines_mm) == 1 == len(order)
     for slot, expected in order.items():
-        label = labels.get(slot)
-        read = label.likeliest if label and label.chance(label.likeliest) > SURE else None
-        if expected is None and len(order) == 1:
-            read = read or named_in_text
-        moved, may_be_moved = (_names_extra(label, expected, extras, chance) for chance in (CERTAIN, LIKELY))
-        if expected is None or moved:
-            expected = read
-        elif label and ((read and label.chance(expected) < 0.002) or may_be_moved):
-            # No page has a lead twice, and no limb lead in another's place leaves their sums whole.
-            is_misread = read in borne_out or (arrangement.sums_hold and {read, expected} <= LIMB_VECTORS.keys())
-            message = f"The label at the place of lead {expected} reads {label.likeliest}. Check which lead it is."
-            log_odds = MISREAD if is_misread and not arrangement.continuous else 0 if may_be_moved else OUT_OF_ORDER
-            doubts += doubt("label_mismatch", message, log_odds, expected.lstrip("-"), label.box_mm)
-        if expected is None and len(survey.lines_mm) == 1 and (label is None or label.is_cut):
-            expected = UNNAMED
-        elif expected is None or (expected in names.values() and not arrangement.continuous):
-            expected = f"{UNNAMED} {len(names) + 1}"
-            doubts.append(_unnamed(slot, expected))
-        names[slot] = expected
-    doubts += _among_extras(names, labels)
+        label, odds = labels.get(slot), _odds(slot, order, labels, arrangement)
+        name = max(odds, key=odds.__getitem__)
+        rival = max(odds.keys() - {name}, key=odds.__getitem__)
+        log_odds = odds[name] - float(special.logsumexp([odds[other] for other in odds if other != name]))
+        if expected is None and log_odds < (PLAIN if is_alone else 0):
+            name = (named_in_text or UNNAMED) if is_alone else f"{UNNAMED} {len(names) + 1}"
+            doubts += [] if is_alone else [_unnamed(slot, name)]
+        elif log_odds < PLAIN or (label and label.likeliest != name):
+            message = f"The label of lead {name} may read {rival}. Check which lead it is."
+            doubts += doubt("label_mismatch", message, log_odds, name.lstrip("-"), label and label.box_mm)
+        if name in names.values() and not arrangement.continuous:
+            doubts.append(_unnamed(slot, name := f"{UNNAMED} {len(names) + 1}"))
+        names[slot] = name
     for row in range(arrangement.rows, len(survey.lines_mm)):
         name = _strip_name(survey, arrangement, names, row, labels.get((row, 0)), simultaneous)
         names[row, 0] = name or f"{UNNAMED} {len(names) + 1}"
@@ -92,29 +89,47 @@ def name_leads(
 def _printed_order(arrangement: Arrangement, labels: dict[Slot, Label]) -> dict[Slot, str | None]:
     """The arrangement's order, unless plain labels show that some of its leads have changed places."""
     names = arrangement.names
-    plain = {slot: label.likeliest for slot, label in labels.items() if label.chance(label.likeliest) > CERTAIN}
+    least = CERTAIN if arrangement.sums_hold else SURE
+    plain = {slot: label.likeliest for slot, label in labels.items() if label.chance(label.likeliest) > least}
     moved = {slot: name for slot, name in plain.items() if names.get(slot) not in (None, name)}
     is_exchange = sorted(moved.values()) == sorted(str(names[slot]) for slot in moved)
     are_strokes = arrangement.sums_hold and "II" in moved.values()  # I, II and III are easily miscounted
     return names | moved if is_exchange and not are_strokes else names
 
 
-def _names_extra(label: Label | None, expected: str | None, extras: list[float], least: float) -> bool:
-    """Whether a chest lead's place has an extra lead's label. `extras` are the chances of all such on the page."""
-    if not label or expected not in CHEST_LEADS or label.likeliest not in EXTRA_LEADS:
-        return False
-    # One label alone may be a 3 misread as an 8, or a stroke taken for an R.
-    is_backed = sum(chance > least for chance in extras) > 1 or label.likeliest == f"{expected}R"
-    return is_backed and label.chance(label.likeliest) > least
+def _odds(
+    slot: Slot, order: dict[Slot, str | None], labels: dict[Slot, Label], arrangement: Arrangement
+) -> dict[str, float]:
+    """For each name that the slot may have, the logarithm of its posterior but for a constant."""
+    expected, label = order[slot], labels.get(slot)
+    others = {s: each for s, each in labels.items() if s != slot and s in order and not arrangement.continuous}
+    taken = {
+        order[s] or each.likeliest for s, each in others.items() if each.chance(order[s] or each.likeliest) > LIKELY
+    }
+    if arrangement.sums_hold:
+        taken |= LIMB_VECTORS.keys()
+    extras = {s for s, each in others.items() if each.likeliest in EXTRA_LEADS and each.chance(each.likeliest) > SURE}
+    column = {s for s in order if s[1] == slot[1] and s != slot}
+    is_beside_extras = bool(extras & column) and expected in CHEST_LEADS[2:]
 
+    def prior(name: str) -> float:
+        if name == expected:
+            return AMONG_EXTRAS * (len(column) > 1 and column <= extras)
+        if expected is None:
+            return 2 * TWICE * (name in taken or name in order.values()) - (name in EXTRA_LEADS)
+        if name not in EXTRA_LEADS or expected not in CHEST_LEADS:
+            return ANY_OTHER + TWICE * (name in taken)
+        usual = (
+            BESIDE_EXTRAS if is_beside_extras else RIGHT_SIDED if label and (expected, name) == ("V4", "V4R") else EXTRA
+        )
+        return usual + TWICE * (name in taken)
 
-def _among_extras(names: dict[Slot, str], labels: dict[Slot, Label]) -> Iterator[Reason]:
-    """Where all other leads of its column were moved, a V4 is as likely a V4R whose R lies under the trace."""
-    for slot, name in names.items():
-        others = [other for place, other in names.items() if place[1] == slot[1] and place != slot]
-        if f"{name}R" in EXTRA_LEADS and len(others) > 1 and set(others) <= set(EXTRA_LEADS):
-            message = f"Lead {name} stands among extra leads, and may be {name}R. Check its label."
-            yield Reason("label_mismatch", message, lead=name, box_mm=labels[slot].box_mm if slot in labels else None)
+    def seen(name: str) -> float:
+        return (
+            label.chance(name) + HIDDEN_R * label.chance(name.rstrip("R") if name[0] == "V" else name) if label else 0
+        )
+
+    return {name: prior(name) + math.log(MISREAD + seen(name)) for name in LEAD_LABELS}
 
 
 def _unnamed(slot: Slot, stand_in: str) -> Reason:

@@ -45,11 +45,13 @@ def find_pulses(ink: Ink, lines_mm: Sequence[float], y_mm: Floats) -> list[Pulse
     """The marks that stand on a row's line where its trace does not run. `y_mm` is (rows, columns), NaN if blank."""
     free, crossed, residue = list[Pulse](), list[Pulse](), _grid_residue(ink)
     px_per_mm = y_mm.shape[1] * ink.px_per_mm / ink.trace.shape[1]
-    for box in _standing([mark.box_mm for mark in ink.marks or () if mark.kind == "pulse"], lines_mm):
+    marked = [box for mark in ink.marks or () if mark.kind == "pulse" for box in _rungs(mark.box_mm, lines_mm)]
+    for box in _standing(marked, lines_mm):
         row = int(np.abs(np.subtract(lines_mm, box.bottom)).argmin())
         box = _with_upper_part(ink, box, lines_mm[row - 1] if row else -np.inf)
         under = y_mm[row, max(0, round(box.left * px_per_mm)) : round(box.right * px_per_mm) + 1]
-        fits = box.height > LOWEST_MM and box.width < WIDEST_MM and abs(lines_mm[row] - box.bottom) < FOOT_REACH_MM
+        fits = LOWEST_MM < box.height < 2 * TALLEST_MM and box.width < WIDEST_MM
+        fits &= abs(lines_mm[row] - box.bottom) < FOOT_REACH_MM
         shown = under[np.isfinite(under)]
         # A row that ends on a raised level looks like half a pulse.
         stays_up = box.width < HALF_PULSE_MM and len(shown) > 0.6 * len(under) and shown[-1] < box.centre[1]
@@ -58,6 +60,14 @@ def find_pulses(ink: Ink, lines_mm: Sequence[float], y_mm: Floats) -> list[Pulse
             (free if is_free else crossed).append(pulse)
     # A black grid line under a pulse passes for trace. But no complex is marked as a pulse in row after row.
     return free + [pulse for pulse in crossed if _is_stacked(pulse, free + crossed, len(lines_mm))]
+
+
+def _rungs(box: Box, lines_mm: Sequence[float]) -> list[Box]:
+    """Pulses that are taller than their rows are apart run into each other, and are marked as one."""
+    feet_mm = [line_mm for line_mm in lines_mm if box.top + HALF_PULSE_MM < line_mm < box.bottom + MARGIN_MM]
+    if len(feet_mm) < 2 or box.height < TALLEST_MM + HALF_PULSE_MM:
+        return [box]
+    return [replace(box, top=box.top + foot_mm - feet_mm[0], bottom=foot_mm) for foot_mm in feet_mm]
 
 
 def _standing(boxes: list[Box], lines_mm: Sequence[float]) -> list[Box]:

@@ -1,7 +1,7 @@
 """Finds the rows of traces, and weighs each known layout against labels, joins and the limb leads' sums."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import cv2
@@ -12,26 +12,24 @@ from ecgbridge.sdk import Box, Context, Ink, Layout, Page, PaperMap, Pixels, Reg
 from ecgbridge_plugins.inking.reading import marked_ink
 from ecgbridge_plugins.layout.arrangements import Arrangement, arrangements
 from ecgbridge_plugins.layout.doubts import arrangement_doubts, column_doubts, orientation_doubts, run_on_doubts
-from ecgbridge_plugins.layout.joins import END_SLACK_MM
-from ecgbridge_plugins.layout.lengths import (
-    column_length_mm,
-    is_indented,
-    round_length_mm,
-)
+from ecgbridge_plugins.layout.joins import END_SLACK_MM, WHOLE_ROW_MM
+from ecgbridge_plugins.layout.lengths import column_length_mm, is_indented, round_length_mm
 from ecgbridge_plugins.layout.millimetre import find_millimetre
 from ecgbridge_plugins.layout.naming import Naming, name_leads, with_missing_labels
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.scale import STANDARD_SPEED_MM_S, Scale, find_scale
 from ecgbridge_plugins.layout.shear import row_shifts_mm
-from ecgbridge_plugins.layout.survey import Survey, find_labels, survey, uprightness
+from ecgbridge_plugins.layout.survey import FOOT_MM, Survey, find_labels, survey, uprightness
 from ecgbridge_plugins.layout.timing import simultaneous
 from ecgbridge_plugins.layout.vector import on_samples
-from ecgbridge_plugins.layout.weighing import doubt
+from ecgbridge_plugins.layout.weighing import SHARPNESS, doubt
 from ecgbridge_plugins.lettering.scale_text import PrintedScale, printed_scale
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.skeleton import find_rows
 
 CLEARLY_TURNED, CLEARLY_UPRIGHT = -2.0, 3.5  # upright labels, less those upside down
-STRAIGHT_MM = 0.5
+STEEP_SHARE, NO_QRS_SHARE, LEAST_INKED = 0.01, 0.35, 0.75  # of a row; of the others' steepness there; of its length
+LEAST_RIVAL = 0.1  # the chance from which another layout is proposed too
 SURE_OF_TURN = 0.95
 LONE_ROW_HEIGHT_MM = 30.0
 LONGEST_FALSE_END_MM = 20.0
@@ -47,8 +45,27 @@ def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layo
     if not lines_mm or is_turned or not (seen := survey(ink, lines_mm, labels, context)):
         return []
     printed = _stated_scale(context)
-    seen, found = max(_surveys(ink, seen, printed.lead, context), key=lambda surveyed: surveyed[1][0].score)
-    best, *others = [a for a in found if (a.rows, a.count, len(seen.lines_mm) - a.rows) == context.hints.shape] or found
+    seen, found = max(_surveys(seen, printed.lead), key=lambda surveyed: surveyed[1][0].score)
+    found = [a for a in found if (a.rows, a.count, len(seen.lines_mm) - a.rows) == context.hints.shape] or found
+    proposals = [_proposal(page, paper, ink, seen, found[0], found[1:], printed, context)]
+    context.explain("leads", lambda: _picture(ink, proposals[0]))
+    rival = next((other for other in found if not _has_columns_of(other, found[0])), None)
+    if rival and SHARPNESS * (rival.score - found[0].score) > special.logit(LEAST_RIVAL):
+        proposals.append(_proposal(page, paper, ink, seen, rival, found[:1], printed, context))
+    return proposals
+
+
+def _proposal(
+    page: Page,
+    paper: PaperMap,
+    ink: Ink,
+    seen: Survey,
+    best: Arrangement,
+    others: Sequence[Arrangement],
+    printed: PrintedScale,
+    context: Context,
+) -> Layout:
+    """Its `confidence` is its chance against the others, lessened where few labels bear it out."""
     repeats = simultaneous(seen, best, printed.speeds_mm_s[0] if printed.speeds_mm_s else STANDARD_SPEED_MM_S)
     same_seconds = repeats > 0
     naming = name_leads(seen, best, with_missing_labels(page, paper, seen, best), same_seconds, printed.lead)
@@ -66,7 +83,7 @@ def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layo
         speed_source=scale.speed_source,
         gain_source=scale.gain_source,
         map_scale=scale.map_scale,
-        confidence=(1 - math.exp(-0.5 - max(margin, 0) / 3)) * (0.5 + 0.5 * naming.confirmed / len(naming.names)),
+        confidence=float(special.expit(SHARPNESS * margin)) * (0.5 + 0.5 * naming.confirmed / len(naming.names)),
         doubts=(
             *arrangement_doubts(seen, best, naming, margin, printed.lead),
             *turn_doubts,
@@ -78,22 +95,21 @@ def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layo
             *scale.doubts,
         ),
     )
-    context.explain("leads", lambda: _picture(ink, proposal))
     is_sure = math.prod(1 - reason.chance for reason in proposal.doubts) > SURE_OF_TURN
-    is_upright = is_sure or uprightness(labels) > CLEARLY_UPRIGHT
-    return [on_samples(replace(proposal, is_upright=is_upright), ink.strokes_mm)]
+    is_upright = is_sure or uprightness(seen.labels) > min(CLEARLY_UPRIGHT, 0.8 * len(seen.labels) + 0.1)
+    is_upright |= "text" in scale.speed_source
+    return on_samples(replace(proposal, is_upright=is_upright), ink.strokes_mm)
 
 
-def _surveys(
-    ink: Ink, seen: Survey, named_in_text: str | None, context: Context
-) -> Iterator[tuple[Survey, list[Arrangement]]]:
-    """Each with its arrangements. A straight outermost row may be a lead that is off, or the edge of the grid."""
+def _surveys(seen: Survey, named_in_text: str | None) -> Iterator[tuple[Survey, list[Arrangement]]]:
+    """Each with its arrangements. An outer row without a QRS may be a lead that is off, a frame or a pleth curve."""
+    steps_mm = np.sort(np.nan_to_num(np.abs(np.diff(seen.y_mm, axis=1))), axis=1)
+    steepest_mm = steps_mm[:, -round(STEEP_SHARE * steps_mm.shape[1]) - 1]
+    is_broken = np.isfinite(seen.y_mm).sum(axis=1) < LEAST_INKED * np.ptp(seen.ends_mm, axis=1) * INK_PX_PER_MM
+    for row in {0, len(seen.lines_mm) - 1} if len(seen.lines_mm) > 1 else ():
+        if steepest_mm[row] < NO_QRS_SHARE * np.median(np.delete(steepest_mm, row)) or is_broken[row]:
+            yield (without := seen.without(row)), arrangements(without, named_in_text)
     yield seen, arrangements(seen, named_in_text)
-    for row in (0, len(seen.lines_mm) - 1) if len(seen.lines_mm) > 3 else ():
-        if np.ptp(np.nanpercentile(seen.y_mm[row], (2, 98))) < STRAIGHT_MM:
-            others_mm = (*seen.lines_mm[:row], *seen.lines_mm[row + 1 :])
-            if without := survey(ink, others_mm, seen.labels, context):
-                yield without, arrangements(without, named_in_text)
 
 
 def _stated_scale(context: Context) -> PrintedScale:
@@ -108,8 +124,14 @@ def _stated_scale(context: Context) -> PrintedScale:
 
 def _agrees(other: Arrangement, best: Arrangement, naming: Naming) -> bool:
     """Whether a rival comes to the same thing, as free naming does when the labels are in the usual order."""
-    same_shape = (other.rows, other.count, other.continuous) == (best.rows, best.count, best.continuous)
-    return same_shape and all(name in (None, naming.names[slot]) for slot, name in other.names.items())
+    return _has_columns_of(other, best) and all(
+        name in (None, naming.names[slot]) for slot, name in other.names.items()
+    )
+
+
+def _has_columns_of(one: Arrangement, other: Arrangement) -> bool:
+    same_shape = (one.rows, one.count, one.continuous) == (other.rows, other.count, other.continuous)
+    return same_shape and np.allclose(one.columns.spans_mm, other.columns.spans_mm, atol=FOOT_MM, rtol=0)
 
 
 def _swings_mm(seen: Survey, arrangement: Arrangement, naming: Naming) -> tuple[float | None, float | None]:
@@ -153,9 +175,11 @@ def _regions(
     widths_mm = [right - left for left, right in spans_mm]
     if arrangement.columns.set_apart and (true_mm := column_length_mm(seen, arrangement.columns, scale.map_scale)):
         widths_mm = [true_mm / scale.map_scale] * len(spans_mm)
-    # Where plain joins show that the first column has lost its beginning, the others keep their times.
-    lost_mm = widths_mm[1] - widths_mm[0] if len(widths_mm) > 2 and arrangement.columns.marked > 0.5 else 0.0
-    lost_mm *= lost_mm > 2 * END_SLACK_MM and not arrangement.columns.set_apart
+    # Where plain joins or a usual pitch show that the first column has lost its beginning, the others keep their time.
+    is_usual = len(widths_mm) > 1 and abs(widths_mm[1] * len(widths_mm) - WHOLE_ROW_MM) < FOOT_MM
+    is_even = is_usual or (len(widths_mm) > 2 and arrangement.columns.marked > 0.5)
+    lost_mm = widths_mm[1] - widths_mm[0] if is_even and not arrangement.columns.set_apart else 0.0
+    lost_mm *= lost_mm > 2 * END_SLACK_MM
     halves_mm = np.diff(seen.lines_mm) / 2 if len(seen.lines_mm) > 1 else np.array([LONE_ROW_HEIGHT_MM / 2])
     shifts_mm = row_shifts_mm(seen, arrangement, naming.names, same_seconds).tolist()
     run_on_mm = 0.0

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from statistics import median
 from typing import NamedTuple, TypeVar
@@ -11,7 +11,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ecgbridge.sdk import Reason, ScaleSource
-from ecgbridge_plugins.layout.pulses import Pulse
+from ecgbridge_plugins.layout.pulses import MARGIN_MM, Pulse
+from ecgbridge_plugins.layout.survey import FOOT_MM
 from ecgbridge_plugins.layout.weighing import Evidence, Posterior, doubt
 from ecgbridge_plugins.lettering import scale_text
 from ecgbridge_plugins.lettering.scale_text import PrintedScale
@@ -25,8 +26,9 @@ UNUSUAL, RARE = -3.0, -7.0  # half or twice the standard setting, and any other
 # So a plain pulse or the text proves an unusual setting alone, and a rare one needs both.
 TEXT, SECOND_FIGURE = 6.5, 3.2
 ROUND_FIGURE = 2.0  # no misreading turns 25 into 50, and pulses are of many widths
+CUT_SHORT = {5.0: 25.0}  # the edge of the picture, or a line of the grid, takes a first digit
 EXACT_PULSE, ROUGH_PULSE = 6.0, 3.0
-BOXED_PULSE = 1.2  # one whose top was not seen has the height of its mark, which is often that of another gain
+BOXED_PULSE = 1.2  # one whose top was not seen has the height of its mark, which is often lower and seldom far higher
 STEP = 3.7  # a black grid line can make a pulse look stepped
 NO_STEP, CHEST_GAIN_ALONE = -1.45, -3.0  # a row that has two gains, and a plain pulse with only the one or the other
 MOST_INDEPENDENT = 4  # a page's pulses are alike, and are misread alike
@@ -75,7 +77,7 @@ def find_scale(
     best, unusual = gains.best, NOTHING_SHOWN
     if printed.gain_is_illegible or printed.speeds_mm_s:
         unusual = TEXT_UNREAD
-    elif len(pulses) > 1:
+    elif any(pulse.box_mm.width > FOOT_MM for pulse in pulses):
         unusual = PULSE_UNREAD
 
     def leaning(rival: Gains) -> float:
@@ -126,7 +128,8 @@ def _speed(pulses: Sequence[Pulse], printed: PrintedScale) -> tuple[Posterior[fl
     priors[STANDARD_SPEED_MM_S / 2] = RARE  # or every pulse of 0.1 s would speak for it
     by_pulse = _together(_width_weight, [pulse for pulse in pulses if pulse.width_mm])
     texts: list[Evidence[float]] = [
-        _text(stated.__eq__, TEXT + ROUND_FIGURE * (stated in (25, 50))) for stated in printed.speeds_mm_s
+        _text({stated, CUT_SHORT.get(stated)}.__contains__, TEXT + ROUND_FIGURE * (stated in (25, 50)))
+        for stated in printed.speeds_mm_s
     ]
     choice = Posterior(priors, [by_pulse, *texts], "{:g}".format, "mm/s")
     others = (by_pulse.weight(speed) for speed in priors if speed != choice.best)
@@ -170,8 +173,11 @@ def _odd_gain(pulses: Sequence[Pulse]) -> list[float]:
 
 def _stated_gains(printed: PrintedScale) -> Iterator[Evidence[Gains]]:
     stated, chest = printed.gains_mm_mv, printed.chest_gain_mm_mv
-    if len(stated) == 1:
+    if len(stated) == 1 and not printed.gain_is_illegible:
         yield _text(Gains(stated[0], chest or stated[0]).__eq__, TEXT + SECOND_FIGURE * bool(chest))
+        return
+    if len(stated) == 1:  # that of the limb leads
+        yield _text(lambda gains: gains.limb == stated[0], TEXT)
         return
     if chest:
         yield _text(lambda gains: gains.chest == chest, TEXT)
@@ -189,7 +195,7 @@ def _text(says: Callable[[S], bool], weight: float) -> Evidence[S]:
 
 def _together(weight: Callable[[Pulse, S], float], pulses: Sequence[Pulse]) -> Evidence[S]:
     share = math.sqrt(min(len(pulses), MOST_INDEPENDENT)) / max(1, len(pulses))
-    return Evidence(PULSES, lambda setting: share * sum(weight(pulse, setting) for pulse in pulses))
+    return Evidence(PULSES, cache(lambda setting: share * sum(weight(pulse, setting) for pulse in pulses)))
 
 
 def _width_weight(pulse: Pulse, speed_mm_s: float) -> float:
@@ -201,7 +207,7 @@ def _width_weight(pulse: Pulse, speed_mm_s: float) -> float:
 
 def _gain_weight(pulse: Pulse, gains: Gains) -> float:
     limb, chest = (_height_weight(pulse, gain) for gain in gains)
-    if pulse.stepped:
+    if pulse.stepped and pulse.serves == "both":
         return limb + STEP * (gains.chest == gains.limb / 2)
     if pulse.serves == "both" and pulse.is_plain and gains.chest != gains.limb:
         return max(limb + NO_STEP, chest + CHEST_GAIN_ALONE, 0)
@@ -211,7 +217,9 @@ def _gain_weight(pulse: Pulse, gains: Gains) -> float:
 def _height_weight(pulse: Pulse, gain_mm_mv: float) -> float:
     if is_as_high(pulse, gain_mm_mv):
         return EXACT_PULSE if pulse.is_plain else BOXED_PULSE
-    return ROUGH_PULSE * (pulse.is_plain and ROUGH_SHARES[0] < pulse.height_mm / gain_mm_mv < ROUGH_SHARES[1])
+    if not pulse.is_plain:
+        return -BOXED_PULSE * (gain_mm_mv < min(pulse.height_mm - MARGIN_MM, STANDARD_GAIN_MM_MV))
+    return ROUGH_PULSE * (ROUGH_SHARES[0] < pulse.height_mm / gain_mm_mv < ROUGH_SHARES[1])
 
 
 def _in_words(gains: Gains) -> str:

@@ -1,7 +1,7 @@
 """All that the page shows before any layout is supposed: rows, their ends, pulses, separators and labels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ SMALL_GAP_MM = 1.0
 SHORTEST_CUT_MM = 1.5  # from a piece's beginning to the label: less may be a bit of its first letter
 FOOT_MM = 2.6  # the longest foot of a pulse
 NARROWEST_COLUMN_MM = 22.0
+RULE_MM = (6.0, 0.5)  # a piece that lies so far from its row, and is so level, is a part of a frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,11 @@ class Label:
     @cached_property
     def likeliest(self) -> str:
         return LEAD_LABELS[int(self.chances[: len(LEAD_LABELS)].argmax())]
+
+    @property
+    def is_plain(self) -> bool:
+        """Surely a label: a stray stroke may read as I, but never as V4R."""
+        return "V" in self.likeliest and self.chance(self.likeliest) > 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,11 @@ class Survey:
     @cached_property
     def right_mm(self) -> float:
         return float(np.median(self.ends_mm[:, 1]))
+
+    def without(self, row: int) -> "Survey":
+        pulses = tuple(replace(p, row=p.row - (p.row > row)) for p in self.pulses if p.row != row)
+        lines_mm, y_mm, ends_mm = (np.delete(each, row, axis=0) for each in (self.lines_mm, self.y_mm, self.ends_mm))
+        return replace(self, lines_mm=(*lines_mm.tolist(),), y_mm=y_mm, ends_mm=ends_mm, pulses=pulses)
 
     def swing_mm(self, row: int, span_mm: tuple[float, float]) -> float:
         shown_mm = (y_mm := self.between(span_mm[0] + 1, span_mm[1] - 1)[row])[np.isfinite(y_mm)]
@@ -115,7 +126,7 @@ def survey(ink: Ink, lines_mm: tuple[float, ...], labels: Sequence[Label], conte
         for beyond in (y_mm[pulse.row, :first], y_mm[pulse.row, last:]):
             if np.isfinite(beyond).sum() < NARROWEST_COLUMN_MM * INK_PX_PER_MM:  # a grid line in the margin
                 beyond[:] = np.nan
-    ends = [_ends_px(np.isfinite(row)) for row in y_mm]
+    ends = [_ends_px(row - line_mm) for row, line_mm in zip(y_mm, lines_mm, strict=True)]
     ends = [(_start_px(y_mm[row], row, first, labels, pulses), last) for row, (first, last) in enumerate(ends)]
     real_mm = tuple(line for line, (first, last) in zip(lines_mm, ends, strict=True) if last > first)
     if real_mm != lines_mm:
@@ -127,11 +138,15 @@ def survey(ink: Ink, lines_mm: tuple[float, ...], labels: Sequence[Label], conte
     return Survey(lines_mm, y_mm, ends_mm, tuple(pulses), separators, tuple(labels))
 
 
-def _ends_px(inked: np.ndarray) -> tuple[int, int]:
-    gap_px = round(SMALL_GAP_MM * INK_PX_PER_MM)
-    pieces, _ = ndimage.label(inked | ndimage.binary_closing(inked, np.ones(gap_px + 1)))
+def _ends_px(away_mm: Floats) -> tuple[int, int]:
+    inked = np.isfinite(away_mm)
+    pieces, _ = ndimage.label(inked | ndimage.binary_closing(inked, np.ones(round(SMALL_GAP_MM * INK_PX_PER_MM) + 1)))
     long = [s for (s,) in ndimage.find_objects(pieces) if s.stop - s.start > SHORTEST_PIECE_MM * INK_PX_PER_MM]
-    return (long[0].start, long[-1].stop) if long else (0, 0)
+    levels_mm = (np.percentile(away_mm[piece][inked[piece]], (10, 90)) for piece in long)
+    own = [
+        s for s, (low, high) in zip(long, levels_mm, strict=True) if abs(low) < RULE_MM[0] or high - low > RULE_MM[1]
+    ]
+    return (own[0].start, own[-1].stop) if own else (0, 0)
 
 
 def _start_px(y_mm: Floats, row: int, first_px: int, labels: Sequence[Label], pulses: Sequence[Pulse]) -> int:

@@ -28,7 +28,7 @@ MISSED_OF_STRIP = 0.9  # one small lead has many false beats, and its true ones 
 ANY_INTERVAL_PER_S = 0.05  # a premature beat, a pause, or such an error
 BREATHING_SHARE, BREATHING_SPREAD = 0.5, 0.04  # that one interval to a column hides a sinus arrhythmia; its size
 FEWEST_STEADY_BEATS = 5
-EDGE_S = 0.13  # a beat this near a join may be seen in one column only
+EDGE_S, SAME_BEAT_S = 0.08, 0.13  # a beat this near a join may be seen in one column only
 EVEN_LOG_ODDS = 2.1  # most columns run on. A steady rhythm that fits a column whole gives about 0
 SHARPNESS = 2.5  # of the evidence beyond that
 SET_APART_LOG_ODDS = 3.0  # columns with blank paper between them seldom run on
@@ -105,7 +105,7 @@ class _Column:
         apart_s = beats_s[:, None] - expected_s - LAGS_S[:, None, None]
         near = (1 - ODD_SHARE) * _density(apart_s, BEAT_NOISE_S) + ODD_SHARE * _density(apart_s, ODD_BEAT_NOISE_S)
         seen = np.log(near.sum(axis=2) + FALSE_PER_S)[:, self._inside(beats_s)].sum(axis=1)
-        missed = (np.abs(apart_s) > EDGE_S).all(axis=1) & self._inside(expected_s + LAGS_S[:, None])
+        missed = (np.abs(apart_s) > SAME_BEAT_S).all(axis=1) & self._inside(expected_s + LAGS_S[:, None])
         return float(special.logsumexp(seen + missed.sum(axis=1) * math.log(miss), b=self._lag_chances))
 
     def log_rhythm(self, beats_s: Floats, last_s: float | None, intervals_s: Floats) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, TypeVar
 
 from scipy import special
@@ -37,9 +38,9 @@ class Posterior(Generic[S]):
     """Settings that are worded alike come to the same, and are no rivals."""
     unit: str
 
-    @property
+    @cached_property
     def best(self) -> S:
-        return max(self.priors, key=self._odds)
+        return max(self._odds, key=self._odds.__getitem__)
 
     def doubts(self, leaning: Callable[[S], float] = lambda _: 0.0) -> list[Reason]:
         """`leaning` gives further log-odds, of a kind that may cast doubt on a setting but never choose one."""
@@ -50,10 +51,11 @@ class Posterior(Generic[S]):
             if piece.weight(own) - piece.weight(best) > PLAIN:
                 said = f"By {piece.name} the page is at {worded(own)} {self.unit}"
                 return doubt("scale_conflict", f"{said}, but its other signs show {worded(best)} {self.unit}.", 0)
-        odds = {setting: SHARPNESS * self._odds(setting) + leaning(setting) for setting in (best, *rivals)}
+        odds = {setting: SHARPNESS * self._odds[setting] + leaning(setting) for setting in (best, *rivals)}
         either = f"{worded(best)} or {worded(max(rivals, key=odds.__getitem__))} {self.unit}"
         log_odds = odds[best] - float(special.logsumexp([odds[rival] for rival in rivals]))
         return doubt("scale_conflict", f"Pulse and text leave open whether it is {either}.", log_odds)
 
-    def _odds(self, setting: S) -> float:
-        return self.priors[setting] + sum(piece.weight(setting) for piece in self.evidence)
+    @cached_property
+    def _odds(self) -> dict[S, float]:
+        return {s: prior + sum(piece.weight(s) for piece in self.evidence) for s, prior in self.priors.items()}

@@ -22,6 +22,7 @@ _GAIN_UNIT = re.compile(r"\d\s*\S{0,3}[/|]\s?\w?v\b|m{2}\S?[mn]v\b|\d\s*m\wmv\b"
 _LOST_POINT = re.compile(r"(?<=\d) (?=0 ?mm)")  # a wide font's decimal point parts two runs of text
 _CROSSED_FIVE = re.compile(r"\$(?=(?:0?[.,])?0 ?mm)")  # by a line of the grid
 _CHEST = re.compile(r"(?:chest|brust\w*|precord\w*|thora\w*|\bbw|v1\s*-\s*v?6)(?:\s*(?:leads?|abl\w*\.?))?\W*$")
+_LIMB = re.compile(r"\b(?:limb|extr|periph)\w*\W+(?:leads?\W+)?\d")
 _NAMED_LEAD = re.compile(
     r"\b(?:lead|ableitung|d[ée]rivation|derivaci[oó]n)\s*:?\s*(-?av[rlf]|v\dr?|[il|]{1,3})(?![\w-])"
 )
@@ -39,7 +40,7 @@ class PrintedScale:
     lead: str | None = None
     """A lead that is named in the same row of text as the scale, as a watch does."""
     gain_is_illegible: bool = False
-    """The page seems to state a gain, and it could not be read."""
+    """The page seems to state a gain, or one for the chest leads too, and it could not be read."""
 
 
 def printed_scale(lines: Iterable[TextLine]) -> PrintedScale:
@@ -62,7 +63,7 @@ def printed_scale(lines: Iterable[TextLine]) -> PrintedScale:
                 gains += last
         if len(speeds) + len(gains) > known:
             lead = lead or _lead_in(text)
-    illegible = not gains and bool(_GAIN_UNIT.search(all_text))
+    illegible = bool(not chest_gain and _LIMB.search(all_text) if gains else _GAIN_UNIT.search(all_text))
     return PrintedScale((*dict.fromkeys(speeds),), (*dict.fromkeys(gains),), chest_gain, lead, illegible)
 
 

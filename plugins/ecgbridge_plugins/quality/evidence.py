@@ -1,4 +1,4 @@
-"""Measures the signs of a wrong reading, and gives the chance of one for each segment and for the page."""
+"""Measures the signs of a wrong reading, and gives the chance of one for each stretch, each lead and the page."""
 
 import math
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from ecgbridge.sdk import (
     SAMPLE_RATE_HZ,
     Box,
     Context,
+    Floats,
     Ink,
     Layout,
     LeadQuality,
@@ -23,44 +24,55 @@ from ecgbridge.sdk import (
 )
 from ecgbridge_plugins.inking.reading import marked_ink
 from ecgbridge_plugins.quality.extent import missing_parts
-from ecgbridge_plugins.quality.measures import Measures, measure
-from ecgbridge_plugins.quality.risk import LOCAL_SIGNS, PAGE_SIGNS, fitted
+from ecgbridge_plugins.quality.measures import Measures
+from ecgbridge_plugins.quality.risk import Sign, fitted
 
-PLACE_MM = 5.0  # around the spot that a reason points at
+DOUBTED, NEGLIGIBLE = 0.05, 0.002  # a stretch's chance: its lead is judged without it; it is not told apart from that
+MARGIN_S = 0.05  # on either side of a stretch, for a wave that straddles two
 
 
 @hookimpl
 def quality(page: Page, paper: PaperMap, ink: Ink, layout: Layout, waveform: Waveform, context: Context) -> Quality:
-    ink = marked_ink(page, paper, ink, context)
-    segments, page_signs = measure(page, paper, ink, layout, waveform, context)
-    chance, sign = fitted()[1].judge(page_signs)
-    if page_signs["one_bit"]:  # a feed that jerked leaves no sign at all, and spoils every lead
-        chance, sign = 1.0, PAGE_SIGNS["one_bit"]
-    doubts = (*layout.doubts, *missing_parts(page, paper, layout), Reason(sign.code, sign.message, chance=chance))
-    risks = tuple(_risk(index, segments[index], region) for index, region in enumerate(layout.regions))
-    leads = tuple(
-        LeadQuality(lead, min(one.score for one in segments if one.segment.lead == lead), trusted=True)
-        for lead in waveform.leads
+    measures = Measures(page, paper, marked_ink(page, paper, ink, context), layout, waveform, context)
+    chances, signs, doubted = judged_stretches(measures)
+    risks, scores = list[SegmentRisk](), dict.fromkeys(waveform.leads, 1.0)
+    for k, region in enumerate(layout.regions):
+        chance, sign = fitted("lead").judge(values := measures.of_lead(k, doubted))
+        chance = 1 - (1 - chance) * np.prod(1 - chances[k, chances[k] < NEGLIGIBLE])
+        risks += [SegmentRisk(k, _reason(sign, region, region.box_mm, chance))]
+        risks += _stretch_risks(measures, k, region, chances[k], signs[k])
+        score = max(0.0, 1 - values["error_share"]) * (1 - values["missing_share"]) * (1 - doubted[k].mean())
+        scores[region.lead] = min(scores[region.lead], float(score))
+    chance, sign = fitted("page").judge(measures.of_page(doubted))
+    doubts = (
+        *layout.doubts,
+        *missing_parts(page, paper, layout),
+        Reason(sign.code, sign.message, chance=float(chance)),
     )
+    leads = tuple(LeadQuality(lead, score, trusted=True) for lead, score in scores.items())
     sureness = math.prod(1 - doubt.chance / 10 for doubt in layout.doubts)  # decides between readings that are alike
-    return Quality(layout.confidence * sureness * float(np.mean([q.score for q in leads])), leads, doubts, risks=risks)
+    return Quality(layout.confidence * sureness * float(np.mean([*scores.values()])), leads, doubts, risks=(*risks,))
 
 
-def _risk(index: int, measures: Measures, region: Region) -> SegmentRisk:
-    model, box_mm = fitted()[0], region.box_mm
-    chance, sign = model.judge(measures.signs())
-    for name in (name for name, local in LOCAL_SIGNS.items() if local is sign):
-        x_mm, y_mm = measures.place_mm[measures.local[name].argmax()].tolist()
-        y_mm = y_mm if math.isfinite(y_mm) else region.zero_mm
-        box_mm = Box(x_mm - PLACE_MM, y_mm - PLACE_MM, x_mm + PLACE_MM, y_mm + PLACE_MM)
+def judged_stretches(measures: Measures) -> tuple[Floats, np.ndarray, np.ndarray]:
+    """Chance and `Sign`, each (segments, stretches); and the (segments, samples) that are in doubt."""
+    shown = np.logical_or.reduceat(measures.known, measures.edges[:-1], axis=1)
+    chances, signs = np.zeros(shown.shape), np.empty(shown.shape, object)
+    chances[shown], signs[shown] = fitted("stretch").judge({k: v[shown] for k, v in measures.of_stretches().items()})
+    return chances, signs, np.repeat(chances > DOUBTED, np.diff(measures.edges), axis=1)
+
+
+def _stretch_risks(
+    measures: Measures, k: int, region: Region, chances: Floats, signs: np.ndarray
+) -> Iterator[SegmentRisk]:
+    for stretch in np.flatnonzero(chances >= NEGLIGIBLE):
+        first, last = measures.edges[stretch : stretch + 2].tolist()
+        x_mm, y_mm = (mm[k, first:last][measures.known[k, first:last]] for mm in (measures.x_mm, measures.y_mm))
+        box_mm = Box(float(x_mm[0]) - 2, float(y_mm.min()) - 2, float(x_mm[-1]) + 2, float(y_mm.max()) + 2)
+        stretch_s = first / SAMPLE_RATE_HZ - MARGIN_S, last / SAMPLE_RATE_HZ + MARGIN_S
+        yield SegmentRisk(k, _reason(signs[stretch], region, box_mm, chances[stretch]), stretch_s)
+
+
+def _reason(sign: Sign, region: Region, box_mm: Box, chance: float) -> Reason:
     name = f"the rhythm strip of lead {region.lead}" if region.is_strip else f"lead {region.lead}"
-    reason = Reason(sign.code, sign.message.format(name), lead=region.lead, box_mm=box_mm, chance=chance)
-    if not (doubted := measures.doubted()).any():
-        return SegmentRisk(index, reason)
-    elsewhere, _ = model.judge(measures.signs(without=doubted))
-    return SegmentRisk(index, reason, tuple(_stretches_s(doubted, measures.segment.start_s)), elsewhere)
-
-
-def _stretches_s(inside: np.ndarray, start_s: float) -> Iterator[tuple[float, float]]:
-    edges_s = start_s + np.flatnonzero(np.diff(inside, prepend=False, append=False)) / SAMPLE_RATE_HZ
-    return zip(edges_s[::2].tolist(), edges_s[1::2].tolist(), strict=True)
+    return Reason(sign.code, sign.message.format(name), lead=region.lead, box_mm=box_mm, chance=float(chance))

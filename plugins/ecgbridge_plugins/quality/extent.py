@@ -7,15 +7,17 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import Box, Floats, Ink, Layout, Page, PaperMap, Reason
+from ecgbridge.sdk import STANDARD_LEADS, Box, Floats, Ink, Layout, Page, PaperMap, Reason
 from ecgbridge_plugins.signals.numerics import find_peaks
 
 WHOLE_ROW_MM, NEAR_MISS_MM = 250.0, 20.0
-SHORTEST_CUT_ROW_MM = 0.8 * WHOLE_ROW_MM
 USUAL_SLACK_MM, TRIMMED_MM = 2.0, 10.0  # where joins have their usual pitch, a row may begin late or end early
 WHOLE_ROWS_MM = ((121.5, 128.5), (243.0, math.inf))  # five seconds or ten: a fold may have made any other length
 MOST_CREASES = 2  # more lines that are about as dark belong to the paper's own ruling
 JOIN_REACH_MM, EDGE_REACH_MM = 2.0, 3.0
+PICTURE_EDGE_PX, TIP_REACH_MM = 1.5, 3.0  # a tip that is cut off is read a little short
+GRID_FIT_CELLS = 40  # 10 mm at the usual speed: over less, the grid's neighbours carry the map
+COLUMN_MM_BY_ROW = 23.0  # three rows have columns of 62.5 mm and six of 125, with some slack
 
 # A lone strip may have any length, so only the paper's colour tells whether it ends at a tear or a blot.
 STEP_MM, BLUR_MM = 2.5, 5.0  # between samples, and of each: a whole cell, so that grid and trace average out
@@ -27,30 +29,47 @@ LEAST_REST_MM2 = 400.0
 
 
 def missing_parts(page: Page, paper: PaperMap, layout: Layout) -> Iterator[Reason]:
-    field = _field(layout)
-    if len(layout.regions) == 1:  # one lead alone may have been cropped on purpose
-        if not _is_whole(layout) and ends_at_hole(page, paper, field):
-            yield Reason("page_cut", "The trace ends at a tear or a blot, and the sheet goes on beyond it.")
-    elif field.width * layout.map_scale < SHORTEST_CUT_ROW_MM and any(_runs_off(page, paper, layout, 1)):
+    field, rows = _field(layout), len({region.row for region in layout.regions})
+    if len(layout.regions) == 1 and not _is_whole(layout) and ends_at_hole(page, paper, field):
+        yield Reason("page_cut", "The trace ends at a tear or a blot, and the sheet goes on beyond it.")
+    # Leads that are longer than the columns of a twelve-lead page have no others beside them.
+    is_column = min(region.box_mm.width for region in layout.regions) * layout.map_scale < rows * COLUMN_MM_BY_ROW
+    is_column |= len({region.lead for region in layout.regions}) == 1 and not _is_whole(layout)  # or lacks time
+    if 1 < len(layout.regions) < len(STANDARD_LEADS) and is_column and any(_runs_off(page, paper, layout, 1)):
         yield Reason("page_cut", "The rows run off the edge of the picture. Scan the whole sheet.")
 
 
-def short_columns_mm(page: Page, paper: PaperMap, layout: Layout) -> tuple[float, float]:
-    """How much the shortest column but the last lacks, and the last. One that the picture's edge cuts hides no time."""
-    widths_mm = [r.box_mm.width for r in sorted(layout.regions, key=lambda r: r.box_mm.left) if r.row == 0]
+def signs(page: Page, paper: PaperMap, ink: Ink, layout: Layout) -> dict[str, float]:
+    """Those of `PAGE_SIGNS` that point to a fold. A column that the picture's edge cuts hides no time."""
+    widths_mm = [r.box_mm.width for r in sorted(layout.regions, key=lambda r: r.box_mm.left) if r.row == 0] or [0.0]
     is_left_cut, is_right_cut = _runs_off(page, paper, layout)
-    widest_mm = max(widths_mm, default=0.0)
-    is_usual = abs(widest_mm * layout.map_scale * len(widths_mm) - WHOLE_ROW_MM) < USUAL_SLACK_MM
-    lacking_mm = [widest_mm - width_mm for width_mm in widths_mm] or [0.0]
+    is_usual = abs(max(widths_mm) * layout.map_scale * len(widths_mm) - WHOLE_ROW_MM) < USUAL_SLACK_MM
+    lacking_mm = [max(widths_mm) - width_mm for width_mm in widths_mm]
     lacking_mm = [0.0 if is_usual and each_mm < TRIMMED_MM else each_mm for each_mm in lacking_mm]
-    return max(lacking_mm[is_left_cut:-1], default=0.0), lacking_mm[-1] * (not is_right_cut)
-
-
-def odd_length_mm(page: Page, paper: PaperMap, layout: Layout) -> float:
-    """By how much rows with no joins just miss ten seconds' length, as when a label or a frame has moved an end."""
     off_mm = abs(_field(layout).width * layout.map_scale - WHOLE_ROW_MM)
-    has_joins = sum(region.row == 0 for region in layout.regions) > 1
-    return 0.0 if has_joins or off_mm > NEAR_MISS_MM or any(_runs_off(page, paper, layout)) else off_mm
+    has_ends = len(widths_mm) == 1 and off_mm < NEAR_MISS_MM and not (is_left_cut or is_right_cut)
+    is_short = not _is_whole(layout) and not (is_usual and len(widths_mm) > 2) and not ink.strokes_mm
+    return {
+        "short_column_mm": max(lacking_mm[is_left_cut:-1], default=0.0),
+        "short_end_mm": lacking_mm[-1] * (not is_right_cut),
+        "odd_length_mm": off_mm * has_ends,  # a label or a frame may have moved an end
+        "short_rows": float(is_short),
+        "crease": _crease(ink, layout) if is_short else 0.0,
+    }
+
+
+def at_picture_edge(page: Page, paper: PaperMap, x_mm: Floats, y_mm: Floats) -> Floats:
+    """From 0 to 1: how near each place is to it."""
+    places_px = paper.to_px(np.stack(np.broadcast_arrays(x_mm, y_mm), axis=-1))
+    inset_px = np.minimum(places_px, np.array([page.width_px, page.height_px]) - 1 - places_px).min(axis=-1)
+    return np.asarray((1 - (inset_px - PICTURE_EDGE_PX) / paper.px_per_mm / TIP_REACH_MM).clip(0, 1))
+
+
+def grid_loss(paper: PaperMap, x_mm: Floats, y_mm: Floats) -> Floats:
+    if paper.fit is None:
+        return np.zeros(x_mm.shape)
+    fit = ndimage.map_coordinates(paper.fit, np.stack([y_mm, x_mm]) / paper.step_mm, order=1, mode="nearest")
+    return np.asarray(1 - ndimage.uniform_filter1d(fit, GRID_FIT_CELLS))
 
 
 def _field(layout: Layout) -> Box:
@@ -71,16 +90,14 @@ def _runs_off(page: Page, paper: PaperMap, layout: Layout, reach_mm: float = EDG
     return [bool(share > 0.5) for share in outside.mean(axis=1)]
 
 
-def crease(ink: Ink, layout: Layout) -> float:
-    """The darkness of a line that runs down through short rows, and parts no columns."""
-    # With more than two columns, a fold leaves one of them short.
-    if ink.darkness is None or ink.strokes_mm or _is_whole(layout) or sum(r.row == 0 for r in layout.regions) > 2:
-        return 0.0
+def _crease(ink: Ink, layout: Layout) -> float:
+    """The darkness of a line that runs down through the rows, is no trace, and parts no columns."""
     field, joins_mm = _field(layout), [x_mm for r in layout.regions for x_mm in (r.box_mm.left, r.box_mm.right)]
     scale = ink.px_per_mm
     rows = slice(max(0, round(field.top * scale)), round(field.bottom * scale), round(scale))
-    if not len(darkness := ink.darkness[rows]):
+    if ink.darkness is None or not len(ink.trace[rows]):
         return 0.0
+    darkness = ink.darkness[rows] * (ndimage.maximum_filter1d(ink.trace[rows], 5) < 0.5)
     # A crease seldom follows the grid exactly.
     lines = np.percentile(ndimage.maximum_filter1d(darkness, round(scale), axis=1), 12, axis=0)
     lines -= ndimage.median_filter(lines, round(15 * scale))

@@ -1,215 +1,104 @@
-"""The recovered traces, drawn back on the page: ink that they do not explain, and trace with no ink under it."""
+"""The recovered traces, drawn back on the page: what lies beyond their tips, and what they leave unexplained."""
 
-from collections.abc import Iterator
-from itertools import pairwise, permutations
+import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import Floats, Ink, Layout
-from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
-from ecgbridge_plugins.signals.numerics import find_peaks
+from ecgbridge.sdk import Box, Floats, Ink, Layout, Pixels
 
-EXPLAINED_MM = 0.6  # ink this near a recovered trace is that trace
-STRAY_REACH_MM = 2.0  # stray ink this near a trace may be a part of it that was missed
-FAINTEST_STROKE = 0.1
-SHORTEST_PIECE_MM, SHORTEST_TIP_MM = 1.5, 4.0
-FAINT_WEIGHT = 0.67  # most faint ink is what is left of the grid
-ALONG_TIME_WEIGHT = 1.8  # a line beside the reading, for as long as an ST segment, may be the true one
-FRAME_ROWS_PX, STRAIGHT_SHARE = (13, 81), 0.93  # of the ink within 5 mm, so much lies within 0.8 mm
-RUNS_ON_MM = 3.0
-FRACTION_BITS = 4  # of OpenCV's coordinates
-SAME_LINE_MM = 0.15
-SPIKE_SAMPLES, QRS_SAMPLES = 7, 25  # 14 and 50 ms
-STEP_SAMPLES, LEVEL_MM = 8, 0.4  # half of the time that a step takes, and how flat the lines beside it are
-SPIKE_SHARE = 0.8  # of a spike's height is that narrow, and under half of the sharpest R wave's
-LOWEST_SPIKE_MM, TALLEST_SPIKE_MM = 1.0, 25.0
-TALL_MM, NOTCH_MM, WIDEST_NOTCH_MM = 25.0, 2.0, 1.2
-_UPRIGHT_BREAK = np.ones((round(INK_PX_PER_MM) + 1, 1), np.uint8)
+PX_PER_MM = 4
+EXPLAINED_PX = 4  # the width of a redrawn trace: ink within it is that trace
+RAY_PX = np.arange(3, 45)  # from a tip outwards
+BESIDE_PX = 14  # of a ray: a line so near may be the true one
+STEEP_PX = 9  # a QRS has so much ink in one column. A frame and a pleth curve have not
+FAINTEST, DARK_SHARE = 35, 0.4  # of 255, for a trace; and of the pen's darkness
+PRINT_MARGIN_MM = 0.5  # some labels stand on a bare patch
+TRACE, FIRM, DARK, DRAWN, PRINT = (np.uint8(1 << bit) for bit in range(5))
 
 
-def leaps_mm(ink: Ink, places_mm: list[Floats]) -> list[Floats]:
-    """For each trace, (2, samples): how far it rises or falls over blank paper, and how far between two level lines.
+class Beyond(NamedTuple):
+    """Each (2, segments, cells), above the trace and below it, in mm along an upright line from its nearest tip."""
 
-    The ink is at the standard resolution.
-    """
-    reach = np.ones((round(2 * EXPLAINED_MM * INK_PX_PER_MM) | 1,) * 2, np.uint8)
-    near_ink = cv2.dilate((ink.trace > FAINTEST_STROKE).astype(np.uint8), reach)
-    return [_leaps_mm(near_ink, place_mm) for place_mm in places_mm]
-
-
-def _leaps_mm(near_ink: np.ndarray, place_mm: Floats) -> Floats:
-    """Only steps up and down count: a break along time is missing, and is judged as that."""
-    found, known = np.zeros((2, len(place_mm))), np.flatnonzero(np.isfinite(place_mm[:, 1]))
-    if not len(place_mm := place_mm[known]):
-        return found
-    risen_px = np.cumsum(np.abs(np.diff(place_mm[:, 1], prepend=place_mm[0, 1])) * INK_PX_PER_MM)
-    steps_px = np.arange(0, risen_px[-1] + 1)
-    cells = [np.interp(steps_px, risen_px, axis) * INK_PX_PER_MM - 0.5 for axis in place_mm.T[::-1]]
-    for (blank,) in ndimage.find_objects(ndimage.label(ndimage.map_coordinates(near_ink, cells, order=0) == 0)[0]):
-        middle = min(int(np.searchsorted(risen_px, (blank.start + blank.stop - 1) / 2)), len(known) - 1)
-        own = np.ptp(cells[0][blank]) / INK_PX_PER_MM, _step_mm(place_mm[:, 1], middle)
-        found[:, known[middle]] = np.maximum(found[:, known[middle]], own)
-    return found
+    stray: Floats
+    """Trace that belongs to no lead."""
+    dark: Floats
+    """What is as dark as the pen, and was taken for no trace."""
+    row: Floats
+    """Another row's strokes."""
+    cover: Floats
+    """Any of these, or print: as far as the stroke may run on unseen."""
+    beside: Floats
+    """1 where stray trace is close by."""
 
 
-def _step_mm(y_mm: Floats, at: int) -> float:
-    """0 unless the trace lies level on both sides. A faint stroke of a QRS does not."""
-    before_mm, after_mm = y_mm[: max(0, at - STEP_SAMPLES)][-QRS_SAMPLES:], y_mm[at + STEP_SAMPLES :][:QRS_SAMPLES]
-    if min(len(before_mm), len(after_mm)) < STEP_SAMPLES or max(np.ptp(before_mm), np.ptp(after_mm)) > LEVEL_MM:
-        return 0.0
-    return float(abs(np.median(after_mm) - np.median(before_mm)))
+class Redrawing:
+    """Of places of (segments, samples), NaN where a segment has none."""
 
+    def __init__(self, ink: Ink, x_mm: Floats, y_mm: Floats) -> None:
+        trace, shown = _coarse(ink.trace, ink.px_per_mm), np.isfinite(y_mm)
+        is_raster = ink.darkness is not None and not ink.strokes_mm
+        darkness = _coarse(ink.darkness, ink.px_per_mm) if ink.darkness is not None and is_raster else trace
+        self._flags = np.zeros_like(trace)
+        for mark in ink.marks or () if is_raster else ():
+            _fill(self._flags, mark.box_mm, PRINT_MARGIN_MM, PRINT_MARGIN_MM, int(PRINT))
+        drawn, points_px = np.zeros_like(trace), (np.nan_to_num(np.dstack([x_mm, y_mm])) * PX_PER_MM).astype(np.int32)
+        runs = ndimage.find_objects(ndimage.label(shown, [[0] * 3, [1] * 3, [0] * 3])[0])
+        lines = [cv2.approxPolyDP(points_px[run][0], 0.7, False) for run in runs]
+        cv2.polylines(drawn, lines, False, int(DRAWN), EXPLAINED_PX)
+        at = self._places(points_px[..., 0], points_px[..., 1])
+        pen = float(np.median(darkness.take(at[shown]))) + 0.5 if shown.any() else 255.0
+        self._flags |= drawn | TRACE * (trace > FAINTEST) | FIRM * (trace > 127) | DARK * (darkness > DARK_SHARE * pen)
+        self.darkness = darkness.take(at) * shown / np.float32(pen)
+        """Under each place, by the pen's usual."""
+        self.is_off_ink, self.is_in_print = (self._flags.take(at) & TRACE) == 0, (self._flags.take(at) & PRINT) > 0
 
-def shared_mm(places_mm: list[Floats]) -> list[Floats]:
-    """For each trace, (samples,): the length of a stretch in which it runs on another's line. One has strayed."""
-    found: list[Floats] = [np.zeros(len(place_mm)) for place_mm in places_mm]
-    for (one, first), (_, second) in permutations(enumerate(places_mm), 2):
-        if len(first) < 2 or len(second) < 2 or first[0, 0] > second[-1, 0] or second[0, 0] > first[-1, 0]:
-            continue
-        apart_mm = np.abs(first[:, 1] - np.interp(first[:, 0], second[:, 0], second[:, 1], left=np.nan, right=np.nan))
-        for (run,) in ndimage.find_objects(ndimage.label(apart_mm < SAME_LINE_MM)[0]):
-            found[one][run] = np.ptp(first[run, 0])
-    return found
+    def beyond(self, x_mm: Floats, tips_mm: Floats, shown: np.ndarray) -> Beyond:
+        """For cells of (segments, cells), and (2, segments, cells) of their tops and bottoms."""
+        x_px, tips_px = ((mm[..., shown] * PX_PER_MM).astype(np.int32) for mm in (x_mm, tips_mm))
+        flags = self._flags.take(self._places(x_px, tips_px + np.outer(RAY_PX, (-1, 1)).astype(np.int32)[..., None]))
+        is_free, is_covered = (flags & DRAWN) == 0, flags > 0
 
+        def run_mm(is_counted: np.ndarray, is_inked: np.ndarray, gap_px: int) -> Floats:
+            """It ends where the paper has been blank for so long."""
+            is_reached = np.cumsum(~is_inked, axis=0, dtype=np.uint8) < gap_px
+            return np.asarray((is_counted & is_reached).sum(axis=0, dtype=np.uint8) / PX_PER_MM)
 
-def buried_tips(places_mm: list[Floats]) -> list[Floats]:
-    """For each trace, (samples,): 1 where a tall peak ends on another's strokes, and might go on in those."""
-    known = [place_mm[np.isfinite(place_mm[:, 1])] for place_mm in places_mm]
-    found: list[Floats] = [np.zeros(len(place_mm)) for place_mm in places_mm]
-    for own, place_mm, buried in zip(known, places_mm, found, strict=True):
-        others = [other for other in known if other is not own and len(other)]
-        for tip_mm in (*_notched_tips(own), *_far_tips(own, others)):
-            buried[np.abs(place_mm[:, 0] - tip_mm[0]).argmin()] += any(_passes(other, tip_mm) for other in others)
-    return found
-
-
-def _far_tips(place_mm: Floats, others_mm: list[Floats]) -> Iterator[Floats]:
-    """The highest and the lowest point, if two rows lie on the way: the strokes of three then run together."""
-    if not len(place_mm):
-        return
-    level_mm = np.median(place_mm[:, 1])
-    for tip_mm in place_mm[[place_mm[:, 1].argmin(), place_mm[:, 1].argmax()]]:
-        low_mm, high_mm = sorted((level_mm, tip_mm[1]))
-        beside = (other for other in others_mm if other[0, 0] < tip_mm[0] < other[-1, 0])
-        if sum(low_mm < np.median(other[:, 1]) < high_mm for other in beside) > 1:
-            yield tip_mm
-
-
-def _notched_tips(place_mm: Floats) -> Iterator[Floats]:
-    for sign in (1, -1) if len(place_mm) else ():
-        height_mm = sign * (place_mm[:, 1] - np.median(place_mm[:, 1]))
-        for first, last in pairwise(find_peaks(height_mm, TALL_MM, prominence=NOTCH_MM)):
-            lower_mm, higher_mm = sorted(height_mm[[first, last]])
-            is_one_peak = lower_mm > 0.75 * higher_mm and height_mm[first:last].min() > 0.6 * lower_mm
-            if is_one_peak and place_mm[last, 0] - place_mm[first, 0] < WIDEST_NOTCH_MM:
-                yield (place_mm[first] + place_mm[last]) / 2
-
-
-def _passes(place_mm: Floats, point_mm: Floats) -> bool:
-    beside_mm = place_mm[np.abs(place_mm[:, 0] - point_mm[0]) < WIDEST_NOTCH_MM, 1]
-    return bool(len(beside_mm) and beside_mm.min() < point_mm[1] < beside_mm.max())
-
-
-def strays(ink: Ink, places_mm: list[Floats], layout: Layout) -> tuple[list[Floats], float]:
-    """For each trace, (samples,): the length of unexplained ink that it touches. And that of all such ink, in mm."""
-    firm = (ink.trace > 0.5).view(np.uint8)
-    # A steep stroke in a shadow is faint and broken, and the reading may have stopped short of its tip.
-    faint = cv2.morphologyEx((ink.trace > FAINTEST_STROKE).view(np.uint8), cv2.MORPH_CLOSE, _UPRIGHT_BREAK)
-    free = _unexplained_field(ink, places_mm, layout)
-    free[_frame_rows(firm, free)] = 0
-    firm_pieces, faint_pieces = _pieces_mm(firm & free), _pieces_mm(faint & free)
-    weighed = [(piece, max(_length_mm(piece), ALONG_TIME_WEIGHT * float(np.ptp(piece[:, 0])))) for piece in firm_pieces]
-    weighed += [
-        (piece, FAINT_WEIGHT * _length_mm(piece)) for piece in faint_pieces if np.ptp(piece[:, 1]) > SHORTEST_TIP_MM
-    ]
-    found: list[Floats] = [np.zeros(len(place_mm)) for place_mm in places_mm]
-    for piece, length_mm in weighed:
-        distances = [_distance_mm(piece[:: 1 + len(piece) // 40], place_mm) for place_mm in places_mm]
-        if min(distances) < STRAY_REACH_MM:
-            nearest = int(np.argmin(distances))
-            beside = np.abs(places_mm[nearest][:, 0] - np.mean(ends_mm := np.percentile(piece[:, 0], (0, 100))))
-            np.maximum(
-                found[nearest], length_mm * (beside <= max(np.ptp(ends_mm) / 2, beside.min())), out=found[nearest]
-            )
-    return found, sum(map(_length_mm, firm_pieces))
-
-
-def _unexplained_field(ink: Ink, places_mm: list[Floats], layout: Layout) -> np.ndarray:
-    """1 where ink would be a trace's, and is on none."""
-    field = np.zeros(ink.trace.shape, np.uint8)
-    boxes = [region.box_mm for region in layout.regions]
-    for box in boxes:
-        beyond_mm = 0.6 * box.height  # as far as a row that was missed
-        corners = np.array([[box.left, box.top - beyond_mm], [box.right, box.bottom + beyond_mm]]) * INK_PX_PER_MM
-        cv2.rectangle(field, *np.rint(corners).astype(int).tolist(), 1, cv2.FILLED)
-    field[:, _ruled_columns(ink) > 0.3 * np.count_nonzero(field.max(axis=1))] = 0
-    for edge_mm in {side for box in boxes for side in (box.left, box.right)}:  # the pen's way to the next lead
-        field[:, max(0, round((edge_mm - 1) * INK_PX_PER_MM)) : max(0, round((edge_mm + 1) * INK_PX_PER_MM))] = 0
-    for place_mm in places_mm:
-        _rub_out(field, place_mm)
-        _rub_out(field, _spikes_drawn_out(place_mm))
-    return field
-
-
-def _rub_out(field: np.ndarray, points_mm: Floats) -> None:
-    """Clear the field along a line through the points. A NaN breaks the line."""
-    runs = ndimage.find_objects(ndimage.label(np.isfinite(points_mm).all(axis=1))[0]) if len(points_mm) else []
-    lines = [np.rint((points_mm[run] * INK_PX_PER_MM - 0.5) * 2**FRACTION_BITS).astype(np.int32) for run in runs]
-    corners = [cv2.approxPolyDP(line, 2**FRACTION_BITS / 2, False) for line in lines]
-    cv2.polylines(field, corners, False, 0, round(2 * EXPLAINED_MM * INK_PX_PER_MM), cv2.LINE_8, FRACTION_BITS)
-
-
-def _frame_rows(firm: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """(rows,): on and beside a long line that is straighter than the quietest lead, or runs on past both ends."""
-    counts = cv2.reduce(firm & free, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)[:, 0]
-    left, _, width, _ = cv2.boundingRect(free)
-    before, after = firm[:, :left].sum(axis=1), firm[:, left + width :].sum(axis=1)
-    runs_on = ndimage.maximum_filter1d(np.minimum(before, after), FRAME_ROWS_PX[0]) > RUNS_ON_MM * INK_PX_PER_MM
-    on_line, around = (ndimage.convolve1d(counts, np.ones(rows, int)) for rows in FRAME_ROWS_PX)
-    is_frame = (counts > 0.4 * firm.shape[1]) & (runs_on | (on_line > STRAIGHT_SHARE * around))
-    return np.asarray(ndimage.binary_dilation(is_frame, iterations=3))
-
-
-def _pieces_mm(cells: np.ndarray) -> list[Floats]:
-    """The outline of each, as (points, 2) that are a cell apart. Specks are left out."""
-    outlines, _ = cv2.findContours(
-        cv2.dilate(cells, np.ones((3, 3), np.uint8)), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE
-    )
-    return [(outline[:, 0] + 0.5) / INK_PX_PER_MM for outline in outlines if _length_mm(outline) >= SHORTEST_PIECE_MM]
-
-
-def _length_mm(outline: np.ndarray) -> float:
-    return len(outline) / 2 / INK_PX_PER_MM
-
-
-def _spikes_drawn_out(place_mm: Floats) -> Floats:
-    """(points, 2): an upright line from each pacing spike's tip onward. A spike is read short, which hides no wave."""
-    known_mm = place_mm[np.isfinite(place_mm).all(axis=1)]
-    lines = [np.empty((0, 2))]
-    for sign in (1, -1) if len(known_mm) > QRS_SAMPLES else ():
-        y_mm = sign * known_mm[:, 1]
-        narrow_mm, wide_mm = (ndimage.white_tophat(y_mm, samples) for samples in (SPIKE_SAMPLES, QRS_SAMPLES))
-        is_tip = (narrow_mm > np.maximum(LOWEST_SPIKE_MM, SPIKE_SHARE * wide_mm)) & (
-            y_mm == ndimage.maximum_filter1d(y_mm, SPIKE_SAMPLES)
+        is_stray, is_dark = is_free & ((flags & TRACE) > 0), (flags & DARK) > 0
+        found = np.zeros((len(Beyond._fields), 2, *shown.shape), np.float32)
+        found[:, :, shown] = (
+            run_mm(is_stray, is_covered, 8),
+            run_mm(is_dark & is_free & ~is_stray, is_dark, 3),
+            run_mm(~is_free, ~is_free, 2),
+            run_mm(is_covered, is_covered, 4),
+            is_stray[:BESIDE_PX].any(axis=0),
         )
-        lines += [
-            np.array([tip, tip + np.array([0, sign * TALLEST_SPIKE_MM]), (np.nan,) * 2]) for tip in known_mm[is_tip]
-        ]
-    return np.concatenate(lines)
+        return Beyond(*found)
+
+    def unexplained_mm(self, layout: Layout) -> float:
+        """The length along time of the strokes among and beside the rows that belong to no lead."""
+        free = np.zeros_like(self._flags)
+        for box in (region.box_mm for region in layout.regions):
+            _fill(free, box, -1, 0.6 * box.height, 1)  # as far as a row that was missed
+        free &= (self._flags & (FIRM | DRAWN)) == FIRM
+        _, pieces, shapes, _ = cv2.connectedComponentsWithStats(free)
+        steep = np.unique(pieces[cv2.erode(free, np.ones((STEEP_PX, 1), np.uint8)) > 0])
+        return float(shapes[steep, cv2.CC_STAT_WIDTH].sum()) / PX_PER_MM
+
+    def _places(self, x_px: np.ndarray, y_px: np.ndarray) -> np.ndarray:
+        height, width = self._flags.shape
+        return np.asarray(y_px.clip(0, height - 1) * width + x_px.clip(0, width - 1))
 
 
-def _ruled_columns(ink: Ink) -> Floats:
-    """(columns,): how many cells lie in separators. Some paper has an upright line every second."""
-    cells = np.zeros(ink.trace.shape[1])
-    for box in (mark.box_mm for mark in ink.marks or () if mark.kind == "separator"):
-        cells[max(0, round(box.left * ink.px_per_mm)) : round(box.right * ink.px_per_mm)] += box.height * ink.px_per_mm
-    return cells
+def _coarse(plane: Floats, px_per_mm: float) -> Pixels:
+    """The most in each cell, so that no thin stroke is lost."""
+    factor, levels = px_per_mm / PX_PER_MM, cv2.convertScaleAbs(plane.astype(np.float32, copy=False), alpha=255)
+    pooled = cv2.dilate(levels, np.ones((math.ceil(factor),) * 2, np.uint8), anchor=(0, 0))
+    return np.asarray(cv2.resize(pooled, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_NEAREST))
 
 
-def _distance_mm(points_mm: Floats, place_mm: Floats) -> float:
-    low, high = points_mm.min(axis=0) - STRAY_REACH_MM, points_mm.max(axis=0) + STRAY_REACH_MM
-    place_mm = place_mm[slice(*np.searchsorted(place_mm[:, 0], (low[0], high[0])))]
-    near = place_mm[((place_mm > low) & (place_mm < high)).all(axis=1)]
-    return float(np.linalg.norm(points_mm[:, None] - near[None], axis=2).min(initial=np.inf))
+def _fill(plane: Pixels, box: Box, wider_mm: float, higher_mm: float, value: int) -> None:
+    corners_mm = [[box.left - wider_mm, box.top - higher_mm], [box.right + wider_mm, box.bottom + higher_mm]]
+    cv2.rectangle(plane, *np.rint(np.multiply(corners_mm, PX_PER_MM)).astype(int).tolist(), value, cv2.FILLED)

@@ -1,125 +1,95 @@
-"""Waves that may have been lost or invented, going by the lead's other beats and by the leads of the same seconds."""
+"""Waves that may have been lost or invented, going by the lead's other beats and by the leads of the same seconds.
+
+All segments lie on one clock, in cells of 10 ms.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Floats, Ink, Segment, Waveform
-from ecgbridge_plugins.signals.qrs import bridged, find_qrs
+from ecgbridge.sdk import Floats
+from ecgbridge_plugins.signals.qrs import STEP, Indices, bridged
 
-QRS = round(0.12 * SAMPLE_RATE_HZ)
-SPIKE = round(0.01 * SAMPLE_RATE_HZ)  # a pacing spike is read at any height, and hides no wave
-BESIDE_GAP = round(0.05 * SAMPLE_RATE_HZ)
-LEAST_SHOWN = 0.7  # of the seconds, for another lead to speak of them
-LABEL_MARGIN_MM = (0.3, 2.0)  # some labels stand on a bare patch
+QRS, SLACK, WANDER = 9, 7, 61  # in cells. Beats are placed to within the slack
+NEIGHBOURS = np.array([-2, -1, 1, 2])[:, None]
 
 
-def beats_of(waveform: Waveform) -> list[np.ndarray]:
-    """For each segment, the samples of the QRS complexes that it and the leads of the same seconds show."""
-    found: dict[tuple[int, int], np.ndarray] = {}
-    for segment in waveform.segments:
-        if (span := (segment.first_sample, len(segment.samples_mv))) not in found:
-            found[span] = find_qrs(np.array([segment.samples_mv, *_others_mv(segment, waveform)]))
-    return [found[segment.first_sample, len(segment.samples_mv)] for segment in waveform.segments]
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """Each (segments, cells), and in mV unless it is a share."""
+
+    beats: Indices
+    tips: Floats
+    """(2, segments, cells): how far the trace reaches up, and down."""
+    activity: Floats
+    """The share of their usual swing that the leads show at that moment."""
+    short: Floats
+    """(2, segments, cells): by how much the tips, up and down, fall short of the other beats'."""
+    odd: Floats
+    """How far the tips are from the likest beat's, unless the beat is odd in all leads."""
+    odd_level: Floats
+    """The same for what lasts as long as an ST segment."""
+    lone: Floats
+    """A swing that neither another beat nor another lead shows."""
+    needle: Floats
+    """What is narrower than a heart's sharpest wave, as where an upright line was followed."""
 
 
-def odd_waves(
-    index: int, waveform: Waveform, beats: np.ndarray, place_mm: Floats, ink: Ink, pen: float
-) -> dict[str, Floats]:
-    """Local signs of one segment, each (samples,) in mV."""
-    segment = waveform.segments[index]
-    leads_mv = bridged(np.array([segment.samples_mv, *_others_mv(segment, waveform, most=5)]))
-    leads_mv = ndimage.median_filter(leads_mv, (1, SPIKE))
-    swings_mv = ndimage.maximum_filter1d(leads_mv, QRS) - ndimage.minimum_filter1d(leads_mv, QRS)
-    usual_mv = np.percentile(swings_mv, 92, axis=1, keepdims=True) + 0.05
-    active = (swings_mv / usual_mv)[1:].mean(axis=0) if len(leads_mv) > 1 else swings_mv[0] / usual_mv[0]
-    is_gap = np.isnan(segment.samples_mv)
-    is_gap[: BESIDE_GAP // 2] = is_gap[-BESIDE_GAP // 2 :] = False  # a separator's
-    hidden_mv = np.maximum(swings_mv[0], active * usual_mv[0]) * is_gap
-    odd_mv, short_mv, lost_mv = _odd_beats(leads_mv, beats, place_mm, ink, pen)
-    return {
-        "short_at_print_mv": short_mv * ndimage.maximum_filter1d(_in_labels(place_mm, ink), QRS // 2),
-        "short_beat_mv": short_mv,
-        "beside_gap_mv": ndimage.maximum_filter1d(hidden_mv, BESIDE_GAP),
-        "lone_wave_mv": _unrepeated(swings_mv[0], beats)
-        * np.clip(1 - 2 * ndimage.maximum_filter1d(active, QRS // 2), 0, 1),
-        "odd_beat_mv": odd_mv,
-        "lost_in_line_mv": lost_mv,
-    }
-
-
-def _unrepeated(swing_mv: Floats, beats: np.ndarray) -> Floats:
-    """Less the swing at the same moment of the beats before and after, so that a tall T wave does not count."""
-    if len(beats) < 2:
-        return swing_mv
-    places, wide_mv = np.arange(len(swing_mv)), ndimage.maximum_filter1d(swing_mv, QRS // 2)
-    own = np.clip(np.searchsorted(beats, places + QRS) - 1, 0, len(beats) - 1)
-    alike = [places + beats[np.clip(own + step, 0, len(beats) - 1)] - beats[own] for step in (-1, 1)]
-    rr = round(float(np.median(np.diff(beats))))
-    alike = [np.where(other == places, places + step * rr, other) for step, other in zip((-1, 1), alike, strict=True)]
-    repeated_mv = np.max([np.interp(other, places, wide_mv, left=0, right=0) for other in alike], axis=0)
-    return np.asarray(np.maximum(swing_mv - repeated_mv, 0))
-
-
-def _others_mv(segment: Segment, waveform: Waveform, most: int = 11) -> list[Floats]:
-    """The leads that show most of this segment's seconds, on its samples."""
-    first, count, found = segment.first_sample, len(segment.samples_mv), []
-    for other in waveform.segments:
-        start, stop = max(first, other.first_sample), min(first + count, other.first_sample + len(other.samples_mv))
-        if other is not segment and stop - start > LEAST_SHOWN * count:
-            shown_mv = other.samples_mv[start - other.first_sample : stop - other.first_sample]
-            found.append(np.pad(shown_mv, (start - first, first + count - stop), constant_values=np.nan))
-    return found[:most]
-
-
-def _in_labels(place_mm: Floats, ink: Ink) -> np.ndarray:
-    inside = np.zeros(len(place_mm), bool)
-    for box in (mark.box_mm for mark in ink.marks or () if mark.kind == "label" and not ink.strokes_mm):
-        if not len(place_mm) or box.right < place_mm[0, 0] or box.left > place_mm[-1, 0]:
-            continue
-        half_mm = np.array([box.width, box.height]) / 2 + LABEL_MARGIN_MM
-        inside |= (np.abs(place_mm - box.centre) < half_mm).all(axis=1)
-    return inside
-
-
-def _odd_beats(leads_mv: Floats, beats: np.ndarray, place_mm: Floats, ink: Ink, pen: float) -> Floats:
-    """(3, samples), for each beat of the first lead.
-
-    How far it is from its likest, unless it is odd in all leads; how far its tips fall short of the usual; and the
-    same where a dark line may hide the rest.
-    """
-    odd_mv, shorts_mv, lost_mv = found = np.zeros((3, leads_mv.shape[1]))
-    if len(beats) < 2 or leads_mv.shape[1] < 3 * QRS:
-        return found
-    samples = np.clip(beats[:, None] + np.arange(-QRS // 2, QRS // 2), 0, leads_mv.shape[1] - 1)
-    beats = np.clip(beats, QRS // 3, leads_mv.shape[1] - 1 - QRS // 3)  # no sign counts at the very ends
-    windows_mv = leads_mv[:, samples]
-    windows_mv = (
-        windows_mv - ndimage.median_filter(leads_mv[:, ::SPIKE], (1, 3 * QRS // SPIKE))[:, beats // SPIKE, None]
+def compare_waves(leads_mv: Floats, beats: Indices) -> Waves:
+    """Of (segments, samples), NaN where there are none. The beats are in cells."""
+    known = np.isfinite(leads_mv[:, STEP // 2 :: STEP])
+    cells = np.array([ndimage.median_filter(row, STEP) for row in bridged(leads_mv)]).reshape(*known.shape, STEP)
+    level = np.zeros(known.shape, np.float32)
+    for row, is_known in enumerate(known):
+        cells[row, is_known] -= ndimage.median_filter(cells[row, is_known, STEP // 2], WANDER)[:, None]
+        level[row, is_known] = ndimage.median_filter(cells[row, is_known, STEP // 2], QRS)
+    tips = ndimage.maximum_filter1d(np.stack([cells.max(axis=2), -cells.min(axis=2)]) * known, QRS)
+    swing, inner = tips.sum(axis=0), ndimage.minimum_filter1d(known, QRS, mode="constant")
+    usual = (
+        np.array([[np.percentile(row[k], 92) if k.any() else 0] for row, k in zip(swing, known, strict=True)]) + 0.05
     )
-    tips_mv = np.stack([windows_mv.max(axis=2), -windows_mv.min(axis=2)], axis=2)  # (leads, beats, up and down)
-    apart_mv = np.abs(tips_mv[:, :, None] - tips_mv[:, None]).max(axis=3) + np.diag(np.full(len(beats), np.inf))
-    nearest_mv, usual_mv = apart_mv.min(axis=2), np.median(tips_mv, axis=1)
-    shares = nearest_mv[1:] / (usual_mv[1:].sum(axis=1, keepdims=True) + 0.1)
-    odd_mv[beats] = nearest_mv[0] * np.clip(1 - 3 * np.median(shares, axis=0), 0, 1) if len(shares) else nearest_mv[0]
-    if ink.darkness is not None and not ink.strokes_mm:
-        for side, sign in enumerate((1, -1)):
-            tips = samples[np.arange(len(beats)), (sign * windows_mv[0]).argmax(axis=1)]
-            tallest = np.argsort(tips_mv[0, :, side])[len(beats) // 2]
-            for beat, tip, short_mv in zip(beats, tips, tips_mv[0, tallest, side] - tips_mv[0, :, side], strict=True):
-                shorts_mv[beat] = max(shorts_mv[beat], short_mv)
-                if short_mv > 0.1 and _is_dark_on(ink, place_mm[tip], place_mm[tips[tallest], 1], pen):
-                    lost_mv[beat] = max(lost_mv[beat], short_mv)
-    return found
+    blunt = ndimage.median_filter(cells[..., STEP // 2], (1, 3))
+    alike = _same_moments(beats, known.shape[1])
+
+    def in_other_beats(values: Floats) -> tuple[Floats, Floats]:
+        """The least and the most about that moment, with the neighbours first. NaN where there is no such beat."""
+        extremes = np.stack([ndimage.minimum_filter1d(values, SLACK), ndimage.maximum_filter1d(values, SLACK)])
+        least, most = np.moveaxis(np.where(inner[:, alike] & (alike >= 0), extremes[..., alike], np.nan), -2, 1)
+        return least, most
+
+    def in_other_leads(values: Floats) -> Floats:
+        """The mean share of their usual swing. NaN where there is no other lead."""
+        shares, count = np.minimum(values / usual, 1) * known, known.sum(axis=0) - known
+        return np.asarray((shares.sum(axis=0) - shares) / np.where(count, count, np.nan))
+
+    def in_this_lead_alone(apart: Floats) -> Floats:
+        nearest = np.nan_to_num(np.fmin.reduce(apart)).clip(0) * inner
+        return np.asarray(
+            nearest * np.nan_to_num(1 - 4 * in_other_leads(ndimage.maximum_filter1d(nearest, QRS)), nan=0.5)
+        )
+
+    (least, most), (lowest, highest) = in_other_beats(tips), in_other_beats(level)
+    ranked, count = np.sort(least, axis=0), np.isfinite(least).sum(axis=0, keepdims=True)
+    middle = np.take_along_axis(ranked, np.concatenate([(count - 1) // 2, count // 2]), axis=0).mean(axis=0)
+    others = ndimage.maximum_filter1d(np.nan_to_num(in_other_leads(swing), nan=0.3), SLACK)
+    return Waves(
+        beats,
+        tips,
+        activity=np.maximum(np.minimum(swing / usual, 1), np.nan_to_num(in_other_leads(swing))),
+        short=np.nan_to_num(middle - tips).clip(0) * inner,
+        odd=in_this_lead_alone(np.maximum(least - tips, tips - most).max(axis=1)).clip(0),
+        odd_level=in_this_lead_alone(np.maximum(lowest - level, level - highest)).clip(0),
+        lone=(swing - np.nan_to_num(np.fmax.reduce(most.sum(axis=1)))).clip(0) * (1 - 2 * others).clip(0),
+        needle=(swing - 2 * ndimage.morphological_gradient(blunt, (1, QRS))).clip(0),
+    )
 
 
-def _is_dark_on(ink: Ink, tip_mm: Floats, usual_y_mm: float, pen: float) -> bool:
-    """Whether an upright line, which is no trace, runs on from a tip to where the other beats have theirs."""
-    assert ink.darkness is not None
-    if not np.isfinite([*tip_mm, usual_y_mm]).all():
-        return False
-    top, bottom = sorted(max(0, round(y_mm * ink.px_per_mm)) for y_mm in (tip_mm[1], usual_y_mm))
-    left, right = (max(0, round((tip_mm[0] + side * 0.5) * ink.px_per_mm)) for side in (-1, 1))
-    darkness, trace = ink.darkness[top:bottom, left:right], ink.trace[top:bottom, left:right]
-    if len(darkness) < 1.5 * ink.px_per_mm or not darkness.size:
-        return False
-    return bool(np.mean((darkness.max(axis=1) > 0.5 * pen) & (trace.max(axis=1) < 0.5)) > 0.6)
+def _same_moments(beats: Indices, count: int) -> Indices:
+    """(neighbours, cells): the same moment of the beats before and after. -1 where there is none."""
+    if len(beats) < 2:
+        return np.full((len(NEIGHBOURS), count), -1)
+    cells = np.arange(count)
+    own = np.searchsorted(0.35 * beats[:-1] + 0.65 * beats[1:], cells)
+    alike = cells + beats.take(own + NEIGHBOURS, mode="clip") - beats[own]
+    return np.where((own + NEIGHBOURS >= 0) & (own + NEIGHBOURS < len(beats)) & (alike < count), alike, -1).clip(-1)

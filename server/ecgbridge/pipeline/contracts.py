@@ -86,9 +86,7 @@ def quality(value: object, waveform: Waveform) -> Quality:
     _require(all(0 <= part.score <= 1 for part in found.leads) and 0 <= found.score <= 1, "a score outside 0 to 1")
     _require({part.lead for part in found.leads} == set(waveform.leads), "figures for other leads than the waveform's")
     reasons([*found.doubts, *(risk.reason for risk in _several(found.risks, SegmentRisk))])
-    judged = [risk.segment for risk in found.risks]
-    _require(len({*judged} & {*range(len(waveform.segments))}) == len(judged), "risks for no segment, or two for one")
-    _require(all(0 <= risk.chance_elsewhere <= 1 for risk in found.risks), "a chance outside 0 to 1")
+    _require(all(risk.segment in range(len(waveform.segments)) for risk in found.risks), "a risk for no segment")
     return found
 
 

@@ -25,7 +25,7 @@ class Quality:
     doubts: tuple[Reason, ...] = ()
     _: KW_ONLY
     risks: tuple[SegmentRisk, ...] = ()
-    """At most one for each segment."""
+    """Independent of each other: their chances add up."""
     risk: float | None = None
     """That the reading is wrong, less what is omitted. Filled in by the host, if there are `risks`."""
     omitted: tuple[Omission, ...] = ()

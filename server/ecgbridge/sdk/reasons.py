@@ -1,5 +1,6 @@
 """Why a result, or a part of it, is not released."""
 
+import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
@@ -28,16 +29,13 @@ class Reason:
 
 @dataclass(frozen=True)
 class SegmentRisk:
-    """The chance that one segment is misread. The host may leave it, or its doubted stretches, out of a release."""
+    """The chance that a segment, or a stretch of it, is misread. The host may leave that part out of a release."""
 
     segment: int
     """Its place in the waveform's segments."""
     reason: Reason
-    """With the chance for the whole of it."""
-    stretches_s: tuple[tuple[float, float], ...] = ()
-    """Start and end of each stretch where the doubt lies, on the waveform's clock."""
-    chance_elsewhere: float = 0.0
-    """The chance that is left without those."""
+    stretch_s: tuple[float, float] = (0.0, math.inf)
+    """Start and end, on the waveform's clock."""
 
 
 @dataclass(frozen=True)

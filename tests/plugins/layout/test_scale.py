@@ -41,6 +41,13 @@ RELEASED = {
         (25, 10, 5),
     ),
     "a mark that is no pulse": (pulses(1, 13.6, 10.9), "25 mm/s 10 mm/mV", (25, 10, 10)),
+    "a speed that has lost its first digit": (pulses(3), "5.0 mm/s 10.0 mm/mV", (25, 10, 10)),
+    "steps, and a chest gain that was not read": (stepped(3), "25 mm/s Limb: 10 mm/mV", (25, 10, 5)),
+    "a false step before a chest lead's strip": (
+        pulses(3) + pulses(1, 11, None, stepped=True, serves="chest"),
+        "",
+        (25, 10, 10),
+    ),
     "a rare gain by both": (pulses(3, 2.6), "25 mm/s 2.5 mm/mV", (25, 2.5, 2.5)),
 }
 HELD = {
@@ -103,7 +110,7 @@ def test_the_result_names_what_showed_the_scale(seen, text, source):
     ("seen", "text"),
     [
         ([], "25 mm/s  2O mwmV 5 m/V"),
-        (pulses(3, 8.5, None), ""),
+        (pulses(3, 6.5, None), ""),
         (pulses(1) + pulses(2, width_mm=None), "25 mm/s Brust: S mm/mV"),
         ([], ""),
     ],

@@ -41,10 +41,11 @@ def test_one_column_begins_where_its_whole_rows_do_if_labels_cut_the_others(star
     ("last_labels", "names", "doubted"),
     [
         (({"V4R": 1}, {"V8": 0.99}, {"V9": 0.99}), ["V4R", "V8", "V9"], []),
-        (({"V4R": 1}, {"V8": 0.88, "V5": 0.1}, {"V9": 0.95, "V6": 0.04}), ["V4R", "V5", "V6"], ["V5", "V6"]),
+        (({"V4R": 1}, {"V8": 0.88, "V5": 0.1}, {"V9": 0.95, "V6": 0.04}), ["V4R", "V8", "V9"], ["V8", "V9"]),
+        (({"V4R": 1}, {"V8": 0.4, "V5": 0.6}, {"V6": 1}), ["V4R", "V5", "V6"], ["V5"]),
         (({"V4": 1}, {"V8": 0.88, "V5": 0.1}, {"V6": 1}), ["V4", "V5", "V6"], []),
     ],
-    ids=["plain", "crossed by strokes", "one misread"],
+    ids=["plain", "crossed by strokes", "illegible", "one misread"],
 )
 def test_several_labels_that_look_like_extra_leads_are_never_overruled(last_labels, names, doubted):
     expected = {(row, 0): lead for row, lead in enumerate(CHEST_LEADS)}
@@ -53,7 +54,7 @@ def test_several_labels_that_look_like_extra_leads_are_never_overruled(last_labe
     naming = name_leads(surveyed(), Arrangement(6, WHOLE_ROW, expected, labels, (), 0), labels, True, None)
 
     assert list(naming.names.values())[3:] == names
-    assert [(doubt.code, doubt.lead) for doubt in naming.doubts] == [("label_mismatch", lead) for lead in doubted]
+    assert [doubt.lead for doubt in naming.doubts if doubt.chance > 0.03] == doubted
 
 
 @pytest.mark.parametrize(("height_mm", "codes"), [(10.1, []), (5.6, ["scale_unknown"])])
@@ -71,7 +72,7 @@ def test_rows_of_the_usual_length_place_unmarked_columns_though_their_labels_sta
     assert [left_mm for left_mm, _ in columns.spans_mm] == pytest.approx([10, 72.5, 135, 197.5], abs=0.4)
 
 
-@pytest.mark.parametrize(("first", "doubted"), [("V4", ["V4"]), ("V4R", []), ("V7", [])])
+@pytest.mark.parametrize(("first", "doubted"), [("V4", ["V4R"]), ("V4R", []), ("V7", [])])
 def test_a_v4_above_two_extra_leads_may_have_lost_its_r(first, doubted):
     expected = {(row, 0): lead for row, lead in enumerate(CHEST_LEADS[3:])}
     labels = {slot: label(**{name: 1}) for slot, name in zip(expected, (first, "V8", "V9"), strict=True)}
@@ -109,3 +110,12 @@ def test_miscounted_strokes_do_not_overrule_the_limb_leads_sums():
 
 def test_a_label_that_may_be_true_is_doubted():
     assert named("I II III aVR aVL V1")[1] > 0.1
+
+
+def test_the_fifth_column_s_v4_is_a_v4r_whose_r_lies_under_the_trace():
+    names = {(k % 3, k // 3): lead for k, lead in enumerate([*LIMB_LEADS, *CHEST_LEADS, None, None, None])}
+    printed = [*LIMB_LEADS, *CHEST_LEADS, "V4", "V8", "V9"]
+    labels = {slot: label(**{name: 1}) for slot, name in zip(names, printed, strict=True)}
+    naming = name_leads(surveyed((10,) * 3), Arrangement(3, WHOLE_ROW, names, labels, (), 0), labels, True, None)
+
+    assert list(naming.names.values())[12:] == ["V4R", "V8", "V9"]

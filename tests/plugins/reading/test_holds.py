@@ -6,15 +6,13 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
-from ecgbridge.sdk import STANDARD_LEADS, Box, Ink, Page
+from ecgbridge.sdk import STANDARD_LEADS, Box, Page
 from ecgbridge_plugins.layout.arrangements import Arrangement
 from ecgbridge_plugins.layout.doubts import _joins
 from ecgbridge_plugins.layout.joins import Columns
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.survey import Label, _start_px
 from ecgbridge_plugins.quality.extent import ends_at_hole
-from ecgbridge_plugins.quality.redrawing import buried_tips, leaps_mm, strays
-from ecgbridge_plugins.sheet.standard_pen import draw_trace
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random_damage
 from tests.plugins.reading.pages import codes, cover, pipeline, printed, read
@@ -125,49 +123,6 @@ def test_a_finely_scanned_piece_of_a_page_keeps_its_grid():
     assert (result.status, result.sheets[0].paper.scale_source) == ("held", "grid")
 
 
-def unexplained(keep_rows, repaint=lambda trace, page: None):
-    """What `strays` says of a page's true ink, when only some of its rows were read."""
-    (page,) = printed(gain_mm_mv=5, rate_bpm=50)
-    trace = np.zeros((round(page.paper.height_mm * 8), round(page.paper.width_mm * 8)), np.float32)
-    for segment in page.waveform.segments:
-        draw_trace(trace, segment.place_mm, 8)
-    repaint(trace, page)
-    kept = [pair for pair in zip(page.layout.regions, page.waveform.segments, strict=True) if pair[0].row in keep_rows]
-    layout = replace(page.layout, regions=tuple(region for region, _ in kept))
-    return strays(Ink(trace, 8), [segment.place_mm for _, segment in kept], layout)
-
-
-def test_a_quiet_row_that_was_not_read_is_unexplained_ink_and_a_frame_is_not():
-    def frame(trace, page):
-        box = page.layout.regions[-1].box_mm
-        draw_trace(trace, np.array([[box.left, box.bottom], [box.right, box.bottom]]), 8)
-
-    assert unexplained({0, 1, 2})[1] > 200
-    assert unexplained({0, 1, 2, 3}, frame)[1] == 0
-
-
-@pytest.mark.parametrize(
-    ("notch_mm", "other_mm", "is_buried"),
-    [(8, 40, True), (8, 5, False), (0, 40, False)],
-    ids=["buried", "M", "crossing"],
-)
-def test_a_tall_peak_that_ends_notched_on_another_row_s_strokes_may_be_taller(notch_mm, other_mm, is_buried):
-    x_mm = np.arange(0, 30, 0.05)
-    peak, notch = (np.exp(-0.5 * ((x_mm - 15) / width_mm) ** 2) for width_mm in (0.8, 0.12))
-    upper, lower = 60 - other_mm * peak, 90 - 48 * peak + notch_mm * notch
-
-    assert [*map(np.any, buried_tips([np.column_stack([x_mm, y_mm]) for y_mm in (upper, lower)]))] == [False, is_buried]
-
-
-@pytest.mark.parametrize(("height_mm", "is_buried"), [(40, True), (25, False)])
-def test_a_peak_that_ends_on_strokes_beyond_two_rows_may_be_taller(height_mm, is_buried):
-    x_mm = np.arange(0, 30, 0.05)
-    peak = np.exp(-0.5 * ((x_mm - 15) / 0.4) ** 2)
-    rows_mm = (60 - 14 * peak, 76 - 14 * peak, 92 - height_mm * peak)
-
-    assert [*map(np.any, buried_tips([np.column_stack([x_mm, y_mm]) for y_mm in rows_mm]))] == [False, False, is_buried]
-
-
 @pytest.mark.parametrize(("pulse_right_mm", "start_mm"), [(20, 23.5), (22.5, 31)], ids=["trace", "a pulse's foot"])
 def test_a_piece_that_a_label_cuts_off_a_row_s_beginning_is_the_row_s(pulse_right_mm, start_mm):
     x_mm = np.arange(800) / 8
@@ -175,18 +130,6 @@ def test_a_piece_that_a_label_cuts_off_a_row_s_beginning_is_the_row_s(pulse_righ
     label, pulse = Label(Box(26, 48, 31, 51), np.zeros(1)), Pulse(Box(15, 40, pulse_right_mm, 50), 0, 10, 5)
 
     assert _start_px(y_mm, 0, 31 * 8, [label], [pulse]) == start_mm * 8
-
-
-def test_a_faint_broken_stroke_above_a_peak_counts_against_its_lead():
-    def tip(trace, page):
-        place_mm = page.waveform.segments[0].place_mm
-        x, y = (place_mm[np.nanargmin(place_mm[:, 1])] * 8).astype(int)
-        trace[y - 100 : y, x : x + 2] = np.where(np.arange(100) % 12 < 8, 0.3, 0)[:, None]
-
-    longest_mm, _ = unexplained({0, 1, 2, 3}, tip)
-
-    assert longest_mm[0].max() > 6
-    assert not any(map(np.any, longest_mm[1:]))
 
 
 @pytest.mark.thorough
@@ -271,17 +214,6 @@ def test_a_fold_that_hides_a_join_and_its_labels_holds_the_page():
     first, last = page.paper.to_px([(join_mm - 10, 0), (join_mm + 10, 0)])[:, 0].astype(int)
 
     assert read(np.delete(page.pixels, slice(first, last), axis=1)).status == "held"
-
-
-@pytest.mark.parametrize(("comes_back", "step_mm"), [(False, 2.5), (True, 0)], ids=["a step", "a faint stroke"])
-def test_a_short_leap_counts_if_the_reading_stays_on_the_line_that_it_leaps_to(comes_back, step_mm):
-    x_mm, trace = np.arange(5, 45, 0.05), np.zeros((400, 400), np.float32)
-    for y_mm in (20, 22.5):
-        draw_trace(trace, np.array([[5, y_mm], [45, y_mm]]), 8)
-    y_mm = np.interp(x_mm, (30, 30.3, 30.6), (22.5, 20, 22.5 if comes_back else 20))
-    ((_, found_mm),) = leaps_mm(Ink(trace, 8), [np.column_stack([x_mm, y_mm])])
-
-    assert found_mm.max() == pytest.approx(step_mm, abs=0.1)
 
 
 @pytest.mark.parametrize(("hole_mm", "is_hole"), [(45, True), (200, False), (0, False)], ids=["blot", "cut", "whole"])

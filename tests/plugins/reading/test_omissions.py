@@ -86,7 +86,8 @@ def test_a_beat_on_a_black_upright_line_is_read_whole_or_left_out():
     result = read(print_page(signal, style).pixels)
     on_line_mv = np.array([result.waveform.lead_mv(lead)[1985:2015].max() / mv.max() for lead, mv in signal.items()])
 
-    assert result.status == "held" or not (on_line_mv < 0.6).any()
+    assert result.status == "released"
+    assert not (on_line_mv < 0.6).any()
 
 
 def test_a_strip_with_no_label_is_released_as_an_unnamed_lead():
@@ -118,3 +119,20 @@ def test_a_page_that_is_cut_through_its_last_column_is_released():
 
     assert (result.status, result.layout.name) == ("released", "3x4")
     assert result.waveform.duration_s == pytest.approx(9.32, abs=0.1)
+
+
+@pytest.mark.parametrize("layout", ["3x4", "6x2"])
+def test_labels_place_the_columns_of_a_page_that_has_lost_much_of_its_first(layout):
+    (page,) = printed(layout=layout, separator="none", pulse="right")
+    result = read(page.pixels[:, round(page.paper.to_px((box_of(page, "I").left + 30, 50))[0]) :].copy())
+    starts_s = {segment.lead: segment.start_s for segment in result.waveform.segments}
+
+    assert (result.status, result.layout.name) == ("released", layout)
+    assert (starts_s["I"], starts_s["V1"]) == pytest.approx((1.2, 5), abs=0.08)
+
+
+def test_three_strips_that_are_cropped_to_their_traces_are_released():
+    (page,) = printed(layout="3x1", leads=STANDARD_LEADS[:3], duration_s=7)
+    result = read(page.pixels[:, : round(page.paper.to_px((box_of(page, "I").right - 5, 50))[0])].copy())
+
+    assert (result.status, result.waveform.leads) == ("released", STANDARD_LEADS[:3])

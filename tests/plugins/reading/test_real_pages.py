@@ -68,7 +68,8 @@ def test_a_beat_that_lies_on_a_black_grid_line_is_not_released_without_its_qrs(s
     (recording,) = ecgbridge.digitize(shared / "data" / "hospital" / "kit-ecg00005.jpg")
     lead_mv = recording.result.waveform.lead_mv("I")
 
-    assert recording.status == "held" or not lead_mv[2700:2850].max() < 0.8
+    assert recording.status == "released"
+    assert not lead_mv[2700:2850].max() < 0.8
 
 
 def test_a_label_that_the_edge_cuts_is_not_read_as_a_wave(shared):

@@ -15,6 +15,7 @@ from ecgbridge_plugins.tracing.sampling import sampled, shown_columns
 from ecgbridge_plugins.tracing.vector import vector_trace
 
 LEAST_COLUMNS = 8
+ON_LINE_PX = (0.25, 1.0)  # of trace and of darkness in a column: the ink network half believes a pen on a grid line
 TOP_MM, MARGIN_MM = 2.5, 1.0  # only the top is compared: the pen runs on from the foot as the trace has it
 SEARCH_MM = 2.0  # a mark's box may be this much off
 SAME_SHAPE = 0.85  # as a correlation
@@ -48,7 +49,8 @@ def _pen_path(track: Track, region: Region, layout: Layout) -> Floats:
     if inked.sum() < LEAST_COLUMNS:
         return np.array([[region.box_mm.left], [np.nan], [np.nan]])
     x_mm, y_mm, error_mm = centreline(track, columns)
-    shown = np.repeat(shown_columns(inked, INK_PX_PER_MM), POINTS_PER_COLUMN)
+    is_on_line = (track.trace.mass_px[columns] > ON_LINE_PX[0]) & (track.darkness.mass_px[columns] > ON_LINE_PX[1])
+    shown = np.repeat(shown_columns(inked | is_on_line, INK_PX_PER_MM), POINTS_PER_COLUMN)
     return np.array([x_mm, np.where(shown, y_mm, np.nan), error_mm])
 
 

@@ -58,7 +58,7 @@ def _joins(arrangement: Arrangement) -> float:
     columns = arrangement.columns
     spans_mm, is_marked = columns.spans_mm, columns.marked > 0.5
     first_mm, *others_mm = widths_mm = [right - left for left, right in spans_mm]
-    is_usual = abs(widths_mm[-2] * arrangement.count - WHOLE_ROW_MM) < FOOT_MM
+    is_usual = any(abs(width_mm * arrangement.count - WHOLE_ROW_MM) < FOOT_MM for width_mm in widths_mm[-2:])
     is_whole = abs(spans_mm[-1][1] - spans_mm[0][0] - WHOLE_ROW_MM) < 6
     indents_mm = [
         float(np.median(lefts_mm)) - spans_mm[k][0]

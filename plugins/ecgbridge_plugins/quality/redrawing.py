@@ -81,7 +81,7 @@ class Redrawing:
         """The length along time of the strokes among and beside the rows that belong to no lead."""
         free = np.zeros_like(self._flags)
         for box in (region.box_mm for region in layout.regions):
-            _fill(free, box, -1, 0.6 * box.height, 1)  # as far as a row that was missed
+            _fill(free, box, -1, box.height, 1)  # as far as a row that was missed
         free &= (self._flags & (FIRM | DRAWN)) == FIRM
         _, pieces, shapes, _ = cv2.connectedComponentsWithStats(free)
         steep = np.unique(pieces[cv2.erode(free, np.ones((STEEP_PX, 1), np.uint8)) > 0])

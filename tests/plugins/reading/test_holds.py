@@ -233,3 +233,10 @@ def test_limb_leads_are_held_if_one_row_shows_that_the_chest_leads_were_torn_off
     result = read(cover(page, second.left, second.top, page.paper.width_mm, page.paper.height_mm))
 
     assert any("much shorter than others" in reason.message for reason in result.reasons)
+
+
+def test_a_page_whose_first_row_is_lost_does_not_pass_for_fewer_leads_with_strips():
+    (page,) = printed(layout="6x2")
+    first = page.layout.regions[0].box_mm
+
+    assert read(cover(page, 0, 0, page.paper.width_mm, first.bottom + 2)).status == "held"

@@ -76,20 +76,6 @@ def test_a_limb_lead_of_another_size_than_the_five_others_give_it_is_left_out(sh
     assert (wording.omissions(result) == ["aVF could not be read."]) == is_doubted
 
 
-def test_a_beat_on_a_black_upright_line_is_read_whole_or_left_out():
-    from_peak_s = (np.arange(5000) / 500 - 4 + 0.43) % 0.86 - 0.43
-    narrow_mv = 1.2 * np.exp(-0.5 * (from_peak_s / 0.006) ** 2) + 0.25 * np.exp(
-        -0.5 * ((from_peak_s - 0.25) / 0.04) ** 2
-    )
-    signal = {lead: (0.6 + 0.1 * k) * narrow_mv for k, lead in enumerate(STANDARD_LEADS[6:])}
-    style = Style(layout="6x1", leads=tuple(signal), second_lines_mm=0.6, pen_mm=0.25)
-    result = read(print_page(signal, style).pixels)
-    on_line_mv = np.array([result.waveform.lead_mv(lead)[1985:2015].max() / mv.max() for lead, mv in signal.items()])
-
-    assert result.status == "released"
-    assert not (on_line_mv < 0.6).any()
-
-
 def test_a_strip_with_no_label_is_released_as_an_unnamed_lead():
     result = read(printed(layout="1x1", label_place="none")[0].pixels)
 

@@ -8,8 +8,17 @@ import numpy as np
 from ecgbridge.sdk import Beat, Features, Floats, Measurement, Quality, Segment, Waveform, hookimpl
 from ecgbridge_plugins.signals import pacing
 from ecgbridge_plugins.signals.clocks import all_leads_mv, clocks, intervals_s, other_times
-from ecgbridge_plugins.signals.qrs_evidence import fast_beats_s
-from ecgbridge_plugins.signals.typical import BEFORE, Overlay, drifts, median_beat, overlay, shifted, with_hidden_beats
+from ecgbridge_plugins.signals.qrs_evidence import MIN_CLARITY, fast_beats_s
+from ecgbridge_plugins.signals.typical import (
+    BEFORE,
+    Overlay,
+    drifts,
+    median_beat,
+    overlay,
+    shifted,
+    with_hidden_beats,
+    without_p_waves,
+)
 
 PREMATURE = 0.82  # of the median interval, in a rhythm that is otherwise regular
 STEADY = 0.07  # intervals within this share of each other are the same
@@ -29,6 +38,8 @@ def feature(waveform: Waveform, quality: Quality) -> Features:
             rough_s = fast_s
         if not len(rough_s):
             continue
+        if clock.clarity < MIN_CLARITY:
+            rough_s = without_p_waves(leads_mv, rough_s)
         rough_s = with_hidden_beats(leads_mv, rough_s)
         laid = overlay(leads_mv, rough_s, intervals_s(leads_mv, rough_s))
         beats = beats or _described(leads_mv, laid)

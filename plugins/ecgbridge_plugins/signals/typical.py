@@ -28,6 +28,7 @@ STRICTER_IF_EARLY, STRICTER_IF_ON_TIME = (8, 0.06), (12, 0.12)
 LEAST_DRIFT = 5  # samples: in 0.4% of PTB-XL a column seems to lie so far off
 EARLY = 0.88  # of the median interval
 EARLIEST_S, SWING = 0.2, 0.7  # after the beat before; of the usual QRS
+P_SWING, TALLEST_P_MV = 0.25, 0.4  # the first of the QRS
 _FROM_STEP = np.arange(-BEAT_SAMPLES, BEAT_SAMPLES, dtype=np.float32) - 0.5
 FADE = -np.sign(_FROM_STEP) * np.maximum(1 - np.abs(_FROM_STEP) / 50, 0) / 2  # undoes a step of 1 over 0.2 s
 
@@ -81,6 +82,15 @@ def with_hidden_beats(leads_mv: Floats, beats_s: Floats) -> Floats:
             if np.ptp(off_mv) > SWING * np.nanmedian(np.ptp(windows(leads_mv[lead, None], at, QRS_OFFSETS), axis=2)):
                 found.append((at[index] + after[np.abs(off_mv - off_mv[0]).argmax()]) / SAMPLE_RATE_HZ)
     return np.sort(np.r_[beats_s, found])
+
+
+def without_p_waves(leads_mv: Floats, beats_s: Floats) -> Floats:
+    """A sharp P wave that stands alone can pass for a QRS, but is far smaller than the others in every lead."""
+    around_mv = windows(leads_mv, np.round(beats_s * SAMPLE_RATE_HZ).astype(int), QRS_OFFSETS)
+    swings_mv = np.ptp(around_mv, axis=2)
+    second_mv = np.sort(np.nan_to_num(swings_mv))[:, -2:][:, :1]  # the largest may be an artefact
+    small, shown = swings_mv < np.minimum(P_SWING * second_mv, TALLEST_P_MV), np.isfinite(swings_mv)
+    return beats_s[(shown & ~small).any(axis=0) | ~shown.any(axis=0)]
 
 
 def drifts(columns_mv: list[Floats]) -> Indices:

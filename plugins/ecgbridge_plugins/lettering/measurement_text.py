@@ -64,7 +64,7 @@ _TIME_UNIT = re.compile(r"m?s(?:e[ckg])?|m[aceg5]?")
 _SEPARATOR = re.compile(r"\s*/|,\s|")
 _RUNS_ON = re.compile(rf"[a-z%:{ILLEGIBLE}]|[.,/-]\d| ?[-/±]? ?\d")  # it is part of a word, a date, a range
 _STROKE_AS_DIGIT = re.compile(r"\d{3}[17]\d{3}")
-_DASHED = re.compile(r"\d-(?: |\d+-\d)")  # then nobody knows a minus sign from a dash between the numbers
+_DASHED = re.compile(r"\d-")  # then nobody knows a minus sign from a dash between the numbers
 _ENTRY_START = re.compile(  # a long name may also stand close behind another field
     r"(?:^|(?<=[\t,;°|])|(?<=[\d*] )|(?<=ms)|(?<=bpm)|(?<=min)|(?<=\ds)|(?<=deg))[ .\[\]]*(?=[a-z0])"
     r"|(?<=[a-z:)]) (?=vent\w*\W*rate|heart rate ?:|pr int|qrs dur|qt/qtc|p\W?(?:qrs|r)\W?t\b)"

@@ -35,9 +35,7 @@ _PREPOSITION = r"\b(?:on|of|at|am|vom|le|du|el|del?|il|em)\W*$"
 _GOES_ON = re.compile(rf"{_PREPOSITION}|:$|\b(?:with|mit|avec|con|com)$")
 _HEADING = re.compile(r"[a-z./-]+(?:\s[a-z./-]+){0,2}")
 _FILLED = re.compile(r"^[^:]*:\s*\w")
-_BY_WHOM = re.compile(
-    r"\b(?:by|von|par|por|da|physician|md|arzt)\s?:|confirm|review|signed"
-)  # a date may follow the name
+_BY_WHOM = re.compile(r"\b(?:by|von|par|por|da|physician|md|arzt)\s?:|confirm|review|signed")
 _TITLE = r"(?:resting\s|ruhe-)?e[ck]g(?:\s(?:de|em|a)\sr[ei]pou?s?o?)?"
 _HARMLESS = re.compile(  # as the last word before a date
     rf"""(?:{_DATE_WORD}|time|zeit|heure|h?ora|{_TITLE}|report|lead|test|start|bpm|\w*male|\b[a-z]{{1,2}}
@@ -70,7 +68,7 @@ class Surroundings:
         left, above, right = cells.before.get(cell), cells.above(cell), cells.after.get(cell)
         beside, over = (other.text if other and not has_date(other.text) else "" for other in (left, above))
         if _FILLED.search(beside) and not _BY_WHOM.search(beside):
-            beside = ""
+            beside = ""  # a field that has its value labels no date, unless it says who signed
         is_flush = above and abs(above.box.left - cell.box.left) < cell.box.height
         if not (_GOES_ON.search(over) or (is_flush and _HEADING.fullmatch(over))):
             over = ""

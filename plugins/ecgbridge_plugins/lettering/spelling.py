@@ -13,7 +13,7 @@ from ecgbridge_plugins.lettering.lines import plain
 SHORTEST_RESTORED, SHORTEST_NEAR, UNMISTAKABLE = 4, 5, 8  # letters
 _ENDING = re.compile("(?:e[mnrs]?|[aoi]s?|s)$")
 _LOOKALIKES = (("ri", "n"), ("[rmn]+", "m"), ("[eo]", "c"), ("[it]", "l"), ("u", "ll"), ("d", "cl"))
-_LEAD_LOOKALIKES = ((r"\bV[Il](?=[,/-] ?V\d)", "V1"), (r"\b(II, ?)II(?=, ?[aA]VF)", r"\1III"))
+_STROKES = ((r"\bM[l1]\b", "MI"), (r"\bV[Il](?=[,/-] ?V\d)", "V1"), (r"\b(II, ?)II(?=, ?[aA]VF)", r"\1III"))
 _WORD = re.compile(r"[^\W\d_]+")
 _STRAY = re.compile(r"[^\w\s.,;:()\[\]/*&+<>=%?!°'’\"#–—♥-]|[a-z]{3}['\"]\w")
 _TWO_PRINTS = re.compile(r"(?=.*[A-Z]{7}).*\b[A-Z][a-z]{2}")  # a cart that writes capitals writes nothing else
@@ -29,9 +29,9 @@ class Spelling:
 
 
 def spelling(text: str, *, is_sure: bool) -> Spelling:
-    """`is_sure`: it was read so clearly that a word which is like none of the list may stand."""
+    """`is_sure`: it was read so clearly that a word which is like none of the list may stand, though not last."""
     text = re.sub(r"\b(\w{3,}) (?=([a-z]+)\b)", _rejoined, text)
-    text = reduce(lambda text, rule: re.sub(*rule, text), _LEAD_LOOKALIKES, text)
+    text = reduce(lambda text, rule: re.sub(*rule, text), _STROKES, text)
     meant = {word: _meant(word, is_sure) for word in _WORD.findall(text)}
     is_familiar = all(word and _is_known(word) for word in meant.values())
     is_familiar &= any(_is_known(word) or len(word) >= UNMISTAKABLE for word in meant)
@@ -40,14 +40,17 @@ def spelling(text: str, *, is_sure: bool) -> Spelling:
 
 
 def _is_cut(text: str, meant: dict[str, str | None]) -> bool:
-    """As by a sticker: the line ends in a piece of a word, or in the sticker's own print."""
-    *others, last = _WORD.findall(text) or [""]
-    bare, stem = plain(last), _ENDING.sub("", plain(last))
-    is_inflected = len(stem) >= SHORTEST_NEAR and stem in _words()
-    if _is_known(meant.get(last) or last) or is_inflected or not text.endswith(last):
-        return False
-    is_foreign = bool(others) and last.istitle() and not any(word.istitle() for word in others[1:])
-    return is_foreign or any(known.startswith(bare) for known in _words())
+    """As by a sticker: the line ends in a piece of a word, in the sticker's own print, or within brackets."""
+    last = (_WORD.findall(text) or ["a"])[-1]
+    stem = _ENDING.sub("", plain(last))
+    is_inflected = len(stem) >= SHORTEST_NEAR and any(_ENDING.sub("", known) == stem for known in _words())
+    return not (_is_known(meant.get(last) or last) or is_inflected) or text.count("(") > text.count(")")
+
+
+def _is_damaged(word: str) -> bool:
+    """A known word that has lost its end, or one that has grown together with the next."""
+    bare = plain(word)
+    return any(known.startswith(bare) or (len(known) >= UNMISTAKABLE and known in bare) for known in _words())
 
 
 def _rejoined(pair: re.Match[str]) -> str:
@@ -73,7 +76,7 @@ def _meant(word: str, is_sure: bool) -> str | None:
     if len({plain(known) for known in alike}) == 1:
         known = min(alike, key=lambda each: (len(set(each) ^ set(word.lower())), each))
         return known.upper() if word.isupper() else known.capitalize() if word[0].isupper() else known
-    return word if is_sure and not alike and len(word) > 1 else None
+    return word if is_sure and not alike and not _is_damaged(word) else None
 
 
 def _is_inflected(word: str, alike: set[str]) -> bool:

@@ -28,7 +28,7 @@ _FINDING = re.compile(
 _NOT_A_STATEMENT = re.compile(
     r"""con[ft][ie]rm|bestat|befundet|review|signed|referr|compared|previous\s?e[ck]g|technic|physician|\bdr\b|\bmd\b
     |hospital|[ck]lini[ck]\b|institut|cent(?:er|re)\b|depart|\bmm\s?/|\d\s?hz|:$|\bld\b|^r\w+thm\w*$|^normal$|pacemaker\W*(?:no|yes|unk|off|on)
-    |^pac\w+\sdetect|^(?:test|pat(?!h|tern))\w*[\s,]|\b(?:unit|ward|service|associates|road|street)\b|\bpain\b|schmerz|douleur""",
+    |^wh(?:at|ich)\b|^pac\w+\sdetect|^(?:test|pat(?!h|tern))\w*[\s,]|\b(?:unit|ward|service|associates|road|street)\b|\bpain\b|schmerz|douleur""",
     re.VERBOSE,
 )
 _ENTERED = re.compile(  # what staff typed in, which may name a diagnosis
@@ -42,7 +42,9 @@ _ASIDES = re.compile(  # a bullet, the table's end, Philips's reason after dots,
     r"|\s*\((?:cited|zitiert|cit[ée]|citad[oa]|citat[oa])\s[^)]*\)?|\s*\*+\s?unconfirmed\s?\*+",
     re.IGNORECASE,
 )
-_UNFINISHED = re.compile(r"(?:,|\b(?:with|and|or|of|for|in|consider|mit|und|oder|avec|et|ou|de|del|du|do|di|con|com))$")
+_UNFINISHED = re.compile(
+    r"(?:,|\b(?:with|and|or|of|for|in|consider|mit|und|oder|avec|et|ou|de|del|du|do|di|con|com|la|para))$"
+)
 _ACUTE = r"(?<!sub)(?<!sub-)(?:a[ck]ut[eoa]?[rns]?|aigue?|agu\w[oa]\b|frisch\w*)"
 _INFARCT = (
     r"(?:infar[ckt]|(?:\b|(?<=acute))m[il1]\b|\bm\s\*|\bi[dm][ma]\b|\biam\b|injury|is[cq][hu]a?em|coronar|koronar)"
@@ -75,9 +77,8 @@ def printed_statements(cells: Cells) -> Statements:
     spelt = [(_spelling(sentence), sentence.confidence) for sentence in sentences]
     sound = (each.text for each, confidence in spelt if each.is_sound and confidence >= MIN_CONFIDENCE)
     clear = (text for text in sound if not (_FRAGMENT.fullmatch(text) or _UNFINISHED.search(plain(text))))
-    critical = (
-        text for text in _whole([each.text for each, _ in spelt]) if _CRITICAL.search(_DENIED.sub("", plain(text)))
-    )
+    whole = _with_acuteness([each.text for each, _ in spelt])
+    critical = (text for text in whole if _CRITICAL.search(_DENIED.sub("", plain(text))))
     box = around(sentence.box for sentence in sentences) if sentences else None
     return Statements((*dict.fromkeys(clear),), (*dict.fromkeys(critical),), box)
 
@@ -87,11 +88,12 @@ def names_a_finding(text: str) -> bool:
     return bool(_FINDING.search(text) or _CRITICAL.search(text))
 
 
-def _whole(lines: Sequence[str]) -> list[str]:
-    """A line that names nothing, such as "POSSIBLY ACUTE", belongs to the one before."""
+def _with_acuteness(lines: Sequence[str]) -> list[str]:
+    """A line such as "POSSIBLY ACUTE" belongs to the one before."""
     whole: list[str] = []
     for line in lines:
-        whole.append(f"{whole.pop()} {line}" if whole and not names_a_finding(plain(line)) else line)
+        qualifies = whole and re.search(_ACUTE, plain(line)) and not names_a_finding(plain(line))
+        whole.append(f"{whole.pop()} {line}" if qualifies else line)
     return whole
 
 

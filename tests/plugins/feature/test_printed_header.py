@@ -300,10 +300,10 @@ def test_statements_are_quoted_without_what_people_added():
     page = (
         "Name: Sinus, Given\nTest ind: acute MI?\n"
         "Rate 72|. Sinus rhyt hm.......normal P axis\n|Possible inferior infaret, age\n|undetemmined\n"
-        "|Words of its own\n|Abnormal ECG\n|Confirmed by Given Surname\n|Given Surname"
+        "|Osborn waves\n|Abnormal ECG\n|Confirmed by Given Surname\n|Given Surname"
     )
     header = read(page).header
-    expected = ("Sinus rhythm", "Possible inferior infarct, age undetermined", "Words of its own", "Abnormal ECG")
+    expected = ("Sinus rhythm", "Possible inferior infarct, age undetermined", "Osborn waves", "Abnormal ECG")
     assert (header.statements, header.critical) == (expected, ())
 
 
@@ -312,7 +312,6 @@ def test_statements_are_quoted_without_what_people_added():
     [
         ("** ** ACUTE MI / STEMI ** **", True),
         ("Inferior infarct, possibly acute", True),
-        ("*** ACUTE Ml ***", True),
         ("*** MEETS ST ELEVATION MI CRITERIA ***", True),
         ("Akuter Vorderwandinfarkt", True),
         ("Infarctus antérieur aigu", True),
@@ -355,7 +354,11 @@ def test_a_critical_statement_is_known(statement, is_critical):
         ("Incomplete nght bundie branch block", 0.99, "Incomplete right bundle branch block"),
         ("72 BPM Normal sinus rhythm", 0.99, "Normal sinus rhythm"),
         ("Bloqueo de ra", 0.99, None),
+        ("*** ACUTE Ml ***", 0.99, "*** ACUTE MI ***"),
         ("Bloqueo de", 0.99, None),
+        ("Infarto agudo (", 0.99, None),
+        ("Right bund branch block", 0.99, None),
+        ("Déviationvaxiale gauche", 0.99, None),
         ("Infarctus inférieur a Outpatients", 0.99, None),
         ("INFERIOR INFARCT, AGE UNDETERMINED Room 3", 0.99, None),
         ("BPMMtmo sinusale", 0.95, None),

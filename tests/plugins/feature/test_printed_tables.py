@@ -132,6 +132,7 @@ def test_partial_tables(table, expected):
         "QT dispersion|140 ms",
         "QRS count|42",
         "T002",
+        "P/QRS/T|357-53/-5",
         "HR|T24|BPM",
         "QT 0.4895",
         "P axis|.23°",

@@ -35,12 +35,12 @@ PARTS = {  # the set, its test fold, and whether it is cut to what a 3x4+1 page 
     "ptbxl": ("ptbxl100", "9", True),
     "ptbxl-whole": ("ptbxl100", "9", False),
 }
-MADE = {  # and what a statement's code or text must hold
+MADE = {  # and what a statement's code or words must hold
     **{f"flutter {n}:1": (partial(made_rhythms.flutter, ratios=(n,)), "AFLT") for n in (2, 3, 4)},
     "variable flutter": (partial(made_rhythms.flutter, ratios=(2, 3, 4)), "AFLT"),
-    "Mobitz I": (made_rhythms.mobitz_1, "Mobitz I$"),
+    "Mobitz I": (made_rhythms.mobitz_1, "Mobitz I:"),
     "Mobitz II": (made_rhythms.mobitz_2, "Mobitz II"),
-    "2:1 block": (partial(made_rhythms.fixed_block, ratio=2), "2:1"),
+    "2:1 block": (partial(made_rhythms.fixed_block, ratio=2), "block, 2:1"),
     "complete block": (made_rhythms.complete_block, "3AVB"),
     "SVT": (made_rhythms.supraventricular_tachycardia, "SVTAC"),
     "junctional": (made_rhythms.junctional, "JUNCTIONAL"),
@@ -150,7 +150,7 @@ def made(*, test: bool = True) -> None:
     for name, (make, words) in MADE.items():
         leads_mv = (drawn(make(rng), rng.choice(usual), rng.choice(wide), time_s, rng) for _ in range(MADE_CASES))
         found = [pipeline.analyze(as_page(mv + rng.normal(0, 0.01, mv.shape))).statements for mv in leads_mv]
-        named = [any(re.search(words, f"{f.code} {f.text}") for f in said) for said in found]
+        named = [any(re.search(words, f"{f.code} {f.text}: {f.evidence}") for f in said) for said in found]
         others = Counter(said[0].code for said, is_named in zip(found, named, strict=True) if not is_named)
         urgent = sum(said[0].urgent for said in found)
         print(f"{name}: named in {sum(named)} of {MADE_CASES}, urgent in {urgent}; else {dict(others)}")

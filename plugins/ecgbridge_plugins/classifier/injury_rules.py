@@ -11,7 +11,6 @@ from ecgbridge.sdk import CHEST_LEADS
 from ecgbridge_plugins.classifier.qrs_rules import INFARCTS, q_wave_leads
 from ecgbridge_plugins.classifier.statements import INFERIOR, STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import Level, Levels, Worksheet, in_neighbours, in_words
-from ecgbridge_plugins.signals.delineation import sample_at
 from ecgbridge_plugins.signals.outline import injury_log_odds
 
 BACK, RIGHT = ("V7", "V8", "V9"), ("V3R", "V4R")
@@ -37,16 +36,9 @@ DE_WINTER_T_MV = 0.6
 DEMAND_BPM = 130  # from here on the rate itself lowers ST
 SHARE = 0.15  # of the QRS's size: hypertrophy, a wide QRS or an old infarct bring less by themselves
 NARROW_MS, WIDE_MS = 115, 150
-MERGED_S, MERGED_MV, MERGED_LEADS = (0.1, 0.14), 0.2, 6  # after the middle of a QRS that has no clear end
 # The least log odds of injury. Chosen on the training folds, and on two thirds of one ward's pages.
-MIRRORED_INFERIOR, OUT_OF_PROPORTION, UNDER_THE_LIMITS, WITH_A_BLOCK, IN_PROPORTION, SURE = (
-    -2.0,
-    -0.5,
-    0.0,
-    1.0,
-    2.5,
-    5.0,
-)
+MIRRORED_INFERIOR, OUT_OF_PROPORTION, UNDER_THE_LIMITS = -2.0, -0.5, 0.0
+WITH_A_BLOCK, IN_PROPORTION, SURE = 1.0, 2.5, 5.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +51,6 @@ class Pattern:
 
 def acute_infarct(sheet: Worksheet) -> None:
     if not sheet.st:
-        _merged(sheet)
         return
     beats_mv = {s.lead: s.samples_mv for s in sheet.features.representative_beats if sheet.quality.trusts(s.lead)}
     log_odds = injury_log_odds(beats_mv, sheet.waves, sheet.reversals)
@@ -83,21 +74,6 @@ def _state(sheet: Worksheet, found: Pattern, raised: Levels) -> None:
     if (sheet.value("qrs_ms") or 0) < WIDE_MS:
         gross = max(level.j_mv for level in sheet.st.values()) >= GROSS_MV
         sheet.withdraw(["IVCD", "ILBBB", *["WIDE_QRS"] * gross], "the end of the QRS is lost in the raised ST segment")
-
-
-def _merged(sheet: Worksheet) -> None:
-    """ST can deviate so far that the QRS has no end to measure it at. Then it is measured at a fixed time."""
-    if sheet.waves.qrs or not sheet.attempted("qrs_ms") or sheet.has("PACE", "WIDE_TACHY") or _is_fast(sheet):
-        return
-    later, before = (slice(*sorted(sample_at(side * time_s) for time_s in MERGED_S)) for side in (1, -1))
-    levels_mv = {
-        lead: float(beat_mv[later].mean() - beat_mv[before].mean()) for lead, beat_mv in sheet.beats_mv.items()
-    }
-    if len(far := {lead: mv for lead, mv in levels_mv.items() if abs(mv) >= MERGED_MV}) >= MERGED_LEADS:
-        said = ", ".join(f"{lead} {mv:+.2f}" for lead, mv in far.items())
-        evidence = f"QRS and ST merge: {said} mV after 120 ms; hyperkalaemia or a paced beat looks the same"
-        rule = f"a QRS with no clear end, and {MERGED_MV:g} mV off the baseline in {MERGED_LEADS} leads"
-        sheet.state("ACUTE_MI", evidence, rule, urgent=True, text="Gross ST deviation, consider acute infarct")
 
 
 def _elevation(sheet: Worksheet, raised: Levels, log_odds: float) -> Pattern | None:

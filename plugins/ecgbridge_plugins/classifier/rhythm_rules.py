@@ -23,6 +23,7 @@ DROPPED = 1.75  # times the median interval
 MIN_RUN = 3  # beats
 VENTRICULAR_BPM = 120  # a slower ventricular rhythm is seldom an emergency
 FASTEST_CONDUCTED_BPM = 200  # beyond it a wide rhythm may be ventricular, however uneven
+TORSADES_BPM, ONE_SHAPE = 160, 0.65  # the least rate, and the share of the beats that one shape then stays under
 CLEAR_P_MV = 0.06
 CONDUCTED = 0.5  # the least log odds of P waves that were not measured
 SAWTOOTH = 2.0  # the least log odds at which plain flutter waves overrule the networks of the twelve leads
@@ -65,7 +66,9 @@ def wide_tachycardia(sheet: Worksheet) -> None:
     conducted |= sheet.has(*SINUS, "ATRIAL_RHYTHM") and rate_bpm <= limits.urgent_fast_bpm
     if sheet.is_wide and rate_bpm > VENTRICULAR_BPM and not conducted:
         sheet.leave_unsaid(*(code for code, found in sheet.findings.items() if code in STATEMENTS and not found.urgent))
-        sheet.state("WIDE_TACHY", f"{said}: ventricular tachycardia is not excluded", rule, urgent=True)
+        twists = rate_bpm > TORSADES_BPM and np.mean([beat.typical for beat in sheet.beats]) < ONE_SHAPE
+        text = "Polymorphic wide-complex tachycardia, consider torsades de pointes" * bool(twists)
+        sheet.state("WIDE_TACHY", f"{said}: ventricular tachycardia is not excluded", rule, urgent=True, text=text)
         sheet.closed = True
     elif run := _ventricular_run(sheet):
         evidence = f"{len(run)} wide beats in a row, at {60 / median(_intervals_s(tuple(run[1:]))):.0f} bpm"

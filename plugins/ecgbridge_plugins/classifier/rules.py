@@ -123,7 +123,7 @@ def _not_assessed(sheet: Worksheet) -> None:
     explained = LIMB_LEADS if sheet.has("ARMS_REVERSED", "LIMBS_REVERSED") else ()
     blind = [wall for wall, leads in WALLS.items() if sum(lead in sheet.st or lead in explained for lead in leads) < 2]
     lacking = [lead for lead in STANDARD_LEADS if lead not in sheet.st and (lead != "aVR" or "-aVR" not in sheet.st)]
-    if blind and (sheet.st or not sheet.has("ACUTE_MI")):
+    if blind:
         measured = ", ".join(sheet.st).replace("unnamed", "an unnamed lead")
         evidence = f"measured in {measured} only" if sheet.st else "the end of the QRS is not clear"
         walls = f" in the {' and '.join(blind)} leads" if len(blind) < len(WALLS) else ""

@@ -66,10 +66,7 @@ def wide_tachycardia(sheet: Worksheet) -> None:
     conducted |= sheet.has(*SINUS, "ATRIAL_RHYTHM") and rate_bpm <= limits.urgent_fast_bpm
     if sheet.is_wide and rate_bpm > VENTRICULAR_BPM and not conducted:
         sheet.leave_unsaid(*(code for code, found in sheet.findings.items() if code in STATEMENTS and not found.urgent))
-        twists = rate_bpm > TORSADES_BPM and np.mean([beat.typical for beat in sheet.beats]) < ONE_SHAPE
-        text = "Polymorphic wide-complex tachycardia, consider torsades de pointes" * bool(twists)
-        sheet.state("WIDE_TACHY", f"{said}: ventricular tachycardia is not excluded", rule, urgent=True, text=text)
-        sheet.closed = True
+        ventricular(sheet, f"{said}: ventricular tachycardia is not excluded", rule)
     elif run := _ventricular_run(sheet):
         evidence = f"{len(run)} wide beats in a row, at {60 / median(_intervals_s(tuple(run[1:]))):.0f} bpm"
         text = "Run of wide-complex tachycardia"
@@ -77,6 +74,15 @@ def wide_tachycardia(sheet: Worksheet) -> None:
     elif sheet.is_wide and rate_bpm > limits.fast_bpm and sheet.has("RHYTHM_UNKNOWN"):
         sheet.withdraw(["RHYTHM_UNKNOWN"], "a wide-complex tachycardia is stated")
         sheet.state("WIDE_TACHY", f"{said}, no P wave", rule)
+
+
+def ventricular(sheet: Worksheet, evidence: str, rule: str) -> None:
+    """States a tachycardia that may come from the ventricles. Nothing else is read into it."""
+    is_fast = (sheet.value("heart_rate_bpm") or 0) > TORSADES_BPM
+    twists = is_fast and sum(beat.typical for beat in sheet.beats) < ONE_SHAPE * len(sheet.beats)
+    text = "Polymorphic wide-complex tachycardia, consider torsades de pointes" * twists
+    sheet.state("WIDE_TACHY", evidence, rule, urgent=True, text=text)
+    sheet.closed = True
 
 
 def rate(sheet: Worksheet) -> None:

@@ -75,8 +75,7 @@ def _arrest(sheet: Worksheet) -> None:
     if swings and (rate_bpm := arrest.steady_swing_bpm(sheet.features)):
         sheet.withdraw(ours, "the beats have no clear QRS")
         evidence = f"even swings at {rate_bpm:.0f} bpm with no clear QRS, as in ventricular tachycardia or flutter"
-        sheet.state("WIDE_TACHY", evidence, "steady swings of 2 to 9 Hz in place of beats", urgent=True)
-        sheet.closed = True
+        rhythm_rules.ventricular(sheet, evidence, "steady swings of 2 to 9 Hz in place of beats")
     elif swings or arrest.has_no_clear_beat(sheet.rhythm, sheet.quality, sheet.features):
         sheet.withdraw(ours, "there are no organised beats")
         evidence = "swings without rest or a clear QRS, as in ventricular fibrillation or torsades de pointes"

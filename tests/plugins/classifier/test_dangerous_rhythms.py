@@ -130,7 +130,7 @@ def test_even_swings_are_a_tachycardia_and_sinus_beats_with_a_block_are_not():
 
 
 @pytest.mark.parametrize("turn_s", [4, np.inf])
-def test_a_wide_tachycardia_that_twists_about_the_baseline_is_called_polymorphic(turn_s):
+def test_a_wide_tachycardia_that_twists_about_the_baseline_may_be_torsades(turn_s):
     twist = np.tanh(8 * np.cos(2 * np.pi * TIME_S / turn_s))
     first = analyzed(page({lead: mv * twist for lead, mv in heart(1, 200, "wide").items()})).statements[0]
     assert (first.code, first.urgent, "torsades" in first.text) == ("WIDE_TACHY", True, turn_s == 4)

@@ -20,6 +20,7 @@ from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 USUAL_LEAD_COUNTS = (1, 2, 3, 6, 12, 13, 14, 15, 16, 18)
 MOST_RAGGED_MM = 60.0  # a column; a row may seem to run on along a black grid line, but not so far
 LABEL_DRIFT_MM = 4.0  # labels stand alike in all columns, unless a fold has taken a part of one
+LABEL_DROP_MM = 12.0  # below its row
 SHORT_ROW_MM = 2.0  # just under the smallest step between round lengths
 ALL_LABELS, SUMS, PLAIN_JOINS = 10.0, 4.0, 1.5  # against an order of leads that is none of those known
 FOOT_IN_COLUMN = 0.03  # the chance that a pulse's foot puts a second column over 0.1 s late. More feet add up
@@ -39,12 +40,11 @@ def arrangement_doubts(
         log_odds += SUMS * (arrangement.sums_hold and slots >= 6) + PLAIN_JOINS * (columns.marked > 0.5)
         message = f"Only {naming.confirmed} lead labels are legible: too few to be sure that the layout is {name}."
         yield from doubt("labels_illegible", message, log_odds)
-    on_strips = Box(
-        seen.left_mm + MOST_RAGGED_MM, seen.lines_mm[arrangement.rows - 1] + 8, math.inf, seen.lines_mm[-1] + 8
-    )
-    strays = sum(label.is_plain and on_strips.contains(*label.box_mm.centre) for label in seen.labels)
-    message = "What passes for rhythm strips bears the labels of other leads: a row may be lost."
-    yield from doubt("layout_uncertain", message, ALL_LABELS - SUMS * strays * (len(seen.lines_mm) > arrangement.rows))
+    if strips_mm := seen.lines_mm[arrangement.rows :]:
+        among = Box(seen.left_mm, seen.lines_mm[arrangement.rows - 1], seen.right_mm, strips_mm[-1] + LABEL_DROP_MM)
+        strays = (label for label in seen.labels if label.is_plain and label not in arrangement.labels.values())
+        log_odds = ALL_LABELS - SUMS * sum(among.contains(*label.box_mm.centre) for label in strays)
+        yield from doubt("layout_uncertain", "The rhythm strips bear further labels: a row may be lost.", log_odds)
     if not arrangement.continuous and slots not in USUAL_LEAD_COUNTS:
         yield Reason("page_cut", f"The page shows {slots} leads, which no cardiograph prints: rows may be missing.")
     if not arrangement.continuous and np.ptp(seen.ends_mm[: arrangement.rows], axis=0).max() > MOST_RAGGED_MM:

@@ -128,7 +128,7 @@ def _speed(pulses: Sequence[Pulse], printed: PrintedScale) -> tuple[Posterior[fl
     priors[STANDARD_SPEED_MM_S / 2] = RARE  # or every pulse of 0.1 s would speak for it
     by_pulse = _together(_width_weight, [pulse for pulse in pulses if pulse.width_mm])
     texts: list[Evidence[float]] = [
-        _text({stated, CUT_SHORT.get(stated)}.__contains__, TEXT + ROUND_FIGURE * (stated in (25, 50)))
+        _text({stated, CUT_SHORT.get(stated)}.__contains__, TEXT + ROUND_FIGURE * (stated in (12.5, 25, 50)))
         for stated in printed.speeds_mm_s
     ]
     choice = Posterior(priors, [by_pulse, *texts], "{:g}".format, "mm/s")

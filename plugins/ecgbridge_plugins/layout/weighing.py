@@ -47,7 +47,7 @@ class Posterior(Generic[S]):
         best, worded = self.best, self.worded
         rivals = [setting for setting in self.priors if worded(setting) != worded(best)]
         for piece in self.evidence:
-            own = max(rivals, key=piece.weight)
+            own = max(sorted(rivals, key=self.priors.__getitem__, reverse=True), key=piece.weight)
             if piece.weight(own) - piece.weight(best) > PLAIN:
                 said = f"By {piece.name} the page is at {worded(own)} {self.unit}"
                 return doubt("scale_conflict", f"{said}, but its other signs show {worded(best)} {self.unit}.", 0)

@@ -105,22 +105,29 @@ class Measures:
         page, paper, ink, layout = self._page, self._paper, self._ink, self._layout
         grid_loss, is_raster = self._cells["grid_loss"], not ink.strokes_mm
         has_grid = paper.is_to_scale and grid_loss.max() < 1 - ONE_BIT_FIT
+        in_all_rows = grid_loss.sum(axis=0) / _cells(self.known).any(axis=2).sum(axis=0).clip(1)
         shares = sorted(self._mismatch_share(k, known) for k, known in enumerate(self.known))
         size_mv, runs_on = self._size_mv, len({s.lead for s in self._segments}) == 1 < len(self._segments)
         from_middle = np.arange(self._count) - [[s.first_sample + len(s.samples_mv) / 2] for s in self._segments]
         drift_mv = GRIDLESS_DRIFT * from_middle * np.gradient(bridged(self._leads_mv), axis=1)
-        return extent.signs(page, paper, ink, layout) | {
-            "error_share": self._error_share,
-            "missing_share": float(self.missing.mean()),
-            "mismatch_share": shares[-min(4, len(shares))],  # one misread lead upsets three, and no more
-            "unexplained_share": self._redrawing.unexplained_mm(layout) / sum(r.box_mm.width for r in layout.regions),
-            "doubted_share": float((doubted & self.known).sum() / max(1, self.known.sum())),
-            "layout_doubt": max((d.chance for d in layout.doubts if d.code == "layout_uncertain"), default=0.0),
-            "grid_loss": float((grid_loss.sum(axis=0) / _cells(self.known).any(axis=2).sum(axis=0).clip(1)).max()),
-            "one_bit": float(is_raster and not has_grid and np.isin(page.pixels[::7, ::7], (0, 255)).all()),
-            "seam_share": is_raster * runs_on * math.hypot(self._error_share, SEAM_ERROR_MV / size_mv),
-            "drift_share": is_raster * (not paper.is_to_scale) * rms(drift_mv[self.known]) / size_mv,
-        }
+        return (
+            extent.signs(page, paper, ink, layout)
+            | {
+                "error_share": self._error_share,
+                "missing_share": float(self.missing.mean()),
+                "mismatch_share": shares[-min(4, len(shares))],  # one misread lead upsets three, and no more
+                "unexplained_share": self._redrawing.unexplained_mm(layout)
+                / sum(r.box_mm.width for r in layout.regions),
+                "doubted_share": float((doubted & self.known).sum() / max(1, self.known.sum())),
+                "layout_doubt": max((d.chance for d in layout.doubts if d.code == "layout_uncertain"), default=0.0),
+                "grid_loss": float(
+                    in_all_rows[2 * STRETCH : -2 * STRETCH].max(initial=0)
+                ),  # a grid may end where rows do
+                "one_bit": float(is_raster and not has_grid and np.isin(page.pixels[::7, ::7], (0, 255)).all()),
+                "seam_share": is_raster * runs_on * math.hypot(self._error_share, SEAM_ERROR_MV / size_mv),
+                "drift_share": is_raster * (not paper.is_to_scale) * rms(drift_mv[self.known]) / size_mv,
+            }
+        )
 
     def _mismatch_share(self, k: int, kept: np.ndarray) -> float:
         compared = kept & (self._compared_mv[k] > 0)

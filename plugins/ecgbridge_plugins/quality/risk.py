@@ -74,7 +74,7 @@ LEAD_SIGNS = {
     "stray_at_tips": Sign(0.4, *_STRAY, 1),
     "missing_share": Sign(0.08, *_MISSING),
     "faint_and_flat": Sign(0.4, "lead_flat", "Only a faint, flat line was found for {}: it may be the grid's.", 6),
-    "mismatch_share": Sign(0.8, *_MISMATCH, 2),
+    "mismatch_share": Sign(0.8, *_MISMATCH, 5),
     "size_misfit": Sign(0.26, *_MISMATCH, 4),
 }
 

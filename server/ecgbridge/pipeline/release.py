@@ -13,6 +13,7 @@ LEAST_KEPT = 0.8  # of the printed signal, each segment counting alike
 LONGEST_UNSAID_GAP_S = 0.05  # a separator hides less
 TOO_LITTLE = Reason("trace_missing", "More than a fifth of the traces is faded, covered or cut off.")
 LIKELY_SHARE = 0.25  # of the limit: a stretch with such a chance is left out even if the page would pass with it
+LEAST_WORTH = 0.1  # of the limit, for a whole segment: a part that is safer is never said to be unreadable
 
 
 def combined(chances: Iterable[float]) -> float:
@@ -81,7 +82,7 @@ def _left_out(quality: Quality, segments: Sequence[Segment], max_risk: float) ->
         gone = kept[risk.segment] & _within(segments[risk.segment], risk.stretch_s)
         is_likely = risk.reason.chance > LIKELY_SHARE * max_risk and math.isfinite(risk.stretch_s[1])
         is_needed = combined(each.chance for each in (*quality.doubts, *(r.reason for r in standing))) > max_risk
-        if (is_likely or is_needed) and _share(gone) <= spare:
+        if (is_likely or (is_needed and worth(risk) > LEAST_WORTH * max_risk)) and _share(gone) <= spare:
             spare, kept[risk.segment] = spare - _share(gone), kept[risk.segment] & ~gone
             standing = [other for other in standing if not _covers(risk, other)]
             left_out.append(risk)

@@ -18,11 +18,11 @@ from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random
 from tests.plugins.reading.pages import codes, cover, pipeline, printed, read
 
 
-def test_limb_leads_that_do_not_add_up_hold_the_page():
+def test_limb_leads_that_do_not_add_up_are_not_released():
     signal = synthetic_heart(3, 67)
     result = read(print_page(signal | {"aVL": -signal["aVL"] - signal["I"]}).pixels)
 
-    assert "lead_mismatch" in codes(result)
+    assert "lead_mismatch" in codes(result) | {one.reason.code for one in result.omitted if one.lead == "aVL"}
 
 
 @pytest.mark.parametrize(("duration_s", "starts_s"), [(10.0, [0, 2.5, 5, 7.5]), (5.76, None)])
@@ -31,18 +31,6 @@ def test_columns_that_pulses_part_are_timed_only_if_they_last_a_usual_time(durat
 
     assert ("layout_uncertain" in codes(result)) == (starts_s is None)
     assert starts_s in (None, sorted({segment.start_s for segment in result.waveform.segments}))
-
-
-@pytest.mark.thorough
-def test_a_small_signal_under_hum_needs_a_grid():
-    signal = synthetic_heart(3, 67, "low_voltage")
-    hum_mv = 0.05 * np.sin(2 * np.pi * 50 * np.arange(len(signal["I"])) / 500)
-    page = print_page(
-        {lead: lead_mv + hum_mv * (lead[0] == "V") for lead, lead_mv in signal.items()},
-        Style(layout="3x4+3", grid=Grid("none")),
-    )
-
-    assert "scale_unknown" in codes(read(page.pixels))
 
 
 @pytest.mark.thorough

@@ -178,3 +178,10 @@ def test_a_pulse_s_foot_at_a_row_s_end_makes_no_step_in_a_lead_that_runs_on():
     waveform = sampled(layout, lambda region, x_mm: region.zero_mm + np.where(x_mm < 125, 2.0, 0.0))
 
     assert waveform.segments[1].samples_mv[100] == pytest.approx(waveform.segments[0].samples_mv[100], abs=0.01)
+
+
+def test_pulses_that_run_into_each_other_give_their_gain():
+    signal = {lead: 0.3 * lead_mv for lead, lead_mv in synthetic_heart(3, 67).items()}
+    style = Style(layout="6x2", gain_mm_mv=20, scale_text=False, row_pitch_mm=19)
+
+    assert read(print_pages(signal, style, Damage())[0].pixels).layout.gain_mm_mv == 20

@@ -18,7 +18,7 @@ CERTAIN, SURE, LIKELY = 0.98, 0.9, 0.5
 SAME_TRACE = 0.35  # the difference of two printings of one signal, against its size
 MISREAD, HIDDEN_R = 0.001, 0.03  # the chance of a label, whatever was printed; and of a V4 where a trace crosses V4R
 # In log-odds, for a lead other than the usual one at its place:
-RIGHT_SIDED, EXTRA, BESIDE_EXTRAS, ANY_OTHER = -3.5, -9.0, -0.5, -8.5
+RIGHT_SIDED, EXTRA, BESIDE_EXTRAS, ANY_OTHER = -3.5, -10.5, -0.5, -8.5
 TWICE = -4.5  # no page has a lead twice, and no limb lead in another's place leaves their sums whole
 AMONG_EXTRAS = -5.0  # for the usual lead, where all others of its column were moved
 UNNAMED = "unnamed"  # alone, the name of a strip that bears no label

@@ -24,6 +24,7 @@ SPIKE = round(0.04 * SAMPLE_RATE_HZ)  # around a pacing spike, which is read at 
 LEAST_PACED = 0.4  # of the beats. Other spikes may be upright lines of the paper
 TIP_REACH_MM = 0.75  # a stroke of the trace itself lies within this
 STRETCH, TIP = 20, 3  # in cells of `STEP` samples
+FOLD = 121  # cells. A fold spoils the grid of all rows over less; a photo's blur reaches further, and moves no line
 HARMLESS_MV, HARMLESS_MISMATCH_MV = 0.04, 0.08  # an error is held against no smaller a signal
 FALSE_WAVE_MV = 0.4  # a wave misleads if it is off by so much, and by half
 SIZEABLE_MV = (0.25, 0.45)  # the swing from which a lead's size matters
@@ -120,9 +121,7 @@ class Measures:
                 / sum(r.box_mm.width for r in layout.regions),
                 "doubted_share": float((doubted & self.known).sum() / max(1, self.known.sum())),
                 "layout_doubt": max((d.chance for d in layout.doubts if d.code == "layout_uncertain"), default=0.0),
-                "grid_loss": float(
-                    in_all_rows[2 * STRETCH : -2 * STRETCH].max(initial=0)
-                ),  # a grid may end where rows do
+                "grid_loss": float(ndimage.white_tophat(in_all_rows, FOLD)[2 * STRETCH : -2 * STRETCH].max(initial=0)),
                 "one_bit": float(is_raster and not has_grid and np.isin(page.pixels[::7, ::7], (0, 255)).all()),
                 "seam_share": is_raster * runs_on * math.hypot(self._error_share, SEAM_ERROR_MV / size_mv),
                 "drift_share": is_raster * (not paper.is_to_scale) * rms(drift_mv[self.known]) / size_mv,

@@ -85,7 +85,7 @@ PAGE_SIGNS = {
     "missing_share": Sign(0.08, "trace_missing", "Much of the traces is faded, covered or cut off."),
     "mismatch_share": Sign(0.6, "lead_mismatch", "Leads that must agree do not: some are misread or misnamed.", 4),
     "unexplained_share": Sign(0.2, "ink_unexplained", "Much ink belongs to no lead: a row may be missed.", 4),
-    "grid_loss": Sign(0.75, "grid_lost", "The grid is creased, covered or blurred, so the scale is unsure."),
+    "grid_loss": Sign(0.5, "grid_lost", "The grid breaks off in all rows at once: a fold may hide a part."),
     "one_bit": Sign(1, "grid_lost", "A fax has lost the grid, so an uneven feed cannot be undone.", 4),
     "drift_share": Sign(0.25, "scale_unknown", "With no grid, the scale is not exact enough for so fine a trace.", 2),
     "layout_doubt": Sign(0.05, "layout_uncertain", "Several small things leave the layout in doubt."),

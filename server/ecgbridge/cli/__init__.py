@@ -61,7 +61,14 @@ def _program(
     """Turns scanned paper ECGs into waveforms, measurements and reports. Not a certified medical device."""
 
 
+def _keep_only(name: str) -> None:
+    """Typer builds every command's options before it runs one."""
+    if named := [each for each in app.registered_commands if each.callback and each.callback.__name__ == name]:
+        app.registered_commands, app.registered_groups = named, []
+
+
 def main() -> None:
+    _keep_only("".join(sys.argv[1:2]))
     for variable, value in SINGLE_THREADED.items():
         os.environ.setdefault(variable, value)
     try:

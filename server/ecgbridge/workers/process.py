@@ -22,6 +22,7 @@ from ecgbridge.workers.lifetime import without_collecting
 
 NICENESS = 5  # a sender or a person waits for the server, which on busy cores is to have its turn first
 PR_SET_PDEATHSIG = 1  # linux/prctl.h
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, LARGEST_REUSED_BYTES = -1, -3, 2**25  # mallopt(3)
 # The machine's faults, which cost a document none of its attempts.
 OUTAGES = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.ESTALE, errno.ENFILE, errno.ETIMEDOUT, errno.ECONNREFUSED)
 
@@ -36,6 +37,7 @@ def main(descriptor: int) -> None:
     os.set_inheritable(descriptor, False)
     connection = Connection(descriptor)
     _put_off_unused_numpy()
+    _reuse_memory()
     with suppress(EOFError):
         with without_collecting():  # the first task loads the libraries
             _do_next_task(connection)
@@ -81,6 +83,13 @@ def _put_off_unused_numpy() -> None:
             spec.loader = importlib.util.LazyLoader(spec.loader)
             sys.modules[spec.name] = vars(np)[name] = module = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(module)
+
+
+def _reuse_memory() -> None:
+    """glibc hands each large array back to the kernel, until it has learnt these values from the first pages."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(M_MMAP_THRESHOLD, LARGEST_REUSED_BYTES)
+        mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_REUSED_BYTES)
 
 
 def _keep_pages_private() -> None:

@@ -59,6 +59,11 @@ def judged_stretches(measures: Measures) -> tuple[Floats, np.ndarray, np.ndarray
     shown = np.logical_or.reduceat(measures.known, measures.edges[:-1], axis=1)
     chances, signs = np.zeros(shown.shape), np.empty(shown.shape, object)
     chances[shown], signs[shown] = fitted("stretch").judge({k: v[shown] for k, v in measures.of_stretches().items()})
+    # What spoils most leads at one moment, such as an upright line, spoils the others too.
+    middle = np.argsort(np.where(shown, chances, 2), axis=0)[(shown.sum(axis=0) - 1) // 2, range(shown.shape[1])]
+    usual, usual_signs = (each[middle, range(len(middle))] for each in (chances, signs))
+    is_spoilt = shown & (usual > np.maximum(chances, DOUBTED / 2))
+    chances, signs = np.where(is_spoilt, usual, chances), np.where(is_spoilt, usual_signs, signs)
     return chances, signs, np.repeat(chances > DOUBTED, np.diff(measures.edges), axis=1)
 
 

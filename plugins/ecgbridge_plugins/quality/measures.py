@@ -145,6 +145,8 @@ class Measures:
         from_end = ndimage.uniform_filter1d(1.0 - shown, 2 * STRETCH, cval=1, mode="constant")
         at_edge = np.zeros_like(cover)
         at_edge[:, shown] = extent.at_picture_edge(self._page, self._paper, x_mm[shown], tips_mm[:, shown])
+        zero_mm = np.array([[region.zero_mm] for region in regions])
+        runs_off = (from_end > 0.2) & (extent.at_picture_edge(self._page, self._paper, x_mm, zero_mm) > 0)
         misleads_mv = np.maximum(
             FALSE_WAVE_MV, ndimage.maximum_filter1d((waves.tips + waves.short).sum(axis=0), QRS) / 2
         )
@@ -174,7 +176,7 @@ class Measures:
             "weight": waves.activity / beats,
             "mismatch": _mean(np.abs(self._mismatch_mv), TIP) / misleads_mv,
             "lasting_mismatch_mv": _lasting(np.abs(_mean(self._mismatch_mv, TIP))),
-            "cut_off": (at_edge * np.minimum(waves.tips / SIZEABLE_MV[0], 1)).max(axis=0) * (from_end < 0.2),
+            "cut_off": (at_edge * np.minimum(waves.tips / SIZEABLE_MV[0], 1)).max(axis=0) * ~runs_off,
             "grid_loss": extent.grid_loss(self._paper, x_mm, y_mm[..., 0]),
         }
         return {name: np.maximum(cells, 0) * known for name, cells in signs.items()}

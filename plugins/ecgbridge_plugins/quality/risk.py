@@ -56,7 +56,7 @@ STRETCH_SIGNS = {
     "odd_level_mv": Sign(0.15, *_ODD, 1),
     "lone": Sign(0.8, _AMBIGUOUS, "The reading of {} has a wave that no other lead shows.", 1),
     "needle": Sign(1, _AMBIGUOUS, "The reading of {} has a spike that may be a line of the paper."),
-    "cut_off": Sign(1, "trace_cut_off", "Peaks of {} run off the edge of the picture. Scan the whole sheet.", 7),
+    "cut_off": Sign(1, "trace_cut_off", "Peaks of {} run off the edge of the picture. Scan the whole sheet.", 8.5),
     "beside_gap": Sign(1, *_MISSING, 2),
     "fading": Sign(0.6, *_MISSING, 1),
     "grid_loss": Sign(0.75, "grid_lost", "The grid under {} is creased, covered or blurred, so its scale is unsure."),

@@ -66,10 +66,10 @@ def test_everything_that_is_no_ecg_is_rejected(shared):
 
 def test_a_beat_that_lies_on_a_black_grid_line_is_not_released_without_its_qrs(shared):
     (recording,) = ecgbridge.digitize(shared / "data" / "hospital" / "kit-ecg00005.jpg")
-    lead_mv = recording.result.waveform.lead_mv("I")
+    leads_mv = recording.to_numpy(["I", "II", "III", "aVR", "aVL"])
 
     assert recording.status == "released"
-    assert not lead_mv[2700:2850].max() < 0.8
+    assert not (np.ptp(leads_mv[2700:2850], axis=0) < 0.8 * np.ptp(leads_mv[2300:2500], axis=0)).any()
 
 
 def test_a_label_that_the_edge_cuts_is_not_read_as_a_wave(shared):

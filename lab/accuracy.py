@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from ecgbridge.config.holds import MAX_RISK
 from lab.pages import DATA, RealPage, real_pages
 from lab.printed_sets import SETS, write_set
 from lab.signals import shared_module
@@ -36,6 +37,19 @@ def _score_real(title: str, pages: Sequence[RealPage], out: Path) -> None:
         score.show(score.waveforms(out, data) | score.pages(out, data) | score.ward(out, data))
 
 
+def _show_curve(out: Path, data: Path) -> None:
+    """What lower limits would release of the same readings, and the wrong releases that their risks foretell."""
+    score, pages = shared_module("score"), []
+    for page in score.read_table(data / "pages.csv"):
+        if score.is_released(result := score.report(out, stem := Path(page["file"]).stem)):
+            is_wrong = score.score_page(data / "truth" / f"{stem}.csv.gz", out / f"{stem}.csv")[1]
+            pages.append((result["quality"]["risk"], is_wrong))
+    print("\nrisk up to  released  wrong  sum of the stated risks")
+    for limit in (0.02, 0.03, 0.05, MAX_RISK):
+        own = [page for page in pages if page[0] <= limit]
+        print(f"{limit:10} {len(own):9} {sum(wrong for _, wrong in own):6} {sum(risk for risk, _ in own):8.1f}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("set", choices=["real", *SETS])
@@ -58,6 +72,7 @@ def main() -> None:
     _digitize([data / "paired"], out, arguments.jobs)
     score = shared_module("score")
     score.show(score.waveforms(out, data))
+    _show_curve(out, data)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,22 +65,25 @@ def write_pages(folder: Path) -> list[Path]:
     return [folder / name for name in ("200 dpi.png", "600 dpi.png", "600 dpi.jpg", "12 MP photo.jpg", "no ECG.jpg")]
 
 
-def baseline_s(path: Path, repeats: int) -> float:
+def baseline_s(path: Path) -> float:
     import numpy as np
     from PIL import Image
     from skimage.transform import rotate
 
-    def once(data: bytes) -> float:
-        started_s = time.process_time()
-        rotate(np.asarray(Image.open(io.BytesIO(data)).convert("RGB")), BASELINE_TURN_DEG, order=3)
-        return time.process_time() - started_s
-
-    return min(once(path.read_bytes()) for _ in range(repeats + 1))
+    data, started_s = path.read_bytes(), time.process_time()
+    rotate(np.asarray(Image.open(io.BytesIO(data)).convert("RGB")), BASELINE_TURN_DEG, order=3)
+    return time.process_time() - started_s
 
 
-def measure(path: Path, profile: str, repeats: int) -> Measured:
-    """The fastest of the readings after the first."""
-    return min([_read(path, profile) for _ in range(repeats + 1)][1:], key=lambda measured: measured.total_s)
+def measure(path: Path, profile: str, repeats: int, baseline_page: Path) -> tuple[Measured, float]:
+    """The fastest of the readings after the first, and the fastest of the baselines that are taken between them."""
+    with _process() as reader, _process() as turner:
+        turns = [
+            (reader.submit(_read, path, profile).result(), turner.submit(baseline_s, baseline_page).result())
+            for _ in range(repeats + 1)
+        ]
+    readings, baselines_s = zip(*turns[1:], strict=True)
+    return min(readings, key=lambda measured: measured.total_s), min(baselines_s)
 
 
 def mean_baselines(paths: list[Path], profile: str, baseline_page: Path) -> float:
@@ -88,7 +91,7 @@ def mean_baselines(paths: list[Path], profile: str, baseline_page: Path) -> floa
     _read(baseline_page, profile)
     measured, baselines_s = [], []
     for first in range(0, len(paths), PAGES_PER_BASELINE):
-        baselines_s.append(baseline_s(baseline_page, 0))
+        baselines_s.append(baseline_s(baseline_page))
         measured += [_read(path, profile) for path in paths[first : first + PAGES_PER_BASELINE]]
     return sum(each.total_s for each in measured) / sum(each.pages for each in measured) / fmean(baselines_s)
 
@@ -137,24 +140,26 @@ def pages_per_s(page: Path, profile: str, jobs: int, count: int) -> tuple[float,
     return count / elapsed_s, (len(warm_s) - 1) / (warm_s[-1] - warm_s[0])
 
 
+def _process() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+
+
 def in_own_process(function: Callable[..., T], *arguments: object) -> T:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+    with _process() as process:
         return process.submit(function, *arguments).result()
 
 
-def print_table(measured: dict[str, Measured], baseline: float) -> None:
-    def row(title: str, cell: Callable[[Measured], str]) -> None:
-        print(f"{title:<18}" + "".join(f"{cell(page):>22}" for page in measured.values()))
+def print_table(names: list[str], pages: Sequence[Measured], baselines_s: Sequence[float]) -> None:
+    def row(title: str, cells: Iterable[str]) -> None:
+        print(f"{title:<18}" + "".join(f"{cell:>22}" for cell in cells))
 
-    print(f"Baseline: {baseline:.2f} CPU s\n")
-    print(" " * 18 + "".join(f"{name[-20:]:>22}" for name in measured))
-    for stage in dict.fromkeys(stage for page in measured.values() for stage in page.stage_s):
-        row(stage, lambda page, s=stage: f"{page.stage_s.get(s, 0):.3f} s {page.stage_mb.get(s, 0):5.0f} MB")
-    first_s = next(iter(measured.values())).total_s
-    row("whole page", lambda page: f"{page.total_s:.3f} s {max(page.stage_mb.values()):5.0f} MB")
-    row("x the baseline", lambda page: f"{page.total_s / baseline:.2f}")
-    row("x the first page", lambda page: f"{page.total_s / first_s:.2f}")
-    row("verdict", lambda page: page.status)
+    row("", (name[-20:] for name in names))
+    for stage in dict.fromkeys(stage for page in pages for stage in page.stage_s):
+        row(stage, (f"{page.stage_s.get(stage, 0):.3f} s {page.stage_mb.get(stage, 0):5.0f} MB" for page in pages))
+    row("whole page", (f"{page.total_s:.3f} s {max(page.stage_mb.values()):5.0f} MB" for page in pages))
+    row("baseline", (f"{own_s:.3f} s" for own_s in baselines_s))
+    row("x the baseline", (f"{page.total_s / own_s:.2f}" for page, own_s in zip(pages, baselines_s, strict=True)))
+    row("verdict", (page.status for page in pages))
 
 
 def main() -> None:
@@ -168,8 +173,8 @@ def main() -> None:
     os.environ.update(dict.fromkeys(ONE_THREAD, "1"))
     with tempfile.TemporaryDirectory() as folder:
         paths = arguments.files or in_own_process(write_pages, Path(folder))
-        measured = {path.name: in_own_process(measure, path, arguments.profile, arguments.repeats) for path in paths}
-        print_table(measured, in_own_process(baseline_s, paths[0], arguments.repeats))
+        measured = [measure(path, arguments.profile, arguments.repeats, paths[0]) for path in paths]
+        print_table([path.name for path in paths], *zip(*measured, strict=True))
         for name in arguments.folders:
             real = [page.path for page in real_pages(name)]
             mean = in_own_process(mean_baselines, real, arguments.profile, paths[0])

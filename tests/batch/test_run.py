@@ -123,8 +123,9 @@ def test_four_times_as_many_namesakes_take_four_times_the_work(monkeypatch):
         return work["steps"], sum(entry.callcount for entry in profile.getstats())
 
     monkeypatch.setattr(sqlite3, "connect", counted)
-    _, few, many = map(work_for, (1, 100, 400))  # the first run imports
-    assert all(0 < more < 4.4 * less for less, more in zip(few, many, strict=True)), (few, many)
+    _, *counts = map(work_for, (1, 2, 100, 400))  # the first run imports
+    for base, few, many in zip(*counts, strict=True):  # what a run costs anyway must not hide the growth
+        assert 0 < (many - base) / 398 < 1.1 * (few - base) / 98, counts
 
 
 def test_a_second_run_reads_only_what_is_new_changed_lost_or_wanted_otherwise():

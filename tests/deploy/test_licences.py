@@ -34,7 +34,7 @@ def fits(licence):
 def test_every_library_at_run_time_has_a_licence_that_fits():
     libraries = needed_by("ecgbridge", frozenset({"postgres", "s3"}), {}).values()
     licences = {each.name: licence_of(each.metadata) for each in libraries if each.name != "ecgbridge"}
-    assert {"pydicom", "psycopg-binary", "llvmlite"} <= licences.keys()
+    assert {"pydicom", "psycopg-binary", "pydantic_core"} <= licences.keys()
     assert {name: licence for name, licence in licences.items() if not fits(licence)} == {}
 
 

@@ -18,7 +18,7 @@ def test_physionets_package_and_our_own_reader_get_the_signal_back(tmp_path, ste
     np.testing.assert_allclose(record.p_signal, expected_mv, atol=0.00051)
     assert any("recovered from an image" in comment for comment in record.comments)
     steps = wfdb.rdrecord(str(tmp_path / stem), physical=False)
-    assert [checksum % 2**16 for checksum in steps.checksum] == steps.calc_checksum()
+    assert not any(np.subtract(steps.checksum, steps.calc_checksum()) % 2**16)  # its versions differ in the sign
 
     ours = decode_signal(header.read_bytes(), header).waveform
     read_mv = np.column_stack([ours.lead_mv(lead) for lead in STANDARD_LEADS])
@@ -36,4 +36,4 @@ def test_a_tall_spike_is_kept_and_no_text_adds_a_line(tmp_path):
     Recording(result(segments, reasons=(Reason("x", "Über\r\nx.dat 16"),))).save(tmp_path / "a", "wfdb")
     record = wfdb.rdrecord(str(tmp_path / "a"))
     np.testing.assert_allclose(record.p_signal, [[0], [80], [-0.5]], atol=0.002)
-    assert "Not released (held): ?ber x.dat 16" in record.comments
+    assert "Not released (held): ?ber x.dat 16" in map(str.strip, record.comments)

@@ -2,9 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -31,7 +31,7 @@ class Spelling:
 def spelling(text: str, *, is_sure: bool) -> Spelling:
     """`is_sure`: it was read so clearly that a word which is like none of the list may stand, though not last."""
     text = re.sub(r"\b(\w{3,}) (?=([a-z]+)\b)", _rejoined, text)
-    text = reduce(lambda text, rule: re.sub(*rule, text), _STROKES, text)
+    text = _replaced(text, _STROKES)
     meant = {word: _meant(word, is_sure) for word in _WORD.findall(text)}
     is_familiar = all(word and _is_known(word) for word in meant.values())
     is_familiar &= any(_is_known(word) or len(word) >= UNMISTAKABLE for word in meant)
@@ -92,7 +92,13 @@ def _is_known(word: str) -> bool:
 
 
 def _shape(word: str) -> str:
-    return reduce(lambda text, rule: re.sub(*rule, text), _LOOKALIKES, plain(word))
+    return _replaced(plain(word), _LOOKALIKES)
+
+
+def _replaced(text: str, rules: Iterable[tuple[str, str]]) -> str:
+    for pattern, replacement in rules:
+        text = re.sub(pattern, replacement, text)
+    return text
 
 
 def _one_letter_off(shape: str) -> Iterator[str]:
@@ -108,7 +114,7 @@ def _letters() -> set[str]:
 
 @cache
 def _by_shape() -> dict[str, set[str]]:
-    words = defaultdict(set)
+    words = defaultdict[str, set[str]](set)
     for bare, forms in _words().items():
         words[_shape(bare)] |= forms
     return dict(words)

@@ -129,7 +129,7 @@ def _without_rules(darkness: Floats) -> Floats:
 
 def _apart(printed: np.ndarray, left: int, top: int) -> Iterator[Box]:
     """Cut along blank rows and columns, again and again."""
-    rows, columns = (_stretches(printed.any(axis=1 - axis), margin) for axis, margin in enumerate(BLOCK_MARGIN_MM))
+    rows, columns = (_stretches(printed.max(axis=1 - axis), margin) for axis, margin in enumerate(BLOCK_MARGIN_MM))
     for (first, end), (start, stop) in product(rows, columns):
         if len(rows) == len(columns) == 1:
             yield Box(left + start, top + first, left + stop, top + end + 1)

@@ -49,9 +49,9 @@ def _quantised(name: str) -> Graph:
             turned, widened, bent, narrowed = (f"{end}.{step}" for step in range(4))
             graph.nodes[place : place + len(_MIXER)] = [
                 node("Transpose", [mixer[0].input[0]], turned, perm=[0, 2, 3, 1]),
-                _product(graph, *mixer[:2], turned, widened),
+                _product(graph, mixer[0], mixer[1], turned, widened),
                 node("Gelu", [widened], bent, RUNTIME_DOMAIN),
-                _product(graph, *mixer[-2:], bent, narrowed),
+                _product(graph, mixer[-2], mixer[-1], bent, narrowed),
                 node("Transpose", [narrowed], end, perm=[0, 3, 1, 2]),
             ]
     return graph

@@ -27,7 +27,8 @@ SAME_LINES = 0.05  # how far the spacing of every second line may be from twice 
 THICK_PEN = 0.15  # too wide for a 5 mm cell, even if no line is bold
 MISSING_LINES = 0.7  # slower waves this strong mean that lines are missing; bold 10 mm lines give weaker ones
 PROFILE_SAMPLES = 8  # per cell
-SURE_SEED = 40.0  # in strength; rows, heartbeats and noise never give as much
+SURE_SEED = 40.0  # in strength; noise never gives as much, and rows with steady beats seldom
+SQUARE = 1.1  # a cell's longer side, by its shorter
 CROP_SHARE = 0.4  # an enlarged crop is mostly grid
 MAX_SEEDS = 3
 BOLDER = 1.2
@@ -46,8 +47,9 @@ def find_grids(grey: Pixels, picture: Reduced) -> list[Track]:
 
 
 def is_beyond_doubt(found: Track, picture: Reduced) -> bool:
-    """Whether a grid is too plain and too wide to be the rows and beats of a page that has none."""
-    return found.seed.strength > SURE_SEED and _fills(found, picture)
+    """Whether a grid is too plain, too wide and too square to be the rows and beats of a page that has none."""
+    is_square = found.mesh.cell_px.max() < SQUARE * found.mesh.cell_px.min()
+    return bool(found.seed.strength > SURE_SEED and is_square and _fills(found, picture))
 
 
 def _fills(found: Track, picture: Reduced) -> bool:

@@ -14,7 +14,8 @@ from ecgbridge_plugins.layout.weighing import PLAIN, doubt
 from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_labels
 from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS
 
-CERTAIN, SURE, LIKELY = 0.98, 0.9, 0.5
+SURE, LIKELY = 0.9, 0.5
+EXCHANGED = 0.7  # two labels are seldom both misread, each as the other
 SAME_TRACE = 0.35  # the difference of two printings of one signal, against its size
 MISREAD, HIDDEN_R = 0.001, 0.03  # the chance of a label, whatever was printed; and of a V4 where a trace crosses V4R
 # In log-odds, for a lead other than the usual one at its place:
@@ -89,8 +90,7 @@ def name_leads(
 def _printed_order(arrangement: Arrangement, labels: dict[Slot, Label]) -> dict[Slot, str | None]:
     """The arrangement's order, unless plain labels show that some of its leads have changed places."""
     names = arrangement.names
-    least = CERTAIN if arrangement.sums_hold else SURE
-    plain = {slot: label.likeliest for slot, label in labels.items() if label.chance(label.likeliest) > least}
+    plain = {slot: label.likeliest for slot, label in labels.items() if label.chance(label.likeliest) > EXCHANGED}
     moved = {slot: name for slot, name in plain.items() if names.get(slot) not in (None, name)}
     is_exchange = sorted(moved.values()) == sorted(str(names[slot]) for slot in moved)
     are_strokes = arrangement.sums_hold and "II" in moved.values()  # I, II and III are easily miscounted

@@ -89,9 +89,9 @@ def test_a_gap_under_a_label_is_no_sign_of_a_join(label_top_mm, is_sign):
     assert (join_signs(survey).max() > 0.5) == is_sign
 
 
-def named(printed, limb_mismatches=()):
+def named(printed, limb_mismatches=(), chance=1):
     expected = {(row, 0): lead for row, lead in enumerate(LIMB_LEADS)}
-    labels = {slot: label(**{name: 1}) for slot, name in zip(expected, printed.split(), strict=True)}
+    labels = {slot: label(**{name: chance}) for slot, name in zip(expected, printed.split(), strict=True)}
     naming = name_leads(surveyed(), Arrangement(6, WHOLE_ROW, expected, labels, limb_mismatches, 0), labels, True, None)
     return " ".join(naming.names.values()), sum(doubt.chance for doubt in naming.doubts)
 
@@ -102,6 +102,10 @@ def test_a_label_that_repeats_another_is_misread_and_hardly_doubted():
 
 def test_leads_whose_plain_labels_have_changed_places_are_named_by_them():
     assert named("I II III aVL aVR aVF") == ("I II III aVL aVR aVF", 0)
+
+
+def test_two_labels_that_have_changed_places_outweigh_sums_that_small_leads_keep_either_way():
+    assert named("I II III aVL aVR aVF", (0.1,), chance=0.85)[0] == "I II III aVL aVR aVF"
 
 
 def test_miscounted_strokes_do_not_overrule_the_limb_leads_sums():

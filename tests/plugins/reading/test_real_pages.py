@@ -83,3 +83,9 @@ def test_a_strip_whose_millimetres_pass_for_cells_is_read(shared):
     (recording,) = ecgbridge.digitize(shared / "data" / "hospital" / "ohsu-lead-orange.png")
 
     assert (recording.status, recording.result.layout.name) == ("released", "1x1")
+
+
+def test_steady_beats_in_even_rows_do_not_pass_for_the_grid_of_a_page_that_has_none(shared):
+    (recording,) = ecgbridge.digitize(shared / "data" / "ward" / "khan-mi-055.jpg")
+
+    assert (recording.status, recording.result.layout.name) == ("released", "6x2+1")

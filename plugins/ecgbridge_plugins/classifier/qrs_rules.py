@@ -1,5 +1,7 @@
 """What the QRS says: conduction in the ventricles, axis, voltage, and old infarcts."""
 
+from collections.abc import Collection
+
 from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS
 from ecgbridge_plugins.classifier.statements import ANTERIOR, DEFINITE, INFERIOR, STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import NEIGHBOURS, Worksheet
@@ -183,7 +185,7 @@ def _scar(sheet: Worksheet, code: str, deep: list[str]) -> str | None:
     least_s = 0 if "III" in own else SMALL_Q_MS / 1000
     inferior = [lead for lead in ("II", "aVF") if lead in leads and lead not in own]
     small_q = [lead for lead in inferior if sheet.qrs[lead].q.duration_s > least_s]
-    signs = {"Q waves": own, "little or no R": lost, "small q waves": small_q}
+    signs: dict[str, Collection[str]] = {"Q waves": own, "little or no R": lost, "small q waves": small_q}
     found = {*own, *lost, *small_q} - {"III", "V1"}
     walls = {"ILMI": (INFERIOR, ("V5", "V6")), "ALMI": (("V3", "V4", "V5", "V6"),)}.get(code, (leads,))
     if not all(found & set(wall) for wall in walls):

@@ -75,14 +75,14 @@ def name_leads(
             doubts += [] if is_alone else [_unnamed(slot, name)]
         elif log_odds < PLAIN or (label and label.likeliest != name):
             message = f"The label of lead {name} may read {rival}. Check which lead it is."
-            doubts += doubt("label_mismatch", message, log_odds, name.lstrip("-"), label and label.box_mm)
+            doubts += doubt("label_mismatch", message, log_odds, name.lstrip("-"), label.box_mm if label else None)
         if name in names.values() and not arrangement.continuous:
             doubts.append(_unnamed(slot, name := f"{UNNAMED} {len(names) + 1}"))
         names[slot] = name
     for row in range(arrangement.rows, len(survey.lines_mm)):
-        name = _strip_name(survey, arrangement, names, row, labels.get((row, 0)), simultaneous)
-        names[row, 0] = name or f"{UNNAMED} {len(names) + 1}"
-        doubts += [] if name else [_unnamed((row, 0), names[row, 0])]
+        lead = _strip_name(survey, arrangement, names, row, labels.get((row, 0)), simultaneous)
+        names[row, 0] = lead or f"{UNNAMED} {len(names) + 1}"
+        doubts += [] if lead else [_unnamed((row, 0), names[row, 0])]
     confirmed = sum(names[slot] in LEAD_LABELS and label.chance(names[slot]) > LIKELY for slot, label in labels.items())
     return Naming(names, confirmed, tuple(doubts))
 

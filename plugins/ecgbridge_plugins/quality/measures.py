@@ -106,7 +106,7 @@ class Measures:
         page, paper, ink, layout = self._page, self._paper, self._ink, self._layout
         grid_loss, is_raster = self._cells["grid_loss"], not ink.strokes_mm
         has_grid = paper.is_to_scale and grid_loss.max() < 1 - ONE_BIT_FIT
-        in_all_rows = grid_loss.sum(axis=0) / _cells(self.known).any(axis=2).sum(axis=0).clip(1)
+        in_all_rows = grid_loss.sum(axis=0) / _any(self.known).sum(axis=0).clip(1)
         shares = sorted(self._mismatch_share(k, known) for k, known in enumerate(self.known))
         size_mv, runs_on = self._size_mv, len({s.lead for s in self._segments}) == 1 < len(self._segments)
         from_middle = np.arange(self._count) - [[s.first_sample + len(s.samples_mv) / 2] for s in self._segments]
@@ -137,7 +137,7 @@ class Measures:
     def _cell_signs(self) -> dict[str, Floats]:
         """Each (segments, cells). What is a height is given by the height that would mislead."""
         waves, regions, drawing = self._waves, self._layout.regions, self._redrawing
-        known, shown = _cells(self.known).any(axis=2), _cells(np.isfinite(self.y_mm)).any(axis=2)
+        known, shown = _any(self.known), _any(np.isfinite(self.y_mm))
         x_mm, y_mm = bridged(self.x_mm)[:, STEP // 2 :: STEP], _cells(bridged(self.y_mm))
         reach = 2 * round(TIP_REACH_MM / self._layout.speed_mm_s * SAMPLE_RATE_HZ / STEP) + 1
         tips_mm = ndimage.maximum_filter1d(np.stack([-y_mm.min(axis=2), y_mm.max(axis=2)]), reach) * [[[-1]], [[1]]]
@@ -154,7 +154,7 @@ class Measures:
         misleads_mm, is_raster = misleads_mv * gains, not self._ink.strokes_mm
         travel_mm = np.nan_to_num(np.abs(np.diff(self.y_mm, axis=1, prepend=np.nan)))
         beats = np.array([[max(1, each[waves.beats].sum())] for each in known])
-        is_gap = _cells(self._is_gap).any(axis=2)
+        is_gap = _any(self._is_gap)
         signs = {
             "error": _mean(self._error_mv, TIP) / misleads_mv,
             "lasting_error_mv": _lasting(_mean(self._error_mv, TIP)),
@@ -192,6 +192,10 @@ def _cells(values: np.ndarray) -> np.ndarray:
     return values.reshape(len(values), -1, STEP)
 
 
+def _any(flags: np.ndarray) -> np.ndarray:
+    return np.asarray(_cells(flags).any(axis=2))
+
+
 def _mean(values: Floats, cells: int) -> Floats:
     return np.asarray(ndimage.uniform_filter1d(_cells(values).mean(axis=2), cells))
 
@@ -205,7 +209,7 @@ def _stretch_edges(beats: Indices, count: int) -> Indices:
     """In cells. Each QRS has a stretch of its own."""
     around = np.unique(np.r_[0, beats - STRETCH // 2, beats + STRETCH // 2, count].clip(0, count))
     parts = (np.linspace(a, b, -((a - b) // STRETCH), endpoint=False) for a, b in pairwise(around))
-    return np.r_[*parts, count].astype(np.intp)
+    return np.asarray(np.r_[*parts, count], np.intp)
 
 
 def _place_mm(segment: Segment, region: Region, layout: Layout) -> Floats:

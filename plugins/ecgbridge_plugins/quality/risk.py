@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -108,7 +109,7 @@ class Model:
     usual: Floats
     """(signs, steps): how far a usual part has climbed each."""
 
-    def judge(self, values: Mapping[str, ArrayLike]) -> tuple[Floats, np.ndarray]:
+    def judge(self, values: Mapping[str, ArrayLike]) -> tuple[Floats, Any]:
         """For values of any one shape: the chance of a wrong reading, and the `Sign` that adds most to it."""
         added = ((climbed(self.signs, values) - self.usual) * self.rises).sum(axis=-1)
         return special.expit(self.base + added.sum(axis=-1)), np.array([*self.signs.values()])[added.argmax(axis=-1)]

@@ -112,7 +112,7 @@ def network_input(lead_mv: Floats, r_s: Floats, typical: NDArray[np.bool_]) -> F
         lag > -QRS_SAMPLES
     )
     channels = [np.arcsinh(level_mv / 0.08), np.arcsinh(rest_mv / 0.04), marks, uneven, known]
-    return (np.array(channels) * known).astype(np.float32)
+    return np.asarray(np.array(channels) * known, np.float32)
 
 
 def _strips(lead: str, lead_mv: Floats, beats: tuple[Beat, ...]) -> list[Strip]:

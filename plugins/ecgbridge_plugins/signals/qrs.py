@@ -50,7 +50,7 @@ def find_coarse_qrs(leads_mv: Floats) -> Indices:
 def bridged(leads_mv: Floats) -> Floats:
     """(leads, samples) with straight lines across the gaps and level ends, so that a filter meets no step."""
     filled, known = leads_mv.astype(np.float32), np.isfinite(leads_mv)
-    for row in (~known.all(axis=1)).nonzero()[0]:
+    for row in np.flatnonzero(~known.all(axis=1)):
         shown, hidden = known[row].nonzero()[0], (~known[row]).nonzero()[0]
         filled[row, hidden] = np.interp(hidden, shown, leads_mv[row, shown]) if len(shown) else 0
     return filled

@@ -90,7 +90,7 @@ def without_p_waves(leads_mv: Floats, beats_s: Floats) -> Floats:
     swings_mv = np.ptp(around_mv, axis=2)
     second_mv = np.sort(np.nan_to_num(swings_mv))[:, -2:][:, :1]  # the largest may be an artefact
     small, shown = swings_mv < np.minimum(P_SWING * second_mv, TALLEST_P_MV), np.isfinite(swings_mv)
-    return beats_s[(shown & ~small).any(axis=0) | ~shown.any(axis=0)]
+    return np.asarray(beats_s[(shown & ~small).any(axis=0) | ~shown.any(axis=0)])
 
 
 def drifts(columns_mv: list[Floats]) -> Indices:

@@ -81,10 +81,10 @@ def level_lines(trace: Floats, shortest_mm: float, firmness: float = 1.0) -> np.
     lines = np.zeros_like(thick)
     inked = cv2.reduce(thick, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)
     if not len(rows := np.flatnonzero(inked >= min(along.size, trace.shape[1] / 8))):
-        return lines.view(bool)
+        return np.asarray(lines.view(bool))
     lines[rows] = cv2.morphologyEx(thick[rows], cv2.MORPH_OPEN, along, borderValue=0)
     lines[rows[np.minimum(trace[rows] * firmness, 1).mean(axis=1) > 0.4]] = 1
-    return cv2.dilate(lines, np.ones((5, 5), np.uint8)).view(bool)
+    return np.asarray(cv2.dilate(lines, np.ones((5, 5), np.uint8)).view(bool))
 
 
 def long_runs(flags: np.ndarray, shortest: int) -> np.ndarray:

@@ -154,7 +154,7 @@ def coarse_ink(ink: Ink) -> Floats:
     height_mm, width_mm = np.divide(ink.trace.shape, ink.px_per_mm)
     size = 2 * max(1, round(width_mm * COLUMNS_PER_MM)), max(1, round(height_mm * PX_PER_MM))
     mean: Floats = cv2.resize(ink.trace.astype(np.float32, copy=False), size, interpolation=cv2.INTER_AREA)
-    return np.minimum(2 * np.maximum(mean[:, ::2], mean[:, 1::2]), 1)
+    return np.asarray(np.minimum(2 * np.maximum(mean[:, ::2], mean[:, 1::2]), 1))
 
 
 def _follow(coarse: Floats, lines_px: Sequence[float], spacing_mm: Sequence[float]) -> list[np.ndarray]:

@@ -34,8 +34,8 @@ def decided(quality: Quality, waveform: Waveform, max_risk: float, may_omit: boo
     """With only the doubts that hold the page, or else with what must be left out for it to be released."""
     segments = waveform.segments
     left_out = _left_out(quality, segments, max_risk) if may_omit else []
-    kept = [risk for risk in quality.risks if not any(_covers(gone, risk) for gone in left_out)]
-    risk = combined(reason.chance for reason in (*quality.doubts, *(risk.reason for risk in kept)))
+    kept = [each.reason for each in quality.risks if not any(_covers(gone, each) for gone in left_out)]
+    risk = combined(reason.chance for reason in (*quality.doubts, *kept))
     if risk > max_risk or _is_too_little(quality, segments):
         return held(quality, waveform, max_risk)
     omitted = tuple(one for k in range(len(segments)) if quality.risks for one in _omissions(k, segments[k], left_out))
@@ -47,8 +47,8 @@ def decided(quality: Quality, waveform: Waveform, max_risk: float, may_omit: boo
 def held(quality: Quality, waveform: Waveform, max_risk: float) -> Quality:
     """With nothing left out, since a person will look at all of it. A segment's risks are told as one."""
     by_segment = defaultdict[int, list[Reason]](list)
-    for risk in sorted(quality.risks, key=lambda risk: -risk.reason.chance):
-        by_segment[risk.segment].append(risk.reason)
+    for part in sorted(quality.risks, key=lambda part: -part.reason.chance):
+        by_segment[part.segment].append(part.reason)
     own = [replace(ranked[0], chance=combined(each.chance for each in ranked)) for ranked in by_segment.values()]
     doubts = over_limit([*quality.doubts, *own], max_risk) + (TOO_LITTLE,) * _is_too_little(quality, waveform.segments)
     doubted = {reason.lead for reason in own if reason in doubts}

@@ -76,7 +76,8 @@ class Route:
         if stored is None:
             return cls()
         names = stored["destinations"]
-        return cls(**stored | {"destinations": None if names is None else tuple(names)})
+        fields: dict[str, Any] = stored | {"destinations": None if names is None else tuple(names)}
+        return cls(**fields)
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,9 @@ def main() -> None:
     table, stored = read_table(), {}
     for part, signs in SIGNS.items():
         model = fit(signs, rows := [row for row in table if row["part"] == part])
-        stored[part] = {name: np.round(getattr(model, name), 3).tolist() for name in ("base", "rises", "usual")}
+        stored[part] = {"signs": [*signs]} | {
+            name: np.round(getattr(model, name), 3).tolist() for name in ("base", "rises", "usual")
+        }
         report(part, rows)
     MODEL_FILE.write_text(json.dumps(stored).replace("], ", "],\n") + "\n", encoding="utf-8")
 

@@ -24,6 +24,7 @@ LABEL_DROP_MM = 12.0  # below its row
 SHORT_ROW_MM = 2.0  # just under the smallest step between round lengths
 ALL_LABELS, SUMS, PLAIN_JOINS = 10.0, 4.0, 1.5  # against an order of leads that is none of those known
 FOOT_IN_COLUMN = 0.03  # the chance that a pulse's foot puts a second column over 0.1 s late. More feet add up
+UNEVEN_COLUMNS = 0.7  # the same chance, where they differ in length
 FILE_IS_UPRIGHT, FILE_IS_TURNED, MOST_BY_WAVES = 5.5, -1.0, 3.0
 BESIDE_QRS_S = (0.12, 0.36)  # after it lies the T wave, and before it only the P wave
 
@@ -96,7 +97,9 @@ def column_doubts(survey: Survey, columns: Columns, map_scale: float) -> Iterato
     """Of columns that follow each other in time."""
     if columns.set_apart and column_length_mm(survey, columns, map_scale) is None:
         message = "Pulses part the columns, which last no usual time, so it is unclear when each begins."
-        yield Reason("layout_uncertain", message, chance=min(1.0, FOOT_IN_COLUMN * (len(columns.spans_mm) - 1) ** 2))
+        is_uneven = np.ptp(np.diff(columns.spans_mm)) > FOOT_MM  # a label or a fold hides a part of one
+        chance = UNEVEN_COLUMNS if is_uneven else FOOT_IN_COLUMN * (len(columns.spans_mm) - 1) ** 2
+        yield Reason("layout_uncertain", message, chance=min(1.0, chance))
 
 
 def run_on_doubts(survey: Survey, regions: Sequence[Region], map_scale: float) -> Iterator[Reason]:

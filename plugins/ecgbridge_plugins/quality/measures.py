@@ -169,6 +169,7 @@ class Measures:
             "short": waves.short.max(axis=0) / misleads_mv,
             "odd": waves.odd / misleads_mv,
             "odd_level_mv": waves.odd_level,
+            "astray_mv": ndimage.minimum_filter1d(np.abs(_mean(np.nan_to_num(self._leads_mv), 1)), 3 * QRS),
             "lone": waves.lone / misleads_mv,
             "needle": waves.needle / misleads_mv,
             "beside_gap": ndimage.maximum_filter1d(is_gap * np.maximum(waves.activity, 0.2), 2 * TIP + 1),

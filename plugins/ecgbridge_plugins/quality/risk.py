@@ -55,6 +55,7 @@ STRETCH_SIGNS = {
     "short": Sign(1, _AMBIGUOUS, "One beat of {} was read much smaller than its others."),
     "odd": Sign(1, *_ODD, 2.5),
     "odd_level_mv": Sign(0.15, *_ODD, 1),
+    "astray_mv": Sign(1.5, _AMBIGUOUS, "The reading of {} stays far from its row, and may follow another line.", 4),
     "lone": Sign(0.8, _AMBIGUOUS, "The reading of {} has a wave that no other lead shows.", 1),
     "needle": Sign(1, _AMBIGUOUS, "The reading of {} has a spike that may be a line of the paper."),
     "cut_off": Sign(1, "trace_cut_off", "Peaks of {} run off the edge of the picture. Scan the whole sheet.", 8.5),
@@ -123,6 +124,11 @@ def climbed(signs: Mapping[str, Sign], values: Mapping[str, ArrayLike]) -> Float
 
 @cache
 def fitted(part: str) -> Model:
-    """For one of `SIGNS`."""
+    """For one of `SIGNS`. A new sign counts from the next fit on."""
     stored = json.loads(MODEL_FILE.read_text(encoding="utf-8"))[part]
-    return Model(SIGNS[part], stored["base"], np.array(stored["rises"]), np.array(stored["usual"]))
+    return Model(
+        {name: SIGNS[part][name] for name in stored["signs"]},
+        stored["base"],
+        np.array(stored["rises"]),
+        np.array(stored["usual"]),
+    )

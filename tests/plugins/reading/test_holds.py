@@ -33,6 +33,13 @@ def test_columns_that_pulses_part_are_timed_only_if_they_last_a_usual_time(durat
     assert starts_s in (None, sorted({segment.start_s for segment in result.waveform.segments}))
 
 
+def test_columns_that_pulses_part_are_not_timed_if_one_has_lost_its_beginning():
+    (page,) = printed(rhythm="fibrillation", layout="6x2", pulse="each_lead")
+    left_mm = page.layout.regions[-1].box_mm.left
+
+    assert "layout_uncertain" in codes(read(cover(page, left_mm, 0, left_mm + 7, page.paper.height_mm)))
+
+
 @pytest.mark.thorough
 def test_a_crease_holds_short_rows_too():
     (page,) = printed(layout="6x1", leads=STANDARD_LEADS[:6], duration_s=3.3)

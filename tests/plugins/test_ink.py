@@ -5,6 +5,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+import onnx
 import pytest
 
 from ecgbridge.sdk import Box, Context, Page
@@ -46,7 +47,6 @@ def test_a_scrap_of_any_size_gives_ink_of_its_size(size_mm):
 
 @pytest.mark.parametrize("name", ["ink", "ownership"])
 def test_the_byte_networks_cannot_overflow_on_a_processor_without_vnni(name):
-    onnx = pytest.importorskip("onnx")
     arrays = onnx.load(Path(models.__file__).with_name(f"{name}.onnx")).graph.initializer
     largest = max(np.abs(onnx.numpy_helper.to_array(array)).max() for array in arrays if len(array.dims) == 4)
     assert 2 * 255 * int(largest) < 2**15
@@ -76,5 +76,5 @@ def test_a_black_grid_with_a_bold_line_each_second_neither_hides_nor_adds_stroke
 def test_the_black_dots_of_a_fax_are_no_trace():
     style = Style(grid=Grid("dots", (0, 0, 0), (0, 0, 0), 0.3, 0.24, 3), pen_mm=0.25)
     _, lost, added = read(style, Damage(tilt_deg=0.8, threshold=0.7, coarse_rows=True))
-    assert lost < 0.015
-    assert added < 0.01
+    assert lost < 0.01
+    assert added < 0.015

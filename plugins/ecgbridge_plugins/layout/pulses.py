@@ -67,7 +67,8 @@ def _rungs(box: Box, lines_mm: Sequence[float]) -> list[Box]:
     feet_mm = [line_mm for line_mm in lines_mm if box.top + HALF_PULSE_MM < line_mm < box.bottom + MARGIN_MM]
     if len(feet_mm) < 2 or box.height < TALLEST_MM + HALF_PULSE_MM:
         return [box]
-    return [replace(box, top=box.top + foot_mm - feet_mm[0], bottom=foot_mm) for foot_mm in feet_mm]
+    height_mm = TALLEST_MM if feet_mm[1] - feet_mm[0] > TALLEST_MM / 2 + MARGIN_MM else TALLEST_MM / 2
+    return [replace(box, top=foot_mm - height_mm, bottom=foot_mm) for foot_mm in feet_mm]
 
 
 def _standing(boxes: list[Box], lines_mm: Sequence[float]) -> list[Box]:

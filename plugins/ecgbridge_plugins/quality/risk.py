@@ -60,7 +60,7 @@ STRETCH_SIGNS = {
     "needle": Sign(1, _AMBIGUOUS, "The reading of {} has a spike that may be a line of the paper."),
     "cut_off": Sign(1, "trace_cut_off", "Peaks of {} run off the edge of the picture. Scan the whole sheet.", 8.5),
     "beside_gap": Sign(1, *_MISSING, 2),
-    "fading": Sign(0.6, *_MISSING, 1),
+    "fading": Sign(0.95, *_MISSING, 7),
     "grid_loss": Sign(0.75, "grid_lost", "The grid under {} is creased, covered or blurred, so its scale is unsure."),
     "mismatch": Sign(0.8, *_MISMATCH, 1),
     "lasting_mismatch_mv": Sign(0.12, *_MISMATCH, 1),
@@ -68,7 +68,7 @@ STRETCH_SIGNS = {
 
 LEAD_SIGNS = {
     "error_share": Sign(0.22, *_UNCLEAR),
-    "size_error_share": Sign(0.15, *_UNCLEAR, 1),
+    "size_error_share": Sign(0.15, *_UNCLEAR, 4.5),
     "finer_share": Sign(0.25, *_UNCLEAR),
     "page_error_share": Sign(0.2, *_UNCLEAR),
     "row_at_tips": Sign(1, *_ROW),
@@ -77,7 +77,7 @@ LEAD_SIGNS = {
     "missing_share": Sign(0.08, *_MISSING),
     "faint_and_flat": Sign(0.4, "lead_flat", "Only a faint, flat line was found for {}: it may be the grid's.", 6),
     "mismatch_share": Sign(0.8, *_MISMATCH, 5),
-    "size_misfit": Sign(0.26, *_MISMATCH, 4),
+    "size_misfit": Sign(0.26, *_MISMATCH, 7),
 }
 
 PAGE_SIGNS = {

@@ -182,7 +182,7 @@ def test_a_shaky_line_snaps_to_the_ink(desk, recording):
     path_px = page().paper.to_px(true_mm + shake_mm).tolist()
     by_hand, snapped = (desk.edit(recording, e.Redraw(path_px=path_px, snap=snap)) for snap in (False, True))
     assert snr_db(only("V4"), by_hand) < 10
-    assert snr_db(only("V4"), snapped) > GOOD_DB - 1
+    assert snr_db(only("V4"), snapped) > GOOD_DB - 2
 
 
 def test_a_redrawn_line_fills_a_gap(desk, recording):

@@ -16,7 +16,7 @@ THICKEST_LINE_PX = 32767  # OpenCV's limit
 FARTHEST_PX = 1e5
 REACH_MM = 1.2  # a line drawn with a mouse stays this near to the ink
 PEN_RADIUS_MM = 0.15
-INKED = 0.3  # of a cell
+INKED = 0.15  # of a cell. More would break a steep flank into pieces
 STEEP_MM = 0.8  # a column with more ink than this holds a flank, or both flanks of a peak
 
 

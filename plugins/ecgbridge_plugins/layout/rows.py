@@ -45,6 +45,8 @@ def layout(page: Page, paper: PaperMap, ink: Ink, context: Context) -> list[Layo
     is_turned = not context.hints.is_upright and uprightness(labels) < CLEARLY_TURNED
     if not lines_mm or is_turned or not (seen := survey(ink, lines_mm, labels, context)):
         return []
+    if len(seen.lines_mm) > 1 and any("pleth" in line.text.lower() for line in context.read_text()):
+        seen = seen.without(len(seen.lines_mm) - 1)  # were it a lead, its ink would hold the page
     printed = _stated_scale(context)
     seen, found = max(_surveys(seen, printed.lead), key=lambda surveyed: surveyed[1][0].score)
     found = [a for a in found if (a.rows, a.count, len(seen.lines_mm) - a.rows) == context.hints.shape] or found

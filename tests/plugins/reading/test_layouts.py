@@ -185,3 +185,9 @@ def test_pulses_that_run_into_each_other_give_their_gain():
     style = Style(layout="6x2", gain_mm_mv=20, scale_text=False, row_pitch_mm=19)
 
     assert read(print_pages(signal, style, Damage())[0].pixels).layout.gain_mm_mv == 20
+
+
+def test_a_steep_pleth_curve_is_no_second_row_of_a_small_lead():
+    result = read(printed(rhythm="low_voltage", rate_bpm=110, layout="1x1", leads=("III",), pleth_mm=12)[0].pixels)
+
+    assert result.layout.name == "1x1"

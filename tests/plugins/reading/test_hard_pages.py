@@ -12,7 +12,7 @@ from PIL import Image
 
 from ecgbridge.sdk import Page
 from lab.signals import shared_module
-from tests.plugins.reading.pages import pipeline
+from tests.plugins.reading.pages import EDGE, pipeline
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared")]
 
@@ -75,6 +75,8 @@ def outcome(name):
     result, true = read(name)
     if result.status != "released":
         return result.status
+    for gone in result.omitted:  # the scorer's shift would move the samples at its edges into the gap, and fill them
+        true[gone.lead][max(0, round(gone.start_s * 500) - EDGE) : round(gone.end_s * 500) + EDGE] = np.nan
     got = {lead: result.waveform.lead_mv(lead).astype(float) for lead in result.waveform.leads}
     timed = ((np.arange(len(next(iter(leads.values())))) / 500, leads) for leads in (true, got))
     return "wrong" if shared_module("score").compare(*timed)[1] else "right"

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Omission, Quality, Reason, Segment, SegmentRisk, Waveform
+from ecgbridge.sdk.arrays import true_runs
 
 LEAST_KEPT = 0.8  # of the printed signal, each segment counting alike
 LONGEST_UNSAID_GAP_S = 0.05  # a separator hides less
@@ -102,7 +103,7 @@ def _omissions(index: int, segment: Segment, left_out: Sequence[SegmentRisk]) ->
     own = [(risk.reason, _within(segment, risk.stretch_s)) for risk in left_out if risk.segment == index]
     missing = np.any([np.isnan(segment.samples_mv), *(inside for _, inside in own)], axis=0)
     gap = Reason("trace_missing", f"A part of lead {segment.lead} is faded, covered or cut off.", lead=segment.lead)
-    for first, last in np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist():
+    for first, last in true_runs(missing).tolist():
         reasons = [reason for reason, inside in own if inside[first:last].any()]
         if reasons or last - first > LONGEST_UNSAID_GAP_S * SAMPLE_RATE_HZ:
             start_s, end_s = (segment.start_s + sample / SAMPLE_RATE_HZ for sample in (first, last))

@@ -21,6 +21,7 @@ NO_RECORDS = ("", "total", "totals", "sum")
 BETWEEN_CODES = r"\s,;|'\"\[\]"
 SCORE_HEADINGS = ("Finding", "Profile", "With", "Without", "Sensitivity", "Specificity", "AUC")
 CODES = {name.lower(): code for code, kind in STANDARD_FINDINGS.items() for name in (kind.label, code)}
+ANY_NAME = "|".join(map(re.escape, sorted(CODES, key=len, reverse=True)))
 
 Truth = dict[str, bool]
 """By finding's code. One that is not known is left out."""
@@ -108,8 +109,7 @@ def _code_of(name: str) -> str:
 
 def _codes_in(cell: str) -> list[str]:
     """A finding's name may hold the spaces and commas that part codes."""
-    names = "|".join(map(re.escape, sorted(CODES, key=len, reverse=True)))
-    words = re.findall(rf"(?:{names})(?![^{BETWEEN_CODES}])|[^{BETWEEN_CODES}]+", cell, re.IGNORECASE)
+    words = re.findall(rf"(?:{ANY_NAME})(?![^{BETWEEN_CODES}])|[^{BETWEEN_CODES}]+", cell, re.IGNORECASE)
     return [_code_of(word) for word in words if word.lower() not in cells.MISSING]
 
 

@@ -64,6 +64,7 @@ class Measures:
         self._waves = compare_waves(np.where(np.isnan(self.y_mm), np.nan, bridged(self._leads_mv)), beats // STEP)
         self.edges = _stretch_edges(self._waves.beats, self._count // STEP) * STEP
         self.missing = self._is_gap.sum(axis=1) / np.maximum(self._inner.sum(axis=1), 1)
+        self._grid_loss = extent.grid_loss(paper, *(bridged(mm)[:, STEP // 2 :: STEP] for mm in (self.x_mm, self.y_mm)))
         self._cells = self._cell_signs()
         shown_mv = np.where(self.known, self._leads_mv, 0)
         means_mv = shown_mv.sum(axis=1, keepdims=True) / np.maximum(self.known.sum(axis=1, keepdims=True), 1)
@@ -106,7 +107,8 @@ class Measures:
         page, paper, ink, layout = self._page, self._paper, self._ink, self._layout
         grid_loss, is_raster = self._cells["grid_loss"], not ink.strokes_mm
         has_grid = paper.is_to_scale and grid_loss.max() < 1 - ONE_BIT_FIT
-        in_all_rows = grid_loss.sum(axis=0) / _any(self.known).sum(axis=0).clip(1)
+        on_paper = _any(np.isfinite(self.x_mm))  # not only what is known: where columns meet, that is the strip alone
+        in_all_rows = np.ma.masked_array(self._grid_loss, ~on_paper).mean(axis=0).compressed()
         shares = sorted(self._mismatch_share(k, known) for k, known in enumerate(self.known))
         size_mv, runs_on = self._size_mv, len({s.lead for s in self._segments}) == 1 < len(self._segments)
         from_middle = np.arange(self._count) - [[s.first_sample + len(s.samples_mv) / 2] for s in self._segments]
@@ -178,7 +180,7 @@ class Measures:
             "mismatch": _mean(np.abs(self._mismatch_mv), TIP) / misleads_mv,
             "lasting_mismatch_mv": _lasting(np.abs(_mean(self._mismatch_mv, TIP))),
             "cut_off": (at_edge * np.minimum(waves.tips / SIZEABLE_MV[0], 1)).max(axis=0) * ~runs_off,
-            "grid_loss": extent.grid_loss(self._paper, x_mm, y_mm[..., 0]),
+            "grid_loss": self._grid_loss,
         }
         return {name: np.maximum(cells, 0) * known for name, cells in signs.items()}
 

@@ -10,6 +10,7 @@ from ecgbridge.config.holds import MAX_RISK
 from ecgbridge.pipeline.release import decided
 from ecgbridge.sdk import Context, Ink, Page, Waveform
 from ecgbridge_plugins.quality.evidence import quality
+from ecgbridge_plugins.quality.measures import Measures
 from ecgbridge_plugins.sheet.standard_pen import draw_trace
 from tests.plugins.reading.pages import printed
 
@@ -89,3 +90,22 @@ def test_a_row_that_was_not_read_holds_the_page_and_a_frame_does_not():
 
     assert judged(segments, trace, trace).trusted
     assert [doubt.code for doubt in judged(segments, trace, trace, rows=range(3)).doubts] == ["ink_unexplained"]
+
+
+@pytest.mark.parametrize(
+    ("loss", "is_fold"),
+    [
+        (lambda x_mm, y_mm: abs(x_mm - 120) < 5, True),
+        (lambda x_mm, y_mm: abs(y_mm - page().layout.regions[-1].zero_mm) < 15, False),
+        (lambda x_mm, y_mm: np.clip((x_mm - 170) / 100, 0, 1), False),
+    ],
+    ids=["upright band", "along the strip", "towards a curled edge"],
+)
+def test_a_loose_grid_is_taken_for_a_fold_only_where_it_crosses_all_rows(loss, is_fold):
+    sheet = page()
+    y_mm, x_mm = np.indices(sheet.paper.nodes_px.shape[:2]) * sheet.paper.step_mm
+    paper, trace = replace(sheet.paper, fit=1 - 0.8 * loss(x_mm, y_mm)), drawn(sheet.waveform.segments)
+    seen = (Page.from_pixels(sheet.pixels), paper, Ink(trace, 8, trace, ()), sheet.layout, sheet.waveform)
+    measures = Measures(*seen, Context())
+
+    assert (measures.of_page(np.zeros_like(measures.known))["grid_loss"] > 0.1) == is_fold

@@ -53,6 +53,20 @@ def test_the_cameras_turn_is_applied_once(file_format, orientation):
     assert mean_error(only_page(data).pixels, np.asarray(ImageOps.exif_transpose(image))) < 6
 
 
+def test_a_turn_that_is_noted_behind_a_pngs_pixels_is_applied():
+    exif = Image.Exif()
+    exif[274] = 3
+    data = saved(COLOUR, "PNG", exif=exif)
+    note, pixels = (data.index(name) - 4 for name in (b"eXIf", b"IDAT"))
+    late = data[:note] + data[pixels:-12] + data[note:pixels] + data[-12:]
+    np.testing.assert_array_equal(only_page(late).pixels, COLOUR[::-1, ::-1])
+
+
+def test_a_transparent_colour_of_a_png_is_white():
+    pixels = np.array([[[10, 20, 30], [200, 0, 0]]], np.uint8)
+    assert only_page(saved(pixels, "PNG", transparency=(10, 20, 30))).pixels.tolist() == [[[255] * 3, [200, 0, 0]]]
+
+
 def test_a_faxs_oblong_pixels_are_made_square():
     page = only_page(saved(BILEVEL > 0, "TIFF", compression="group3", dpi=(204, 98)))
     assert page.pixels.shape == (94, 67)

@@ -20,6 +20,8 @@ TIFF_WHITE_IS_ZERO = 0
 JPEG_REDUCTIONS = (8, 4, 2, 1)  # what its decoder can do by itself, at a fraction of the time and memory
 HEIF_HEADER_BYTES = 2**16
 TIFF_TILE_TAGS = (ExifTags.Base.TileWidth, ExifTags.Base.TileLength)
+PLAIN_PNG_MODES = {"L": "mono", "RGB": "rgb", "RGBA": "rgba"}  # as Pillow and kornia name them
+PNG_NOTES_OF_TURN = (b"eXIf", b"type exif", b"adobe.xmp")
 
 # Photoshop's notes pass Pillow's usual megabyte. Its limit on all notes together stays.
 PngImagePlugin.MAX_TEXT_CHUNK = PngImagePlugin.MAX_TEXT_MEMORY
@@ -44,13 +46,31 @@ def read_picture(image: Image.Image, index: int, limits: Limits, px_per_mm: rast
     size = raster.square_size(width, height, density)
     factor = next(factor for factor in JPEG_REDUCTIONS if factor <= raster.reduction(width, height))
     image.draft(None, (width // factor, height // factor))
-    pixels = raster.from_pillow(image)
+    pixels = _png_pixels(image) if isinstance(image, PngImagePlugin.PngImageFile) else raster.from_pillow(image)
     if image.mode.startswith("I") and _exif(image).get(ExifTags.Base.PhotometricInterpretation) == TIFF_WHITE_IS_ZERO:
         pixels = ~pixels  # Pillow does this for 8 bits or fewer only
     orientation = 1 if image.format == "TIFF" else _orientation(image)
     image.close()
     claim = raster.claimed_px_per_mm(density, size[0] / width) if px_per_mm else None
     return Page.from_pixels(_upright(raster.fitted(pixels, size), orientation), index=index, claimed_px_per_mm=claim)
+
+
+def _png_pixels(image: PngImagePlugin.PngImageFile) -> Pixels:
+    """Pillow is the slower, but it knows every kind, reads the notes behind the pixels, and says what is damaged."""
+    import kornia_rs
+
+    assert isinstance(image.fp, io.BytesIO)
+    data = image.fp.getvalue()
+    has_late_note = any(data.find(note, data.rfind(b"IDAT")) >= 0 for note in PNG_NOTES_OF_TURN)
+    if image.mode not in PLAIN_PNG_MODES or "transparency" in image.info or has_late_note:
+        return raster.from_pillow(image)
+    try:
+        pixels: Pixels = kornia_rs.io.decode_image_png_u8(data, image.size[::-1], PLAIN_PNG_MODES[image.mode])
+    except Exception:  # it raises no class of its own
+        return raster.from_pillow(image)
+    if image.mode == "RGBA":
+        return raster.from_pillow(Image.fromarray(pixels))
+    return pixels[..., 0] if image.mode == "L" else pixels
 
 
 def _read_frame(data: bytes, frames: list[int], limits: Limits, index: int) -> Page:
@@ -125,7 +145,7 @@ def _pixel_shape(image: Image.Image) -> raster.Density | None:
 
 def _exif(image: Image.Image) -> Image.Exif:
     try:
-        return image.getexif()
+        return Image.Image.getexif(image)  # a PNG's own method would decode it once more
     except (SyntaxError, ValueError):  # a damaged note of the camera's does not spoil its picture
         return Image.Exif()
 

@@ -29,9 +29,11 @@ def is_blurred_print(page: Page) -> bool:
     scale = SHEET_MM * PX_PER_MM / max(grey.shape)
     if min(grey.shape) * scale < NARROWEST_STRIP_MM * PX_PER_MM:
         return False
-    if max(grey.shape) < LEAST_OBLONG * min(grey.shape) or _unevenness(grey) > MOST_UNEVEN:
+    if max(grey.shape) < LEAST_OBLONG * min(grey.shape):
         return False
     sheet = cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    if _unevenness(sheet) > MOST_UNEVEN:
+        return False
     dark = darkness(sheet, paper_level(cv2.blur(sheet, (3, 3)), WIDEST_BLUR_MM * PX_PER_MM)) / np.float32(255)
     without_desk = tuple(slice(side // 8, -(side // 8)) for side in dark.shape)
     dark, (deepest, usual) = dark[without_desk], np.percentile(sheet[without_desk], (25, 50))

@@ -69,7 +69,7 @@ def feed_errors(profiles: list[Floats], offsets: Floats, measured: np.ndarray) -
     sizes = [LINES_PER_CELL * (cells - 1) + 1 for cells in measured.shape[::-1]]
     across = _locate(profiles[0], offsets[..., 0], measured)
     down = _locate(profiles[1].swapaxes(0, 1), offsets[..., 1].T, measured.T)
-    if across is None or down is None:
+    if across is None or down is None or max(across.bold_variance, down.bold_variance) < BOLD_NOISE_MM**2:
         return np.zeros(sizes[0]), np.zeros(sizes[1])
     (gains_x, teeth_x), (gains_y, teeth_y) = _roundings(across), _roundings(down)
     best = int(np.argmax(gains_x + gains_y))

@@ -79,6 +79,7 @@ def fit(source: Reduced, found: Track) -> Fitted:
     mesh = found.mesh.over(found.mesh.span.around(found.held).grown(1))
     held, torn = (found.mesh.span.carry(mask, mesh.span, 0) for mask in (found.held, found.torn))
     near = cv2.dilate(held.astype(np.uint8), NEIGHBOURS, iterations=3)[..., None]
+    inner = cv2.erode(held.astype(np.uint8), NEIGHBOURS, iterations=2, borderValue=0) > 0
     guesses = [smooth(mesh.bend, held * 1.0, stiffness) - mesh.bend for stiffness in CALMER_STIFFNESSES]
     for slack_mm in SLACKS_MM:
         offsets = measure(source, mesh, held, slack_mm, guesses)
@@ -86,7 +87,8 @@ def fit(source: Reduced, found: Track) -> Fitted:
         mesh, measured, scatter_mm = _adjusted(mesh, offsets.cells, offsets.precision * near)
         moved = _moved(before, mesh)
         is_flat = np.percentile(np.abs(mesh.bend[held]), 99) * CELL_MM < FLAT_MM
-        if np.percentile(np.abs(moved[held]), 99) * CELL_MM < (FLAT_MM if is_flat else SETTLED_MM):
+        judged = inner if is_flat and inner.any() else held  # at a grid's rim, tracking is always pulled inwards
+        if np.percentile(np.abs(moved[judged]), 99) * CELL_MM < (FLAT_MM if is_flat else SETTLED_MM):
             break
     is_sharp = mesh.cell_px.min() / CELL_MM >= FEED_PX_PER_MM
     feed_mm = feed_errors(offsets.profiles, moved, measured & held) if is_sharp else _even_feed(mesh.span)

@@ -27,6 +27,7 @@ SAME_LINES = 0.05  # how far the spacing of every second line may be from twice 
 THICK_PEN = 0.15  # too wide for a 5 mm cell, even if no line is bold
 MISSING_LINES = 0.7  # slower waves this strong mean that lines are missing; bold 10 mm lines give weaker ones
 PROFILE_SAMPLES = 8  # per cell
+PLAIN_SEED = 15.0  # in strength: a grid that the eye can follow
 SURE_SEED = 40.0  # in strength; noise never gives as much, and rows with steady beats seldom
 SQUARE = 1.1  # a cell's longer side, by its shorter
 CROP_SHARE = 0.4  # an enlarged crop is mostly grid
@@ -41,6 +42,8 @@ def find_grids(grey: Pixels, picture: Reduced) -> list[Track]:
         for seed in seeds:
             if copy.factor > picture.factor and seed.period_px < SMALLEST_CELL_PX * copy.factor:
                 continue  # it would be taken for the millimetre, and the finer copy has already judged it
+            if copy.factor < picture.factor and seed.strength < PLAIN_SEED:
+                continue  # the letters of a text repeat as faintly, and so fine a copy is dear to follow
             if grids := _grids_from(copy, seed, seeds, picture.pen_px / seed.period_px):
                 return grids
     return []

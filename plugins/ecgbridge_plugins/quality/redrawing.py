@@ -83,8 +83,10 @@ class Redrawing:
         for box in (region.box_mm for region in layout.regions):
             _fill(free, box, -1, box.height, 1)  # as far as a row that was missed
         free &= (self._flags & (FIRM | DRAWN)) == FIRM
+        if not (is_steep := cv2.erode(free, np.ones((STEEP_PX, 1), np.uint8)) > 0).any():
+            return 0.0
         _, pieces, shapes, _ = cv2.connectedComponentsWithStats(free)
-        steep = np.unique(pieces[cv2.erode(free, np.ones((STEEP_PX, 1), np.uint8)) > 0])
+        steep = np.unique(pieces[is_steep])
         return float(shapes[steep, cv2.CC_STAT_WIDTH].sum()) / PX_PER_MM
 
     def _places(self, x_px: np.ndarray, y_px: np.ndarray) -> np.ndarray:

@@ -6,10 +6,9 @@ import cv2
 import numpy as np
 
 from ecgbridge.sdk import Box, Page, PaperMap, Pixels
+from ecgbridge_plugins.sheet.picture import BAND_ROWS, block_means
 
 LARGEST_SHEET_MM2 = 460 * 340  # A3 with margins; later stages need memory in proportion
-MAX_UNDERSAMPLING = 1.4  # an original finer than this against the copy is reduced first, or the grid would alias
-BAND_ROWS = 32  # the coordinates of one band stay in the cache
 
 
 def flatten(page: Page, paper: PaperMap, px_per_mm: float, box_mm: Box | None = None) -> Pixels:
@@ -42,14 +41,11 @@ def _between(nodes: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 def _source(pixels: Pixels, places: np.ndarray, undersampling: float) -> tuple[np.ndarray, np.ndarray]:
-    """The part of the original that is needed, reduced by a whole factor if it is too fine, and the places in it."""
+    """The part of the original that is needed, reduced so that its grid does not alias, and the places in it."""
     size = np.array(pixels.shape[1::-1])
-    factor = max(1, min(math.ceil(undersampling / MAX_UNDERSAMPLING), int(size.min())))
+    factor = max(1, min(round(undersampling), int(size.min())))
     xy = [places[..., 0], places[..., 1]]
     low = np.clip(np.array([axis.min() for axis in xy]) - 4 * factor, 0, size - factor).astype(int)
     high = np.clip(np.array([axis.max() for axis in xy]) + 4 * factor, low + factor, size).astype(int)
-    high -= (high - low) % factor
-    part: np.ndarray = pixels[low[1] : high[1], low[0] : high[0]]
-    if factor > 1:
-        part = cv2.resize(part, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA)
+    part = block_means(pixels[low[1] : high[1], low[0] : high[0]], factor)
     return part, cv2.transform(places, np.column_stack([np.eye(2) / factor, (0.5 - low) / factor - 0.5]))

@@ -17,6 +17,7 @@ INK_OVER_USUAL = 1.3  # times the darkest place of most cells nearby
 INK_OVER_CLEANEST = 2.2  # times that of the cleanest, for where most cells have ink
 DENSE_INK = 100.0  # grey levels; only strokes darker than this are judged by the cleanest cell
 BLOCK_PX = 32  # at least one 5 mm cell of a whole sheet's reduced copy
+BAND_ROWS = 32  # so many rows of a result, and what they are made from, stay in the cache
 
 
 def to_grey(pixels: Pixels) -> Pixels:
@@ -27,6 +28,24 @@ def to_grey(pixels: Pixels) -> Pixels:
 def working_factor(grey: Pixels) -> int:
     """The reduction at which a whole sheet's grid is most cheaply found."""
     return max(1, round(math.sqrt(grey.size) / WORKING_SIDE_PX))
+
+
+def block_means(pixels: Pixels, factor: int) -> Pixels:
+    """Of each whole square of `factor` by `factor`. OpenCV's own reduction is fast only by two."""
+    height, width = pixels.shape[0] // factor, pixels.shape[1] // factor
+    pixels = pixels[: height * factor, : width * factor]
+    while factor % 2 == 0:
+        pixels, factor = cv2.resize(pixels, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), factor // 2
+    if factor == 1:
+        return pixels
+    means = np.empty((height, width, *pixels.shape[2:]), np.uint8)
+    for top in range(0, height, BAND_ROWS):
+        blurred, band = (
+            cv2.blur(pixels[top * factor :][: BAND_ROWS * factor], (factor, factor)),
+            means[top:][:BAND_ROWS],
+        )
+        cv2.resize(blurred, (width, len(band)), band, interpolation=cv2.INTER_NEAREST_EXACT)
+    return means
 
 
 def paper_level(grey: Pixels, widest_line_px: int) -> Pixels:
@@ -55,11 +74,7 @@ class Reduced:
     @classmethod
     def of(cls, grey: Pixels, factor: int) -> "Reduced":
         factor = max(1, min(factor, *grey.shape))
-        if factor == 1:
-            return cls(grey, 1)
-        height, width = grey.shape[0] // factor, grey.shape[1] // factor
-        whole_blocks = grey[: height * factor, : width * factor]
-        return cls(cv2.resize(whole_blocks, (width, height), interpolation=cv2.INTER_AREA), factor)
+        return cls(block_means(grey, factor), factor)
 
     def to_original(self, points_px: Floats) -> Floats:
         return (points_px + 0.5) * self.factor - 0.5

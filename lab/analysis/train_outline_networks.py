@@ -1,6 +1,6 @@
-"""Train the two networks that read an outline. Every fault and infarct that they learn from is made.
+"""Train the two networks that read an outline. Every fault of the electrodes is made, and most infarcts are.
 
-The real acute infarcts take no part in training, and judge.
+The real acute infarcts are few, so each member of the injury network is judged on the folds that it left out.
 """
 
 from pathlib import Path
@@ -18,9 +18,10 @@ from lab.analysis.outlines import Outlines, as_read, injured, outlines
 from lab.analysis.records import Run
 
 BATCH = 256
-INJURY_STEPS, ELECTRODE_STEPS = 3000, 4000
+INJURY_STEPS, ELECTRODE_STEPS = 2000, 4000
 MEMBERS, LOOKS_ALIKE_MV = 3, 0.15
-INJURED_SHARE = 0.3
+MADE, REAL = round(0.3 * BATCH), BATCH // 16  # infarcts in a batch
+BLENDED, MOST_BLEND = 0.7, 0.4  # the share of cases that are blended with another, and that one's greatest part
 LOG_ODDS = (0, 1, 2, 3, 4, 5, 7)
 
 
@@ -39,19 +40,23 @@ def _report(title: str, log_odds: Tensor) -> None:
 
 
 def injury_member(data: Outlines, left_out: NDArray[np.bool_], steps: int, rng: np.random.Generator) -> nn.Module:
-    """ST that is raised for another cause is shown more often than it occurs."""
+    """ST that is raised for another cause is shown more often than it occurs. Unblended, it is learnt by heart."""
     looks_alike = np.sort(np.nan_to_num(data.mv[..., ST_T.start + 1]))[:, -2] > LOOKS_ALIKE_MV
     pool = np.flatnonzero(~(left_out | data.maybe_acute))
-    pool, model = np.r_[pool, pool[looks_alike[pool]]], _untrained(_shown(data.mv[:1], data.qrs_ms[:1]).shape[1], 96, 1)
+    pool, acute = np.r_[pool, pool[looks_alike[pool]]], np.flatnonzero(data.acute & ~left_out)
+    model = nn.Sequential(nn.Dropout(0.2), _untrained(_shown(data.mv[:1], data.qrs_ms[:1]).shape[1], 96, 1))
+    truth = (torch.arange(BATCH) < MADE + REAL).float()
 
     def batch_loss() -> Tensor:
-        chosen, made = rng.choice(pool, BATCH), np.arange(BATCH) < INJURED_SHARE * BATCH
-        mv = as_read(data.mv[chosen], rng)
-        mv[made] = injured(mv[made], rng)
-        logits = model(_shown(mv, data.qrs_ms[chosen] + rng.normal(0, 4, BATCH)))[:, 0]
-        return binary_cross_entropy_with_logits(logits, torch.from_numpy(made).float())
+        chosen, others = rng.choice(pool, (2, BATCH))
+        chosen[MADE : MADE + REAL] = rng.choice(acute if len(acute) else pool, REAL)  # a trial may have none
+        blend = rng.uniform(0, MOST_BLEND, BATCH) * (rng.random(BATCH) < BLENDED)
+        mv = as_read(data.mv[chosen] + blend[:, None, None] * (data.mv[others] - data.mv[chosen]), rng)
+        mv[:MADE] = injured(mv[:MADE], rng)
+        qrs_ms = data.qrs_ms[chosen] + blend * (data.qrs_ms[others] - data.qrs_ms[chosen]) + rng.normal(0, 4, BATCH)
+        return binary_cross_entropy_with_logits(model(_shown(mv, qrs_ms))[:, 0], truth)
 
-    fit(model, batch_loss, steps, decay=0.1)
+    fit(model, batch_loss, steps, decay=1.0)
     return model
 
 
@@ -61,10 +66,8 @@ def train_injury(run: Run) -> list[Path]:
     real, parts = _shown(data.mv, data.qrs_ms), [data.fold % MEMBERS == part for part in range(MEMBERS)]
     model = Mean([injury_member(data, part, run.steps(INJURY_STEPS), rng) for part in parts])
     with torch.no_grad():
-        _report("real acute infarcts", model(real[data.acute]))
-        _report(
-            "others", torch.cat([m(real[part & ~data.acute]) for m, part in zip(model.members, parts, strict=True)])
-        )
+        for title, cases in (("real acute infarcts", data.acute), ("others", ~data.acute)):
+            _report(title, torch.cat([m(real[part & cases]) for m, part in zip(model.members, parts, strict=True)]))
     return [export(model, [real[:1]], {"outline": {0: "batch"}}, run.models / "injury.onnx")]
 
 

@@ -36,9 +36,8 @@ DE_WINTER_T_MV = 0.6
 DEMAND_BPM = 130  # from here on the rate itself lowers ST
 SHARE = 0.15  # of the QRS's size: hypertrophy, a wide QRS or an old infarct bring less by themselves
 NARROW_MS, WIDE_MS = 115, 150
-# The least log odds of injury. Chosen on the training folds, and on two thirds of one ward's pages.
-MIRRORED_INFERIOR, OUT_OF_PROPORTION, UNDER_THE_LIMITS = -2.0, -0.5, 0.0
-WITH_A_BLOCK, IN_PROPORTION, SURE = 1.0, 2.5, 5.0
+# The least log odds of injury. Chosen by cross-validation on the training folds, and on two thirds of one ward's pages.
+HIGH_LATERAL, MIRRORED_INFERIOR, TYPICAL, UNSPECIFIC, SURE = -1.0, 0.0, 1.0, 3.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,8 @@ def acute_infarct(sheet: Worksheet) -> None:
     beats_mv = {s.lead: s.samples_mv for s in sheet.features.representative_beats if sheet.quality.trusts(s.lead)}
     log_odds = injury_log_odds(beats_mv, sheet.waves, sheet.reversals)
     raised = in_neighbours(sheet.st, lambda lead, level: level.least_mv >= _limit_mv(sheet, lead))
-    searches = (_sgarbossa,) if sheet.has("PACE", "CLBBB") else (_elevation, _de_winter, _mirrored, _slight, _diffuse)
+    usual = (_elevation, _de_winter, _mirrored, _high_lateral, _slight, _diffuse)
+    searches = (_sgarbossa,) if sheet.has("PACE", "CLBBB") else usual
     if found := next(filter(None, (search(sheet, raised, log_odds) for search in searches)), None):
         _state(sheet, found, raised)
     elif raised:
@@ -70,7 +70,9 @@ def _state(sheet: Worksheet, found: Pattern, raised: Levels) -> None:
     if raised:  # alerts may be keyed on this one's standard code
         leads = [lead for lead, level in sheet.st.items() if lead in raised or (lead in found.leads and level.j_mv > 0)]
         sheet.state("STE_", f"in {', '.join(leads)}", found.rule, urgent=True)
-    sheet.leave_unsaid("MI", "QRS_SHAPE", *(code for code in INFARCTS if found.leads & {*STATEMENTS[code].leads}))
+    sheet.leave_unsaid(
+        "MI", "QRS_SHAPE", "TALL_R", *(code for code in INFARCTS if found.leads & {*STATEMENTS[code].leads})
+    )
     if (sheet.value("qrs_ms") or 0) < WIDE_MS:
         gross = max(level.j_mv for level in sheet.st.values()) >= GROSS_MV
         sheet.withdraw(["IVCD", "ILBBB", *["WIDE_QRS"] * gross], "the end of the QRS is lost in the raised ST segment")
@@ -86,13 +88,13 @@ def _elevation(sheet: Worksheet, raised: Levels, log_odds: float) -> Pattern | N
     if _is_pericarditis(sheet):
         least = SURE
     elif sum(level.least_mv >= SHARE * sheet.qrs[lead].size_mv for lead, level in raised.items()) >= 2:
-        least = MIRRORED_INFERIOR if inferior and _reciprocal(sheet, raised) else OUT_OF_PROPORTION
+        least = MIRRORED_INFERIOR if inferior and _reciprocal(sheet, raised) else TYPICAL
     else:
-        least = UNDER_THE_LIMITS if inferior and _is_well_mirrored(sheet, raised) else IN_PROPORTION
+        least = TYPICAL if inferior and _is_well_mirrored(sheet, raised) else UNSPECIFIC
     is_acute = gross if sheet.has("AFLT", "SVTAC") else certain or log_odds > least  # their P waves lie on ST
     if is_acute or not sheet.criteria.early_repolarisation:
         rule = f"ST raised by {sheet.criteria.st_elevation_mv:g} mV (more in V2, V3) in two neighbouring leads"
-        clear = in_neighbours(sheet.st, lambda lead, level: lead in raised or level.least_mv >= CLEAR_MV)
+        clear = in_neighbours(sheet.st, lambda lead, level: lead in raised or _is_clearly_raised(level))
         return _raised(sheet, clear, rule)
     return None
 
@@ -103,17 +105,31 @@ def _slight(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
     mirrored = {lead: level for lead, level in raised.items() if _reciprocal(sheet, [lead])}
     if sheet.has("AFLT", "SVTAC", "WPW") or not raised:
         return None
-    if len(mirrored) >= 2 and log_odds > (UNDER_THE_LIMITS if _is_well_mirrored(sheet, mirrored) else SURE - 1):
+    least = TYPICAL if _is_well_mirrored(sheet, mirrored) else UNSPECIFIC
+    if mirrored.keys() & set(INFERIOR) and _posterior(sheet):  # two walls of one artery
+        least = MIRRORED_INFERIOR
+    if len(mirrored) >= 2 and log_odds > least:
         return _raised(sheet, mirrored, "ST slightly raised in two neighbouring leads, and lowered opposite them")
     if log_odds > SURE and not _is_pericarditis(sheet):
         return _raised(sheet, raised, "ST slightly raised in two neighbouring leads, out of proportion to the QRS")
     return None
 
 
+def _high_lateral(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
+    """A diagonal branch raises aVL and V2, which are no neighbours, and shows best by what it lowers."""
+    raised = {
+        lead: level for lead, level in _of(sheet, ("I", "aVL", "V2", "V3")).items() if level.least_mv >= SLIGHT_MV
+    }
+    if not raised.keys() >= {"aVL", "V2"} or log_odds <= HIGH_LATERAL or sheet.has("AFLT", "SVTAC", "WPW"):
+        return None
+    rule = "ST slightly raised in aVL and V2, and lowered in two inferior leads"
+    return _raised(sheet, raised, rule) if _is_well_mirrored(sheet, raised) else None
+
+
 def _mirrored(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
     """The back wall's elevation is seen upside down from the front."""
     lowered = _posterior(sheet)
-    if not lowered or log_odds <= IN_PROPORTION or sheet.has("AFLT", "WPW", "RVH"):
+    if not lowered or log_odds <= UNSPECIFIC or sheet.has("AFLT", "WPW", "RVH"):
         return None
     if len(in_neighbours(_of(sheet, INFERIOR), lambda _, level: level.least_mv >= SLIGHT_MV)) >= 2:
         return _slight(sheet, {}, log_odds)
@@ -140,7 +156,10 @@ def _diffuse(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
     lowered = {lead: level for lead, level in sheet.st.items() if level.most_mv <= -CLEAR_MV}
     if "aVR" not in sheet.st or sheet.st["aVR"].least_mv < CLEAR_MV or len(lowered) < DIFFUSE_LEADS:
         return None
-    if sheet.has("LVH", "VCLVH", "WPW", "AFLT", "AFIB") or sheet.is_wide or _is_fast(sheet):
+    is_blocked = (
+        sheet.has("CRBBB") or (sheet.value("qrs_ms") or 0) >= WIDE_MS
+    )  # ischaemia itself widens the QRS a little
+    if sheet.has("LVH", "VCLVH", "WPW", "AFLT", "AFIB") or is_blocked or _is_fast(sheet):
         return None
     evidence = f"ST {in_words(_of(sheet, ['aVR']) | lowered)}"
     rule = f"ST raised in aVR, and lowered by {CLEAR_MV:g} mV in {DIFFUSE_LEADS} leads"
@@ -158,7 +177,7 @@ def _sgarbossa(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
         return lowered or level.least_mv >= max(CLEAR_MV, DISCORDANT_SHARE * qrs.depth_mv)
 
     found = {lead: level for lead, level in sheet.st.items() if lead != "aVR" and meets(lead, level)}
-    if not found or log_odds <= WITH_A_BLOCK:
+    if not found or log_odds <= TYPICAL:
         return None
     evidence = f"ST {in_words(found)}: with the QRS, or over a quarter of its depth"
     site = _site(lead for lead, level in found.items() if level.j_mv > 0) or "posterior"
@@ -218,6 +237,11 @@ def _is_pericarditis(sheet: Worksheet) -> bool:
 def _is_hollow(sheet: Worksheet, lead: str) -> bool:
     level, t_mv = sheet.st[lead], sheet.value("t_max_mv", lead) or 0
     return 1.5 * level.j_mv < t_mv and level.later_mv < level.j_mv + 0.6 * (t_mv - level.j_mv)
+
+
+def _is_clearly_raised(level: Level) -> bool:
+    """A steep dome has fallen far by the later point."""
+    return level.least_mv >= (SLIGHT_MV if level.j_mv >= 2 * CLEAR_MV else CLEAR_MV)
 
 
 def _is_gross(sheet: Worksheet, lead: str) -> bool:

@@ -21,12 +21,16 @@ class Options(PluginOptions):
     max_pr_difference_ms: float = Field(40.0, gt=0)
     max_qrs_difference_ms: float = Field(40.0, gt=0)
     max_qt_difference_ms: float = Field(60.0, gt=0)
-    """Two honest algorithms differ by less than these three limits, or twice the last where all T waves are flat."""
+    """Two honest algorithms differ by less than these three limits, but for the end of flat T waves."""
 
 
 @hookimpl
 def check(waveform: Waveform, features: Features, findings: Sequence[Finding], options: Options) -> Sequence[Reason]:
-    return [*_critical(features, findings), *_rate(waveform, features, options), *_intervals(features, options)]
+    return [
+        *_critical(features, findings),
+        *_rate(waveform, features, options),
+        *_intervals(features, findings, options),
+    ]
 
 
 def _critical(features: Features, findings: Sequence[Finding]) -> Iterator[Reason]:
@@ -65,11 +69,14 @@ def _sampling_error(features: Features, shown_s: float) -> float:
     return float(rr_s.std(ddof=1) / rr_s.mean()) * math.sqrt(max(0.0, 1 - shown_s / ANALYSED_S) / len(rr_s))
 
 
-def _intervals(features: Features, options: Options) -> Iterator[Reason]:
+def _intervals(features: Features, findings: Sequence[Finding], options: Options) -> Iterator[Reason]:
+    # A cardiograph may end a flat T early. Our report then says that the QT is long, and to measure it by hand.
+    is_longer = (features.value("qt_ms") or 0) > (features.printed_value("qt_ms") or 0)
+    warns = is_longer and has_flat_t(features) and any(f.code == "LNGQT" and f.present and f.stated for f in findings)
     limits_ms = {
         "pr_ms": options.max_pr_difference_ms,
         "qrs_ms": options.max_qrs_difference_ms,
-        "qt_ms": options.max_qt_difference_ms * (2 if has_flat_t(features) else 1),
+        "qt_ms": options.max_qt_difference_ms * (2 if warns else 1),
     }
     for key, limit_ms in limits_ms.items():
         printed, ours = features.printed_value(key), features.value(key)

@@ -37,11 +37,21 @@ def test_only_a_large_difference_holds(key, ours, printed, held):
     assert bool(reasons({key: ours}, {key: printed})) == held
 
 
-@pytest.mark.parametrize(("t_mv", "printed_ms", "held"), [(0.1, 386, False), (0.3, 386, True), (0.1, 235, True)])
-def test_the_end_of_a_flat_t_wave_may_be_put_elsewhere(t_mv, printed_ms, held):
+@pytest.mark.parametrize(
+    ("t_mv", "printed_ms", "warned", "held"),
+    [
+        (0.1, 386, True, False),
+        (0.1, 386, False, True),
+        (0.3, 386, True, True),
+        (0.1, 235, True, True),
+        (0.1, 554, True, True),
+    ],
+)
+def test_a_flat_t_wave_may_end_later_than_printed_if_the_report_warns_of_it(t_mv, printed_ms, warned, held):
     ours = (Measurement("qt_ms", 470), Measurement("t_max_mv", t_mv, "II"))
     features = Features((), ours, (Measurement("qt_ms", printed_ms),))
-    assert bool(check(Waveform((Segment("II", 0, np.zeros(5000)),)), features, (), Options())) == held
+    findings = (Finding("LNGQT", "Long QT interval", warned),)
+    assert bool(check(Waveform((Segment("II", 0, np.zeros(5000)),)), features, findings, Options())) == held
 
 
 def test_the_reason_gives_both_values():

@@ -8,7 +8,7 @@ from scipy import special
 
 from ecgbridge.sdk import Context, Features, Quality, Reading, Reason, Waveform, hookimpl
 from ecgbridge_plugins.signals import arrest
-from ecgbridge_plugins.signals.probabilities import CLOCKWORK
+from ecgbridge_plugins.signals.evenness import CLOCKWORK, FEWEST, STEADY, even
 from ecgbridge_plugins.signals.qrs_evidence import MIN_CLARITY
 from ecgbridge_plugins.signals.rhythm import rhythm_of
 
@@ -19,7 +19,7 @@ POSSIBLE = {  # key: its words, the least and the most
     "qt_ms": ("QT interval reads {:.0f} ms", 150, 900),
     "size_mv": ("largest beat measures {:.2f} mV", 0.1, 15),
 }
-FEWEST_STEADY, STEADY_SHARE, FASTEST_S = 5, 0.15, 0.45  # intervals, their range by their median, and the shortest
+FEWEST_STEADY, FASTEST_S = 5, 0.45  # intervals, and the shortest. Fewer must be as even as clockwork
 FEWEST_ALONE = 3  # beats on a page of one lead
 USUAL_SPEED_MM_S = 25
 STATED = ("text", "pulse and text", "reviewer")  # sources of a speed that leave no doubt
@@ -53,8 +53,8 @@ def _are_clear(features: Features) -> bool:
     if features.beat_clarity is None or features.beat_clarity >= MIN_CLARITY:
         return True
     rr_s = np.diff([beat.r_s for beat in features.beats])
-    share = STEADY_SHARE if len(rr_s) >= FEWEST_STEADY else CLOCKWORK * (len(rr_s) >= FEWEST_ALONE)
-    return bool(np.ptp(rr_s) < share * np.median(rr_s) and rr_s.min() > FASTEST_S)
+    within = STEADY if len(rr_s) >= FEWEST_STEADY else CLOCKWORK
+    return len(rr_s) >= FEWEST and bool(even(rr_s, within).all() and rr_s.min() > FASTEST_S)
 
 
 def _impossible(values: dict[str, float]) -> Iterator[Reason]:

@@ -7,6 +7,7 @@ from ecgbridge_plugins.signals.atria import Block
 
 PR_ERROR_MS = 5.0
 FASTEST_SINUS_BPM = 140  # at rest, and with a block
+FASTEST_WIDE_ESCAPE_BPM = 62  # a faster wide rhythm that ignores the atria is nearly always paced
 PRE_EXCITED_PR_MS, PRE_EXCITED_QRS_MS = 140, 100  # at most, and at least: wider than the textbook's, for a slight delta
 
 
@@ -14,6 +15,8 @@ def blocked_beats(sheet: Worksheet) -> None:
     """A block with uneven beats is easily taken for fibrillation, so a steady train of P waves overrules the rhythm."""
     block = sheet.rhythm.atria.block
     if not block or block.lead not in sheet.leads or sheet.has("PACE", "APACE") or not sheet.attempted("pr_ms"):
+        return
+    if block.degree == 3 and sheet.is_wide and (sheet.value("heart_rate_bpm") or 0) > FASTEST_WIDE_ESCAPE_BPM:
         return
     atrial_bpm = round(block.atrial_bpm)
     said = f"P waves at {atrial_bpm} bpm" + f" in {block.lead}" * (block.lead != "unnamed")

@@ -2,9 +2,14 @@
 
 from collections.abc import Collection
 
-from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS
+import numpy as np
+
+from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, SAMPLE_RATE_HZ
+from ecgbridge_plugins.classifier.rhythm_rules import SINUS
 from ecgbridge_plugins.classifier.statements import ANTERIOR, DEFINITE, INFERIOR, STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import NEIGHBOURS, Worksheet
+from ecgbridge_plugins.signals.numerics import detrend
+from ecgbridge_plugins.signals.typical import windows
 
 BLOCKS = ("CRBBB", "CLBBB", "IRBBB", "ILBBB", "IVCD")
 INFARCTS = ("IPLMI", "ILMI", "IMI", "ASMI", "ALMI", "AMI", "LMI")
@@ -21,6 +26,8 @@ LOST_R_MV = dict.fromkeys(ANTERIOR, 0.2) | {"aVF": 0.1}
 LATE_WAVE_S, LATE_R_MV = 0.04, 0.15
 TALL_AVL_MV, TALL_LATERAL_MV, PEGUERO_MV = 1.1, 2.6, 2.8
 TALL_P_MV, TALL_P_V1_MV, LONG_P_MS, DEEP_P_MV = 0.25, 0.15, 120, -0.1
+# Stated whatever the networks say. No normal record of PTB-XL's fold 8 passes these.
+PLAIN_P_MV, PLAIN_DEEP_P_MV, TALL_R_V1_MV = {"II": 0.25, "V1": 0.2}, -0.15, 0.7
 LIKELY = 0.6  # from here on an infarct is mentioned even with a lone Q wave, or with electrodes in doubt
 
 
@@ -108,6 +115,29 @@ def atria(sheet: Worksheet) -> None:
     p_ms, deep_mv = sheet.value("p_ms") or 0, sheet.value("p_min_mv", "V1") or 0
     signs = [f"{p_ms:.0f} ms"] * (p_ms >= LONG_P_MS) + [f"{deep_mv:.2f} mV in V1"] * (deep_mv <= DEEP_P_MV)
     sheet.require("LAO/LAE", f"P {', '.join(signs)}" if signs else None, "the P wave is neither long nor deep in V1")
+    p, t, rr_ms = sheet.waves.p, sheet.waves.t, sheet.value("rr_ms")
+    if not (sheet.has(*SINUS) and p and t and rr_ms) or t.off_s - p.on_s > rr_ms / 1000:  # P then rides on T
+        return
+    is_tall = any(heights_mv[lead] >= limit_mv and _p_repeats(sheet, lead) for lead, limit_mv in PLAIN_P_MV.items())
+    if is_tall and not sheet.has("RAO/RAE"):
+        rule = "P of " + " or ".join(f"{limit_mv:g} mV in {lead}" for lead, limit_mv in PLAIN_P_MV.items())
+        sheet.state("TALL_P", f"P {', '.join(tall)}", rule)
+    if deep_mv <= PLAIN_DEEP_P_MV and _p_repeats(sheet, "V1") and not sheet.has("LAO/LAE"):
+        sheet.state("DEEP_P", f"P {', '.join(signs)}", f"P of {PLAIN_DEEP_P_MV:g} mV or deeper in V1")
+
+
+def _p_repeats(sheet: Worksheet, lead: str) -> bool:
+    """Whether the beats agree on it: the median of a few beats with a loose electrode has waves too."""
+    rhythm, p = sheet.rhythm, sheet.waves.p
+    if not p or lead not in rhythm.leads:
+        return False
+    at = np.array([round(beat.r_s * SAMPLE_RATE_HZ) for beat in sheet.beats if beat.typical], dtype=int)
+    offsets = np.arange(round(p.on_s * SAMPLE_RATE_HZ), round(p.off_s * SAMPLE_RATE_HZ) + 1)
+    waves_mv = windows(rhythm.leads_mv, at, offsets)[rhythm.leads.index(lead)]
+    if len(waves_mv := detrend(waves_mv[np.isfinite(waves_mv).all(axis=1)])) < 2:
+        return False
+    usual_mv = np.median(waves_mv, axis=0)
+    return bool(np.median((waves_mv - usual_mv).std(axis=1)) < usual_mv.std() / 2)
 
 
 def voltage(sheet: Worksheet) -> None:
@@ -129,6 +159,10 @@ def voltage(sheet: Worksheet) -> None:
         )
     rightward = ("V1" in qrs and not _points_down(sheet, "V1")) or _points_down(sheet, "V6")
     sheet.require("RVH", sheet.patterns("V1", "V6") if rightward else None, "V1 points down, and V6 up")
+    r_mv = sheet.value("r_mv", "V1") or 0
+    if r_mv >= TALL_R_V1_MV and not (_points_down(sheet, "V1") or sheet.is_wide or sheet.has("RVH", "IRBBB")):
+        rule = f"R of {TALL_R_V1_MV:g} mV in V1 and taller than S, in a narrow QRS"
+        sheet.state("TALL_R", f"R {r_mv:.2f} mV, {sheet.patterns('V1')}", rule)
     for name, leads, limit_mv in (
         ("limb", LIMB_LEADS, limits.low_limb_mv),
         ("chest", CHEST_LEADS, limits.low_chest_mv),

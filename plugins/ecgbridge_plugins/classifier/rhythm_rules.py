@@ -1,7 +1,7 @@
 """The rhythm, of which a report names exactly one, the rate, and extra and missing beats."""
 
 from itertools import groupby, pairwise
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 from scipy import special
@@ -10,16 +10,15 @@ from ecgbridge.sdk import SAMPLE_RATE_HZ, Beat
 from ecgbridge_plugins.classifier.statements import DEFINITE, POSSIBLE, STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import Worksheet, chance_above
 from ecgbridge_plugins.signals import flutter, pacing
-from ecgbridge_plugins.signals.probabilities import CLOCKWORK
+from ecgbridge_plugins.signals.evenness import CLOCKWORK, STEADY, is_steady, known_intervals_s
 
 SINUS = ("SR", "SBRAD", "STACH", "SARRH")
 RHYTHMS = (*SINUS, "AFIB", "AFLT", "SVTAC", "ATRIAL_RHYTHM", "APACE", "JUNCTIONAL", "ESCAPE", "RHYTHM_UNKNOWN")
 SINUS_P_AXIS_DEG = (-30, 105)  # upright in II, and hardly inverted in I
 RATE_ERROR_BPM = 0.5  # against a cardiograph's own rate
-STEADY = 0.1  # of the median interval
 ARRHYTHMIC_S = 0.12  # from the shortest interval to the longest
 EARLY = 0.9  # of the interval before
-DROPPED = 1.75  # times the median interval
+DROPPED, LONGER = 1.75, 1.3  # times the median interval: a beat that is left out, and the least that is a pause
 MIN_RUN = 3  # beats
 VENTRICULAR_BPM = 120  # a slower ventricular rhythm is seldom an emergency
 FASTEST_CONDUCTED_BPM = 200  # beyond it a wide rhythm may be ventricular, however uneven
@@ -30,7 +29,7 @@ SAWTOOTH = 2.0  # the least log odds at which plain flutter waves overrule the n
 SLOWEST_PACED_BPM = 45
 WITH_SPIKES = 0.95  # the share of paced ones among the training records that have them
 WIDER_MS = 20  # than the dominant beats: what marks a premature beat as ventricular
-UNLIKELY_PACE = 0.03  # dirt on the paper can mimic a spike, so below this the networks overrule it
+UNLIKELY_PACE = 0.03  # dirt on the paper can mimic a spike, so below this the networks overrule it in a narrow QRS
 AFTER_T_S, BEFORE_P_S, QUIET = 0.5, 0.3, 0.5  # in a pause, the trace between swings by less than this share of a beat
 
 
@@ -106,9 +105,12 @@ def early_beats(sheet: Worksheet) -> None:
     wide_ms = [width_ms for beat in other if beat.kind == "premature" and (width_ms := _width_ms(beat)) >= least_ms]
     width = f", with a QRS of up to {max(wide_ms):.0f} ms" if wide_ms else ""
     said = f"{len(other)} of {total} beats of another shape{width}" if other else None
-    sheet.decide("PVC", said, "no beat has another shape", bool(wide_ms), rule="an early, wide beat" * bool(wide_ms))
-    usual_s = median(_intervals_s(beats) or [0])
-    early = [b for a, b in pairwise(beats) if b.rr_s and b.rr_s < EARLY * min(a.rr_s or usual_s, 1.5 * usual_s)]
+    rr_s, rule = _intervals_s(beats) or [0], "an early, wide beat" * bool(wide_ms)
+    usual_s, mean_s = median(rr_s), fmean(rr_s)
+    compensated = not sheet.has("AFIB", "AFLT") and any(_is_compensated(*pair, usual_s) for pair in pairwise(beats))
+    sheet.decide("PVC", said, "no beat has another shape", bool(wide_ms), rule=rule, least=POSSIBLE * compensated)
+    # The beat after a pause comes sooner than the pause did, and yet on time.
+    early = [b for a, b in pairwise(beats) if b.rr_s and b.rr_s < min(EARLY * (a.rr_s or usual_s), mean_s)]
     narrow = [] if sheet.has("AFIB", "AFLT") else [beat for beat in early if beat.typical or not sheet.has("PVC")]
     said = f"{len(narrow)} of {total} beats early" if narrow else None
     marked = sum(beat.typical and beat.kind == "premature" for beat in narrow)
@@ -117,11 +119,18 @@ def early_beats(sheet: Worksheet) -> None:
     sheet.require("BIGU", f"{len(early)} of {total} beats early" if alternate else None, "too few premature complexes")
 
 
+def _is_compensated(beat: Beat, after: Beat, usual_s: float) -> bool:
+    """Whether an early beat of another shape leaves the sinus node in step, as noise and atrial beats seldom do."""
+    if beat.typical or not after.typical or not beat.rr_s or not after.rr_s:
+        return False
+    return beat.rr_s < (1 - 2 * STEADY) * usual_s and abs((beat.rr_s + after.rr_s) / (2 * usual_s) - 1) < STEADY
+
+
 def pause(sheet: Worksheet) -> None:
     if len(rr_s := _intervals_s(sheet.beats)) < MIN_RUN or sheet.has("2AVB", "3AVB", "ARREST"):
         return
     usual_s, limit_ms = median(rr_s), sheet.criteria.pause_ms
-    least_s = max(limit_ms / 1000, (1 + 3 * STEADY) * usual_s)
+    least_s = max(limit_ms / 1000, LONGER * usual_s)
     if sheet.has(*SINUS) and not sheet.has("PAC"):
         least_s = min(least_s, DROPPED * usual_s)
     # The wait after a premature beat is no pause.
@@ -150,7 +159,7 @@ def _is_quiet(sheet: Worksheet, first: Beat, second: Beat) -> bool:
 def _without_p_waves(sheet: Worksheet, rate_bpm: float) -> None:
     limits, beats, said = sheet.criteria, sheet.beats, f"{rate_bpm:.0f} bpm"
     narrow, atria = sheet.value("qrs_ms") and not sheet.is_wide, sheet.rhythm.atria
-    if _is_steady(beats, CLOCKWORK) and not sheet.is_foreign("AFIB") and rate_bpm > limits.fast_bpm:
+    if is_steady(beats, CLOCKWORK) and not sheet.is_foreign("AFIB") and rate_bpm > limits.fast_bpm:
         sheet.withdraw(["AFIB"], "the beats are regular")
     if sheet.has("AFIB", "AFLT"):
         sheet.explain("AFIB", f"no P waves, {_spread(beats)}")
@@ -168,19 +177,22 @@ def _without_p_waves(sheet: Worksheet, rate_bpm: float) -> None:
         sheet.state(
             code, evidence, rule, text=f"Probable {STATEMENTS[code].text.lower()}", chance=min(chance, DEFINITE - 0.01)
         )
-    elif narrow and rate_bpm > limits.fast_bpm and _is_steady(beats, STEADY):
+    elif narrow and rate_bpm > limits.fast_bpm and is_steady(beats):
         sheet.state("SVTAC", f"{said}, regular, narrow QRS, no P wave", "fast, regular and narrow, with no P wave")
-    elif rate_bpm <= limits.fast_bpm and sheet.waves.qrs and _is_steady(beats, STEADY) and sheet.leads & {"II", "V1"}:
+    elif rate_bpm <= limits.fast_bpm and sheet.waves.qrs and is_steady(beats) and sheet.leads & {"II", "V1"}:
         rule = "regular and not fast, with no P wave"
         sheet.state("JUNCTIONAL" if narrow else "ESCAPE", f"{said}, regular, no P wave before the QRS", rule)
-    elif (sheet.probability("AFIB") or 0) >= POSSIBLE and len(beats) > MIN_RUN and not _is_steady(beats, STEADY):
+    elif narrow and is_steady(beats):
+        evidence = f"{said}, regular, narrow QRS; P waves may be too small to see without II or V1"
+        sheet.state("RHYTHM_UNKNOWN", evidence, "no P wave", text="Regular rhythm of undetermined origin")
+    elif (sheet.probability("AFIB") or 0) >= POSSIBLE and len(beats) > MIN_RUN and not is_steady(beats):
         sheet.confirm("AFIB", f"no P waves, {_spread(beats)}", "uneven, with no P wave")
     else:
         sheet.state("RHYTHM_UNKNOWN", f"{said}, no P wave at a fixed distance before the QRS", "no P wave")
 
 
 def _flutter_waves(sheet: Worksheet, rate_bpm: float) -> str:
-    even = _is_steady(sheet.beats, CLOCKWORK)
+    even = is_steady(sheet.beats, CLOCKWORK)
     if not (waves := flutter.plainest(sheet.rhythm)):
         return f"no P waves, {rate_bpm:.0f} bpm, " + ("regular" if even else _spread(sheet.beats))
     conduction = f"{waves.bpm / rate_bpm:.0f}:1 conduction" if even else f"variable conduction, {_spread(sheet.beats)}"
@@ -228,8 +240,11 @@ def _pacing(sheet: Worksheet) -> None:
         ahead_s = pacing.atrial_spike_s(beats_mv, qrs.on_s, min(_intervals_s(sheet.beats) or [0]))
         shared = sheet.is_wide and pacing.begins_with_spike(beats_mv, qrs.on_s)
     atrial = f"a spike {1000 * ahead_s:.0f} ms before the QRS" if ahead_s else ""
-    if shared or (2 * paced > total and (probability is None or probability > UNLIKELY_PACE)):
-        evidence = f"a spike begins {f'{paced} of {total} beats' if 2 * paced > total else 'the typical beat'}"
+    # A small spike shows in some columns only, but beats of one wide shape have one origin.
+    many = sheet.is_wide and sum(beat.kind == "paced" and beat.typical for beat in sheet.beats) >= MIN_RUN
+    many |= 2 * paced > total and (probability is None or probability > UNLIKELY_PACE)
+    if shared or many:
+        evidence = f"a spike begins {f'{paced} of {total} beats' if many else 'the typical beat'}"
         text = "Dual-chamber paced rhythm" if atrial else "Ventricular-paced rhythm"
         if probability is not None and not sheet.is_foreign("PACE"):
             sheet.revise("PACE", max(probability, WITH_SPIKES))
@@ -240,7 +255,7 @@ def _pacing(sheet: Worksheet) -> None:
     said = ", ".join(filter(None, (sheet.patterns("II", "V1"), atrial or "by the shape of the beats")))
     fits = (sheet.is_wide or not qrs) and (sheet.value("heart_rate_bpm") or 0) >= SLOWEST_PACED_BPM
     sheet.require("PACE", said if fits else None, "the QRS is narrow, or the rate too slow")
-    if atrial and not sheet.has("PACE") and _is_steady(sheet.beats, STEADY):
+    if atrial and not sheet.has("PACE") and is_steady(sheet.beats):
         sheet.withdraw(("AFIB", "AFLT"), "the atria are paced")
         sheet.state("APACE", atrial, "a pacing spike in place of the P wave's onset, in several leads")
 
@@ -271,12 +286,7 @@ def _ventricular_run(sheet: Worksheet) -> list[Beat]:
 
 
 def _intervals_s(beats: tuple[Beat, ...]) -> list[float]:
-    return [beat.rr_s for beat in beats if beat.rr_s]
-
-
-def _is_steady(beats: tuple[Beat, ...], within: float) -> bool:
-    rr_s = _intervals_s(beats)
-    return len(rr_s) >= MIN_RUN and sum(abs(rr / median(rr_s) - 1) < within for rr in rr_s) > 0.8 * len(rr_s)
+    return list(known_intervals_s(beats))
 
 
 def _spread(beats: tuple[Beat, ...]) -> str:

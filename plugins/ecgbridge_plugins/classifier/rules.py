@@ -8,7 +8,7 @@ from ecgbridge_plugins.classifier.statements import STATEMENTS, WALLS, finding, 
 from ecgbridge_plugins.classifier.worksheet import Criteria, Worksheet
 from ecgbridge_plugins.signals import arrest
 from ecgbridge_plugins.signals.clocks import flat_leads
-from ecgbridge_plugins.signals.outline import reversals
+from ecgbridge_plugins.signals.outline import NEUTRAL_ON_AN_ARM, reversals
 
 Options = Criteria
 
@@ -103,10 +103,13 @@ def _electrodes(sheet: Worksheet) -> None:
         spoilt = {*reversal.spoils, "-aVR"} if is_limb else set(reversal.spoils)
         code = "ARMS_REVERSED" if reversal.order == (1, 0, 2) else "LIMBS_REVERSED" if is_limb else "CHEST_REVERSED"
         evidence = sheet.patterns(*(("I", "II", "aVR", "V6") if is_limb else reversal.spoils))
+        rule = "the leads fit each other far better with the cables exchanged"
+        if reversal is NEUTRAL_ON_AN_ARM:
+            evidence, rule = "one of I, II and III shows no beat", "a limb lead as flat as between the two legs"
         if code == "ARMS_REVERSED" and "V6" in sheet.qrs and sheet.qrs["V6"].depth_mv > sheet.qrs["V6"].r_mv:
             evidence += "; dextrocardia looks the same"
         text = STATEMENTS[code].text.format(reversal.electrodes)
-        sheet.state(code, evidence, "the leads fit each other far better with the cables exchanged", text=text)
+        sheet.state(code, evidence, rule, text=text)
         # The fault moves a raised ST segment to other leads, but does not make one.
         moved = [lead for lead, level in sheet.st.items() if lead in spoilt and level.least_mv >= DEVIATED_MV]
         if is_limb and len(moved) >= 2:

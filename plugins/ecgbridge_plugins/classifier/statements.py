@@ -106,9 +106,12 @@ STATEMENTS = {
         {
             "LAO/LAE": ("Left atrial enlargement", ("II", "V1")),
             "RAO/RAE": ("Right atrial enlargement", ("II", "V1")),
+            "DEEP_P": ("Deep P wave in V1, as in left atrial enlargement", ()),
+            "TALL_P": ("Tall P waves, as in right atrial enlargement", ()),
             "LVH": ("Left ventricular hypertrophy", ("V1", "V2", "V3", "V5", "V6")),
             "VCLVH": ("Voltage criteria for left ventricular hypertrophy", ()),
             "RVH": ("Right ventricular hypertrophy", BUNDLES),
+            "TALL_R": ("Tall R wave in V1: consider right ventricular hypertrophy or an old posterior infarct", ()),
             "LVOLT": ("Low QRS voltage", ()),
         },
     ),

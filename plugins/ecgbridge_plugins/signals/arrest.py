@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Features, Floats, Quality, Waveform
 from ecgbridge_plugins.signals.clocks import all_leads_mv, readable
+from ecgbridge_plugins.signals.evenness import STEADY, is_steady
 from ecgbridge_plugins.signals.qrs import COARSE_HZ, bridged
 from ecgbridge_plugins.signals.qrs_evidence import MIN_CLARITY, coarse
 from ecgbridge_plugins.signals.rhythm import Rhythm
@@ -20,7 +21,7 @@ MIN_IN_BAND = 0.8  # of the power above the wander
 MAX_KURTOSIS = 3.8  # a sine has 1.5 and noise 3, while a QRS between level stretches gives far more
 MIN_SWING_MV = 0.03  # root mean square
 NO_BEAT_CLARITY = 0.47  # agonal waves and fine fibrillation stay under it, and beats in heavy noise seldom do
-STEADY, SLOWEST_SWING_BPM = 0.08, 100  # of the median interval
+SLOWEST_SWING_BPM = 100
 MOST = 0.6  # of the leads, or of the beats
 
 
@@ -47,17 +48,17 @@ def has_no_clear_beat(rhythm: Rhythm, quality: Quality, features: Features) -> b
     unclear = features.beat_clarity is not None and features.beat_clarity < NO_BEAT_CLARITY
     shown = np.isfinite(rhythm.leads_mv).any(axis=0)
     long_enough = shown.sum() >= 2 * MIN_TRACE_S * SAMPLE_RATE_HZ
-    return unclear and long_enough and any(part.trusted for part in quality.leads) and not _is_steady(features)
+    return (
+        unclear
+        and long_enough
+        and any(part.trusted for part in quality.leads)
+        and not is_steady(features.beats, STEADY)
+    )
 
 
 def steady_swing_bpm(features: Features) -> float | None:
     rate_bpm = features.value("heart_rate_bpm") or 0
-    return rate_bpm if rate_bpm > SLOWEST_SWING_BPM and _is_steady(features) else None
-
-
-def _is_steady(features: Features) -> bool:
-    rr_s = np.array([beat.rr_s for beat in features.beats if beat.rr_s])
-    return len(rr_s) > 3 and bool(np.mean(np.abs(rr_s / np.median(rr_s) - 1) < STEADY) > 0.85)
+    return rate_bpm if rate_bpm > SLOWEST_SWING_BPM and is_steady(features.beats, STEADY) else None
 
 
 def _swings(lead_mv: Floats) -> bool | None:

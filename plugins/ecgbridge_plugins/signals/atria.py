@@ -14,6 +14,7 @@ from scipy import ndimage, special
 
 from ecgbridge.sdk import Beat, Floats
 from ecgbridge_plugins.models import network
+from ecgbridge_plugins.signals.evenness import even, known_intervals_s
 from ecgbridge_plugins.signals.numerics import find_peaks
 from ecgbridge_plugins.signals.qrs import COARSE_HZ, Indices, bridged
 
@@ -25,9 +26,9 @@ QRS_SAMPLES, T_SAMPLES, LEVEL_SAMPLES = 6, 56, 81  # at 100 Hz: to each side of 
 MIN_TRACE_S, MIN_STRIP_S, MAX_STRIP_S = 1.5, 4.5, 12.0
 MIN_BELL, CLEAR_BELL, MIN_PP_S = 0.3, 0.45, 0.25
 BLOCK, SURE_BLOCK = 0.25, 0.75  # the least chance: with steady P waves that keep no step with the QRS, and with any
+DROPPED, MAX_PR_S = (1.5, 2.2), 0.55  # the pause of one dropped beat, in median intervals
 MIN_BEATS, MIN_P_WAVES = 3, 5
 IN_STEP, MOST = 0.2, 0.7  # most PP intervals lie within this share of a multiple of the usual one
-STEADY_RR = 0.08  # of the median
 CLEAR_OF_T_S = 0.34  # after the middle of a QRS
 MIN_PR_S, SAME_PR_S = 0.08, 0.05  # from the middle of P to the middle of the QRS that it may have caused
 
@@ -142,19 +143,21 @@ def _block(strips: list[Strip], leads_mv: dict[str, Floats], beats: tuple[Beat, 
     if (chance := special.expit(_log_odds(strips, "second degree", "complete block"))) < BLOCK:
         return None
     strip = max(strips, key=lambda each: (each.bells**2).sum())
-    p_s = _train_s(strip.p_s, IN_STEP if chance < SURE_BLOCK else np.inf)
+    p_s = _wenckebach_s(strip.p_s, [beat for beat in beats if strip.start_s <= beat.r_s < strip.end_s])
+    if chance >= SURE_BLOCK or not len(p_s):
+        p_s = _train_s(strip.p_s, IN_STEP if chance < SURE_BLOCK else np.inf)
     if not len(p_s) or np.median(strip.bells[strip.peaks]) < CLEAR_BELL:
         return None
     pp_s, lead_mv = float(np.diff(p_s).mean()), leads_mv[strip.lead]
     own = [beat for beat in beats if p_s[0] + MIN_PR_S < beat.r_s < p_s[-1] + pp_s]
-    r_s, rr_s = np.array([beat.r_s for beat in own]), np.array([beat.rr_s for beat in own[1:] if beat.rr_s])
+    r_s, rr_s = np.array([beat.r_s for beat in own]), known_intervals_s(own[1:])
     if len(rr_s) < MIN_BEATS - 1:
         return None
     cause = np.searchsorted(p_s, r_s - MIN_PR_S) - 1
     blocked = sum(max(0, int(step) - 1) for step, beat in zip(np.diff(cause), own[1:], strict=True) if beat.rr_s)
     pr_s = (r_s - p_s[cause])[[beat.typical for beat in own]]
     pr_varies = bool(len(pr_s) and np.ptp(pr_s) > SAME_PR_S)
-    steady = np.abs(rr_s / np.median(rr_s) - 1) < STEADY_RR
+    steady = even(rr_s)
     looks_complete = _log_odds(strips, "complete block") > _log_odds(strips, "second degree")
     is_complete = pr_varies and (steady.all() or (steady.mean() > MOST and looks_complete))
     # T and U waves keep step with even beats, as the P waves of a 2:1 block do.
@@ -164,6 +167,24 @@ def _block(strips: list[Strip], leads_mv: dict[str, Floats], beats: tuple[Beat, 
     at = (p_s[:, None] * COARSE_HZ + np.array([-7, 0, 7])).astype(int).clip(0, len(lead_mv) - 1)
     upright = bool(np.median(bridged(lead_mv[None])[0][at] @ [-1, 2, -1]) > 0)
     return Block(3 if is_complete else 2, strip.lead, upright, 60 / pp_s, blocked, float(rr_s.mean()) / pp_s, pr_varies)
+
+
+def _wenckebach_s(found_s: Floats, beats: list[Beat]) -> Floats:
+    """The P waves, if each pause shortens a long PR. The wave that is blocked then lies on a T wave, and is put in."""
+    if len(found_s) < MIN_P_WAVES or len(beats) <= MIN_P_WAVES or not all(b.typical and b.rr_s for b in beats[1:]):
+        return np.empty(0)
+    r_s = np.array([beat.r_s for beat in beats])
+    ahead_s, steps = r_s[:, None] - found_s, np.diff(r_s) / np.median(np.diff(r_s))
+    pr_s = np.where((ahead_s > 1.5 * MIN_PR_S) & (ahead_s < MAX_PR_S), ahead_s, np.inf).min(axis=1)
+    after = np.r_[False, steps > DROPPED[0]]
+    later_s = pr_s[np.isfinite(pr_s) & ~after]
+    if not after.any() or steps.max() > DROPPED[1] or len(later_s) < MIN_BEATS:
+        return np.empty(0)
+    if pr_s[after].max() > np.median(later_s) - SAME_PR_S:
+        return np.empty(0)
+    conducted_s, numbers = r_s - np.where(np.isfinite(pr_s), pr_s, np.median(later_s)), np.cumsum(1 + after)
+    p_s = np.interp(np.arange(1, numbers[-1] + 1), numbers, conducted_s)
+    return p_s if even(np.diff(p_s), IN_STEP).mean() > MOST else np.empty(0)
 
 
 def _train_s(p_s: Floats, in_step: float) -> Floats:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ecgbridge.sdk import Floats
+from ecgbridge_plugins.signals.evenness import known_intervals_s
 from ecgbridge_plugins.signals.qrs import COARSE_HZ, bridged
 from ecgbridge_plugins.signals.rhythm import Rhythm
 
@@ -30,7 +31,7 @@ class Sawtooth:
 
 def plainest(rhythm: Rhythm) -> Sawtooth | None:
     """One that a reader would see. P, T and U waves can be as evenly spaced, so ask only where the atria flutter."""
-    rr_s = np.array([beat.rr_s for beat in rhythm.beats if beat.rr_s])
+    rr_s = known_intervals_s(rhythm.beats)
     if len(rr_s) < 2:
         return None
     at, found = np.array([beat.r_s * COARSE_HZ for beat in rhythm.beats]), []

@@ -22,6 +22,7 @@ ST_T_EDGES = np.array([0, 0.07, 0.18, 0.32, 0.48, 0.65, 0.82, 1])  # of the way 
 MIN_LEADS = 3
 ARMS_LOG_ODDS = 3.0  # in training all reversals are equally common, but in a ward nearly all are of the arms
 CHEST_ALONE_LOG_ODDS = -2.0  # without the limb leads, early repolarisation is easily taken for an injury
+EMPTY_MV, EMPTY_SHARE = 0.1, 0.08  # of the largest of I, II and III: none of 13,545 training records is under both
 USUAL_JT_S = 0.28  # where the end of T is not clear
 LIMBS = np.array([LIMB_VECTORS[lead] for lead in LIMB_LEADS])
 ELECTRODES = np.array([[-1, 1, 0], [-1, 0, 1]])  # I and II, from right arm, left arm and left leg
@@ -44,6 +45,8 @@ LIMB_REVERSALS = (
     Reversal("both arms and the left leg", LIMB_LEADS, (1, 2, 0), 5.0),
     Reversal("both arms and the left leg", LIMB_LEADS, (2, 0, 1), 5.0),
 )
+# With the neutral cable on an arm, one lead joins the two legs and shows nothing. No order of the others mends that.
+NEUTRAL_ON_AN_ARM = Reversal("an arm and a leg", LIMB_LEADS, (0, 1, 2), np.inf)
 CHEST_REVERSALS = tuple(
     Reversal(f"V{a} and V{b}", (f"V{a}", f"V{b}"), tuple({a: b, b: a}.get(k, k) - 1 for k in range(1, 7)), 5.0)
     for a, b in ((1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (1, 3))
@@ -113,6 +116,9 @@ def _reversals(beats_mv: Mapping[str, Floats], waves: Waves) -> list[Reversal]:
     limbs, chest = (len(beats_mv.keys() & leads) for leads in (set(LIMB_LEADS), set(STANDARD_LEADS) - set(LIMB_LEADS)))
     if not waves.qrs or limbs < MIN_LEADS or (chest < MIN_LEADS and not waves.p):
         return []
+    sizes_mv = [np.nanmax(mv) - np.nanmin(mv) for lead, mv in beats_mv.items() if lead in LIMB_LEADS[:3]]
+    if len(sizes_mv) == 3 and min(sizes_mv) < min(EMPTY_MV, EMPTY_SHARE * max(sizes_mv)):
+        return [NEUTRAL_ON_AN_ARM]
     answers = np.split(_asked("electrodes", beats_mv, waves), [len(LIMB_REVERSALS) + 1])
     for kinds, logits in zip((LIMB_REVERSALS, CHEST_REVERSALS), answers, strict=True):
         likeliest = kinds[int(np.argmax(logits[1:] + [ARMS_LOG_ODDS * (kind is LIMB_REVERSALS[0]) for kind in kinds]))]

@@ -12,17 +12,16 @@ from scipy import special
 from ecgbridge.sdk import REPRESENTATIVE_R_S, STANDARD_LEADS, Context, Floats, Segment
 from ecgbridge_plugins.models import network
 from ecgbridge_plugins.signals import network_inputs
+from ecgbridge_plugins.signals.evenness import CLOCKWORK, FEWEST, is_steady, known_intervals_s
 from ecgbridge_plugins.signals.qrs_evidence import coarse
 from ecgbridge_plugins.signals.rhythm import Rhythm
 from ecgbridge_plugins.signals.typical import shifted
 
-MIN_INTERVALS = 3  # fewer show no irregularity
 SINGLE_EVENTS = ("PVC", "PAC")  # true of a long strip if true of any ten seconds of it
 SHIFTS = (-1, 0, 1)  # samples: the mean answer depends less on where R was put
 MIN_ATRIAL = 0.5  # fibrillation and flutter together
 LEAST_ATRIAL = 0.3  # for the one that is stated
 NO_SAWTOOTH, NO_P_WAVES = -3.0, 2.0  # log odds beyond which a surer answer says no more about flutter
-CLOCKWORK = 0.04  # of the median interval: fibrillation is never this even
 
 
 @dataclass(frozen=True)
@@ -82,8 +81,8 @@ def _estimate(rhythm: Rhythm, typical: tuple[Segment, ...]) -> Estimate:
         if code in by_rhythm:
             logits.append(by_rhythm[code].max() if code in SINGLE_EVENTS else by_rhythm[code].mean())
         probability[code] = float(special.expit(np.dot(logits, calibration.weights) + calibration.bias))
-    rr_s, atria = np.array([beat.rr_s for beat in rhythm.beats if beat.rr_s]), rhythm.atria
-    even = float(np.mean(np.abs(rr_s / np.median(rr_s) - 1) < CLOCKWORK) > 0.7) if len(rr_s) else 0.0
+    rr_s, atria = known_intervals_s(rhythm.beats), rhythm.atria
+    even = float(is_steady(rhythm.beats, CLOCKWORK))
     flutter, fibrillation = special.logit(np.clip([probability["AFLT"], probability["AFIB"]], 1e-4, 1 - 1e-4))
     sawteeth = [max(atria.log_odds("flutter", in_v1=in_v1), NO_SAWTOOTH) for in_v1 in (False, True)]
     without_p = min(atria.log_odds("fibrillation", "flutter"), NO_P_WAVES)
@@ -98,7 +97,7 @@ def _estimate(rhythm: Rhythm, typical: tuple[Segment, ...]) -> Estimate:
 
 def atrial_arrhythmia(estimate: Estimate) -> str | None:
     """AFIB, AFLT or neither. The two shade into each other, so flutter adds to the case for fibrillation."""
-    if estimate.intervals < MIN_INTERVALS:
+    if estimate.intervals < FEWEST:
         return None
     fibrillating, fluttering = estimate.probability["AFIB"], estimate.probability["AFLT"]
     if fluttering >= min(max(fibrillating, LEAST_ATRIAL), MIN_ATRIAL):

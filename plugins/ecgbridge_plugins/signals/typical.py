@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ecgbridge.sdk import REPRESENTATIVE_R_S, SAMPLE_RATE_HZ, Floats
+from ecgbridge_plugins.signals.evenness import even
 from ecgbridge_plugins.signals.qrs import Indices, bridged
 
 BEFORE = round(REPRESENTATIVE_R_S * SAMPLE_RATE_HZ)
@@ -71,12 +72,12 @@ def median_beat(leads_mv: Floats, beats_s: Floats) -> Floats:
 def with_hidden_beats(leads_mv: Floats, beats_s: Floats) -> Floats:
     """An early beat on a raised T wave may have no steep part. It leaves a pause of two even intervals, and a swing."""
     rr_s = np.diff(beats_s)
-    if len(rr_s) < 5 or (even := np.abs(rr_s / np.median(rr_s) - 1) < 1 - EARLY).mean() < 0.7:
+    if len(rr_s) < 5 or (on_time := even(rr_s, 1 - EARLY)).mean() < 0.7:
         return beats_s
     at, usual, found = np.round(beats_s * SAMPLE_RATE_HZ).astype(int), np.median(rr_s) * SAMPLE_RATE_HZ, []
     after = np.arange(round(EARLIEST_S * SAMPLE_RATE_HZ), round(EARLY * usual))
     for index in np.flatnonzero(np.abs(rr_s / np.median(rr_s) - 2) < 1 - EARLY) if len(after) else ():
-        pause_mv, others_mv = (windows(leads_mv, chosen, after) for chosen in (at[index], at[:-1][even]))
+        pause_mv, others_mv = (windows(leads_mv, chosen, after) for chosen in (at[index], at[:-1][on_time]))
         for lead in np.flatnonzero(np.isfinite(pause_mv).all(axis=1) & np.isfinite(others_mv).all(axis=(1, 2)))[:1]:
             off_mv = pause_mv[lead] - np.median(others_mv[lead], axis=0)
             if np.ptp(off_mv) > SWING * np.nanmedian(np.ptp(windows(leads_mv[lead, None], at, QRS_OFFSETS), axis=2)):

@@ -10,6 +10,9 @@ NOISE = {"heart_rate_bpm": 15, "qrs_ms": 20, "qtc_ms": 40}  # less than this is 
 SAME = (  # a borderline ECG changes between the codes of one set from day to day, which is no change
     {"SR", "SBRAD", "STACH", "SARRH"},
     {"LVH", "VCLVH"},
+    {"RVH", "TALL_R"},
+    {"LAO/LAE", "DEEP_P"},
+    {"RAO/RAE", "TALL_P"},
     {"LAD", "LAFB"},
     {"RAD", "LPFB"},
     {"IMI", "ILMI"},

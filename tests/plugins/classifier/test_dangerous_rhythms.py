@@ -5,6 +5,7 @@ import pytest
 
 from ecgbridge.sdk import STANDARD_LEADS, Context, LeadQuality, Quality
 from ecgbridge_plugins.classifier import rules
+from lab.analysis.measured import on_paper
 from tests.plugins.hearts import analyzed, heart, page, r_peaks_s, stated, whole
 
 TIME_S = np.arange(5000) / 500
@@ -156,3 +157,9 @@ def test_a_beat_that_the_search_missed_is_no_pause():
     assert "PAUSE" not in stated(
         analyzed(whole({"II": np.where(abs(TIME_S - r_s - 0.1) < 0.35, slow_wave, leads["II"])}))
     )
+
+
+@pytest.mark.parametrize(("record", "is_block"), [("p13938", True), ("p16007", False), ("p20177", False)])
+def test_a_pause_that_resets_the_pr_is_a_block_unless_an_early_p_wave_began_it(shared, record, is_block):
+    ((_, waveform),) = on_paper("ptbxl100", lambda _, row: row["id"] == record)
+    assert ("2AVB" in stated(analyzed(waveform))) == is_block

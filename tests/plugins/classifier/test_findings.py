@@ -284,3 +284,24 @@ def test_a_flat_lead_is_named_and_not_measured(flat):
     assert (stated(result), result.status) == (["SR", "FLAT_LEAD"] + ["ST_UNKNOWN"] * (len(flat) > 1), "released")
     assert ", ".join(flat) in result.statements[1].evidence
     assert all(result.features.value("r_mv", lead) is None for lead in flat)
+
+
+@pytest.mark.parametrize(("p_mv", "code"), [(0.3, "TALL_P"), (-0.3, "DEEP_P")])
+def test_a_large_p_wave_is_stated_only_if_the_beats_agree_on_it(p_mv, code):
+    leads = heart()
+    waves_mv = p_mv * np.exp(-0.5 * ((np.arange(5000) / 500 - r_peaks_s(leads)[:, None] + 0.15) / 0.018) ** 2)
+    assert code in by_rules(analyzed(whole(leads | {"V1": leads["V1"] + waves_mv.sum(axis=0)})))
+    by_chance_mv = np.resize([1, 3, -1, 2.5, -0.5], len(waves_mv)) @ waves_mv
+    assert code not in by_rules(analyzed(whole(leads | {"V1": leads["V1"] + by_chance_mv})))
+
+
+@pytest.mark.parametrize("shares", [(1, 1), (1, 0), (0, 1)])
+def test_a_limb_lead_between_the_two_legs_is_a_reversal(shares):
+    leads, wander_mv = heart(), 0.02 * np.sin(np.arange(5000) / 400)
+    result = analyzed(
+        page(
+            leads | limb_leads(shares[0] * leads["II"] + wander_mv, shares[1] * leads["II"] - wander_mv), strips=("V5",)
+        )
+    )
+    assert [f.text for f in result.statements if "an arm and a leg" in f.text] != []
+    assert not {"LAD", "RAD", "IMI", "LVOLT"} & set(stated(result))

@@ -32,3 +32,27 @@ def test_sharp_p_waves_in_a_complete_block_are_no_beats(shared):
 
 def test_a_tremor_on_a_sinus_rhythm_is_no_fibrillation(shared):
     assert stated(ecgbridge.analyze(next(shared.rglob("ge-muse.xml")), pipeline()).result)[0] == "SBRAD"
+
+
+@pytest.mark.parametrize(
+    ("name", "said", "unsaid"),
+    [
+        ("3x4r1-red-rules", ["acute infarct, anteroseptal and lateral"], ["age undetermined"]),
+        ("jp-6x2-f", ["acute infarct, inferior and posterior"], []),
+        ("kit-ecg00026", ["ventricular premature"], ["Pause", "AV block"]),
+        ("apple-watch-john-doe", ["Regular rhythm"], ["fibrillation"]),
+        ("khan-edan-hb-489", ["an arm and a leg", "in V1"], []),
+        ("khan-edan-hb-495", ["right atrial enlargement"], []),
+        ("khan-edan-hb-519", ["left atrial enlargement"], []),
+        ("khan-mi-001", ["acute infarct, anterior"], ["atrial enlargement"]),
+        ("khan-mi-026", ["acute infarct", "Ventricular-paced"], ["Sinus"]),
+        ("khan-mi-035", ["acute infarct, anterior and lateral"], []),
+        ("khan-mi-046", ["acute infarct, anterior", "4 of 12 beats early"], ["atrial enlargement"]),
+        ("khan-mi-054", ["left main stem"], []),
+    ],
+)
+def test_a_report_says_what_its_page_shows(shared, name, said, unsaid):
+    result = ecgbridge.digitize(next(shared.rglob(f"{name}.*")), pipeline())[0].result
+    report = "\n".join(f"{finding.text}: {finding.evidence}" for finding in result.statements).lower()
+    assert [words for words in (*said, *unsaid) if words.lower() in report] == said, report
+    assert "urgent_unclear" not in [reason.code for reason in result.reasons]

@@ -8,15 +8,12 @@ import os
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-import io
 import sys
 import time
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from PIL import Image
-from skimage.transform import rotate
 
 from ecgbridge.decoders import decode
 from ecgbridge.sdk import Context, Floats, Page, PaperMap
@@ -24,6 +21,7 @@ from ecgbridge_plugins.geometry import grid
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import PrintedPage, print_page, random_damage, random_style
 from lab.pages import real_pages
+from lab.speed import baseline_s
 
 KINDS = ("clean", "screenshot", "scan", "bw_scan", "fax", "faded", "photo")
 FIRST_SEED = 5000  # pages below this were looked at while the method was made
@@ -80,16 +78,8 @@ def timed_maps(page: Page) -> tuple[list[PaperMap], float]:
     return maps, time.process_time() - start
 
 
-def baseline_s() -> float:
-    """Pillow decodes a 200 dpi page and scikit-image rotates it once, cubic."""
-    file = print_page(synthetic_heart()).encoded()
-    start = time.process_time()
-    rotate(np.asarray(Image.open(io.BytesIO(file))), 2, order=3)
-    return time.process_time() - start
-
-
 def report_printed(pages_per_kind: int) -> None:
-    baseline = baseline_s()
+    baseline = baseline_s(print_page(synthetic_heart()).encoded())
     print("kind        pages  no grid  wrong and firm  time error, µm (median, 90%)  CPU / baseline")
     for number, kind in enumerate(KINDS):
         found, seconds = [], []

@@ -65,21 +65,25 @@ def write_pages(folder: Path) -> list[Path]:
     return [folder / name for name in ("200 dpi.png", "600 dpi.png", "600 dpi.jpg", "12 MP photo.jpg", "no ECG.jpg")]
 
 
-def baseline_s(path: Path) -> float:
+def baseline_s(page: bytes) -> float:
     import numpy as np
     from PIL import Image
     from skimage.transform import rotate
 
-    data, started_s = path.read_bytes(), time.process_time()
-    rotate(np.asarray(Image.open(io.BytesIO(data)).convert("RGB")), BASELINE_TURN_DEG, order=3)
+    started_s = time.process_time()
+    rotate(np.asarray(Image.open(io.BytesIO(page)).convert("RGB")), BASELINE_TURN_DEG, order=3)
     return time.process_time() - started_s
 
 
 def measure(path: Path, profile: str, repeats: int, baseline_page: Path) -> tuple[Measured, float]:
     """The fastest of the readings after the first, and the fastest of the baselines that are taken between them."""
+    data = baseline_page.read_bytes()
     with _process() as reader, _process() as turner:
         turns = [
-            (reader.submit(_read, path, profile).result(), turner.submit(baseline_s, baseline_page).result())
+            (
+                reader.submit(_read, path, profile).result(),
+                turner.submit(baseline_s, data).result(),
+            )
             for _ in range(repeats + 1)
         ]
     readings, baselines_s = zip(*turns[1:], strict=True)
@@ -91,7 +95,7 @@ def mean_baselines(paths: list[Path], profile: str, baseline_page: Path) -> floa
     _read(baseline_page, profile)
     measured, baselines_s = [], []
     for first in range(0, len(paths), PAGES_PER_BASELINE):
-        baselines_s.append(baseline_s(baseline_page))
+        baselines_s.append(baseline_s(baseline_page.read_bytes()))
         measured += [_read(path, profile) for path in paths[first : first + PAGES_PER_BASELINE]]
     return sum(each.total_s for each in measured) / sum(each.pages for each in measured) / fmean(baselines_s)
 

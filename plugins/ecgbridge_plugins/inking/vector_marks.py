@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgbridge.sdk import Box, Floats, Mark, Page, Stroke
+from ecgbridge.sdk import Box, Floats, Mark, Page, Stroke, true_runs
 from ecgbridge_plugins.lettering.labels import lead_named
 from ecgbridge_plugins.sheet.drawing import MIN_TRACE_POINTS, SAME_MM, WHITE, Drawing
 
@@ -76,7 +76,7 @@ def without_marks(points: Floats) -> tuple[list[Floats], list[Mark]]:
     points, marks = _end_pulses(points)
     parts, first = [], 0
     upright = np.abs(np.diff(points[:, 0])) < SAME_MM / 10
-    runs = np.flatnonzero(np.diff(upright, prepend=False, append=False)).reshape(-1, 2)
+    runs = true_runs(upright)
     for start, end in runs[runs[:, 1] - runs[:, 0] > 1].tolist():
         ys, (upper, lower) = points[start : end + 1, 1], sorted(points[[start, end], 1])
         if min(upper - ys.min(), ys.max() - lower) > MIN_SEPARATOR_MM / 2:  # up and down in no time at all

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import Floats, Ink
+from ecgbridge.sdk import Floats, Ink, true_runs
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 
 NEAREST_FRAME_MM = 6.0  # from the outermost row's line
@@ -117,5 +117,5 @@ def _missing_strokes(patch: Floats) -> Floats:
 
 
 def _crossings_px(row: Floats) -> list[float]:
-    runs = np.flatnonzero(np.diff(row > 0.4, prepend=False, append=False)).reshape(-1, 2).tolist()
+    runs = true_runs(row > 0.4).tolist()
     return [(start + stop - 1) / 2 for start, stop in runs if stop - start <= WIDEST_STROKE_PX]

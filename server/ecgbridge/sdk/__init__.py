@@ -1,6 +1,6 @@
 """All that a plugin may import from the host. Only the names here are public, not the modules that hold them."""
 
-from ecgbridge.sdk.arrays import Floats, Pixels
+from ecgbridge.sdk.arrays import Floats, Pixels, true_runs
 from ecgbridge.sdk.context import Boundary, Context, Hints, Sex
 from ecgbridge.sdk.decoders import Channel, Document
 from ecgbridge.sdk.destinations import (
@@ -161,4 +161,5 @@ __all__ = [
     "Visit",
     "Waveform",
     "hookimpl",
+    "true_runs",
 ]

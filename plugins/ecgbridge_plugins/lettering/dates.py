@@ -9,7 +9,7 @@ from ecgbridge.sdk import Box, DateOrder
 from ecgbridge_plugins.lettering.lines import ILLEGIBLE, Cells, Phrase, around
 from ecgbridge_plugins.lettering.occasions import Occasion, Surroundings, occasion
 
-MIN_CONFIDENCE = 0.8
+MIN_CONFIDENCE, MIN_CLOCK_CONFIDENCE = 0.8, 0.9
 FIRST_YEAR = 1960  # no cart printed a date before, so a year of two digits lies in the hundred from here
 LAST_YEAR = FIRST_YEAR + 99
 
@@ -60,7 +60,7 @@ _DATES = tuple(
 _CLOCK = (
     r"(?P<early>[ap]m\s)?(?<![:.])(?P<hour>[012]?\d)(?:\s?[:h]\s?|(?<=\d\d)\.)(?P<minute>[0-5]\d)"
     r"(?:\s?[:.]\s?(?P<second>[0-5]\d)(?:[.,]\d{3})?)?(?![\d:]|\.\d|\s?mm\s?/)"
-    r"(?:(?P<late>\s?[ap]\.?\s?m\b\.?|[ap]\b)|(?P<blurred>\s?(?:[a-z]m|[ap][a-z])\b))?"
+    r"(?:(?P<late>\s?[ap]\.?\s?m\b\.?|[ap]\b)|(?P<blurred>\s?(?:[a-z]m\b|[ap][a-z]\b|[ap]m)))?"
 )
 _TIME_LABEL = (
     r"(?:at|um|a|a las?|alle(?: ore)?|as|ore|t|(?:(?:exam|test|study|record\w*|acq\w*) )?time|(?:uhr)?zeit|heure"
@@ -161,7 +161,7 @@ def _dates_in(cell: Phrase, cells: Cells, is_year_first: bool) -> Iterator[_Prin
         near = Surroundings.of(cell, cells, _TIME_BEFORE.sub("", before), after, has_date)
         meant = occasion(near, has_time=bool(clock.strip("T0:")))  # midnight is a database's word for no time
         is_clear = own.confidence >= MIN_CONFIDENCE
-        clock = clock if holder.confidence >= MIN_CONFIDENCE else ""
+        clock = clock if holder.confidence >= MIN_CLOCK_CONFIDENCE else ""
         mark, box = "".join(sorted({mark.replace(",", ".") for mark in marks})), around([own.box, holder.box])
         days = _days(match, is_year_first or before.endswith(("'", "’")))
         yield _Printed(meant, days, mark, len(match["year"]) == 4, clock, box, is_clear)

@@ -62,7 +62,7 @@ _ENTRY = re.compile(
 _VALUE = re.compile(rf"\s*(?:(?P<number>{_NUMBER})|{_ABSENT}|{_GARBLED}|(?=/))(?:\s*(?P<unit>{_UNIT})(?![a-z]))?")
 _TIME_UNIT = re.compile(r"m?s(?:e[ckg])?|m[aceg5]?")
 _SEPARATOR = re.compile(r"\s*/|,\s|")
-_RUNS_ON = re.compile(rf"[a-z%:{ILLEGIBLE}]|[.,/-]\d| ?[-/±]? ?\d")  # it is part of a word, a date, a range
+_RUNS_ON = re.compile(rf"[a-z%:+{ILLEGIBLE}]|[.,/-]\d| ?[-/±]? ?\d")  # it is part of a word, a date, a range
 _STROKE_AS_DIGIT = re.compile(r"\d{3}[17]\d{3}")
 _DASHED = re.compile(r"\d-")  # then nobody knows a minus sign from a dash between the numbers
 _ENTRY_START = re.compile(  # a long name may also stand close behind another field

@@ -4,18 +4,23 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 from functools import cache
 from itertools import product
 from pathlib import Path
+from string import ascii_lowercase
 
-from ecgbridge_plugins.lettering.lines import plain
+from ecgbridge_plugins.lettering.lines import ILLEGIBLE, plain
 
 SHORTEST_RESTORED, SHORTEST_NEAR, UNMISTAKABLE = 4, 5, 8  # letters
-_ENDING = re.compile("(?:e[mnrs]?|[aoi]s?|s)$")
+LEAST_ALIKE = 0.6  # of its letters, a word keeps so many when it is restored
+_ENDING = re.compile("(?:e[mnrs]?|[aoi]s?|(?<!u)s)$")
 _LOOKALIKES = (("ri", "n"), ("[rmn]+", "m"), ("[eo]", "c"), ("[it]", "l"), ("u", "ll"), ("d", "cl"))
 _STROKES = ((r"\bM[l1]\b", "MI"), (r"\bV[Il](?=[,/-] ?V\d)", "V1"), (r"\b(II, ?)II(?=, ?[aA]VF)", r"\1III"))
 _WORD = re.compile(r"[^\W\d_]+")
 _STRAY = re.compile(r"[^\w\s.,;:()\[\]/*&+<>=%?!°'’\"#–—♥-]|[a-z]{3}['\"]\w")
+_SCRAP = re.compile(r"(?<!\S)(?<!\d )[b-df-nrsvwxz](?!\S| w[ae])|[a-z]{3}[A-Z][a-z]{3}")  # of a word, or two as one
+_DANGLES = re.compile(r"\s[a-orsu-z&+/'\"]$|" + ILLEGIBLE)
 _TWO_PRINTS = re.compile(r"(?=.*[A-Z]{7}).*\b[A-Z][a-z]{2}")  # a cart that writes capitals writes nothing else
 
 
@@ -26,6 +31,7 @@ class Spelling:
     """No word is in doubt."""
     is_familiar: bool
     """Every word is one of a cardiograph's, so it is no person's name."""
+    is_cut: bool
 
 
 def spelling(text: str, *, is_sure: bool) -> Spelling:
@@ -35,22 +41,32 @@ def spelling(text: str, *, is_sure: bool) -> Spelling:
     meant = {word: _meant(word, is_sure) for word in _WORD.findall(text)}
     is_familiar = all(word and _is_known(word) for word in meant.values())
     is_familiar &= any(_is_known(word) or len(word) >= UNMISTAKABLE for word in meant)
-    is_sound = all(meant.values()) and not (_STRAY.search(text) or _TWO_PRINTS.match(text) or _is_cut(text, meant))
-    return Spelling(_WORD.sub(lambda word: meant[word[0]] or word[0], text), is_sound, is_familiar)
+    is_cut, is_spoilt = _is_cut(text, meant), _STRAY.search(text) or _SCRAP.search(text) or _TWO_PRINTS.match(text)
+    is_stamped = not text.isupper() and any(word.isupper() and word != own for word, own in meant.items())
+    is_sound = all(meant.values()) and not (is_spoilt or is_cut or is_stamped)
+    return Spelling(_WORD.sub(lambda word: meant[word[0]] or word[0], text), is_sound, is_familiar, is_cut)
 
 
 def _is_cut(text: str, meant: dict[str, str | None]) -> bool:
     """As by a sticker: the line ends in a piece of a word, in the sticker's own print, or within brackets."""
     last = (_WORD.findall(text) or ["a"])[-1]
-    stem = _ENDING.sub("", plain(last))
+    whole, stem = plain(meant.get(last) or last), _ENDING.sub("", plain(last))
+    if _DANGLES.search(text) or (len(whole) > len(last) and whole.startswith(plain(last)[:-1])):
+        return True
     is_inflected = len(stem) >= SHORTEST_NEAR and any(_ENDING.sub("", known) == stem for known in _words())
     return not (_is_known(meant.get(last) or last) or is_inflected) or text.count("(") > text.count(")")
 
 
 def _is_damaged(word: str) -> bool:
-    """A known word that has lost its end, or one that has grown together with the next."""
+    """A known word that has lost its end, its beginning or a letter, or has grown together with the next."""
     bare = plain(word)
-    return any(known.startswith(bare) or (len(known) >= UNMISTAKABLE and known in bare) for known in _words())
+    listed = f" {' '.join(_words())} "
+    return (
+        f" {bare}" in listed
+        or f"{bare} " in listed
+        or (len(bare) >= SHORTEST_NEAR and not _words().keys().isdisjoint(_one_letter_off(bare)))
+        or any(len(known) >= UNMISTAKABLE and known[2:] in bare for known in _words())
+    )
 
 
 def _rejoined(pair: re.Match[str]) -> str:
@@ -71,6 +87,7 @@ def _meant(word: str, is_sure: bool) -> str | None:
         if is_sure and alike and len(word) < UNMISTAKABLE and not _is_inflected(word, alike):
             return None
     alike = {known for known in alike if abs(len(known) - len(word)) <= 1 + len(word) // SHORTEST_NEAR // 2}
+    alike = {known for known in alike if SequenceMatcher(None, plain(known), plain(word)).ratio() >= LEAST_ALIKE}
     if is_sure and _is_inflected(word, alike):
         return word
     if len({plain(known) for known in alike}) == 1:
@@ -101,15 +118,10 @@ def _replaced(text: str, rules: Iterable[tuple[str, str]]) -> str:
     return text
 
 
-def _one_letter_off(shape: str) -> Iterator[str]:
+def _one_letter_off(word: str) -> Iterator[str]:
     """With any one letter changed, added or lost."""
-    for place, lost, letter in product(range(len(shape) + 1), (0, 1), ("", *_letters())):
-        yield f"{shape[:place]}{letter}{shape[place + lost :]}"
-
-
-@cache
-def _letters() -> set[str]:
-    return {*"".join(_by_shape())}
+    for place, lost, letter in product(range(len(word) + 1), (0, 1), ("", *ascii_lowercase)):
+        yield f"{word[:place]}{letter}{word[place + lost :]}"
 
 
 @cache

@@ -12,6 +12,7 @@ from ecgbridge_plugins.lettering.spelling import Spelling, spelling
 
 MIN_CONFIDENCE, SURE = 0.8, 0.98
 MAX_INDENT = 3.0  # in heights, between the lines of a block
+CUT_REACH = (0.7, 5.0)  # in heights, along a line and across the lines
 SHORTEST_WRAPPED = 30  # characters
 
 _FINDING = re.compile(
@@ -28,7 +29,7 @@ _FINDING = re.compile(
 _NOT_A_STATEMENT = re.compile(
     r"""con[ft][ie]rm|bestat|befundet|review|signed|referr|compared|previous\s?e[ck]g|technic|physician|\bdr\b|\bmd\b
     |hospital|[ck]lini[ck]\b|institut|cent(?:er|re)\b|depart|\bmm\s?/|\d\s?hz|:$|\bld\b|^r\w+thm\w*$|^normal$|pacemaker\W*(?:no|yes|unk|off|on)
-    |^wh(?:at|ich)\b|^pac\w+\sdetect|^(?:test|pat(?!h|tern))\w*[\s,]|\b(?:unit|ward|service|associates|road|street)\b|\bpain\b|schmerz|douleur""",
+    |^wh(?:at|ich)|^pac\w+\sdetect|^(?:test|pat(?!h|tern))\w*[\s,]|\b(?:unit|ward|service|associates|road|street)\b|\bpain\b|schmerz|douleur""",
     re.VERBOSE,
 )
 _ENTERED = re.compile(  # what staff typed in, which may name a diagnosis
@@ -47,7 +48,8 @@ _UNFINISHED = re.compile(
 )
 _ACUTE = r"(?<!sub)(?<!sub-)(?:a[ck]ut[eoa]?[rns]?|aigue?|agu\w[oa]\b|frisch\w*)"
 _INFARCT = (
-    r"(?:infar[ckt]|(?:\b|(?<=acute))m[il1]\b|\bm\s\*|\bi[dm][ma]\b|\biam\b|injury|is[cq][hu]a?em|coronar|koronar)"
+    r"(?:infar[ckt]|(?:\b|(?<=acute))m[il1]\b|\bm\s\*|\bi[dm][ma]\b|\biam\b|injury|is[cq][hu]a?em|coronar|koronar"
+    r"|anteri|inferi|later|sept[au]l|posteri|wand)"  # the wall, where the word itself is spoilt
 )
 _CRITICAL = re.compile(
     rf"""{_ACUTE}.{{0,40}}{_INFARCT}|{_INFARCT}.{{0,40}}{_ACUTE}|\bstemi\b|st[\s-]?elevation\s?(?:mi\b|myocardial)
@@ -74,10 +76,12 @@ class Statements:
 
 def printed_statements(cells: Cells) -> Statements:
     sentences = list(_sentences(cells))
-    spelt = [(_spelling(sentence), sentence.confidence) for sentence in sentences]
-    sound = (each.text for each, confidence in spelt if each.is_sound and confidence >= MIN_CONFIDENCE)
+    spelt = {sentence: _spelling(sentence) for sentence in sentences}
+    cuts = [sentence.runs[-1].box for sentence in sentences if spelt[sentence].is_cut]
+    uncut = (each for each in sentences if not any(_ends_with(each.runs[-1].box, cut) for cut in cuts))
+    sound = (spelt[each].text for each in uncut if spelt[each].is_sound and each.confidence >= MIN_CONFIDENCE)
     clear = (text for text in sound if not (_FRAGMENT.fullmatch(text) or _UNFINISHED.search(plain(text))))
-    whole = _with_acuteness([each.text for each, _ in spelt])
+    whole = _with_acuteness([each.text for each in spelt.values()])
     critical = (text for text in whole if _CRITICAL.search(_DENIED.sub("", plain(text))))
     box = around(sentence.box for sentence in sentences) if sentences else None
     return Statements((*dict.fromkeys(clear),), (*dict.fromkeys(critical),), box)
@@ -86,6 +90,12 @@ def printed_statements(cells: Cells) -> Statements:
 def names_a_finding(text: str) -> bool:
     """`text` is `plain`."""
     return bool(_FINDING.search(text) or _CRITICAL.search(text))
+
+
+def _ends_with(line: Box, cut: Box) -> bool:
+    """Then the same sticker may lie on it, though it ends in a whole word."""
+    along, across = abs(line.right - cut.right), abs(line.top - cut.top)
+    return along < CUT_REACH[0] * cut.height and across < CUT_REACH[1] * cut.height
 
 
 def _with_acuteness(lines: Sequence[str]) -> list[str]:
@@ -103,7 +113,8 @@ def _wording(phrase: Phrase) -> str:
 
 def _spelling(sentence: Phrase) -> Spelling:
     spelt = spelling(text := _wording(sentence), is_sure=sentence.confidence >= SURE)
-    return replace(spelt, text=text, is_sound=True) if sentence.confidence == 1 else spelt  # a PDF's own text
+    is_own_text = sentence.confidence == 1  # a PDF's
+    return replace(spelt, text=text, is_sound=True, is_cut=False) if is_own_text else spelt
 
 
 def _states_a_finding(cell: Phrase) -> bool:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from statistics import fmean
 
 from ecgbridge.sdk import TextLine
-from ecgbridge_plugins.lettering.lines import around
+from ecgbridge_plugins.lettering.lines import ILLEGIBLE, around, plain
+from ecgbridge_plugins.lettering.statements import names_a_finding
 from ecgbridge_plugins.text.finding import Print, Run, between
 from ecgbridge_plugins.text.recogniser import Character, Look, characters
 
@@ -26,7 +27,7 @@ LIKELY, CLEAR = 0.7, 0.9
 SURE, SURE_DIGIT = 0.95, 0.99  # need no second reading
 OUTWEIGHED = 3  # is a reading with so many times the doubt of another
 DISPUTED = 0.5  # of a number on which the readings do not agree
-NO_SIGN, SIGN = 0.12, 0.6  # the mean chance of a minus sign: between these it is written ±
+NO_SIGN, SIGN = 0.03, 0.6  # the mean chance of a minus sign: between these it is written ±
 _MAY_BE_SIGNED = re.compile(r"(?:(?<![\w.,-])(?<!\d:)|(?<=RS))-?(\d{1,3})(?= ?(?:°|/|deg|$)|\s+-?\d)")
 
 
@@ -73,6 +74,9 @@ class RunReader:
         if len(first) <= 2 and _Reading(first).confidence < DISPUTED:  # a pulse, or a piece of a trace
             return []
         parts = [self._agreed(part, _Reading(read), run) for part, read in self._parts(run, first)]
+        is_statement = names_a_finding(plain(" ".join(part.text for part in parts)))
+        if is_statement and self.sheet.ends_at_cover(run):  # it may have lost whole words
+            parts[-1] = replace(parts[-1], text=f"{parts[-1].text} {ILLEGIBLE}")
         lines = []
         for is_clear, group in groupby(parts, key=lambda line: line.confidence >= CLEAR):
             own = list(group)

@@ -7,7 +7,7 @@ from itertools import product
 import cv2
 import numpy as np
 
-from ecgbridge.sdk import Box, Floats, Ink, Page, PaperMap
+from ecgbridge.sdk import Box, Floats, Ink, Page, PaperMap, true_runs
 from ecgbridge_plugins.sheet.flatten import flatten
 from ecgbridge_plugins.sheet.shading import darkness_planes
 from ecgbridge_plugins.text.networks import detector
@@ -33,6 +33,8 @@ PADDING = 1.3  # of a line grown so, over the height of its print
 JOINED_GAP = 0.5  # of the height
 CELL_GAP = 1.25  # fields are read apart, so that an unclear digit in one casts no doubt on the next
 BLANK = 0.3  # of the darkest print in the run
+COVER_PX, PAPER_SHARE = 12, 0.75  # for each height of a run; and of its pixels, the one that is surely paper
+COVER_CONTRAST, NOISE_LEVELS = 0.85, 15
 HEIGHT_MM = (1.0, 9.0)
 MAX_BLOCKS, MAX_RUNS = 100, 400  # bound the work on a page of a book
 
@@ -68,6 +70,15 @@ class Print:
         """Nor the grid. A trace takes with it what it crosses, so this serves to find print, not to read it."""
         traced = cv2.dilate(_part(self.ink.trace, self.ink.px_per_mm, box, px_per_mm), np.ones((3, 3), np.uint8))
         return np.where(traced < 0.5, self.without_grid(box, px_per_mm), np.float32(0))
+
+    def ends_at_cover(self, run: Run) -> bool:
+        """Whether the paper has another colour right behind a run, as where a sticker or a mask lies on it."""
+        height_mm, end_mm = run.box.height, run.box.right
+        seen = between(run, end_mm - 3 * height_mm, end_mm + 2 * height_mm).box
+        flat = np.atleast_3d(flatten(self.page, self.paper, COVER_PX / height_mm, seen))
+        parts = (part.reshape(-1, flat.shape[2]) for part in (flat[:, : 2 * COVER_PX], flat[:, -COVER_PX:]))
+        own, behind = (np.sort(part, axis=0)[int(PAPER_SHARE * len(part))] for part in parts)
+        return bool((np.minimum(own, behind) < COVER_CONTRAST * np.maximum(own, behind) - NOISE_LEVELS).any())
 
     def lightest_mm(self, run: Run) -> float:
         """Where along a run its widest gap is."""
@@ -139,7 +150,7 @@ def _apart(printed: np.ndarray, left: int, top: int) -> Iterator[Box]:
 
 def _stretches(is_set: np.ndarray, margin: int) -> list[list[int]]:
     near = np.convolve(is_set, np.ones(2 * margin + 1))[margin:-margin] > 0
-    return list(np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2).tolist())
+    return list(true_runs(near).tolist())
 
 
 def missed_runs(sheet: Print, clear: Sequence[Box]) -> list[Run]:

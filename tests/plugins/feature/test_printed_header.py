@@ -41,6 +41,7 @@ def read(page, order=None, confidence=0.99):
         ("HeartStart XL+ 861290 12 0ct 2025 08:21:58 HR 48 bpm", "2025-10-12T08:21:58"),
         ("28.06.13 18 32.17", "2013-06-28"),
         ("9/25/2023 2:24:42 FM", "2023-09-25"),
+        ("19-FEB-2015 04:12:55 PMCOPY", "2015-02-19"),
         ("04/04/2015 10:00", "2015-04-04T10:00"),
         ("DOB:|12-Mar-2015 14:23:45", "2015-03-12T14:23:45"),
         ("Unconfirmed|12-Mar-2015 14:23:45", "2015-03-12T14:23:45"),
@@ -296,6 +297,15 @@ def test_a_critical_statement_is_known_over_two_lines_or_without_a_letter(page):
     assert read(page).header.critical == (page.replace("\n", " "),)
 
 
+def test_a_line_that_ends_where_another_is_cut_is_not_quoted():
+    assert read("Sinus rhythm\nRight bundle bra\nInferior infarct").header.statements == ("Sinus rhythm",)
+
+
+def test_an_acute_infarct_is_critical_though_its_name_is_written_over():
+    header = read("ECG anormale\nInftrtplanteriore acuto").header
+    assert (header.statements, header.critical) == (("ECG anormale",), ("Inftrtplanteriore acuto",))
+
+
 def test_statements_are_quoted_without_what_people_added():
     page = (
         "Name: Sinus, Given\nTest ind: acute MI?\n"
@@ -356,6 +366,17 @@ def test_a_critical_statement_is_known(statement, is_critical):
         ("Bloqueo de ra", 0.99, None),
         ("*** ACUTE Ml ***", 0.99, "*** ACUTE MI ***"),
         ("Bloqueo de", 0.99, None),
+        ("Bloqueio de r", 0.99, None),
+        ("Déviation axiale &", 0.99, None),
+        ("Infarctus inférieu", 0.99, None),
+        ("Right b e branch block", 0.99, None),
+        ("BefurRythme sinusal", 0.99, None),
+        ("hferiorer Infarkt", 0.99, None),
+        ("tmo sinusale", 0.99, None),
+        ("Sinys rhythm", 0.99, None),
+        ("Right dundle branch block", 0.95, None),
+        ("Desvio do eixo para a esquerda CEIVED", 0.99, None),
+        ("Poor r wave progression, anterior infarct", 0.99, "Poor r wave progression, anterior infarct"),
         ("Infarto agudo (", 0.99, None),
         ("Right bund branch block", 0.99, None),
         ("Déviationvaxiale gauche", 0.99, None),

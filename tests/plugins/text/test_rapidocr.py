@@ -125,3 +125,19 @@ def test_a_pdfs_gibberish_is_passed_over(sheet):
     gibberish = (TextLine("\x03\x14\x11\x08", Box(0, 0, *sheet.pixels.shape[1::-1])),)
     page = replace(Page.from_pixels(sheet.pixels), text=gibberish)
     assert printed(text(page, sheet.paper, BARE_INK, None, Options(), Context())) == VALUES | SCALE
+
+
+@pytest.mark.parametrize("colour", [(95, 95, 95), (250, 240, 170)], ids=["mask", "sticker"])
+def test_a_statement_that_runs_under_a_cover_is_not_quoted_but_stays_critical(colour):
+    details = Details(statements=("Sinus rhythm", "Acute anterior infarct with reciprocal changes"))
+    sheet = print_page(synthetic_heart(), Style(layout="1x1", header_mm=32, font="mono", details=details), Damage())
+    parts = [line for line in lines_on(sheet.pixels, sheet.paper) if "Acute" in line.text]
+    box, pixels = parts[0].box, sheet.pixels.copy()
+    cut_mm = box.left + box.width * len("Acute anterior infarct ") / len(parts[0].text)
+    corners_mm = [(cut_mm, box.top - 4), (box.right + 9, box.bottom + 4)]
+    (left, top), (right, bottom) = sheet.paper.to_px(corners_mm).astype(int)
+    pixels[top:bottom, left:right] = colour
+    header = feature(Context(text_reader=lambda box: lines_on(pixels, sheet.paper))).header
+
+    assert header.statements == ("Sinus rhythm",)
+    assert header.critical[0].startswith("Acute anterior infarct")

@@ -8,9 +8,7 @@ from ecgbridge_plugins.signals import probabilities
 from ecgbridge_plugins.signals.outline import reversals
 from ecgbridge_plugins.signals.rhythm import rhythm_of
 
-BOTH_ATRIAL = (
-    0.4  # fibrillation and flutter shade into each other: from here on the other is found too, but not printed
-)
+BOTH_ATRIAL = 0.35  # fibrillation and flutter shade into each other: from here on both are found, and one printed
 
 
 @hookimpl

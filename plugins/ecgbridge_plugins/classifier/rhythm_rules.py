@@ -29,7 +29,7 @@ SAWTOOTH = 2.0  # the least log odds at which plain flutter waves overrule the n
 SLOWEST_PACED_BPM = 45
 WITH_SPIKES = 0.95  # the share of paced ones among the training records that have them
 WIDER_MS = 20  # than the dominant beats: what marks a premature beat as ventricular
-UNLIKELY_PACE = 0.03  # dirt on the paper can mimic a spike, so below this the networks overrule it in a narrow QRS
+UNLIKELY_PACE = 0.03  # dirt on the paper can mimic a spike, so below this the networks overrule it if the QRS is narrow
 AFTER_T_S, BEFORE_P_S, QUIET = 0.5, 0.3, 0.5  # in a pause, the trace between swings by less than this share of a beat
 
 

@@ -116,7 +116,7 @@ def _reversals(beats_mv: Mapping[str, Floats], waves: Waves) -> list[Reversal]:
     limbs, chest = (len(beats_mv.keys() & leads) for leads in (set(LIMB_LEADS), set(STANDARD_LEADS) - set(LIMB_LEADS)))
     if not waves.qrs or limbs < MIN_LEADS or (chest < MIN_LEADS and not waves.p):
         return []
-    sizes_mv = [np.nanmax(mv) - np.nanmin(mv) for lead, mv in beats_mv.items() if lead in LIMB_LEADS[:3]]
+    sizes_mv = [float(np.nanmax(mv) - np.nanmin(mv)) for lead, mv in beats_mv.items() if lead in LIMB_LEADS[:3]]
     if len(sizes_mv) == 3 and min(sizes_mv) < min(EMPTY_MV, EMPTY_SHARE * max(sizes_mv)):
         return [NEUTRAL_ON_AN_ARM]
     answers = np.split(_asked("electrodes", beats_mv, waves), [len(LIMB_REVERSALS) + 1])

@@ -17,6 +17,7 @@ from ecgbridge_plugins.sheet.picture import Reduced
 SLACKS_MM = (0.7, 0.3)  # how far off the mesh may be in each pass; ink further than this from a line is masked
 SETTLED_MM = 0.15  # a pass that moves the mesh less than this has measured it in its linear range
 FLAT_MM = 0.6  # a sheet that bends less than this, as on a scanner, gains nothing from another pass
+MOSTLY_INNER = 0.7  # of the crossings. Tracking is always off at a grid's rim, but on a strip the trace runs there
 FEED_PX_PER_MM = 5.0  # in a coarser picture, aliasing moves the 1 mm lines more than a feed does
 OUTLIER_SIGMAS = 4.0
 CALMER_STIFFNESSES = (1.0, 30.0, 1e4)  # ink and moire ripple the tracked mesh; these smooth out ever longer ripples
@@ -87,7 +88,7 @@ def fit(source: Reduced, found: Track) -> Fitted:
         mesh, measured, scatter_mm = _adjusted(mesh, offsets.cells, offsets.precision * near)
         moved = _moved(before, mesh)
         is_flat = np.percentile(np.abs(mesh.bend[held]), 99) * CELL_MM < FLAT_MM
-        judged = inner if is_flat and inner.any() else held  # at a grid's rim, tracking is always pulled inwards
+        judged = inner if is_flat and inner.sum() > MOSTLY_INNER * held.sum() else held
         if np.percentile(np.abs(moved[judged]), 99) * CELL_MM < (FLAT_MM if is_flat else SETTLED_MM):
             break
     is_sharp = mesh.cell_px.min() / CELL_MM >= FEED_PX_PER_MM

@@ -1,6 +1,6 @@
 """The mesh that the measured lines support, as smooth as they allow, and how far it can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -81,19 +81,24 @@ def fit(source: Reduced, found: Track) -> Fitted:
     held, torn = (found.mesh.span.carry(mask, mesh.span, 0) for mask in (found.held, found.torn))
     near = cv2.dilate(held.astype(np.uint8), NEIGHBOURS, iterations=3)[..., None]
     inner = cv2.erode(held.astype(np.uint8), NEIGHBOURS, iterations=2, borderValue=0) > 0
+    if inner.sum() > MOSTLY_INNER * held.sum() and _most_mm(mesh.bend[inner]) < FLAT_MM:  # as on a scanner
+        mesh = replace(mesh, bend=smooth(mesh.bend, inner * 1.0, CALMER_STIFFNESSES[1]))
     guesses = [smooth(mesh.bend, held * 1.0, stiffness) - mesh.bend for stiffness in CALMER_STIFFNESSES]
     for slack_mm in SLACKS_MM:
         offsets = measure(source, mesh, held, slack_mm, guesses)
         before, guesses = mesh, []
         mesh, measured, scatter_mm = _adjusted(mesh, offsets.cells, offsets.precision * near)
         moved = _moved(before, mesh)
-        is_flat = np.percentile(np.abs(mesh.bend[held]), 99) * CELL_MM < FLAT_MM
-        judged = inner if is_flat and inner.sum() > MOSTLY_INNER * held.sum() else held
-        if np.percentile(np.abs(moved[judged]), 99) * CELL_MM < (FLAT_MM if is_flat else SETTLED_MM):
+        is_flat = _most_mm(mesh.bend[held]) < FLAT_MM
+        if _most_mm(moved[held]) < (FLAT_MM if is_flat else SETTLED_MM):
             break
     is_sharp = mesh.cell_px.min() / CELL_MM >= FEED_PX_PER_MM
     feed_mm = feed_errors(offsets.profiles, moved, measured & held) if is_sharp else _even_feed(mesh.span)
     return Fitted(mesh, measured, scatter_mm, torn, feed_mm)
+
+
+def _most_mm(cells: Floats) -> float:
+    return float(np.percentile(np.abs(cells), 99)) * CELL_MM
 
 
 def _even_feed(span: Span) -> tuple[Floats, Floats]:

@@ -40,10 +40,8 @@ def block_means(pixels: Pixels, factor: int) -> Pixels:
         return pixels
     means = np.empty((height, width, *pixels.shape[2:]), np.uint8)
     for top in range(0, height, BAND_ROWS):
-        blurred, band = (
-            cv2.blur(pixels[top * factor :][: BAND_ROWS * factor], (factor, factor)),
-            means[top:][:BAND_ROWS],
-        )
+        band = means[top:][:BAND_ROWS]
+        blurred = cv2.blur(pixels[top * factor :][: BAND_ROWS * factor], (factor, factor))
         cv2.resize(blurred, (width, len(band)), band, interpolation=cv2.INTER_NEAREST_EXACT)
     return means
 

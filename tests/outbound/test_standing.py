@@ -259,3 +259,12 @@ def test_a_new_scan_has_the_orders_number_once_the_ehr_has_the_withdrawal_of_the
     bench.settled(old)
     bench.settled(bench.release())
     assert [message.first("OBR").value(3) == "A-77" for message in ehr.accepted] == [True, False, True, True]
+
+
+def test_a_second_ecg_of_an_order_does_not_replace_one_that_went_out_before_a_merge(bench, ehr):
+    bench.start(to(ehr, pdf="none"))
+    bench.settled(bench.release())
+    merge(bench)
+    bench.settled(bench.release())
+    sent = [(message.first("PID").value(3), message.first("OBR").value(3) == "A-77") for message in ehr.accepted]
+    assert sent == [(IDENTITY.patient.id, True), ("P-9", False)]

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from ecgbridge.sdk import Identity
 from ecgbridge.store import outbox, results
 from ecgbridge.store.outbox import Delivery
-from ecgbridge.store.patients import is_same_patient
+from ecgbridge.store.patients import all_ids, is_same_patient
 from ecgbridge.store.tables import deliveries
 
 _WITHDRAWAL = deliveries.alias("withdrawal")
@@ -23,7 +23,7 @@ _IS_WITHDRAWN = sa.exists().where(
     _WITHDRAWAL.c.status + ":" + _WITHDRAWAL.c.destination == "delivered:" + deliveries.c.destination,
 )
 _HOLDS_ORDER = sa.select(deliveries.c.id).where(
-    deliveries.c.order_key == sa.bindparam("key"),
+    deliveries.c.order_key.in_(sa.bindparam("keys", expanding=True)),
     deliveries.c.recording_id != sa.bindparam("recording"),
     deliveries.c.may_have_arrived,
     ~_IS_WITHDRAWN,
@@ -71,8 +71,9 @@ def shares_order(connection: sa.Connection, delivery: Delivery, identity: Identi
         return True
     if not _filler(identity) or any(each.identity and _filler(each.identity) == _filler(identity) for each in before):
         return False
-    asked = {"key": order_key(delivery.destination, identity), "recording": delivery.recording_id}
-    return connection.execute(_HOLDS_ORDER, asked).first() is not None
+    aliases = (identity.model_copy(update={"patient": each}) for each in all_ids(connection, identity.patient))
+    keys = [order_key(delivery.destination, each) for each in (identity, *aliases)]  # it may have gone before a merge
+    return connection.execute(_HOLDS_ORDER, {"keys": keys, "recording": delivery.recording_id}).first() is not None
 
 
 def order_key(destination: str, identity: Identity) -> str | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from ecgbridge.sdk import Context, Page, PaperMap, Pixels, PluginOptions, hookimpl
+from ecgbridge.sdk import Context, Floats, Page, PaperMap, Pixels, PluginOptions, hookimpl
 from ecgbridge_plugins.geometry.drawn import drawn_mesh
 from ecgbridge_plugins.geometry.feed import LINES_PER_CELL
 from ecgbridge_plugins.geometry.fitting import Fitted, fit
@@ -19,7 +19,7 @@ from ecgbridge_plugins.geometry.screen import steadied
 from ecgbridge_plugins.geometry.sheet import on_sheet, sheet_span
 from ecgbridge_plugins.geometry.spline import interpolate
 from ecgbridge_plugins.geometry.traces import lacks_traces
-from ecgbridge_plugins.geometry.tracking import Track
+from ecgbridge_plugins.geometry.tracking import Track, track
 from ecgbridge_plugins.geometry.upright import likely_turns
 from ecgbridge_plugins.geometry.vector import vector_maps
 from ecgbridge_plugins.sheet.flatten import LARGEST_SHEET_MM2
@@ -27,6 +27,7 @@ from ecgbridge_plugins.sheet.picture import Reduced, to_grey, working_factor
 
 HALF_FIT_MM = 0.1  # the estimated error at which `fit` is 0.5
 FEWEST_MEASURED = 10  # crossings
+LOOSE, FIRMER = 0.94, 1.05  # a mesh's mean `fit`; and by how much more of it another one is preferred
 SMALL_SHEET_MM2 = 200 * 125  # a grid that makes the sheet smaller may be the beats of a page that has none
 
 
@@ -68,7 +69,7 @@ def _grid_maps(page: Page, grey: Pixels, picture: Reduced, grids: list[Track]) -
             gridded = fitted.measured
             tracked = found.held_near(drawn.nodes_px)
         else:
-            fitted = fit(source, found)
+            found, fitted = _firmly_fitted(source, picture, found)
             tracked = found.mesh.span.carry(found.held, fitted.mesh.span, 0)
             gridded = fitted.measured & tracked
         if np.count_nonzero(gridded) < FEWEST_MEASURED:
@@ -79,6 +80,22 @@ def _grid_maps(page: Page, grey: Pixels, picture: Reduced, grids: list[Track]) -
             paper = _with_even_feed(grey, paper, fitted)
             maps += [paper.turned(turn) for turn in likely_turns(picture, fitted.mesh)]
     return maps
+
+
+def _firmly_fitted(source: Reduced, picture: Reduced, found: Track) -> tuple[Track, Fitted]:
+    """Where the 5 mm lines are hardly the bolder, rows and beats pull a mesh away. The 1 mm lines then hold it."""
+    fitted = fit(source, found)
+    firmness = _firmness(fitted.error_mm)
+    is_loose = firmness[found.mesh.span.carry(found.held, fitted.mesh.span, 0)].mean() < LOOSE
+    if is_loose and (fine := track(picture, found.seed, LINES_PER_CELL)) and fine.held.sum() >= FEWEST_MEASURED:
+        other = fit(source, fine)
+        if _firmness(other.error_mm)[other.measured].sum() > FIRMER * firmness[fitted.measured].sum():
+            return fine, other
+    return found, fitted
+
+
+def _firmness(error_mm: Floats) -> Floats:
+    return 1 / (1 + (error_mm / HALF_FIT_MM) ** 2)
 
 
 def _with_even_feed(grey: Pixels, paper: PaperMap, fitted: Fitted) -> PaperMap:
@@ -98,7 +115,7 @@ def _gridless_maps(picture: Reduced, claimed_px_per_mm: float | None) -> list[Pa
 def _paper_map(fitted: Fitted, picture: Reduced) -> PaperMap:
     nodes_px = fitted.millimetre_nodes_px
     error_mm = np.exp(interpolate(np.log(fitted.error_mm + 1e-3), LINES_PER_CELL))
-    firmness = on_sheet(picture, nodes_px, fitted.measured) / (1 + (error_mm / HALF_FIT_MM) ** 2)
+    firmness = on_sheet(picture, nodes_px, fitted.measured) * _firmness(error_mm)
     return PaperMap(nodes_px, CELL_MM / LINES_PER_CELL, "grid", firmness)
 
 

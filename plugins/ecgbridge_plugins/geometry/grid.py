@@ -95,7 +95,7 @@ def _firmly_fitted(source: Reduced, picture: Reduced, found: Track) -> tuple[Tra
 
 
 def _firmness(error_mm: Floats) -> Floats:
-    return 1 / (1 + (error_mm / HALF_FIT_MM) ** 2)
+    return np.asarray(1 / (1 + (error_mm / HALF_FIT_MM) ** 2))
 
 
 def _with_even_feed(grey: Pixels, paper: PaperMap, fitted: Fitted) -> PaperMap:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ecgbridge.sdk import Floats, Ink
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
-from ecgbridge_plugins.tracing.patches import Patch, long_runs
+from ecgbridge_plugins.tracing.patches import Patch, inked_columns, long_runs
 
 REACH_PX, WAVE_REACH_PX = round(2.5 * INK_PX_PER_MM), round(6 * INK_PX_PER_MM)  # from the baseline
 SHORTEST_PX = round(12 * INK_PX_PER_MM) + 1  # longer than a pulse's foot
@@ -20,7 +20,7 @@ FAINTEST = 0.7  # of the pen's usual darkness
 
 def level_stretches(ink: Ink, baselines_px: Floats) -> Iterator[Patch]:
     """Those that the ink lacks. For ink at the standard resolution."""
-    if ink.darkness is None or not len(inked := _inked_columns(ink, len(baselines_px))):
+    if ink.darkness is None or not len(inked := inked_columns(ink.trace, len(baselines_px))):
         return
     is_dark = (ink.darkness > _faintest(ink.trace, ink.darkness)).view(np.uint8)
     for baseline_px in baselines_px:
@@ -79,12 +79,6 @@ def flat_rows_mm(ink: Ink, left_mm: float, right_mm: float) -> list[float]:
     runs_on = np.minimum(dark_share(left_mm - far, left_mm - near), dark_share(right_mm + near, right_mm + far)) > 0.5
     lines, count = ndimage.label((dark_share(left_mm + 1, right_mm - 1, step=8) > 0.95) & ~runs_on)
     return [(rows.start + rows.stop) / 2 / scale for (rows,) in ndimage.find_objects(lines, count)]
-
-
-def _inked_columns(ink: Ink, rows: int) -> np.ndarray:
-    """Where most rows have their ink, by the pen's two cells in each. An upright line alone does not count."""
-    is_inked = (ink.trace > 0.5).view(np.uint8).sum(axis=0, dtype=np.uint16) >= rows
-    return np.flatnonzero(long_runs(is_inked, SHORTEST_END_PX))
 
 
 def _faintest(trace: Floats, darkness: Floats) -> float:

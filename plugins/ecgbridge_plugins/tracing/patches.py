@@ -16,6 +16,7 @@ from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 
 NEAREST_FRAME_MM = 6.0  # from the outermost row's line
 SHORTEST_FRAME_MM = 30.0  # no trace stays level that long, so far from its line
+FEWEST_ROWS, END_PX = 3, round(1.2 * INK_PX_PER_MM) | 1  # that show where all rows end, and how exactly
 LONG_SEPARATOR_MM, SEPARATOR_REACH_PX = 15.0, 3
 WIDEST_CROSSING_PX = round(1.5 * INK_PX_PER_MM)
 MARGIN_PX = round(0.6 * INK_PX_PER_MM)  # some makers print a label on a bare patch
@@ -48,11 +49,18 @@ def _patched(ink: Ink, patches: list[Patch], combine: np.ufunc) -> Ink:
 
 
 def unframed_margins(ink: Ink, lines_mm: Sequence[float]) -> Iterator[Patch]:
-    """The ink less the long, level lines above and below all rows. Strokes that cross them stay whole."""
+    """The ink less the long, level lines above and below all rows. Strokes that cross them stay whole.
+
+    The corners beyond the rows' ends are cleared too: any piece of an edge there would draw a row's end towards it.
+    """
     top, bottom = (
         round(mm * INK_PX_PER_MM) for mm in (lines_mm[0] - NEAREST_FRAME_MM, lines_mm[-1] + NEAREST_FRAME_MM)
     )
+    inked = inked_columns(ink.trace[max(0, top) : bottom], len(lines_mm))
+    is_known = len(lines_mm) >= FEWEST_ROWS and len(inked)
+    corners = (slice(0, max(0, inked[0] - END_PX)), slice(inked[-1] + END_PX, None)) if is_known else ()
     for margin in (slice(0, max(0, top)), slice(max(0, bottom), None)):
+        yield from (Patch((margin, side), np.zeros(1, np.float32)) for side in corners if ink.trace[margin, side].any())
         if ink.trace[margin].size and (lines := level_lines(ink.trace[margin], SHORTEST_FRAME_MM)).any():
             rest = ink.trace[margin] * ~lines
             crossing = cv2.morphologyEx(rest, cv2.MORPH_CLOSE, np.ones((WIDEST_CROSSING_PX + 1, 1), np.uint8))
@@ -85,6 +93,12 @@ def level_lines(trace: Floats, shortest_mm: float, firmness: float = 1.0) -> np.
     lines[rows] = cv2.morphologyEx(thick[rows], cv2.MORPH_OPEN, along, borderValue=0)
     lines[rows[np.minimum(trace[rows] * firmness, 1).mean(axis=1) > 0.4]] = 1
     return np.asarray(cv2.dilate(lines, np.ones((5, 5), np.uint8)).view(bool))
+
+
+def inked_columns(trace: Floats, rows: int) -> np.ndarray:
+    """Where most rows have their ink, by the pen's two cells in each. An upright line alone does not count."""
+    is_inked = (trace > 0.5).view(np.uint8).sum(axis=0, dtype=np.uint16) >= rows
+    return np.flatnonzero(long_runs(is_inked, END_PX))
 
 
 def long_runs(flags: np.ndarray, shortest: int) -> np.ndarray:

@@ -77,7 +77,8 @@ def _joins(arrangement: Arrangement) -> float:
 
 def orientation_doubts(paper: PaperMap, seen: Survey, naming: Naming, scale: Scale) -> list[Reason]:
     """Where neither labels, nor a pulse, nor words tell, the file and the heart's waves do."""
-    if {*naming.names.values()} - {*SYMMETRIC_LABELS, UNNAMED} or seen.pulses or "text" in scale.speed_source:
+    has_pulse = any(pulse.is_plain for pulse in seen.pulses)  # one that hangs from its row is boxed too
+    if {*naming.names.values()} - {*SYMMETRIC_LABELS, UNNAMED} or has_pulse or "text" in scale.speed_source:
         return []
     span_mm = seen.left_mm, seen.right_mm
     waves_mm = np.abs(column_waves(seen, range(len(seen.lines_mm)), span_mm)).sum(axis=0)

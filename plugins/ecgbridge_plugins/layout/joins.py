@@ -43,11 +43,7 @@ def join_signs(survey: Survey) -> Floats:
         return np.nan_to_num(np.abs(np.roll(y_mm, -stop, axis=1) - np.roll(y_mm, -start, axis=1)))
 
     steps = np.clip((change(-2, 2) - 2 * np.maximum(change(-6, -2), change(2, 6)) - 0.1) / 0.6, 0, 0.8)
-    is_gap = np.isnan(y_mm)
-    for box in (label.box_mm for label in survey.labels):  # a label on the line makes a gap of its own
-        is_on = [box.top < line < box.bottom for line in survey.lines_mm]
-        is_gap[is_on] &= (x_mm < box.left + LABEL_INDENT_MM) | (x_mm > box.right)
-    gaps = ndimage.gaussian_filter1d(is_gap.astype(float), 2, axis=1)
+    gaps = ndimage.gaussian_filter1d(_gaps(survey).astype(float), 2, axis=1)
     signs = np.maximum(ndimage.gaussian_filter1d(steps, 1, axis=1), 0.9 * np.minimum(1.5 * gaps, 0.8 + 0.2 * gaps))
     for box in survey.separators:
         near = [box.top - 9 < line < box.bottom + 9 for line in survey.lines_mm]
@@ -103,6 +99,15 @@ def column_waves(survey: Survey, rows: Sequence[int], span_mm: Span) -> Floats:
     return waves(-survey.between(span_mm[0] + 1, span_mm[1] - 1)[list(rows)], round(15 * INK_PX_PER_MM))
 
 
+def _gaps(survey: Survey) -> np.ndarray:
+    """(rows, columns of ink): where the paper is blank. A label on the line only hides the trace."""
+    is_gap, x_mm = np.isnan(survey.y_mm), (np.arange(survey.y_mm.shape[1]) + 0.5) / INK_PX_PER_MM
+    for box in (label.box_mm for label in survey.labels):
+        is_on = [box.top < line < box.bottom for line in survey.lines_mm]
+        is_gap[is_on] &= (x_mm < box.left + LABEL_INDENT_MM) | (x_mm > box.right)
+    return is_gap
+
+
 def _near(distance_mm: Floats, slack_mm: float) -> Floats:
     return np.asarray(np.exp(-0.5 * (distance_mm / slack_mm) ** 2))
 
@@ -120,8 +125,8 @@ def _start_before_labels_mm(survey: Survey, rows: int, left_mm: float, right_mm:
 
 
 def _set_apart(survey: Survey, rows: int, count: int, left_mm: float, right_mm: float) -> tuple[Span, ...] | None:
-    """The columns, if blank paper or a pulse parts them all."""
-    blank = np.isnan(survey.y_mm[:rows]).mean(axis=0) > 0.6
+    """The columns, if blank paper or a pulse parts them all, and takes no part of their time."""
+    blank = _gaps(survey)[:rows].mean(axis=0) > 0.6
     blank |= ndimage.binary_closing(blank, np.ones(round(2 * INK_PX_PER_MM)))
     gaps = [(s.start / INK_PX_PER_MM, s.stop / INK_PX_PER_MM) for (s,) in ndimage.find_objects(ndimage.label(blank)[0])]
     inner = [gap for gap in gaps if gap[1] - gap[0] > WIDE_GAP_MM and left_mm + 10 < gap[0] and gap[1] < right_mm - 10]
@@ -130,4 +135,6 @@ def _set_apart(survey: Survey, rows: int, count: int, left_mm: float, right_mm: 
     edges = [left_mm, *(edge for gap in inner for edge in gap), right_mm]
     spans = tuple(zip(edges[::2], edges[1::2], strict=True))
     widths = [right - left for left, right in spans]
-    return spans if min(widths) > 0.75 * max(widths) else None
+    gap_mm, shorter_mm = inner[0][1] - inner[0][0], widths[0] - max(widths[1:])
+    runs_on = shorter_mm > FOOT_MM and abs(shorter_mm - gap_mm) < min(FOOT_MM, gap_mm / 2)
+    return spans if min(widths) > 0.75 * max(widths) and not runs_on else None

@@ -110,7 +110,9 @@ def _odds(
         taken |= LIMB_VECTORS.keys()
     extras = {s for s, each in others.items() if each.likeliest in EXTRA_LEADS and each.chance(each.likeliest) > SURE}
     column = {s for s in order if s[1] == slot[1] and s != slot}
-    is_beside_extras = bool(extras & column) and expected in CHEST_LEADS[2:]
+    neighbours = {others[s].likeliest for s in column & others.keys() if abs(s[0] - slot[0]) == 1}
+    is_parted = bool(neighbours) and neighbours.isdisjoint(EXTRA_LEADS)  # from them, by usual labels
+    is_beside_extras = bool(extras & column) and expected in CHEST_LEADS[2:] and not is_parted
 
     def prior(name: str) -> float:
         if name == expected:

@@ -131,8 +131,11 @@ def _measured(ink: Ink, box: Box, row: int, residue: float) -> Pulse | None:
     dark = darkness > np.clip(1.2 * residue, DARK * darkest, 0.7 * darkest)
     bars = _bars(dark, scale)
     upper = [bar for bar in bars if abs(top + bar[0] - box.top * scale) < (MARGIN_MM + 0.5) * scale]
-    legs = [(_leg_end(dark, bar, scale), bar) for bar in upper]
-    if not legs or max(end - bar[0] for end, bar in legs) < 0.6 * box.height * scale:
+    legs = [(end, bar) for bar in upper if (end := _leg_end(dark, bar, scale)) - bar[0] >= 0.6 * box.height * scale]
+    # The ink network expects 10 mm, and may box a lower pulse as one.
+    inside = (bar for bar in bars if top + bar[0] < (box.bottom - HALF_PULSE_MM + 1) * scale)
+    legs = legs or [(_leg_end(dark, bar, scale), bar) for bar in inside if _tops_low_pulse(dark, bar, scale)]
+    if not legs:
         return unmeasured
     foot, (y, first, last) = max(legs, key=lambda leg: leg[0] - leg[1][0])
     if abs(top + foot - box.bottom * scale) >= (MARGIN_MM - 0.3) * scale:  # it runs on, into a label or a pulse
@@ -157,7 +160,7 @@ def _measured(ink: Ink, box: Box, row: int, residue: float) -> Pulse | None:
     )
     runs_on = first == 0 or last >= dark.shape[1]  # off the picture, or along a frame or a grid line
     width_mm = None if stepped or runs_on else between_legs.width - 0.3
-    if width_mm is not None and width_mm < NARROWEST_MM:
+    if height_mm < LOWEST_MM or (width_mm is not None and width_mm < NARROWEST_MM):
         return unmeasured
     return Pulse(box if stepped else between_legs, row, height_mm, width_mm, stepped)
 
@@ -172,11 +175,24 @@ def _bars(dark: np.ndarray, px_per_mm: float) -> list[tuple[float, int, int]]:
 
 def _leg_end(dark: np.ndarray, bar: tuple[float, int, int], px_per_mm: float) -> float:
     """How far down a bar's legs reach. One may run on into a label or a grid line, or end early at a step."""
+    shorter, longer = _legs_px(dark, bar, px_per_mm)
+    return round(bar[0]) + float(shorter if shorter > 0.7 * longer else longer)
+
+
+def _tops_low_pulse(dark: np.ndarray, bar: tuple[float, int, int], px_per_mm: float) -> bool:
+    """Two legs of half a pulse's height go down from it, and none goes up."""
+    down_mm = np.divide(_legs_px(dark, bar, px_per_mm), px_per_mm)
+    up_px = _legs_px(dark[::-1], (len(dark) - 1 - bar[0], *bar[1:]), px_per_mm)[1]
+    return bool(np.abs(down_mm - HALF_PULSE_MM).max() < 1 and up_px < MARGIN_MM * px_per_mm)
+
+
+def _legs_px(dark: np.ndarray, bar: tuple[float, int, int], px_per_mm: float) -> list[int]:
+    """The shorter first."""
     y, first, last = round(bar[0]), bar[1], bar[2]
     reach = round(0.6 * px_per_mm)
     ends = []
     for x in (first, last):
         leg = np.flatnonzero(dark[y:, max(0, x - reach) : x + reach].any(axis=1))
         breaks = np.flatnonzero(np.diff(leg, prepend=0) > px_per_mm)
-        ends.append(y + int(leg[: breaks[0] if len(breaks) else None].max(initial=0)))
-    return float(min(ends) if min(ends) - y > 0.7 * (max(ends) - y) else max(ends))
+        ends.append(int(leg[: breaks[0] if len(breaks) else None].max(initial=0)))
+    return sorted(ends)

@@ -98,7 +98,7 @@ def _proposal(
             *scale.doubts,
         ),
     )
-    is_sure = math.prod(1 - reason.chance for reason in proposal.doubts) > SURE_OF_TURN
+    is_sure = naming.confirmed > 0 and math.prod(1 - reason.chance for reason in proposal.doubts) > SURE_OF_TURN
     is_upright = is_sure or uprightness(seen.labels) > min(CLEARLY_UPRIGHT, 0.8 * len(seen.labels) + 0.1)
     is_upright |= "text" in scale.speed_source
     return on_samples(replace(proposal, is_upright=is_upright), ink.strokes_mm)
@@ -193,6 +193,10 @@ def _regions(
         is_strip = row >= arrangement.rows
         left_mm, right_mm = (edge_mm + shifts_mm[row] for edge_mm in spans_mm[column])
         start_mm = lost_mm * (column == 0) if same_seconds else lost_mm + sum(widths_mm[:column])
+        if column and not arrangement.columns.set_apart:  # a pulse may take the place of its beginning
+            pulses = (pulse.box_mm for pulse in seen.pulses if abs(pulse.box_mm.left - left_mm) < 2 * FOOT_MM)
+            covered_mm = max((box.right + FOOT_MM / 2 - left_mm for box in pulses), default=0.0)
+            left_mm, start_mm = left_mm + covered_mm, start_mm + covered_mm
         if is_strip or arrangement.continuous:
             own_left_mm, own_right_mm = seen.ends_mm[row].tolist()
             # A pulse may indent a row. One that begins before most others has run on into a stain or a grid line.

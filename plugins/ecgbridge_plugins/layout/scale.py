@@ -25,7 +25,8 @@ UNUSUAL, RARE = -3.0, -7.0  # half or twice the standard setting, and any other
 
 # So a plain pulse or the text proves an unusual setting alone, and a rare one needs both.
 TEXT, SECOND_FIGURE = 6.5, 3.2
-ROUND_FIGURE = 2.0  # no misreading turns 25 into 50, and pulses are of many widths
+ROUND_FIGURES = {12.5: 5.0, 25.0: 2.0, 50.0: 2.0}  # no misreading turns one into another, and pulses are of many widths
+NO_GAIN_FIGURE = 5.0  # for 10 mm/s, where the gain is stated too: then it is not that, with its unit misread
 CUT_SHORT = {5.0: 25.0}  # the edge of the picture, or a line of the grid, takes a first digit
 EXACT_PULSE, ROUGH_PULSE = 6.0, 3.0
 BOXED_PULSE = 1.2  # one whose top was not seen has the height of its mark, which is often lower and seldom far higher
@@ -68,6 +69,8 @@ def find_scale(
 ) -> Scale:
     """`map_scale` is true millimetres in one of the map's. `swings_mm` are the limb and the chest leads', if any."""
     pulses = [_in_true_mm(pulse, map_scale) for pulse in pulses]
+    if 2 * sum(pulse.is_plain for pulse in pulses) > len(pulses):  # the others may be corners of a frame
+        pulses = [pulse for pulse in pulses if pulse.is_plain]
     speed, speed_source = _speed(pulses, printed)
     gains, gain_source = _gains(
         pulses, printed, has_limb_leads=any(pulse.serves != "chest" for pulse in pulses) or swings_mm[0] is not None
@@ -127,8 +130,9 @@ def _speed(pulses: Sequence[Pulse], printed: PrintedScale) -> tuple[Posterior[fl
     priors = {speed: _prior(speed / STANDARD_SPEED_MM_S) for speed in (*scale_text.SPEEDS_MM_S, *printed.speeds_mm_s)}
     priors[STANDARD_SPEED_MM_S / 2] = RARE  # or every pulse of 0.1 s would speak for it
     by_pulse = _together(_width_weight, [pulse for pulse in pulses if pulse.width_mm])
+    bonuses = ROUND_FIGURES | {STANDARD_GAIN_MM_MV: NO_GAIN_FIGURE * bool(printed.gains_mm_mv)}
     texts: list[Evidence[float]] = [
-        _text({stated, CUT_SHORT.get(stated)}.__contains__, TEXT + ROUND_FIGURE * (stated in (12.5, 25, 50)))
+        _text({stated, CUT_SHORT.get(stated)}.__contains__, TEXT + bonuses.get(stated, 0))
         for stated in printed.speeds_mm_s
     ]
     choice = Posterior(priors, [by_pulse, *texts], "{:g}".format, "mm/s")

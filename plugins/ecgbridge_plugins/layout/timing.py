@@ -31,7 +31,7 @@ FEWEST_STEADY_BEATS = 5
 EDGE_S, SAME_BEAT_S = 0.08, 0.13  # a beat this near a join may be seen in one column only
 EVEN_LOG_ODDS = 2.1  # most columns run on. A steady rhythm that fits a column whole gives about 0
 SHARPNESS = 2.5  # of the evidence beyond that
-SET_APART_LOG_ODDS = 3.0  # columns with blank paper between them seldom run on
+SET_APART_LOG_ODDS = 1.5  # columns with blank paper between them seldom run on
 TREMOR_SHARES, TREMOR_LOG_ODDS = (0.2, 0.5, 0.6, 0.9), (-6, 0, 0, 6)  # what like tremor in two columns is worth
 STRIP_ASTRAY_LOG_ODDS = -8.0  # that a strip which fits the first column is misread beside another
 
@@ -75,7 +75,7 @@ def _log_odds(survey: Survey, arrangement: Arrangement, columns_s: list[Floats],
         if len(strip_s):
             by_strip = column.log_fit(beats_s, strip_s - start_s, MISSED_OF_STRIP)
             runs_on = max(by_strip, runs_on + STRIP_ASTRAY_LOG_ODDS * strip_fits)
-        repeats = column.log_fit(beats_s, columns_s[0])
+        repeats = column.log_repeats(beats_s, columns_s[0], intervals_s)
         total += repeats - runs_on
         steady = column.log_fit(beats_s, _steady_s(columns_s[0], start_s)) if is_joined else -math.inf
         against_steady += repeats - max(runs_on, steady)
@@ -107,6 +107,13 @@ class _Column:
         seen = np.log(near.sum(axis=2) + FALSE_PER_S)[:, self._inside(beats_s)].sum(axis=1)
         missed = (np.abs(apart_s) > SAME_BEAT_S).all(axis=1) & self._inside(expected_s + LAGS_S[:, None])
         return float(special.logsumexp(seen + missed.sum(axis=1) * math.log(miss), b=self._lag_chances))
+
+    def log_repeats(self, beats_s: Floats, first_s: Floats, intervals_s: Floats) -> float:
+        """That the beats are those of the first column. Among as many, one that is misplaced may be that column's."""
+        is_steady = len(beats_s) == len(first_s) >= FEWEST_STEADY_BEATS
+        steadier = self.log_rhythm(beats_s, None, intervals_s) - self.log_rhythm(first_s, None, intervals_s)
+        reverse = self.log_fit(first_s, beats_s) + steadier if is_steady else -math.inf
+        return max(self.log_fit(beats_s, first_s), reverse)
 
     def log_rhythm(self, beats_s: Floats, last_s: float | None, intervals_s: Floats) -> float:
         """That the beats follow each other, and the last one before them if that is known, at such intervals."""

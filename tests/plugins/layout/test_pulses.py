@@ -20,6 +20,16 @@ def test_a_pulse_has_its_whole_height_though_only_its_upper_part_was_marked(heig
     assert [pulse.height_mm for pulse in pulses] == pytest.approx([height_mm] * 3, abs=0.5)
 
 
+@pytest.mark.parametrize("marked_mm", [(-10, 0), (-5, 5)], ids=["above it", "below it"])
+def test_a_low_pulse_has_its_own_height_though_blank_paper_was_marked_with_it(marked_mm):
+    darkness = np.zeros((800, 800), np.float32)
+    draw_trace(darkness, np.array([[3, 30], [5, 30], [5, 25], [10, 25], [10, 30], [12, 30]]), 8)
+    marks = (Mark("pulse", Box(3, 29.7 + marked_mm[0], 12, 30.3 + marked_mm[1]), 1.0),)
+    (pulse,) = find_pulses(Ink(0 * darkness, 8, darkness, marks), LINES_MM, np.full((3, 800), np.nan))
+
+    assert (pulse.height_mm, pulse.width_mm) == pytest.approx((5, 5), abs=0.5)
+
+
 def test_marks_at_the_sheets_corners_do_not_make_a_small_pulse_half_of_a_tall_one():
     darkness = np.zeros((1200, 800), np.float32)
     draw_trace(darkness, np.array([[5, 60], [5, 55], [10, 55], [10, 60]]), 8)

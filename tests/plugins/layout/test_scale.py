@@ -48,6 +48,9 @@ RELEASED = {
         "",
         (25, 10, 10),
     ),
+    "half the usual speed": (pulses(3, width_mm=2.5), "12.5 mm/s 10 mm/mV", (12.5, 10, 10)),
+    "a speed of the gain's figure": (pulses(3, width_mm=2.0), "10 mm/s 10 mm/mV", (10, 10, 10)),
+    "corners of a frame": (pulses(3, 5.0) + pulses(2, width_mm=None), "", (25, 5, 5)),
     "a rare gain by both": (pulses(3, 2.6), "25 mm/s 2.5 mm/mV", (25, 2.5, 2.5)),
 }
 HELD = {
@@ -58,6 +61,7 @@ HELD = {
     "no standard height": (pulses(3, 7.2), "25 mm/s 10 mm/mV", "scale_conflict"),
     "one rough pulse": (pulses(1, 18.1), "", "scale_conflict"),
     "pulses too wide for 25 mm/s": (pulses(3, 10.0, 6.2), "", "scale_conflict"),
+    "a speed that may be the gain": ([], "10 mm/s", "scale_conflict"),
     "two speeds": ([], "25 mm/s 50 mm/s 10 mm/mV", "scale_conflict"),
     "two gains": ([], "25 mm/s 10 mm/mV 5 mm/mV", "scale_conflict"),
     "a rare gain by text": ([], "25 mm/s 2.5 mm/mV", "scale_conflict"),

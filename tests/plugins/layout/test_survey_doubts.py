@@ -57,6 +57,15 @@ def test_several_labels_that_look_like_extra_leads_are_never_overruled(last_labe
     assert [doubt.lead for doubt in naming.doubts if doubt.chance > 0.03] == doubted
 
 
+def test_one_label_that_is_misread_as_an_extra_lead_casts_no_doubt_beyond_its_neighbours():
+    expected = {(row, 0): lead for row, lead in enumerate(CHEST_LEADS)}
+    chances = [{"V1": 1}, {"V2": 1}, {"V8": 0.92, "V3": 0.06}, {"V4": 1}, {"V9": 0.85, "V5": 0.1}, {"V6": 1}]
+    labels = {slot: label(**each) for slot, each in zip(expected, chances, strict=True)}
+    naming = name_leads(surveyed(), Arrangement(6, WHOLE_ROW, expected, labels, (), 0), labels, True, None)
+
+    assert (tuple(naming.names.values()), naming.doubts) == (CHEST_LEADS, ())
+
+
 @pytest.mark.parametrize(("height_mm", "codes"), [(10.1, []), (5.6, ["scale_unknown"])])
 def test_oblong_squares_are_borne_out_only_by_a_pulse_of_a_gain_s_height(height_mm, codes):
     paper = PaperMap(np.stack(np.meshgrid(8.0 * np.arange(280), 14.5 * np.arange(140)), axis=-1), 1.0, "grid")

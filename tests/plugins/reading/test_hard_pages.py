@@ -28,6 +28,9 @@ RIGHT = (
     "a-real-pacemaker",
     "a-seam-on-a-p-wave-under-wander",
     "a-strip-with-five-rows-of-cells",
+    "a-fax-whose-lines-are-all-alike",
+    "low-pulses-marked-as-usual-ones",
+    "a-strip-on-its-side",
 )
 NEVER_WRONG = (
     "a-grid-line-under-the-pulse",
@@ -94,6 +97,13 @@ def test_it_is_read_rightly_or_held(name):
 
 def test_a_good_share_of_those_that_may_be_held_is_released():
     assert np.mean([outcome(name) == "right" for name in NEVER_WRONG]) >= LEAST_RELEASED
+
+
+def test_the_last_row_is_followed_to_its_end_though_the_sheet_s_edge_runs_on():
+    name = "the-sheet-edge-beyond-the-last-row-end"
+
+    assert outcome(name) == "right"
+    assert not [gone for gone in read(name)[0].omitted if gone.end_s > 9.5]
 
 
 def test_a_strip_s_few_rows_of_cells_keep_their_height():

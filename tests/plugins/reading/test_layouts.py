@@ -191,3 +191,19 @@ def test_a_steep_pleth_curve_is_no_second_row_of_a_small_lead():
     result = read(printed(rhythm="low_voltage", rate_bpm=110, layout="1x1", leads=("III",), pleth_mm=12)[0].pixels)
 
     assert result.layout.name == "1x1"
+
+
+@pytest.mark.parametrize(("layout", "simultaneous"), [("3x4+1", False), ("6x2", False), ("3x4", True)])
+def test_time_runs_on_under_a_pulse_that_takes_the_place_of_a_column_s_beginning(layout, simultaneous):
+    pages = printed(layout=layout, simultaneous=simultaneous, pulse="in_columns")
+    result = read(pages[0].pixels)
+
+    assert result.status == "released"
+    assert snr_db(pages, result) > 18
+
+
+def test_labels_on_the_line_do_not_set_the_columns_apart():
+    pages = printed(label_place="on", label_backing_mm=0.5, label_height_mm=3.5, separator="gap", label_indent_mm=0.3)
+    starts_s = sorted({segment.start_s for segment in read(pages[0].pixels).waveform.segments})
+
+    assert starts_s[-3:] == pytest.approx([2.5, 5, 7.5], abs=0.03)

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Context, Floats, Reading, Segment, Waveform
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Context, Floats, Layout, Reading, Segment
 from ecgbridge_plugins.layout.naming import UNNAMED
 from ecgbridge_plugins.quality.evidence import judged_stretches
 from ecgbridge_plugins.quality.extent import missing_parts
 from ecgbridge_plugins.quality.measures import EDGE, Measures
 from ecgbridge_plugins.quality.risk import STRETCH_SIGNS
+from ecgbridge_sim.printer import PrintedPage
 from lab.signals import shared_module
 
 Row = dict[str, float | str]
@@ -21,11 +22,17 @@ MOST_FAULTS = 4  # a lead with more wrong stretches is wrong as a whole, and tea
 MOST_VETOED = 0.3  # a page that the layout doubts more is held anyway, and teaches nothing
 
 
-def rows_of(reading: Reading, truth: Waveform, rng: np.random.Generator) -> Iterator[Row]:
-    """A page is wrong if most of its segments are, or all together. Only what is right teaches about its parts."""
+def rows_of(reading: Reading, printed: PrintedPage, rng: np.random.Generator) -> Iterator[Row]:
+    """A page is wrong if most of its segments are, or all together.
+
+    Only a page that is right and nearly released teaches about its parts. On the others, faults come in crowds.
+    """
     page, paper, layout, waveform = reading.page, reading.paper, reading.layout, reading.waveform
     if not layout or any(d.chance > MOST_VETOED for d in (*layout.doubts, *missing_parts(page, paper, layout))):
         return
+    if _scale(layout) != _scale(printed.layout):  # `layout` and `check` give the chance of that
+        return
+    truth = printed.waveform
     true = {lead: truth.lead_mv(lead).astype(float) for lead in truth.leads}
     true = {UNNAMED: next(iter(true.values()))} if waveform.leads == (UNNAMED,) and len(true) == 1 else true
     measures = Measures(page, paper, reading.ink, layout, waveform, Context())
@@ -49,8 +56,12 @@ def rows_of(reading: Reading, truth: Waveform, rng: np.random.Generator) -> Iter
     leads = [float(row["severity"]) for row in parts if row["part"] == "lead"]
     is_wrong = not set(waveform.leads) <= set(true) or np.mean(np.greater(leads, 1)) > 1 / 3
     severity = 5 if is_wrong else np.sqrt(10 * powers[1] / max(powers[0], 1e-9))
-    yield from parts if severity <= 1 else []
+    yield from parts if severity <= 1 and reading.quality.trusted else []
     yield {"part": "page", "severity": severity, "count": 1, **measures.of_page(doubted)}
+
+
+def _scale(layout: Layout) -> tuple[float, set[float]]:
+    return layout.speed_mm_s, {region.gain_mm_mv for region in layout.regions}
 
 
 def _compared(segment: Segment, true: Mapping[str, Floats], count: int) -> tuple[Floats, Floats]:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ecgbridge.sdk import (
-    SAMPLE_RATE_HZ,
     Box,
     Context,
     Floats,
@@ -28,7 +27,6 @@ from ecgbridge_plugins.quality.measures import Measures
 from ecgbridge_plugins.quality.risk import Sign, fitted
 
 DOUBTED, NEGLIGIBLE = 0.05, 0.002  # a stretch's chance: its lead is judged without it; it is not told apart from that
-MARGIN_S = 0.05  # on either side of a stretch, for a wave that straddles two
 
 
 @hookimpl
@@ -74,7 +72,7 @@ def _stretch_risks(
         first, last = measures.edges[stretch : stretch + 2].tolist()
         x_mm, y_mm = (mm[k, first:last][measures.known[k, first:last]] for mm in (measures.x_mm, measures.y_mm))
         box_mm = Box(float(x_mm[0]) - 2, float(y_mm.min()) - 2, float(x_mm[-1]) + 2, float(y_mm.max()) + 2)
-        stretch_s = first / SAMPLE_RATE_HZ - MARGIN_S, last / SAMPLE_RATE_HZ + MARGIN_S
+        stretch_s = measures.calm_s(k, first, -1), measures.calm_s(k, last, 1)
         yield SegmentRisk(k, _reason(signs[stretch], region, box_mm, chances[stretch]), stretch_s)
 
 

@@ -53,7 +53,7 @@ def signs(page: Page, paper: PaperMap, ink: Ink, layout: Layout) -> dict[str, fl
         "short_column_mm": max(lacking_mm[is_left_cut:-1], default=0.0),
         "short_end_mm": lacking_mm[-1] * (not is_right_cut),
         "odd_length_mm": off_mm * has_ends,  # a label or a frame may have moved an end
-        "short_rows": float(is_short),
+        "short_rows": float(is_short and not (is_left_cut or is_right_cut)),
         "crease": _crease(ink, layout) if is_short else 0.0,
     }
 
@@ -70,6 +70,11 @@ def grid_loss(paper: PaperMap, x_mm: Floats, y_mm: Floats) -> Floats:
         return np.zeros(x_mm.shape)
     fit = ndimage.map_coordinates(paper.fit, np.stack([y_mm, x_mm]) / paper.step_mm, order=1, mode="nearest")
     return np.asarray(1 - ndimage.uniform_filter1d(fit, GRID_FIT_CELLS))
+
+
+def map_error_mm(loss: Floats) -> Floats:
+    """What `grid_loss` stands for: the fit is one half where the map may be 0.1 mm off."""
+    return np.asarray(0.1 * np.sqrt(loss.clip(0) / (1 - loss).clip(0.02)))
 
 
 def _field(layout: Layout) -> Box:

@@ -10,7 +10,7 @@ from scipy import ndimage
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Context, Floats, Ink, Layout, Page, PaperMap, Region, Segment, Waveform
 from ecgbridge_plugins.quality import extent
 from ecgbridge_plugins.quality.agreement import mismatches
-from ecgbridge_plugins.quality.redrawing import Redrawing
+from ecgbridge_plugins.quality.redrawing import Redrawing, unsure_strokes
 from ecgbridge_plugins.quality.waves import QRS, compare_waves
 from ecgbridge_plugins.signals.pacing import paced, spikes
 from ecgbridge_plugins.signals.qrs import STEP, Indices, bridged, find_qrs
@@ -21,8 +21,11 @@ from ecgbridge_plugins.tracing.vector import vector_trace
 
 EDGE = round(0.04 * SAMPLE_RATE_HZ)  # a lead's first and last millimetre often lie under a separator
 SPIKE = round(0.04 * SAMPLE_RATE_HZ)  # around a pacing spike, which is read at any height and hides no wave
+MARGINS, SCRAP = np.arange(25, 150), 25  # samples by which a stretch may grow; and the shortest piece that is kept
+CALM_MV = 0.2
 LEAST_PACED = 0.4  # of the beats. Other spikes may be upright lines of the paper
 TIP_REACH_MM = 0.75  # a stroke of the trace itself lies within this
+AT_TIPS = ("row", "stray", "hidden", "leap", "open_tip")  # signs of stretches that also count for a whole lead
 STRETCH, TIP = 20, 3  # in cells of `STEP` samples
 FOLD = 121  # cells. A fold spoils the grid of all rows over less; a photo's blur reaches further, and moves no line
 HARMLESS_MV, HARMLESS_MISMATCH_MV = 0.04, 0.08  # an error is held against no smaller a signal
@@ -65,9 +68,13 @@ class Measures:
         self.edges = _stretch_edges(self._waves.beats, self._count // STEP) * STEP
         self.missing = self._is_gap.sum(axis=1) / np.maximum(self._inner.sum(axis=1), 1)
         self._grid_loss = extent.grid_loss(paper, *(bridged(mm)[:, STEP // 2 :: STEP] for mm in (self.x_mm, self.y_mm)))
-        self._cells = self._cell_signs()
+        self._cells = self._cell_signs(context)
+        self._slopes_mv = np.gradient(bridged(self._leads_mv), axis=1)
+        off_mm = np.repeat(extent.map_error_mm(self._grid_loss), STEP, axis=1)
+        self._warp_mv = off_mm / layout.speed_mm_s * SAMPLE_RATE_HZ * self._slopes_mv
         shown_mv = np.where(self.known, self._leads_mv, 0)
         means_mv = shown_mv.sum(axis=1, keepdims=True) / np.maximum(self.known.sum(axis=1, keepdims=True), 1)
+        self._unrest_mv = ndimage.maximum_filter1d(np.abs(shown_mv), EDGE)
         self._size_mv = max(rms((shown_mv - means_mv)[self.known]), FLAT_MV)
         self._error_share = rms(self._error_mv[self.known]) / self._size_mv
 
@@ -77,25 +84,30 @@ class Measures:
             name: np.maximum.reduceat(cells, self.edges[:-1] // STEP, axis=1) for name, cells in self._cells.items()
         }
 
+    def calm_s(self, k: int, sample: int, outward: int) -> float:
+        """Where to end what is left out of a segment: beyond any wave that straddles its edge, and leaving no scrap."""
+        places = sample + outward * MARGINS
+        known = self.known[k].take(places, mode="clip") & (places >= 0) & (places < self._count)
+        unrest = (self._unrest_mv[k].take(places, mode="clip") / CALM_MV).clip(1) + MARGINS / MARGINS[-1]
+        return float(places[unrest.argmin() if known[SCRAP : SCRAP + EDGE].any() else 2 * SCRAP] / SAMPLE_RATE_HZ)
+
     def of_lead(self, k: int, doubted: np.ndarray) -> dict[str, float]:
         """`LEAD_SIGNS` of one segment, without the samples that are in doubt."""
-        kept, layout = self.known[k] & ~doubted[k], self._layout
+        kept = self.known[k] & ~doubted[k]
         waves_mv, error_mv = (each[k, kept] if kept.any() else np.ones(1) for each in (self._leads_mv, self._error_mv))
         waves_mv = waves_mv - waves_mv.mean()
         size_mv, sizeable = math.hypot(rms(waves_mv), 1e-3), float(np.interp(np.ptp(waves_mv), SIZEABLE_MV, (0, 1)))
-        pixel = layout.map_scale / self._paper.px_per_mm / layout.speed_mm_s * SAMPLE_RATE_HZ
-        finer_mv = waves_mv - ndimage.gaussian_filter1d(waves_mv, pixel) if not self._ink.strokes_mm else 0 * waves_mv
         given_mv, in_cells = self._given_mv[k, kept], kept[STEP // 2 :: STEP]
         beats = self._waves.beats[in_cells[self._waves.beats]]
-        by_beat = {
-            name: ndimage.maximum_filter1d(self._cells[name][k], QRS)[beats] for name in ("row", "dark", "stray")
-        }
+        shown_beats = self.known[k, self._waves.beats * STEP + STEP // 2].sum()
+        by_beat = {name: ndimage.maximum_filter1d(self._cells[name][k], QRS)[beats] for name in AT_TIPS}
         return {
             "error_share": rms(error_mv) / math.hypot(size_mv, HARMLESS_MV),
             "size_error_share": sizeable * float(np.mean(error_mv * np.abs(waves_mv))) / size_mv**2,
-            "finer_share": sizeable * float(np.mean(finer_mv * waves_mv)) / size_mv**2,
             **{f"{name}_at_tips": float(each.mean()) if len(each) else 0.0 for name, each in by_beat.items()},
-            "page_error_share": self._error_share,
+            "warp_share": rms(self._warp_mv[k, kept]) / math.hypot(size_mv, HARMLESS_MV),
+            "doubted_beats": float(1 - len(beats) / shown_beats) if shown_beats else 0.0,
+            "few_beats": 1 / max(1, len(beats)),
             "missing_share": float(self.missing[k]),
             "faint_and_flat": (size_mv < FLAT_MV) * max(0.0, 1 - rms(self._redrawing.darkness[k, kept])) * kept.any(),
             "mismatch_share": self._mismatch_share(k, kept),
@@ -112,7 +124,7 @@ class Measures:
         shares = sorted(self._mismatch_share(k, known) for k, known in enumerate(self.known))
         size_mv, runs_on = self._size_mv, len({s.lead for s in self._segments}) == 1 < len(self._segments)
         from_middle = np.arange(self._count) - [[s.first_sample + len(s.samples_mv) / 2] for s in self._segments]
-        drift_mv = GRIDLESS_DRIFT * from_middle * np.gradient(bridged(self._leads_mv), axis=1)
+        drift_mv = GRIDLESS_DRIFT * from_middle * self._slopes_mv
         return (
             extent.signs(page, paper, ink, layout)
             | {
@@ -125,6 +137,8 @@ class Measures:
                 "layout_doubt": max((d.chance for d in layout.doubts if d.code == "layout_uncertain"), default=0.0),
                 "grid_loss": float(ndimage.white_tophat(in_all_rows, FOLD)[2 * STRETCH : -2 * STRETCH].max(initial=0)),
                 "one_bit": float(is_raster and not has_grid and np.isin(page.pixels[::7, ::7], (0, 255)).all()),
+                "warp_share": rms(self._warp_mv[self.known]) / size_mv,
+                "worst_grid_loss": float(grid_loss.max()),
                 "seam_share": is_raster * runs_on * math.hypot(self._error_share, SEAM_ERROR_MV / size_mv),
                 "drift_share": is_raster * (not paper.is_to_scale) * rms(drift_mv[self.known]) / size_mv,
             }
@@ -136,7 +150,7 @@ class Measures:
             rms(self._compared_mv[k, compared]), HARMLESS_MISMATCH_MV
         )
 
-    def _cell_signs(self) -> dict[str, Floats]:
+    def _cell_signs(self, context: Context) -> dict[str, Floats]:
         """Each (segments, cells). What is a height is given by the height that would mislead."""
         waves, regions, drawing = self._waves, self._layout.regions, self._redrawing
         known, shown = _any(self.known), _any(np.isfinite(self.y_mm))
@@ -144,6 +158,7 @@ class Measures:
         reach = 2 * round(TIP_REACH_MM / self._layout.speed_mm_s * SAMPLE_RATE_HZ / STEP) + 1
         tips_mm = ndimage.maximum_filter1d(np.stack([-y_mm.min(axis=2), y_mm.max(axis=2)]), reach) * [[[-1]], [[1]]]
         stray, dark, row, cover, beside = drawing.beyond(x_mm, tips_mm, shown)
+        contested_mm, open_mm = unsure_strokes(self._ink, self._layout, x_mm, context)
         from_end = ndimage.uniform_filter1d(1.0 - shown, 2 * STRETCH, cval=1, mode="constant")
         at_edge = np.zeros_like(cover)
         at_edge[:, shown] = extent.at_picture_edge(self._page, self._paper, x_mm[shown], tips_mm[:, shown])
@@ -163,6 +178,8 @@ class Measures:
             "stray": stray.max(axis=0) / misleads_mm,
             "beside": _lasting(beside.max(axis=0)),
             "dark": waves.activity * dark.max(axis=0) / misleads_mm,
+            "contested": contested_mm / misleads_mm,
+            "open_tip": open_mm / misleads_mm,
             "row": waves.activity * row.max(axis=0) / misleads_mm * is_raster,
             "hidden": np.minimum(ndimage.maximum_filter1d(cover, TIP) / gains, waves.short).max(axis=0) / misleads_mv,
             "in_print": _mean(travel_mm * drawing.is_in_print, TIP) * TIP * STEP / misleads_mm,

@@ -7,7 +7,9 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import Box, Floats, Ink, Layout, Pixels
+from ecgbridge.sdk import Box, Context, Floats, Ink, Layout, Pixels
+from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
+from ecgbridge_plugins.tracing.regions import tracks_by_row
 
 PX_PER_MM = 4
 EXPLAINED_PX = 4  # the width of a redrawn trace: ink within it is that trace
@@ -15,6 +17,7 @@ RAY_PX = np.arange(3, 45)  # from a tip outwards
 BESIDE_PX = 14  # of a ray: a line so near may be the true one
 STEEP_PX = 9  # a QRS has so much ink in one column. A frame and a pleth curve have not
 FAINTEST, DARK_SHARE = 35, 0.4  # of 255, for a trace; and of the pen's darkness
+LEG_PX = 13  # of the ink: how far beside a break a stroke is looked for
 PRINT_MARGIN_MM = 0.5  # some labels stand on a bare patch
 TRACE, FIRM, DARK, DRAWN, PRINT = (np.uint8(1 << bit) for bit in range(5))
 
@@ -92,6 +95,23 @@ class Redrawing:
     def _places(self, x_px: np.ndarray, y_px: np.ndarray) -> np.ndarray:
         height, width = self._flags.shape
         return np.asarray(y_px.clip(0, height - 1) * width + x_px.clip(0, width - 1))
+
+
+def unsure_strokes(ink: Ink, layout: Layout, x_mm: Floats, context: Context) -> Floats:
+    """(2, segments, cells) in mm: the ink that may as well be another row's, and the strokes on both sides of a break.
+
+    Those are the legs of a complex whose tip is torn off, covered or faded.
+    """
+    found = np.zeros((2, *x_mm.shape), np.float32)
+    tracks = {} if ink.strokes_mm else tracks_by_row(ink, layout, context)
+    for k, region in enumerate(layout.regions if tracks else ()):
+        track, columns = tracks[region.row], (x_mm[k] * INK_PX_PER_MM).astype(np.intp)
+        legs_px = (
+            ndimage.maximum_filter1d(track.trace.mass_px, LEG_PX, origin=side * (LEG_PX // 2)) for side in (-1, 1)
+        )
+        open_mm = ndimage.maximum_filter1d(np.minimum(*legs_px) * ~track.inked, 2 * LEG_PX) / INK_PX_PER_MM
+        found[:, k] = np.take([ndimage.maximum_filter1d(track.contested, 3), open_mm], columns, axis=1, mode="clip")
+    return found
 
 
 def _coarse(plane: Floats, px_per_mm: float) -> Pixels:

@@ -38,11 +38,16 @@ _AMBIGUOUS = "trace_ambiguous"
 _STRAY = _AMBIGUOUS, "A stroke touches {} and may belong to it."
 _DARK = _AMBIGUOUS, "A beat of {} ends on a dark line or on print, which may hide its height."
 _ROW = _AMBIGUOUS, "A peak of {} ends in another row's strokes, and may be taller."
+_LEAP = _AMBIGUOUS, "The reading of {} crosses blank paper."
+_OPEN = "trace_missing", "The tip of a beat of {} may be faded, covered or torn off."
+_WARPED = "grid_lost", "The grid under {} is creased, covered or blurred, so its scale is unsure."
 _ODD = _AMBIGUOUS, "One beat of {} is unlike its others, and in no other lead."
 
 STRETCH_SIGNS = {
     "error": Sign(0.5, *_UNCLEAR),
     "lasting_error_mv": Sign(0.06, *_UNCLEAR),
+    "contested": Sign(2, *_ROW),
+    "open_tip": Sign(0.8, *_OPEN, 6),
     "weight": Sign(0.8, *_UNCLEAR),
     "stray": Sign(1, *_STRAY, 2),
     "beside": Sign(1, *_STRAY, 1),
@@ -51,17 +56,17 @@ STRETCH_SIGNS = {
     "row": Sign(1.5, *_ROW),
     "in_print": Sign(1.5, _AMBIGUOUS, "A label may cover a wave of {}, or pass for one."),
     "at_end": Sign(0.5, _AMBIGUOUS, "A beat of {} lies at the end of its column."),
-    "leap": Sign(1, _AMBIGUOUS, "The reading of {} crosses blank paper.", 2),
-    "short": Sign(1, _AMBIGUOUS, "One beat of {} was read much smaller than its others."),
+    "leap": Sign(1, *_LEAP, 2),
+    "short": Sign(1, _AMBIGUOUS, "One beat of {} was read much smaller than its others.", 2),
     "odd": Sign(1, *_ODD, 2.5),
     "odd_level_mv": Sign(0.15, *_ODD, 1),
     "astray_mv": Sign(1.5, _AMBIGUOUS, "The reading of {} stays far from its row, and may follow another line.", 4),
-    "lone": Sign(0.8, _AMBIGUOUS, "The reading of {} has a wave that no other lead shows.", 1),
+    "lone": Sign(0.8, _AMBIGUOUS, "The reading of {} has a wave that no other lead shows.", 3),
     "needle": Sign(1, _AMBIGUOUS, "The reading of {} has a spike that may be a line of the paper."),
     "cut_off": Sign(1, "trace_cut_off", "Peaks of {} run off the edge of the picture. Scan the whole sheet.", 8.5),
     "beside_gap": Sign(1, *_MISSING, 2),
     "fading": Sign(0.95, *_MISSING, 7),
-    "grid_loss": Sign(0.75, "grid_lost", "The grid under {} is creased, covered or blurred, so its scale is unsure."),
+    "grid_loss": Sign(0.75, *_WARPED),
     "mismatch": Sign(0.8, *_MISMATCH, 1),
     "lasting_mismatch_mv": Sign(0.12, *_MISMATCH, 1),
 }
@@ -69,10 +74,13 @@ STRETCH_SIGNS = {
 LEAD_SIGNS = {
     "error_share": Sign(0.22, *_UNCLEAR),
     "size_error_share": Sign(0.15, *_UNCLEAR, 4.5),
-    "finer_share": Sign(0.25, *_UNCLEAR),
-    "page_error_share": Sign(0.2, *_UNCLEAR),
+    "warp_share": Sign(0.3, *_WARPED),
+    "doubted_beats": Sign(0.5, _AMBIGUOUS, "Many beats of {} are in doubt, so the others may be misread too."),
+    "few_beats": Sign(1, *_UNCLEAR),
     "row_at_tips": Sign(1, *_ROW),
-    "dark_at_tips": Sign(1, *_DARK),
+    "hidden_at_tips": Sign(0.4, *_DARK),
+    "leap_at_tips": Sign(0.5, *_LEAP),
+    "open_tip_at_tips": Sign(0.5, *_OPEN),
     "stray_at_tips": Sign(0.4, *_STRAY, 1),
     "missing_share": Sign(0.08, *_MISSING),
     "faint_and_flat": Sign(0.4, "lead_flat", "Only a faint, flat line was found for {}: it may be the grid's.", 6),
@@ -83,11 +91,13 @@ LEAD_SIGNS = {
 PAGE_SIGNS = {
     "error_share": Sign(0.22, "trace_unclear", "The traces are too blurred for their size to be read exactly."),
     "doubted_share": Sign(0.15, "trace_unclear", "Too many parts of the traces are in doubt."),
-    "seam_share": Sign(0.22, "trace_unclear", "The signal is too small to keep its level from row to row.", 2),
+    "seam_share": Sign(0.3, "trace_unclear", "The signal is too small to keep its level from row to row.", 2),
     "missing_share": Sign(0.08, "trace_missing", "Much of the traces is faded, covered or cut off."),
     "mismatch_share": Sign(0.6, "lead_mismatch", "Leads that must agree do not: some are misread or misnamed.", 4),
     "unexplained_share": Sign(0.2, "ink_unexplained", "Much ink belongs to no lead: a row may be missed.", 4),
     "grid_loss": Sign(0.5, "grid_lost", "The grid breaks off in all rows at once: a fold may hide a part."),
+    "warp_share": Sign(0.3, "grid_lost", "The grid is too creased or blurred to time so fine a trace."),
+    "worst_grid_loss": Sign(0.8, "grid_lost", "The grid is lost under a part of the traces."),
     "one_bit": Sign(1, "grid_lost", "A fax has lost the grid, so an uneven feed cannot be undone.", 4),
     "drift_share": Sign(0.25, "scale_unknown", "With no grid, the scale is not exact enough for so fine a trace.", 2),
     "layout_doubt": Sign(0.05, "layout_uncertain", "Several small things leave the layout in doubt."),

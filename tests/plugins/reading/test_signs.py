@@ -84,6 +84,34 @@ def test_the_stretch_with_the_fault_is_left_out(change, after_s, is_in_the_ink):
     assert omission.start_s < peak_s + after_s < omission.end_s < omission.start_s + 0.8
 
 
+def test_a_complex_whose_tip_is_gone_from_the_paper_is_left_out():
+    segments, peak_s = spoilt(lambda mv, from_peak_s: np.where(abs(from_peak_s) < 0.02, 0.7 * mv.max(), mv))
+    own = next(segment for segment in segments if segment.lead == LEAD)
+    trace, top = drawn(segments), own.samples_mv == own.samples_mv[round((peak_s - own.start_s) * 500)]
+    (left, y), (right, _) = (8 * own.place_mm[top][[0, -1]]).astype(int)
+    trace[y - 3 : y + 4, left + 2 : right - 1] = 0
+    (omission,) = judged(segments, trace, trace).omitted
+
+    assert (omission.lead, omission.reason.code) == (LEAD, "trace_missing")
+
+
+def test_what_is_left_out_ends_on_the_baseline_and_leaves_no_scrap_at_the_end():
+    segments = page().waveform.segments
+    trace, k = drawn(segments), next(k for k, segment in enumerate(segments) if segment.lead == LEAD)
+    measures = Measures(
+        Page.from_pixels(page().pixels),
+        page().paper,
+        Ink(trace, 8, trace, ()),
+        page().layout,
+        page().waveform,
+        Context(),
+    )
+    lead_mv, peak = page().waveform.lead_mv(LEAD), round(spoilt(lost)[1] * 500)
+
+    assert abs(lead_mv[round(measures.calm_s(k, peak - 25, 1) * 500)]) < 0.2 < lead_mv[peak]
+    assert measures.calm_s(k, len(lead_mv) - 60, 1) >= len(lead_mv) / 500
+
+
 def test_a_row_that_was_not_read_holds_the_page_and_a_frame_does_not():
     trace, box = drawn(segments := page().waveform.segments), page().layout.regions[-1].box_mm
     draw_trace(trace, np.array([[box.left, box.bottom], [box.right, box.bottom]]), 8)

@@ -20,7 +20,7 @@ POSSIBLE = {  # key: its words, the least and the most
     "size_mv": ("largest beat measures {:.2f} mV", 0.1, 15),
 }
 FEWEST_STEADY, FASTEST_S = 5, 0.45  # intervals, and the shortest. Fewer must be as even as clockwork
-FEWEST_ALONE = 3  # beats on a page of one lead
+FEWEST_ALONE = 3  # beats on a page of one lead, unless they are alike
 USUAL_SPEED_MM_S = 25
 STATED = ("text", "pulse and text", "reviewer")  # sources of a speed that leave no doubt
 # A page at 50 mm/s that is read at 25 has every interval doubled. Disease lengthens some, but hardly all at once.
@@ -43,7 +43,8 @@ def check(
         values["size_mv"] = float(max(sizes_mv))
     if block := rhythm_of(waveform, quality, features, context).atria.block:
         values["rr_ms"] = 60_000 / block.atrial_bpm  # the slow ventricles say nothing of the paper's speed
-    too_few = readings and len(waveform.leads) == 1 and len(features.beats) < FEWEST_ALONE
+    is_short_strip = readings and len(waveform.leads) == 1 and len(features.beats) < FEWEST_ALONE
+    too_few = is_short_strip and not all(beat.typical for beat in features.beats)
     unclear = [UNCLEAR] if too_few or not _are_clear(features) else []
     return [*unclear, *_impossible(values), *_speed_in_doubt(readings, values)]
 

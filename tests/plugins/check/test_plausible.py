@@ -40,3 +40,15 @@ def test_doubled_intervals_are_held_where_no_words_state_the_speed(stretch, sour
 def test_a_qt_that_hardly_any_heart_has_outweighs_a_usual_rate_and_pr(qt_ms, is_doubled):
     intervals_ms = {"rr_ms": 1138, "qrs_ms": 158, "pr_ms": 200, "qt_ms": qt_ms}
     assert (plausible._stretched_log_odds(intervals_ms, 2) > 3) == is_doubled
+
+
+@pytest.mark.parametrize(("second", "codes"), [("II", []), ("V1", ["beats_unclear"])], ids=["alike", "of two leads"])
+def test_a_strip_of_two_beats_is_held_unless_they_are_alike(second, codes):
+    leads = heart(0, 60)
+    first = round(analyzed(whole(leads)).features.beats[1].r_s * 500) - 250
+    result = analyzed(whole({"II": np.r_[leads["II"][first:][:500], leads[second][first + 500 :][:500]]}))
+    reasons = plausible.check(
+        (SimpleNamespace(layout=None),), result.waveform, result.quality, result.features, Context()
+    )
+
+    assert (len(result.features.beats), [reason.code for reason in reasons]) == (2, codes)

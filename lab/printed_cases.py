@@ -21,7 +21,7 @@ PASSED_ON_KINDS = ("screenshot", "scan", "screenshot", "photo", "bw_scan")
 LOW_VOLTAGE_MV = 0.5  # peak to peak in every limb lead
 TUNING_SERIES = 1
 # Raise a set's series whenever one of its pages has shaped the reader.
-UNSEEN_SERIES = {"cases": 19, "mixed": 22, "hearts": 18, "passed-on": 16}
+UNSEEN_SERIES = {"cases": 19, "mixed": 23, "hearts": 19, "passed-on": 16}
 SAME_BEATS = 0.5  # columns whose activity correlates this well look simultaneous whether they are or not
 
 STANDARD: Fields = {

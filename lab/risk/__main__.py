@@ -30,7 +30,6 @@ from lab.risk.labels import FIXED, Row, rows_of
 TABLE = Path(__file__).with_name("signs.csv.gz")
 WORDS = ("page", "part")
 FOLDS = 4
-NEARLY_RELEASED = 0.15  # a risk
 
 
 def read_table() -> list[Row]:
@@ -52,7 +51,7 @@ def _measured(name: str, count: int, known: set[str]) -> Iterator[Row]:
         for index, sheet in enumerate(print_pages(order.signal, order.style, order.damage, order.seed)):
             if (key := f"{order.seed:x}-{order.case}-{index}") not in known:
                 page = as_positive(Page.from_pixels(sheet.pixels, claimed_px_per_mm=sheet.dpi / 25.4))
-                run = PageRun(pipeline._steps, page, Setting(Context(), Observer()), Memo(0), NEARLY_RELEASED)
+                run = PageRun(pipeline._steps, page, Setting(Context(), Observer()), Memo(0), pipeline.max_risk)
                 rows = rows_of(run.best_reading().reading, sheet, np.random.default_rng(order.seed))
                 yield from ({"page": key, **row} for row in rows)
 

@@ -23,10 +23,7 @@ MOST_VETOED = 0.3  # a page that the layout doubts more is held anyway, and teac
 
 
 def rows_of(reading: Reading, printed: PrintedPage, rng: np.random.Generator) -> Iterator[Row]:
-    """A page is wrong if most of its segments are, or all together.
-
-    Only a page that is right and nearly released teaches about its parts. On the others, faults come in crowds.
-    """
+    """A page is wrong if most of its segments are, or all together. Only what is right teaches about its parts."""
     page, paper, layout, waveform = reading.page, reading.paper, reading.layout, reading.waveform
     if not layout or any(d.chance > MOST_VETOED for d in (*layout.doubts, *missing_parts(page, paper, layout))):
         return
@@ -56,7 +53,7 @@ def rows_of(reading: Reading, printed: PrintedPage, rng: np.random.Generator) ->
     leads = [float(row["severity"]) for row in parts if row["part"] == "lead"]
     is_wrong = not set(waveform.leads) <= set(true) or np.mean(np.greater(leads, 1)) > 1 / 3
     severity = 5 if is_wrong else np.sqrt(10 * powers[1] / max(powers[0], 1e-9))
-    yield from parts if severity <= 1 and reading.quality.trusted else []
+    yield from parts if severity <= 1 else []
     yield {"part": "page", "severity": severity, "count": 1, **measures.of_page(doubted)}
 
 

@@ -27,6 +27,7 @@ LEAST_PACED = 0.4  # of the beats. Other spikes may be upright lines of the pape
 TIP_REACH_MM = 0.75  # a stroke of the trace itself lies within this
 AT_TIPS = ("row", "stray", "hidden", "leap", "open_tip")  # signs of stretches that also count for a whole lead
 STRETCH, TIP = 20, 3  # in cells of `STEP` samples
+HOLE, HOLE_REACH = 21, 30  # cells. What covers or fades so much of a lead is wider beside its baseline
 FOLD = 121  # cells. A fold spoils the grid of all rows over less; a photo's blur reaches further, and moves no line
 HARMLESS_MV, HARMLESS_MISMATCH_MV = 0.04, 0.08  # an error is held against no smaller a signal
 FALSE_WAVE_MV = 0.4  # a wave misleads if it is off by so much, and by half
@@ -172,6 +173,7 @@ class Measures:
         travel_mm = np.nan_to_num(np.abs(np.diff(self.y_mm, axis=1, prepend=np.nan)))
         beats = np.array([[max(1, each[waves.beats].sum())] for each in known])
         is_gap = _any(self._is_gap)
+        by_hole = ndimage.maximum_filter1d(ndimage.minimum_filter1d(is_gap, HOLE), HOLE + 2 * HOLE_REACH)
         signs = {
             "error": _mean(self._error_mv, TIP) / misleads_mv,
             "lasting_error_mv": _lasting(_mean(self._error_mv, TIP)),
@@ -179,12 +181,12 @@ class Measures:
             "beside": _lasting(beside.max(axis=0)),
             "dark": waves.activity * dark.max(axis=0) / misleads_mm,
             "contested": contested_mm / misleads_mm,
-            "open_tip": open_mm / misleads_mm,
+            "open_tip": open_mm / misleads_mm * np.where(by_hole.any(axis=0), 3, 1),
             "row": waves.activity * row.max(axis=0) / misleads_mm * is_raster,
             "hidden": np.minimum(ndimage.maximum_filter1d(cover, TIP) / gains, waves.short).max(axis=0) / misleads_mv,
             "in_print": _mean(travel_mm * drawing.is_in_print, TIP) * TIP * STEP / misleads_mm,
             "leap": _mean(travel_mm * drawing.is_off_ink, TIP) * TIP * STEP / misleads_mm,
-            "fading": _lasting(1 - _cells(drawing.darkness).max(axis=2)),
+            "fading": np.maximum(_lasting(1 - _cells(drawing.darkness).max(axis=2)), by_hole),
             "short": waves.short.max(axis=0) / misleads_mv,
             "odd": waves.odd / misleads_mv,
             "odd_level_mv": waves.odd_level,

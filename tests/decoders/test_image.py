@@ -1,3 +1,6 @@
+import struct
+import zlib
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -60,6 +63,16 @@ def test_a_turn_that_is_noted_behind_a_pngs_pixels_is_applied():
     note, pixels = (data.index(name) - 4 for name in (b"eXIf", b"IDAT"))
     late = data[:note] + data[pixels:-12] + data[note:pixels] + data[-12:]
     np.testing.assert_array_equal(only_page(late).pixels, COLOUR[::-1, ::-1])
+
+
+def test_a_png_of_sixteen_bits_of_grey_and_opacity_is_not_taken_for_one_in_colour():
+    def chunk(name, body):
+        return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
+
+    row = b"\0" + struct.pack(">4H", 0x2080, 0xFFFF, 0xC010, 0xFFFF)
+    header = chunk(b"IHDR", struct.pack(">IIBBBBB", 2, 1, 16, 4, 0, 0, 0))
+    data = b"\x89PNG\r\n\x1a\n" + header + chunk(b"IDAT", zlib.compress(row)) + chunk(b"IEND", b"")
+    assert np.atleast_3d(only_page(data).pixels).mean(axis=2).tolist() == [[0x20, 0xC0]]
 
 
 def test_a_transparent_colour_of_a_png_is_white():

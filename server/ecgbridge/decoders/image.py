@@ -21,6 +21,7 @@ JPEG_REDUCTIONS = (8, 4, 2, 1)  # what its decoder can do by itself, at a fracti
 HEIF_HEADER_BYTES = 2**16
 TIFF_TILE_TAGS = (ExifTags.Base.TileWidth, ExifTags.Base.TileLength)
 PLAIN_PNG_MODES = {"L": "mono", "RGB": "rgb", "RGBA": "rgba"}  # as Pillow and kornia name them
+PNG_DEPTH_AT = 24  # the byte of its header that has the bits of a sample
 PNG_NOTES_OF_TURN = (b"eXIf", b"type exif", b"adobe.xmp")
 
 # Photoshop's notes pass Pillow's usual megabyte. Its limit on all notes together stays.
@@ -62,7 +63,8 @@ def _png_pixels(image: PngImagePlugin.PngImageFile) -> Pixels:
     assert isinstance(image.fp, io.BytesIO)
     data = image.fp.getvalue()
     has_late_note = any(data.find(note, data.rfind(b"IDAT")) >= 0 for note in PNG_NOTES_OF_TURN)
-    if image.mode not in PLAIN_PNG_MODES or "transparency" in image.info or has_late_note:
+    is_plain = image.mode in PLAIN_PNG_MODES and data[PNG_DEPTH_AT] == 8 and "transparency" not in image.info
+    if not is_plain or has_late_note:
         return raster.from_pillow(image)
     try:
         pixels: Pixels = kornia_rs.io.decode_image_png_u8(data, image.size[::-1], PLAIN_PNG_MODES[image.mode])

@@ -28,7 +28,7 @@ def test_a_held_page_is_mended_released_and_confirmed_and_both_peers_get_each_re
     row.click()
     recording_id = int(technician.settle().page.url.rpartition("/")[2])
 
-    expect(technician.page.locator("#reasons")).to_contain_text(re.compile("Left out.*V5"))
+    expect(technician.page.locator("#reasons")).to_contain_text("A part of lead V5 is faded")
     technician.page.locator("#reasons").get_by_role("button", name="Redraw").click()
     expect(technician.page.locator(".hint")).to_contain_text("the trace of V5")
     true = next(segment for segment in whole.waveform.segments if segment.lead == "V5")

@@ -97,7 +97,8 @@ def _timing(rr_s: Floats) -> tuple[Floats, bool]:
         return np.full(len(rr_s), np.nan), False
     near = np.abs(known_s[:, None] / known_s - 1) < STEADY / 2
     commonest = near[:, near.sum(axis=0).argmax()]
-    regular = bool(commonest.mean() >= 0.45)
+    in_threes = len(known_s) >= 9 and (np.abs(known_s[3:] / known_s[:-3] - 1) < STEADY).all()  # trigeminy
+    regular = bool(commonest.mean() >= 0.45 or in_threes)
     # In bigeminy half of the intervals are short and half are long, and the sinus interval lies between them.
     return rr_s / (np.median(known_s) if commonest.mean() > 0.6 else known_s.mean()), regular
 

@@ -174,6 +174,7 @@ class Measures:
         beats = np.array([[max(1, each[waves.beats].sum())] for each in known])
         is_gap = _any(self._is_gap)
         by_hole = ndimage.maximum_filter1d(ndimage.minimum_filter1d(is_gap, HOLE), HOLE + 2 * HOLE_REACH)
+        by_hole &= not context.hints.is_edited  # a reviewer sees how far a hole reaches, and may have made it
         signs = {
             "error": _mean(self._error_mv, TIP) / misleads_mv,
             "lasting_error_mv": _lasting(_mean(self._error_mv, TIP)),

@@ -355,6 +355,7 @@ def hints_of(edits: Sequence[Edit]) -> Hints:
     layout, newest_first = last_of(edits, SetLayout), of_kind(edits, Calibrate)[::-1]
     boundaries_ms = {edit.boundary: edit.from_r_ms for edit in of_kind(edits, MoveBoundary)}
     return Hints(
+        is_edited=bool(edits),
         is_upright=any(isinstance(edit, Turn | SetCorners | SetLayout) for edit in edits),
         shape=(layout.rows, layout.columns, len(layout.strips)) if layout else None,
         speed_mm_s=next((edit.speed_mm_s for edit in newest_first if edit.speed_mm_s), None),

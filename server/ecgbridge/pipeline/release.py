@@ -102,6 +102,8 @@ def _omissions(index: int, segment: Segment, left_out: Sequence[SegmentRisk]) ->
     """What was chosen, and the gaps that the paper itself has."""
     own = [(risk.reason, _within(segment, risk.stretch_s)) for risk in left_out if risk.segment == index]
     missing = np.any([np.isnan(segment.samples_mv), *(inside for _, inside in own)], axis=0)
+    for first, last in true_runs(~missing).tolist() if own else ():
+        missing[first:last] = last - first < LONGEST_UNSAID_GAP_S * SAMPLE_RATE_HZ  # a scrap between two
     gap = Reason("trace_missing", f"A part of lead {segment.lead} is faded, covered or cut off.", lead=segment.lead)
     for first, last in true_runs(missing).tolist():
         reasons = [reason for reason, inside in own if inside[first:last].any()]

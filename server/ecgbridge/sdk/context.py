@@ -19,6 +19,8 @@ class Hints:
     """
 
     _: KW_ONLY
+    is_edited: bool = False
+    """A person has the page before them."""
     is_upright: bool = False
     """The map is the right way up, whatever the labels seem to say."""
     shape: tuple[int, int, int] | None = None

@@ -120,7 +120,7 @@ def main() -> None:
     os.environ.update(SINGLE_THREADED)
     with tempfile.TemporaryDirectory() as name:
         in_own_process(write_inputs, folder := Path(name), arguments.seed)
-        baseline = min(in_own_process(baseline_s, folder / "baseline.png") for _ in range(3))
+        baseline = min(in_own_process(baseline_s, (folder / "baseline.png").read_bytes()) for _ in range(3))
         print(f"Baseline: {baseline:.2f} CPU s\n\n| what | cold | warm | ten times |\n|---|---|---|---|")
         for part in arguments.parts or parts:
             for what, *times_s in parts[part](folder):

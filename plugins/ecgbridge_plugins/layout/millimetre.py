@@ -80,8 +80,10 @@ def _lies_flat(paper: PaperMap, survey: Survey) -> bool:
 def _row_is_measured(survey: Survey, columns: Columns, row_mm: float) -> bool:
     """Columns lean to the usual length, which proves nothing unless several plain joins or the ink's ends agree."""
     is_marked, longer_mm = columns.marked > 0.5, survey.right_mm - survey.left_mm - row_mm
-    if columns.set_apart or (is_marked and len(columns.spans_mm) > 2):
-        return columns.set_apart or bool(np.ptp(np.diff(columns.spans_mm)) < END_SLACK_MM)
+    if columns.set_apart:
+        return True
+    if is_marked and len(columns.spans_mm) > 2:
+        return bool(np.ptp(np.diff(columns.spans_mm)) < END_SLACK_MM)
     return longer_mm > -END_SLACK_MM and (is_marked or longer_mm < END_SLACK_MM)  # a pulse's foot lengthens the ink
 
 

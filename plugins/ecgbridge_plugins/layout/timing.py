@@ -110,10 +110,11 @@ class _Column:
 
     def log_repeats(self, beats_s: Floats, first_s: Floats, intervals_s: Floats) -> float:
         """That the beats are those of the first column. Among as many, one that is misplaced may be that column's."""
-        is_steady = len(beats_s) == len(first_s) >= FEWEST_STEADY_BEATS
+        fit = self.log_fit(beats_s, first_s)
+        if len(beats_s) != len(first_s) or len(first_s) < FEWEST_STEADY_BEATS:
+            return fit
         steadier = self.log_rhythm(beats_s, None, intervals_s) - self.log_rhythm(first_s, None, intervals_s)
-        reverse = self.log_fit(first_s, beats_s) + steadier if is_steady else -math.inf
-        return max(self.log_fit(beats_s, first_s), reverse)
+        return max(fit, self.log_fit(first_s, beats_s) + steadier)
 
     def log_rhythm(self, beats_s: Floats, last_s: float | None, intervals_s: Floats) -> float:
         """That the beats follow each other, and the last one before them if that is known, at such intervals."""

@@ -65,12 +65,14 @@ class Measures:
         self._mismatch_mv, self._given_mv, self._compared_mv = mismatches(
             waveform.segments, np.where(self.known, self._leads_mv, np.nan)
         )
-        self._waves = compare_waves(np.where(np.isnan(self.y_mm), np.nan, bridged(self._leads_mv)), beats // STEP)
+        bridged_mv = bridged(self._leads_mv)
+        self._waves = compare_waves(np.where(np.isnan(self.y_mm), np.nan, bridged_mv), beats // STEP)
         self.edges = _stretch_edges(self._waves.beats, self._count // STEP) * STEP
         self.missing = self._is_gap.sum(axis=1) / np.maximum(self._inner.sum(axis=1), 1)
-        self._grid_loss = extent.grid_loss(paper, *(bridged(mm)[:, STEP // 2 :: STEP] for mm in (self.x_mm, self.y_mm)))
-        self._cells = self._cell_signs(context)
-        self._slopes_mv = np.gradient(bridged(self._leads_mv), axis=1)
+        cells_x_mm, bridged_y_mm = bridged(self.x_mm)[:, STEP // 2 :: STEP], bridged(self.y_mm)
+        self._grid_loss = extent.grid_loss(paper, cells_x_mm, bridged_y_mm[:, STEP // 2 :: STEP])
+        self._cells = self._cell_signs(cells_x_mm, _cells(bridged_y_mm), context)
+        self._slopes_mv = np.gradient(bridged_mv, axis=1)
         off_mm = np.repeat(extent.map_error_mm(self._grid_loss), STEP, axis=1)
         self._warp_mv = off_mm / layout.speed_mm_s * SAMPLE_RATE_HZ * self._slopes_mv
         shown_mv = np.where(self.known, self._leads_mv, 0)
@@ -151,11 +153,10 @@ class Measures:
             rms(self._compared_mv[k, compared]), HARMLESS_MISMATCH_MV
         )
 
-    def _cell_signs(self, context: Context) -> dict[str, Floats]:
+    def _cell_signs(self, x_mm: Floats, y_mm: Floats, context: Context) -> dict[str, Floats]:
         """Each (segments, cells). What is a height is given by the height that would mislead."""
         waves, regions, drawing = self._waves, self._layout.regions, self._redrawing
         known, shown = _any(self.known), _any(np.isfinite(self.y_mm))
-        x_mm, y_mm = bridged(self.x_mm)[:, STEP // 2 :: STEP], _cells(bridged(self.y_mm))
         reach = 2 * round(TIP_REACH_MM / self._layout.speed_mm_s * SAMPLE_RATE_HZ / STEP) + 1
         tips_mm = ndimage.maximum_filter1d(np.stack([-y_mm.min(axis=2), y_mm.max(axis=2)]), reach) * [[[-1]], [[1]]]
         stray, dark, row, cover, beside = drawing.beyond(x_mm, tips_mm, shown)

@@ -1,5 +1,6 @@
 """Labelled crops of ECG paper: a label or something else, on a grid, among traces, badly reproduced."""
 
+import re
 from random import Random
 
 import cv2
@@ -14,6 +15,7 @@ from ecgbridge_plugins.lettering.labels import (
     NO_LABEL,
     SYMMETRIC_LABELS,
     UPSIDE_DOWN,
+    lead_named,
 )
 from lab.labels.lettering import ALPHABET, BASELINE_PX, CAP_PX, installed_fonts, word
 
@@ -25,7 +27,7 @@ PAPERS = 1200
 SUBPIXEL_BITS = 4
 
 SHARES = dict.fromkeys(LABELS, 4.5) | dict.fromkeys(("-aVR", "V3R", "V4R", "V5R", "V7", "V8", "V9"), 1.8)
-SHARES |= {"I": 5.5, "II": 6.5, "III": 5.5, UPSIDE_DOWN: 10, NO_LABEL: 20}
+SHARES |= {"I": 5.5, "II": 6.5, "III": 5.5, UPSIDE_DOWN: 10, NO_LABEL: 26}
 TURNABLE = [label for label in LEAD_LABELS if label not in SYMMETRIC_LABELS]
 NOTES = (":", ":", "*", " x1", " x0.5", " 10mm/mV", " (5 mm/mV)", ": 1 mV")
 WORDS = (
@@ -61,6 +63,7 @@ WORDS = (
         "AV",
     ),
 )
+PROSE_LETTERS = "aaaccdddeeeefghiiillmnnooprrsstttuvvw"
 GRID_COLOURS = (
     (235, 70, 80),
     (255, 0, 0),
@@ -146,9 +149,9 @@ class CropMaker:
         turn_deg = rng.gauss(0, 1.5)
         if label == NO_LABEL:
             kind = rng.random()
-            if kind < 0.55:
+            if kind < 0.42:
                 return np.zeros((HEIGHT, WIDTH), np.uint8), rng.uniform(-1, 1)
-            if kind < 0.65:  # a label, but of another place
+            if kind < 0.5:  # a label, but of another place
                 text = rng.choice(LEAD_LABELS)
                 offset_mm[rng.randrange(2)] = rng.choice([-1, 1]) * rng.uniform(6, 8)
             else:
@@ -158,11 +161,11 @@ class CropMaker:
             middle_px = line.shape[1] * (0.5 if len(text) < 5 else rng.uniform(0.2, 0.8))
         else:
             name = rng.choice(TURNABLE[:10] * 3 + TURNABLE) if label == UPSIDE_DOWN else label
-            line = word(self._spelt(name), font, rng, is_label=True)
+            line = word(text := self._spelt(name), font, rng, is_label=True)
             middle_px = line.shape[1] / 2
             if rng.random() < 0.08:
                 line = np.hstack([line, np.zeros((len(line), 6), np.uint8), word(rng.choice(NOTES), font, rng)])
-            if label == UPSIDE_DOWN or (label in SYMMETRIC_LABELS and rng.random() < 0.5):
+            if label == UPSIDE_DOWN or (text in SYMMETRIC_LABELS and rng.random() < 0.5):
                 turn_deg += 180
         if rng.random() < 0.3:
             line = cv2.dilate(line, np.ones((rng.randint(1, 3), rng.randint(2, 3)), np.uint8))
@@ -178,13 +181,18 @@ class CropMaker:
         return ink, min(6.0, middle_px * scale * stretch / PX_PER_MM)
 
     def _spelt(self, name: str) -> str:
+        if name in SYMMETRIC_LABELS:
+            return self.rng.choices([name, f"D{name}", f"D{len(name)}"], [16, 2, 0.6])[0]
         spellings = [name, name.upper(), name.replace("R", "r").replace("L", "l").replace("F", "f"), name.lower()]
-        return name if name in SYMMETRIC_LABELS else self.rng.choices(spellings, [16, 2.5, 1, 0.7])[0]
+        return self.rng.choices([*spellings, re.sub("^V", "C", name)], [16, 2.5, 1, 0.7, 2])[0]
 
     def _other_text(self) -> str:
         rng = self.rng
         number = str(rng.randint(20, 999))
-        return rng.choice([rng.choice(WORDS), number, "".join(rng.choices(ALPHABET + "     ", k=rng.randint(5, 12)))])
+        prose = " ".join("".join(rng.choices(PROSE_LETTERS, k=rng.randint(2, 6))) for _ in range(rng.randint(1, 4)))
+        signs = "".join(rng.choices(ALPHABET + "     ", k=rng.randint(5, 12)))
+        text = rng.choice([rng.choice(WORDS), number, signs, prose, prose.title(), prose.capitalize()])
+        return number if lead_named(text.replace("l", "I")) or lead_named(text) else text
 
     def _lines(self, half_width_mm: float, cap_mm: float) -> np.ndarray:
         """Traces, separators, pulses and blots, around the word in the middle and through it."""

@@ -1,4 +1,4 @@
-"""Rebuilds models/labels.onnx in about 12 minutes of one core: `python -m lab.labels.train [--work DIR]`."""
+"""Rebuilds models/labels.onnx in about 15 minutes of one core: `python -m lab.labels.train [--work DIR]`."""
 
 import argparse
 from pathlib import Path
@@ -14,7 +14,7 @@ from lab.analysis.records import records
 from lab.labels.crops import MARGIN_PX, SIZE_PX, CropMaker
 from lab.networks import export, train
 
-BATCH = 64
+BATCH = 128
 CHECK_CROPS = 4000  # kept out of training, to set the temperature by
 NOISE_FLOOR = 0.03  # of the paper's brightness: bare paper is not stretched into a pattern
 
@@ -45,7 +45,9 @@ class LabelNetwork(nn.Module):
         sample = crops[:, :, ::3, ::3].contiguous()
         paper = sample.mean((2, 3), keepdim=True) + 1
         contrast = (sample / paper - 1).square().mean((1, 2, 3), keepdim=True).sqrt() + NOISE_FLOOR
-        return self.head(self.body((crops - paper) * (1 / (paper * contrast))).amax((2, 3)))
+        with torch.autocast("cpu", torch.bfloat16, enabled=self.training):
+            found = self.body((crops - paper) * (1 / (paper * contrast)))
+        return self.head(found.float().amax((2, 3)))
 
 
 class Calibrated(nn.Module):
@@ -78,8 +80,8 @@ def batch_of(crops: np.ndarray, chosen: np.ndarray, top: int = MARGIN_PX, left: 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--work", type=Path, default=Path("build/labels"))
-    parser.add_argument("--crops", type=int, default=170_000)
-    parser.add_argument("--steps", type=int, default=10_000)
+    parser.add_argument("--crops", type=int, default=260_000)
+    parser.add_argument("--steps", type=int, default=20_000)
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
     cv2.setNumThreads(1)
@@ -110,7 +112,8 @@ def main() -> None:
         export(Calibrated(network, float(temperature)), "labels", batch_of(crops, np.arange(2)), arguments.work)
 
     saves = iter(range(1, arguments.steps))
-    train(network, loss_of_batch, arguments.steps, 4e-3, save)
+    kernels = [weights for weights in network.body[3:].parameters() if weights.ndim > 1]
+    train(network, loss_of_batch, arguments.steps, 3e-3, save, kernels)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,8 @@ TEXT_REACH_MM = 1.5  # how far outside a word of a PDF a point may lie
 TEXT_CERTAINTY = 0.999  # leaves every other class a finite logarithm
 
 _BY_SPELLING = {label.upper(): label for label in LEAD_LABELS}
-_BY_SPELLING |= {f"D{name}": name for name in SYMMETRIC_LABELS} | {f"C{n}": f"V{n}" for n in range(1, 10)}
+_BY_SPELLING |= {f"D{numeral}": name for name in SYMMETRIC_LABELS for numeral in (name, len(name))}
+_BY_SPELLING |= {f"C{name[1:]}": name for name in LEAD_LABELS if name.startswith("V")}
 _TYPOGRAPHY = str.maketrans({"Ⅰ": "I", "Ⅱ": "II", "Ⅲ": "III", "−": "-", "–": "-"})
 _LABEL_WITH_NOTE = re.compile(
     r"(?:(?:LEAD|ABLEITUNG|ABL\.|RHYTHM\w*)\s*:?\s*)?(-?\s?\w+?)\s*(?:[:*]|[:\s(].*(?:MV|X).*)?"

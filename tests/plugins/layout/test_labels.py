@@ -10,6 +10,7 @@ from ecgbridge_sim.printer import Damage, Style, print_page
 
 CASES = {
     "extra leads, coarse": (Style("3x5+1", label_height_mm=3.0), Damage(dpi=110)),
+    "C1 to C6": (Style(label_spelling="C1"), Damage(dpi=150)),
     "Cabrera in capitals, turned": (
         Style("6x2", cabrera=True, label_capitals=True, font="sans"),
         Damage(turns=1, tilt_deg=4),
@@ -41,6 +42,12 @@ def test_turned_labels_say_so_but_numerals_do_not(case):
     turned_mm = (sheet.paper.width_mm, sheet.paper.height_mm) - centres_mm
     expected = [label.text if label.text in SYMMETRIC_LABELS else UPSIDE_DOWN for label in sheet.labels]
     assert best(page, sheet.paper.turned(2), turned_mm) == expected
+
+
+def test_limb_leads_may_be_spelt_with_a_d():
+    sheet = print_page(synthetic_heart(), Style("6x2", label_spelling="DI"))
+    centres_mm = [label.box.centre for label in sheet.labels]
+    assert best(Page.from_pixels(sheet.pixels), sheet.paper, centres_mm) == [label.text for label in sheet.labels]
 
 
 def test_traces_and_places_off_the_page_are_no_labels():

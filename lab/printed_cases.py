@@ -18,10 +18,14 @@ Fields = dict[str, Any]
 HEADER_KEYS = ("heart_rate_bpm", "qrs_ms", "qt_ms", "qtc_ms", "qrs_axis_deg", "t_axis_deg")
 READABLE_KINDS = ("clean", "screenshot", "scan", "photo", "bw_scan", "scan", "faded", "photo", "fax")
 PASSED_ON_KINDS = ("screenshot", "scan", "screenshot", "photo", "bw_scan")
+RARE_STYLES: tuple[Fields, ...] = (
+    *[{"layout": "1x1"}, {"layout": "12x1"}] * 3, {"maker": "defibrillator"}, {"maker": "watch"}
+)  # fmt: skip
+TURNS = (0, 0, 0, 0, 0, 1, 2, 3)
 LOW_VOLTAGE_MV = 0.5  # peak to peak in every limb lead
 TUNING_SERIES = 1
 # Raise a set's series whenever one of its pages has shaped the reader.
-UNSEEN_SERIES = {"cases": 19, "mixed": 23, "hearts": 19, "passed-on": 16}
+UNSEEN_SERIES = {"cases": 19, "mixed": 23, "hearts": 19, "passed-on": 16, "rare": 2}
 SAME_BEATS = 0.5  # columns whose activity correlates this well look simultaneous whether they are or not
 
 STANDARD: Fields = {
@@ -105,8 +109,18 @@ def mixed(count: int, unseen: bool) -> Iterator[Order]:
         style = _decidable(random_style(seed, printed=_header(record)), kind)
         if style.simultaneous and _beats_repeat(record.signal, style):
             style = replace(style, simultaneous=False)
-        damage = random_damage(seed, kind, turns=(0, 0, 0, 0, 0, 1, 2, 3)[seed % 8])
+        damage = random_damage(seed, kind, turns=TURNS[seed % len(TURNS)])
         yield Order(kind, seed, record.name, record.signal, style, damage)
+
+
+def rare(count: int, unseen: bool) -> Iterator[Order]:
+    """`count` documents of the kinds that go wrong most often, and of which `mixed` has too few to learn from."""
+    for index in range(count):
+        seed = _seed("rare", index, unseen)
+        record, kind = _any_record(seed, unseen), READABLE_KINDS[index % len(READABLE_KINDS)]
+        style = random_style(seed, printed=_header(record), **RARE_STYLES[index % len(RARE_STYLES)])
+        damage = random_damage(seed, kind, turns=TURNS[seed % len(TURNS)])
+        yield Order(kind, seed, record.name, record.signal, _decidable(style, kind), damage)
 
 
 def passed_on(count: int, unseen: bool) -> Iterator[Order]:

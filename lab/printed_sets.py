@@ -18,9 +18,15 @@ from PIL import Image
 
 from ecgbridge.sdk import SAMPLE_RATE_HZ, Waveform
 from ecgbridge_sim.printer import PrintedPage, print_pages, print_pdf
-from lab.printed_cases import HEADER_KEYS, Order, cases, hearts, mixed, passed_on
+from lab.printed_cases import HEADER_KEYS, Order, cases, hearts, mixed, passed_on, rare
 
-SETS = {"cases": (cases, 3), "mixed": (mixed, 300), "hearts": (hearts, 12), "passed-on": (passed_on, 200)}
+SETS = {
+    "cases": (cases, 3),
+    "mixed": (mixed, 300),
+    "hearts": (hearts, 12),
+    "passed-on": (passed_on, 200),
+    "rare": (rare, 200),
+}
 """Each with its usual count."""
 
 

@@ -14,7 +14,7 @@ from ecgbridge_plugins.sheet.flatten import flatten
 from ecgbridge_plugins.sheet.shading import GRID_PERIOD_MM, evenly_lit
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from lab.pages import real_pages
-from lab.risk.labels import reading_of
+from lab.reading import reading_of
 
 CELL_PX = round(GRID_PERIOD_MM * INK_PX_PER_MM)
 AROUND_TRACE_PX = (41, 9)  # tall, so that a faint tip which the network missed is lifted too

@@ -17,13 +17,11 @@ from pathlib import Path
 import numpy as np
 
 from ecgbridge.pipeline import Pipeline
-from ecgbridge.pipeline.negatives import as_positive
-from ecgbridge.pipeline.pages import Memo, PageRun
-from ecgbridge.pipeline.stages import Observer, Setting
-from ecgbridge.sdk import Context, Page
+from ecgbridge.sdk import Page
 from ecgbridge_plugins.quality.risk import MODEL_FILE, SIGNS
 from ecgbridge_sim.printer import print_pages
 from lab.printed_sets import SETS
+from lab.reading import reading_of
 from lab.risk.fitting import columns, fit
 from lab.risk.labels import FIXED, Row, rows_of
 
@@ -50,9 +48,8 @@ def _measured(name: str, count: int, known: set[str]) -> Iterator[Row]:
     for order in (order for order in SETS[name][0](count, False) if order.damage):
         for index, sheet in enumerate(print_pages(order.signal, order.style, order.damage, order.seed)):
             if (key := f"{order.seed:x}-{order.case}-{index}") not in known:
-                page = as_positive(Page.from_pixels(sheet.pixels, claimed_px_per_mm=sheet.dpi / 25.4))
-                run = PageRun(pipeline._steps, page, Setting(Context(), Observer()), Memo(0), pipeline.max_risk)
-                rows = rows_of(run.best_reading().reading, sheet, np.random.default_rng(order.seed))
+                page = Page.from_pixels(sheet.pixels, claimed_px_per_mm=sheet.dpi / 25.4)
+                rows = rows_of(reading_of(page, pipeline), sheet, np.random.default_rng(order.seed))
                 yield from ({"page": key, **row} for row in rows)
 
 

@@ -12,6 +12,7 @@ from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_labels
 
 LEAST_LABELS, MOST_LABELS = 3, 40
 LEAST_PULSES = 3
+DARK = 0.35  # of black
 WAVE_MM = 15.0
 WAVES_SHARE = 0.3  # of a trace's power lies in waves shorter than that. A chart's line drifts, and has less
 CLEAR_BEATS, FEWEST_BEATS = 0.6, 3  # which tell a heart's trace however much it drifts
@@ -40,6 +41,7 @@ def _shows_ecg(reading: Reading, features: Features) -> bool:
         (reading.quality.trusted and len(reading.waveform.leads) > 1)
         or _has_heart_rows(reading, features)
         or _stacked_pulses(reading.ink) >= LEAST_PULSES
+        or (reading.paper.scale_source == "grid" and _has_flat_row(reading.ink))
         or _lead_labels(reading) >= LEAST_LABELS
     )
 
@@ -74,6 +76,16 @@ def _lead_labels(reading: Reading) -> int:
     places_mm = [mark.box_mm.centre for mark in reading.ink.marks or () if mark.kind == "label"][:MOST_LABELS]
     chances = read_labels(reading.page, reading.paper, places_mm)[:, : len(LEAD_LABELS)]
     return int(np.count_nonzero(chances.max(axis=0, initial=0) > 0.9))
+
+
+def _has_flat_row(ink: Ink) -> bool:
+    """Whether a straight line runs across the sheet from a pulse, as in asystole. It is too straight for a trace."""
+    for box in (mark.box_mm for mark in ink.marks or () if mark.kind == "pulse"):
+        top, bottom = (max(0, round(mm * ink.px_per_mm)) for mm in (box.top - 1, box.bottom + 1))
+        is_dark = (ink.trace if ink.darkness is None else ink.darkness)[top:bottom] > DARK
+        if ndimage.maximum_filter1d(is_dark, 3, axis=0).mean(axis=1).max(initial=0) > LEAST_ACROSS:
+            return True
+    return False
 
 
 def _stacked_pulses(ink: Ink) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ecgbridge.sdk import CABRERA_LEADS, STANDARD_LEADS, Floats
 from ecgbridge_plugins.layout.joins import (
@@ -26,6 +27,8 @@ MOST_STRIPS = 3
 LABEL_BEFORE_COLUMN_MM = 16.0  # a first label may stand left of the pulse
 SUMS_HOLD = 0.2
 LEAST_CROPPED_MM, CROPPED = 10.0, -1.5  # of a column: less is found from the rows' ends. And its log-odds
+# The log-odds that one lead runs on: by how well its rows beat together, and by the logarithm of their slopes' ratio.
+BY_STEP, BY_UNLIKENESS = ((0.2, 0.6), (3.0, 0.0)), ((0.4, 1.0), (0.0, -10.0))
 STRAY_LABEL_CHANCE = 0.03  # of reading a given name where it is not printed
 
 Slot = tuple[int, int]
@@ -213,11 +216,22 @@ def _continuous(survey: Survey, signs: Floats, named_in_text: str | None) -> Seq
     rows = len(survey.lines_mm)
     placings = _placings(survey, rows, 1)
     candidates = {named_in_text} | {label.likeliest for label in survey.labels}
-    found = []
+    found, by_beats = [], _runs_on(survey)
     for name in sorted(name for name in candidates if name):
         names: dict[Slot, str | None] = {(row, 0): name for row in range(rows)}
         labels = max(placings, key=lambda placed: _label_score(placed, names))
-        score = -2.0 + _label_score(labels, names) + (6.0 if name == named_in_text else 0.0)
+        score = by_beats - 2.0 + _label_score(labels, names) + (6.0 if name == named_in_text else 0.0)
         score -= _unexplained_labels(survey, labels, names)
         found.append(Arrangement(rows, find_columns(survey, signs, rows, 1, ()), names, labels, (), score, True))
     return found
+
+
+def _runs_on(survey: Survey) -> float:
+    """The log-odds of one lead. Its rows are alike, and leads of the same seconds beat together."""
+    slopes_mm = np.nan_to_num(np.abs(np.diff(survey.between(survey.left_mm, survey.right_mm))))
+    steepness = ndimage.gaussian_filter1d(slopes_mm, INK_PX_PER_MM)
+    steepness -= steepness.mean(axis=1, keepdims=True)
+    steepness /= np.linalg.norm(steepness, axis=1, keepdims=True) + 1e-6
+    in_step = np.median((steepness[1:] * steepness[:-1]).sum(axis=1))
+    unlike = np.ptp(np.log(survey.steepest_mm + 0.05))
+    return float(np.interp(in_step, *BY_STEP) + np.interp(unlike, *BY_UNLIKENESS))

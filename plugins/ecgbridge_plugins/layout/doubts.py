@@ -5,17 +5,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, PaperMap, Reason, Region
+from ecgbridge.sdk import Box, PaperMap, Reason, Region
 from ecgbridge_plugins.layout.arrangements import Arrangement
-from ecgbridge_plugins.layout.beat_times import beat_times_s
-from ecgbridge_plugins.layout.joins import WHOLE_ROW_MM, Columns, column_waves
+from ecgbridge_plugins.layout.joins import WHOLE_ROW_MM, Columns
 from ecgbridge_plugins.layout.lengths import EXACT_MM, PULSE_REACH_MM, column_length_mm, is_indented, round_length_mm
 from ecgbridge_plugins.layout.naming import UNNAMED, Naming
 from ecgbridge_plugins.layout.scale import Scale
 from ecgbridge_plugins.layout.survey import FOOT_MM, Survey, uprightness
+from ecgbridge_plugins.layout.upright import upright_log_odds
 from ecgbridge_plugins.layout.weighing import SHARPNESS, doubt
 from ecgbridge_plugins.lettering.labels import SYMMETRIC_LABELS
-from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 
 USUAL_LEAD_COUNTS = (1, 2, 3, 6, 12, 13, 14, 15, 16, 18)
 MOST_RAGGED_MM = 60.0  # a column; a row may seem to run on along a black grid line, but not so far
@@ -25,8 +24,7 @@ SHORT_ROW_MM = 2.0  # just under the smallest step between round lengths
 ALL_LABELS, SUMS, PLAIN_JOINS = 10.0, 4.0, 1.5  # against an order of leads that is none of those known
 FOOT_IN_COLUMN = 0.03  # the chance that a pulse's foot puts a second column over 0.1 s late. More feet add up
 UNEVEN_COLUMNS = 0.7  # the same chance, where they differ in length
-FILE_IS_UPRIGHT, FILE_IS_TURNED, MOST_BY_WAVES = 5.5, -1.0, 3.0
-BESIDE_QRS_S = (0.12, 0.36)  # after it lies the T wave, and before it only the P wave
+FILE_IS_UPRIGHT, FILE_IS_TURNED = 3.5, -1.0
 
 
 def arrangement_doubts(
@@ -48,7 +46,7 @@ def arrangement_doubts(
         yield from doubt("layout_uncertain", "The rhythm strips bear further labels: a row may be lost.", log_odds)
     if not arrangement.continuous and slots not in USUAL_LEAD_COUNTS:
         yield Reason("page_cut", f"The page shows {slots} leads, which no cardiograph prints: rows may be missing.")
-    if not arrangement.continuous and np.ptp(seen.ends_mm[: arrangement.rows], axis=0).max() > MOST_RAGGED_MM:
+    if not arrangement.continuous and np.ptp(seen.ends_mm, axis=0).max() > MOST_RAGGED_MM:
         yield Reason("page_cut", "Some rows are much shorter than others: a part may be torn off or covered.")
     if arrangement.count > 1:
         yield from doubt("layout_uncertain", "It is unclear where the columns begin and end.", _joins(arrangement))
@@ -80,16 +78,7 @@ def orientation_doubts(paper: PaperMap, seen: Survey, naming: Naming, scale: Sca
     has_pulse = any(pulse.is_plain for pulse in seen.pulses)  # one that hangs from its row is boxed too
     if {*naming.names.values()} - {*SYMMETRIC_LABELS, UNNAMED} or has_pulse or "text" in scale.speed_source:
         return []
-    span_mm = seen.left_mm, seen.right_mm
-    waves_mm = np.abs(column_waves(seen, range(len(seen.lines_mm)), span_mm)).sum(axis=0)
-    px_per_s = scale.speed_mm_s / scale.map_scale * INK_PX_PER_MM
-    beats_s = beat_times_s(seen.between(span_mm[0] + 1, span_mm[1] - 1), scale.speed_mm_s / scale.map_scale)
-    offsets_s = np.arange(*BESIDE_QRS_S, 1 / SAMPLE_RATE_HZ)
-    after, before = (
-        np.take(waves_mm, ((beats_s[:, None] + side * offsets_s) * px_per_s).astype(np.intp), mode="clip").sum() + 1e-6
-        for side in (1, -1)
-    )
-    by_waves = float(np.clip(4 * math.log(after / before), -MOST_BY_WAVES, MOST_BY_WAVES))
+    by_waves = upright_log_odds(seen.between(seen.left_mm + 1, seen.right_mm - 1), scale.speed_mm_s / scale.map_scale)
     log_odds = (FILE_IS_UPRIGHT if paper.quarters == 0 else FILE_IS_TURNED) + by_waves + SUMS * uprightness(seen.labels)
     return doubt("orientation_unknown", "Nothing on the page shows which way up it is.", log_odds)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgbridge.sdk import PaperMap, Reason
 from ecgbridge_plugins.layout.joins import END_SLACK_MM, WHOLE_ROW_MM, Columns
-from ecgbridge_plugins.layout.scale import GAINS_MM_MV, is_as_high
+from ecgbridge_plugins.layout.scale import GAINS_MM_MV, STANDARD_SPEED_MM_S, is_as_high
 from ecgbridge_plugins.layout.survey import FOOT_MM, Survey
 from ecgbridge_plugins.lettering.scale_text import PrintedScale
 
@@ -15,7 +15,7 @@ ROUND_ROW_MM = 5.0  # a row lasts whole fifths of a second
 PULSE_PRECISION = 0.04
 SCANNER_DPI = (100, 150, 200, 204, 240, 300, 400, 600)
 MOST_OBLONG = 1.45
-SHORTEST_ROWS_MM = 115.0  # 5 s at 25 mm/s, less a tight crop
+SHORTEST_ROWS_S = 4.6  # 5 s, less a tight crop
 RAGGED_MM = 0.8  # rows whose ends differ by more are bent or seen at an angle
 
 
@@ -24,7 +24,7 @@ def find_millimetre(
 ) -> tuple[float, tuple[Reason, ...]]:
     """True millimetres in one of the map's. With no grid, two must agree of the file, the pulse and a whole row."""
     if paper.is_to_scale:
-        oddity = _oddity(paper, survey)
+        oddity = _oddity(paper, survey, printed)
         return 1.0, (Reason("scale_unknown", f"{oddity}, and no calibration pulse bears that out."),) if oddity else ()
     row_mm = sum(right - left for left, right in columns.spans_mm)
     by_row = WHOLE_ROW_MM / row_mm
@@ -56,12 +56,13 @@ def _at_scanner_resolution(scale: float, paper: PaperMap) -> float:
     return next((float(exact) for exact in scales if abs(exact / scale - 1) < EXACT), scale)
 
 
-def _oddity(paper: PaperMap, survey: Survey) -> str | None:
+def _oddity(paper: PaperMap, survey: Survey, printed: PrintedScale) -> str | None:
     """What speaks against the grid's millimetre, unless a pulse speaks for it."""
     pulses = [pulse for pulse in survey.pulses if pulse.width_mm]
     if not _is_square(paper) and not any(is_as_high(pulse, gain) for pulse in pulses for gain in GAINS_MM_MV):
         return "The grid's squares come out oblong"
-    is_short = not pulses and len(survey.lines_mm) >= 3 and survey.right_mm - survey.left_mm < SHORTEST_ROWS_MM
+    rows_s = (survey.right_mm - survey.left_mm) / min((*printed.speeds_mm_s, STANDARD_SPEED_MM_S))
+    is_short = not pulses and len(survey.lines_mm) >= 3 and rows_s < SHORTEST_ROWS_S
     return "By the grid, the rows are unusually short" if is_short and paper.scale_source == "grid" else None
 
 

@@ -28,7 +28,7 @@ from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.skeleton import find_rows
 
 CLEARLY_TURNED, CLEARLY_UPRIGHT = -2.0, 3.5  # upright labels, less those upside down
-STEEP_SHARE, NO_QRS_SHARE, LEAST_INKED = 0.01, 0.35, 0.75  # of a row; of the others' steepness there; of its length
+NO_QRS_SHARE, LEAST_INKED = 0.35, 0.75  # of the other rows' steepest slopes; of a row's length
 STEEPEST_PLETH_MM = 0.35  # from one column of ink to the next
 LEAST_RIVAL = 0.1  # the chance from which another layout is proposed too
 SURE_OF_TURN = 0.95
@@ -98,7 +98,9 @@ def _proposal(
             *scale.doubts,
         ),
     )
-    is_sure = naming.confirmed > 0 and math.prod(1 - reason.chance for reason in proposal.doubts) > SURE_OF_TURN
+    # A QRS of a page that lies on its side may pass for a lone row, and a piece of baseline for its label.
+    is_sure = len(regions) > 1 and naming.confirmed > 0
+    is_sure &= math.prod(1 - reason.chance for reason in proposal.doubts) > SURE_OF_TURN
     is_upright = is_sure or uprightness(seen.labels) > min(CLEARLY_UPRIGHT, 0.8 * len(seen.labels) + 0.1)
     is_upright |= "text" in scale.speed_source
     return on_samples(replace(proposal, is_upright=is_upright), ink.strokes_mm)
@@ -106,12 +108,10 @@ def _proposal(
 
 def _surveys(seen: Survey, named_in_text: str | None) -> Iterator[tuple[Survey, list[Arrangement]]]:
     """Each with its arrangements. An outer row without a QRS may be a lead that is off, a frame or a pleth curve."""
-    steps_mm = np.sort(np.nan_to_num(np.abs(np.diff(seen.y_mm, axis=1))), axis=1)
-    steepest_mm = steps_mm[:, -round(STEEP_SHARE * steps_mm.shape[1]) - 1]
     is_broken = np.isfinite(seen.y_mm).sum(axis=1) < LEAST_INKED * np.ptp(seen.ends_mm, axis=1) * INK_PX_PER_MM
     for row in {0, len(seen.lines_mm) - 1} if len(seen.lines_mm) > 1 else ():
-        least_mm = min(NO_QRS_SHARE * np.median(np.delete(steepest_mm, row)), STEEPEST_PLETH_MM)
-        if steepest_mm[row] < least_mm or is_broken[row]:
+        least_mm = min(NO_QRS_SHARE * np.median(np.delete(seen.steepest_mm, row)), STEEPEST_PLETH_MM)
+        if seen.steepest_mm[row] < least_mm or is_broken[row]:
             yield (without := seen.without(row)), arrangements(without, named_in_text)
     yield seen, arrangements(seen, named_in_text)
 

@@ -21,6 +21,9 @@ CLEAR_GAIN = 0.6  # a shear must leave less than this of the mismatch's power
 
 def row_shifts_mm(survey: Survey, arrangement: Arrangement, names: Mapping[Slot, str], same_seconds: bool) -> Floats:
     """(rows,): how far right of its columns' mean place each row lies, going by the leads that must agree."""
+    if arrangement.continuous:  # no two rows show the same seconds, but both ends of a row lie off alike
+        left_mm, right_mm = (survey.ends_mm - (survey.left_mm, survey.right_mm)).T
+        return np.asarray(np.median([left_mm, right_mm, 0 * left_mm], axis=0))
     lines_mm = np.array(survey.lines_mm)
     below_mm = lines_mm - lines_mm[: arrangement.rows].mean()
     shears = np.linspace(-STEEPEST_SHEAR, STEEPEST_SHEAR, TRIALS)

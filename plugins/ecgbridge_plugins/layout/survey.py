@@ -23,6 +23,7 @@ SMALL_GAP_MM = 1.0
 SHORTEST_CUT_MM = 1.5  # from a piece's beginning to the label: less may be a bit of its first letter
 FOOT_MM = 2.6  # the longest foot of a pulse
 NARROWEST_COLUMN_MM = 22.0
+STEEP_SHARE = 0.01  # of a row
 RULE_MM = (6.0, 0.5)  # a piece that lies so far from its row, and is so level, is a part of a frame
 
 
@@ -65,6 +66,12 @@ class Survey:
     @cached_property
     def right_mm(self) -> float:
         return float(np.median(self.ends_mm[:, 1]))
+
+    @cached_property
+    def steepest_mm(self) -> Floats:
+        """(rows,): how far each rises or falls in a QRS, from one column of ink to the next."""
+        steps_mm = np.sort(np.nan_to_num(np.abs(np.diff(self.y_mm, axis=1))), axis=1)
+        return steps_mm[:, -round(STEEP_SHARE * steps_mm.shape[1]) - 1]
 
     def without(self, row: int) -> "Survey":
         pulses = tuple(replace(p, row=p.row - (p.row > row)) for p in self.pulses if p.row != row)

@@ -14,6 +14,7 @@ WHOLE_ROW_MM, NEAR_MISS_MM = 250.0, 20.0
 USUAL_SLACK_MM, TRIMMED_MM = 2.0, 10.0  # where joins have their usual pitch, a row may begin late or end early
 WHOLE_ROWS_MM = ((121.5, 128.5), (243.0, math.inf))  # five seconds or ten: a fold may have made any other length
 MOST_CREASES = 2  # more lines that are about as dark belong to the paper's own ruling
+MAP_EDGE_MM, UNREAD_MM = 1.0, 10.0  # a map has a margin wherever its sheet ends within the picture
 JOIN_REACH_MM, EDGE_REACH_MM = 2.0, 3.0
 PICTURE_EDGE_PX, TIP_REACH_MM = 1.5, 3.0  # a tip that is cut off is read a little short
 GRID_FIT_CELLS = 40  # 10 mm at the usual speed: over less, the grid's neighbours carry the map
@@ -32,6 +33,10 @@ def missing_parts(page: Page, paper: PaperMap, layout: Layout) -> Iterator[Reaso
     field, rows = _field(layout), len({region.row for region in layout.regions})
     if len(layout.regions) == 1 and not _is_whole(layout) and ends_at_hole(page, paper, field):
         yield Reason("page_cut", "The trace ends at a tear or a blot, and the sheet goes on beyond it.")
+    beyond_px = paper.to_px([(x_mm, field.centre[1]) for x_mm in (field.left - UNREAD_MM, field.right + UNREAD_MM)])
+    is_pictured = ((beyond_px > 0) & (beyond_px < (page.width_px, page.height_px))).all(axis=1)
+    if (is_pictured & np.less((field.left, paper.width_mm - field.right), MAP_EDGE_MM)).any():
+        yield Reason("grid_lost", "The rows run on beyond the part of the grid that could be followed.")
     # Leads that are longer than the columns of a twelve-lead page have no others beside them.
     is_column = min(region.box_mm.width for region in layout.regions) * layout.map_scale < rows * COLUMN_MM_BY_ROW
     is_column |= len({region.lead for region in layout.regions}) == 1 and not _is_whole(layout)  # or lacks time

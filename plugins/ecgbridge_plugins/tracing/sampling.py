@@ -28,7 +28,9 @@ def shown_columns(inked: np.ndarray, px_per_mm: float) -> np.ndarray:
 
 def sampled(layout: Layout, heights_mm: Heights, pitch_mm: Pitch = lambda _upper, _lower: None) -> Waveform:
     segments = [_segment(region, layout, heights_mm) for region in layout.regions]
-    return Waveform(tuple(_seamless(segments, layout, pitch_mm)))
+    segments = [*_seamless(segments, layout, pitch_mm)]
+    strips = {segment.lead: segment for segment in segments if segment.is_strip}
+    return Waveform(tuple(_level_with(segment, strips.get(segment.lead, segment)) for segment in segments))
 
 
 def isoelectric_mv(samples_mv: Floats) -> float:
@@ -77,6 +79,15 @@ def _seamless(segments: list[Segment], layout: Layout, pitch_mm: Pitch) -> Itera
                 step_mv = exact_mv if abs(exact_mv - step_mv) < MOST_SEAM_ERROR_MV else step_mv
             segment = replace(segment, samples_mv=segment.samples_mv - step_mv)
         yield (before := segment)
+
+
+def _level_with(segment: Segment, strip: Segment) -> Segment:
+    """A column fills the gaps in its lead's strip, and would do so with a step if it had a zero of its own."""
+    strip_mv = strip.samples_mv[max(0, segment.first_sample - strip.first_sample) :][: len(segment.samples_mv)]
+    apart_mv = segment.samples_mv[: len(strip_mv)] - strip_mv
+    if segment is strip or np.isnan(apart_mv).all():
+        return segment
+    return replace(segment, samples_mv=segment.samples_mv - np.nanmedian(apart_mv))
 
 
 def _top_mv(segment: Segment, mv_per_mm: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from ecgbridge.sdk import Page, Pixels
 
 DARK_GROUND = 90  # of 255: paper in poor light may be darker, but its lines are darker still
+LIGHTER = 1.25  # how much more its light lines stand out. Within a light grid, the ground passes for dark lines
 LINE_PX = 9  # in a copy of about 1000 pixels, which is wider than a trace
 
 
@@ -21,7 +22,7 @@ def _positive(pixels: Pixels) -> Pixels:
         return pixels
     grey = _lightest(pixels[::step, ::step])
     darkest, lightest = np.percentile(grey.astype(np.int16) - cv2.medianBlur(grey, LINE_PX), (0.5, 99.5))
-    return ~pixels if lightest > -2 * darkest else pixels
+    return ~pixels if lightest > -LIGHTER * darkest else pixels
 
 
 def _lightest(pixels: Pixels) -> Pixels:

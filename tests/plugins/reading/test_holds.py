@@ -12,7 +12,7 @@ from ecgbridge_plugins.layout.doubts import _joins
 from ecgbridge_plugins.layout.joins import Columns
 from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.survey import Label, _start_px
-from ecgbridge_plugins.quality.extent import ends_at_hole
+from ecgbridge_plugins.quality.extent import ends_at_hole, missing_parts
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import RUINS, Damage, Grid, Style, print_page, random_damage
 from tests.plugins.reading.pages import codes, cover, pipeline, printed, read
@@ -235,3 +235,28 @@ def test_a_page_whose_first_row_is_lost_does_not_pass_for_fewer_leads_with_strip
     first = page.layout.regions[0].box_mm
 
     assert read(cover(page, 0, 0, page.paper.width_mm, first.bottom + 2)).status == "held"
+
+
+@pytest.mark.parametrize("turns", [0, 2])
+def test_a_strip_with_only_a_straight_line_may_be_asystole_and_is_held(turns):
+    (page,) = printed(Damage(turns=turns), layout="1x1", leads=("V4",), flat_lead="V4", label_place="none")
+
+    assert read(page.pixels).status == "held"
+
+
+def test_a_row_that_runs_on_beyond_the_map_holds_the_page():
+    (page,) = printed(layout="1x1")
+    (region,) = page.layout.regions
+    paper = replace(page.paper, nodes_px=page.paper.nodes_px[:, :121])
+    cut = replace(page.layout, regions=(replace(region, box_mm=replace(region.box_mm, right=120)),))
+    picture = Page.from_pixels(page.pixels)
+
+    assert [reason.code for reason in missing_parts(picture, paper, cut)] == ["grid_lost"]
+    assert not list(missing_parts(picture, page.paper, page.layout))
+
+
+def test_columns_that_end_long_before_their_strips_hold_the_page():
+    (page,) = printed(layout="3x4+1")
+    v1, strip = (page.layout.regions[k].box_mm for k in (2, -1))
+
+    assert "page_cut" in codes(read(cover(page, v1.left, 0, page.paper.width_mm, strip.top)))

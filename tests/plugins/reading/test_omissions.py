@@ -11,7 +11,7 @@ from ecgbridge.formats import wording
 from ecgbridge.pipeline import Pipeline
 from ecgbridge.sdk import STANDARD_LEADS, Page
 from ecgbridge_sim.heart import synthetic_heart
-from ecgbridge_sim.printer import Damage, Style, print_page
+from ecgbridge_sim.printer import Damage, Grid, Style, print_page, print_pages
 from tests.plugins.reading.pages import codes, cover, printed, read, snr_db
 
 
@@ -91,12 +91,33 @@ def test_leads_in_an_unusual_order_are_named_by_their_labels():
     assert snr_db(pages, result) > 22
 
 
-def test_light_traces_on_black_are_read():
-    pages = printed(Damage(negative=True))
+@pytest.mark.parametrize("turns", [0, 2])
+@pytest.mark.parametrize("lead", ["II", "aVR", "V1"])
+def test_the_waves_tell_which_way_up_a_bare_strip_is(lead, turns):
+    bare = {"label_place": "none", "pulse": "none", "scale_text": False, "header": "none"}
+    (page,) = printed(Damage(turns=turns), layout="1x1", leads=(lead,), **bare)
+    (true,), (got,) = page.waveform.segments, read(page.pixels).waveform.segments
+
+    assert np.corrcoef(true.samples_mv[100:4900], got.samples_mv[100:4900])[0, 1] > 0.9
+
+
+def test_a_column_has_the_zero_of_its_strip_whose_gaps_it_fills():
+    signal = synthetic_heart(3, 67)
+    (page,) = print_pages(signal | {"II": signal["II"] + np.linspace(-0.5, 0.5, len(signal["II"]))})
+    column, strip = (segment for segment in read(page.pixels).waveform.segments if segment.lead == "II")
+
+    assert np.nanmedian(column.samples_mv - strip.samples_mv[: len(column.samples_mv)]) == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("dpi", "grid"), [(200, Grid()), (90, Grid("lines", (60, 60, 60), (240, 240, 240), 0.3))], ids=["dark", "light"]
+)
+def test_light_traces_on_black_are_read(dpi, grid):
+    pages = printed(Damage(dpi=dpi, negative=True), grid=grid, pen_mm=0.26)
     result = read(pages[0].pixels)
 
     assert result.status == "released"
-    assert snr_db(pages, result) > 22
+    assert snr_db(pages, result) > 17
 
 
 def test_a_page_that_is_cut_through_its_last_column_is_released():

@@ -1,6 +1,7 @@
 """The small U-Net of the ink and ownership networks, and its file, which computes in bytes throughout."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -29,20 +30,17 @@ def _layer(inputs: int, outputs: int, size: int = 3, stride: int = 1, dilation: 
 class UNet(nn.Module):
     """Works at half resolution and below, and unfolds its answer to full size. Sides are multiples of 16.
 
-    Gives one plane of logits at full size and, if asked for, `coarse` more at a quarter.
+    Gives one plane of logits at full size and, if asked for, `coarse` more at a quarter. `depths` counts the further
+    layers at a quarter, an eighth and a sixteenth.
     """
 
-    def __init__(self, inputs: int, coarse: int = 0) -> None:
+    def __init__(self, inputs: int, coarse: int = 0, depths: tuple[int, int, int] = (1, 1, 2)) -> None:
         super().__init__()
         a, b, c, d = WIDTHS
-        self.down = nn.ModuleList(
-            [
-                nn.Sequential(_layer(inputs, a, 4, 2), _layer(a, a)),
-                nn.Sequential(_layer(a, b, stride=2), _layer(b, b)),
-                nn.Sequential(_layer(b, c, stride=2), _layer(c, c)),
-                nn.Sequential(_layer(c, d, stride=2), _layer(d, d), _layer(d, d, dilation=2)),
-            ]
-        )
+        self.down = nn.ModuleList([nn.Sequential(_layer(inputs, a, 4, 2), _layer(a, a))])
+        for (above, width), depth in zip(pairwise(WIDTHS), depths, strict=True):
+            layers = (_layer(width, width, dilation=1 + (k % 2 and width > b)) for k in range(depth))
+            self.down.append(nn.Sequential(_layer(above, width, stride=2), *layers))
         self.narrow = nn.ModuleList(nn.Conv2d(wide, slim, 1) for wide, slim in ((d, c), (c, b), (b, a)))
         self.up = nn.ModuleList(_layer(width, width) for width in (c, b, a))
         self.fine = nn.Conv2d(a, 16, 4, 2, 1)

@@ -18,11 +18,12 @@ from lab.ink.windows import HELD_OUT, SIDE_PX
 from lab.networks import train
 from lab.unet import Levels, UNet, export_bytes, resume
 
-CROP_CELLS = np.array([56, 40])  # of the marks; tall, since only its length tells a line from a stroke
-BATCH = 8
+CROP_CELLS = np.array([64, 48])  # of the marks; tall, since only its length tells a line from a stroke
+BATCH = 10
+DEPTHS = (2, 3, 4)
 DARKNESS = Levels(1 / 255)
 TRACE_WEIGHT, MARK_WEIGHT = 12.0, 2.5  # bring both losses near 1, though nearly all of a window is blank
-MARK_WEIGHTS = {"label": 1.5, "text": 0.4, "pulse": 0.7, "separator": 3.0}  # by rarity
+MARK_WEIGHTS = {"label": 1.5, "text": 0.4, "pulse": 1.0, "separator": 3.0}  # by rarity
 UNDER_LABEL_WEIGHT = 2.5  # a wave that is lost or invented there is what gets released wrongly
 # A tick looks like a narrow spike. Taking it for one is harmless, as joins are cut out; the reverse is not.
 TICK_WEIGHT, LONGEST_TICK_CELLS = 0.2, 19
@@ -103,7 +104,7 @@ def main() -> None:
     windows = [Window.load(path) for path in sorted((arguments.work / "windows").glob("*.npz"))[HELD_OUT:]]
     rng = np.random.default_rng(arguments.steps)
     sample = np.ascontiguousarray(crops(windows, 12 * BATCH, rng)[0][..., :3])
-    model = UNet(3, coarse=len(MARK_KINDS))
+    model = UNet(3, len(MARK_KINDS), DEPTHS)
     for head in (model.fine, model.coarse):
         torch.nn.init.constant_(head.bias, -4)
     if arguments.resume:

@@ -2,8 +2,8 @@
 
 python -m lab.ink.windows WORK --first 0 --count 3000
 
-What networks get wrong is far more frequent here than on whole pages: black grids, faint strokes, hum, and a QRS
-under a label or on a line.
+What networks get wrong is far more frequent here than on whole pages: black grids, faint strokes, hum, a QRS under a
+label or on a line, low and tall pulses, and the corners of frames and of the sheet.
 """
 
 import argparse
@@ -13,8 +13,9 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 
-from ecgbridge.sdk import Box, Floats, Page, PaperMap, Pixels
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, Floats, Page, PaperMap, Pixels
 from ecgbridge_plugins.inking.reading import MARK_KINDS, MARK_REDUCTION
 from ecgbridge_plugins.sheet.flatten import flatten
 from ecgbridge_plugins.sheet.shading import darkness_planes
@@ -26,21 +27,26 @@ from ecgbridge_sim.printer.makers import black_grid, hot_stylus
 from ecgbridge_sim.printer.style import BLACK, WHITE
 from lab.ink.hearts import training_heart
 from lab.ink.real_paper import RealPaper, real_papers
+from lab.labels.crops import PROSE_LETTERS
 
 SIDE_MM = 56
 SIDE_PX = round(SIDE_MM * INK_PX_PER_MM)
 FIRST_SEED = 1_000_000  # apart from every set that is scored
+OVERHANG_MM = 12  # of a window, beyond the sheet
 HELD_OUT = 400  # the first windows are never trained on
 KIND_SHARES = {
-    "clean": 0.05, "screenshot": 0.13, "scan": 0.1, "bw_scan": 0.12, "fax": 0.11, "faded": 0.05, "photo": 0.15,
-    "real_paper": 0.27, "no_ecg": 0.02,
+    "clean": 0.05, "screenshot": 0.13, "scan": 0.08, "bw_scan": 0.11, "fax": 0.1, "faded": 0.04, "photo": 0.13,
+    "real_paper": 0.32, "no_ecg": 0.04,
 }  # fmt: skip
 SYSTEM_FONTS = Path("/usr/share/fonts/truetype")  # optional: Debian's liberation, dejavu and freefont packages
 HEADER = {"heart_rate_bpm": 75, "pr_ms": 160, "qrs_ms": 95, "qt_ms": 390, "qtc_ms": 420, "qrs_axis_deg": 40}
 
 
 def _style(seed: int, kind: str, fonts: list[Path], chance: Chance) -> Style:
-    style = random_style(seed, printed={key: round(value * chance.between(0.6, 1.5)) for key, value in HEADER.items()})
+    printed = {key: round(value * chance.between(0.6, 1.5)) for key, value in HEADER.items()}
+    style = random_style(seed, printed=printed, gain_mm_mv=chance.weighted({10.0: 7, 5.0: 2, 20.0: 1}))
+    if chance.happens(0.12):
+        style = replace(style, frame_mm=chance.between(0.15, 0.6))
     if fonts and chance.happens(0.4):
         style = replace(style, font=str(chance.one_of(*fonts)))
     if chance.happens(0.13):
@@ -49,7 +55,7 @@ def _style(seed: int, kind: str, fonts: list[Path], chance: Chance) -> Style:
         style = replace(style, label_rise_mm=chance.between(0.3, 3))
     if chance.happens(0.08):
         style = replace(style, mains_mv=chance.between(0.02, 0.16), low_pass_hz=None)
-    if kind in ("fax", "real_paper") and chance.happens(0.8):  # or too little of the trace is left to learn from
+    if chance.happens({"fax": 0.8, "real_paper": 0.5}.get(kind, 0)):  # or too little of the trace is left to learn from
         style = replace(style, pen_mm=max(style.pen_mm, 0.2), pen_colour=min(style.pen_colour, (50, 50, 50)))
     if kind == "fax" and chance.happens(0.4):
         dots = replace(style.grid, pattern=chance.one_of("dots", "dots_and_lines"), minor_mm=chance.between(0.12, 0.28))
@@ -77,7 +83,7 @@ def _printed(seed: int, style: Style, damage: Damage, chance: Chance) -> Printed
     """Pulses, labels and separators are rare on a page, so most windows are put where they are, and a beat too."""
     traces, sheet, parts = style.traces_mm, style.sheet_mm, max(2, style.columns)
     share = chance.weighted(
-        {0.0: 0.27, chance.one_of(*range(1, parts)) / parts: 0.42, 1.0: 0.06, chance.between(0, 1): 0.25}
+        {0.0: 0.28, chance.one_of(*range(1, parts)) / parts: 0.38, 1.0: 0.12, chance.between(0, 1): 0.22}
     )
     beat_s = share * style.row_s + chance.between(-1, 7) / style.speed_mm_s
     if style.second_lines_mm:
@@ -85,8 +91,12 @@ def _printed(seed: int, style: Style, damage: Damage, chance: Chance) -> Printed
     x = traces.left + traces.width * share - 5 * (share == 0)
     y = chance.between(0, sheet.bottom) if chance.happens(0.2) else chance.between(traces.top + 10, traces.bottom - 10)
     corner = np.array([x, y]) - SIDE_MM * chance.rng.uniform(0.25, 0.75, 2)
-    left, top = np.clip(corner, 0, np.maximum(0, [sheet.right - SIDE_MM, sheet.bottom - SIDE_MM])).tolist()
+    over_mm, last = chance.sometimes(0.6, 2, OVERHANG_MM), np.array([sheet.right, sheet.bottom]) - SIDE_MM
+    left, top = np.clip(corner, -over_mm, np.maximum(0, last) + over_mm).tolist()
     heart = training_heart(chance.rng, beat_s if chance.happens(0.6) else None)
+    if chance.happens(0.25):  # a recording may end on a value that is held
+        end = round((style.row_s - chance.between(0.05, 0.12)) * SAMPLE_RATE_HZ)
+        heart = {lead: np.pad(mv[:end], (0, len(mv[end:])), "edge") for lead, mv in heart.items()}
     return print_page(heart, style, damage, seed, window_mm=Box(left, top, left + SIDE_MM, top + SIDE_MM))
 
 
@@ -101,19 +111,37 @@ def _no_ecg(rng: np.random.Generator) -> Pixels:
     return np.clip(cv2.GaussianBlur(picture, (0, 0), rng.uniform(0.5, 1.5)), 0, 255).astype(np.uint8)
 
 
+def _prose(fonts: list[Path], marks: Pixels, chance: Chance) -> Pixels:
+    """Close lines of a book or a letter, as blurred as a small picture has them. They are marked in `marks`."""
+    height_px, picture = chance.between(14, 45), Image.new("L", (SIDE_PX, SIDE_PX), 240)
+    font, pen = ImageFont.truetype(chance.one_of(*fonts), height_px), ImageDraw.Draw(picture)
+    for top in np.arange(chance.between(-20, 60), SIDE_PX, height_px * chance.between(1.05, 1.6)):
+        line = "".join(chance.rng.choice([*PROSE_LETTERS, *" " * 8], 90)).strip().capitalize()
+        pen.text((-5, top), line, round(chance.between(0, 90)), font)
+        _, first, _, last = pen.textbbox((-5, top), line, font)
+        marks[MARK_KINDS.index("text"), max(0, round(first)) : max(0, round(last))] = 255
+    return cv2.GaussianBlur(np.asarray(picture), (0, 0), chance.between(0.5, 2.2))
+
+
 def _flat(printed: PrintedPage, trace: Floats, marks: Pixels, rng: np.random.Generator) -> tuple[Pixels, list[Floats]]:
     """The window on flat paper, and (row, x, y) of its samples. Its truth is drawn into `trace` and `marks`."""
     # A real map is never exact, and with no grid to go by its scale is a guess.
     scale = rng.uniform(0.82, 1.0) if rng.random() < 0.05 else 1 + rng.normal(0, 0.0015, 2)
+    ripple_mm, waves, phases = rng.exponential(0.05) * (rng.random() < 0.4), rng.normal(0, 0.2, (2, 2)), rng.random(2)
+
+    def off_mm(places_mm: Floats) -> Floats:
+        return np.asarray(ripple_mm * np.sin(places_mm @ waves + 7 * phases))
+
     nodes_mm = np.stack(np.meshgrid(*[np.arange(SIDE_MM + 1.0)] * 2), axis=-1)
-    paper = PaperMap(printed.paper.to_px(nodes_mm * scale), 1.0)
+    paper = PaperMap(printed.paper.to_px((nodes_mm + off_mm(nodes_mm)) * scale), 1.0)
     rows = []
     for region, segment in zip(printed.layout.regions, printed.waveform.segments, strict=True):
         points_mm = segment.place_mm[np.abs(np.nan_to_num(segment.place_mm[:, 0]) - SIDE_MM / 2) < SIDE_MM] / scale
+        points_mm = points_mm - off_mm(points_mm)
         draw_trace(trace, points_mm, INK_PX_PER_MM)
         rows.append(np.column_stack([np.full(len(points_mm), region.row), points_mm]))
     for curve in printed.curves_mm:  # seen from close by, it is a trace like any other
-        draw_trace(trace, curve / scale, INK_PX_PER_MM)
+        draw_trace(trace, curve / scale - off_mm(curve / scale), INK_PX_PER_MM)
     for mark in printed.marks:
         box = mark.box_mm
         half_mm = np.maximum([box.width / 2, box.height / 2], 0.5)
@@ -150,7 +178,7 @@ def _window(seed: int, fonts: list[Path], papers: list[RealPaper]) -> dict[str, 
     trace = np.zeros((SIDE_PX, SIDE_PX), np.float32)
     marks = np.zeros((len(MARK_KINDS), SIDE_PX, SIDE_PX), np.uint8)
     if kind == "no_ecg":
-        flat, rows = _no_ecg(rng), []
+        flat, rows = _prose(fonts, marks, chance) if fonts and chance.happens(0.5) else _no_ecg(rng), []
     elif kind == "real_paper":
         style, damage = _on_white(_style(seed, kind, fonts, chance), _damage(seed, "scan", chance), paper)
         flat, rows = _flat(_printed(seed, style, damage, chance), trace, marks, rng)

@@ -73,7 +73,8 @@ def _proposal(
     same_seconds = repeats > 0
     naming = name_leads(seen, best, with_missing_labels(page, paper, seen, best), same_seconds, printed.lead)
     map_scale, map_doubts = find_millimetre(paper, seen, best.columns, printed)
-    scale = find_scale(_with_leads(seen, best, naming), printed, map_scale, _swings_mm(seen, best, naming))
+    pulses, are_chest = _with_leads(seen, best, naming), {*map(_is_chest, naming.names.values())}
+    scale = find_scale(pulses, printed, map_scale, _swings_mm(seen, best, naming), are_chest)
     turn_doubts = [] if context.hints.is_upright else orientation_doubts(paper, seen, naming, scale)
     rivals = [other.score for other in others if not _agrees(other, best, naming)]
     margin = best.score - float(special.logsumexp(rivals)) if rivals else math.inf

@@ -1,7 +1,7 @@
 """Paper speed and gain, from the calibration pulses and the printed text. All weights are in log-odds."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import product
@@ -43,9 +43,11 @@ PULSES = "the calibration pulse"
 
 # The mean swing of the limb leads and of the chest leads is about log-normal, in PTB-XL and Chapman's records.
 USUAL_SWINGS_MV, SWING_SPREAD, SWING_CORRELATION = (0.9, 1.7), 0.35, 0.44
-BY_SWINGS = (-3.0, 5.0)  # the most that they say against a rival, and for it
+# The most that they say against a rival, and for it: as a rule, and where the text is illegible. A low gain is mostly
+# chosen for large beats, so small ones say little.
+BY_SWINGS = ((-3.0, 2.5), (-3.0, 5.0))
 # For an unusual gain: a cardiograph that has one shows it, so a page that shows nothing seldom has one.
-NOTHING_SHOWN, PULSE_UNREAD, TEXT_UNREAD = -2.0, 0.8, 2.2
+NOTHING_SHOWN, PULSE_UNREAD, TEXT_UNREAD = -2.0, 0.0, 2.2
 
 
 class Gains(NamedTuple):
@@ -65,16 +67,21 @@ class Scale:
 
 
 def find_scale(
-    pulses: Sequence[Pulse], printed: PrintedScale, map_scale: float, swings_mm: tuple[float | None, float | None]
+    pulses: Sequence[Pulse],
+    printed: PrintedScale,
+    map_scale: float,
+    swings_mm: tuple[float | None, float | None],
+    are_chest: Set[bool] = frozenset((False, True)),
 ) -> Scale:
-    """`map_scale` is true millimetres in one of the map's. `swings_mm` are the limb and the chest leads', if any."""
+    """`map_scale` is true millimetres in one of the map's. `swings_mm` are the limb and the chest leads', if any.
+
+    `are_chest` has the kinds of lead on the page. A gain that none of them has is in no doubt.
+    """
     pulses = [_in_true_mm(pulse, map_scale) for pulse in pulses]
     if 2 * sum(pulse.is_plain for pulse in pulses) > len(pulses):  # the others may be corners of a frame
         pulses = [pulse for pulse in pulses if pulse.is_plain]
     speed, speed_source = _speed(pulses, printed)
-    gains, gain_source = _gains(
-        pulses, printed, has_limb_leads=any(pulse.serves != "chest" for pulse in pulses) or swings_mm[0] is not None
-    )
+    gains, gain_source = _gains(pulses, printed, are_chest)
     # A pulse that is only boxed may hide the step for the chest leads, and so may the text.
     is_half_seen = printed.gain_is_illegible and sum(pulse.is_plain for pulse in pulses) < min(2, len(pulses) / 2)
     best, unusual = gains.best, NOTHING_SHOWN
@@ -85,7 +92,7 @@ def find_scale(
 
     def leaning(rival: Gains) -> float:
         by_swings = _swing_weight(swings_mm, map_scale, rival) - _swing_weight(swings_mm, map_scale, best)
-        return float(np.clip(by_swings, *BY_SWINGS)) + _leaning(gains, rival, unusual)
+        return float(np.clip(by_swings, *BY_SWINGS[unusual == TEXT_UNREAD])) + _leaning(gains, rival, unusual)
 
     doubts = speed.doubts(lambda rival: _leaning(speed, rival, NOTHING_SHOWN) * (speed_source == "assumed"))
     doubts += gains.doubts(leaning) if is_half_seen or gain_source == "assumed" else gains.doubts()
@@ -141,7 +148,7 @@ def _speed(pulses: Sequence[Pulse], printed: PrintedScale) -> tuple[Posterior[fl
 
 
 def _gains(
-    pulses: Sequence[Pulse], printed: PrintedScale, has_limb_leads: bool
+    pulses: Sequence[Pulse], printed: PrintedScale, are_chest: Set[bool]
 ) -> tuple[Posterior[Gains], ScaleSource]:
     possible = dict.fromkeys((*scale_text.GAINS_MM_MV, *printed.gains_mm_mv, *_odd_gain(pulses)))
     priors = {
@@ -152,7 +159,7 @@ def _gains(
         _together(_gain_weight, [pulse for pulse in pulses if (pulse.is_plain, pulse.serves == "chest") == kind])
         for kind in product((True, False), repeat=2)
     ]
-    worded = _in_words if has_limb_leads else lambda gains: f"{gains.chest:g}"
+    worded = _in_words if len(are_chest) > 1 else lambda gains: f"{gains[any(are_chest)]:g}"
     choice = Posterior(priors, [*by_pulse, *_stated_gains(printed)], worded, "mm/mV")
     weights = {gain: sum(piece.weight(Gains(gain, gain)) for piece in by_pulse) for gain in possible}
     own = sum(piece.weight(choice.best) for piece in by_pulse)

@@ -22,4 +22,4 @@ def upright_log_odds(y_mm: Floats, speed_mm_s: float) -> float:
 def network_input(rises_mm: Floats) -> Floats:
     """Of (traces, samples at `COARSE_HZ`): without wander, and all of one size."""
     level = waves(rises_mm, COARSE_HZ + 1)
-    return np.arcsinh(2 * level / np.hypot(level.std(axis=1, keepdims=True), FAINTEST_MM)).astype(np.float32)
+    return np.asarray(np.arcsinh(2 * level / np.hypot(level.std(axis=1, keepdims=True), FAINTEST_MM)), np.float32)

@@ -54,11 +54,12 @@ def signs(page: Page, paper: PaperMap, ink: Ink, layout: Layout) -> dict[str, fl
     off_mm = abs(_field(layout).width * layout.map_scale - WHOLE_ROW_MM)
     has_ends = len(widths_mm) == 1 and off_mm < NEAR_MISS_MM and not (is_left_cut or is_right_cut)
     is_short = not _is_whole(layout) and not (is_usual and len(widths_mm) > 2) and not ink.strokes_mm
+    is_short &= not (is_left_cut or is_right_cut)
     return {
         "short_column_mm": max(lacking_mm[is_left_cut:-1], default=0.0),
         "short_end_mm": lacking_mm[-1] * (not is_right_cut),
         "odd_length_mm": off_mm * has_ends,  # a label or a frame may have moved an end
-        "short_rows": float(is_short and not (is_left_cut or is_right_cut)),
+        "short_rows": float(is_short),
         "crease": _crease(ink, layout) if is_short else 0.0,
     }
 

@@ -1,8 +1,8 @@
 """What the page says about a reading. None of it needs the true signal, and none of it decides."""
 
 import math
-from collections.abc import Iterable
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from itertools import pairwise, permutations
 
 import numpy as np
 from scipy import ndimage
@@ -21,13 +21,21 @@ from ecgbridge_plugins.tracing.vector import vector_trace
 
 EDGE = round(0.04 * SAMPLE_RATE_HZ)  # a lead's first and last millimetre often lie under a separator
 SPIKE = round(0.04 * SAMPLE_RATE_HZ)  # around a pacing spike, which is read at any height and hides no wave
-MARGINS, SCRAP = np.arange(25, 150), 25  # samples by which a stretch may grow; and the shortest piece that is kept
-CALM_MV = 0.2
+LEAST_MARGIN, USUAL_MARGIN = 25, 150  # samples by which a stretch grows
+CALM_MV, MOST_UNREST = 0.2, 1.7  # and so many times that
 LEAST_PACED = 0.4  # of the beats. Other spikes may be upright lines of the paper
 TIP_REACH_MM = 0.75  # a stroke of the trace itself lies within this
-AT_TIPS = ("row", "stray", "hidden", "leap", "open_tip")  # signs of stretches that also count for a whole lead
+AT_TIPS = (
+    "row",
+    "stray",
+    "hidden",
+    "leap",
+    "open_tip",
+    "shared",
+)  # signs of stretches that also count for a whole lead
 STRETCH, TIP = 20, 3  # in cells of `STEP` samples
 HOLE, HOLE_REACH = 21, 30  # cells. What covers or fades so much of a lead is wider beside its baseline
+NEAR_ROW_MM, SHARED_REACH = 3.0, 40  # rows that run so near each other may have changed places for so many cells
 FOLD = 121  # cells. A fold spoils the grid of all rows over less; a photo's blur reaches further, and moves no line
 HARMLESS_MV, HARMLESS_MISMATCH_MV = 0.04, 0.08  # an error is held against no smaller a signal
 FALSE_WAVE_MV = 0.4  # a wave misleads if it is off by so much, and by half
@@ -77,7 +85,8 @@ class Measures:
         self._warp_mv = off_mm / layout.speed_mm_s * SAMPLE_RATE_HZ * self._slopes_mv
         shown_mv = np.where(self.known, self._leads_mv, 0)
         means_mv = shown_mv.sum(axis=1, keepdims=True) / np.maximum(self.known.sum(axis=1, keepdims=True), 1)
-        self._unrest_mv = ndimage.maximum_filter1d(np.abs(shown_mv), EDGE)
+        levels_mv = np.ma.median(np.ma.masked_array(shown_mv, ~self.known), axis=1, keepdims=True).filled(0)
+        self._unrest_mv = ndimage.maximum_filter1d(np.abs(shown_mv - levels_mv) * self.known, EDGE)
         self._size_mv = max(rms((shown_mv - means_mv)[self.known]), FLAT_MV)
         self._error_share = rms(self._error_mv[self.known]) / self._size_mv
 
@@ -88,11 +97,11 @@ class Measures:
         }
 
     def calm_s(self, k: int, sample: int, outward: int) -> float:
-        """Where to end what is left out of a segment: beyond any wave that straddles its edge, and leaving no scrap."""
-        places = sample + outward * MARGINS
-        known = self.known[k].take(places, mode="clip") & (places >= 0) & (places < self._count)
-        unrest = (self._unrest_mv[k].take(places, mode="clip") / CALM_MV).clip(1) + MARGINS / MARGINS[-1]
-        return float(places[unrest.argmin() if known[SCRAP : SCRAP + EDGE].any() else 2 * SCRAP] / SAMPLE_RATE_HZ)
+        """Where to end what is left out of a segment: on its usual level, so that no viewer draws a step there."""
+        margins = np.arange(LEAST_MARGIN, self._count)
+        unrest = self._unrest_mv[k].take(places := sample + outward * margins, mode="clip") / CALM_MV
+        costs = unrest.clip(1) + margins / USUAL_MARGIN + np.where(unrest > MOST_UNREST, np.inf, 0)
+        return float(places[costs.argmin()] / SAMPLE_RATE_HZ)
 
     def of_lead(self, k: int, doubted: np.ndarray) -> dict[str, float]:
         """`LEAD_SIGNS` of one segment, without the samples that are in doubt."""
@@ -126,11 +135,15 @@ class Measures:
         in_all_rows = np.ma.masked_array(self._grid_loss, ~on_paper).mean(axis=0).compressed()
         shares = sorted(self._mismatch_share(k, known) for k, known in enumerate(self.known))
         size_mv, runs_on = self._size_mv, len({s.lead for s in self._segments}) == 1 < len(self._segments)
+        at_ends = ndimage.maximum_filter1d(np.isnan(self.x_mm), 2 * TIP * STEP, mode="nearest") & np.isfinite(self.y_mm)
+        seam_mv = SEAM_ERROR_MV + TIP * rms(self._slopes_mv[at_ends])  # a steep wave blurs a seam
         from_middle = np.arange(self._count) - [[s.first_sample + len(s.samples_mv) / 2] for s in self._segments]
         drift_mv = GRIDLESS_DRIFT * from_middle * self._slopes_mv
+        spoilt = (doubted & self.known).sum(axis=0) / np.maximum(self.known.sum(axis=0), 3)
         return (
-            extent.signs(page, paper, ink, layout)
+            (by_extent := extent.signs(page, paper, ink, layout))
             | {
+                "short_and_spoilt": by_extent["short_rows"] * float(spoilt.max()),
                 "error_share": self._error_share,
                 "missing_share": float(self.missing.mean()),
                 "mismatch_share": shares[-min(4, len(shares))],  # one misread lead upsets three, and no more
@@ -142,7 +155,7 @@ class Measures:
                 "one_bit": float(is_raster and not has_grid and np.isin(page.pixels[::7, ::7], (0, 255)).all()),
                 "warp_share": rms(self._warp_mv[self.known]) / size_mv,
                 "worst_grid_loss": float(grid_loss.max()),
-                "seam_share": is_raster * runs_on * math.hypot(self._error_share, SEAM_ERROR_MV / size_mv),
+                "seam_share": is_raster * runs_on * math.hypot(self._error_share, seam_mv / size_mv),
                 "drift_share": is_raster * (not paper.is_to_scale) * rms(drift_mv[self.known]) / size_mv,
             }
         )
@@ -192,9 +205,11 @@ class Measures:
             "short": waves.short.max(axis=0) / misleads_mv,
             "odd": waves.odd / misleads_mv,
             "odd_level_mv": waves.odd_level,
+            "shared": ndimage.maximum_filter1d(_lasting(_nearness(regions, x_mm, y_mm, shown)), 2 * SHARED_REACH + 1),
             "astray_mv": ndimage.minimum_filter1d(np.abs(_mean(np.nan_to_num(self._leads_mv), 1)), 3 * QRS),
             "lone": waves.lone / misleads_mv,
             "needle": waves.needle / misleads_mv,
+            "near_hole": waves.activity * by_hole.any(axis=0),
             "beside_gap": ndimage.maximum_filter1d(is_gap * np.maximum(waves.activity, 0.2), 2 * TIP + 1),
             "at_end": waves.activity * from_end,
             "weight": waves.activity / beats,
@@ -227,6 +242,17 @@ def _mean(values: Floats, cells: int) -> Floats:
 def _lasting(cells: Floats) -> Floats:
     """What is there for as long as an ST segment."""
     return np.asarray(ndimage.minimum_filter1d(cells, QRS))
+
+
+def _nearness(regions: Sequence[Region], x_mm: Floats, y_mm: Floats, shown: np.ndarray) -> Floats:
+    """(segments, cells), from 0 to 1: how near another row's trace runs."""
+    middles_mm, nearness = y_mm[..., STEP // 2], np.zeros(shown.shape)
+    for k, other in permutations(np.flatnonzero(shown.any(axis=1)).tolist(), 2):
+        if 0 < abs(regions[k].row - regions[other].row) <= 2 and regions[k].box_mm.left < regions[other].box_mm.right:
+            own = other, shown[other]
+            beside_mm = np.interp(x_mm[k], x_mm[own], middles_mm[own], left=np.inf, right=np.inf)
+            nearness[k] = np.maximum(nearness[k], 1 - np.abs(beside_mm - middles_mm[k]) / NEAR_ROW_MM)
+    return np.asarray(nearness * shown)
 
 
 def _stretch_edges(beats: Indices, count: int) -> Indices:

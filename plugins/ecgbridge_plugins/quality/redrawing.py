@@ -16,6 +16,7 @@ EXPLAINED_PX = 4  # the width of a redrawn trace: ink within it is that trace
 RAY_PX = np.arange(3, 45)  # from a tip outwards
 BESIDE_PX = 14  # of a ray: a line so near may be the true one
 STEEP_PX = 9  # a QRS has so much ink in one column. A frame and a pleth curve have not
+SOLID_PX = (5, 12)  # no pen fills so much: it is the desk beside the sheet
 FAINTEST, DARK_SHARE = 35, 0.4  # of 255, for a trace; and of the pen's darkness
 LEG_PX = 13  # of the ink: how far beside a break a stroke is looked for
 PRINT_MARGIN_MM = 0.5  # some labels stand on a bare patch
@@ -89,7 +90,8 @@ class Redrawing:
         if not (is_steep := cv2.erode(free, np.ones((STEEP_PX, 1), np.uint8)) > 0).any():
             return 0.0
         _, pieces, shapes, _ = cv2.connectedComponentsWithStats(free)
-        steep = np.unique(pieces[is_steep])
+        is_solid = cv2.erode(free, np.ones(SOLID_PX, np.uint8)) > 0
+        steep = np.setdiff1d(pieces[is_steep], pieces[is_solid])
         return float(shapes[steep, cv2.CC_STAT_WIDTH].sum()) / PX_PER_MM
 
     def _places(self, x_px: np.ndarray, y_px: np.ndarray) -> np.ndarray:

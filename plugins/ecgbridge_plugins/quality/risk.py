@@ -38,6 +38,7 @@ _AMBIGUOUS = "trace_ambiguous"
 _STRAY = _AMBIGUOUS, "A stroke touches {} and may belong to it."
 _DARK = _AMBIGUOUS, "A beat of {} ends on a dark line or on print, which may hide its height."
 _ROW = _AMBIGUOUS, "A peak of {} ends in another row's strokes, and may be taller."
+_SHARED = _AMBIGUOUS, "The trace of {} runs together with another row, and may be taken for it."
 _LEAP = _AMBIGUOUS, "The reading of {} crosses blank paper."
 _OPEN = "trace_missing", "The tip of a beat of {} may be faded, covered or torn off."
 _WARPED = "grid_lost", "The grid under {} is creased, covered or blurred, so its scale is unsure."
@@ -47,7 +48,7 @@ STRETCH_SIGNS = {
     "error": Sign(0.5, *_UNCLEAR),
     "lasting_error_mv": Sign(0.06, *_UNCLEAR),
     "contested": Sign(2, *_ROW),
-    "open_tip": Sign(0.8, *_OPEN, 6),
+    "open_tip": Sign(0.8, *_OPEN, 7),
     "weight": Sign(0.8, *_UNCLEAR),
     "stray": Sign(1, *_STRAY, 2),
     "beside": Sign(1, *_STRAY, 1),
@@ -60,12 +61,14 @@ STRETCH_SIGNS = {
     "short": Sign(1, _AMBIGUOUS, "One beat of {} was read much smaller than its others.", 2),
     "odd": Sign(1, *_ODD, 2.5),
     "odd_level_mv": Sign(0.15, *_ODD, 1),
+    "shared": Sign(0.8, *_SHARED, 5),
     "astray_mv": Sign(1.5, _AMBIGUOUS, "The reading of {} stays far from its row, and may follow another line.", 4),
     "lone": Sign(0.8, _AMBIGUOUS, "The reading of {} has a wave that no other lead shows.", 3),
     "needle": Sign(1, _AMBIGUOUS, "The reading of {} has a spike that may be a line of the paper."),
-    "cut_off": Sign(1, "trace_cut_off", "Peaks of {} run off the edge of the picture. Scan the whole sheet.", 8.5),
+    "cut_off": Sign(1, "trace_cut_off", "Peaks of {} run off the edge of the picture. Scan the whole sheet.", 11),
     "beside_gap": Sign(1, *_MISSING, 2),
-    "fading": Sign(0.95, *_MISSING, 7),
+    "near_hole": Sign(1, *_OPEN),
+    "fading": Sign(0.95, *_MISSING, 9),
     "grid_loss": Sign(0.75, *_WARPED),
     "mismatch": Sign(0.8, *_MISMATCH, 1),
     "lasting_mismatch_mv": Sign(0.12, *_MISMATCH, 1),
@@ -82,6 +85,7 @@ LEAD_SIGNS = {
     "leap_at_tips": Sign(0.5, *_LEAP),
     "open_tip_at_tips": Sign(0.5, *_OPEN),
     "stray_at_tips": Sign(0.4, *_STRAY, 1),
+    "shared_at_tips": Sign(0.3, *_SHARED, 2),
     "missing_share": Sign(0.08, *_MISSING),
     "faint_and_flat": Sign(0.4, "lead_flat", "Only a faint, flat line was found for {}: it may be the grid's.", 6),
     "mismatch_share": Sign(0.8, *_MISMATCH, 5),
@@ -91,7 +95,7 @@ LEAD_SIGNS = {
 PAGE_SIGNS = {
     "error_share": Sign(0.22, "trace_unclear", "The traces are too blurred for their size to be read exactly."),
     "doubted_share": Sign(0.15, "trace_unclear", "Too many parts of the traces are in doubt."),
-    "seam_share": Sign(0.3, "trace_unclear", "The signal is too small to keep its level from row to row.", 2),
+    "seam_share": Sign(0.7, "trace_unclear", "The signal is too small to keep its level from row to row.", 2),
     "missing_share": Sign(0.08, "trace_missing", "Much of the traces is faded, covered or cut off."),
     "mismatch_share": Sign(0.6, "lead_mismatch", "Leads that must agree do not: some are misread or misnamed.", 4),
     "unexplained_share": Sign(0.2, "ink_unexplained", "Much ink belongs to no lead: a row may be missed.", 4),
@@ -103,6 +107,7 @@ PAGE_SIGNS = {
     "layout_doubt": Sign(0.05, "layout_uncertain", "Several small things leave the layout in doubt."),
     "odd_length_mm": Sign(3, "layout_uncertain", "It is unclear where the rows begin.", 1),
     "short_rows": Sign(1, "page_cut", "The rows last no usual time: a fold may hide a part."),
+    "short_and_spoilt": Sign(1, "page_cut", "A line runs through all rows, which are short: it may be a fold.", 3),
     "short_column_mm": Sign(8, "page_cut", "One column is shorter than the others: a fold may hide a part.", 3),
     "short_end_mm": Sign(14, "page_cut", "The last column is short: a fold may hide a part.", 3),
     "crease": Sign(0.04, "page_cut", "A crease runs down the sheet, and the rows are short: it may be a fold.", 3),

@@ -91,7 +91,8 @@ def _left_out(quality: Quality, segments: Sequence[Segment], max_risk: float) ->
 
 
 def _covers(risk: SegmentRisk, other: SegmentRisk) -> bool:
-    return risk is other or (risk.segment == other.segment and risk.stretch_s == (0, math.inf))
+    (start_s, end_s), (other_start_s, other_end_s) = risk.stretch_s, other.stretch_s
+    return risk.segment == other.segment and start_s <= max(other_start_s, 0) and other_end_s <= end_s
 
 
 def _is_too_little(quality: Quality, segments: Sequence[Segment]) -> bool:

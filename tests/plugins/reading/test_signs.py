@@ -95,21 +95,32 @@ def test_a_complex_whose_tip_is_gone_from_the_paper_is_left_out():
     assert (omission.lead, omission.reason.code) == (LEAD, "trace_missing")
 
 
-def test_what_is_left_out_ends_on_the_baseline_and_leaves_no_scrap_at_the_end():
-    segments = page().waveform.segments
+@pytest.mark.parametrize("wander_mv", [0, 0.7])
+def test_what_is_left_out_ends_on_the_baseline(wander_mv):
+    segments, peak_s = spoilt(lambda mv, from_peak_s: mv + wander_mv * (abs(from_peak_s) < 0.5))
     trace, k = drawn(segments), next(k for k, segment in enumerate(segments) if segment.lead == LEAD)
-    measures = Measures(
-        Page.from_pixels(page().pixels),
-        page().paper,
-        Ink(trace, 8, trace, ()),
-        page().layout,
-        page().waveform,
-        Context(),
-    )
-    lead_mv, peak = page().waveform.lead_mv(LEAD), round(spoilt(lost)[1] * 500)
+    seen = (Page.from_pixels(page().pixels), page().paper, Ink(trace, 8, trace, ()), page().layout)
+    measures = Measures(*seen, waveform := Waveform(tuple(segments)), Context())
+    lead_mv, peak = waveform.lead_mv(LEAD), round(peak_s * 500)
 
-    assert abs(lead_mv[round(measures.calm_s(k, peak - 25, 1) * 500)]) < 0.2 < lead_mv[peak]
-    assert measures.calm_s(k, len(lead_mv) - 60, 1) >= len(lead_mv) / 500
+    assert abs(lead_mv[round(measures.calm_s(k, peak - 25, 1) * 500)]) < 0.35 < lead_mv[peak]
+
+
+def test_a_lead_that_follows_the_next_row_s_trace_is_left_out():
+    v6 = next(segment for segment in page().waveform.segments if segment.lead == "V6")
+    below_mv = v6.samples_mv - (page().layout.regions[-2].zero_mm - page().layout.regions[7].zero_mm) / 10
+    segments, peak_s = spoilt(lambda mv, from_peak_s: np.where(from_peak_s > 0.4, below_mv, mv))
+    trace = drawn(page().waveform.segments)
+    outcome = judged(segments, trace, trace)
+
+    assert any(one.lead == LEAD and one.start_s < peak_s + 0.4 and one.end_s > 9.9 for one in outcome.omitted)
+
+
+def test_the_desk_beside_the_sheet_is_no_row_that_was_missed():
+    trace, top = drawn(segments := page().waveform.segments), round(8 * page().layout.regions[0].box_mm.top)
+    trace[top - 80 : top - 50] = 1
+
+    assert judged(segments, trace, trace).trusted
 
 
 def test_a_row_that_was_not_read_holds_the_page_and_a_frame_does_not():

@@ -26,7 +26,7 @@ from ecgbridge_plugins.quality.extent import missing_parts
 from ecgbridge_plugins.quality.measures import Measures
 from ecgbridge_plugins.quality.risk import Sign, fitted
 
-DOUBTED, NEGLIGIBLE = 0.05, 0.002  # a stretch's chance: its lead is judged without it; it is not told apart from that
+DOUBTED, NEGLIGIBLE = 0.02, 0.002  # a stretch's chance: its lead is judged without it; it is not told apart from that
 
 
 @hookimpl

@@ -11,6 +11,7 @@ from lab.risk.labels import Row
 # How firmly each step of a curve is held to its least. A faint sign is far more usual on real paper than on ours.
 STIFFNESS = np.array([4, 4, 3, 1, 1, 1, 1, 1])
 LEAST_STEPS = np.array([0, 0, 0, 0.25, 0.75, 0.3, 0.1, 0])
+LOWEST_BASE = -12.5  # or a sign that our printer never shows alone would count for nothing, whatever its least
 NEARLY = 0.7  # a severity. Wrong parts are too few to shape every curve, so those nearly wrong have the same curves
 
 
@@ -34,6 +35,6 @@ def fit(signs: Mapping[str, Sign], rows: Sequence[Row]) -> Model:
         value = counts @ (np.logaddexp(0, log_odds) - is_over * log_odds).sum(axis=1) + stiffness * off @ off / 2
         return value, np.r_[misses.sum(axis=0), misses.sum(axis=1) @ terms + stiffness * off]
 
-    bounds = [(None, None)] * 2 + [(rise, None) for rise in least]
+    bounds = [(LOWEST_BASE, None)] * 2 + [(rise, None) for rise in least]
     weights = optimize.minimize(loss, np.r_[-7, -6, least], jac=True, bounds=bounds, method="L-BFGS-B").x
     return Model(signs, weights[0], weights[2:].reshape(usual.shape), usual)

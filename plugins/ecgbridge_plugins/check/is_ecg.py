@@ -12,7 +12,7 @@ from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_labels
 
 LEAST_LABELS, MOST_LABELS = 3, 40
 LEAST_PULSES = 3
-DARK = 0.35  # of black
+DARK, FRAME_SHARE = 0.35, 0.15  # of black; and of the height, in which a line may be a frame
 WAVE_MM = 15.0
 WAVES_SHARE = 0.3  # of a trace's power lies in waves shorter than that. A chart's line drifts, and has less
 CLEAR_BEATS, FEWEST_BEATS = 0.6, 3  # which tell a heart's trace however much it drifts
@@ -81,7 +81,8 @@ def _lead_labels(reading: Reading) -> int:
 def _has_flat_row(ink: Ink) -> bool:
     """Whether a straight line runs across the sheet from a pulse, as in asystole. It is too straight for a trace."""
     for box in (mark.box_mm for mark in ink.marks or () if mark.kind == "pulse"):
-        top, bottom = (max(0, round(mm * ink.px_per_mm)) for mm in (box.top - 1, box.bottom + 1))
+        inner = FRAME_SHARE * len(ink.trace), (1 - FRAME_SHARE) * len(ink.trace)
+        top, bottom = np.clip(np.multiply((box.top - 1, box.bottom + 1), ink.px_per_mm), *inner).astype(int)
         is_dark = (ink.trace if ink.darkness is None else ink.darkness)[top:bottom] > DARK
         if ndimage.maximum_filter1d(is_dark, 3, axis=0).mean(axis=1).max(initial=0) > LEAST_ACROSS:
             return True

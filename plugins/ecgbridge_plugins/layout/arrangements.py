@@ -233,5 +233,5 @@ def _runs_on(survey: Survey) -> float:
     steepness -= steepness.mean(axis=1, keepdims=True)
     steepness /= np.linalg.norm(steepness, axis=1, keepdims=True) + 1e-6
     in_step = np.median((steepness[1:] * steepness[:-1]).sum(axis=1))
-    unlike = np.ptp(np.log(survey.steepest_mm + 0.05))
+    unlike = np.ptp(np.log([survey.steepest_mm + 0.05, survey.peakedness + 0.5]), axis=1).max()
     return float(np.interp(in_step, *BY_STEP) + np.interp(unlike, *BY_UNLIKENESS))

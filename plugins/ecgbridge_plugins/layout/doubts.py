@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ecgbridge.sdk import Box, PaperMap, Reason, Region
-from ecgbridge_plugins.layout.arrangements import Arrangement
+from ecgbridge_plugins.layout.arrangements import LEAST_CROPPED_MM, Arrangement
 from ecgbridge_plugins.layout.joins import WHOLE_ROW_MM, Columns
 from ecgbridge_plugins.layout.lengths import EXACT_MM, PULSE_REACH_MM, column_length_mm, is_indented, round_length_mm
 from ecgbridge_plugins.layout.naming import UNNAMED, Naming
@@ -66,6 +66,7 @@ def _joins(arrangement: Arrangement) -> float:
     ]
     follow_joins = bool(indents_mm) and -2.5 < float(np.median(indents_mm)) < 4.5
     labelled = {column for row, column in arrangement.labels if row < arrangement.rows}
+    labelled |= {0} if is_usual and first_mm < max(others_mm) - LEAST_CROPPED_MM else set()  # cut off with them
     log_odds = 1.5 + 4 * is_marked + 4 * (is_whole or is_usual) + 3 * follow_joins
     log_odds -= 5 * (widths_mm[-1] < widths_mm[-2] - FOOT_MM and not is_usual and not is_marked)
     log_odds -= 5 * (bool(indents_mm) and float(np.ptp(indents_mm)) > LABEL_DRIFT_MM and not is_usual)

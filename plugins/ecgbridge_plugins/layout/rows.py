@@ -30,6 +30,7 @@ from ecgbridge_plugins.tracing.skeleton import find_rows
 CLEARLY_TURNED, CLEARLY_UPRIGHT = -2.0, 3.5  # upright labels, less those upside down
 NO_QRS_SHARE, LEAST_INKED = 0.35, 0.75  # of the other rows' steepest slopes; of a row's length
 STEEPEST_PLETH_MM = 0.35  # from one column of ink to the next
+MOST_PLETH_PEAKEDNESS = 4.0
 LEAST_RIVAL = 0.1  # the chance from which another layout is proposed too
 SURE_OF_TURN = 0.95
 LONE_ROW_HEIGHT_MM = 30.0
@@ -112,7 +113,8 @@ def _surveys(seen: Survey, named_in_text: str | None) -> Iterator[tuple[Survey, 
     is_broken = np.isfinite(seen.y_mm).sum(axis=1) < LEAST_INKED * np.ptp(seen.ends_mm, axis=1) * INK_PX_PER_MM
     for row in {0, len(seen.lines_mm) - 1} if len(seen.lines_mm) > 1 else ():
         least_mm = min(NO_QRS_SHARE * np.median(np.delete(seen.steepest_mm, row)), STEEPEST_PLETH_MM)
-        if seen.steepest_mm[row] < least_mm or is_broken[row]:
+        is_smooth = seen.peakedness[row] < min(MOST_PLETH_PEAKEDNESS, np.delete(seen.peakedness, row).min() / 1.5)
+        if seen.steepest_mm[row] < least_mm or is_smooth or is_broken[row]:
             yield (without := seen.without(row)), arrangements(without, named_in_text)
     yield seen, arrangements(seen, named_in_text)
 

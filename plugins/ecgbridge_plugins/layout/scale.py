@@ -43,9 +43,7 @@ PULSES = "the calibration pulse"
 
 # The mean swing of the limb leads and of the chest leads is about log-normal, in PTB-XL and Chapman's records.
 USUAL_SWINGS_MV, SWING_SPREAD, SWING_CORRELATION = (0.9, 1.7), 0.35, 0.44
-# The most that they say against a rival, and for it: as a rule, and where the text is illegible. A low gain is mostly
-# chosen for large beats, so small ones say little.
-BY_SWINGS = ((-3.0, 2.5), (-3.0, 5.0))
+BY_SWINGS = (-3.0, 5.0)  # the most that they say against a rival, and for it
 # For an unusual gain: a cardiograph that has one shows it, so a page that shows nothing seldom has one.
 NOTHING_SHOWN, PULSE_UNREAD, TEXT_UNREAD = -2.0, 0.0, 2.2
 
@@ -71,7 +69,7 @@ def find_scale(
     printed: PrintedScale,
     map_scale: float,
     swings_mm: tuple[float | None, float | None],
-    are_chest: Set[bool] = frozenset((False, True)),
+    are_chest: Set[bool],
 ) -> Scale:
     """`map_scale` is true millimetres in one of the map's. `swings_mm` are the limb and the chest leads', if any.
 
@@ -92,7 +90,7 @@ def find_scale(
 
     def leaning(rival: Gains) -> float:
         by_swings = _swing_weight(swings_mm, map_scale, rival) - _swing_weight(swings_mm, map_scale, best)
-        return float(np.clip(by_swings, *BY_SWINGS[unusual == TEXT_UNREAD])) + _leaning(gains, rival, unusual)
+        return float(np.clip(by_swings, *BY_SWINGS)) + _leaning(gains, rival, unusual)
 
     doubts = speed.doubts(lambda rival: _leaning(speed, rival, NOTHING_SHOWN) * (speed_source == "assumed"))
     doubts += gains.doubts(leaning) if is_half_seen or gain_source == "assumed" else gains.doubts()

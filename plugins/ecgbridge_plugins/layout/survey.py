@@ -73,6 +73,11 @@ class Survey:
         steps_mm = np.sort(np.nan_to_num(np.abs(np.diff(self.y_mm, axis=1))), axis=1)
         return steps_mm[:, -round(STEEP_SHARE * steps_mm.shape[1]) - 1]
 
+    @cached_property
+    def peakedness(self) -> Floats:
+        """(rows,): that, by the row's mean. A QRS is brief, and a pulse oximeter's curve never rests."""
+        return np.asarray(self.steepest_mm / (np.nan_to_num(np.abs(np.diff(self.y_mm))).mean(axis=1) + 1e-3))
+
     def without(self, row: int) -> "Survey":
         pulses = tuple(replace(p, row=p.row - (p.row > row)) for p in self.pulses if p.row != row)
         lines_mm, y_mm, ends_mm = (np.delete(each, row, axis=0) for each in (self.lines_mm, self.y_mm, self.ends_mm))

@@ -15,6 +15,7 @@ USUAL_SLACK_MM, TRIMMED_MM = 2.0, 10.0  # where joins have their usual pitch, a 
 WHOLE_ROWS_MM = ((121.5, 128.5), (243.0, math.inf))  # five seconds or ten: a fold may have made any other length
 MOST_CREASES = 2  # more lines that are about as dark belong to the paper's own ruling
 MAP_EDGE_MM, UNREAD_MM = 1.0, 10.0  # a map has a margin wherever its sheet ends within the picture
+SEPARATOR_DARKNESS = 0.1
 JOIN_REACH_MM, EDGE_REACH_MM = 2.0, 3.0
 PICTURE_EDGE_PX, TIP_REACH_MM = 1.5, 3.0  # a tip that is cut off is read a little short
 GRID_FIT_CELLS = 40  # 10 mm at the usual speed: over less, the grid's neighbours carry the map
@@ -113,6 +114,8 @@ def _crease(ink: Ink, layout: Layout) -> float:
     lines = np.percentile(ndimage.maximum_filter1d(darkness, round(scale), axis=1), 12, axis=0)
     lines -= ndimage.median_filter(lines, round(15 * scale))
     x_mm = np.arange(len(lines)) / scale
+    for box in (mark.box_mm for mark in ink.marks or () if mark.kind == "separator"):  # as which it may be marked
+        lines[np.abs(x_mm - box.centre[0]) < JOIN_REACH_MM / 2] += SEPARATOR_DARKNESS * box.height / field.height
     free = (np.abs(x_mm[:, None] - joins_mm).min(axis=1) > JOIN_REACH_MM) & (x_mm > field.left) & (x_mm < field.right)
     peaks = [peak for peak in find_peaks(lines, distance=3 * scale) if free[peak]]
     ruling = np.sort(lines[peaks])[:-MOST_CREASES].max(initial=0)

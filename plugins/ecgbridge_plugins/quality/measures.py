@@ -139,11 +139,9 @@ class Measures:
         seam_mv = SEAM_ERROR_MV + TIP * rms(self._slopes_mv[at_ends])  # a steep wave blurs a seam
         from_middle = np.arange(self._count) - [[s.first_sample + len(s.samples_mv) / 2] for s in self._segments]
         drift_mv = GRIDLESS_DRIFT * from_middle * self._slopes_mv
-        spoilt = (doubted & self.known).sum(axis=0) / np.maximum(self.known.sum(axis=0), 3)
         return (
-            (by_extent := extent.signs(page, paper, ink, layout))
+            extent.signs(page, paper, ink, layout)
             | {
-                "short_and_spoilt": by_extent["short_rows"] * float(spoilt.max()),
                 "error_share": self._error_share,
                 "missing_share": float(self.missing.mean()),
                 "mismatch_share": shares[-min(4, len(shares))],  # one misread lead upsets three, and no more
@@ -209,7 +207,6 @@ class Measures:
             "astray_mv": ndimage.minimum_filter1d(np.abs(_mean(np.nan_to_num(self._leads_mv), 1)), 3 * QRS),
             "lone": waves.lone / misleads_mv,
             "needle": waves.needle / misleads_mv,
-            "near_hole": waves.activity * by_hole.any(axis=0),
             "beside_gap": ndimage.maximum_filter1d(is_gap * np.maximum(waves.activity, 0.2), 2 * TIP + 1),
             "at_end": waves.activity * from_end,
             "weight": waves.activity / beats,

@@ -16,8 +16,8 @@ def stepped(count):
     return pulses(count, width_mm=None, stepped=True)
 
 
-def scale_of(seen, text="", swings_mm=(9, 19)):
-    return find_scale(seen, printed_scale([TextLine(text, Box(0, 0, 40, 3))]), 1.0, swings_mm)
+def scale_of(seen, text="", swings_mm=(9, 19), are_chest=frozenset((False, True))):
+    return find_scale(seen, printed_scale([TextLine(text, Box(0, 0, 40, 3))]), 1.0, swings_mm, are_chest)
 
 
 def holding(scale):
@@ -89,7 +89,7 @@ def test_two_widths_of_pulse_do_not_average_to_another_speed():
 
 def test_a_page_of_chest_leads_need_not_show_the_limb_leads_gain():
     chest = pulses(6, 5.0, serves="chest")
-    scale = scale_of(chest, swings_mm=(None, 10))
+    scale = scale_of(chest, swings_mm=(None, 10), are_chest={True})
 
     assert (scale.chest_gain_mm_mv, holding(scale)) == (5, set())
     assert holding(scale_of(chest))

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from pydantic import Field
 
-from ecgbridge.sdk import STANDARD_MEASUREMENTS, Features, Finding, PluginOptions, Reason, hookimpl
+from ecgbridge.sdk import STANDARD_MEASUREMENTS, Features, Finding, PluginOptions, Reason, Waveform, hookimpl
 from ecgbridge_plugins.signals.amplitudes import has_flat_t
-from ecgbridge_plugins.signals.evenness import known_intervals_s
 
 ANALYSED_S = 10.0  # a cardiograph measures on this much, however little of it is printed
 MAX_RATE_SHARE = 0.1  # no rhythm excuses more: a wrong speed, or a beat lost in every few, is beyond it
@@ -25,10 +25,10 @@ class Options(PluginOptions):
 
 
 @hookimpl
-def check(features: Features, findings: Sequence[Finding], options: Options) -> Sequence[Reason]:
+def check(waveform: Waveform, features: Features, findings: Sequence[Finding], options: Options) -> Sequence[Reason]:
     return [
         *_critical(features, findings),
-        *_rate(features, options),
+        *_rate(waveform, features, options),
         *_intervals(features, findings, options),
     ]
 
@@ -41,7 +41,7 @@ def _critical(features: Features, findings: Sequence[Finding]) -> Iterator[Reaso
         yield Reason("printed_critical", message, box_mm=box, page=page, urgent=True)
 
 
-def _rate(features: Features, options: Options) -> Iterator[Reason]:
+def _rate(waveform: Waveform, features: Features, options: Options) -> Iterator[Reason]:
     printed, ours = features.printed_value("heart_rate_bpm"), features.value("heart_rate_bpm")
     if printed is None or not features.measurements:
         return
@@ -51,7 +51,7 @@ def _rate(features: Features, options: Options) -> Iterator[Reason]:
     allowed = max(
         options.max_rate_difference_bpm,
         printed * options.max_rate_difference_percent / 100,
-        printed * min(MAX_RATE_SHARE, 2 * _sampling_error(features)),
+        printed * min(MAX_RATE_SHARE, 2 * _sampling_error(features, waveform.duration_s)),
     )
     if abs(ours - printed) > allowed:
         yield Reason(
@@ -61,12 +61,12 @@ def _rate(features: Features, options: Options) -> Iterator[Reason]:
         )
 
 
-def _sampling_error(features: Features) -> float:
+def _sampling_error(features: Features, shown_s: float) -> float:
     """The relative standard error of the rate, where the page shows only some of an irregular rhythm's beats."""
-    rr_s = known_intervals_s(features.beats)
+    rr_s = np.diff([beat.r_s for beat in features.beats])
     if len(rr_s) < 2:
         return 0.0
-    return float(rr_s.std(ddof=1) / rr_s.mean()) * math.sqrt(max(0.0, 1 - rr_s.sum() / ANALYSED_S) / len(rr_s))
+    return float(rr_s.std(ddof=1) / rr_s.mean()) * math.sqrt(max(0.0, 1 - shown_s / ANALYSED_S) / len(rr_s))
 
 
 def _intervals(features: Features, findings: Sequence[Finding], options: Options) -> Iterator[Reason]:

@@ -1,21 +1,19 @@
-from itertools import pairwise
-
 import numpy as np
 import pytest
 
-from ecgbridge.sdk import Beat, Features, Finding, Header, Measurement
+from ecgbridge.sdk import Beat, Features, Finding, Header, Measurement, Segment, Waveform
 from ecgbridge_plugins.check.printed import Options, check
 
 IRREGULAR_S = (0.2, 0.7, 1.6, 2.1, 3.1, 3.6, 4.5)
 
 
-def reasons(ours, printed, *, beats_s=(), **options):
+def reasons(ours, printed, *, seconds=10, beats_s=(), **options):
     features = Features(
-        tuple(Beat(r_s, rr_s=r_s - last_s) for last_s, r_s in pairwise(beats_s)),
+        tuple(Beat(r_s) for r_s in beats_s),
         tuple(Measurement(*item) for item in ours.items()),
         tuple(Measurement(*item) for item in printed.items()),
     )
-    return check(features, (), Options(**options))
+    return check(Waveform((Segment("II", 0, np.zeros(500 * seconds)),)), features, (), Options(**options))
 
 
 @pytest.mark.parametrize(
@@ -53,7 +51,7 @@ def test_a_flat_t_wave_may_end_later_than_printed_if_the_report_warns_of_it(t_mv
     ours = (Measurement("qt_ms", 470), Measurement("t_max_mv", t_mv, "II"))
     features = Features((), ours, (Measurement("qt_ms", printed_ms),))
     findings = (Finding("LNGQT", "Long QT interval", warned),)
-    assert bool(check(features, findings, Options())) == held
+    assert bool(check(Waveform((Segment("II", 0, np.zeros(5000)),)), features, findings, Options())) == held
 
 
 def test_the_reason_gives_both_values():
@@ -65,10 +63,10 @@ def test_the_reason_gives_both_values():
 
 def test_an_irregular_rhythm_is_allowed_more_only_where_the_page_shows_part_of_it():
     rates = {"heart_rate_bpm": 84}, {"heart_rate_bpm": 90}
-    assert not reasons(*rates, beats_s=IRREGULAR_S)
-    assert reasons(*rates, beats_s=(*IRREGULAR_S, *np.add(IRREGULAR_S, 5.2)))
-    assert reasons(*rates, beats_s=np.arange(7) * 0.71)
-    assert reasons({"heart_rate_bpm": 78}, {"heart_rate_bpm": 90}, beats_s=IRREGULAR_S)
+    assert not reasons(*rates, seconds=5, beats_s=IRREGULAR_S)
+    assert reasons(*rates, seconds=10, beats_s=IRREGULAR_S)
+    assert reasons(*rates, seconds=5, beats_s=np.arange(7) * 0.71)
+    assert reasons({"heart_rate_bpm": 78}, {"heart_rate_bpm": 90}, seconds=5, beats_s=IRREGULAR_S)
 
 
 def test_nothing_is_held_without_something_to_compare():
@@ -82,6 +80,6 @@ def test_limits_are_options():
 
 @pytest.mark.parametrize(("is_urgent", "expected"), [(False, [("printed_critical", True)]), (True, [])])
 def test_a_printed_critical_finding_holds_the_page_as_urgent_unless_one_is_stated(is_urgent, expected):
-    features = Features(header=Header(critical=("ACUTE MI",)))
-    found = check(features, [Finding("STE_", "ST elevation", True, urgent=is_urgent)], Options())
+    waveform, features = Waveform((Segment("II", 0, np.zeros(500)),)), Features(header=Header(critical=("ACUTE MI",)))
+    found = check(waveform, features, [Finding("STE_", "ST elevation", True, urgent=is_urgent)], Options())
     assert [(reason.code, reason.urgent) for reason in found] == expected

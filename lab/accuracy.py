@@ -45,7 +45,7 @@ def _show_curve(out: Path, data: Path) -> None:
             is_wrong = score.score_page(data / "truth" / f"{stem}.csv.gz", out / f"{stem}.csv")[1]
             pages.append((result["quality"]["risk"], is_wrong))
     print("\nrisk up to  released  wrong  sum of the stated risks")
-    for limit in (0.01, 0.02, MAX_RISK):
+    for limit in (0.01, 0.02, 0.035, MAX_RISK):
         own = [page for page in pages if page[0] <= limit]
         print(f"{limit:10} {len(own):9} {sum(wrong for _, wrong in own):6} {sum(risk for risk, _ in own):8.1f}")
 

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ecgbridge.config.values import Section
 
-MAX_RISK = 0.035
+MAX_RISK = 0.05
 ReleaseMode = Literal["automatic", "reviewed"]
 
 

@@ -13,7 +13,7 @@ from ecgbridge.sdk.arrays import true_runs
 LEAST_KEPT = 0.8  # of the printed signal, each segment counting alike
 LONGEST_UNSAID_GAP_S = 0.05  # a separator hides less
 TOO_LITTLE = Reason("trace_missing", "More than a fifth of the traces is faded, covered or cut off.")
-LIKELY_SHARE = 0.07  # of the limit: a stretch with such a chance is left out even if the page would pass with it
+LIKELY_SHARE = 0.05  # of the limit: a stretch with such a chance is left out even if the page would pass with it
 LEAST_WORTH = 0.1  # of the limit, for a whole segment: a part that is safer is never said to be unreadable
 
 

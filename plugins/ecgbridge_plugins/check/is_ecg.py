@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ecgbridge.sdk import SAMPLE_RATE_HZ, Context, Features, Ink, Reading, Reason, Segment, hookimpl
+from ecgbridge.sdk import SAMPLE_RATE_HZ, Box, Context, Features, Ink, Reading, Reason, Segment, hookimpl
 from ecgbridge_plugins.check.blur import is_blurred_print
 from ecgbridge_plugins.inking.reading import marked_ink
 from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_labels
@@ -41,7 +41,7 @@ def _shows_ecg(reading: Reading, features: Features) -> bool:
         (reading.quality.trusted and len(reading.waveform.leads) > 1)
         or _has_heart_rows(reading, features)
         or _stacked_pulses(reading.ink) >= LEAST_PULSES
-        or (reading.paper.scale_source == "grid" and _has_flat_row(reading.ink))
+        or (reading.paper.scale_source == "grid" and not reading.layout and _has_flat_row(reading.ink))
         or _lead_labels(reading) >= LEAST_LABELS
     )
 
@@ -80,8 +80,8 @@ def _lead_labels(reading: Reading) -> int:
 
 def _has_flat_row(ink: Ink) -> bool:
     """Whether a straight line runs across the sheet from a pulse, as in asystole. It is too straight for a trace."""
-    for box in (mark.box_mm for mark in ink.marks or () if mark.kind == "pulse"):
-        inner = FRAME_SHARE * len(ink.trace), (1 - FRAME_SHARE) * len(ink.trace)
+    inner = FRAME_SHARE * len(ink.trace), (1 - FRAME_SHARE) * len(ink.trace)
+    for box in _pulses(ink):
         top, bottom = np.clip(np.multiply((box.top - 1, box.bottom + 1), ink.px_per_mm), *inner).astype(int)
         is_dark = (ink.trace if ink.darkness is None else ink.darkness)[top:bottom] > DARK
         if ndimage.maximum_filter1d(is_dark, 3, axis=0).mean(axis=1).max(initial=0) > LEAST_ACROSS:
@@ -89,8 +89,11 @@ def _has_flat_row(ink: Ink) -> bool:
     return False
 
 
+def _pulses(ink: Ink) -> list[Box]:
+    return [m.box_mm for m in ink.marks or () if m.kind == "pulse" and 4 < m.box_mm.height < 23 and m.box_mm.width > 2]
+
+
 def _stacked_pulses(ink: Ink) -> int:
     """How many pulses of one size stand one below the other, as before rows whose traces have faded."""
-    boxes = [m.box_mm for m in ink.marks or () if m.kind == "pulse" and 4 < m.box_mm.height < 23 and m.box_mm.width > 2]
-    shapes_mm = np.array([(box.left, box.right, box.height) for box in boxes]).reshape(-1, 3)
+    shapes_mm = np.array([(box.left, box.right, box.height) for box in _pulses(ink)]).reshape(-1, 3)
     return int((np.abs(shapes_mm[:, None] - shapes_mm) < 1.1).all(axis=2).sum(axis=1).max(initial=0))

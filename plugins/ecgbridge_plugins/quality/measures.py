@@ -85,7 +85,7 @@ class Measures:
         self._warp_mv = off_mm / layout.speed_mm_s * SAMPLE_RATE_HZ * self._slopes_mv
         shown_mv = np.where(self.known, self._leads_mv, 0)
         means_mv = shown_mv.sum(axis=1, keepdims=True) / np.maximum(self.known.sum(axis=1, keepdims=True), 1)
-        levels_mv = np.ma.median(np.ma.masked_array(shown_mv, ~self.known), axis=1, keepdims=True).filled(0)
+        levels_mv = np.array([[np.median(mv[k]) if k.any() else 0] for mv, k in zip(shown_mv, self.known, strict=True)])
         self._unrest_mv = ndimage.maximum_filter1d(np.abs(shown_mv - levels_mv) * self.known, EDGE)
         self._size_mv = max(rms((shown_mv - means_mv)[self.known]), FLAT_MV)
         self._error_share = rms(self._error_mv[self.known]) / self._size_mv

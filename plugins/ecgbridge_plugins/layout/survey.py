@@ -68,15 +68,18 @@ class Survey:
         return float(np.median(self.ends_mm[:, 1]))
 
     @cached_property
+    def _steps_mm(self) -> Floats:
+        return np.nan_to_num(np.abs(np.diff(self.y_mm, axis=1)))
+
+    @cached_property
     def steepest_mm(self) -> Floats:
         """(rows,): how far each rises or falls in a QRS, from one column of ink to the next."""
-        steps_mm = np.sort(np.nan_to_num(np.abs(np.diff(self.y_mm, axis=1))), axis=1)
-        return steps_mm[:, -round(STEEP_SHARE * steps_mm.shape[1]) - 1]
+        return np.sort(self._steps_mm, axis=1)[:, -round(STEEP_SHARE * self._steps_mm.shape[1]) - 1]
 
     @cached_property
     def peakedness(self) -> Floats:
         """(rows,): that, by the row's mean. A QRS is brief, and a pulse oximeter's curve never rests."""
-        return np.asarray(self.steepest_mm / (np.nan_to_num(np.abs(np.diff(self.y_mm))).mean(axis=1) + 1e-3))
+        return np.asarray(self.steepest_mm / (self._steps_mm.mean(axis=1) + 1e-3))
 
     def without(self, row: int) -> "Survey":
         pulses = tuple(replace(p, row=p.row - (p.row > row)) for p in self.pulses if p.row != row)

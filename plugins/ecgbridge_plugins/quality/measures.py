@@ -25,14 +25,7 @@ LEAST_MARGIN, USUAL_MARGIN = 25, 150  # samples by which a stretch grows
 CALM_MV, MOST_UNREST = 0.2, 1.7  # and so many times that
 LEAST_PACED = 0.4  # of the beats. Other spikes may be upright lines of the paper
 TIP_REACH_MM = 0.75  # a stroke of the trace itself lies within this
-AT_TIPS = (
-    "row",
-    "stray",
-    "hidden",
-    "leap",
-    "open_tip",
-    "shared",
-)  # signs of stretches that also count for a whole lead
+AT_TIPS = ("row", "stray", "hidden", "leap", "open_tip", "shared")  # signs of stretches that count for a lead too
 STRETCH, TIP = 20, 3  # in cells of `STEP` samples
 HOLE, HOLE_REACH = 21, 30  # cells. What covers or fades so much of a lead is wider beside its baseline
 NEAR_ROW_MM, SHARED_REACH = 3.0, 40  # rows that run so near each other may have changed places for so many cells
@@ -135,8 +128,6 @@ class Measures:
         in_all_rows = np.ma.masked_array(self._grid_loss, ~on_paper).mean(axis=0).compressed()
         shares = sorted(self._mismatch_share(k, known) for k, known in enumerate(self.known))
         size_mv, runs_on = self._size_mv, len({s.lead for s in self._segments}) == 1 < len(self._segments)
-        at_ends = ndimage.maximum_filter1d(np.isnan(self.x_mm), 2 * TIP * STEP, mode="nearest") & np.isfinite(self.y_mm)
-        seam_mv = SEAM_ERROR_MV + TIP * rms(self._slopes_mv[at_ends])  # a steep wave blurs a seam
         from_middle = np.arange(self._count) - [[s.first_sample + len(s.samples_mv) / 2] for s in self._segments]
         drift_mv = GRIDLESS_DRIFT * from_middle * self._slopes_mv
         return (
@@ -153,10 +144,15 @@ class Measures:
                 "one_bit": float(is_raster and not has_grid and np.isin(page.pixels[::7, ::7], (0, 255)).all()),
                 "warp_share": rms(self._warp_mv[self.known]) / size_mv,
                 "worst_grid_loss": float(grid_loss.max()),
-                "seam_share": is_raster * runs_on * math.hypot(self._error_share, seam_mv / size_mv),
+                "seam_share": self._seam_share() if is_raster and runs_on else 0.0,
                 "drift_share": is_raster * (not paper.is_to_scale) * rms(drift_mv[self.known]) / size_mv,
             }
         )
+
+    def _seam_share(self) -> float:
+        """Of one lead over several rows. A steep wave blurs a seam."""
+        at_ends = ndimage.maximum_filter1d(np.isnan(self.x_mm), 2 * TIP * STEP, mode="nearest") & np.isfinite(self.y_mm)
+        return math.hypot(self._error_share, (SEAM_ERROR_MV + TIP * rms(self._slopes_mv[at_ends])) / self._size_mv)
 
     def _mismatch_share(self, k: int, kept: np.ndarray) -> float:
         compared = kept & (self._compared_mv[k] > 0)

@@ -110,14 +110,16 @@ def test_a_column_has_the_zero_of_its_strip_whose_gaps_it_fills():
 
 
 @pytest.mark.parametrize(
-    ("dpi", "grid"), [(200, Grid()), (90, Grid("lines", (60, 60, 60), (240, 240, 240), 0.3))], ids=["dark", "light"]
+    ("dpi", "grid", "least_db"),
+    [(200, Grid(), 22), (90, Grid("lines", (60, 60, 60), (240, 240, 240), 0.3), 17)],
+    ids=["dark", "light"],
 )
-def test_light_traces_on_black_are_read(dpi, grid):
+def test_light_traces_on_black_are_read(dpi, grid, least_db):
     pages = printed(Damage(dpi=dpi, negative=True), grid=grid, pen_mm=0.26)
     result = read(pages[0].pixels)
 
     assert result.status == "released"
-    assert snr_db(pages, result) > 17
+    assert snr_db(pages, result) > least_db
 
 
 def test_a_page_that_is_cut_through_its_last_column_is_released():

@@ -19,6 +19,7 @@ from ecgbridge_plugins.layout.joins import (
     join_signs,
 )
 from ecgbridge_plugins.layout.survey import FOOT_MM, NARROWEST_COLUMN_MM, Label, Survey
+from ecgbridge_plugins.lettering.labels import LEAD_LABELS
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS, limb_residual, rms
 
@@ -77,7 +78,7 @@ def arrangements(survey: Survey, named_in_text: str | None) -> list[Arrangement]
             columns = columns or find_columns(survey, signs, rows, count, _label_lefts(labels, count), whole_mm)
             if count > 1 and min(right - left for left, right in columns.spans_mm) < NARROWEST_COLUMN_MM / 2:
                 break
-            mismatches = _limb_mismatches(survey, names, columns)
+            mismatches = limb_mismatches(survey, names, columns)
             score = _shape_prior(rows, count, total - rows) + order_prior + _label_score(labels, names)
             score += sum(float(np.interp(mismatch, (0.1, 0.4), (4, -4))) for mismatch in mismatches)
             score += 0 if count == 1 else 4 * (columns.marked - 0.25)
@@ -194,7 +195,7 @@ def _label_lefts(labels: dict[Slot, Label], count: int) -> list[float]:
     return [float(np.median(edges)) if edges else math.nan for edges in lefts]
 
 
-def _limb_mismatches(survey: Survey, names: dict[Slot, str | None], columns: Columns) -> tuple[float, ...]:
+def limb_mismatches(survey: Survey, names: dict[Slot, str | None], columns: Columns) -> tuple[float, ...]:
     mismatches = []
     for column, span_mm in enumerate(columns.spans_mm):
         limb = {row: name for (row, k), name in names.items() if k == column and name and name in LIMB_VECTORS}
@@ -215,7 +216,7 @@ def _unexplained_joins(strip_signs: Floats, columns: Columns) -> float:
 def _continuous(survey: Survey, signs: Floats, named_in_text: str | None) -> Sequence[Arrangement]:
     rows = len(survey.lines_mm)
     placings = _placings(survey, rows, 1)
-    candidates = {named_in_text} | {label.likeliest for label in survey.labels}
+    candidates = {named_in_text} | {name for name in LEAD_LABELS for label in survey.labels if label.chance(name) > 0.1}
     found, by_beats = [], _runs_on(survey)
     for name in sorted(name for name in candidates if name):
         names: dict[Slot, str | None] = {(row, 0): name for row in range(rows)}

@@ -81,6 +81,9 @@ def find_columns(
     for join, label_mm in zip(joins, label_lefts_mm[1:], strict=True):
         if np.isfinite(label_mm):
             score += _near(label_mm - LABEL_INDENT_MM - join, LABEL_SLACK_MM)
+    # However far into their columns the labels stand, they stand alike, as nearly as their boxes can tell.
+    off_pitch_mm = np.abs(np.diff(label_lefts_mm)[:, None, None] - pitch) - END_SLACK_MM
+    score += 2 * np.nansum(_near(off_pitch_mm.clip(0), END_SLACK_MM / 2), axis=0)
     best = np.unravel_index(score.argmax(), score.shape)
     edges = [float((origin + k * pitch)[best]) for k in range(count + 1)]
     # The joins place an end better than its own ink does, which may run on into a pulse's foot or along a grid line.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ecgbridge.sdk import CHEST_LEADS, Box, Page, PaperMap, Reason
-from ecgbridge_plugins.layout.arrangements import EXTRA_LEADS, Arrangement, Slot
+from ecgbridge_plugins.layout.arrangements import EXTRA_LEADS, Arrangement, Slot, limb_mismatches
 from ecgbridge_plugins.layout.joins import column_waves
 from ecgbridge_plugins.layout.survey import Label, Survey
 from ecgbridge_plugins.layout.weighing import PLAIN, doubt
@@ -63,7 +63,7 @@ def name_leads(
 ) -> Naming:
     names: dict[Slot, str] = {}
     doubts: list[Reason] = []
-    order = _printed_order(arrangement, labels)
+    order = _printed_order(survey, arrangement, labels)
     is_alone = len(survey.lines_mm) == 1 == len(order)
     for slot, expected in order.items():
         label, odds = labels.get(slot), _odds(slot, order, labels, arrangement)
@@ -87,14 +87,19 @@ def name_leads(
     return Naming(names, confirmed, tuple(doubts))
 
 
-def _printed_order(arrangement: Arrangement, labels: dict[Slot, Label]) -> dict[Slot, str | None]:
-    """The arrangement's order, unless plain labels show that some of its leads have changed places."""
+def _printed_order(survey: Survey, arrangement: Arrangement, labels: dict[Slot, Label]) -> dict[Slot, str | None]:
+    """The arrangement's order, unless plain labels show that some of its leads have changed places.
+
+    The limb leads' sums outweigh labels: I, II and III are easily miscounted, and programs misprint aVR and aVL.
+    """
     names = arrangement.names
     plain = {slot: label.likeliest for slot, label in labels.items() if label.chance(label.likeliest) > EXCHANGED}
     moved = {slot: name for slot, name in plain.items() if names.get(slot) not in (None, name)}
     is_exchange = sorted(moved.values()) == sorted(str(names[slot]) for slot in moved)
-    are_strokes = arrangement.sums_hold and "II" in moved.values()  # I, II and III are easily miscounted
-    return names | moved if is_exchange and not are_strokes else names
+    if not (moved and is_exchange):
+        return names
+    mismatch = max(limb_mismatches(survey, names | moved, arrangement.columns), default=0)
+    return names if arrangement.sums_hold and mismatch > 2 * max(arrangement.limb_mismatches) else names | moved
 
 
 def _odds(

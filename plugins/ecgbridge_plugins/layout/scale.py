@@ -85,7 +85,7 @@ def find_scale(
     best, unusual = gains.best, NOTHING_SHOWN
     if printed.gain_is_illegible or printed.speeds_mm_s:
         unusual = TEXT_UNREAD
-    elif any(pulse.box_mm.width > FOOT_MM for pulse in pulses):
+    elif any(pulse.box_mm.width > FOOT_MM and pulse.box_mm.left > 1 for pulse in pulses):  # and not cut by the edge
         unusual = PULSE_UNREAD
 
     def leaning(rival: Gains) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, Box, PaperMap
-from ecgbridge_plugins.layout.arrangements import Arrangement
+from ecgbridge_plugins.layout.arrangements import Arrangement, limb_mismatches
 from ecgbridge_plugins.layout.joins import Columns, find_columns, join_signs
 from ecgbridge_plugins.layout.millimetre import find_millimetre
 from ecgbridge_plugins.layout.naming import name_leads
@@ -12,6 +12,7 @@ from ecgbridge_plugins.layout.pulses import Pulse
 from ecgbridge_plugins.layout.survey import Label, Survey
 from ecgbridge_plugins.lettering.labels import LABELS
 from ecgbridge_plugins.lettering.scale_text import printed_scale
+from tests.plugins.hearts import heart, limb_leads
 
 WHOLE_ROW = Columns(((10, 260),), 0)
 
@@ -98,10 +99,15 @@ def test_a_gap_under_a_label_is_no_sign_of_a_join(label_top_mm, is_sign):
     assert (join_signs(survey).max() > 0.5) == is_sign
 
 
-def named(printed, limb_mismatches=(), chance=1):
+def named(printed, drawn=None, chance=1, lead_i=1.0):
+    """`drawn` is the order of the traces themselves."""
+    leads, survey = heart(), surveyed()
+    leads = limb_leads(lead_i * leads["I"], leads["II"])
+    survey.y_mm[:] = [-10 * leads[lead][:4400:2] for lead in drawn.split()] if drawn else 0
     expected = {(row, 0): lead for row, lead in enumerate(LIMB_LEADS)}
     labels = {slot: label(**{name: chance}) for slot, name in zip(expected, printed.split(), strict=True)}
-    naming = name_leads(surveyed(), Arrangement(6, WHOLE_ROW, expected, labels, limb_mismatches, 0), labels, True, None)
+    arrangement = Arrangement(6, WHOLE_ROW, expected, labels, limb_mismatches(survey, expected, WHOLE_ROW), 0)
+    naming = name_leads(survey, arrangement, labels, True, None)
     return " ".join(naming.names.values()), sum(doubt.chance for doubt in naming.doubts)
 
 
@@ -110,15 +116,16 @@ def test_a_label_that_repeats_another_is_misread_and_hardly_doubted():
 
 
 def test_leads_whose_plain_labels_have_changed_places_are_named_by_them():
-    assert named("I II III aVL aVR aVF") == ("I II III aVL aVR aVF", 0)
+    assert named("I II III aVL aVR aVF", "I II III aVL aVR aVF") == ("I II III aVL aVR aVF", 0)
 
 
 def test_two_labels_that_have_changed_places_outweigh_sums_that_small_leads_keep_either_way():
-    assert named("I II III aVL aVR aVF", (0.1,), chance=0.85)[0] == "I II III aVL aVR aVF"
+    assert named(*["I II III aVL aVR aVF"] * 2, chance=0.85, lead_i=0.1)[0] == "I II III aVL aVR aVF"
 
 
-def test_miscounted_strokes_do_not_overrule_the_limb_leads_sums():
-    assert named("I III II aVR aVL aVF", (0.05,))[0] == "I II III aVR aVL aVF"
+@pytest.mark.parametrize("printed", ["I III II aVR aVL aVF", "I II III aVL aVR aVF"])
+def test_labels_that_are_miscounted_or_misprinted_do_not_overrule_the_limb_leads_sums(printed):
+    assert named(printed, "I II III aVR aVL aVF")[0] == "I II III aVR aVL aVF"
 
 
 def test_a_label_that_may_be_true_is_doubted():

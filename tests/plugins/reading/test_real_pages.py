@@ -89,3 +89,18 @@ def test_steady_beats_in_even_rows_do_not_pass_for_the_grid_of_a_page_that_has_n
     (recording,) = ecgbridge.digitize(shared / "data" / "ward" / "khan-mi-055.jpg")
 
     assert (recording.status, recording.result.layout.name) == ("released", "6x2+1")
+
+
+def test_leads_that_a_program_has_misnamed_get_the_names_that_their_sums_give(shared):
+    (recording,) = ecgbridge.digitize(shared / "data" / "hospital" / "drawn-6x2-swapped-a.jpg")
+    i, ii, avr = recording.to_numpy(["I", "II", "aVR"]).T
+
+    assert recording.status == "released"
+    assert np.nanstd(avr + (i + ii) / 2) < 0.03
+
+
+def test_a_column_takes_no_beat_from_the_one_before_where_a_sticker_shortens_the_rows(shared):
+    (recording,) = ecgbridge.digitize(shared / "data" / "hospital" / "kit-photo-shadow.jpg")
+    v5 = next(segment for segment in recording.result.waveform.segments if segment.lead == "V5")
+
+    assert np.nanmin(v5.samples_mv[:100]) > -0.2

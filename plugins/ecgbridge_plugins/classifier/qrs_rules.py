@@ -2,14 +2,10 @@
 
 from collections.abc import Collection
 
-import numpy as np
-
-from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, SAMPLE_RATE_HZ
+from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS
 from ecgbridge_plugins.classifier.rhythm_rules import SINUS
 from ecgbridge_plugins.classifier.statements import ANTERIOR, DEFINITE, INFERIOR, STATEMENTS
 from ecgbridge_plugins.classifier.worksheet import NEIGHBOURS, Worksheet
-from ecgbridge_plugins.signals.numerics import detrend
-from ecgbridge_plugins.signals.typical import windows
 
 BLOCKS = ("CRBBB", "CLBBB", "IRBBB", "ILBBB", "IVCD")
 INFARCTS = ("IPLMI", "ILMI", "IMI", "ASMI", "ALMI", "AMI", "LMI")
@@ -20,6 +16,7 @@ DOUBTED_RIGHT_BLOCK = 0.3  # its share of the training records that have its pat
 FURTHEST_LEFT_DEG = -120
 Q_WAVE_MS, Q_WAVE_MV, Q_SHARE = 30, -0.1, 0.25  # a shallower one counts if it is this share of R
 VERY_WIDE_MS = 180  # more than hypertrophy brings, even with a block
+DEEP_Q_MS, DEEP_Q_SHARE = 20, 1 / 3  # a briefer one counts if it is so deep
 SMALL_Q_MS = 16  # a briefer one is the septum's
 SEPTAL_Q_MS = 20  # V2 and V3 have none in health
 LOST_R_MV = dict.fromkeys(ANTERIOR, 0.2) | {"aVF": 0.1}
@@ -89,8 +86,8 @@ def axis(sheet: Worksheet) -> None:
     classic = far_left and _anterior_fascicle_pattern(sheet)
     sheet.decide(
         "LAFB",
-        shown if left else None,
-        "the axis is not to the left, or another block explains it",
+        shown if left and not _points_down(sheet, "aVL") else None,
+        "the axis is not to the left, aVL points down, or another block explains it",
         classic,
         rule=f"axis of {limits.fascicular_axis_deg:g}° or less, upright aVL, rS in III and aVF" * classic,
         text="" if far_left else "Left axis deviation, possibly from an anterior fascicular block",
@@ -128,16 +125,8 @@ def atria(sheet: Worksheet) -> None:
 
 def _p_repeats(sheet: Worksheet, lead: str) -> bool:
     """Whether the beats agree on it: the median of a few beats with a loose electrode has waves too."""
-    rhythm, p = sheet.rhythm, sheet.waves.p
-    if not p or lead not in rhythm.leads:
-        return False
-    at = np.array([round(beat.r_s * SAMPLE_RATE_HZ) for beat in sheet.beats if beat.typical], dtype=int)
-    offsets = np.arange(round(p.on_s * SAMPLE_RATE_HZ), round(p.off_s * SAMPLE_RATE_HZ) + 1)
-    waves_mv = windows(rhythm.leads_mv, at, offsets)[rhythm.leads.index(lead)]
-    if len(waves_mv := detrend(waves_mv[np.isfinite(waves_mv).all(axis=1)])) < 2:
-        return False
-    usual_mv = np.median(waves_mv, axis=0)
-    return bool(np.median((waves_mv - usual_mv).std(axis=1)) < usual_mv.std() / 2)
+    scatter = (p := sheet.waves.p) and sheet.rhythm.scatter(lead, p.on_s, p.off_s)
+    return bool(scatter and scatter.apart_mv < scatter.common_mv / 2)
 
 
 def voltage(sheet: Worksheet) -> None:
@@ -194,6 +183,8 @@ def infarcts(sheet: Worksheet) -> None:
         return
     if paired := [lead for lead in deep if any(lead in pair and set(pair) <= set(deep) for pair in NEIGHBOURS)]:
         sheet.explain("MI", f"Q waves in {', '.join(paired)}")
+        if set(paired) <= set(INFERIOR):
+            sheet.reword("MI", STATEMENTS["IMI"].text)
         return
     sheet.leave_unsaid("MI")
     if (sheet.probability("MI") or 0) >= LIKELY and (lone := [lead for lead in deep if lead not in ("III", "V1")]):
@@ -206,7 +197,8 @@ def q_wave_leads(sheet: Worksheet) -> list[str]:
         q, r_mv = sheet.qrs[lead].q, sheet.qrs[lead].r_mv
         if lead in ("V2", "V3"):
             return 1000 * q.duration_s >= SEPTAL_Q_MS
-        return 1000 * q.duration_s >= Q_WAVE_MS and q.peak_mv <= max(Q_WAVE_MV, -Q_SHARE * r_mv)
+        is_deep = 1000 * q.duration_s >= DEEP_Q_MS and q.peak_mv <= min(Q_WAVE_MV, -DEEP_Q_SHARE * r_mv)
+        return is_deep or (1000 * q.duration_s >= Q_WAVE_MS and q.peak_mv <= max(Q_WAVE_MV, -Q_SHARE * r_mv))
 
     return [lead for lead in sheet.qrs if lead != "aVR" and is_abnormal(lead)]
 
@@ -236,9 +228,9 @@ def _points_down(sheet: Worksheet, lead: str) -> bool:
 
 
 def _has_late_r(sheet: Worksheet, lead: str) -> bool:
-    """A second R wave, an R after a Q, or an R that no S follows."""
+    """A second R wave, an R after a Q, or a broad R that no S follows."""
     waves = sheet.qrs[lead].waves if lead in sheet.qrs else ()
-    return any(wave.peak_mv > 0 for wave in waves[1:] or waves)
+    return any(wave.peak_mv > 0 for wave in waves[1:] or [w for w in waves if w.duration_s >= 2 * LATE_WAVE_S])
 
 
 def _right_pattern(sheet: Worksheet) -> bool:

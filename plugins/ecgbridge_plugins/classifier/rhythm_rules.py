@@ -18,6 +18,7 @@ SINUS_P_AXIS_DEG = (-30, 105)  # upright in II, and hardly inverted in I
 RATE_ERROR_BPM = 0.5  # against a cardiograph's own rate
 ARRHYTHMIC_S = 0.12  # from the shortest interval to the longest
 EARLY = 0.9  # of the interval before
+UNEVEN = 1.6  # the longest interval by the shortest: more than breathing brings
 DROPPED, LONGER = 1.75, 1.3  # times the median interval: a beat that is left out, and the least that is a pause
 MIN_RUN = 3  # beats
 VENTRICULAR_BPM = 120  # a slower ventricular rhythm is seldom an emergency
@@ -26,7 +27,7 @@ TORSADES_BPM, ONE_SHAPE = 160, 0.65  # the least rate, and the share of the beat
 CLEAR_P_MV = 0.06
 CONDUCTED = 0.5  # the least log odds of P waves that were not measured
 SAWTOOTH = 2.0  # the least log odds at which plain flutter waves overrule the networks of the twelve leads
-SLOWEST_PACED_BPM = 45
+SLOWEST_PACED_BPM, PACED_SPREAD = 45, 0.02  # and the share by which a timer's intervals differ on paper
 WITH_SPIKES = 0.95  # the share of paced ones among the training records that have them
 WIDER_MS = 20  # than the dominant beats: what marks a premature beat as ventricular
 UNLIKELY_PACE = 0.03  # dirt on the paper can mimic a spike, so below this the networks overrule it if the QRS is narrow
@@ -107,14 +108,17 @@ def early_beats(sheet: Worksheet) -> None:
     said = f"{len(other)} of {total} beats of another shape{width}" if other else None
     rr_s, rule = _intervals_s(beats) or [0], "an early, wide beat" * bool(wide_ms)
     usual_s, mean_s = median(rr_s), fmean(rr_s)
-    compensated = not sheet.has("AFIB", "AFLT") and any(_is_compensated(*pair, usual_s) for pair in pairwise(beats))
-    sheet.decide("PVC", said, "no beat has another shape", bool(wide_ms), rule=rule, least=POSSIBLE * compensated)
+    is_plain = bool(wide_ms) or any(_is_compensated(*pair, usual_s) for pair in pairwise(beats))
+    least = POSSIBLE * (is_plain and not sheet.has("AFIB", "AFLT"))
+    sheet.decide("PVC", said, "no beat has another shape", bool(wide_ms), rule=rule, least=least)
     # The beat after a pause comes sooner than the pause did, and yet on time.
     early = [b for a, b in pairwise(beats) if b.rr_s and b.rr_s < min(EARLY * (a.rr_s or usual_s), mean_s)]
-    narrow = [] if sheet.has("AFIB", "AFLT") else [beat for beat in early if beat.typical or not sheet.has("PVC")]
+    is_conducted = not sheet.has("AFIB", "AFLT", "2AVB", "3AVB")
+    narrow = [beat for beat in early if is_conducted and (beat.typical or not sheet.has("PVC"))]
     said = f"{len(narrow)} of {total} beats early" if narrow else None
     marked = sum(beat.typical and beat.kind == "premature" for beat in narrow)
-    sheet.decide("PAC", said, "no beat is early, or the atria fibrillate or flutter", min(marked, 2))
+    lacking = "no beat is early, or the atria fibrillate, flutter or are blocked"
+    sheet.decide("PAC", said, lacking, min(marked, 2), least=POSSIBLE * (marked >= 2))
     alternate = len(early) >= MIN_RUN and sheet.has("PVC", "PAC")
     sheet.require("BIGU", f"{len(early)} of {total} beats early" if alternate else None, "too few premature complexes")
 
@@ -141,6 +145,15 @@ def pause(sheet: Worksheet) -> None:
         rule = f"RR of {limit_ms:g} ms or more, or {DROPPED:g} times the usual in sinus rhythm"
         causes = ": a sinus pause or a blocked P wave" if sheet.has(*SINUS) else ""
         sheet.state("PAUSE", f"RR {1000 * longest_s:.0f} ms among {1000 * usual_s:.0f} ms{causes}", rule)
+
+
+def uneven(sheet: Worksheet) -> None:
+    """A mean rate alone would hide a sinus rhythm that runs and stalls."""
+    rr_s = _intervals_s(sheet.beats)
+    is_explained = sheet.has("PAC", "PVC", "PAUSE", "2AVB", "3AVB") or not all(beat.typical for beat in sheet.beats)
+    if len(rr_s) >= MIN_RUN and max(rr_s) > UNEVEN * min(rr_s) and not is_explained:
+        for code in filter(sheet.has, SINUS):
+            sheet.reword(code, f"{sheet.findings[code].text}, with markedly uneven beats")
 
 
 def _is_quiet(sheet: Worksheet, first: Beat, second: Beat) -> bool:
@@ -255,7 +268,7 @@ def _pacing(sheet: Worksheet) -> None:
     said = ", ".join(filter(None, (sheet.patterns("II", "V1"), atrial or "by the shape of the beats")))
     fits = (sheet.is_wide or not qrs) and (sheet.value("heart_rate_bpm") or 0) >= SLOWEST_PACED_BPM
     sheet.require("PACE", said if fits else None, "the QRS is narrow, or the rate too slow")
-    if atrial and not sheet.has("PACE") and is_steady(sheet.beats):
+    if atrial and not sheet.has("PACE") and is_steady(sheet.beats, PACED_SPREAD):
         sheet.withdraw(("AFIB", "AFLT"), "the atria are paced")
         sheet.state("APACE", atrial, "a pacing spike in place of the P wave's onset, in several leads")
 

@@ -8,12 +8,15 @@ from ecgbridge_plugins.classifier.statements import STATEMENTS, WALLS, finding, 
 from ecgbridge_plugins.classifier.worksheet import Criteria, Worksheet
 from ecgbridge_plugins.signals import arrest
 from ecgbridge_plugins.signals.clocks import flat_leads
+from ecgbridge_plugins.signals.evenness import is_steady
 from ecgbridge_plugins.signals.outline import NEUTRAL_ON_AN_ARM, reversals
 
 Options = Criteria
 
 BY_RULE_ALONE = ("LVOLT", "VCLVH", "STD_", "INVT", "LNGQT")  # PTB-XL's readers kept to no limit for these
 DEVIATED_MV = 0.1
+REST_S, CLEAR_OF_T_MS = (-0.25, -0.08), 750  # from R; and the interval from which no T wave lies there
+RESTLESS_MV, BEYOND_P_MV = 0.06, 0.15  # standard deviations
 
 
 @hookimpl
@@ -47,6 +50,7 @@ def filled_in(sheet: Worksheet) -> Worksheet:
         rhythm_rules.wide_tachycardia,
         rhythm_rules.early_beats,
         rhythm_rules.pause,
+        rhythm_rules.uneven,
         av_rules.pr_interval,
         qrs_rules.conduction,
         qrs_rules.atria,
@@ -59,6 +63,7 @@ def filled_in(sheet: Worksheet) -> Worksheet:
         st_rules.inverted_t,
         st_rules.tall_t,
         st_rules.long_qt,
+        _artefact,
         _not_assessed,
         _conclude,
     ):
@@ -116,6 +121,18 @@ def _electrodes(sheet: Worksheet) -> None:
             sheet.state("ST_UNKNOWN", "ST is raised in limb leads that seem exchanged", "electrodes seem reversed")
         sheet.leave_out(spoilt)
         sheet.withdraw([code for code in STATEMENTS if not sheet.shows(code)], "electrodes seem reversed")
+
+
+def _artefact(sheet: Worksheet) -> None:
+    """Tremor or a loose electrode is read as faithfully as the heart. It shows best before the QRS, where that rests."""
+    if sheet.has("AFIB", "2AVB", "3AVB") or (sheet.has("AFLT") and not is_steady(sheet.beats)):
+        return
+    only_p = (sheet.value("rr_ms") or 0) > CLEAR_OF_T_MS and not sheet.has("AFLT", "PACE", "APACE")
+    scatters = ((lead, sheet.rhythm.scatter(lead, *REST_S)) for lead in sheet.beats_mv)
+    restless = [k for k, s in scatters if s and (s.apart_mv > RESTLESS_MV or (only_p and s.common_mv > BEYOND_P_MV))]
+    if restless:
+        rule = f"before the QRS, beats differ by {RESTLESS_MV:g} mV or swing more than a P wave"
+        sheet.state("ARTEFACT", f"in {', '.join(restless)}".replace("unnamed", "an unnamed lead"), rule)
 
 
 def _not_assessed(sheet: Worksheet) -> None:

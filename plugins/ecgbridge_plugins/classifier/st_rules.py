@@ -11,7 +11,8 @@ from ecgbridge_plugins.signals.amplitudes import SLOW_WAVE_SAMPLES, SURE_T_MV, h
 SITES = ("INJAS", "INJAL", "ISCAS", "ISCAL", "ISCLA", "ISCIL", "ISCIN")
 INCLUDES = {"INJAS": ("ISCAS",), "INJAL": ("ISCAL", "ISCLA"), "ISCAL": ("ISCLA",), "ISCIL": ("ISCIN", "ISCLA")}
 UPSLOPE_MV = 0.02  # in 60 ms: a depression that rises faster is the harmless kind, unless it is deep
-NEGATIVE_T_MV, DEEP_T_MV, LOW_T_MV = -0.05, -0.2, 0.1
+NEGATIVE_T_MV, DEEP_T_MV, LOW_T_MV = -0.05, -0.1, 0.1
+TROUGH_MV = 0.04  # below the ST segment: what lies no deeper is still that segment
 TALL_CHEST_T_MV, TALL_LIMB_T_MV, T_TO_QRS = 0.9, 0.5, 0.5
 PEAKED_S = 0.1  # at half of its height
 USUAL_QRS_MS = 100
@@ -46,7 +47,7 @@ def st_t_changes(sheet: Worksheet) -> None:
         sheet.leave_unsaid(*SITES, "ISC_", "STTC")
     for code in filter(sheet.has, (*SITES, "ISC_", "STTC")):
         leads = [lead for lead in STATEMENTS[code].leads if lead in sheet.st]
-        negative = [lead for lead in leads if (sheet.value("t_min_mv", lead) or 0) <= NEGATIVE_T_MV]
+        negative = [lead for lead in leads if _trough_mv(sheet, lead) <= NEGATIVE_T_MV]
         lowered = [lead for lead in leads if sheet.st[lead].most_mv <= -sheet.criteria.st_depression_mv]
         signs = {"T negative": [] if set(negative) <= {"III", "V1"} else negative, "ST lowered": lowered}
         if code == "STTC" and not any(signs.values()):
@@ -69,15 +70,22 @@ def inverted_t(sheet: Worksheet) -> None:
     """Beside an infarct or ST depression the networks often name no ischaemia, however deep the T waves are."""
     explained = ("V1", "V2", "V3") if sheet.has("CRBBB") else ("V1",)
 
-    def is_deep(lead: str, _: Level) -> bool:
-        return lead not in explained and (sheet.value("t_min_mv", lead) or 0) <= DEEP_T_MV
-
-    if sheet.abnormally_activated or sheet.has("ACUTE_MI", "AFLT", *SITES, "ISC_"):
+    if sheet.abnormally_activated or sheet.has("ACUTE_MI", "AFLT"):
         return
-    if deep := in_neighbours(sheet.st, is_deep):
+    deep = in_neighbours(sheet.st, lambda lead, _: lead not in explained and _trough_mv(sheet, lead) <= DEEP_T_MV)
+    named = [STATEMENTS[code].leads for code in (*SITES, "ISC_") if sheet.has(code) and sheet.findings[code].stated]
+    if in_neighbours(deep, lambda lead, _: not any(lead in leads for leads in named)):
         rule = f"T of {DEEP_T_MV:g} mV or deeper in two neighbouring leads"
         sheet.state("INVT", _t_in_words(sheet, "t_min_mv", deep), rule)
         sheet.leave_unsaid("STTC")
+
+
+def _trough_mv(sheet: Worksheet, lead: str) -> float:
+    """How deep an inverted T wave is. Zero where a lowered ST segment only lasts, or sags before an upright T."""
+    low_mv, t_mv = sheet.value("t_min_mv", lead) or 0, within(sheet.beats_mv[lead], sheet.waves.t)
+    depth_mv = sheet.st[lead].later_mv - low_mv
+    sags = t_mv is not None and t_mv.argmin() < t_mv.argmax() and (sheet.value("t_max_mv", lead) or 0) > 2 * depth_mv
+    return 0.0 if sags or depth_mv < TROUGH_MV else low_mv
 
 
 def tall_t(sheet: Worksheet) -> None:

@@ -151,7 +151,14 @@ STATEMENTS = {
             "LNGQT": ("Long QT interval", ()),
         },
     ),
-    **_ranked(700, {"ST_UNKNOWN": ("ST segment not assessed", ()), "NOT_ASSESSED": ("Not assessed", ())}),
+    **_ranked(
+        700,
+        {
+            "ST_UNKNOWN": ("ST segment not assessed", ()),
+            "NOT_ASSESSED": ("Not assessed", ()),
+            "ARTEFACT": ("Artefact, which may affect this reading", ()),
+        },
+    ),
     **_ranked(800, {"NO_FINDING": ("No finding by automatic reading", ())}),
     **_ranked(
         900,

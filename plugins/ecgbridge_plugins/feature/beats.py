@@ -18,6 +18,7 @@ from ecgbridge_plugins.signals.typical import (
     shifted,
     with_hidden_beats,
     without_p_waves,
+    without_spikes,
 )
 
 PREMATURE = 0.82  # of the median interval, in a rhythm that is otherwise regular
@@ -40,7 +41,7 @@ def feature(waveform: Waveform, quality: Quality) -> Features:
             continue
         if clock.clarity < MIN_CLARITY:
             rough_s = without_p_waves(leads_mv, rough_s)
-        rough_s = with_hidden_beats(leads_mv, rough_s)
+        rough_s = with_hidden_beats(leads_mv, without_spikes(leads_mv, rough_s))
         laid = overlay(leads_mv, rough_s, intervals_s(leads_mv, rough_s))
         beats = beats or _described(leads_mv, laid)
         for chosen in (laid.typical, laid.passable):

@@ -30,6 +30,7 @@ LEAST_DRIFT = 5  # samples: in 0.4% of PTB-XL a column seems to lie so far off
 EARLY = 0.88  # of the median interval
 EARLIEST_S, SWING = 0.2, 0.7  # after the beat before; of the usual QRS
 P_SWING, TALLEST_P_MV = 0.25, 0.4  # the first of the QRS
+SPIKE_STEPS, SPIKE_LEFT = 7, 0.2  # of `QRS_OFFSETS`: a median over so many leaves less than this share of a spike
 _FROM_STEP = np.arange(-BEAT_SAMPLES, BEAT_SAMPLES, dtype=np.float32) - 0.5
 FADE = -np.sign(_FROM_STEP) * np.maximum(1 - np.abs(_FROM_STEP) / 50, 0) / 2  # undoes a step of 1 over 0.2 s
 
@@ -92,6 +93,17 @@ def without_p_waves(leads_mv: Floats, beats_s: Floats) -> Floats:
     second_mv = np.sort(np.nan_to_num(swings_mv))[:, -2:][:, :1]  # the largest may be an artefact
     small, shown = swings_mv < np.minimum(P_SWING * second_mv, TALLEST_P_MV), np.isfinite(swings_mv)
     return np.asarray(beats_s[(shown & ~small).any(axis=0) | ~shown.any(axis=0)])
+
+
+def without_spikes(leads_mv: Floats, beats_s: Floats) -> Floats:
+    """A lone spike, of a touched electrode or of a pacemaker that fails to capture, leaves no wave when blunted."""
+    around_mv = windows(leads_mv, np.round(beats_s * SAMPLE_RATE_HZ).astype(int), QRS_OFFSETS)
+    shown = np.isfinite(around_mv).all(axis=2)
+    swings_mv, blunt_mv = np.zeros((2, *shown.shape))
+    swings_mv[shown] = np.ptp(around_mv[shown], axis=1)
+    blunt_mv[shown] = np.ptp(ndimage.median_filter(around_mv[shown], (1, SPIKE_STEPS), mode="nearest"), axis=1)
+    usual_mv = np.ma.median(np.ma.masked_array(blunt_mv, ~shown), axis=1).filled(0) @ shown
+    return np.asarray(beats_s[blunt_mv.sum(axis=0) >= np.minimum(SPIKE_LEFT * swings_mv.sum(axis=0), usual_mv / 2)])
 
 
 def drifts(columns_mv: list[Floats]) -> Indices:

@@ -9,7 +9,7 @@ from ecgbridge.sdk.measurements import Code
 Summary = Literal["critical", "abnormal", "borderline", "no finding", "not interpreted"]
 
 UNREMARKABLE = frozenset({"SR", "SARRH", "NO_FINDING"})
-NOT_ASSESSED = frozenset({"NOT_INTERPRETED", "NOT_ASSESSED", "ST_UNKNOWN", "FLAT_LEAD"})
+NOT_ASSESSED = frozenset({"NOT_INTERPRETED", "NOT_ASSESSED", "ST_UNKNOWN", "FLAT_LEAD", "ARTEFACT"})
 BORDERLINE = frozenset(
     {"SBRAD", "STACH", "ATRIAL_RHYTHM", "PAC", "1AVB", "SHORT_PR", "IRBBB", "LAD", "RAD", "LVOLT", "VCLVH"}
     | {"EARLY_REPOL", "QRS_SHAPE", "ARMS_REVERSED", "LIMBS_REVERSED", "CHEST_REVERSED"}

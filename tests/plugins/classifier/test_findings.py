@@ -305,3 +305,19 @@ def test_a_limb_lead_between_the_two_legs_is_a_reversal(shares):
     )
     assert [f.text for f in result.statements if "an arm and a leg" in f.text] != []
     assert not {"LAD", "RAD", "IMI", "LVOLT"} & set(stated(result))
+
+
+def test_a_lowered_st_before_an_upright_t_is_no_inverted_t():
+    leads = with_wave(heart(), ("V4", "V5", "V6"), 0.03, 0.2, -0.25)
+    inverted = with_wave(heart(), ("V4", "V5", "V6"), 0.15, 0.25, -0.9)
+
+    assert {"STD_", "INVT"} & {*stated(analyzed(page(leads)))} == {"STD_"}
+    assert "INVT" in stated(analyzed(page(inverted)))
+
+
+def test_a_tremor_is_named_with_its_leads():
+    leads = heart()
+    tremor_mv = 0.25 * np.sin(2 * np.pi * 5.3 * np.arange(5000) / 500, dtype=np.float32)
+    result = analyzed(page(leads | limb_leads(leads["I"] + tremor_mv, leads["II"])))
+
+    assert next(f.evidence for f in result.statements if f.code == "ARTEFACT").startswith("in I, III, aVR, aVL")

@@ -105,3 +105,13 @@ def test_no_gap_or_lack_of_leads_breaks_a_stage(gaps, count):
     result = analyzed(Waveform(tuple(segments)))
     assert "plugin_failed" not in [reason.code for reason in result.reasons]
     assert all(m.value is not None or m.reason for m in result.features.measurements)
+
+
+@pytest.mark.parametrize("samples", [2, 5])
+def test_a_spike_that_no_beat_follows_is_no_beat(samples):
+    leads = heart(rate_bpm=55)
+    at = round(500 * (r_peaks_s(leads)[2] + 0.6))
+    for number, mv in enumerate(leads.values()):
+        mv[at : at + samples] += 2.5 * (-1) ** number
+
+    assert len(analyzed(page(leads)).features.beats) == len(analyzed(page(heart(rate_bpm=55))).features.beats)

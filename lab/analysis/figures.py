@@ -25,7 +25,8 @@ from lab.analysis import made_rhythms
 from lab.analysis.made_rhythms import drawn
 from lab.analysis.measured import as_page, hearts, measure, measured, on_paper
 from lab.analysis.outlines import ACUTE
-from lab.analysis.records import Run, shared_module
+from lab.analysis.records import Run
+from lab.signals import shared_module
 
 PARTS = {  # the set, its test fold, and whether it is cut to what a 3x4+1 page shows
     "beats": ("mitdb", None, False),

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from ecgbridge.sdk import Floats
 from ecgbridge_plugins.signals import network_inputs
 from ecgbridge_plugins.signals.qrs import Indices, find_coarse_qrs
-from lab.analysis.records import Run, records, shared_module
+from lab.analysis.records import Run, records
+from lab.signals import shared_module
 
 COLUMNS = 4
 MAX_BEATS = 48

@@ -1,16 +1,14 @@
 """The public sets of signals, and the folder where what is made from them is kept between runs."""
 
-import importlib
 import os
-import sys
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
 from ecgbridge.sdk import Floats
-from lab.pages import DATA, SHARED
+from lab.pages import DATA
+from lab.signals import shared_module
 
 CACHE = Path(os.environ.get("LAB_CACHE", Path(__file__).resolve().parents[2] / "build" / "analysis"))
 MODELS = Path(__file__).resolve().parents[2] / "plugins" / "ecgbridge_plugins" / "models"
@@ -41,13 +39,6 @@ class Run:
     def chosen(self) -> slice:
         """Of a set's training records."""
         return slice(None, None, TRIAL_EVERY if self.trial else 1)
-
-
-def shared_module(name: str) -> ModuleType:
-    """`ecgdata` or `score`, which lie beside the data."""
-    if str(SHARED) not in sys.path:
-        sys.path.append(str(SHARED))
-    return importlib.import_module(name)
 
 
 def records(name: str, *, test: bool = False) -> Records:

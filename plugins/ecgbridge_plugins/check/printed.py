@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 from pydantic import Field
 
 from ecgbridge.sdk import STANDARD_MEASUREMENTS, Features, Finding, PluginOptions, Reason, Waveform, hookimpl
 from ecgbridge_plugins.signals.amplitudes import has_flat_t
+from ecgbridge_plugins.signals.evenness import known_intervals_s
 
 ANALYSED_S = 10.0  # a cardiograph measures on this much, however little of it is printed
-MAX_RATE_SHARE = 0.1  # no rhythm excuses more: a wrong speed, or a beat lost in every few, is beyond it
+MAX_RATE_SHARE = 0.2  # no rhythm excuses more: a wrong speed, or a beat lost in every few, is beyond it
 CODE = "printed_mismatch"
 
 
@@ -51,7 +51,7 @@ def _rate(waveform: Waveform, features: Features, options: Options) -> Iterator[
     allowed = max(
         options.max_rate_difference_bpm,
         printed * options.max_rate_difference_percent / 100,
-        printed * min(MAX_RATE_SHARE, 2 * _sampling_error(features, waveform.duration_s)),
+        printed * min(MAX_RATE_SHARE, 2.5 * _sampling_error(features) * (len(waveform.leads) > 1)),
     )
     if abs(ours - printed) > allowed:
         yield Reason(
@@ -61,12 +61,11 @@ def _rate(waveform: Waveform, features: Features, options: Options) -> Iterator[
         )
 
 
-def _sampling_error(features: Features, shown_s: float) -> float:
-    """The relative standard error of the rate, where the page shows only some of an irregular rhythm's beats."""
-    rr_s = np.diff([beat.r_s for beat in features.beats])
-    if len(rr_s) < 2:
+def _sampling_error(features: Features) -> float:
+    """The relative standard error of the rate, where a cardiograph prints only some of an irregular rhythm's beats."""
+    if len(rr_s := known_intervals_s(features.beats)) < 2:
         return 0.0
-    return float(rr_s.std(ddof=1) / rr_s.mean()) * math.sqrt(max(0.0, 1 - shown_s / ANALYSED_S) / len(rr_s))
+    return float(rr_s.std(ddof=1) / rr_s.mean()) * math.sqrt(max(0.0, 1 - rr_s.sum() / ANALYSED_S) / len(rr_s))
 
 
 def _intervals(features: Features, findings: Sequence[Finding], options: Options) -> Iterator[Reason]:

@@ -124,7 +124,7 @@ def _electrodes(sheet: Worksheet) -> None:
 
 
 def _artefact(sheet: Worksheet) -> None:
-    """Tremor or a loose electrode is read as faithfully as the heart. It shows best before the QRS, where that rests."""
+    """Tremor or a loose electrode is read as faithfully as the heart. It shows best before the QRS."""
     if sheet.has("AFIB", "2AVB", "3AVB") or (sheet.has("AFLT") and not is_steady(sheet.beats)):
         return
     only_p = (sheet.value("rr_ms") or 0) > CLEAR_OF_T_MS and not sheet.has("AFLT", "PACE", "APACE")

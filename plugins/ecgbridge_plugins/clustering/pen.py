@@ -5,16 +5,19 @@ from functools import partial
 
 import cv2
 import numpy as np
+from scipy import ndimage
 
 from ecgbridge.sdk import Box, Context, Floats, Ink, Layout, Pixels, Region, Segment, Waveform, hookimpl
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM, draw_trace
 from ecgbridge_plugins.tracing.centreline import POINTS_PER_COLUMN, centreline
 from ecgbridge_plugins.tracing.columns import Track
+from ecgbridge_plugins.tracing.patches import long_runs
 from ecgbridge_plugins.tracing.regions import FOOT_REACH_MM, columns_of, tracks_by_row
 from ecgbridge_plugins.tracing.sampling import sampled, shown_columns
 from ecgbridge_plugins.tracing.vector import vector_trace
 
 LEAST_COLUMNS = 8
+BRINK_PX = 4  # before a gap, the pen may already have left on the stroke that was lost
 ON_LINE_PX = (0.25, 1.0)  # of trace and of darkness in a column: the ink network half believes a pen on a grid line
 TOP_MM, MARGIN_MM = 2.5, 1.0  # only the top is compared: the pen runs on from the foot as the trace has it
 SEARCH_MM = 2.0  # a mark's box may be this much off
@@ -50,7 +53,9 @@ def _pen_path(track: Track, region: Region, layout: Layout) -> Floats:
         return np.array([[region.box_mm.left], [np.nan], [np.nan]])
     x_mm, y_mm, error_mm = centreline(track, columns)
     is_on_line = (track.trace.mass_px[columns] > ON_LINE_PX[0]) & (track.darkness.mass_px[columns] > ON_LINE_PX[1])
-    shown = np.repeat(shown_columns(inked | is_on_line, INK_PX_PER_MM), POINTS_PER_COLUMN)
+    shown = shown_columns(inked | is_on_line, INK_PX_PER_MM)
+    shown &= ~ndimage.maximum_filter1d(long_runs(~shown, round(INK_PX_PER_MM) + 1), 2 * BRINK_PX + 1)
+    shown = np.repeat(shown, POINTS_PER_COLUMN)
     return np.array([x_mm, np.where(shown, y_mm, np.nan), error_mm])
 
 

@@ -17,7 +17,7 @@ MOST_CROPPED_MM = 14.0  # how much of the first or last column a picture may lac
 WIDE_GAP_MM = 2.5  # a wider gap between columns is blank paper, a narrower one hides time
 END_SLACK_MM = 0.7
 PULSE_MM = 7.0  # a black grid line under a pulse lets a row run on to its far leg
-LABEL_INDENT_MM, LABEL_SLACK_MM = 1.0, 2.0
+LABEL_INDENT_MM, LABEL_SLACK_MM, LABEL_BOX_MM = 1.0, 2.0, 0.45
 
 Span = tuple[float, float]
 """Left and right."""
@@ -82,8 +82,8 @@ def find_columns(
         if np.isfinite(label_mm):
             score += _near(label_mm - LABEL_INDENT_MM - join, LABEL_SLACK_MM)
     # However far into their columns the labels stand, they stand alike, as nearly as their boxes can tell.
-    off_pitch_mm = np.abs(np.diff(label_lefts_mm)[:, None, None] - pitch) - END_SLACK_MM
-    score += 2 * np.nansum(_near(off_pitch_mm.clip(0), END_SLACK_MM / 2), axis=0)
+    off_pitch_mm = np.abs(np.diff(label_lefts_mm)[:, None, None] - pitch) - LABEL_BOX_MM
+    score += 2 * np.nansum(_near(off_pitch_mm.clip(0), LABEL_BOX_MM), axis=0)
     best = np.unravel_index(score.argmax(), score.shape)
     edges = [float((origin + k * pitch)[best]) for k in range(count + 1)]
     # The joins place an end better than its own ink does, which may run on into a pulse's foot or along a grid line.

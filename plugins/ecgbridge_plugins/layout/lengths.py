@@ -33,4 +33,5 @@ def column_length_mm(survey: Survey, columns: Columns, map_scale: float) -> floa
 def is_indented(survey: Survey) -> bool:
     """Whether the first row leaves room for a pulse, and ends as the second does."""
     later_mm = survey.ends_mm[0] - survey.ends_mm[1]
-    return bool(later_mm[0] > PULSE_REACH_MM and abs(later_mm[1]) < EXACT_MM)
+    is_beside = any(pulse.box_mm.centre[0] < survey.ends_mm[1, 0] for pulse in survey.pulses)  # and needs no room
+    return bool(later_mm[0] > PULSE_REACH_MM and abs(later_mm[1]) < EXACT_MM and not is_beside)

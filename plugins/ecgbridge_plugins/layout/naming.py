@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ecgbridge.sdk import CHEST_LEADS, Box, Page, PaperMap, Reason
-from ecgbridge_plugins.layout.arrangements import EXTRA_LEADS, Arrangement, Slot, limb_mismatches
+from ecgbridge_plugins.layout.arrangements import EXTRA_LEADS, SUMS_HOLD, Arrangement, Slot, limb_mismatches
 from ecgbridge_plugins.layout.joins import column_waves
 from ecgbridge_plugins.layout.survey import Label, Survey
 from ecgbridge_plugins.layout.weighing import PLAIN, doubt
@@ -95,11 +95,13 @@ def _printed_order(survey: Survey, arrangement: Arrangement, labels: dict[Slot, 
     names = arrangement.names
     plain = {slot: label.likeliest for slot, label in labels.items() if label.chance(label.likeliest) > EXCHANGED}
     moved = {slot: name for slot, name in plain.items() if names.get(slot) not in (None, name)}
+    moved = {s: name for s, name in moved.items() if names[s] in moved.values()}  # any other is misread
     is_exchange = sorted(moved.values()) == sorted(str(names[slot]) for slot in moved)
     if not (moved and is_exchange):
         return names
-    mismatch = max(limb_mismatches(survey, names | moved, arrangement.columns), default=0)
-    return names if arrangement.sums_hold and mismatch > 2 * max(arrangement.limb_mismatches) else names | moved
+    pairs = zip(arrangement.limb_mismatches, limb_mismatches(survey, names | moved, arrangement.columns), strict=False)
+    belied = [column for column, (usual, printed) in enumerate(pairs) if usual < min(SUMS_HOLD, printed / 2)]
+    return names | {slot: name for slot, name in moved.items() if slot[1] not in belied}
 
 
 def _odds(

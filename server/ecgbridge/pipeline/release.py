@@ -13,7 +13,9 @@ from ecgbridge.sdk.arrays import true_runs
 LEAST_KEPT = 0.8  # of the printed signal, each segment counting alike
 LONGEST_UNSAID_GAP_S = 0.05  # a separator hides less
 TOO_LITTLE = Reason("trace_missing", "More than a fifth of the traces is faded, covered or cut off.")
-LIKELY_SHARE = 0.05  # of the limit: a stretch with such a chance is left out even if the page would pass with it
+SHORTEST_SCRAP_S = 0.3  # less shows no wave, and beside a doubted stretch it is often another line
+# Of the limit: a stretch, and a segment, with such a chance is left out even if the page would pass with it.
+LIKELY_SHARE, LIKELY_SEGMENT_SHARE = 0.05, 0.3
 LEAST_WORTH = 0.1  # of the limit, for a whole segment: a part that is safer is never said to be unreadable
 
 
@@ -81,7 +83,9 @@ def _left_out(quality: Quality, segments: Sequence[Segment], max_risk: float) ->
 
     for risk in sorted(quality.risks, key=worth, reverse=True):
         gone = kept[risk.segment] & _within(segments[risk.segment], risk.stretch_s)
-        is_likely = risk.reason.chance > LIKELY_SHARE * max_risk and math.isfinite(risk.stretch_s[1])
+        is_likely = risk.reason.chance > max_risk * (
+            LIKELY_SHARE if math.isfinite(risk.stretch_s[1]) else LIKELY_SEGMENT_SHARE
+        )
         is_needed = combined(each.chance for each in (*quality.doubts, *(r.reason for r in standing))) > max_risk
         if (is_likely or (is_needed and worth(risk) > LEAST_WORTH * max_risk)) and _share(gone) <= spare:
             spare, kept[risk.segment] = spare - _share(gone), kept[risk.segment] & ~gone
@@ -104,7 +108,7 @@ def _omissions(index: int, segment: Segment, left_out: Sequence[SegmentRisk]) ->
     own = [(risk.reason, _within(segment, risk.stretch_s)) for risk in left_out if risk.segment == index]
     missing = np.any([np.isnan(segment.samples_mv), *(inside for _, inside in own)], axis=0)
     for first, last in true_runs(~missing).tolist() if own else ():
-        missing[first:last] = last - first < LONGEST_UNSAID_GAP_S * SAMPLE_RATE_HZ  # a scrap between two
+        missing[first:last] = last - first < SHORTEST_SCRAP_S * SAMPLE_RATE_HZ
     gap = Reason("trace_missing", f"A part of lead {segment.lead} is faded, covered or cut off.", lead=segment.lead)
     for first, last in true_runs(missing).tolist():
         reasons = [reason for reason, inside in own if inside[first:last].any()]

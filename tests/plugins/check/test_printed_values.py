@@ -7,13 +7,13 @@ from ecgbridge_plugins.check.printed import Options, check
 IRREGULAR_S = (0.2, 0.7, 1.6, 2.1, 3.1, 3.6, 4.5)
 
 
-def reasons(ours, printed, *, seconds=10, beats_s=(), **options):
+def reasons(ours, printed, *, leads=("I", "II"), beats_s=(), **options):
     features = Features(
-        tuple(Beat(r_s) for r_s in beats_s),
+        tuple(Beat(r_s, rr_s=r_s - beats_s[k - 1] if k else None) for k, r_s in enumerate(beats_s)),
         tuple(Measurement(*item) for item in ours.items()),
         tuple(Measurement(*item) for item in printed.items()),
     )
-    return check(Waveform((Segment("II", 0, np.zeros(500 * seconds)),)), features, (), Options(**options))
+    return check(Waveform(tuple(Segment(lead, 0, np.zeros(5000)) for lead in leads)), features, (), Options(**options))
 
 
 @pytest.mark.parametrize(
@@ -63,10 +63,14 @@ def test_the_reason_gives_both_values():
 
 def test_an_irregular_rhythm_is_allowed_more_only_where_the_page_shows_part_of_it():
     rates = {"heart_rate_bpm": 84}, {"heart_rate_bpm": 90}
-    assert not reasons(*rates, seconds=5, beats_s=IRREGULAR_S)
-    assert reasons(*rates, seconds=10, beats_s=IRREGULAR_S)
-    assert reasons(*rates, seconds=5, beats_s=np.arange(7) * 0.71)
-    assert reasons({"heart_rate_bpm": 78}, {"heart_rate_bpm": 90}, seconds=5, beats_s=IRREGULAR_S)
+    assert not reasons(*rates, beats_s=IRREGULAR_S)
+    assert reasons(*rates, beats_s=(*IRREGULAR_S, *np.add(IRREGULAR_S, 5.4)))
+    assert reasons(*rates, beats_s=np.arange(7) * 0.71)
+    assert reasons({"heart_rate_bpm": 70}, {"heart_rate_bpm": 90}, beats_s=IRREGULAR_S)
+
+
+def test_a_monitor_s_rate_is_not_one_of_ten_seconds_and_gets_no_such_allowance():
+    assert reasons({"heart_rate_bpm": 84}, {"heart_rate_bpm": 90}, leads=("II",), beats_s=IRREGULAR_S)
 
 
 def test_nothing_is_held_without_something_to_compare():

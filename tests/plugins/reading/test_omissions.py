@@ -30,7 +30,8 @@ def test_a_covered_stretch_is_missing_and_said_and_the_rest_is_released():
     (omission,) = json.loads(json_format.render(result))["omitted"]
 
     assert (result.status, omission["lead"]) == ("released", "V2")
-    assert 5.1 < omission["start_s"] < 5.55 < 6.6 < omission["end_s"] < 7.2  # with a margin for what else it hides
+    assert omission["start_s"] == 5  # with a margin for what else it hides, and the scrap before that
+    assert 6.6 < omission["end_s"] < 7.2
     assert np.isnan(result.waveform.lead_mv("V2")[2925:3150]).all()
     assert "V2 could not be read" in wording.caveats(result)[0]
     assert result.features.value("heart_rate_bpm") == pytest.approx(67, abs=2)

@@ -16,6 +16,7 @@ WHOLE_ROW_MM = 250.0  # ten seconds at 25 mm/s, five at 50
 MOST_CROPPED_MM = 14.0  # how much of the first or last column a picture may lack
 WIDE_GAP_MM = 2.5  # a wider gap between columns is blank paper, a narrower one hides time
 END_SLACK_MM = 0.7
+BESIDE_STEP_PX = ((2, 4), (2, 6), (4, 10))  # an abrupt QRS turns back within one of these, and a join does not
 PULSE_MM = 7.0  # a black grid line under a pulse lets a row run on to its far leg
 LABEL_INDENT_MM, LABEL_SLACK_MM, LABEL_BOX_MM = 1.0, 2.0, 0.45
 
@@ -42,7 +43,8 @@ def join_signs(survey: Survey) -> Floats:
     def change(start: int, stop: int) -> Floats:
         return np.nan_to_num(np.abs(np.roll(y_mm, -stop, axis=1) - np.roll(y_mm, -start, axis=1)))
 
-    steps = np.clip((change(-2, 2) - 2 * np.maximum(change(-6, -2), change(2, 6)) - 0.1) / 0.6, 0, 0.8)
+    beside = np.max([change(side * near, side * far) for side in (-1, 1) for near, far in BESIDE_STEP_PX], axis=0)
+    steps = np.clip((change(-2, 2) - 2 * beside - 0.1) / 0.6, 0, 0.8)
     gaps = ndimage.gaussian_filter1d(_gaps(survey).astype(float), 2, axis=1)
     signs = np.maximum(ndimage.gaussian_filter1d(steps, 1, axis=1), 0.9 * np.minimum(1.5 * gaps, 0.8 + 0.2 * gaps))
     for box in survey.separators:

@@ -220,7 +220,8 @@ def _gain_weight(pulse: Pulse, gains: Gains) -> float:
         return limb + STEP * (gains.chest == gains.limb / 2)
     if pulse.serves == "both" and pulse.is_plain and gains.chest != gains.limb:
         return max(limb + NO_STEP, chest + CHEST_GAIN_ALONE, 0)
-    return chest if pulse.serves == "chest" else limb
+    is_last_leg = pulse.serves == "both" and pulse.box_mm.right < FOOT_MM  # of a step, that is the chest leads'
+    return chest if pulse.serves == "chest" or is_last_leg else limb
 
 
 def _height_weight(pulse: Pulse, gain_mm_mv: float) -> float:

@@ -81,8 +81,8 @@ def _log_odds(survey: Survey, arrangement: Arrangement, columns_s: list[Floats],
         against_steady += repeats - max(runs_on, steady)
     if len(intervals_s) < len(columns_s) / 2 and not len(strip_s):  # any one beat repeats, if its rate fits a column
         against_steady = 0.0
-    # Odd beats spoil a steady rhythm's intervals, but not its phase. That is enough to doubt, and not to decide.
-    return min(total, max(against_steady, EVEN_LOG_ODDS))
+    # Odd beats spoil a steady rhythm's intervals, but not its phase. That decides only where it fits better.
+    return min(total, max(against_steady, EVEN_LOG_ODDS + min(against_steady, 0) / 2))
 
 
 def _steady_s(first_s: Floats, start_s: float) -> Floats:

@@ -71,6 +71,7 @@ _TIME_BEFORE = re.compile(rf"(?<!\d){_CLOCK}(?:\s?uhr)?[\s,;/-]*$")
 _TIME_ALONE = re.compile(rf"(?:{_TIME_LABEL}[\s:]*)?{_CLOCK}(?:\s?uhr)?$")
 _TORN_BEFORE = re.compile(rf"(?:(?<![\w.])[123]\s|{ILLEGIBLE})$")  # the day may have lost its first digit
 _TORN_AFTER = re.compile(r"\d(?!st|nd|rd|th|er)[a-z0][a-z]+[-/.\s]")  # or its second may be lost, with the space
+_HALF_PADDED = re.compile(r"\d[-/.]0\d")  # a cart that pads one number pads both, so the first has lost a digit
 _YEAR_FIRST_WORDS = re.compile("心室率|心拍数|心率|间期|間期|間隔|[电電]気?[轴軸]|年[龄齢齡]")
 _DAY_FIRST_WORDS = re.compile(
     r"""\b(?:jahre|geschlecht|weiblich|mannlich|herzfreq|geb\b|sinusrhyth|dauer|achse|bericht|seite
@@ -151,6 +152,7 @@ def _dates_in(cell: Phrase, cells: Cells, is_year_first: bool) -> Iterator[_Prin
     for match in sorted((m for pattern in _DATES for m in pattern.finditer(cell.text)), key=lambda m: m.start()):
         marks = {match.groupdict().get(name, "") for name in ("mark", "second_mark")}
         is_torn = _TORN_BEFORE.search(cell.text, 0, match.start()) and not match[0][:2].isdigit()
+        is_torn = is_torn or _HALF_PADDED.match(match[0])
         is_blurred = marks == {".", ","} and _TIME_AFTER.match(cell.text[match.end() :])
         is_muddled = len(match["year"]) == 2 and (len(marks) > 1 or "," in marks) and not is_blurred
         if match.start() < end or is_torn or _TORN_AFTER.match(match[0]) or is_muddled:

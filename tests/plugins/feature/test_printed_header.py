@@ -135,6 +135,7 @@ def test_another_date_is_never_the_recordings(other):
         "12-MAR-2015 10:00\n\n\n\n14-MAR-2015 08:00",
         "01-JAN-1900 00:00:00",
         "12-MAR-2015 10:00\n\n\n\n23-JAN-1970 (62 yr)",
+        "2.03.2014 23:11:34",
     ],
 )
 def test_a_date_that_is_impossible_torn_or_contradicted_is_none(page):

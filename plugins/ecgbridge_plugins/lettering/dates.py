@@ -152,7 +152,7 @@ def _dates_in(cell: Phrase, cells: Cells, is_year_first: bool) -> Iterator[_Prin
     for match in sorted((m for pattern in _DATES for m in pattern.finditer(cell.text)), key=lambda m: m.start()):
         marks = {match.groupdict().get(name, "") for name in ("mark", "second_mark")}
         is_torn = _TORN_BEFORE.search(cell.text, 0, match.start()) and not match[0][:2].isdigit()
-        is_torn = is_torn or _HALF_PADDED.match(match[0])
+        is_torn = is_torn or bool(_HALF_PADDED.match(match[0]))
         is_blurred = marks == {".", ","} and _TIME_AFTER.match(cell.text[match.end() :])
         is_muddled = len(match["year"]) == 2 and (len(marks) > 1 or "," in marks) and not is_blurred
         if match.start() < end or is_torn or _TORN_AFTER.match(match[0]) or is_muddled:

@@ -60,7 +60,6 @@ def signs(page: Page, paper: PaperMap, ink: Ink, layout: Layout) -> dict[str, fl
         "short_column_mm": max(lacking_mm[is_left_cut:-1], default=0.0),
         "short_end_mm": lacking_mm[-1] * (not is_right_cut),
         "odd_length_mm": off_mm * has_ends,  # a label or a frame may have moved an end
-        "short_rows": float(is_short),
         "crease": _crease(ink, layout) if is_short else 0.0,
     }
 

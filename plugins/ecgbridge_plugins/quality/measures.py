@@ -25,7 +25,7 @@ LEAST_MARGIN, USUAL_MARGIN = 25, 150  # samples by which a stretch grows
 CALM_MV, MOST_UNREST = 0.2, 1.7  # and so many times that
 LEAST_PACED = 0.4  # of the beats. Other spikes may be upright lines of the paper
 TIP_REACH_MM = 0.75  # a stroke of the trace itself lies within this
-AT_TIPS = ("row", "stray", "hidden", "leap", "open_tip", "shared")  # signs of stretches that count for a lead too
+AT_TIPS = ("row", "stray", "hidden", "leap", "shared")  # signs of stretches that count for a lead too
 STRETCH, TIP = 20, 3  # in cells of `STEP` samples
 HOLE, HOLE_REACH = 21, 30  # cells. What covers or fades so much of a lead is wider beside its baseline
 NEAR_ROW_MM, SHARED_REACH = 3.0, 40  # rows that run so near each other may have changed places for so many cells
@@ -179,7 +179,6 @@ class Measures:
         gains = np.array([[region.gain_mm_mv / self._layout.map_scale] for region in regions])
         misleads_mm, is_raster = misleads_mv * gains, not self._ink.strokes_mm
         travel_mm = np.nan_to_num(np.abs(np.diff(self.y_mm, axis=1, prepend=np.nan)))
-        beats = np.array([[max(1, each[waves.beats].sum())] for each in known])
         is_gap = _any(self._is_gap)
         by_hole = ndimage.maximum_filter1d(ndimage.minimum_filter1d(is_gap, HOLE), HOLE + 2 * HOLE_REACH)
         by_hole &= not context.hints.is_edited  # a reviewer sees how far a hole reaches, and may have made it
@@ -204,8 +203,6 @@ class Measures:
             "lone": waves.lone / misleads_mv,
             "needle": waves.needle / misleads_mv,
             "beside_gap": ndimage.maximum_filter1d(is_gap * np.maximum(waves.activity, 0.2), 2 * TIP + 1),
-            "at_end": waves.activity * from_end,
-            "weight": waves.activity / beats,
             "mismatch": _mean(np.abs(self._mismatch_mv), TIP) / misleads_mv,
             "lasting_mismatch_mv": _lasting(np.abs(_mean(self._mismatch_mv, TIP))),
             "cut_off": (at_edge * np.minimum(waves.tips / SIZEABLE_MV[0], 1)).max(axis=0) * ~runs_off,

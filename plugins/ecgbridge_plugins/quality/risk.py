@@ -40,7 +40,6 @@ _DARK = _AMBIGUOUS, "A beat of {} ends on a dark line or on print, which may hid
 _ROW = _AMBIGUOUS, "A peak of {} ends in another row's strokes, and may be taller."
 _SHARED = _AMBIGUOUS, "The trace of {} runs together with another row, and may be taken for it."
 _LEAP = _AMBIGUOUS, "The reading of {} crosses blank paper."
-_OPEN = "trace_missing", "The tip of a beat of {} may be faded, covered or torn off."
 _WARPED = "grid_lost", "The grid under {} is creased, covered or blurred, so its scale is unsure."
 _ODD = _AMBIGUOUS, "One beat of {} is unlike its others, and in no other lead."
 
@@ -48,15 +47,13 @@ STRETCH_SIGNS = {
     "error": Sign(0.5, *_UNCLEAR),
     "lasting_error_mv": Sign(0.06, *_UNCLEAR),
     "contested": Sign(2, *_ROW),
-    "open_tip": Sign(0.8, *_OPEN, 7),
-    "weight": Sign(0.8, *_UNCLEAR),
+    "open_tip": Sign(0.8, "trace_missing", "The tip of a beat of {} may be faded, covered or torn off.", 7),
     "stray": Sign(1, *_STRAY, 2),
     "beside": Sign(1, *_STRAY, 1),
     "dark": Sign(1.5, *_DARK),
     "hidden": Sign(0.8, *_DARK, 2),
     "row": Sign(1.5, *_ROW),
     "in_print": Sign(1.5, _AMBIGUOUS, "A label may cover a wave of {}, or pass for one."),
-    "at_end": Sign(0.5, _AMBIGUOUS, "A beat of {} lies at the end of its column."),
     "leap": Sign(1, *_LEAP, 2),
     "short": Sign(1, _AMBIGUOUS, "One beat of {} was read much smaller than its others.", 2),
     "odd": Sign(1, *_ODD, 2.5),
@@ -82,7 +79,6 @@ LEAD_SIGNS = {
     "row_at_tips": Sign(1, *_ROW),
     "hidden_at_tips": Sign(0.4, *_DARK),
     "leap_at_tips": Sign(0.5, *_LEAP),
-    "open_tip_at_tips": Sign(0.5, *_OPEN),
     "stray_at_tips": Sign(0.4, *_STRAY, 1),
     "shared_at_tips": Sign(0.3, *_SHARED, 2),
     "missing_share": Sign(0.08, *_MISSING),
@@ -105,7 +101,6 @@ PAGE_SIGNS = {
     "drift_share": Sign(0.25, "scale_unknown", "With no grid, the scale is not exact enough for so fine a trace.", 2),
     "layout_doubt": Sign(0.05, "layout_uncertain", "Several small things leave the layout in doubt."),
     "odd_length_mm": Sign(3, "layout_uncertain", "It is unclear where the rows begin.", 1),
-    "short_rows": Sign(1, "page_cut", "The rows last no usual time: a fold may hide a part."),
     "short_column_mm": Sign(8, "page_cut", "One column is shorter than the others: a fold may hide a part.", 3),
     "short_end_mm": Sign(14, "page_cut", "The last column is short: a fold may hide a part.", 3),
     "crease": Sign(0.04, "page_cut", "A crease runs down the sheet, and the rows are short: it may be a fold.", 3),

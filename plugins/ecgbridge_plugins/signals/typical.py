@@ -102,7 +102,8 @@ def without_spikes(leads_mv: Floats, beats_s: Floats) -> Floats:
     swings_mv, blunt_mv = np.zeros((2, *shown.shape))
     swings_mv[shown] = np.ptp(around_mv[shown], axis=1)
     blunt_mv[shown] = np.ptp(ndimage.median_filter(around_mv[shown], (1, SPIKE_STEPS), mode="nearest"), axis=1)
-    usual_mv = np.ma.median(np.ma.masked_array(blunt_mv, ~shown), axis=1).filled(0) @ shown
+    medians_mv = [np.median(lead[seen]) if seen.any() else 0 for lead, seen in zip(blunt_mv, shown, strict=True)]
+    usual_mv = np.array(medians_mv) @ shown
     return np.asarray(beats_s[blunt_mv.sum(axis=0) >= np.minimum(SPIKE_LEFT * swings_mv.sum(axis=0), usual_mv / 2)])
 
 

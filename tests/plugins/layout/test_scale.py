@@ -124,3 +124,10 @@ def test_a_gain_that_cannot_be_read_is_doubted_where_the_beats_are_of_an_unusual
     assert not holding(scale_of(seen, text))
     assert holding(scale_of(seen, text, swings_mm=(7, 6))) == {"scale_conflict"}
     assert scale_of(seen, text, swings_mm=(7, 6)).chest_gain_mm_mv == 10
+
+
+@pytest.mark.parametrize(("leg_mm", "codes"), [(9, set()), (5, {"scale_conflict"})])
+def test_the_last_leg_of_a_cut_pulse_speaks_for_the_chest_leads_gain(leg_mm, codes):
+    legs = [Pulse(Box(0, 0, 1, leg_mm), row, leg_mm, None) for row in range(3)]
+
+    assert holding(scale_of(legs, swings_mm=(9, 6))) == codes

@@ -6,6 +6,7 @@ import pytest
 from ecgbridge.sdk import CHEST_LEADS, LIMB_LEADS, Box, PaperMap
 from ecgbridge_plugins.layout.arrangements import Arrangement, limb_mismatches
 from ecgbridge_plugins.layout.joins import Columns, find_columns, join_signs
+from ecgbridge_plugins.layout.lengths import is_indented
 from ecgbridge_plugins.layout.millimetre import find_millimetre
 from ecgbridge_plugins.layout.naming import name_leads
 from ecgbridge_plugins.layout.pulses import Pulse
@@ -97,6 +98,29 @@ def test_a_gap_under_a_label_is_no_sign_of_a_join(label_top_mm, is_sign):
     survey.y_mm[0, 77 * 8 : 80 * 8] = np.nan
 
     assert (join_signs(survey).max() > 0.5) == is_sign
+
+
+@pytest.mark.parametrize(("after_mm", "is_sign"), [((9, 9, 9, 9, 9), True), ((9, 9.2, 9, 6, 0), False)])
+def test_a_step_is_a_sign_of_a_join_and_an_abrupt_qrs_is_not(after_mm, is_sign):
+    survey = surveyed()
+    survey.y_mm[0, 600:] = np.interp(np.arange(1600), (0, 3, 5, 8, 12), after_mm)
+
+    assert (join_signs(survey)[0, 595:605].max() > 0.4) == is_sign
+
+
+def test_the_labels_pitch_places_the_columns_of_rows_that_end_early():
+    survey, signs = surveyed(), np.zeros((6, 2200))
+    survey.ends_mm[:, 1], signs[:3, 193 * 8 - 1 : 193 * 8 + 1] = 254, 1  # as a QRS may look
+    columns = find_columns(survey, signs, 3, 4, 9.0 + 62.5 * np.arange(4))
+
+    assert np.diff([left_mm for left_mm, _ in columns.spans_mm[1:]]) == pytest.approx(62.5, abs=0.2)
+
+
+@pytest.mark.parametrize(("pulse_left_mm", "indented"), [(11, True), (3, False)], ids=["in the row", "before it"])
+def test_a_first_row_that_begins_late_is_indented_only_by_a_pulse_in_its_place(pulse_left_mm, indented):
+    pulse = Pulse(Box(pulse_left_mm, 10, pulse_left_mm + 5, 20), 0, 10, 5)
+
+    assert is_indented(surveyed((18, 10), pulses=[pulse])) == indented
 
 
 def named(printed, drawn=None, chance=1, lead_i=1.0):

@@ -54,7 +54,7 @@ def acute_infarct(sheet: Worksheet) -> None:
     beats_mv = {s.lead: s.samples_mv for s in sheet.features.representative_beats if sheet.quality.trusts(s.lead)}
     log_odds = injury_log_odds(beats_mv, sheet.waves, sheet.reversals)
     raised = in_neighbours(sheet.st, lambda lead, level: level.least_mv >= _limit_mv(sheet, lead))
-    usual = (_elevation, _de_winter, _mirrored, _high_lateral, _slight, _diffuse)
+    usual = (_elevation, _behind, _de_winter, _mirrored, _high_lateral, _slight, _diffuse)
     searches = (_sgarbossa,) if sheet.has("PACE", "CLBBB") else usual
     if found := next(filter(None, (search(sheet, raised, log_odds) for search in searches)), None):
         _state(sheet, found, raised)
@@ -97,6 +97,18 @@ def _elevation(sheet: Worksheet, raised: Levels, log_odds: float) -> Pattern | N
         clear = in_neighbours(sheet.st, lambda lead, level: lead in raised or _is_clearly_raised(level))
         return _raised(sheet, clear, rule)
     return None
+
+
+def _behind(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
+    """The definition measures at J. Far from the heart ST soon sinks under the limit, so the front must bear it out."""
+
+    def is_raised(lead: str, level: Level) -> bool:
+        return min(level.j_mv, 2 * level.later_mv) >= _limit_mv(sheet, lead)
+
+    raised = in_neighbours(_of(sheet, BACK), is_raised)
+    if sheet.is_wide or sheet.has("AFLT", "SVTAC") or not _reciprocal(sheet, raised):
+        return None
+    return _raised(sheet, raised, "J raised in two of V7 to V9, and ST lowered opposite them")
 
 
 def _slight(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:

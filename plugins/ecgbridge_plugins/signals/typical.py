@@ -98,7 +98,7 @@ def without_p_waves(leads_mv: Floats, beats_s: Floats) -> Floats:
 def without_spikes(leads_mv: Floats, beats_s: Floats) -> Floats:
     """A lone spike, of a touched electrode or of a pacemaker that fails to capture, leaves no wave when blunted."""
     around_mv = windows(leads_mv, np.round(beats_s * SAMPLE_RATE_HZ).astype(int), QRS_OFFSETS)
-    shown = np.isfinite(around_mv).all(axis=2)
+    shown = np.asarray(np.isfinite(around_mv).all(axis=2))
     swings_mv, blunt_mv = np.zeros((2, *shown.shape))
     swings_mv[shown] = np.ptp(around_mv[shown], axis=1)
     blunt_mv[shown] = np.ptp(ndimage.median_filter(around_mv[shown], (1, SPIKE_STEPS), mode="nearest"), axis=1)

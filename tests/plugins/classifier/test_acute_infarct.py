@@ -55,6 +55,16 @@ def test_the_back_and_the_right_side_need_half_a_millimetre(extra, site):
     assert acute(whole(with_st(leads, **dict.fromkeys(extra, 0.08)))).text.endswith(site)
 
 
+def test_a_raised_j_point_on_the_back_counts_if_the_front_mirrors_it():
+    back = ("V8", "V9")
+    leads = heart() | {lead: synthetic_heart(0)[lead] for lead in back}
+    sinking = with_wave(with_st(leads, **dict.fromkeys(back, 0.075)), back, 0.075, 0.2, -0.04)
+    assert "ACUTE_MI" not in stated(analyzed(whole(sinking)))
+    found = acute(whole(with_st(sinking, chest=(0, -0.08, 0, 0, 0, 0))))
+    assert found.text.endswith("posterior")
+    assert "reciprocal depression in V2" in found.evidence
+
+
 def test_de_winter_t_waves_are_urgent_without_elevation():
     lowered = with_st(heart(), chest=(0, -0.2, -0.25, -0.2, -0.1, 0), width_s=0.2)
     assert "de Winter" in acute(page(with_wave(lowered, ["V2", "V3", "V4"], 0.17, 0.17, 0.9))).text

@@ -45,7 +45,7 @@ def test_a_tremor_on_a_sinus_rhythm_is_no_fibrillation(shared):
         ("kit-ecg00028", ["Sinus rhythm", "Artefact"], ["paced"]),
         ("kit-ecg00035", ["T wave inversion"], []),
         ("khan-covid-205", ["T wave inversion", "V6 -0."], []),
-        ("khan-edan-pmi-133", ["Inferior infarct", "Q waves in II, III, aVF"], ["Unusual QRS"]),
+        ("khan-edan-pmi-133", ["infarct, age undetermined", "Q waves in II, III, aVF"], ["Unusual QRS"]),
         ("khan-mi-025", ["markedly uneven"], []),
         ("khan-mi-055", ["atrial premature"], []),
         ("khan-edan-hb-489", ["an arm and a leg", "in V1"], []),

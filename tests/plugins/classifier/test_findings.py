@@ -188,6 +188,16 @@ def test_a_deep_or_tall_t_wave_is_named_with_its_leads(t_mv, code):
     assert "V3" in by_rules(result)[code].evidence
 
 
+@pytest.mark.parametrize("chest", [(), ("V5", "V6")])
+def test_an_infarct_of_no_site_is_inferior_if_only_those_leads_have_q_waves(chest):
+    leads = heart()
+    q_mv = -0.6 * np.roll(leads["II"].clip(0.4) - 0.4, -15)
+    leads |= limb_leads(leads["I"], leads["II"] + q_mv) | {lead: leads[lead] + q_mv for lead in chest}
+    found = by_rules(analyzed(page(leads)), ["MI"])["MI"]
+    assert "III, aVF" in found.evidence
+    assert ("inferior" in found.text.lower()) == (not chest)
+
+
 def test_a_right_delay_needs_a_late_r_and_cites_its_lead():
     tall_r = analyzed(page(heart() | {"V1": heart()["V3"] - heart()["V1"] / 2}))
     assert "IRBBB" not in by_rules(tall_r, ["IRBBB"], qrs_ms=105)

@@ -118,7 +118,8 @@ def test_under_a_cap_of_3_gb_each_bad_file_is_named_and_the_good_page_released(t
     cap = partial(resource.setrlimit, resource.RLIMIT_AS, (3 * 10**9,) * 2)
     ran = digitize(tmp_path, ".", "--out", "out", "--profile", "default", "-j1", preexec_fn=cap)
     assert (ran.returncode, verdicts(tmp_path / "out")) == (1, {"d-good": "released"})
-    assert re.fullmatch(r"a-huge.png: .*200 million.*\nb-cut.jpg: .*cut short.*\nc-empty.pdf: .*empty.*\n", ran.stderr)
+    faults = "".join(sorted(ran.stderr.splitlines(keepends=True)))  # they are told as they come
+    assert re.fullmatch(r"a-huge.png: .*200 million.*\nb-cut.jpg: .*cut short.*\nc-empty.pdf: .*empty.*\n", faults)
 
 
 @pytest.mark.parametrize(

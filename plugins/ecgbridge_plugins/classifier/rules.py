@@ -1,5 +1,6 @@
 """Findings by published criteria, which also settle an earlier classifier's into one list without contradiction."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from ecgbridge.sdk import LIMB_LEADS, STANDARD_LEADS, Context, Features, Finding, Quality, Waveform, hookimpl
@@ -123,6 +124,10 @@ def _electrodes(sheet: Worksheet) -> None:
         sheet.withdraw([code for code in STATEMENTS if not sheet.shows(code)], "electrodes seem reversed")
 
 
+def _listed(leads: Iterable[str]) -> str:
+    return ", ".join(leads).replace("unnamed", "an unnamed lead")
+
+
 def _artefact(sheet: Worksheet) -> None:
     """Tremor or a loose electrode is read as faithfully as the heart. It shows best before the QRS."""
     if sheet.has("AFIB", "2AVB", "3AVB") or (sheet.has("AFLT") and not is_steady(sheet.beats)):
@@ -132,7 +137,7 @@ def _artefact(sheet: Worksheet) -> None:
     restless = [k for k, s in scatters if s and (s.apart_mv > RESTLESS_MV or (only_p and s.common_mv > BEYOND_P_MV))]
     if restless:
         rule = f"before the QRS, beats differ by {RESTLESS_MV:g} mV or swing more than a P wave"
-        sheet.state("ARTEFACT", f"in {', '.join(restless)}".replace("unnamed", "an unnamed lead"), rule)
+        sheet.state("ARTEFACT", f"in {_listed(restless)}", rule)
 
 
 def _not_assessed(sheet: Worksheet) -> None:
@@ -143,7 +148,7 @@ def _not_assessed(sheet: Worksheet) -> None:
     blind = [wall for wall, leads in WALLS.items() if sum(lead in sheet.st or lead in explained for lead in leads) < 2]
     lacking = [lead for lead in STANDARD_LEADS if lead not in sheet.st and (lead != "aVR" or "-aVR" not in sheet.st)]
     if blind:
-        measured = ", ".join(sheet.st).replace("unnamed", "an unnamed lead")
+        measured = _listed(sheet.st)
         evidence = f"measured in {measured} only" if sheet.st else "the end of the QRS is not clear"
         walls = f" in the {' and '.join(blind)} leads" if len(blind) < len(WALLS) else ""
         text = STATEMENTS["ST_UNKNOWN"].text + walls

@@ -15,6 +15,7 @@ from ecgbridge_plugins.quality.waves import QRS, compare_waves
 from ecgbridge_plugins.signals.pacing import paced, spikes
 from ecgbridge_plugins.signals.qrs import STEP, Indices, bridged, find_qrs
 from ecgbridge_plugins.signals.redundancy import rms
+from ecgbridge_plugins.signals.typical import known_medians
 from ecgbridge_plugins.tracing.centreline import centreline
 from ecgbridge_plugins.tracing.regions import columns_of, tracks_by_row
 from ecgbridge_plugins.tracing.vector import vector_trace
@@ -78,7 +79,7 @@ class Measures:
         self._warp_mv = off_mm / layout.speed_mm_s * SAMPLE_RATE_HZ * self._slopes_mv
         shown_mv = np.where(self.known, self._leads_mv, 0)
         means_mv = shown_mv.sum(axis=1, keepdims=True) / np.maximum(self.known.sum(axis=1, keepdims=True), 1)
-        levels_mv = np.array([[np.median(mv[k]) if k.any() else 0] for mv, k in zip(shown_mv, self.known, strict=True)])
+        levels_mv = known_medians(shown_mv, self.known)[:, None]
         self._unrest_mv = ndimage.maximum_filter1d(np.abs(shown_mv - levels_mv) * self.known, EDGE)
         self._size_mv = max(rms((shown_mv - means_mv)[self.known]), FLAT_MV)
         self._error_share = rms(self._error_mv[self.known]) / self._size_mv

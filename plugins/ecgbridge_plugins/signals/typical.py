@@ -95,6 +95,11 @@ def without_p_waves(leads_mv: Floats, beats_s: Floats) -> Floats:
     return np.asarray(beats_s[(shown & ~small).any(axis=0) | ~shown.any(axis=0)])
 
 
+def known_medians(leads_mv: Floats, known: np.ndarray) -> Floats:
+    """Of each lead's known values; zero where it has none."""
+    return np.array([np.median(lead[own]) if own.any() else 0 for lead, own in zip(leads_mv, known, strict=True)])
+
+
 def without_spikes(leads_mv: Floats, beats_s: Floats) -> Floats:
     """A lone spike, of a touched electrode or of a pacemaker that fails to capture, leaves no wave when blunted."""
     around_mv = windows(leads_mv, np.round(beats_s * SAMPLE_RATE_HZ).astype(int), QRS_OFFSETS)
@@ -102,8 +107,7 @@ def without_spikes(leads_mv: Floats, beats_s: Floats) -> Floats:
     swings_mv, blunt_mv = np.zeros((2, *shown.shape))
     swings_mv[shown] = np.ptp(around_mv[shown], axis=1)
     blunt_mv[shown] = np.ptp(ndimage.median_filter(around_mv[shown], (1, SPIKE_STEPS), mode="nearest"), axis=1)
-    medians_mv = [np.median(lead[seen]) if seen.any() else 0 for lead, seen in zip(blunt_mv, shown, strict=True)]
-    usual_mv = np.array(medians_mv) @ shown
+    usual_mv = known_medians(blunt_mv, shown) @ shown
     return np.asarray(beats_s[blunt_mv.sum(axis=0) >= np.minimum(SPIKE_LEFT * swings_mv.sum(axis=0), usual_mv / 2)])
 
 

@@ -18,9 +18,9 @@ _ENDING = re.compile("(?:e[mnrs]?|[aoi]s?|(?<!u)s)$")
 _LOOKALIKES = (("ri", "n"), ("[rmn]+", "m"), ("[eo]", "c"), ("[it]", "l"), ("u", "ll"), ("d", "cl"))
 _STROKES = ((r"\bM[l1]\b", "MI"), (r"\bV[Il](?=[,/-] ?V\d)", "V1"), (r"\b(II, ?)II(?=, ?[aA]VF)", r"\1III"))
 _WORD = re.compile(r"[^\W\d_]+")
-_STRAY = re.compile(r"[^\w\s.,;:()\[\]/*&+<>=%?!°'’\"#–—♥-]|[a-z]{3}['\"]\w")
+_STRAY = re.compile(r"[^\w\s.,;:()\[\]/*&+<>=%?!°'’\"#–—♥-]|[a-z]{3}(?:['\"]|! ?)\w")
 _SCRAP = re.compile(r"(?<!\S)(?<!\d )[b-df-nrsvwxz](?!\S| w[ae])|[a-z]{3}[A-Z][a-z]{3}")  # of a word, or two as one
-_DANGLES = re.compile(r"\s[a-orsu-z&+/'\"]$|" + ILLEGIBLE)
+_DANGLES = re.compile(r"\s[a-orsu-zC-HJ-OV-Z&+/'\"]$|" + ILLEGIBLE)
 _TWO_PRINTS = re.compile(r"(?=.*[A-Z]{7}).*\b[A-Z][a-z]{2}")  # a cart that writes capitals writes nothing else
 
 
@@ -53,6 +53,8 @@ def _is_cut(text: str, meant: dict[str, str | None]) -> bool:
     whole, stem = plain(meant.get(last) or last), _ENDING.sub("", plain(last))
     if _DANGLES.search(text) or (len(whole) > len(last) and whole.startswith(plain(last)[:-1])):
         return True
+    if plain(last) not in _words() and any(known.startswith(plain(last)) for known in _words()):
+        return True
     is_inflected = len(stem) >= SHORTEST_NEAR and any(_ENDING.sub("", known) == stem for known in _words())
     return not (_is_known(meant.get(last) or last) or is_inflected) or text.count("(") > text.count(")")
 
@@ -84,6 +86,7 @@ def _meant(word: str, is_sure: bool) -> str | None:
     alike = _by_shape().get(shape, set()) if len(word) >= SHORTEST_RESTORED else set()
     if not alike and len(word) >= SHORTEST_NEAR:
         alike = {known for near in _one_letter_off(shape) for known in _by_shape().get(near, ())}
+        alike |= {known for near in _one_letter_off(plain(word)) for known in _words().get(near, ())}
         if is_sure and alike and len(word) < UNMISTAKABLE and not _is_inflected(word, alike):
             return None
     alike = {known for known in alike if abs(len(known) - len(word)) <= 1 + len(word) // SHORTEST_NEAR // 2}

@@ -22,6 +22,7 @@ MAX_PIECE_PX = 960  # the memory goes with the width
 GAP, WIDE_GAP = 0.42, 0.6  # of the height: the first may lie between two ones, too
 SUREST = 0.9999  # only a PDF's own text is certain
 FAR_STEPS = 3  # more than usual between two characters: a gap, though a line may run through it
+SKIPPED = 2.5  # times such a gap: the network may pass over a whole word, and name one space
 BLOT = 0.2  # a gap that is darker holds more than a line
 HINT = 0.02  # the chance of a space that is enough, where there is a gap
 _LOOKALIKES = {  # where the neighbours tell them apart, the first is meant
@@ -61,7 +62,7 @@ def characters(sheet: Print, run: Run, look: Look) -> list[Character]:
     core = picture[PICTURE_PX // 6 : -PICTURE_PX // 6]
     found = list(_decoded(chances, alphabet))
     far = np.median(np.diff([0, *(step for step, *_ in found), len(chances)])) + FAR_STEPS
-    read, before, last = [], 0, " "
+    read, before, last, inked = list[Character](), 0, " ", 0
     for step, text, chance in found:
         space, minus = (float(chances[before:step, alphabet.index(each)].max(initial=0)) for each in " -")
         if " " not in (text, last):
@@ -69,8 +70,12 @@ def characters(sheet: Print, run: Run, look: Look) -> list[Character]:
             at_digit = text.isdigit() or last.isdigit()
             if unread := _unread(between, space, is_far=step - before >= far, at_digit=at_digit):
                 read.append(Character(unread, SUREST, run.box.left + (before + step + 1) / 2 * mm_per_step))
+        elif last == " " != text and read and step - inked > SKIPPED * far:
+            skipped = core[:, int((inked + far) * px_per_step) : int((step - far / 2) * px_per_step)]
+            if 1 - skipped.mean() > BLOT:  # as a signature across the line
+                read += [Character(each, SUREST, run.box.left + step * mm_per_step) for each in f"{ILLEGIBLE} "]
         read.append(Character(text, chance, run.box.left + (step + 0.5) * mm_per_step, minus))
-        before, last = step, text
+        before, last, inked = step, text, inked if text == " " else step
     return read
 
 

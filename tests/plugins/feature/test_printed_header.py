@@ -375,7 +375,7 @@ def test_a_critical_statement_is_known(statement, is_critical):
         ("hferiorer Infarkt", 0.99, None),
         ("tmo sinusale", 0.99, None),
         ("Sinys rhythm", 0.99, None),
-        ("Right dundle branch block", 0.95, None),
+        ("Right dundle branch block", 0.95, "Right bundle branch block"),
         ("Desvio do eixo para a esquerda CEIVED", 0.99, None),
         ("Poor r wave progression, anterior infarct", 0.99, "Poor r wave progression, anterior infarct"),
         ("Infarto agudo (", 0.99, None),
@@ -388,6 +388,12 @@ def test_a_critical_statement_is_known(statement, is_critical):
         ("Left axi$ deviation", 0.99, None),
         ("Ritmo", 0.99, None),
         ("Norman Black", 0.95, None),
+        ("Bloqueo de rama derech", 0.99, None),
+        ("SINUSRHYTHM", 0.99, None),
+        ("Abnorma! ECG", 0.99, None),
+        ("Ritmo sinusal V", 0.99, None),
+        ("Rüght bundle branch block", 0.95, None),
+        ("128 \N{REPLACEMENT CHARACTER} Sinusrhythmus", 0.99, None),
     ],
 )
 def test_a_misread_statement_is_restored_or_not_quoted(seen, confidence, quoted):

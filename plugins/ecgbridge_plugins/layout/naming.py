@@ -1,17 +1,18 @@
 """The name of each lead in an arrangement, and the doubts that its labels leave."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from ecgbridge.sdk import CHEST_LEADS, Box, Page, PaperMap, Reason
+from ecgbridge.sdk import CHEST_LEADS, Box, Page, PaperMap, Reason, TextLine
 from ecgbridge_plugins.layout.arrangements import EXTRA_LEADS, SUMS_HOLD, Arrangement, Slot, limb_mismatches
 from ecgbridge_plugins.layout.joins import column_waves
 from ecgbridge_plugins.layout.survey import Label, Survey
 from ecgbridge_plugins.layout.weighing import PLAIN, doubt
-from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_labels
+from ecgbridge_plugins.lettering.labels import LEAD_LABELS, read_caption, read_labels
 from ecgbridge_plugins.signals.redundancy import LIMB_VECTORS
 
 SURE, LIKELY = 0.9, 0.5
@@ -34,8 +35,12 @@ class Naming:
     doubts: tuple[Reason, ...]
 
 
-def with_missing_labels(page: Page, paper: PaperMap, survey: Survey, arrangement: Arrangement) -> dict[Slot, Label]:
+def with_missing_labels(
+    page: Page, paper: PaperMap, survey: Survey, arrangement: Arrangement, lines: Sequence[TextLine]
+) -> dict[Slot, Label]:
     """Look again where labels should be: a trace that runs through one hides it from the first search."""
+    if len(survey.lines_mm) == 1 and (caption := read_caption(page, paper, lines)):
+        return {(0, 0): Label(*caption)}
     labels = {slot: label for slot, label in arrangement.labels.items() if label.chance(label.likeliest) > LIKELY}
     if not labels:
         return arrangement.labels
@@ -72,7 +77,7 @@ def name_leads(
         log_odds = odds[name] - float(special.logsumexp([odds[other] for other in odds if other != name]))
         if expected is None and log_odds < (PLAIN if is_alone else 0):
             name = (named_in_text or UNNAMED) if is_alone else f"{UNNAMED} {len(names) + 1}"
-            doubts += [] if is_alone else [_unnamed(slot, name)]
+            doubts += [] if is_alone and (named_in_text or not label) else [_unnamed(slot, name)]
         elif log_odds < PLAIN or (label and label.likeliest != name):
             message = f"The label of lead {name} may read {rival}. Check which lead it is."
             doubts += doubt("label_mismatch", message, log_odds, name.lstrip("-"), label.box_mm if label else None)

@@ -72,7 +72,8 @@ def _proposal(
     """Its `confidence` is its chance against the others, lessened where few labels bear it out."""
     repeats = simultaneous(seen, best, printed.speeds_mm_s[0] if printed.speeds_mm_s else STANDARD_SPEED_MM_S)
     same_seconds = repeats > 0
-    naming = name_leads(seen, best, with_missing_labels(page, paper, seen, best), same_seconds, printed.lead)
+    labels = with_missing_labels(page, paper, seen, best, context.read_text())
+    naming = name_leads(seen, best, labels, same_seconds, printed.lead)
     map_scale, map_doubts = find_millimetre(paper, seen, best.columns, printed)
     pulses, are_chest = _with_leads(seen, best, naming), {*map(_is_chest, naming.names.values())}
     scale = find_scale(pulses, printed, map_scale, _swings_mm(seen, best, naming), are_chest)

@@ -2,12 +2,13 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgbridge.sdk import STANDARD_LEADS, Floats, Page, PaperMap, Pixels
+from ecgbridge.sdk import STANDARD_LEADS, Box, Floats, Page, PaperMap, Pixels, TextLine
 from ecgbridge_plugins.models import network
 
 UPSIDE_DOWN = "upside down"
@@ -21,6 +22,9 @@ CROP_WIDTH_PX, CROP_HEIGHT_PX = 80, 48  # 13 by 8 mm holds the largest aVR
 MAX_OVERSAMPLING = 3  # enough to keep a 600 dpi grid from aliasing
 BATCH_CROPS = 32  # bounds the network's memory
 TEXT_REACH_MM = 1.5  # how far outside a word of a PDF a point may lie
+CAPTION_REACH, CAPTION_STEP_MM = 3.0, 0.8  # in heights, past the word
+OTHER_THAN_READ = 0.1  # the odds of a name that the text's reader did not see there
+LEAD_WORD = r"(?:lead|ableitung|d[ée]rivation|derivaci[oó]n)\s*:?\s*"
 TEXT_CERTAINTY = 0.999  # leaves every other class a finite logarithm
 
 _BY_SPELLING = {label.upper(): label for label in LEAD_LABELS}
@@ -48,6 +52,24 @@ def read_labels(page: Page, paper: PaperMap, centres_mm: ArrayLike) -> Floats:
     crops = label_crops(page, paper, centres).transpose(0, 3, 1, 2)
     batches = (crops[first : first + BATCH_CROPS] for first in range(0, len(crops), BATCH_CROPS))
     return np.concatenate([network("labels")(batch.astype(np.float32))[0] for batch in batches])
+
+
+def read_caption(page: Page, paper: PaperMap, lines: Iterable[TextLine]) -> tuple[Box, Floats] | None:
+    """The place and the chances of the name in a field such as `Lead II`, if the page has just one such."""
+    fields = [
+        (line.box, field) for line in lines if (field := re.fullmatch(rf"{LEAD_WORD}(\S{{0,4}})", line.text, re.I))
+    ]
+    if len(fields) != 1:
+        return None
+    ((box, field),) = fields
+    x_mm = np.arange(box.centre[0], box.right + CAPTION_REACH * box.height, CAPTION_STEP_MM)
+    seen = read_labels(page, paper, [(x, box.centre[1]) for x in x_mm])
+    seen[:, len(LEAD_LABELS) :] = 0
+    read = lead_named(field[1].replace("l", "I"))
+    odds = (seen[np.argsort(seen.sum(axis=1))[-3:]].mean(axis=0) + 1e-4) * np.where(
+        np.isin(LABELS, read), 1, OTHER_THAN_READ
+    )
+    return box, odds / odds.sum()
 
 
 def label_crops(page: Page, paper: PaperMap, centres_mm: Floats) -> Pixels:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ecgbridge.sdk import TextLine
-from ecgbridge_plugins.lettering.labels import lead_named
+from ecgbridge_plugins.lettering.labels import LEAD_WORD, lead_named
 from ecgbridge_plugins.lettering.lines import rows_of
 
 # Any other number is a misreading: a cardiograph has only these settings.
@@ -23,9 +23,7 @@ _LOST_POINT = re.compile(r"(?<=\d) (?=0 ?mm)")  # a wide font's decimal point pa
 _CROSSED_FIVE = re.compile(r"\$(?=(?:0?[.,])?0 ?mm)")  # by a line of the grid
 _CHEST = re.compile(r"(?:chest|brust\w*|precord\w*|thora\w*|\bbw|v1\s*-\s*v?6)(?:\s*(?:leads?|abl\w*\.?))?\W*$")
 _LIMB = re.compile(r"\b(?:limb|extr|periph)\w*\W+(?:leads?\W+)?\d")
-_NAMED_LEAD = re.compile(
-    r"\b(?:lead|ableitung|d[ée]rivation|derivaci[oó]n)\s*:?\s*(-?av[rlf]|v\dr?|[il|]{1,3})(?![\w-])"
-)
+_NAMED_LEAD = re.compile(rf"\b{LEAD_WORD}(-?av[rlf]|v\dr?|[il|]{{1,3}})(?![\w-])")
 _NOT_A_STRIP = re.compile(r"\s*(?:off|fail|revers|missing|not)")
 
 

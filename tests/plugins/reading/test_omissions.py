@@ -84,6 +84,20 @@ def test_a_strip_with_no_label_is_released_as_an_unnamed_lead():
     assert result.features.value("heart_rate_bpm") == pytest.approx(67, abs=2)
 
 
+@pytest.mark.parametrize("lead", ["I", "II", "III"])
+def test_a_strip_is_named_by_the_field_in_its_header(lead):
+    result = read(printed(layout="1x1", leads=(lead,), label_place="header", header="none")[0].pixels)
+
+    assert (result.status, result.waveform.leads) == ("released", (lead,))
+
+
+def test_a_strip_whose_lead_field_is_covered_is_held():
+    (page,) = printed(layout="1x1", label_place="header", header="none")
+    box = page.labels[0].box
+
+    assert "lead_unnamed" in codes(read(cover(page, box.left - 0.5, box.top - 0.5, box.right + 0.5, box.bottom + 0.5)))
+
+
 def test_leads_in_an_unusual_order_are_named_by_their_labels():
     pages = printed(leads=(*STANDARD_LEADS[:9], "V5", "V4", "V6"))
     result = read(pages[0].pixels)

@@ -10,6 +10,7 @@ from ecgbridge_plugins.lettering.lines import ILLEGIBLE, Cells, Phrase, around
 from ecgbridge_plugins.lettering.occasions import Occasion, Surroundings, occasion
 
 MIN_CONFIDENCE, MIN_CLOCK_CONFIDENCE = 0.8, 0.9
+SURE_SHORT_HOUR = 0.97  # a confidence
 FIRST_YEAR = 1960  # no cart printed a date before, so a year of two digits lies in the hundred from here
 LAST_YEAR = FIRST_YEAR + 99
 
@@ -212,7 +213,8 @@ def _time(cell: Phrase, day: re.Match[str], cells: Cells) -> tuple[str, Phrase]:
     if not half and following and re.fullmatch(r"[ap]\.?m\.?", following.text):
         half, holder = following.text[0], Phrase([*holder.runs, *following.runs])
     hour = int(clock["hour"])
-    if clock["blurred"] and hour <= 12:  # AM or PM, but which?
+    is_short = len(clock["hour"]) == 1 and not half and holder.confidence < SURE_SHORT_HOUR
+    if is_short or (clock["blurred"] and hour <= 12):  # its first digit may be lost; or AM or PM, but which?
         holder = Phrase([replace(run, confidence=0.0) for run in holder.runs])
     hour = hour % 12 + 12 * (half == "p") if half and hour <= 12 else hour
     return ":".join(filter(None, (f"T{hour:02}", clock["minute"], clock["second"]))) if hour < 24 else "", holder

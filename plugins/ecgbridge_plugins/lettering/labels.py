@@ -31,6 +31,7 @@ _BY_SPELLING = {label.upper(): label for label in LEAD_LABELS}
 _BY_SPELLING |= {f"D{numeral}": name for name in SYMMETRIC_LABELS for numeral in (name, len(name))}
 _BY_SPELLING |= {f"C{name[1:]}": name for name in LEAD_LABELS if name.startswith("V")}
 _TYPOGRAPHY = str.maketrans({"Ⅰ": "I", "Ⅱ": "II", "Ⅲ": "III", "−": "-", "–": "-"})
+_CAPTION = re.compile(rf"{LEAD_WORD}(\S{{0,4}})", re.IGNORECASE)
 _LABEL_WITH_NOTE = re.compile(
     r"(?:(?:LEAD|ABLEITUNG|ABL\.|RHYTHM\w*)\s*:?\s*)?(-?\s?\w+?)\s*(?:[:*]|[:\s(].*(?:MV|X).*)?"
 )
@@ -56,19 +57,15 @@ def read_labels(page: Page, paper: PaperMap, centres_mm: ArrayLike) -> Floats:
 
 def read_caption(page: Page, paper: PaperMap, lines: Iterable[TextLine]) -> tuple[Box, Floats] | None:
     """The place and the chances of the name in a field such as `Lead II`, if the page has just one such."""
-    fields = [
-        (line.box, field) for line in lines if (field := re.fullmatch(rf"{LEAD_WORD}(\S{{0,4}})", line.text, re.I))
-    ]
+    fields = [(line.box, field) for line in lines if (field := _CAPTION.fullmatch(line.text))]
     if len(fields) != 1:
         return None
     ((box, field),) = fields
     x_mm = np.arange(box.centre[0], box.right + CAPTION_REACH * box.height, CAPTION_STEP_MM)
     seen = read_labels(page, paper, [(x, box.centre[1]) for x in x_mm])
     seen[:, len(LEAD_LABELS) :] = 0
-    read = lead_named(field[1].replace("l", "I"))
-    odds = (seen[np.argsort(seen.sum(axis=1))[-3:]].mean(axis=0) + 1e-4) * np.where(
-        np.isin(LABELS, read), 1, OTHER_THAN_READ
-    )
+    odds = seen[np.argsort(seen.sum(axis=1))[-3:]].mean(axis=0) + 1e-4
+    odds[[label != lead_named(field[1].replace("l", "I")) for label in LABELS]] *= OTHER_THAN_READ
     return box, odds / odds.sum()
 
 

@@ -35,7 +35,7 @@ class Spelling:
 
 
 def spelling(text: str, *, is_sure: bool) -> Spelling:
-    """`is_sure`: it was read so clearly that a word which is like none of the list may stand, though not last."""
+    """`is_sure`: it was read so clearly that a word which is like none of the list may stand, though at no end."""
     text = re.sub(r"\b(\w{3,}) (?=([a-z]+)\b)", _rejoined, text)
     text = _replaced(text, _STROKES)
     meant = {word: _meant(word, is_sure) for word in _WORD.findall(text)}
@@ -43,7 +43,8 @@ def spelling(text: str, *, is_sure: bool) -> Spelling:
     is_familiar &= any(_is_known(word) or len(word) >= UNMISTAKABLE for word in meant)
     is_cut, is_spoilt = _is_cut(text, meant), _STRAY.search(text) or _SCRAP.search(text) or _TWO_PRINTS.match(text)
     is_stamped = not text.isupper() and any(word.isupper() and word != own for word, own in meant.items())
-    is_sound = all(meant.values()) and not (is_spoilt or is_cut or is_stamped)
+    begins_known = _is_known(next(iter(meant.values()), None) or "")
+    is_sound = all(meant.values()) and begins_known and not (is_spoilt or is_cut or is_stamped)
     return Spelling(_WORD.sub(lambda word: meant[word[0]] or word[0], text), is_sound, is_familiar, is_cut)
 
 

@@ -116,7 +116,8 @@ class RunReader:
             is_clear = confidence >= CLEAR and "±" not in text
             if is_clear or max(len(each.text) * (each.confidence >= HOPELESS) for each in readings) < 2:
                 break
-        return TextLine(text, box, confidence)
+        is_passed_over = ILLEGIBLE in first.text and len(text.replace(" ", "")) < len(first.text.replace(" ", ""))
+        return TextLine(first.text if is_passed_over else text, box, confidence)
 
 
 def _vote(readings: Sequence[_Reading]) -> tuple[str, float]:

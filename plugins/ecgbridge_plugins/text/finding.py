@@ -35,6 +35,7 @@ CELL_GAP = 1.25  # fields are read apart, so that an unclear digit in one casts 
 BLANK = 0.3  # of the darkest print in the run
 COVER_PX, PAPER_SHARE = 12, 0.75  # for each height of a run; and of its pixels, the one that is surely paper
 COVER_CONTRAST, NOISE_LEVELS = 0.85, 15
+STROKE_HEIGHTS = 1.4  # of a run
 HEIGHT_MM = (1.0, 9.0)
 MAX_BLOCKS, MAX_RUNS = 100, 400  # bound the work on a page of a book
 
@@ -79,6 +80,17 @@ class Print:
         parts = (part.reshape(-1, flat.shape[2]) for part in (flat[:, : 2 * COVER_PX], flat[:, -COVER_PX:]))
         own, behind = (np.sort(part, axis=0)[int(PAPER_SHARE * len(part))] for part in parts)
         return bool((np.minimum(own, behind) < COVER_CONTRAST * np.maximum(own, behind) - NOISE_LEVELS).any())
+
+    def is_struck(self, run: Run) -> bool:
+        """Whether a stroke that is taller than any letter passes through this stretch of a run."""
+        box, reach_mm = run.box, STROKE_HEIGHTS * run.box.height
+        around = Box(box.left - reach_mm, box.top - reach_mm, box.right + reach_mm, box.bottom + reach_mm)
+        darkness, reach = self.without_grid(around, self.px_per_mm), round(reach_mm * self.px_per_mm)
+        core = np.s_[reach:-reach, reach:-reach]
+        _, strokes, shapes, _ = cv2.connectedComponentsWithStats(
+            (darkness > darkness[core].max(initial=0) / 2).view(np.uint8)
+        )
+        return bool((shapes[np.setdiff1d(strokes[core], 0), cv2.CC_STAT_HEIGHT] > reach).any())
 
     def lightest_mm(self, run: Run) -> float:
         """Where along a run its widest gap is."""

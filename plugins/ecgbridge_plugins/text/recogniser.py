@@ -12,7 +12,7 @@ import numpy as np
 from ecgbridge.sdk import Box, Floats
 from ecgbridge_plugins.lettering.lines import ILLEGIBLE
 from ecgbridge_plugins.sheet.flatten import flatten
-from ecgbridge_plugins.text.finding import Print, Run
+from ecgbridge_plugins.text.finding import Print, Run, between
 from ecgbridge_plugins.text.networks import recogniser
 
 PICTURE_PX = 48  # high
@@ -22,8 +22,8 @@ MAX_PIECE_PX = 960  # the memory goes with the width
 GAP, WIDE_GAP = 0.42, 0.6  # of the height: the first may lie between two ones, too
 SUREST = 0.9999  # only a PDF's own text is certain
 FAR_STEPS = 3  # more than usual between two characters: a gap, though a line may run through it
-SKIPPED = 2.5  # times such a gap: the network may pass over a whole word, and name one space
 BLOT = 0.2  # a gap that is darker holds more than a line
+HIDING_INK, FEWEST_COMPARED = 2.0, 5  # times the usual ink from one character to the next, among so many
 HINT = 0.02  # the chance of a space that is enough, where there is a gap
 _LOOKALIKES = {  # where the neighbours tell them apart, the first is meant
     "0Oo": re.compile(r"(?<=\d)[0Oo](?=\d)|(?<=\d\.)[0Oo](?![a-z]{3})"),
@@ -62,20 +62,30 @@ def characters(sheet: Print, run: Run, look: Look) -> list[Character]:
     core = picture[PICTURE_PX // 6 : -PICTURE_PX // 6]
     found = list(_decoded(chances, alphabet))
     far = np.median(np.diff([0, *(step for step, *_ in found), len(chances)])) + FAR_STEPS
-    read, before, last, inked = list[Character](), 0, " ", 0
+    read, before, last = [], 0, " "
     for step, text, chance in found:
         space, minus = (float(chances[before:step, alphabet.index(each)].max(initial=0)) for each in " -")
         if " " not in (text, last):
-            between = core[:, int(before * px_per_step) : int((step + 1) * px_per_step)]
+            gap = core[:, int(before * px_per_step) : int((step + 1) * px_per_step)]
             at_digit = text.isdigit() or last.isdigit()
-            if unread := _unread(between, space, is_far=step - before >= far, at_digit=at_digit):
+            if unread := _unread(gap, space, is_far=step - before >= far, at_digit=at_digit):
                 read.append(Character(unread, SUREST, run.box.left + (before + step + 1) / 2 * mm_per_step))
-        elif last == " " != text and read and step - inked > SKIPPED * far:
-            skipped = core[:, int((inked + far) * px_per_step) : int((step - far / 2) * px_per_step)]
-            if 1 - skipped.mean() > BLOT:  # as a signature across the line
-                read += [Character(each, SUREST, run.box.left + step * mm_per_step) for each in f"{ILLEGIBLE} "]
         read.append(Character(text, chance, run.box.left + (step + 0.5) * mm_per_step, minus))
-        before, last, inked = step, text, inked if text == " " else step
+        before, last = step, text
+    return read if look.with_grid else _with_struck_gaps(read, core, sheet, run)
+
+
+def _with_struck_gaps(read: list[Character], core: Floats, sheet: Print, run: Run) -> list[Character]:
+    """The network passes over a letter, a digit or a minus sign that a pen has crossed, and names a space."""
+    printed = [index for index, character in enumerate(read) if character.text != " "]
+    if len(printed) < FEWEST_COMPARED:
+        return read
+    x_mm = np.linspace(run.box.left, run.box.right, core.shape[1])
+    inks = np.diff(np.interp([read[index].x_mm for index in printed], x_mm, np.cumsum((core < 0.45).mean(axis=0))))
+    for gap in np.flatnonzero((inks > HIDING_INK * np.median(inks)) & (np.diff(printed) > 1))[::-1]:
+        left, right = read[printed[gap]], read[printed[gap + 1]]
+        if sheet.is_struck(between(run, left.x_mm, right.x_mm)):
+            read[printed[gap] + 1 : printed[gap + 1]] = [Character(ILLEGIBLE, SUREST, (left.x_mm + right.x_mm) / 2)]
     return read
 
 
@@ -91,12 +101,12 @@ def _decoded(chances: Floats, alphabet: list[str]) -> Iterator[tuple[int, str, f
         yield start, alike[0], min(chance, SUREST)
 
 
-def _unread(between: Floats, space: float, *, is_far: bool, at_digit: bool) -> str:
+def _unread(gap: Floats, space: float, *, is_far: bool, at_digit: bool) -> str:
     """What stands between two characters though the network named nothing: often a space, and at times a blot."""
     if is_far:
-        middle = between[:, between.shape[1] // 3 : -between.shape[1] // 3]
+        middle = gap[:, gap.shape[1] // 3 : -gap.shape[1] // 3]
         return ILLEGIBLE if at_digit and 1 - middle.mean() > BLOT else " "
-    gap_px = np.diff(np.flatnonzero(between.min(axis=0) < 0.5)).max(initial=1) - 1
+    gap_px = np.diff(np.flatnonzero(gap.min(axis=0) < 0.5)).max(initial=1) - 1
     return " " if gap_px * (1 + 2 * MARGIN) / PICTURE_PX > (GAP if space > HINT else WIDE_GAP) else ""
 
 

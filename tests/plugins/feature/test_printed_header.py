@@ -393,7 +393,8 @@ def test_a_critical_statement_is_known(statement, is_critical):
         ("Abnorma! ECG", 0.99, None),
         ("Ritmo sinusal V", 0.99, None),
         ("Rüght bundle branch block", 0.95, None),
-        ("128 \N{REPLACEMENT CHARACTER} Sinusrhythmus", 0.99, None),
+        ("ECG\N{REPLACEMENT CHARACTER}normal", 0.99, None),
+        ("Kar Ritmo sinusal", 0.99, None),
     ],
 )
 def test_a_misread_statement_is_restored_or_not_quoted(seen, confidence, quoted):

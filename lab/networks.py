@@ -13,6 +13,7 @@ from ecgbridge_plugins import models
 
 MODELS = Path(models.__file__).parent
 CHECKPOINT_STEPS = 250
+MOMENTUM = 0.95
 
 
 def shipped_weights(name: str) -> tuple[onnx.GraphProto, dict[str, Tensor]]:
@@ -30,25 +31,20 @@ def train(
 ) -> None:
     """AdamW at a steady rate that falls to nothing over the last half. `save` is called along the way.
 
-    `kernels` are stepped by Muon instead, which gets further in few steps. It takes each as a matrix.
+    `kernels` are stepped by Muon instead, which gets further in few steps.
     """
     others = [weights for weights in model.parameters() if not any(weights is kernel for kernel in kernels)]
-    optimisers: list[torch.optim.Optimizer] = [
-        torch.optim.AdamW(others, rate, betas=(0.9, 0.98), weight_decay=0.02, fused=True)
-    ]
-    if matrices := [_as_matrix(kernel.data) for kernel in kernels]:
-        optimisers.append(torch.optim.Muon(matrices, rate, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"))
-    total = 0.0
+    adam = torch.optim.AdamW(others, rate, betas=(0.9, 0.98), weight_decay=0.02, fused=True)
+    momenta, total = [torch.zeros_like(kernel) for kernel in kernels], 0.0
     for step in range(1, steps + 1):
         model.train().zero_grad()
         loss = loss_of_batch()
         loss.backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0)
-        for matrix, kernel in zip(matrices, kernels, strict=True):
-            matrix.grad = _as_matrix(kernel.grad)
-        for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = rate * min(step / 50, 1, 2 * (1 - (step - 1) / steps))
-            optimiser.step()
+        adam.param_groups[0]["lr"] = rate_now = rate * min(step / 50, 1, 2 * (1 - (step - 1) / steps))
+        adam.step()
+        for kernel, momentum in zip(kernels, momenta, strict=True):
+            _muon_step(kernel, momentum, rate_now)
         total += loss.item()
         if step % CHECKPOINT_STEPS == 0 or step == steps:
             print(f"step {step}  loss {total / CHECKPOINT_STEPS:.4f}  {time.process_time():.0f} CPU s", flush=True)
@@ -56,9 +52,15 @@ def train(
             save()
 
 
-def _as_matrix(kernel: Tensor) -> Tensor:
-    """A view with a row for each output, in whatever order the rest lies in memory."""
-    return kernel.as_strided((len(kernel), kernel[0].numel()), (kernel[0].numel(), 1))
+@torch.no_grad()
+def _muon_step(kernel: Tensor, momentum: Tensor, rate: float) -> None:
+    """`torch.optim.Muon` computes in bfloat16, which takes ten times a whole step on a processor that lacks it."""
+    update = kernel.grad.lerp(momentum.lerp_(kernel.grad, 1 - MOMENTUM), MOMENTUM).flatten(1)
+    update = update / (update.norm() + 1e-7)
+    for _ in range(5):  # Newton and Schulz's way to the nearest orthogonal matrix, with Jordan's coefficients
+        square = update @ update.T
+        update = 3.4445 * update + (2.0315 * square @ square - 4.775 * square) @ update
+    kernel -= rate * (0.05 * kernel + 0.2 * max(update.shape) ** 0.5 * update.reshape(kernel.shape))
 
 
 def export(model: nn.Module, name: str, example: Tensor, work: Path) -> None:

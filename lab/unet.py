@@ -18,6 +18,7 @@ from lab.networks import MODELS, shipped_weights
 WIDTHS = (16, 32, 48, 64)  # the processor's kernels work on 16 channels at once, so fewer would cost the same
 # Without VNNI, an x86 processor adds two products in 16 bits: 2 * 255 * 64 is the most that fits.
 LARGEST_WEIGHT = 63
+HAS_BFLOAT16 = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 INPUT_MULTIPLE, OUTPUT_MULTIPLE = 4, 16  # of channels, or onnxruntime takes a slower kernel
 
 
@@ -48,7 +49,7 @@ class UNet(nn.Module):
         self.to(memory_format=torch.channels_last)
 
     def forward(self, picture: Tensor) -> tuple[Tensor, ...]:
-        with torch.autocast("cpu", torch.bfloat16, enabled=self.training):
+        with torch.autocast("cpu", torch.bfloat16, enabled=self.training and HAS_BFLOAT16):
             levels = []
             for down in self.down:
                 picture = down(picture)

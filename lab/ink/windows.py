@@ -42,7 +42,7 @@ SYSTEM_FONTS = Path("/usr/share/fonts/truetype")  # optional: Debian's liberatio
 HEADER = {"heart_rate_bpm": 75, "pr_ms": 160, "qrs_ms": 95, "qt_ms": 390, "qtc_ms": 420, "qrs_axis_deg": 40}
 
 
-def _style(seed: int, kind: str, fonts: list[Path], chance: Chance) -> Style:
+def training_style(seed: int, kind: str, fonts: list[Path], chance: Chance) -> Style:
     printed = {key: round(value * chance.between(0.6, 1.5)) for key, value in HEADER.items()}
     style = random_style(seed, printed=printed, gain_mm_mv=chance.weighted({10.0: 7, 5.0: 2, 20.0: 1}))
     if chance.happens(0.12):
@@ -63,7 +63,7 @@ def _style(seed: int, kind: str, fonts: list[Path], chance: Chance) -> Style:
     return style
 
 
-def _damage(seed: int, kind: str, chance: Chance) -> Damage:
+def training_damage(seed: int, kind: str, chance: Chance) -> Damage:
     damage = random_damage(seed, kind, negative=False)
     if kind in ("scan", "bw_scan", "photo") and chance.happens(0.25):
         damage = replace(damage, dpi=chance.between(80, 140), blur_px=min(damage.blur_px, 0.6))
@@ -180,11 +180,13 @@ def _window(seed: int, fonts: list[Path], papers: list[RealPaper]) -> dict[str, 
     if kind == "no_ecg":
         flat, rows = _prose(fonts, marks, chance) if fonts and chance.happens(0.5) else _no_ecg(rng), []
     elif kind == "real_paper":
-        style, damage = _on_white(_style(seed, kind, fonts, chance), _damage(seed, "scan", chance), paper)
+        style, damage = _on_white(
+            training_style(seed, kind, fonts, chance), training_damage(seed, "scan", chance), paper
+        )
         flat, rows = _flat(_printed(seed, style, damage, chance), trace, marks, rng)
         flat = _laid_on(flat, paper, chance)
     else:
-        style, damage = _style(seed, kind, fonts, chance), _damage(seed, kind, chance)
+        style, damage = training_style(seed, kind, fonts, chance), training_damage(seed, kind, chance)
         flat, rows = _flat(_printed(seed, style, damage, chance), trace, marks, rng)
     if paper.labels and trace.max() > 0.9 and chance.happens(0.7 if kind == "real_paper" else 0.1):
         for _ in range(2):

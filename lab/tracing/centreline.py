@@ -1,11 +1,12 @@
-"""Train centreline.onnx on what the ink and ownership networks make of printed windows.
+"""Train centreline.onnx on what the ink and ownership networks make of printed windows and crowded pages.
 
 python -m lab.tracing.centreline WORK [--steps 8000]
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 
 import cv2
@@ -19,8 +20,9 @@ from ecgbridge_plugins.inking.reading import read_planes
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 from ecgbridge_plugins.tracing.centreline import POINTS_PER_COLUMN, network_input
 from ecgbridge_plugins.tracing.columns import follow_rows
-from lab.ink.windows import HELD_OUT, SIDE_MM, SIDE_PX
+from lab.ink.windows import HELD_OUT
 from lab.networks import export, shipped_weights, train
+from lab.tracing.crowded import crowded_pages
 
 WIDTH = 64
 CROP_COLUMNS, BATCH = 96, 32
@@ -53,24 +55,28 @@ class Centreline(nn.Module):
         return self.last(state) * 0.3
 
 
-def _examples(path: Path, rng: np.random.Generator) -> Iterator[Floats]:
-    """For each row of a window: the network's planes, the scale, and the true shifts in pixels (NaN if unknown)."""
+def _window(path: Path) -> tuple[Ink, list[Floats]]:
     with np.load(path) as window:
         planes, points = window["planes"], window["rows"]
-    x_mm = (np.arange(SIDE_PX * POINTS_PER_COLUMN) + 0.5) / POINTS_PER_COLUMN / INK_PX_PER_MM
-    truths = []
-    for row in np.unique(points[:, 0]):
-        x, y = points[points[:, 0] == row, 1:].T
-        known = np.isfinite(x)
-        if known.sum() > 100:
-            y_mm = np.interp(x_mm, x[known], y[known])
-            nearest = np.clip(np.searchsorted(x[known], x_mm), 1, known.sum() - 1)
-            y_mm[np.abs(x[known][nearest] - x_mm) + np.abs(x[known][nearest - 1] - x_mm) > 0.25] = np.nan
-            if np.isfinite(y_mm).sum() > 400 and 1 < np.nanmedian(y_mm) < SIDE_MM - 1:
-                truths.append(y_mm)
-    if not truths:
+    return read_planes(tuple(planes[:3])), [points[points[:, 0] == row, 1:] for row in np.unique(points[:, 0])]
+
+
+def _truths(ink: Ink, rows_mm: Sequence[Floats]) -> Iterator[Floats]:
+    """Of each row that runs through the ink: its y at each of the network's points, NaN where none is printed."""
+    x_mm = (np.arange(ink.trace.shape[1] * POINTS_PER_COLUMN) + 0.5) / POINTS_PER_COLUMN / INK_PX_PER_MM
+    for points_mm in rows_mm:
+        x, y = points_mm[np.isfinite(points_mm[:, 0])].T
+        if len(x) > 100:
+            y_mm, nearest = np.interp(x_mm, x, y), np.clip(np.searchsorted(x, x_mm), 1, len(x) - 1)
+            y_mm[np.abs(x[nearest] - x_mm) + np.abs(x[nearest - 1] - x_mm) > 0.25] = np.nan
+            if np.isfinite(y_mm).sum() > 400 and 1 < np.nanmedian(y_mm) < len(ink.trace) / INK_PX_PER_MM - 1:
+                yield y_mm
+
+
+def _examples(ink: Ink, rows_mm: Sequence[Floats], rng: np.random.Generator) -> Iterator[Floats]:
+    """For each row: the network's planes, the scale, and the true shifts in pixels (NaN if unknown)."""
+    if not (truths := list(_truths(ink, rows_mm))):
         return
-    ink = read_planes(tuple(planes[:3]))
     if rng.random() < WITHOUT_DARKNESS:
         ink = Ink(ink.trace, ink.px_per_mm)
     for track, y_mm in zip(follow_rows(ink, tuple(float(np.nanmedian(y)) for y in truths)), truths, strict=True):
@@ -79,8 +85,8 @@ def _examples(path: Path, rng: np.random.Generator) -> Iterator[Floats]:
         if track.inked[columns].mean() < 0.7:
             continue
         inputs, middle_px, scale_px = network_input(track, columns)
-        off_window = ndimage.maximum_filter1d((y_mm < 0.3) | (y_mm > SIDE_MM - 0.3), 64)
-        true_px = np.where(off_window, np.nan, y_mm * INK_PX_PER_MM).reshape(-1, POINTS_PER_COLUMN).T[:, columns]
+        off_ink = ndimage.maximum_filter1d((y_mm < 0.3) | (y_mm > len(ink.trace) / INK_PX_PER_MM - 0.3), 64)
+        true_px = np.where(off_ink, np.nan, y_mm * INK_PX_PER_MM).reshape(-1, POINTS_PER_COLUMN).T[:, columns]
         if not np.nanmedian(np.abs(true_px - middle_px)) < OUTLIER_PX / 4:
             continue  # another row was followed, which a window's few rows make likelier than a page does
         yield np.concatenate([inputs, scale_px[None], true_px - middle_px], dtype=np.float32)
@@ -92,6 +98,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=8000)
     parser.add_argument("--rate", type=float, default=1e-3)
     parser.add_argument("--windows", type=int, default=2500, help="how many of the last windows to use")
+    parser.add_argument("--crowded", type=int, default=1500, help="how many of the crowded pages")
     parser.add_argument("--resume", action="store_true", help="go on from the plugin's file")
     arguments = parser.parse_args()
     torch.manual_seed(0)
@@ -99,7 +106,8 @@ def main() -> None:
     cv2.setNumThreads(1)
     rng = np.random.default_rng(0)
     paths = sorted((arguments.work / "windows").glob("*.npz"))[HELD_OUT:][-arguments.windows :]
-    table = np.concatenate([example for path in paths for example in _examples(path, rng)], axis=1)
+    crowded = ((page.ink, page.rows_mm) for page in islice(crowded_pages(arguments.work), arguments.crowded))
+    table = np.hstack([each for page in chain(map(_window, paths), crowded) for each in _examples(*page, rng)])
     planes = len(table) - 1 - POINTS_PER_COLUMN
     # Steep strokes are a twentieth of a row and most of its error.
     weights = ndimage.uniform_filter1d(np.minimum(table[planes], 8), CROP_COLUMNS // 2)[CROP_COLUMNS:-CROP_COLUMNS]

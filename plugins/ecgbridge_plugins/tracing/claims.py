@@ -19,6 +19,7 @@ from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM
 REACH_MM = 56.0  # 5.6 mV from the baseline at the standard gain
 CONTEST_MARGIN_MM = 4.0  # either side of a stroke that crosses halfway to the next row: a wide QRS
 WEAKEST_CLAIM = 0.1  # ink whose shares add up to less than this belongs to no row
+NEIGHBOURS = 3  # rows above, and below, of which the network is told
 UNSETTLED = -1
 ZONE_PX = round(1.5 * INK_PX_PER_MM)  # on either side of a baseline, where a row's own ink joins all that crosses it
 BREAK_PX = round(2 * INK_PX_PER_MM) + 1  # a thin, steep stroke may be broken for so long
@@ -69,16 +70,11 @@ def _claim(trace: Floats, darkest: Floats, baselines_px: Floats, row: int, attac
     """
     height, width = trace.shape
     own_px, reach_px = baselines_px[row], REACH_MM * INK_PX_PER_MM
-    neighbours = [baselines_px[k] for k in (row - 1, row + 1) if 0 <= k < len(baselines_px)]
     upper = (own_px + baselines_px[row - 1]) / 2 if row > 0 else own_px - reach_px
     lower = (own_px + baselines_px[row + 1]) / 2 if row + 1 < len(baselines_px) else own_px + reach_px
     first, last = _linked_rows(darkest, own_px, reach_px)
     upper, lower = np.maximum(upper, first), np.minimum(lower, last)
-    crossed = np.zeros(width, bool)
-    for other_px in neighbours:
-        halfway = np.rint((own_px + other_px) / 2).astype(np.intp) + np.arange(-8, 9, 4)[:, None]
-        crossed |= trace[np.clip(halfway, 0, height - 1), np.arange(width)].max(axis=0) > 0.3
-    columns = np.flatnonzero(ndimage.maximum_filter1d(crossed, round(2 * CONTEST_MARGIN_MM * INK_PX_PER_MM)))
+    columns = contested_columns(trace, baselines_px, row)
     top, bottom = upper.min(), lower.max()
     strokes = trace.take(columns, axis=1)
     if len(columns):
@@ -95,13 +91,23 @@ def _claim(trace: Floats, darkest: Floats, baselines_px: Floats, row: int, attac
         pieces, rows = attached()
         owners = rows.take(pieces[first:last].take(columns, axis=1))
         chance = (owners == row).astype(np.float32)
-        others = [baseline[columns] - first for k, baseline in enumerate(baselines_px) if 0 < abs(k - row) <= 3]
+        others = [line[columns] - first for k, line in enumerate(baselines_px) if 0 < abs(k - row) <= NEIGHBOURS]
         padded = np.pad(band, ((0, -len(band) % (SQUEEZE * BLOCK_PX)), (0, 0)))
         np.copyto(chance, ownership(padded, own_px[columns] - first, others)[: len(band)], where=owners == UNSETTLED)
         share[:, columns] = 0
         share[first - top : last - top, columns] = chance
         contested[columns] = (band * 4 * chance * (1 - chance)).sum(axis=0) / INK_PX_PER_MM
     return Claim(top, share, contested, columns)
+
+
+def contested_columns(trace: Floats, baselines_px: Floats, row: int) -> np.ndarray:
+    """Those near a stroke that crosses halfway to the row above or below."""
+    height, width = trace.shape
+    crossed = np.zeros(width, bool)
+    for other in (k for k in (row - 1, row + 1) if 0 <= k < len(baselines_px)):
+        halfway = np.rint((baselines_px[row] + baselines_px[other]) / 2).astype(np.intp) + np.arange(-8, 9, 4)[:, None]
+        crossed |= trace[np.clip(halfway, 0, height - 1), np.arange(width)].max(axis=0) > 0.3
+    return np.flatnonzero(ndimage.maximum_filter1d(crossed, round(2 * CONTEST_MARGIN_MM * INK_PX_PER_MM)))
 
 
 def _linked_rows(darkest: Floats, baseline_px: Floats, reach_px: float) -> tuple[int, int]:
@@ -141,7 +147,7 @@ def ownership(band: Floats, baseline_px: Floats, other_baselines_px: Sequence[Fl
 
     The band's height is a multiple of `SQUEEZE * BLOCK_PX`. Baselines are (columns,), in rows of the band.
     """
-    planes = network_input(band, baseline_px, other_baselines_px)
+    planes = network_input(squeezed(band), baseline_px, other_baselines_px)
     width = band.shape[1]
     (levels,) = unet("ownership", np.pad(planes, ((0, 0), (0, -width % BLOCK_PX), (0, 0)), constant_values=UNIT_LEVEL))
     full: Floats = cv2.resize(cv2.LUT(levels[:, :width], CHANCES), band.shape[::-1], interpolation=cv2.INTER_LINEAR)
@@ -153,9 +159,8 @@ def squeezed(band: Floats) -> Floats:
     return low
 
 
-def network_input(band: Floats, baseline_px: Floats, other_baselines_px: Sequence[Floats]) -> Pixels:
-    """(rows / SQUEEZE, columns, 4): ink, height above the baseline, a ridge along it, ridges along the others."""
-    ink = squeezed(band)
+def network_input(ink: Floats, baseline_px: Floats, other_baselines_px: Sequence[Floats]) -> Pixels:
+    """Four planes of a squeezed band: its ink, height above the baseline, a ridge along it, ridges along the others."""
     y_px = (np.arange(len(ink), dtype=np.float32)[:, None] + 0.5) * SQUEEZE - 0.5
 
     def below_mm(baseline: Floats) -> Floats:

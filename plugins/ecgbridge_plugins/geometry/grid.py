@@ -78,7 +78,7 @@ def _grid_maps(page: Page, grey: Pixels, picture: Reduced, grids: list[Track]) -
         paper, tracked = _paper_map(fitted.over(span), picture), fitted.mesh.span.carry(tracked, span, 0)
         if paper.width_mm * paper.height_mm <= LARGEST_SHEET_MM2 and shows_grid(page, paper, tracked):
             paper = _with_even_feed(grey, paper, fitted)
-            maps += [paper.turned(turn) for turn in likely_turns(picture, fitted.mesh)]
+            maps += [paper.turned(turn) for turn in likely_turns(picture, fitted.mesh, on_grid=True)]
     return maps
 
 
@@ -109,7 +109,7 @@ def _with_even_feed(grey: Pixels, paper: PaperMap, fitted: Fitted) -> PaperMap:
 def _gridless_maps(picture: Reduced, claimed_px_per_mm: float | None) -> list[PaperMap]:
     mesh, scale_source = gridless_mesh(picture, claimed_px_per_mm)
     paper = PaperMap(interpolate(mesh.nodes_px, LINES_PER_CELL), CELL_MM / LINES_PER_CELL, scale_source)
-    return [paper.turned(turn) for turn in likely_turns(picture, mesh)]
+    return [paper.turned(turn) for turn in likely_turns(picture, mesh, on_grid=False)]
 
 
 def _paper_map(fitted: Fitted, picture: Reduced) -> PaperMap:

@@ -20,17 +20,18 @@ SHAPE_BIAS = 1.0  # in log odds for each log of aspect: most sheets are longer a
 SURELY_LEVEL = 1.8  # in log odds
 
 
-def likely_turns(picture: Reduced, mesh: Mesh) -> tuple[int, ...]:
+def likely_turns(picture: Reduced, mesh: Mesh, *, on_grid: bool) -> tuple[int, ...]:
     """The anticlockwise quarter turns that are worth reading, the likeliest first.
 
-    Stacked tall complexes may pass for rows, so a sheet that seems to lie on its side gets all four.
+    Stacked tall complexes may pass for rows, so a sheet that seems to lie on its side gets all four. So does ECG
+    paper, where a shadow or print may pass for rows, and the page would be rejected.
     """
     ink = _ink(picture, mesh)
     sideways = np.ascontiguousarray(np.rot90(ink))
     aspect = float(np.clip(math.log(ink.shape[1] / ink.shape[0]), -1, 1))
     level, upright = (float(_in_rows(turned).mean()) + 0.005 for turned in (ink, sideways))
     odds = math.log(level / upright) + FILE_BIAS + SHAPE_BIAS * aspect
-    if odds > SURELY_LEVEL:
+    if odds > SURELY_LEVEL and not on_grid:
         return 0, 2
     quarter = (1, 3) if _waves_up(sideways) >= 0 else (3, 1)
     return (0, 2, *quarter) if odds >= 0 else (*quarter, 0, 2)

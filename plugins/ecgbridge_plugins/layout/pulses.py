@@ -1,5 +1,6 @@
 """Calibration pulses: 1 mV high, and as a rule 0.2 s wide."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -160,7 +161,8 @@ def _measured(ink: Ink, box: Box, row: int, residue: float) -> Pulse | None:
     )
     runs_on = first == 0 or last >= dark.shape[1]  # off the picture, or along a frame or a grid line
     width_mm = None if stepped or runs_on else between_legs.width - 0.3
-    if height_mm < LOWEST_MM or (width_mm is not None and width_mm < NARROWEST_MM):
+    is_broken = height_mm < box.bottom - (top + y) / scale - MARGIN_MM and abs(math.remainder(height_mm, 5)) > 0.6
+    if is_broken or height_mm < LOWEST_MM or (width_mm is not None and width_mm < NARROWEST_MM):
         return unmeasured
     return Pulse(box if stepped else between_legs, row, height_mm, width_mm, stepped)
 

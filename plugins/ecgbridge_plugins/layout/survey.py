@@ -11,6 +11,7 @@ from ecgbridge.sdk import Box, Context, Floats, Ink, Page, PaperMap
 from ecgbridge_plugins.layout.lone_label import lone_mark
 from ecgbridge_plugins.layout.pulses import Pulse, find_pulses
 from ecgbridge_plugins.lettering.labels import LABELS, LEAD_LABELS, SYMMETRIC_LABELS, UPSIDE_DOWN, read_labels
+from ecgbridge_plugins.sheet.flatten import inset_px
 from ecgbridge_plugins.sheet.standard_pen import INK_PX_PER_MM, PEN_RADIUS_MM
 from ecgbridge_plugins.tracing.columns import shared_tracks
 
@@ -34,6 +35,8 @@ class Label:
     """(len(LABELS),)"""
     is_cut: bool = False
     """By the picture's edge. What is left of its first letter may pass for a wave."""
+    vote: float = 1.0
+    """On which way is up. What was marked as other print may be any short word."""
 
     def chance(self, name: str) -> float:
         return float(self.chances[LABELS.index(name)])
@@ -107,28 +110,23 @@ def find_labels(page: Page, paper: PaperMap, ink: Ink, lines_mm: Sequence[float]
         and mark.box_mm.height < LARGEST_LABEL_MM[1]
         and lines_mm[0] - LABEL_REACH_MM < mark.box_mm.centre[1] < lines_mm[-1] + LABEL_REACH_MM
     ]
-    boxes = [mark.box_mm for mark in sorted(marks, key=lambda mark: mark.kind != "label")[:MOST_LABELS]]
-    labels: list[Label] = []
-    for box, chances in zip(boxes, read_labels(page, paper, [box.centre for box in boxes]), strict=True):
+    marks, labels = sorted(marks, key=lambda mark: mark.kind != "label")[:MOST_LABELS], list[Label]()
+    for mark, chances in zip(marks, read_labels(page, paper, [mark.box_mm.centre for mark in marks]), strict=True):
+        box = mark.box_mm
         is_new = all(np.hypot(*np.subtract(box.centre, known.box_mm.centre)) > 2.5 for known in labels)
         if chances[: len(LEAD_LABELS) + 1].sum() > 0.2 and is_new:
-            labels.append(
-                Label(box, chances, not _is_in_picture(page, paper, (box.left - SMALL_GAP_MM, box.centre[1])))
-            )
+            is_cut = bool(inset_px(page, paper, (box.left - SMALL_GAP_MM, box.centre[1])) < 0)
+            labels.append(Label(box, chances, is_cut, 1.0 if mark.kind == "label" else 0.4))
     if not labels and (lone := lone_mark(ink, lines_mm[0])):
         label = Label(lone, read_labels(page, paper, [lone.centre])[0])
         return [label] if label.chance(label.likeliest) > UNMARKED_CHANCE else []
     return labels
 
 
-def _is_in_picture(page: Page, paper: PaperMap, point_mm: tuple[float, float]) -> bool:
-    return Box(0, 0, page.width_px, page.height_px).contains(*paper.to_px(point_mm))
-
-
 def uprightness(labels: Sequence[Label]) -> float:
     """How many more labels are upright than upside down."""
     telling = [LABELS.index(name) for name in LEAD_LABELS if name not in SYMMETRIC_LABELS]
-    return sum(float(label.chances[telling].sum()) - label.chance(UPSIDE_DOWN) for label in labels)
+    return sum(label.vote * (float(label.chances[telling].sum()) - label.chance(UPSIDE_DOWN)) for label in labels)
 
 
 def survey(ink: Ink, lines_mm: tuple[float, ...], labels: Sequence[Label], context: Context) -> Survey | None:

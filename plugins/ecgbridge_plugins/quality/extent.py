@@ -8,9 +8,12 @@ import numpy as np
 from scipy import ndimage
 
 from ecgbridge.sdk import STANDARD_LEADS, Box, Floats, Ink, Layout, Page, PaperMap, Reason
+from ecgbridge_plugins.sheet.flatten import inset_px
+from ecgbridge_plugins.sheet.picture import to_grey
 from ecgbridge_plugins.signals.numerics import find_peaks
 
 WHOLE_ROW_MM, NEAR_MISS_MM = 250.0, 20.0
+ROUND_MM, EXACT_MM = 10.0, 0.3  # a cardiograph may print 9.6 s, and chance seldom cuts a row so
 USUAL_SLACK_MM, TRIMMED_MM = 2.0, 10.0  # where joins have their usual pitch, a row may begin late or end early
 WHOLE_ROWS_MM = ((121.5, 128.5), (243.0, math.inf))  # five seconds or ten: a fold may have made any other length
 MOST_CREASES = 2  # more lines that are about as dark belong to the paper's own ruling
@@ -18,6 +21,7 @@ MAP_EDGE_MM, UNREAD_MM = 1.0, 10.0  # a map has a margin wherever its sheet ends
 SEPARATOR_DARKNESS = 0.1
 JOIN_REACH_MM, EDGE_REACH_MM = 2.0, 3.0
 PICTURE_EDGE_PX, TIP_REACH_MM = 1.5, 3.0  # a tip that is cut off is read a little short
+GROUND_PX_PER_MM, DARK_GROUND = 2, (0.25, 0.45)  # of the paper's brightness: a shadow leaves more
 GRID_FIT_CELLS = 40  # 10 mm at the usual speed: over less, the grid's neighbours carry the map
 COLUMN_MM_BY_ROW = 23.0  # three rows have columns of 62.5 mm and six of 125, with some slack
 
@@ -34,8 +38,8 @@ def missing_parts(page: Page, paper: PaperMap, layout: Layout) -> Iterator[Reaso
     field, rows = _field(layout), len({region.row for region in layout.regions})
     if len(layout.regions) == 1 and not _is_whole(layout) and ends_at_hole(page, paper, field):
         yield Reason("page_cut", "The trace ends at a tear or a blot, and the sheet goes on beyond it.")
-    beyond_px = paper.to_px([(x_mm, field.centre[1]) for x_mm in (field.left - UNREAD_MM, field.right + UNREAD_MM)])
-    is_pictured = ((beyond_px > 0) & (beyond_px < (page.width_px, page.height_px))).all(axis=1)
+    beyond_mm = [(x_mm, field.centre[1]) for x_mm in (field.left - UNREAD_MM, field.right + UNREAD_MM)]
+    is_pictured = inset_px(page, paper, beyond_mm) > 0
     if (is_pictured & np.less((field.left, paper.width_mm - field.right), MAP_EDGE_MM)).any():
         yield Reason("grid_lost", "The rows run on beyond the part of the grid that could be followed.")
     # Leads that are longer than the columns of a twelve-lead page have no others beside them.
@@ -53,6 +57,7 @@ def signs(page: Page, paper: PaperMap, ink: Ink, layout: Layout) -> dict[str, fl
     lacking_mm = [max(widths_mm) - width_mm for width_mm in widths_mm]
     lacking_mm = [0.0 if is_usual and each_mm < TRIMMED_MM else each_mm for each_mm in lacking_mm]
     off_mm = abs(_field(layout).width * layout.map_scale - WHOLE_ROW_MM)
+    off_mm *= abs(math.remainder(off_mm, ROUND_MM)) > EXACT_MM
     has_ends = len(widths_mm) == 1 and off_mm < NEAR_MISS_MM and not (is_left_cut or is_right_cut)
     is_short = not _is_whole(layout) and not (is_usual and len(widths_mm) > 2) and not ink.strokes_mm
     is_short &= not (is_left_cut or is_right_cut)
@@ -66,9 +71,18 @@ def signs(page: Page, paper: PaperMap, ink: Ink, layout: Layout) -> dict[str, fl
 
 def at_picture_edge(page: Page, paper: PaperMap, x_mm: Floats, y_mm: Floats) -> Floats:
     """From 0 to 1: how near each place is to it."""
-    places_px = paper.to_px(np.stack(np.broadcast_arrays(x_mm, y_mm), axis=-1))
-    inset_px = np.minimum(places_px, np.array([page.width_px, page.height_px]) - 1 - places_px).min(axis=-1)
-    return np.asarray((1 - (inset_px - PICTURE_EDGE_PX) / paper.px_per_mm / TIP_REACH_MM).clip(0, 1))
+    inside_px = inset_px(page, paper, np.stack(np.broadcast_arrays(x_mm, y_mm), axis=-1))
+    return np.asarray((1 - (inside_px - PICTURE_EDGE_PX) / paper.px_per_mm / TIP_REACH_MM).clip(0, 1))
+
+
+def blotted(page: Page, paper: PaperMap, x_mm: Floats, y_mm: Floats) -> Floats:
+    """From 0 to 1: how much darker than at most of these places the ground is, as on a blot, a hole or the desk."""
+    step = max(1, round(paper.px_per_mm / GROUND_PX_PER_MM))
+    grey, wider_than_strokes = to_grey(page.pixels[::step, ::step]), np.ones((4 * GROUND_PX_PER_MM + 1,) * 2, np.uint8)
+    places = paper.to_px(np.stack(np.broadcast_arrays(x_mm, y_mm), axis=-1))[..., ::-1] / step
+    ground = cv2.morphologyEx(grey, cv2.MORPH_CLOSE, wider_than_strokes)
+    levels = ndimage.map_coordinates(ground, np.moveaxis(places, -1, 0), order=0, mode="nearest")
+    return np.asarray(np.interp(levels / (np.median(levels) + 1), DARK_GROUND, (1, 0))) if levels.size else levels
 
 
 def grid_loss(paper: PaperMap, x_mm: Floats, y_mm: Floats) -> Floats:
@@ -96,9 +110,8 @@ def _runs_off(page: Page, paper: PaperMap, layout: Layout, reach_mm: float = EDG
     """Whether the rows reach the picture's edge on the left, and on the right."""
     field = _field(layout)
     beyond_mm = field.left - reach_mm, field.right + reach_mm
-    beyond_px = paper.to_px([[(x_mm, region.zero_mm) for region in layout.regions] for x_mm in beyond_mm])
-    outside = ((beyond_px < 0) | (beyond_px > (page.width_px - 1, page.height_px - 1))).any(axis=2)
-    return [bool(share > 0.5) for share in outside.mean(axis=1)]
+    inside_px = inset_px(page, paper, [[(x_mm, region.zero_mm) for region in layout.regions] for x_mm in beyond_mm])
+    return [bool(median_px < 0) for median_px in np.median(inside_px, axis=1)]
 
 
 def _crease(ink: Ink, layout: Layout) -> float:

@@ -170,7 +170,8 @@ class Measures:
         stray, dark, row, cover, beside = drawing.beyond(x_mm, tips_mm, shown)
         contested_mm, open_mm = unsure_strokes(self._ink, self._layout, x_mm, context)
         from_end = ndimage.uniform_filter1d(1.0 - shown, 2 * STRETCH, cval=1, mode="constant")
-        at_edge = np.zeros_like(cover)
+        at_edge, at_blot = np.zeros((2, *cover.shape))
+        at_blot[:, shown] = extent.blotted(self._page, self._paper, x_mm[shown], tips_mm[:, shown] + [[-1], [1]])
         at_edge[:, shown] = extent.at_picture_edge(self._page, self._paper, x_mm[shown], tips_mm[:, shown])
         zero_mm = np.array([[region.zero_mm] for region in regions])
         runs_off = (from_end > 0.2) & (extent.at_picture_edge(self._page, self._paper, x_mm, zero_mm) > 0)
@@ -190,7 +191,7 @@ class Measures:
             "beside": _lasting(beside.max(axis=0)),
             "dark": waves.activity * dark.max(axis=0) / misleads_mm,
             "contested": contested_mm / misleads_mm,
-            "open_tip": open_mm / misleads_mm * np.where(by_hole.any(axis=0), 3, 1),
+            "open_tip": open_mm / misleads_mm * np.where(by_hole.any(axis=0), 3, 1) + at_blot.max(axis=0),
             "row": waves.activity * row.max(axis=0) / misleads_mm * is_raster,
             "hidden": np.minimum(ndimage.maximum_filter1d(cover, TIP) / gains, waves.short).max(axis=0) / misleads_mv,
             "in_print": _mean(travel_mm * drawing.is_in_print, TIP) * TIP * STEP / misleads_mm,
@@ -202,7 +203,6 @@ class Measures:
             "shared": ndimage.maximum_filter1d(_lasting(_nearness(regions, x_mm, y_mm, shown)), 2 * SHARED_REACH + 1),
             "astray_mv": ndimage.minimum_filter1d(np.abs(_mean(np.nan_to_num(self._leads_mv), 1)), 3 * QRS),
             "lone": waves.lone / misleads_mv,
-            "needle": waves.needle / misleads_mv,
             "beside_gap": ndimage.maximum_filter1d(is_gap * np.maximum(waves.activity, 0.2), 2 * TIP + 1),
             "mismatch": _mean(np.abs(self._mismatch_mv), TIP) / misleads_mv,
             "lasting_mismatch_mv": _lasting(np.abs(_mean(self._mismatch_mv, TIP))),

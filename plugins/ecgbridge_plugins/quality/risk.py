@@ -61,7 +61,6 @@ STRETCH_SIGNS = {
     "shared": Sign(0.8, *_SHARED, 5),
     "astray_mv": Sign(1.5, _AMBIGUOUS, "The reading of {} stays far from its row, and may follow another line.", 4),
     "lone": Sign(0.8, _AMBIGUOUS, "The reading of {} has a wave that no other lead shows.", 3),
-    "needle": Sign(1, _AMBIGUOUS, "The reading of {} has a spike that may be a line of the paper."),
     "cut_off": Sign(1, "trace_cut_off", "Peaks of {} run off the edge of the picture. Scan the whole sheet.", 10),
     "beside_gap": Sign(1, *_MISSING, 2),
     "fading": Sign(0.95, *_MISSING, 8),

@@ -32,8 +32,6 @@ class Waves:
     """The same for what lasts as long as an ST segment."""
     lone: Floats
     """A swing that neither another beat nor another lead shows."""
-    needle: Floats
-    """What is narrower than a heart's sharpest wave, as where an upright line was followed."""
 
 
 def compare_waves(leads_mv: Floats, beats: Indices) -> Waves:
@@ -49,7 +47,6 @@ def compare_waves(leads_mv: Floats, beats: Indices) -> Waves:
     usual = (
         np.array([[np.percentile(row[k], 92) if k.any() else 0] for row, k in zip(swing, known, strict=True)]) + 0.05
     )
-    blunt = ndimage.median_filter(cells[..., STEP // 2], (1, 3))
     alike = _same_moments(beats, known.shape[1])
 
     def in_other_beats(values: Floats) -> tuple[Floats, Floats]:
@@ -81,7 +78,6 @@ def compare_waves(leads_mv: Floats, beats: Indices) -> Waves:
         odd=in_this_lead_alone(np.maximum(least - tips, tips - most).max(axis=1)).clip(0),
         odd_level=in_this_lead_alone(np.maximum(lowest - level, level - highest)).clip(0),
         lone=(swing - np.nan_to_num(np.fmax.reduce(most.sum(axis=1)))).clip(0) * (1 - 2 * others).clip(0),
-        needle=(swing - 2 * ndimage.morphological_gradient(blunt, (1, QRS))).clip(0),
     )
 
 

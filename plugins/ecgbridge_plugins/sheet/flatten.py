@@ -4,8 +4,9 @@ import math
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ecgbridge.sdk import Box, Page, PaperMap, Pixels
+from ecgbridge.sdk import Box, Floats, Page, PaperMap, Pixels
 from ecgbridge_plugins.sheet.picture import BAND_ROWS, block_means
 
 LARGEST_SHEET_MM2 = 460 * 340  # A3 with margins; later stages need memory in proportion
@@ -29,6 +30,12 @@ def flatten(page: Page, paper: PaperMap, px_per_mm: float, box_mm: Box | None = 
         places = _between(along, rows[top : top + BAND_ROWS] - first)
         cv2.remap(source, places, None, cv2.INTER_CUBIC, flat[top : top + BAND_ROWS], cv2.BORDER_REPLICATE)
     return flat
+
+
+def inset_px(page: Page, paper: PaperMap, places_mm: ArrayLike) -> Floats:
+    """How far inside the picture each of (..., 2) places of the paper lies. Below 0 where it lies outside."""
+    x_px, y_px = np.moveaxis(paper.to_px(places_mm), -1, 0)
+    return np.asarray(np.min([x_px, y_px, page.width_px - 1 - x_px, page.height_px - 1 - y_px], axis=0))
 
 
 def _between(nodes: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -77,6 +77,17 @@ def test_a_limb_lead_of_another_size_than_the_five_others_give_it_is_left_out(sh
     assert (wording.omissions(result) == ["aVF could not be read."]) == is_doubted
 
 
+def test_beats_whose_tips_lie_under_a_blot_are_left_out():
+    (page,) = printed()
+    (region,) = (region for region in page.layout.regions if region.lead == "V5")
+    box, zero_mm = region.box_mm, region.zero_mm
+    black = replace(page, pixels=np.full_like(page.pixels, 20))
+    result = read(cover(page, box.left - 1, zero_mm - 16, box.right + 1, zero_mm - 6, black))
+
+    assert (result.status, omitted_leads(result)) == ("released", {"V5"})
+    assert not (result.waveform.lead_mv("V5") > 0.5).any()
+
+
 def test_a_strip_with_no_label_is_released_as_an_unnamed_lead():
     result = read(printed(layout="1x1", label_place="none")[0].pixels)
 

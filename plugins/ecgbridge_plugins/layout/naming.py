@@ -39,7 +39,8 @@ def with_missing_labels(
     page: Page, paper: PaperMap, survey: Survey, arrangement: Arrangement, lines: Sequence[TextLine]
 ) -> dict[Slot, Label]:
     """Look again where labels should be: a trace that runs through one hides it from the first search."""
-    if len(survey.lines_mm) == 1 and (caption := read_caption(page, paper, lines)):
+    is_named = any(label.chance(label.likeliest) > SURE for label in arrangement.labels.values())
+    if len(survey.lines_mm) == 1 and not is_named and (caption := read_caption(page, paper, lines)):
         return {(0, 0): Label(*caption)}
     labels = {slot: label for slot, label in arrangement.labels.items() if label.chance(label.likeliest) > LIKELY}
     if not labels:
@@ -77,7 +78,7 @@ def name_leads(
         log_odds = odds[name] - float(special.logsumexp([odds[other] for other in odds if other != name]))
         if expected is None and log_odds < (PLAIN if is_alone else 0):
             name = (named_in_text or UNNAMED) if is_alone else f"{UNNAMED} {len(names) + 1}"
-            doubts += [] if is_alone and (named_in_text or not label) else [_unnamed(slot, name)]
+            doubts += [] if is_alone and (named_in_text or not label or label.is_cut) else [_unnamed(slot, name)]
         elif log_odds < PLAIN or (label and label.likeliest != name):
             message = f"The label of lead {name} may read {rival}. Check which lead it is."
             doubts += doubt("label_mismatch", message, log_odds, name.lstrip("-"), label.box_mm if label else None)

@@ -64,7 +64,7 @@ def read_caption(page: Page, paper: PaperMap, lines: Iterable[TextLine]) -> tupl
     x_mm = np.arange(box.centre[0], box.right + CAPTION_REACH * box.height, CAPTION_STEP_MM)
     seen = read_labels(page, paper, [(x, box.centre[1]) for x in x_mm])
     seen[:, len(LEAD_LABELS) :] = 0
-    odds = seen[np.argsort(seen.sum(axis=1))[-3:]].mean(axis=0) + 1e-4
+    odds = seen[np.argsort(seen.sum(axis=1))[-3:]].mean(axis=0) ** 1.5 + 1e-4  # three looks are more than one
     odds[[label != lead_named(field[1].replace("l", "I")) for label in LABELS]] *= OTHER_THAN_READ
     return box, odds / odds.sum()
 

@@ -11,6 +11,7 @@ from ecgbridge_plugins.signals.evenness import known_intervals_s
 
 ANALYSED_S = 10.0  # a cardiograph measures on this much, however little of it is printed
 MAX_RATE_SHARE = 0.2  # no rhythm excuses more: a wrong speed, or a beat lost in every few, is beyond it
+FIBRILLATION_SPREAD = 0.25  # of its intervals, by their mean. A few in a row may be even by chance
 CODE = "printed_mismatch"
 
 
@@ -28,7 +29,7 @@ class Options(PluginOptions):
 def check(waveform: Waveform, features: Features, findings: Sequence[Finding], options: Options) -> Sequence[Reason]:
     return [
         *_critical(features, findings),
-        *_rate(waveform, features, options),
+        *_rate(waveform, features, findings, options),
         *_intervals(features, findings, options),
     ]
 
@@ -41,7 +42,7 @@ def _critical(features: Features, findings: Sequence[Finding]) -> Iterator[Reaso
         yield Reason("printed_critical", message, box_mm=box, page=page, urgent=True)
 
 
-def _rate(waveform: Waveform, features: Features, options: Options) -> Iterator[Reason]:
+def _rate(waveform: Waveform, features: Features, findings: Sequence[Finding], options: Options) -> Iterator[Reason]:
     printed, ours = features.printed_value("heart_rate_bpm"), features.value("heart_rate_bpm")
     if printed is None or not features.measurements:
         return
@@ -51,7 +52,7 @@ def _rate(waveform: Waveform, features: Features, options: Options) -> Iterator[
     allowed = max(
         options.max_rate_difference_bpm,
         printed * options.max_rate_difference_percent / 100,
-        printed * min(MAX_RATE_SHARE, 2.5 * _sampling_error(features) * (len(waveform.leads) > 1)),
+        printed * min(MAX_RATE_SHARE, 2.5 * _sampling_error(features, findings) * (len(waveform.leads) > 1)),
     )
     if abs(ours - printed) > allowed:
         yield Reason(
@@ -61,11 +62,13 @@ def _rate(waveform: Waveform, features: Features, options: Options) -> Iterator[
         )
 
 
-def _sampling_error(features: Features) -> float:
+def _sampling_error(features: Features, findings: Sequence[Finding]) -> float:
     """The relative standard error of the rate, where a cardiograph prints only some of an irregular rhythm's beats."""
     if len(rr_s := known_intervals_s(features.beats)) < 2:
         return 0.0
-    return float(rr_s.std(ddof=1) / rr_s.mean()) * math.sqrt(max(0.0, 1 - rr_s.sum() / ANALYSED_S) / len(rr_s))
+    fibrillates = any(f.code == "AFIB" and f.present and f.stated for f in findings)
+    spread = max(float(rr_s.std(ddof=1) / rr_s.mean()), FIBRILLATION_SPREAD * fibrillates)
+    return spread * math.sqrt(max(0.0, 1 - rr_s.sum() / ANALYSED_S) / len(rr_s))
 
 
 def _intervals(features: Features, findings: Sequence[Finding], options: Options) -> Iterator[Reason]:

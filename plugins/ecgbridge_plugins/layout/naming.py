@@ -22,6 +22,7 @@ MISREAD, HIDDEN_R = 0.001, 0.03  # the chance of a label, whatever was printed; 
 # In log-odds, for a lead other than the usual one at its place:
 RIGHT_SIDED, EXTRA, BESIDE_EXTRAS, ANY_OTHER = -3.5, -10.5, -0.5, -8.5
 TWICE = -4.5  # no page has a lead twice, and no limb lead in another's place leaves their sums whole
+OUT_OF_ORDER = -6.0  # for chest leads that have changed places
 AMONG_EXTRAS = -5.0  # for the usual lead, where all others of its column were moved
 UNNAMED = "unnamed"  # alone, the name of a strip that bears no label
 
@@ -70,6 +71,12 @@ def name_leads(
     names: dict[Slot, str] = {}
     doubts: list[Reason] = []
     order = _printed_order(survey, arrangement, labels)
+    moved = [slot for slot, name in order.items() if name != arrangement.names[slot] and name in CHEST_LEADS]
+    said = [[labels[slot].chance(str(each[slot])) + MISREAD for each in (order, arrangement.names)] for slot in moved]
+    if said:  # no sums bear these out, and a blurred 5 and 6 may each read as the other
+        doubts += doubt(
+            "label_mismatch", "Chest leads seem to be out of order.", OUT_OF_ORDER - np.diff(np.log(said)).sum()
+        )
     is_alone = len(survey.lines_mm) == 1 == len(order)
     for slot, expected in order.items():
         label, odds = labels.get(slot), _odds(slot, order, labels, arrangement)

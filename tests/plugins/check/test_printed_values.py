@@ -7,13 +7,15 @@ from ecgbridge_plugins.check.printed import Options, check
 IRREGULAR_S = (0.2, 0.7, 1.6, 2.1, 3.1, 3.6, 4.5)
 
 
-def reasons(ours, printed, *, leads=("I", "II"), beats_s=(), **options):
+def reasons(ours, printed, *, leads=("I", "II"), beats_s=(), findings=(), **options):
     features = Features(
         tuple(Beat(r_s, rr_s=r_s - beats_s[k - 1] if k else None) for k, r_s in enumerate(beats_s)),
         tuple(Measurement(*item) for item in ours.items()),
         tuple(Measurement(*item) for item in printed.items()),
     )
-    return check(Waveform(tuple(Segment(lead, 0, np.zeros(5000)) for lead in leads)), features, (), Options(**options))
+    return check(
+        Waveform(tuple(Segment(lead, 0, np.zeros(5000)) for lead in leads)), features, findings, Options(**options)
+    )
 
 
 @pytest.mark.parametrize(
@@ -67,6 +69,12 @@ def test_an_irregular_rhythm_is_allowed_more_only_where_the_page_shows_part_of_i
     assert reasons(*rates, beats_s=(*IRREGULAR_S, *np.add(IRREGULAR_S, 5.4)))
     assert reasons(*rates, beats_s=np.arange(7) * 0.71)
     assert reasons({"heart_rate_bpm": 70}, {"heart_rate_bpm": 90}, beats_s=IRREGULAR_S)
+
+
+def test_fibrillation_is_allowed_more_though_its_few_beats_are_even():
+    rates, even_s = ({"heart_rate_bpm": 81}, {"heart_rate_bpm": 72}), np.arange(6) * 0.74
+    assert reasons(*rates, beats_s=even_s)
+    assert not reasons(*rates, beats_s=even_s, findings=(Finding("AFIB", "Atrial fibrillation", True),))
 
 
 def test_a_monitor_s_rate_is_not_one_of_ten_seconds_and_gets_no_such_allowance():

@@ -10,6 +10,8 @@ from ecgbridge.formats import json as json_format
 from ecgbridge.formats import wording
 from ecgbridge.pipeline import Pipeline
 from ecgbridge.sdk import STANDARD_LEADS, Page
+from ecgbridge_plugins.layout import survey
+from ecgbridge_plugins.lettering.labels import LABELS, read_labels
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Damage, Grid, Style, print_page, print_pages
 from tests.plugins.reading.pages import codes, cover, printed, read, snr_db
@@ -107,6 +109,17 @@ def test_a_strip_whose_lead_field_is_covered_is_held():
     box = page.labels[0].box
 
     assert "lead_unnamed" in codes(read(cover(page, box.left - 0.5, box.top - 0.5, box.right + 0.5, box.bottom + 0.5)))
+
+
+def test_two_blurred_chest_labels_that_read_as_each_other_hold_the_page(monkeypatch):
+    def blurred(*arguments):
+        chances, pair = read_labels(*arguments), [LABELS.index("V5"), LABELS.index("V6")]
+        chances[:, pair] = chances[:, pair] @ [[0.2, 0.8], [0.8, 0.2]]
+        return chances
+
+    monkeypatch.setattr(survey, "read_labels", blurred)
+
+    assert "label_mismatch" in codes(read(printed()[0].pixels))
 
 
 def test_leads_in_an_unusual_order_are_named_by_their_labels():

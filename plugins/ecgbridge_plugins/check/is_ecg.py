@@ -84,6 +84,7 @@ def _has_flat_row(ink: Ink) -> bool:
     for box in _pulses(ink):
         top, bottom = np.clip(np.multiply((box.top - 1, box.bottom + 1), ink.px_per_mm), *inner).astype(int)
         is_dark = (ink.trace if ink.darkness is None else ink.darkness)[top:bottom] > DARK
+        is_dark |= (ink.trace[top:bottom] > DARK).any(axis=0)  # a small trace wanders
         if ndimage.maximum_filter1d(is_dark, 3, axis=0).mean(axis=1).max(initial=0) > LEAST_ACROSS:
             return True
     return False

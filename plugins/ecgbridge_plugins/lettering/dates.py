@@ -61,7 +61,7 @@ _DATES = tuple(
 _CLOCK = (
     r"(?P<early>[ap]m\s)?(?<![:.])(?P<hour>[012]?\d)(?:\s?[:h]\s?|(?<=\d\d)\.)(?P<minute>[0-5]\d)"
     r"(?:\s?[:.]\s?(?P<second>[0-5]\d)(?:[.,]\d{3})?)?(?![\d:]|\.\d|\s?mm\s?/)"
-    r"(?:(?P<late>\s?[ap]\.?\s?m\b\.?|[ap]\b)|(?P<blurred>\s?(?:[a-z]m\b|[ap][a-z]\b|[ap]m)))?"
+    r"(?:(?P<late>[\s-]?[ap]\.?\s?m\b\.?|[ap]\b)|(?P<blurred>\s?(?:[a-z]m\b|[ap][a-z]\b|[ap]m)))?"
 )
 _TIME_LABEL = (
     r"(?:at|um|a|a las?|alle(?: ore)?|as|ore|t|(?:(?:exam|test|study|record\w*|acq\w*) )?time|(?:uhr)?zeit|heure"

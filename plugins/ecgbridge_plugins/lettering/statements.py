@@ -10,7 +10,7 @@ from ecgbridge_plugins.lettering.lines import Cells, Phrase, around, plain
 from ecgbridge_plugins.lettering.measurement_text import hints_at_measurements
 from ecgbridge_plugins.lettering.spelling import Spelling, spelling
 
-MIN_CONFIDENCE, SURE = 0.8, 0.98
+MIN_CONFIDENCE, SURE = 0.85, 0.98
 MAX_INDENT = 3.0  # in heights, between the lines of a block
 CUT_REACH = (0.7, 5.0)  # in heights, along a line and across the lines
 SHORTEST_WRAPPED = 30  # characters
@@ -44,7 +44,8 @@ _ASIDES = re.compile(  # a bullet, the table's end, Philips's reason after dots,
     re.IGNORECASE,
 )
 _UNFINISHED = re.compile(
-    r"(?:,|\b(?:with|and|or|of|for|in|consider|mit|und|oder|avec|et|ou|de|del|du|do|di|con|com|la|para))$"
+    r"(?:,|\b(?:with|and|or|of|for|in|consider|mit|und|oder|avec|et|ou|de|del|du|do|di|con|com|la|para|el|le"
+    r"|bundle|branch|branche|branca|ram[ao]|axiale|assiale))$"
 )
 _ACUTE = r"(?<!sub)(?<!sub-)(?:a[ck]ut[eoa]?[rns]?|aigue?|agu\w[oa]\b|frisch\w*)"
 _INFARCT = (

@@ -142,6 +142,15 @@ def test_a_date_that_is_impossible_torn_or_contradicted_is_none(page):
     assert read(page).header.times == ()
 
 
+@pytest.mark.parametrize(("confidence", "expected"), [(0.99, "2016-09-17T01:37:40"), (0.92, "2016-09-17")])
+def test_an_hour_of_one_digit_must_be_read_surely(confidence, expected):
+    assert read("17.09.2016 1:37:40", confidence=confidence).header.recorded_at == expected
+
+
+def test_a_grid_line_before_pm_does_not_hide_it():
+    assert read("Recorded: 12/14/2001 09:19:07-PM").header.recorded_at == "2001-12-14T21:19:07"
+
+
 def test_an_unclear_date_is_none():
     assert read("12-MAR-2015 14:23:45", confidence=0.6).header.times == ()
 
@@ -395,6 +404,7 @@ def test_a_critical_statement_is_known(statement, is_critical):
         ("Rüght bundle branch block", 0.95, None),
         ("ECG\N{REPLACEMENT CHARACTER}normal", 0.99, None),
         ("Kar Ritmo sinusal", 0.99, None),
+        ("Déviation axiale", 0.99, None),
     ],
 )
 def test_a_misread_statement_is_restored_or_not_quoted(seen, confidence, quoted):

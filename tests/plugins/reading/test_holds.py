@@ -7,6 +7,7 @@ import pytest
 from PIL import Image, ImageDraw
 
 from ecgbridge.sdk import STANDARD_LEADS, Box, Page
+from ecgbridge_plugins.geometry import upright
 from ecgbridge_plugins.layout.arrangements import Arrangement
 from ecgbridge_plugins.layout.doubts import _joins
 from ecgbridge_plugins.layout.joins import Columns
@@ -79,6 +80,19 @@ def test_a_short_last_column_is_doubted_where_the_joins_are_guessed(pitch_mm, la
 @pytest.mark.thorough
 def test_a_ruined_page_is_held_and_never_rejected(ruin):
     assert read(printed(Damage(ruin=ruin))[0].pixels).status == "held"
+
+
+def test_a_narrow_sheet_on_its_side_under_a_shadow_is_read(monkeypatch):
+    monkeypatch.setattr(upright, "FILE_BIAS", 9.0)  # as sure that it lies level as a shadow may make it
+
+    assert read(printed(Damage(turns=1), layout="3x1")[0].pixels).status == "released"
+
+
+def test_a_strip_whose_beats_are_too_small_to_follow_is_not_rejected():
+    lead_mv = 0.3 * synthetic_heart(3, 67)["II"] + 0.2 * np.sin(np.linspace(0, 5, 5000))
+    style = Style(layout="1x1", speed_mm_s=12.5, duration_s=10, gain_mm_mv=5, label_place="none", header_mm=40)
+
+    assert read(print_page({"II": lead_mv}, style).pixels).status != "rejected"
 
 
 def test_steady_beats_on_a_page_with_no_grid_are_not_taken_for_one():

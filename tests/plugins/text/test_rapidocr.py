@@ -9,11 +9,13 @@ from ecgbridge.pipeline import Pipeline
 from ecgbridge.sdk import Box, Context, Ink, Page, TextLine
 from ecgbridge_plugins.feature.printed import feature
 from ecgbridge_plugins.geometry.vector import vector_maps
+from ecgbridge_plugins.inking.reading import read_ink
 from ecgbridge_plugins.inking.vector import vector_ink
 from ecgbridge_plugins.text.rapidocr import Options, text
 from ecgbridge_sim.heart import synthetic_heart
 from ecgbridge_sim.printer import Damage, Details, Grid, Style, print_page, print_pdf
 from ecgbridge_sim.printer.details import Manner
+from lab.text.printed import headed_page, headed_style, outcomes
 
 VALUES = {"heart_rate_bpm": 118, "pr_ms": 144, "qrs_ms": 88, "qt_ms": 311, "qtc_ms": 436}
 VALUES |= {"p_axis_deg": 56, "qrs_axis_deg": -17, "t_axis_deg": 4}
@@ -141,3 +143,14 @@ def test_a_statement_that_runs_under_a_cover_is_not_quoted_but_stays_critical(co
 
     assert header.statements == ("Sinus rhythm",)
     assert header.critical[0].startswith("Acute anterior infarct")
+
+
+@pytest.mark.parametrize(
+    ("seed", "field"), [(62378, "statements"), (62472, "age")], ids=["the a of anormal", "the 1 of 71 years"]
+)
+def test_what_a_pen_has_crossed_is_not_read_without_it(seed, field):
+    sheet = headed_page(seed, "scan")
+    page = Page.from_pixels(sheet.pixels)
+    lines = text(page, sheet.paper, read_ink(page, sheet.paper), None, Options(), Context())
+
+    assert outcomes(headed_style(seed), lines)[field] == "missed"

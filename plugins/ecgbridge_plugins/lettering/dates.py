@@ -209,7 +209,7 @@ def _time(cell: Phrase, day: re.Match[str], cells: Cells) -> tuple[str, Phrase]:
             return "", cell.part(*day.span())
         (clock, cell), offset = clocks[0], 0
     holder, following = cell.part(offset + clock.start("hour"), offset + clock.end()), cells.after.get(cell)
-    half = (clock["late"] or clock["early"] or "").strip()[:1]
+    half = (clock["late"] or clock["early"] or "").strip(" \t-")[:1]
     if not half and following and re.fullmatch(r"[ap]\.?m\.?", following.text):
         half, holder = following.text[0], Phrase([*holder.runs, *following.runs])
     hour = int(clock["hour"])

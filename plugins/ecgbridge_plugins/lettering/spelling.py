@@ -35,7 +35,7 @@ class Spelling:
 
 
 def spelling(text: str, *, is_sure: bool) -> Spelling:
-    """`is_sure`: it was read so clearly that a word which is like none of the list may stand, though at no end."""
+    """`is_sure`: it was read so clearly that a word which is like none of the list may stand, though not last."""
     text = re.sub(r"\b(\w{3,}) (?=([a-z]+)\b)", _rejoined, text)
     text = _replaced(text, _STROKES)
     meant = {word: _meant(word, is_sure) for word in _WORD.findall(text)}
@@ -43,8 +43,7 @@ def spelling(text: str, *, is_sure: bool) -> Spelling:
     is_familiar &= any(_is_known(word) or len(word) >= UNMISTAKABLE for word in meant)
     is_cut, is_spoilt = _is_cut(text, meant), _STRAY.search(text) or _SCRAP.search(text) or _TWO_PRINTS.match(text)
     is_stamped = not text.isupper() and any(word.isupper() and word != own for word, own in meant.items())
-    begins_known = _is_known(next(iter(meant.values()), None) or "")
-    is_sound = all(meant.values()) and begins_known and not (is_spoilt or is_cut or is_stamped)
+    is_sound = all(meant.values()) and not (is_spoilt or is_cut or is_stamped)
     return Spelling(_WORD.sub(lambda word: meant[word[0]] or word[0], text), is_sound, is_familiar, is_cut)
 
 
@@ -68,7 +67,7 @@ def _is_damaged(word: str) -> bool:
         f" {bare}" in listed
         or f"{bare} " in listed
         or (len(bare) >= SHORTEST_NEAR and not _words().keys().isdisjoint(_one_letter_off(bare)))
-        or any(len(known) >= UNMISTAKABLE and known[2:] in bare for known in _words())
+        or any(len(known) >= UNMISTAKABLE - 1 and known[2:] in bare for known in _words())
     )
 
 
@@ -97,7 +96,8 @@ def _meant(word: str, is_sure: bool) -> str | None:
     if len({plain(known) for known in alike}) == 1:
         known = min(alike, key=lambda each: (len(set(each) ^ set(word.lower())), each))
         return known.upper() if word.isupper() else known.capitalize() if word[0].isupper() else known
-    return word if is_sure and not alike and not _is_damaged(word) else None
+    is_scrap = len(word) < SHORTEST_NEAR and not word.isupper()
+    return word if is_sure and not (alike or is_scrap or _is_damaged(word)) else None
 
 
 def _is_inflected(word: str, alike: set[str]) -> bool:

@@ -25,7 +25,7 @@ TURNS = (0, 0, 0, 0, 0, 1, 2, 3)
 LOW_VOLTAGE_MV = 0.5  # peak to peak in every limb lead
 TUNING_SERIES = 1
 # Raise a set's series whenever one of its pages has shaped the reader.
-UNSEEN_SERIES = {"cases": 19, "mixed": 25, "hearts": 21, "passed-on": 16, "rare": 2}
+UNSEEN_SERIES = {"cases": 19, "mixed": 26, "hearts": 22, "passed-on": 16, "rare": 2}
 SAME_BEATS = 0.5  # columns whose activity correlates this well look simultaneous whether they are or not
 
 STANDARD: Fields = {

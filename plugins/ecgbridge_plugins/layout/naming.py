@@ -22,6 +22,7 @@ MISREAD, HIDDEN_R = 0.001, 0.03  # the chance of a label, whatever was printed; 
 # In log-odds, for a lead other than the usual one at its place:
 RIGHT_SIDED, EXTRA, BESIDE_EXTRAS, ANY_OTHER = -3.5, -10.5, -0.5, -8.5
 TWICE = -4.5  # no page has a lead twice, and no limb lead in another's place leaves their sums whole
+LONE_MINUS = -5.0  # for -aVR alone on a strip: its sign is rather a bit of the grid
 OUT_OF_ORDER = -6.0  # for chest leads that have changed places
 AMONG_EXTRAS = -5.0  # for the usual lead, where all others of its column were moved
 UNNAMED = "unnamed"  # alone, the name of a strip that bears no label
@@ -138,7 +139,10 @@ def _odds(
         if name == expected:
             return AMONG_EXTRAS * (len(column) > 1 and column <= extras)
         if expected is None:
-            return 2 * TWICE * (name in taken or name in order.values()) - (name in EXTRA_LEADS)
+            is_inverted = name.startswith("-") and len(order) == 1
+            return (
+                2 * TWICE * (name in taken or name in order.values()) - (name in EXTRA_LEADS) + LONE_MINUS * is_inverted
+            )
         if name not in EXTRA_LEADS or expected not in CHEST_LEADS:
             return ANY_OTHER + TWICE * (name in taken)
         usual = (

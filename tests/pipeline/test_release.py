@@ -76,16 +76,21 @@ def test_nothing_is_left_out_under_a_reviewer_s_eyes():
     assert (outcome.omitted, outcome.doubted_leads) == ((), ("V1",))
 
 
-@pytest.mark.parametrize(("urgent_lead", "status"), [("V1", "held"), ("V2", "released")])
-def test_a_page_is_held_if_what_would_be_left_out_looks_urgent(fake_vendor, urgent_lead, status):
+@pytest.mark.parametrize(
+    ("urgent_lead", "chance", "status", "is_whole"),
+    [("V1", 0.5, "held", True), ("V2", 0.5, "released", False), ("V1", 0.02, "released", True)],
+    ids=["doubted", "elsewhere", "safe enough to keep"],
+)
+def test_what_looks_urgent_is_never_left_out(fake_vendor, urgent_lead, chance, status, is_whole):
     def classifier(waveform, **_):
         return [Finding("STE_", "ST elevation", np.isfinite(waveform.lead_mv(urgent_lead)).any(), urgent=True)]
 
     pipeline = Pipeline("fake")
-    for stage, hook in (("quality", lambda **_: quality(V1=0.5)), ("classifier", classifier)):
+    for stage, hook in (("quality", lambda **_: quality(V1=chance)), ("classifier", classifier)):
         (step,) = pipeline._steps[stage]
         pipeline._steps[stage] = [replace(step, plugin=replace(step.plugin, hooks={stage: hook}))]
     (result,) = pipeline.digitize(fakes.pages(fakes.TWELVE))
 
     assert (result.status, [finding.code for finding in result.statements]) == (status, ["STE_"])
-    assert np.isfinite(result.waveform.lead_mv("V1")).all() == (status == "held")
+    assert np.isfinite(result.waveform.lead_mv("V1")).all() == is_whole
+    assert bool(result.omitted) != is_whole

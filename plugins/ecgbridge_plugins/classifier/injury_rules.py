@@ -33,6 +33,7 @@ DISCORDANT_SHARE = 0.25  # of the S wave: the most elevation that a left block o
 GROSS_MV, GROSS_SHARE = 0.35, 0.3  # of the QRS's size: no other cause is likely enough to wait for
 DIFFUSE_LEADS = 6
 DE_WINTER_T_MV = 0.6
+HYPERACUTE_T_MV, HYPERACUTE_SHARE = 0.3, 0.75  # and of the QRS's size
 DEMAND_BPM = 130  # from here on the rate itself lowers ST
 SHARE = 0.15  # of the QRS's size: hypertrophy, a wide QRS or an old infarct bring less by themselves
 NARROW_MS, WIDE_MS = 115, 150
@@ -112,8 +113,14 @@ def _behind(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
 
 
 def _slight(sheet: Worksheet, _: Levels, log_odds: float) -> Pattern | None:
-    """Many occlusions stay under the limits, above all where the QRS is small."""
-    raised = in_neighbours(sheet.st, lambda _, level: level.least_mv >= SLIGHT_MV)
+    """Many occlusions stay under the limits, above all where the QRS is small. A T wave may outgrow it first."""
+
+    def is_raised(lead: str, level: Level) -> bool:
+        t_mv, least_mv = sheet.value("t_max_mv", lead) or 0, HYPERACUTE_SHARE * sheet.qrs[lead].size_mv
+        is_hyperacute = lead in INFERIOR and t_mv >= max(HYPERACUTE_T_MV, least_mv)
+        return level.least_mv >= (SLIGHT_MV / 2 if is_hyperacute else SLIGHT_MV)
+
+    raised = in_neighbours(sheet.st, is_raised)
     mirrored = {lead: level for lead, level in raised.items() if _reciprocal(sheet, [lead])}
     if sheet.has("AFLT", "SVTAC", "WPW") or not raised:
         return None

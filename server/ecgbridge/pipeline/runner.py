@@ -19,7 +19,7 @@ from ecgbridge.pipeline.pages import NO_WAVEFORM, SHARED_VALUES, Memo, PageRun, 
 from ecgbridge.pipeline.plugins import Vocabulary
 from ecgbridge.pipeline.profiles import resolve_profile
 from ecgbridge.pipeline.recordings import continues, joined_quality, joined_waveform, without_other_pages
-from ecgbridge.pipeline.release import over_limit, without_omitted
+from ecgbridge.pipeline.release import entire, over_limit, without_omitted
 from ecgbridge.pipeline.stages import BoundStep, Observer, Setting
 from ecgbridge.sdk import (
     STAGES,
@@ -174,11 +174,13 @@ class Pipeline:
         result = self._interpret(readings, without_omitted(waveform, quality.omitted), quality, setting)
         if not any(_has_samples(waveform, omission) for omission in quality.omitted):
             return result
-        believed = Quality(quality.score, tuple(replace(lead, trusted=True) for lead in quality.leads))
-        whole = self._interpret(readings, waveform, believed, setting)
+        risks = (risk for reading in readings for risk in reading.quality.risks)
+        whole = self._interpret(readings, waveform, entire(quality, waveform, risks), setting)
         urgent = [URGENT_OMITTED] if _urgent_codes(whole) - _urgent_codes(result) else []
         if not result.reasons and not urgent:
             return result
+        if not whole.reasons and (whole.quality.risk or 0) <= self.max_risk:  # it was left out only as a precaution
+            return whole
         # A person will look at all of it, so nothing is left out.
         doubted = {one.lead: one.reason for one in quality.omitted if _has_samples(waveform, one)}
         leads = tuple(replace(q, trusted=False) if q.lead in doubted else q for q in quality.leads)

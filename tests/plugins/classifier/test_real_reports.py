@@ -39,6 +39,7 @@ def test_a_tremor_on_a_sinus_rhythm_is_no_fibrillation(shared):
     [
         ("3x4r1-red-rules", ["acute infarct, anteroseptal and lateral"], ["age undetermined", "fascicular"]),
         ("jp-6x2-f", ["acute infarct, inferior and posterior"], []),
+        ("kit-ecg00024", ["acute infarct, inferior"], []),
         ("kit-ecg00026", ["ventricular premature"], ["Pause", "AV block"]),
         ("apple-watch-john-doe", ["Regular rhythm", "ventricular premature"], ["fibrillation"]),
         ("kit-ecg00016", ["ST lowered"], ["T negative"]),

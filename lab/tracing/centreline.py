@@ -22,7 +22,7 @@ from ecgbridge_plugins.tracing.centreline import POINTS_PER_COLUMN, network_inpu
 from ecgbridge_plugins.tracing.columns import follow_rows
 from lab.ink.windows import HELD_OUT
 from lab.networks import export, shipped_weights, train
-from lab.tracing.crowded import crowded_pages
+from lab.tracing.crowded import by_row, crowded_pages
 
 WIDTH = 64
 CROP_COLUMNS, BATCH = 96, 32
@@ -58,7 +58,7 @@ class Centreline(nn.Module):
 def _window(path: Path) -> tuple[Ink, list[Floats]]:
     with np.load(path) as window:
         planes, points = window["planes"], window["rows"]
-    return read_planes(tuple(planes[:3])), [points[points[:, 0] == row, 1:] for row in np.unique(points[:, 0])]
+    return read_planes(tuple(planes[:3])), by_row(points)
 
 
 def _truths(ink: Ink, rows_mm: Sequence[Floats]) -> Iterator[Floats]:

@@ -24,15 +24,7 @@ from lab.ink.windows import HELD_OUT, training_damage, training_style
 from lab.signals import records
 
 FIRST_SEED = 2_000_000  # apart from every set that is scored, and from the windows
-KIND_SHARES = {
-    "clean": 0.12,
-    "screenshot": 0.14,
-    "scan": 0.26,
-    "bw_scan": 0.11,
-    "fax": 0.07,
-    "faded": 0.08,
-    "photo": 0.22,
-}
+KIND_SHARES = {"clean": 12, "screenshot": 14, "scan": 26, "bw_scan": 11, "fax": 7, "faded": 8, "photo": 22}
 PITCHES_MM = {"6x1": (11, 19), "6x2": (17, 30), "3x2+1": (22, 40)}
 LAYOUT_SHARES = {"6x1": 0.65, "6x2": 0.2, "3x2+1": 0.15}
 ROW_MM, MARGIN_MM, LONGEST_ROW_S = 60, 20, 3
@@ -49,12 +41,16 @@ class Crowded:
     def load(cls, path: Path) -> "Crowded":
         with np.load(path) as page:
             (trace, darkness), points = page["ink"] / np.float32(255), page["rows"]
-        rows_mm = [points[points[:, 0] == row, 1:] for row in np.unique(points[:, 0])]
-        return cls(Ink(trace, INK_PX_PER_MM, darkness), rows_mm)
+        return cls(Ink(trace, INK_PX_PER_MM, darkness), by_row(points))
 
     @property
     def lines_mm(self) -> tuple[float, ...]:
         return tuple(float(np.nanmedian(points_mm[:, 1])) for points_mm in self.rows_mm)
+
+
+def by_row(points: Floats) -> list[Floats]:
+    """(x, y) of each row, from (row, x, y)."""
+    return [points[points[:, 0] == row, 1:] for row in np.unique(points[:, 0])]
 
 
 def crowded_pages(work: Path) -> Iterator[Crowded]:
@@ -118,7 +114,7 @@ def _page(seed: int) -> dict[str, np.ndarray]:
         for region, segment in zip(printed.layout.regions, printed.waveform.segments, strict=True)
     ]
     planes = [cv2.convertScaleAbs(plane, alpha=255) for plane in (ink.trace, ink.darkness)]
-    return {"ink": np.stack(planes), "rows": np.concatenate(rows, dtype=np.float32), "kind": np.array(kind)}
+    return {"ink": np.stack(planes), "rows": np.concatenate(rows, dtype=np.float32)}
 
 
 def main() -> None:

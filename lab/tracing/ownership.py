@@ -77,7 +77,7 @@ def _example(contest: Contest, height_px: int, rng: np.random.Generator) -> tupl
     return network_input(ink, own_px, others_px), share
 
 
-def examples(contests: Sequence[Contest], rng: np.random.Generator) -> Iterator[tuple[Pixels, Floats]]:
+def _batches(contests: Sequence[Contest], rng: np.random.Generator) -> Iterator[tuple[Pixels, Floats]]:
     weights = np.sqrt([contest.weights.sum(dtype=float) for contest in contests])
     while True:
         height_px, chosen = rng.choice(HEIGHTS_PX), rng.choice(len(contests), BATCH, p=weights / weights.sum())
@@ -85,7 +85,7 @@ def examples(contests: Sequence[Contest], rng: np.random.Generator) -> Iterator[
         yield np.stack(pictures), np.stack(shares)
 
 
-def loss(model: UNet, pictures: Pixels, shares: Floats) -> torch.Tensor:
+def _loss(model: UNet, pictures: Pixels, shares: Floats) -> torch.Tensor:
     (logit,) = model(planes := PLANES.values(pictures))
     weight, true = planes[:, :1].clamp(max=1), torch.from_numpy(shares)[:, None]
     return functional.binary_cross_entropy_with_logits(logit, true, weight, reduction="sum") / weight.sum()
@@ -102,7 +102,7 @@ def main() -> None:
     torch.set_num_threads(1)
     cv2.setNumThreads(1)
     contests = [contest for page in crowded_pages(arguments.work) for contest in _contests(page)]
-    batches, model = examples(contests, np.random.default_rng(arguments.steps)), UNet(4)
+    batches, model = _batches(contests, np.random.default_rng(arguments.steps)), UNet(4)
     sample = np.concatenate([next(batches)[0][:, : min(HEIGHTS_PX) // SQUEEZE] for _ in range(10)])
 
     def save() -> None:
@@ -110,7 +110,7 @@ def main() -> None:
 
     if arguments.resume:
         resume(model, "ownership", arguments.work, PLANES.values(sample))
-    train(model, lambda: loss(model, *next(batches)), arguments.steps, arguments.rate, save, model.hidden_kernels)
+    train(model, lambda: _loss(model, *next(batches)), arguments.steps, arguments.rate, save, model.hidden_kernels)
     export_bytes(model, "ownership", PLANES, sample)
 
 

@@ -75,9 +75,8 @@ def name_leads(
     moved = [slot for slot, name in order.items() if name != arrangement.names[slot] and name in CHEST_LEADS]
     said = [[labels[slot].chance(str(each[slot])) + MISREAD for each in (order, arrangement.names)] for slot in moved]
     if said:  # no sums bear these out, and a blurred 5 and 6 may each read as the other
-        doubts += doubt(
-            "label_mismatch", "Chest leads seem to be out of order.", OUT_OF_ORDER - np.diff(np.log(said)).sum()
-        )
+        log_odds = OUT_OF_ORDER - np.diff(np.log(said)).sum()
+        doubts += doubt("label_mismatch", "Chest leads seem to be out of order.", log_odds)
     is_alone = len(survey.lines_mm) == 1 == len(order)
     for slot, expected in order.items():
         label, odds = labels.get(slot), _odds(slot, order, labels, arrangement)
@@ -139,10 +138,8 @@ def _odds(
         if name == expected:
             return AMONG_EXTRAS * (len(column) > 1 and column <= extras)
         if expected is None:
-            is_inverted = name.startswith("-") and len(order) == 1
-            return (
-                2 * TWICE * (name in taken or name in order.values()) - (name in EXTRA_LEADS) + LONE_MINUS * is_inverted
-            )
+            unusual = LONE_MINUS * (name.startswith("-") and len(order) == 1) - (name in EXTRA_LEADS)
+            return unusual + 2 * TWICE * (name in taken or name in order.values())
         if name not in EXTRA_LEADS or expected not in CHEST_LEADS:
             return ANY_OTHER + TWICE * (name in taken)
         usual = (

@@ -63,7 +63,8 @@ def held(quality: Quality, waveform: Waveform, max_risk: float) -> Quality:
 def entire(quality: Quality, waveform: Waveform, risks: Iterable[SegmentRisk]) -> Quality:
     """Of a released reading, with only the paper's own gaps missing. Its risk counts the parts that were kept twice."""
     gaps = tuple(gap for k, segment in enumerate(waveform.segments) for gap in _omissions(k, segment, ()))
-    leads = tuple(replace(q, trusted=bool(np.isfinite(waveform.lead_mv(q.lead)).any())) for q in quality.leads)
+    restored = {one.lead for one in quality.omitted if np.isfinite(waveform.lead_mv(one.lead)).any()}
+    leads = tuple(replace(q, trusted=q.trusted or q.lead in restored) for q in quality.leads)
     risk = combined([quality.risk or 0.0, *(part.reason.chance for part in risks)])
     return replace(quality, leads=leads, risk=risk, omitted=gaps)
 

@@ -4,6 +4,7 @@ import io
 from collections.abc import Callable
 
 import numpy as np
+from PIL import Image
 from pydicom import Dataset, uid
 from pydicom.dataset import FileMetaDataset
 from pydicom.encaps import encapsulate
@@ -57,7 +58,7 @@ def _single_bits(scan: Scan, photometric: str = "MONOCHROME2") -> bytes:
 
 
 def _palette(scan: Scan, entry_bits: int) -> bytes:
-    image = scan.colour.quantize(256)
+    image = scan.colour.quantize(256, Image.Quantize.MEDIANCUT)
     dataset = capture(scan, np.asarray(image), "PALETTE COLOR")
     table = np.resize(np.reshape(image.getpalette(), (-1, 3)), (256, 3))
     entries = table.astype("u1") if entry_bits == 8 else table.astype("<u2") * 257

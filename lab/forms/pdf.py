@@ -100,7 +100,7 @@ FORMS = [
     Form("PDF, JPEG", lambda s: _by_pillow(s, s.colour), loss=JPEG),
     Form("PDF, CMYK JPEG", lambda s: _by_pillow(s, s.colour.convert("CMYK")), loss=14),  # PDFium shows press inks
     Form("PDF, JPEG 2000", lambda s: _by_pillow(s, s.colour.convert("RGBA"))),
-    Form("PDF, palette", lambda s: _by_pillow(s, s.colour.quantize(255))),
+    Form("PDF, palette", lambda s: _by_pillow(s, s.colour.quantize(255, Image.Quantize.MEDIANCUT))),
     Form("PDF, fax", lambda s: _by_pillow(s, s.bilevel), "bilevel"),
     Form("PDF, fax at 204 x 98 dpi", lambda s: _by_pillow(s, fax(s), dpi=FAX_DPI), "bilevel", 9),
     Form("PDF, transparent", lambda s: _scanned(s, transparent(s))),

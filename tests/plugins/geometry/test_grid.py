@@ -164,7 +164,7 @@ def test_a_low_strip_with_print_below_it_has_one_scale(pitch_mm, tilt_deg):
     page = print_page(HEART, style, Damage(dpi=150, tilt_deg=tilt_deg, border_mm=3))
     maps = maps_of(page.pixels)
 
-    assert [paper.px_per_mm for paper in maps] == [pytest.approx(150 / 25.4, rel=2e-3)] * 2
+    assert [paper.px_per_mm for paper in maps] == [pytest.approx(150 / 25.4, rel=2e-3)] * 4  # one for each turn
 
 
 def test_a_page_of_text_has_no_grid():

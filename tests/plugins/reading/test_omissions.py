@@ -87,7 +87,7 @@ def test_beats_whose_tips_lie_under_a_blot_are_left_out():
     result = read(cover(page, box.left - 1, zero_mm - 16, box.right + 1, zero_mm - 6, black))
 
     assert (result.status, omitted_leads(result)) == ("released", {"V5"})
-    assert not (result.waveform.lead_mv("V5") > 0.5).any()
+    assert not (result.waveform.lead_mv("V5") > 0.55).any()  # its T waves reach 0.51 mV, and the blot begins at 0.6
 
 
 def test_a_strip_with_no_label_is_released_as_an_unnamed_lead():

@@ -83,7 +83,7 @@ LEAD_SIGNS = {
     "missing_share": Sign(0.08, *_MISSING),
     "faint_and_flat": Sign(0.4, "lead_flat", "Only a faint, flat line was found for {}: it may be the grid's.", 6),
     "mismatch_share": Sign(0.8, *_MISMATCH, 5),
-    "size_misfit": Sign(0.24, *_MISMATCH, 7),
+    "size_misfit": Sign(0.21, *_MISMATCH, 7),
 }
 
 PAGE_SIGNS = {

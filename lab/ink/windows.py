@@ -202,22 +202,28 @@ def _window(seed: int, fonts: list[Path], papers: list[RealPaper]) -> dict[str, 
     return {"planes": planes, "marks": np.stack(coarse), "rows": points, "kind": np.array(kind)}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def asked_to_print(description: str | None, name: str) -> tuple[Path, range]:
+    """From the command line: the folder of that name in WORK, which is made, and the numbers to print into it."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("work", type=Path)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--count", type=int, default=3000)
     arguments = parser.parse_args()
+    (folder := arguments.work / name).mkdir(parents=True, exist_ok=True)
+    return folder, range(arguments.first, arguments.first + arguments.count)
+
+
+def main() -> None:
+    folder, indices = asked_to_print(__doc__, "windows")
     cv2.setNumThreads(1)
-    folder, kept = arguments.work / "windows", arguments.work / "real_papers.pickle"
-    folder.mkdir(parents=True, exist_ok=True)
+    kept = folder.with_name("real_papers.pickle")
     if not kept.exists():
         kept.write_bytes(pickle.dumps(real_papers()))
     papers = pickle.loads(kept.read_bytes())
     families = ("Liberation", "DejaVu", "Free")
     fonts = [f for f in sorted(SYSTEM_FONTS.rglob("*.ttf")) if f.name.startswith(families)]
     fonts = [f for f in fonts if not any(word in f.name for word in ("Italic", "Oblique", "Math"))]
-    for index in range(arguments.first, arguments.first + arguments.count):
+    for index in indices:
         np.savez(folder / f"{index:05}.npz", **_window(FIRST_SEED + index, fonts, papers))
 
 

@@ -3,7 +3,6 @@
 python -m lab.tracing.crowded WORK --first 0 --count 3000
 """
 
-import argparse
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -20,7 +19,7 @@ from ecgbridge_plugins.tracing.skeleton import CLOSEST_ROWS_MM
 from ecgbridge_sim.printer import Style, print_page
 from ecgbridge_sim.printer.chance import Chance
 from lab.ink.hearts import training_heart
-from lab.ink.windows import HELD_OUT, training_damage, training_style
+from lab.ink.windows import HELD_OUT, asked_to_print, training_damage, training_style
 from lab.signals import records
 
 FIRST_SEED = 2_000_000  # apart from every set that is scored, and from the windows
@@ -118,14 +117,9 @@ def _page(seed: int) -> dict[str, np.ndarray]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", type=Path)
-    parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--count", type=int, default=3000)
-    arguments = parser.parse_args()
+    folder, indices = asked_to_print(__doc__, "crowded")
     cv2.setNumThreads(1)
-    (folder := arguments.work / "crowded").mkdir(parents=True, exist_ok=True)
-    for index in range(arguments.first, arguments.first + arguments.count):
+    for index in indices:
         np.savez(folder / f"{index:05}.npz", **_page(FIRST_SEED + index))
 
 
